@@ -1,0 +1,76 @@
+"""Stacked intelligent metasurfaces in a multiband multiuser downlink.
+
+The names in `__all__` are public. Everything else is internal, and may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from simband.circuit.band import Band
+    from simband.circuit.system import System
+    from simband.errors import InputError, RunError
+    from simband.experiments.files.channels import load_channels
+    from simband.experiments.files.coupling import load_coupling
+    from simband.experiments.files.model_file import load_model, save_model
+    from simband.link.channels import Channels, draw_channels
+    from simband.link.objective import Objective, check_gradient
+    from simband.solvers import make_solver
+    from simband.solvers.solve import Solution, solve
+    from simband.solvers.solver import Solver
+    from simband.training.model import Model
+    from simband.training.recipe import Training
+    from simband.training.train import train
+
+__all__ = [
+    "Band",
+    "Channels",
+    "InputError",
+    "Model",
+    "Objective",
+    "RunError",
+    "Solution",
+    "Solver",
+    "System",
+    "Training",
+    "check_gradient",
+    "draw_channels",
+    "load_channels",
+    "load_coupling",
+    "load_model",
+    "make_solver",
+    "save_model",
+    "solve",
+    "train",
+]
+
+_HOMES = {
+    "circuit.band": ("Band",),
+    "circuit.system": ("System",),
+    "errors": ("InputError", "RunError"),
+    "experiments.files.channels": ("load_channels",),
+    "experiments.files.coupling": ("load_coupling",),
+    "experiments.files.model_file": ("load_model", "save_model"),
+    "link.channels": ("Channels", "draw_channels"),
+    "link.objective": ("Objective", "check_gradient"),
+    "solvers": ("make_solver",),
+    "solvers.solve": ("Solution", "solve"),
+    "solvers.solver": ("Solver",),
+    "training.model": ("Model",),
+    "training.recipe": ("Training",),
+    "training.train": ("train",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, so that `simband --help` does not wait for NumPy.
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"simband.{module}"), name)
+    raise AttributeError(f"module 'simband' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,36 @@
+"""The two ways in which simband fails, and the way it warns."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """A value or file from the user that cannot be used. The message says how to mend it."""
+
+
+class SettingError(InputError):
+    """An unusable setting. It keeps its keys, so that a reader of files can add file and line."""
+
+    def __init__(self, key: str, problem: str, related: tuple[str, ...] = ()) -> None:
+        super().__init__(key, problem, related)
+        self.key, self.problem, self.related = key, problem, related
+
+    def __str__(self) -> str:
+        return f"{self.key}: {self.problem}"
+
+
+class RunError(RuntimeError):
+    """The input was fine, but the run could not finish."""
+
+
+class SimbandWarning(UserWarning):
+    """The run goes on, but the user should know this."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The mend for an unknown name: the nearest known one, or else all of them."""
+    by_lower_case = {name.lower(): name for name in known}
+    nearest = difflib.get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.55)
+    if nearest:
+        return f"did you mean '{by_lower_case[nearest[0]]}'?"
+    return f"use one of: {', '.join(by_lower_case.values())}"

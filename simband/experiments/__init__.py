@@ -1,0 +1,1 @@
+"""Everything between the arithmetic and the user: configuration, files, jobs and sweeps."""

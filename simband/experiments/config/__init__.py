@@ -1,0 +1,1 @@
+"""Reading `experiments.yaml` and `--set`, as people type them."""

@@ -1,0 +1,104 @@
+"""Configuration as a tree of raw text, in which each value remembers where it was written."""
+
+import os
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NoReturn
+
+from simband.errors import InputError, suggestion
+
+
+@dataclass(frozen=True)
+class Place:
+    source: str  # a file's name, or a command-line option
+    line: int | None = None
+    folder: Path = Path()  # what relative paths start from
+
+    def __str__(self) -> str:
+        return self.source if self.line is None else f"{self.source}, line {self.line}"
+
+    def path_to(self, name: str) -> Path:
+        """A file named here. Backslashes are taken as Windows writes them."""
+        return self.folder / os.path.expanduser(name.strip().replace("\\", "/"))
+
+
+@dataclass(frozen=True)
+class Node:
+    value: "str | list[Node] | dict[str, Node] | None"
+    place: Place
+
+    def refuse(self, key: str, problem: str) -> NoReturn:
+        raise InputError(f"{self.place}: {key}: {problem}")
+
+    def text(self, key: str) -> str:
+        if self.value is None:
+            self.refuse(key, "has no value; give one, or remove the key")
+        if not isinstance(self.value, str):
+            self.refuse(key, "takes a single value, not a list or further keys")
+        return self.value
+
+    def items(self, key: str) -> list["Node"]:
+        """A list's items. A single value counts as a list of one."""
+        items = self.value if isinstance(self.value, list) else [self]
+        if self.value is None or not items:
+            self.refuse(key, "is empty; give at least one item")
+        return items
+
+    def fields(self, key: str, known: Collection[str] | None = None) -> dict[str, "Node"]:
+        """A section's entries, which must all be `known`. An empty section has none."""
+        if self.value is None:
+            return {}
+        if not isinstance(self.value, dict):
+            self.refuse(key or "top level", "must hold lines of the form 'key: value'")
+        for name, node in self.value.items():
+            if known is not None and name not in known:
+                node.refuse(f"{key}.{name}".lstrip("."), f"unknown key; {suggestion(name, known)}")
+        return self.value
+
+    def find(self, key: str) -> "Node | None":
+        node: Node | None = self
+        for name in key.split("."):
+            node = node.value.get(name) if node and isinstance(node.value, dict) else None
+        return node
+
+
+def merged(base: Node | None, change: Node) -> Node:
+    """Sections are merged key by key. All else is replaced."""
+    if base is None or not isinstance(base.value, dict):
+        return change
+    if change.value is None:
+        return base
+    if not isinstance(change.value, dict):
+        return change
+    changed = {name: merged(base.value.get(name), node) for name, node in change.value.items()}
+    return Node({**base.value, **changed}, change.place)
+
+
+def key_parts(key: str) -> list[str]:
+    return re.sub(r"\[(\d+)\]", r".\1", key.strip()).split(".")
+
+
+def assigned(tree: Node, key: str, value: Node) -> Node:
+    """The tree with a dotted key set. In a list, a number picks one item and a name sets all."""
+
+    def assign(node: Node | None, parts: list[str]) -> Node:
+        if not parts:
+            return merged(node, value)
+        name, rest = parts[0], parts[1:]
+        if node is None or not isinstance(node.value, list):
+            entries = node.value if node and isinstance(node.value, dict) else {}
+            return Node({**entries, name: assign(entries.get(name), rest)}, value.place)
+        if not name.isdecimal():
+            return Node([assign(item, parts) for item in node.value], value.place)
+        items = list(node.value)
+        if int(name) >= len(items):
+            value.refuse(key, f"there is no item {name}; use 0 to {len(items) - 1}")
+        items[int(name)] = assign(items[int(name)], rest)
+        return Node(items, value.place)
+
+    parts = key_parts(key)
+    if len(parts) > 16:
+        value.refuse(key[:40] + "...", "has too many parts; check the key")
+    return replace(assign(tree, parts), place=tree.place)

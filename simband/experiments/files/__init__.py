@@ -1,0 +1,1 @@
+"""The files that simband reads and writes."""

@@ -1,0 +1,1 @@
+"""Independent jobs, and the places where they run."""

@@ -1,0 +1,120 @@
+"""Channel realisations: Rayleigh fading from seeded streams, or the user's own."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from simband.circuit.arrays import Array
+from simband.circuit.system import SPEED_OF_LIGHT, System
+from simband.errors import InputError
+
+_STREAMS = {"test": 0, "training": 1}
+_FADING, _PHASES = 0, 1
+LARGEST_VALUE = 1e30
+
+
+@dataclass(frozen=True, eq=False)
+class Channels:
+    """`fading` [sample, subcarrier, user, atom], and optional start `phases` [sample, layer, atom].
+
+    Without `phases`, a solver starts where it prefers. Random starts depend only on `seed`,
+    `stream` and the sample's number, counted from `first`, so all methods get the same ones.
+    """
+
+    fading: Array
+    phases: Array | None = None
+    seed: int = 0
+    stream: str = "test"
+    first: int = 0
+
+    def __post_init__(self) -> None:
+        fading = checked_array("fading", self.fading, complex)
+        object.__setattr__(self, "fading", fading[None] if fading.ndim == 3 else fading)
+        if self.phases is not None:
+            phases = checked_array("phases", self.phases, float)
+            if phases.ndim == 2:
+                phases = np.repeat(phases[None], len(self), axis=0)
+            object.__setattr__(self, "phases", phases)
+
+    def __len__(self) -> int:
+        return len(self.fading)
+
+    def part(self, start: int, stop: int) -> "Channels":
+        phases = None if self.phases is None else self.phases[start:stop]
+        return Channels(self.fading[start:stop], phases, self.seed, self.stream, self.first + start)
+
+    def check_fits(self, system: System) -> None:
+        samples = max(len(self), 1) if self.fading.ndim == 4 else 1
+        check_shape("fading", self.fading.shape, (samples, *fading_shape(system)))
+        if self.phases is not None:
+            check_shape("phases", self.phases.shape, (samples, system.layers, system.atoms))
+
+    def random_phases(self, system: System) -> Array:
+        generators = _generators(self.seed, self.stream, self.first, len(self), _PHASES)
+        shape = (system.layers, system.atoms)
+        return np.array([generator.uniform(0, 2 * np.pi, shape) for generator in generators])
+
+
+def draw_channels(
+    system: System, count: int, *, seed: int = 0, stream: str = "test", first: int = 0
+) -> Channels:
+    """Samples `first` onward of the "test" or "training" stream: i.i.d. CN(0, 1) fading."""
+    if stream not in _STREAMS:
+        raise InputError(f"stream: '{stream}' is unknown; use 'test' or 'training'")
+    fading = np.empty((count, *fading_shape(system)), complex)
+    generators = _generators(seed, stream, first, count, _FADING)
+    for sample, generator in zip(fading, generators, strict=True):
+        generator.standard_normal(out=sample.view(float))
+    fading *= np.sqrt(0.5)
+    return Channels(fading, None, seed, stream, first)
+
+
+def fading_shape(system: System) -> tuple[int, int, int]:
+    return system.subcarriers, system.users, system.atoms
+
+
+def path_gain(system: System) -> Array:
+    """[subcarrier, user, 1]: c/(2πf·d^(γ/2)), so that H = (path gain·fading)·field."""
+    distance = np.broadcast_to(system.distance, system.users)[:, None]
+    spreading = SPEED_OF_LIGHT / (2 * np.pi * system.frequencies[:, None, None])
+    return spreading / distance ** (system.path_loss_exponent / 2)
+
+
+def link_gain(system: System) -> Array:
+    """The path gain times √(P_T/σ²), which gives this package's scaled channel."""
+    return path_gain(system) * np.sqrt(system.power / system.noise)[:, None, None]
+
+
+def checked_array(name: str, values: Any, dtype: type) -> Array:
+    array = np.asarray(values)
+    if array.dtype.kind not in "iufc":
+        raise InputError(f"'{name}' holds {array.dtype.name} values; save it as plain numbers")
+    unusable = ~(np.abs(array) <= np.float64(LARGEST_VALUE))
+    if unusable.any():
+        raise InputError(
+            f"'{name}' holds NaN, infinity or values above {LARGEST_VALUE:g}; "
+            "remove or replace them"
+        )
+    if dtype is float and array.dtype.kind == "c":
+        if array.imag.any():
+            raise InputError(f"'{name}' is complex; give real numbers")
+        array = array.real
+    return array.astype(dtype, order="C", copy=False)
+
+
+def check_shape(name: str, found: tuple[int, ...], expected: tuple[int, ...]) -> None:
+    if found != expected:
+        axes = "subcarrier, user, atom" if name == "fading" else "layer, atom"
+        raise InputError(
+            f"'{name}' has shape {found}, expected {expected} as [sample, {axes}]; "
+            "reorder its axes, or change the system to match"
+        )
+
+
+def _generators(
+    seed: int, stream: str, first: int, count: int, purpose: int
+) -> list[np.random.Generator]:
+    # A generator for each sample, so that no split into jobs can change what is drawn.
+    keys = ((_STREAMS[stream], sample, purpose) for sample in range(first, first + count))
+    return [np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key)) for key in keys]

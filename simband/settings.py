@@ -1,0 +1,78 @@
+"""Rules for the fields of the settings dataclasses: what each one holds, and its range.
+
+A rule is stated once, beside its field. Python callers are checked against it, and the
+configuration reader uses it to understand the text that people type.
+"""
+
+import dataclasses
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+from simband.errors import SettingError, suggestion
+
+
+@dataclass(frozen=True)
+class Number:
+    low: float
+    high: float
+    unit: str = ""
+    whole: bool = False
+    many: bool = False  # a list of such numbers is allowed too
+
+    def checked(self, key: str, value: Any) -> Any:
+        if self.many and getattr(value, "ndim", isinstance(value, list | tuple)):
+            return tuple(self._one(key, item) for item in value)
+        return self._one(key, value)
+
+    def _one(self, key: str, value: Any) -> float:
+        unit = f" {self.unit}" if self.unit else ""
+        mend = f"give a {'whole ' * self.whole}number from {self.low:g} to {self.high:g}{unit}"
+        if isinstance(value, bool) or not isinstance(value, Real):
+            raise SettingError(key, f"{value!r} is not a number; {mend}")
+        number = float(value)
+        if not self.low <= number <= self.high:
+            raise SettingError(key, f"{number:g}{unit} is out of range; {mend}")
+        if self.whole and not number.is_integer():
+            raise SettingError(key, f"{number:g} is not a whole number; {mend}")
+        return int(number) if self.whole else number
+
+
+@dataclass(frozen=True)
+class Choice:
+    names: tuple[str, ...]
+
+    def checked(self, key: str, value: Any) -> str:
+        name = str(value).lower().replace("_", "-")
+        if name not in self.names:
+            raise SettingError(key, f"'{value}' is unknown; {suggestion(name, self.names)}")
+        return name
+
+
+Rule = Number | Choice
+
+
+def count(high: int, low: int = 1) -> Number:
+    return Number(low, high, whole=True)
+
+
+def setting(rule: Rule, default: Any = dataclasses.MISSING) -> Any:
+    """A dataclass field that follows `rule`. A default of None makes None a valid value."""
+    return dataclasses.field(default=default, metadata={"rule": rule})
+
+
+def rules_of(settings_type: Any) -> dict[str, Rule]:
+    return {f.name: f.metadata["rule"] for f in dataclasses.fields(settings_type) if f.metadata}
+
+
+def check_settings(settings: Any, section: str) -> None:
+    """Check a frozen dataclass against its rules, and bring each value to its canonical type."""
+    for field in dataclasses.fields(settings):
+        value = getattr(settings, field.name)
+        if "rule" in field.metadata and not (value is None and field.default is None):
+            checked = field.metadata["rule"].checked(f"{section}.{field.name}", value)
+            object.__setattr__(settings, field.name, checked)
+
+
+def values_of(settings: Any) -> dict[str, Any]:
+    return {name: getattr(settings, name) for name in rules_of(settings)}

@@ -1,0 +1,32 @@
+"""The phase solvers (P2), by name."""
+
+from typing import Any
+
+from simband.settings import Choice
+from simband.solvers.backtracking import GdBacktracking
+from simband.solvers.gradient import Du, Gd
+from simband.solvers.lbfgs import Lbfgs
+from simband.solvers.mbdu import Mbdu, MbduMomentum, MbduSteps
+from simband.solvers.phasor import Phasor
+from simband.solvers.random_phases import RandomPhases
+from simband.solvers.solver import Solver
+from simband.solvers.tuned import GdTuned
+
+METHODS: dict[str, type[Solver]] = {
+    "gd": Gd,
+    "du": Du,
+    "mbdu": Mbdu,
+    "mbdu-steps": MbduSteps,
+    "mbdu-momentum": MbduMomentum,
+    "random": RandomPhases,
+    "gd-tuned": GdTuned,
+    "gd-backtracking": GdBacktracking,
+    "lbfgs": Lbfgs,
+    "phasor": Phasor,
+}
+METHOD_NAMES = Choice(tuple(METHODS))
+
+
+def make_solver(method: str, **settings: Any) -> Solver:
+    """An untrained built-in solver, such as `make_solver("mbdu", stages=6, outer=5)`."""
+    return METHODS[METHOD_NAMES.checked("method", method)](**settings)

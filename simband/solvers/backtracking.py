@@ -1,0 +1,38 @@
+"""Gradient ascent with a line search."""
+
+import numpy as np
+
+from simband.circuit.arrays import Array
+from simband.link.objective import Objective
+from simband.solvers.solver import Solver
+
+_SUFFICIENT = 0.3  # Armijo's share of the gain that the slope promises
+_MAX_HALVINGS = 30
+
+
+class GdBacktracking(Solver):
+    """Gradient ascent with an Armijo line search, whose trials count as evaluations."""
+
+    label = "GD, backtracking"
+
+    def run(self, objective: Objective, phases: Array) -> Array:
+        step = np.inf
+        for _ in range(self.outer):
+            point = objective.allocate(phases)
+            for _ in range(self.stages):
+                gradient = point.gradient()
+                slope = np.sum(gradient**2)
+                if slope == 0:
+                    return phases
+                # Try twice the last step first, but turn no phase by more than a quarter circle.
+                step = min(2 * step, np.pi / 2 / np.abs(gradient).max())
+                for _ in range(_MAX_HALVINGS):
+                    trial = objective.at(phases + step * gradient)
+                    if trial.rate >= point.rate + _SUFFICIENT * step * slope:
+                        phases, point = phases + step * gradient, trial
+                        break
+                    step /= 2
+                else:
+                    step = np.inf
+                    break
+        return phases

@@ -1,0 +1,47 @@
+"""From continuous phases to the grid of a b-bit device."""
+
+from functools import partial
+
+import numpy as np
+
+from simband.circuit.arrays import Array
+from simband.link.objective import Objective
+from simband.solvers.phasor import balanced_phasors, phasor_step
+from simband.solvers.unfolded import State
+
+_BATCHES = 8
+_STEPS = 3
+_WEIGHTS = {"gain": 0.35, "damping": 0.1, "momentum": 0.5, "look_ahead": 0.5}
+
+
+def nearest_on_grid(phases: Array, bits: int) -> Array:
+    spacing = 2 * np.pi / 2**bits
+    return np.mod(np.round(phases / spacing), 2**bits) * spacing
+
+
+def refined_on_grid(objective: Objective, phases: Array, bits: int) -> Array:
+    """Round a batch of atoms at a time, and let the free ones make up for them.
+
+    Phases are [sample, layer, atom]. A channel keeps plain rounding where that is better.
+    """
+    last_held = objective.held
+    plain = nearest_on_grid(phases, bits)
+    plain_rate, plain_held = objective.allocate(plain).rate, objective.held
+    objective.held = last_held
+
+    free = np.ones(phases.shape, bool)
+    phasors_at = partial(balanced_phasors, objective, 0.0)
+    for batch in range(1, _BATCHES):
+        rounded = nearest_on_grid(phases, bits)
+        distance = np.where(free, np.abs(np.angle(np.exp(1j * (phases - rounded)))), -1)
+        free = distance.argsort(axis=-1).argsort(axis=-1) >= phases.shape[-1] * batch / _BATCHES
+        state = State(np.where(free, phases, rounded), np.zeros_like(phases))
+        for _ in range(_STEPS):
+            state = phasor_step(state, {**_WEIGHTS, "gain": _WEIGHTS["gain"] * free}, phasors_at)
+        phases = state.phases
+
+    refined = nearest_on_grid(phases, bits)
+    is_worse = objective.allocate(refined).rate < plain_rate
+    assert objective.held is not None and plain_held is not None
+    refined[is_worse], objective.held[is_worse] = plain[is_worse], plain_held[is_worse]
+    return refined

@@ -1,0 +1,95 @@
+"""The alternating loop of the paper's Algorithm 1, for rules with parameters at each stage."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from simband.circuit.arrays import Array
+from simband.circuit.system import System
+from simband.errors import InputError
+from simband.link.objective import Objective, Point
+from simband.solvers.solver import Parameters, Solver
+
+
+class State(NamedTuple):
+    """Φ and V, as [sample, layer, atom]. In the backward pass: the rate's derivatives by them."""
+
+    phases: Array
+    velocity: Array
+
+
+class Stage(NamedTuple):
+    """One step, with what its backward pass needs."""
+
+    before: State
+    weights: Parameters
+    point: Point  # where it took the gradient
+    after: State
+
+
+class StagedSolver(Solver):
+    """A solver whose `parameters` are arrays [outer, stage, ...]."""
+
+    batched = True
+
+    def initial_parameters(self, system: System) -> Parameters:
+        raise NotImplementedError
+
+    def parameters_for(self, system: System) -> Parameters:
+        return {**self.initial_parameters(system), **self.parameters}
+
+    def check_serves(self, system: System) -> None:
+        for name, initial in self.initial_parameters(system).items():
+            found = np.shape(self.parameters.get(name, initial))
+            if len(found) == initial.ndim == 3 and found[2] != len(system.bands):
+                raise InputError(
+                    f"the model has steps for {found[2]} bands, but system.bands has "
+                    f"{len(system.bands)}; train a model for this system"
+                )
+            if found != initial.shape:
+                raise InputError(
+                    f"the model's '{name}' has shape {found}, but {self.outer} outer iterations "
+                    f"of {self.stages} stages need {initial.shape}; train a model for them"
+                )
+
+    def _filled(self, value: float, *more_axes: int) -> Array:
+        return np.full((self.outer, self.stages, *more_axes), value)
+
+
+class UnfoldedSolver(StagedSolver, ABC):
+    """P1, then `stages` steps from V = 0 with P1's answer held, all `outer` times."""
+
+    learned: ClassVar[tuple[str, ...]] = ()  # the parameters that backpropagation trains
+    step_sizes: ClassVar[tuple[str, ...]] = ()  # those that may be learned as logarithms
+
+    @abstractmethod
+    def step(self, state: State, weights: Parameters, objective: Objective) -> Stage: ...
+
+    @abstractmethod
+    def step_back(self, stage: Stage, later: State) -> tuple[State, Parameters]:
+        """From derivatives by `stage.after`: those by `stage.before`, and by the weights."""
+
+    def run(self, objective: Objective, phases: Array) -> Array:
+        for outer in range(self.outer):
+            objective.allocate(phases)
+            for stage in self.block(outer, objective, phases):
+                phases = stage.after.phases
+                stage.point.release()
+        return phases
+
+    def block(self, outer: int, objective: Objective, phases: Array) -> Iterator[Stage]:
+        """The stages of one outer iteration."""
+        parameters = self.parameters_for(objective.system)
+        state = State(phases, np.zeros_like(phases))
+        for index in range(self.stages):
+            weights = {name: values[outer, index] for name, values in parameters.items()}
+            stage = self.step(state, weights, objective)
+            yield stage
+            state = stage.after
+
+
+def inner(one: Array, other: Array) -> Array:
+    """The inner product over layers and atoms."""
+    return (one * other).sum(axis=(-2, -1))

@@ -1,0 +1,1 @@
+"""Learning a solver's parameters from training channels."""

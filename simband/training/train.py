@@ -1,0 +1,142 @@
+"""The epoch loop."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+
+from simband.circuit.arrays import Array, digest
+from simband.circuit.system import System
+from simband.circuit.threads import one_blas_thread
+from simband.errors import RunError
+from simband.link.channels import Channels, draw_channels
+from simband.link.memory import batch_size
+from simband.settings import values_of
+from simband.solvers.phasor import Phasor
+from simband.solvers.solve import design_system, prepared, start_phases
+from simband.solvers.solver import Parameters, Solver
+from simband.solvers.unfolded import UnfoldedSolver
+from simband.training.adam import Adam
+from simband.training.backprop import Backpropagation
+from simband.training.clipping import Clipper
+from simband.training.model import Model
+from simband.training.recipe import Training
+from simband.training.schedule_search import ScheduleSearch
+
+
+class Learner(Protocol):
+    """Turns a solver's parameters into values [block, value] for Adam, and finds their gradient."""
+
+    learning_rate: float
+    decays: bool
+
+    def initial_values(self) -> Array: ...
+    def parameters(self, values: Array) -> Parameters: ...
+    def gradients(
+        self, values: Array, system: System, fading: Array, starts: Array
+    ) -> tuple[Array, Array]:
+        """Each channel's final rate, and its gradient [sample, block, value]."""
+
+
+def learns_in_epochs(solver: Solver) -> bool:
+    return isinstance(solver, Phasor) or (
+        isinstance(solver, UnfoldedSolver) and bool(solver.learned)
+    )
+
+
+def is_trainable(solver: Solver) -> bool:
+    return learns_in_epochs(solver) or type(solver).fit is not Solver.fit
+
+
+def train(
+    system: System,
+    solver: Solver,
+    training: Training | None = None,
+    *,
+    channels: Channels | None = None,
+    seed: int = 0,
+    on_epoch: Callable[[float], None] | None = None,
+) -> Model:
+    """Learn the solver's parameters, on `channels` or else on the seed's training stream.
+
+    `on_epoch` gets each epoch's mean training rate.
+    """
+    training = training or Training()
+    configuration: dict[str, object] = {
+        "seed": seed,
+        "system": system.described(),
+        "solver": values_of(solver),
+        "training": values_of(training),
+    }
+    if channels is None:
+        channels = draw_channels(system, training.channels, seed=seed, stream="training")
+    else:
+        configuration["training"] = {**values_of(training), "channels": len(channels)}
+        configuration["fading"] = f"sha256:{digest(channels.fading)}"
+    channels.check_fits(system)
+    solver.check_serves(system)
+    system = design_system(system, solver)
+    with one_blas_thread():
+        solver = prepared(system, solver)
+        if not learns_in_epochs(solver):
+            return Model(replace(solver, parameters=_fit(system, solver, channels)), configuration)
+        parameters, curve, skipped = _climb(system, solver, training, channels, seed, on_epoch)
+    return Model(replace(solver, parameters=parameters), configuration, curve, skipped)
+
+
+def _fit(system: System, solver: Solver, channels: Channels) -> Parameters:
+    arrays = {name: np.asarray(values) for name, values in solver.fit(system, channels).items()}
+    for name, array in arrays.items():
+        if not (str(name).isidentifier() and array.dtype.kind in "iufc" and np.isfinite(array).all()):
+            raise RunError(
+                f"{type(solver).__name__}.fit returned an unusable '{name}'; "
+                "return finite numbers under plain names"
+            )
+    return arrays
+
+
+def _climb(
+    system: System,
+    solver: Solver,
+    training: Training,
+    channels: Channels,
+    seed: int,
+    on_epoch: Callable[[float], None] | None,
+) -> tuple[Parameters, Array, int]:
+    generator = np.random.default_rng(seed)
+    learner: Learner
+    if isinstance(solver, Phasor):
+        learner = ScheduleSearch(solver, generator)
+    else:
+        assert isinstance(solver, UnfoldedSolver)
+        learner = Backpropagation(solver, system, training)
+    starts, at_once = start_phases(system, solver, channels), batch_size(system)
+    adam, clipper = Adam(learner.initial_values()), Clipper()
+    curve, skipped = [], 0
+    for epoch in range(training.epochs):
+        epoch_rates: list[float] = []
+        for index, batch in enumerate(_pieces(generator.permutation(len(channels)), training.batch)):
+            with np.errstate(all="ignore"):  # what overflows is counted below
+                results = [
+                    learner.gradients(adam.values, system, channels.fading[part], starts[part])
+                    for part in _pieces(batch, at_once)
+                ]
+            rates, gradients = map(np.concatenate, zip(*results, strict=True))
+            usable = np.isfinite(gradients).all(axis=(1, 2)) & np.isfinite(rates)
+            skipped += int(np.sum(~usable))
+            epoch_rates.extend(rates[np.isfinite(rates)])
+            if usable.any():
+                progress = (epoch + index * training.batch / len(channels)) / training.epochs
+                learning_rate = learner.learning_rate * (1 - progress * learner.decays)
+                adam.climb(clipper.clipped_mean(gradients[usable]), learning_rate)
+        curve.append(float(np.mean(epoch_rates)) if epoch_rates else np.nan)
+        if on_epoch:
+            on_epoch(curve[-1])
+    if skipped and skipped == training.epochs * len(channels):
+        raise RunError("no channel gave a finite training gradient; use fewer stages or less power")
+    return learner.parameters(adam.values), np.array(curve), skipped
+
+
+def _pieces(indices: Array, size: int) -> list[Array]:
+    return [indices[first : first + size] for first in range(0, len(indices), size)]
