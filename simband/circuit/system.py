@@ -4,6 +4,7 @@ import hashlib
 import itertools
 import json
 from dataclasses import asdict, dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ THERMAL_NOISE = 1.380649e-23 * 290  # W/Hz
 MAX_BANDS = 64
 MODELS = Choice(("circuit", "one-way", "cascade"))
 _LENGTH = Number(1e-3, 1e4, "λ")
+_check_fits_once = lru_cache(maxsize=8)(CouplingTable.check_fits)  # systems are copied often
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,10 +79,13 @@ class System:
         return sum(band.subcarriers for band in self.bands)
 
     @property
+    def design_frequency(self) -> float:
+        return self.reference_frequency or min(band.frequency for band in self.bands)
+
+    @property
     def wavelength(self) -> float:
         """λ in metres."""
-        lowest = min(band.frequency for band in self.bands)
-        return SPEED_OF_LIGHT / (self.reference_frequency or lowest)
+        return SPEED_OF_LIGHT / self.design_frequency
 
     @property
     def gap(self) -> float:
@@ -148,7 +153,9 @@ class System:
                 "system.coupling",
                 "the cascade model has no coupling; remove this key, or use 'model: circuit'",
             )
-        coupling.check_fits(self.atoms, self.antennas, self.layers, self.bands, self.impedance)
+        _check_fits_once(
+            coupling, self.atoms, self.antennas, self.layers, self.bands, self.impedance
+        )
 
     def _check_overlap(self) -> None:
         radius = self.resolved_atom_radius

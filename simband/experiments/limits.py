@@ -52,8 +52,11 @@ def check_memory(needed: int, what: str, mend: str) -> None:
         )
 
 
-def check_job_fits(setup: Setup, trained: Solver | None = None) -> int:
+def check_job_fits(setup: Setup, trained: Solver | None = None, remote: bool = False) -> int:
+    """Returns the estimate. A `remote` job is left for its worker to check."""
     needed = job_bytes(setup, trained)
+    if remote:
+        return needed
     more = ", or training.channels" if trained else ""
     check_memory(
         needed,

@@ -52,7 +52,7 @@ class Method:
 
 
 def recast(solver: Solver, solver_type: type[Solver] = Solver) -> Solver:
-    """The same settings and parameters in another class. The plain `Solver` is just their carrier."""
+    """The same settings and parameters in another class. A plain `Solver` just carries them."""
     return solver_type(**{field.name: getattr(solver, field.name) for field in fields(Solver)})
 
 

@@ -44,6 +44,8 @@ def differences(old: dict[str, Any], new: dict[str, Any], prefix: str = "") -> d
     for name, value in new.items():
         if isinstance(value, dict):
             changed.update(differences(old.get(name, {}), value, f"{prefix}{name}."))
-        elif old.get(name) != value and not (isinstance(value, tuple) and old.get(name) == [*value]):
+        elif old.get(name) != value and not (
+            isinstance(value, tuple) and old.get(name) == [*value]
+        ):
             changed[prefix + name] = value
     return changed

@@ -43,7 +43,9 @@ class UserCode:
         try:
             return importlib.import_module(self.module)
         except (Exception, SystemExit) as error:
-            raise InputError(f"cannot load the solver: {describe_failure(error)}; mend it") from None
+            raise InputError(
+                f"cannot load the solver: {describe_failure(error)}; mend it"
+            ) from None
 
 
 def find_user_code(where: str, folder: Path) -> UserCode:

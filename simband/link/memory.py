@@ -10,13 +10,17 @@ _BATCH_BYTES = 2**28
 
 def factor_bytes(system: System, nodes: int) -> int:
     """One channel's factors and waves."""
-    return _COMPLEX * nodes * system.layers * system.atoms * (3 * system.atoms + 8 * system.antennas)
+    return (
+        _COMPLEX * nodes * system.layers * system.atoms * (3 * system.atoms + 8 * system.antennas)
+    )
 
 
 def link_bytes(system: System) -> int:
     """One channel's fading, field and precoders, with their working copies."""
     ends = system.users + system.antennas
-    return _COMPLEX * system.subcarriers * (4 * system.atoms * ends + 6 * ends**2 + 100 * system.users)
+    return (
+        _COMPLEX * system.subcarriers * (4 * system.atoms * ends + 6 * ends**2 + 100 * system.users)
+    )
 
 
 def batch_size(system: System) -> int:

@@ -49,7 +49,7 @@ class Objective:
         self._last: tuple[Array, Waves, Array] | None = None
 
     def allocate(self, phases: Array, rounds: int | None = None) -> "Point":
-        """Solve P1 at `phases`, or run `rounds` of it, and hold its answer from now on."""
+        """Solve P1 at `phases`, or stop it after `rounds`, and hold its answer from now on."""
         waves, channel = self._propagate(phases)
         self.held = self._precoding.allocate(channel, self._widths, self.held, rounds)
         return Point(self, waves, self._precoding.rate(channel, self.held, self._widths))

@@ -13,7 +13,7 @@ class Precoding(Protocol):
     def allocate(
         self, channel: Array, widths: Array, last: Array | None = None, rounds: int | None = None
     ) -> Array:
-        """Solve P1 from the `last` answer, or run just `rounds`. Returns what P2 holds fixed."""
+        """Solve P1 from the `last` answer, or stop after `rounds`. Returns what P2 holds fixed."""
 
     def rate(self, channel: Array, held: Array, widths: Array, /) -> Rate: ...
 

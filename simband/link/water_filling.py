@@ -46,7 +46,7 @@ def gains_of(channel: Array) -> Callable[[Array], Array]:
 
 @dataclass(frozen=True)
 class WaterFilling:
-    """Holds the powers [..., subcarrier, user]. `literal` leaves B out, as the paper's rule does."""
+    """Holds the powers [..., subcarrier, user]. `literal` leaves B out, as the paper does."""
 
     literal: bool = False
     rate = UplinkRate

@@ -9,6 +9,7 @@ from simband.link.mmse import mmse
 from simband.link.rates import DownlinkRate
 from simband.link.water_filling import WaterFilling
 
+_LEAST_ROUNDS = 10  # a round of WMMSE does far less than one of water-filling
 _MAX_ROUNDS = 200
 _SETTLED = 1e-5  # the relative gain of a round
 
@@ -24,7 +25,9 @@ def wmmse_round(channel: Array, widths: Array, link: DownlinkRate) -> Array:
     weights = widths[:, None] * total / link.disturbance
     demands = weights * squared(receivers)
     multiplier = demands.sum(axis=(-2, -1), keepdims=True)
-    _, filters = mmse(np.sqrt(demands / np.where(multiplier > 0, multiplier, 1))[..., None] * channel)
+    _, filters = mmse(
+        np.sqrt(demands / np.where(multiplier > 0, multiplier, 1))[..., None] * channel
+    )
     gains = np.sqrt(weights) * np.exp(1j * np.angle(receivers))
     return _on_budget(adjoint(filters) * gains[..., None, :])
 
@@ -38,18 +41,18 @@ class Wmmse:
     def allocate(
         self, channel: Array, widths: Array, last: Array | None = None, rounds: int | None = None
     ) -> Array:
-        """Climb from several starts and keep the best; with `rounds`, just that far from `last`.
+        """Climb from several starts and keep the best.
 
         WMMSE never revives a silent stream. So beside the last precoders it starts afresh from
         equal powers, and from water-filling, which it therefore never falls behind.
         """
-        if rounds and last is not None:
-            return _climb(channel, widths, last, rounds)[0]
         filling = WaterFilling()
         equal = np.full(channel.shape[:-1], 1 / np.prod(channel.shape[-3:-1]))
         starts = [filling.precoders(channel, p) for p in (equal, filling.allocate(channel, widths))]
         starts += [] if last is None else [last]
-        reached, rates = _climb(channel, widths, np.stack(starts), rounds or _MAX_ROUNDS)
+        reached, rates = _climb(
+            channel, widths, np.stack(starts), max(rounds or _MAX_ROUNDS, _LEAST_ROUNDS)
+        )
         return np.take_along_axis(reached, rates.argmax(axis=0)[None, ..., None, None, None], 0)[0]
 
     def precoders(self, channel: Array, held: Array) -> Array:

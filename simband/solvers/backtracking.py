@@ -6,7 +6,7 @@ from simband.circuit.arrays import Array
 from simband.link.objective import Objective
 from simband.solvers.solver import Solver
 
-_SUFFICIENT = 0.3  # Armijo's share of the gain that the slope promises
+_SUFFICIENT = 1e-4  # Armijo's share of the gain that the slope promises
 _MAX_HALVINGS = 30
 
 
@@ -24,8 +24,8 @@ class GdBacktracking(Solver):
                 slope = np.sum(gradient**2)
                 if slope == 0:
                     return phases
-                # Try twice the last step first, but turn no phase by more than a quarter circle.
-                step = min(2 * step, np.pi / 2 / np.abs(gradient).max())
+                # Try twice the last step first, but turn no phase by more than half a circle.
+                step = min(2 * step, np.pi / np.abs(gradient).max())
                 for _ in range(_MAX_HALVINGS):
                     trial = objective.at(phases + step * gradient)
                     if trial.rate >= point.rate + _SUFFICIENT * step * slope:

@@ -39,7 +39,13 @@ class Lbfgs(Solver):
         with contextlib.suppress(_BudgetSpent):
             while best_rate > last_rate * (1 + 1e-9):
                 last_rate = best_rate
-                options = {"ftol": 1e-12, "gtol": 0, "maxcor": 30, "maxfun": budget, "maxiter": budget}
+                options = {
+                    "ftol": 1e-12,
+                    "gtol": 0,
+                    "maxcor": 30,
+                    "maxfun": budget,
+                    "maxiter": budget,
+                }
                 minimize(loss, best, jac=True, method="L-BFGS-B", options=options)
         objective.held = best_held
         return np.reshape(best, phases.shape)

@@ -47,12 +47,12 @@ class Mbdu(UnfoldedSolver):
 class MbduSteps(Mbdu):
     """MBDU, Case 1: only the bands' steps are learned."""
 
-    label = "MBDU, steps only"
+    label = "MBDU Case 1"
     learned = ("band_steps",)
 
 
 class MbduMomentum(Mbdu):
     """MBDU, Case 2: only momentum and look-ahead are learned."""
 
-    label = "MBDU, momentum only"
+    label = "MBDU Case 2"
     learned = ("momentum", "look_ahead")

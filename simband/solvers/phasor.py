@@ -22,17 +22,21 @@ _KNOTS = {
 _FAINTEST = 0.02  # a band weaker than this share of the strongest is lifted no further
 
 
-def phasor_step(state: State, weights: Parameters, phasors_at: Callable[[Array], Array]) -> State:
+def towards_peak(q: Array, damping: Array | float) -> Array:
     """The rate is nearly Re(q·e^(jδ)) in each phase's change δ, so its peak lies at −arg q.
 
-    The step is about the sine of that angle: far from the peak the sinusoid is a poor guide.
-    The damping shortens the steps of atoms whose q is weak beside the rest of their layer.
+    The turn is about the sine of that angle: far from the peak the sinusoid is a poor guide.
+    The damping shortens the turns of atoms whose q is weak beside the rest of their layer.
     """
-    ahead = state.phases + weights["look_ahead"] * state.velocity
-    q = phasors_at(ahead)
     typical = np.sqrt(squared(q).mean(axis=-1, keepdims=True))
-    towards_peak = np.arctan2(-q.imag, np.abs(q) + weights["damping"] * typical)
-    velocity = weights["momentum"] * state.velocity + weights["gain"] * towards_peak
+    return np.arctan2(-q.imag, np.abs(q) + damping * typical)
+
+
+def phasor_step(state: State, weights: Parameters, phasors_at: Callable[[Array], Array]) -> State:
+    """MBDU's look-ahead and momentum, with the turn towards the peak in place of the gradient."""
+    ahead = state.phases + weights["look_ahead"] * state.velocity
+    turn = towards_peak(phasors_at(ahead), weights["damping"])
+    velocity = weights["momentum"] * state.velocity + weights["gain"] * turn
     return State(wrap(ahead + velocity), velocity)
 
 
@@ -63,7 +67,7 @@ class Phasor(StagedSolver):
         return np.log(list(_KNOTS.values()))
 
     def schedule(self, knots: Array) -> Parameters:
-        """Parameters [outer, stage, ...] from knots [..., parameter, knot], evenly spread in time."""
+        """Parameters [outer, stage, ...] from knots [..., parameter, knot], evenly spaced."""
         time = np.linspace(0, knots.shape[-1] - 1, self.outer * self.stages)
         hats = np.maximum(1 - np.abs(time - np.arange(knots.shape[-1])[:, None]), 0)
         values = np.moveaxis(np.exp(knots @ hats), (-2, -1), (0, 1))

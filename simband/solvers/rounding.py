@@ -1,17 +1,13 @@
 """From continuous phases to the grid of a b-bit device."""
 
-from functools import partial
-
 import numpy as np
 
 from simband.circuit.arrays import Array
 from simband.link.objective import Objective
-from simband.solvers.phasor import balanced_phasors, phasor_step
-from simband.solvers.unfolded import State
+from simband.solvers.phasor import balanced_phasors, towards_peak
 
-_BATCHES = 8
-_STEPS = 3
-_WEIGHTS = {"gain": 0.35, "damping": 0.1, "momentum": 0.5, "look_ahead": 0.5}
+_BATCHES = 24
+_GAIN, _DAMPING = 0.4, 0.1
 
 
 def nearest_on_grid(phases: Array, bits: int) -> Array:
@@ -30,15 +26,13 @@ def refined_on_grid(objective: Objective, phases: Array, bits: int) -> Array:
     objective.held = last_held
 
     free = np.ones(phases.shape, bool)
-    phasors_at = partial(balanced_phasors, objective, 0.0)
     for batch in range(1, _BATCHES):
         rounded = nearest_on_grid(phases, bits)
         distance = np.where(free, np.abs(np.angle(np.exp(1j * (phases - rounded)))), -1)
         free = distance.argsort(axis=-1).argsort(axis=-1) >= phases.shape[-1] * batch / _BATCHES
-        state = State(np.where(free, phases, rounded), np.zeros_like(phases))
-        for _ in range(_STEPS):
-            state = phasor_step(state, {**_WEIGHTS, "gain": _WEIGHTS["gain"] * free}, phasors_at)
-        phases = state.phases
+        phases = np.where(free, phases, rounded)
+        turn = towards_peak(balanced_phasors(objective, 0.0, phases), _DAMPING)
+        phases = phases + _GAIN * free * turn
 
     refined = nearest_on_grid(phases, bits)
     is_worse = objective.allocate(refined).rate < plain_rate

@@ -90,7 +90,9 @@ class Backpropagation:
         self, values: Array, system: System, fading: Array, starts: Array
     ) -> tuple[Array, Array]:
         solver = replace(self._solver, parameters=self.parameters(values))
-        objective = Objective(system, fading, precoding=solver.precoding, tolerance=TRAINING_TOLERANCE)
+        objective = Objective(
+            system, fading, precoding=solver.precoding, tolerance=TRAINING_TOLERANCE
+        )
         rates, by_name = backpropagate(solver, objective, starts, self._blockwise)
         for name in set(self._logarithmic) & set(solver.learned):
             by_name[name] *= solver.parameters[name]

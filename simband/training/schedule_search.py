@@ -40,7 +40,10 @@ class ScheduleSearch:
         schedules = self._solver.schedule(trials.reshape(-1, *self._shape))
         solver = replace(self._solver, parameters=schedules)
         objective = Objective(
-            system, np.concatenate([fading] * 2), precoding=solver.precoding, tolerance=TRAINING_TOLERANCE
+            system,
+            np.concatenate([fading] * 2),
+            precoding=solver.precoding,
+            tolerance=TRAINING_TOLERANCE,
         )
         phases = solver.run(objective, np.concatenate([starts] * 2))
         up, down = objective.allocate(phases).rate.reshape(2, -1)

@@ -88,7 +88,9 @@ def train(
 def _fit(system: System, solver: Solver, channels: Channels) -> Parameters:
     arrays = {name: np.asarray(values) for name, values in solver.fit(system, channels).items()}
     for name, array in arrays.items():
-        if not (str(name).isidentifier() and array.dtype.kind in "iufc" and np.isfinite(array).all()):
+        if not (
+            str(name).isidentifier() and array.dtype.kind in "iufc" and np.isfinite(array).all()
+        ):
             raise RunError(
                 f"{type(solver).__name__}.fit returned an unusable '{name}'; "
                 "return finite numbers under plain names"
@@ -116,7 +118,9 @@ def _climb(
     curve, skipped = [], 0
     for epoch in range(training.epochs):
         epoch_rates: list[float] = []
-        for index, batch in enumerate(_pieces(generator.permutation(len(channels)), training.batch)):
+        for index, batch in enumerate(
+            _pieces(generator.permutation(len(channels)), training.batch)
+        ):
             with np.errstate(all="ignore"):  # what overflows is counted below
                 results = [
                     learner.gradients(adam.values, system, channels.fading[part], starts[part])

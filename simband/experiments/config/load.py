@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from simband.errors import InputError, suggestion
 from simband.experiments.config.sections import default_tree, read_setup
 from simband.experiments.config.sweeps import Changes, Sweep, changed, read_sweep
 from simband.experiments.config.tree import Node, Place, assigned, key_parts, merged
 from simband.experiments.config.yaml_reader import read_option, read_yaml
+from simband.experiments.results import select_names
 from simband.experiments.setup import Setup
 
 FILE_NAME = "experiments.yaml"
@@ -26,18 +26,10 @@ class Config:
         return read_setup(changed(self.tree, changes))
 
     def select(self, names: Sequence[str]) -> list[Sweep]:
-        """Sweeps by name or group, in any letter case. By default the user's own, or the paper's."""
-        chosen: dict[str, Sweep] = {}
-        for name in names or self.own_sweeps or ["paper"]:
-            wanted = name.strip().lower()
-            matches = [s for s in self.sweeps.values() if s.name.lower() == wanted] or [
-                s for s in self.sweeps.values() if wanted in ("all", s.group or "all")
-            ]
-            if not matches:
-                known = [*self.sweeps, *(s.group for s in self.sweeps.values() if s.group)]
-                raise InputError(f"--figure: no sweep is called '{name}'; {suggestion(name, known)}")
-            chosen.update((sweep.name, sweep) for sweep in matches)
-        return list(chosen.values())
+        """Sweeps by name or group, in any letter case. By default the user's, or the paper's."""
+        groups = {name: sweep.group for name, sweep in self.sweeps.items()}
+        chosen = select_names(names or self.own_sweeps or ["paper"], groups, "no sweep is called")
+        return [self.sweeps[name] for name in chosen]
 
 
 def packaged_file() -> Path:

@@ -88,9 +88,15 @@ def _read_system(node: Node) -> dict[str, Any]:
     if reference and not is_none(reference):
         rule = rules_of(System)["reference_frequency"]
         frequency = read_value(reference, "system.reference_frequency", rule)
-    values = _read_section(node, "system", System, ("bands", "coupling"), SPEED_OF_LIGHT / frequency)
+    values = _read_section(
+        node, "system", System, ("bands", "coupling"), SPEED_OF_LIGHT / frequency
+    )
     coupling = entries.get("coupling")
-    return {**values, "bands": bands, "coupling": None if not coupling or is_none(coupling) else coupling}
+    return {
+        **values,
+        "bands": bands,
+        "coupling": None if not coupling or is_none(coupling) else coupling,
+    }
 
 
 def _read_band(node: Node) -> Band:

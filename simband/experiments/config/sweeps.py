@@ -171,7 +171,9 @@ def _as_typed(node: Node) -> str:
 def _read_methods(node: Node, key: str, retrain: bool, tree: Node) -> tuple[SweepMethod, ...]:
     methods: dict[str, SweepMethod] = {}
     for item in node.items(key):
-        entries = item.fields(key, _METHOD_KEYS) if isinstance(item.value, dict) else {"method": item}
+        entries = (
+            item.fields(key, _METHOD_KEYS) if isinstance(item.value, dict) else {"method": item}
+        )
         if "method" not in entries:
             item.refuse(key, "an item has no 'method'; add one, as 'method: mbdu'")
         try:
@@ -190,8 +192,12 @@ def _read_methods(node: Node, key: str, retrain: bool, tree: Node) -> tuple[Swee
             method=entries["method"],
             label=label or (name if "name" in entries else ""),
             changes=_read_changes(entries.get("set"), f"{key}.set", tree),
-            trained=read_flag(entries["trained"], f"{key}.trained") if "trained" in entries else True,
-            retrain=read_flag(entries["retrain"], f"{key}.retrain") if "retrain" in entries else retrain,
+            trained=read_flag(entries["trained"], f"{key}.trained")
+            if "trained" in entries
+            else True,
+            retrain=read_flag(entries["retrain"], f"{key}.retrain")
+            if "retrain" in entries
+            else retrain,
         )
     return tuple(methods.values())
 
@@ -208,11 +214,15 @@ def _read_claim(node: Node, sweep_node: Node, sweep: Sweep, wavelength: float) -
         found = []
         for item in _items(entries, field, key):
             typed = item.text(key)
-            value = _point_value(item, sweep.vary[0], wavelength) if defined_by == "values" else typed
+            value = (
+                _point_value(item, sweep.vary[0], wavelength) if defined_by == "values" else typed
+            )
             if str(value).lower() in by_text:
                 found.append(by_text[str(value).lower()])
             elif sweep_node.fields(key)[defined_by].place.source == item.place.source:
-                item.refuse(f"{key}.{field}", f"'{typed}' is not in the sweep; {suggestion(typed, by_text)}")
+                item.refuse(
+                    f"{key}.{field}", f"'{typed}' is not in the sweep; {suggestion(typed, by_text)}"
+                )
         return found
 
     names, values = [m.name for m in sweep.methods], [point.value for point in sweep.points]

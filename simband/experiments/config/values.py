@@ -78,7 +78,11 @@ def _number(text: str, key: str, rule: Number, wavelength: float) -> float:
         return float(number)
 
     units = _UNITS[rule.unit]
-    spellings = [typed_unit] if typed_unit in units else [u for u in units if u.lower() == typed_unit.lower()]
+    spellings = (
+        [typed_unit]
+        if typed_unit in units
+        else [u for u in units if u.lower() == typed_unit.lower()]
+    )
     if not spellings:
         mend = f"use one of: {', '.join(units)}" if units else "give a plain number"
         raise SettingError(key, f"'{typed_unit}' is the wrong unit here; {mend}")

@@ -14,7 +14,9 @@ from simband.experiments.config.tree import Node, Place
 MAX_DEPTH = 32
 MAX_VALUES = 100_000  # after aliases are expanded
 _NULL, _MERGE = "tag:yaml.org,2002:null", "tag:yaml.org,2002:merge"
-_PLAIN_TAG = re.compile(r"tag:yaml.org,2002:(null|bool|int|float|str|seq|map|value|merge|timestamp)")
+_PLAIN_TAG = re.compile(
+    r"tag:yaml.org,2002:(null|bool|int|float|str|seq|map|value|merge|timestamp)"
+)
 
 
 def read_yaml(path: Path) -> Node:
@@ -54,6 +56,7 @@ class _Reader:
     def _scan(self) -> None:
         """Check the depth before the recursive composer meets it, and note the anchors."""
         depth = 0
+        event: Any
         for event in yaml.parse(self._text, yaml.SafeLoader):
             depth += isinstance(event, yaml.CollectionStartEvent)
             depth -= isinstance(event, yaml.CollectionEndEvent)
@@ -87,7 +90,9 @@ class _Reader:
         if node.flow_style:  # type: ignore[attr-defined]
             self._check_commas(node, key)
         if isinstance(node, yaml.SequenceNode):
-            return Node([self._convert(item, key, depth + 1) for item in node.value], self._at(line))
+            return Node(
+                [self._convert(item, key, depth + 1) for item in node.value], self._at(line)
+            )
         return Node(self._entries(node, key, depth), self._at(line))
 
     def _entries(self, mapping: yaml.Node, key: str, depth: int) -> dict[str, Node]:
@@ -105,7 +110,9 @@ class _Reader:
             if name.value in own:
                 first = own[name.value].place
                 self._refuse(line, f"{full_name}: repeated (first at {first}); keep only one")
-            own[name.value] = replace(self._convert(value, full_name, depth + 1), place=self._at(line))
+            own[name.value] = replace(
+                self._convert(value, full_name, depth + 1), place=self._at(line)
+            )
         return {**inherited, **own}
 
     def _check_commas(self, collection: yaml.Node, key: str) -> None:

@@ -55,7 +55,9 @@ def open_arrays(
                 held = ", ".join(list(openers)[:12]) or "nothing"
                 raise InputError(f"has no array '{name}' (it holds: {held}); save it by that name")
         for name in set(optional) - arrays.keys():
-            for near in difflib.get_close_matches(name, by_lower_case.keys() - arrays.keys(), 1, 0.65):
+            for near in difflib.get_close_matches(
+                name, by_lower_case.keys() - arrays.keys(), 1, 0.65
+            ):
                 message = f"{path}: '{by_lower_case[near]}' is ignored; did you mean '{name}'?"
                 warnings.warn(message, SimbandWarning, stacklevel=2)
         yield arrays
@@ -109,9 +111,13 @@ def _openers(path: Path, stack: contextlib.ExitStack) -> dict[str, Callable[[str
     if start[126:] in (b"IM", b"MI"):
         from scipy.io import whosmat
 
-        return {name: _bound(_from_matlab, stream, name, shape) for name, shape, _ in whosmat(stream)}
+        return {
+            name: _bound(_from_matlab, stream, name, shape) for name, shape, _ in whosmat(stream)
+        }
     if start.startswith(b"\x93NUMPY"):
-        raise InputError("is a single unnamed array; save it by name, as np.savez(file, name=array)")
+        raise InputError(
+            "is a single unnamed array; save it by name, as np.savez(file, name=array)"
+        )
     raise InputError(f"is not a file of arrays (a pickle is never loaded); {_FORMATS}")
 
 
@@ -124,10 +130,14 @@ def _from_npy(
 ) -> StoredArray:
     stream = stack.enter_context(archive.open(member))
     npy = np.lib.format
-    header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
+    header = (
+        npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
+    )
     shape, is_fortran, dtype = header(stream)
     if dtype.hasobject:
-        raise InputError(f"'{name}' holds pickled objects, which are never loaded; save plain numbers")
+        raise InputError(
+            f"'{name}' holds pickled objects, which are never loaded; save plain numbers"
+        )
     _check_numeric(name, dtype)
     start, row_bytes = stream.tell(), math.prod(shape[1:]) * dtype.itemsize
     if is_fortran or not shape:  # its rows are scattered over the whole file
@@ -151,7 +161,9 @@ def _from_hdf5(name: str, file: h5py.File, stored: str, is_matlab: bool) -> Stor
     if not isinstance(dataset, h5py.Dataset) or matlab_class in (b"char", b"cell", "char", "cell"):
         raise InputError(f"'{name}' is a group, struct, cell or text; save it as plain numbers")
     fields = {field.lower(): field for field in dataset.dtype.names or ()}
-    parts = next(([fields[p] for p in pair] for pair in _COMPLEX_FIELDS if {*pair} == {*fields}), None)
+    parts = next(
+        ([fields[p] for p in pair] for pair in _COMPLEX_FIELDS if {*pair} == {*fields}), None
+    )
     if parts is None:
         _check_numeric(name, dataset.dtype)
     is_reversed = is_matlab or matlab_class is not None
@@ -182,7 +194,9 @@ def _in_memory(name: str, values: Array) -> StoredArray:
 
 def _check_numeric(name: str, dtype: np.dtype[Any]) -> None:
     if dtype.kind not in "iufc":
-        raise InputError(f"'{name}' holds text, objects, cells or structs; save it as plain numbers")
+        raise InputError(
+            f"'{name}' holds text, objects, cells or structs; save it as plain numbers"
+        )
 
 
 def _check_size(name: str, shape: tuple[int, ...]) -> None:

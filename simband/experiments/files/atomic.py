@@ -62,7 +62,9 @@ def prepare_folder(folder: Path) -> None:
                 path.unlink(missing_ok=True)
     except OSError as error:
         if error.errno == errno.ENOSPC:
-            raise RunError(f"{folder}: cannot be made ({error.strerror}); free some space") from None
+            raise RunError(
+                f"{folder}: cannot be made ({error.strerror}); free some space"
+            ) from None
         raise InputError(
             f"{folder}: cannot be used as a folder ({error.strerror}); choose another place"
         ) from None

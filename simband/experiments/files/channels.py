@@ -68,6 +68,8 @@ def _shape(array: StoredArray, each: tuple[int, ...], count: int | None) -> tupl
     shape = fitted_shape(array.shape, each)
     if shape is None or (count and shape[0] not in (1, count)):
         has_samples = len(array.shape) == len(each) + 1 and array.shape[0] > 0
-        check_shape(array.name, array.shape, (count or (array.shape[0] if has_samples else 1), *each))
+        check_shape(
+            array.name, array.shape, (count or (array.shape[0] if has_samples else 1), *each)
+        )
     assert shape is not None
     return shape

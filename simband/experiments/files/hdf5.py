@@ -136,7 +136,8 @@ def read_configuration(file: h5py.File) -> dict[str, Any]:
 
 def _check_header(path: Path, file: h5py.File, kinds: Sequence[str]) -> None:
     mend = "name another file, or move it away"
-    found = file.attrs["format"] if "format" in file.attrs else None
+    # Not `attrs.get`, which would take a damaged header for a missing one.
+    found = "format" in file.attrs and file.attrs["format"]
     if not isinstance(found, str) or not found.startswith("simband-"):
         raise InputError(f"{path}: is not a simband file (HDF5 from another program); {mend}")
     if file.attrs["format_version"] > FORMAT_VERSION:

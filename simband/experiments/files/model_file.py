@@ -24,11 +24,16 @@ class StoredModel:
 
 
 def write_model(
-    path: Path, stored: StoredModel, lock: AbstractContextManager[Any] | None = None
+    path: Path,
+    stored: StoredModel,
+    lock: AbstractContextManager[Any] | None = None,
+    keep_earlier: bool = True,
 ) -> None:
     model, solver = stored.model, stored.model.solver
     identity = fingerprint(stored.method, model.configuration, digest(*solver.parameters.values()))
-    with hdf5.new_file(path, "model", model.configuration, identity, lock) as file:
+    with hdf5.new_file(
+        path, "model", model.configuration, identity if keep_earlier else None, lock
+    ) as file:
         file.attrs.update(method=stored.method, skipped_gradients=model.skipped)
         hdf5.add_axis(file, "epoch", np.arange(1, len(model.learning_curve) + 1))
         hdf5.add_array(file, "learning_curve", model.learning_curve, ["epoch"], "Mbit/s")

@@ -1,0 +1,94 @@
+"""Every way to end, as one line and an exit code."""
+
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+import click
+
+from simband.errors import InputError, RunError, SimbandWarning
+
+FAILED, BAD_INPUT = 1, 2
+
+
+class Stopped(BaseException):
+    """Ctrl-C, or a batch queue's SIGTERM."""
+
+
+def exit_cleanly(run: Callable[[], Any]) -> NoReturn:
+    signals = _catch_signals()
+    _show_warnings_as_lines()
+    for stream in sys.stdout, sys.stderr:
+        if hasattr(stream, "reconfigure"):  # a legacy console has no λ
+            stream.reconfigure(errors="replace")
+    try:
+        run()
+    except BaseException as error:
+        # A library may turn our `Stopped` into an error of its own, so ask the signals first.
+        if signals:
+            _say("Interrupted. A sweep keeps its finished work: the same command resumes it.")
+            sys.exit(128 + signals[0])
+        if isinstance(error, SystemExit) or os.environ.get("SIMBAND_DEBUG"):
+            raise
+        sys.exit(_report(error))
+    sys.exit(0)
+
+
+def _report(error: BaseException) -> int:
+    if type(error).__name__ == "NoArgsIsHelpError":  # only newer versions of Click have it
+        click.echo(str(error))
+        return 0
+    if isinstance(error, click.UsageError):
+        command = error.ctx.command_path if error.ctx else "simband"
+        _say(f"Error: {error.format_message()} See '{command} --help'.")
+        return BAD_INPUT
+    if isinstance(error, InputError | RunError):
+        _say(f"Error: {error}")
+        return BAD_INPUT if isinstance(error, InputError) else FAILED
+    if isinstance(error, MemoryError):
+        _say("Error: out of memory; use fewer --workers, or a smaller system")
+    else:
+        _say(f"Error: {type(error).__name__}: {error} (set SIMBAND_DEBUG=1 for details)")
+    return FAILED
+
+
+def _catch_signals() -> list[int]:
+    received: list[int] = []
+
+    def stop(number: int, frame: Any) -> None:
+        received.append(number)
+        # One Ctrl-C can arrive twice, and a second must not cut the cleaning up short.
+        if sys.exc_info()[0] is not Stopped:
+            raise Stopped
+
+    def on_unraisable(unraisable: Any) -> None:
+        # Python drops an exception that lands in a finaliser. Deliver the signal again.
+        if unraisable.exc_type is Stopped:
+            threading.Timer(0.01, signal.raise_signal, [received[0]]).start()
+        elif not received:
+            sys.__unraisablehook__(unraisable)
+
+    signal.signal(signal.SIGINT, stop)
+    signal.signal(signal.SIGTERM, stop)
+    sys.unraisablehook = on_unraisable
+    return received
+
+
+def _show_warnings_as_lines() -> None:
+    shown = set()
+
+    def show(message: Warning | str, *details: Any, **more: Any) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            _say(f"Warning: {message}")
+
+    warnings.showwarning = show
+    warnings.simplefilter("always", SimbandWarning)
+
+
+def _say(message: str) -> None:
+    click.echo(" ".join(message.splitlines()), err=True)

@@ -1,0 +1,29 @@
+"""`simband init`."""
+
+from pathlib import Path
+
+import click
+
+from simband.cli import common
+from simband.errors import InputError
+
+
+@click.command("init")
+@click.argument("path", type=common.PATH, default="experiments.yaml")
+def command(path: Path) -> None:
+    """Write a commented configuration to start from.
+
+    \b
+    Examples:
+      simband init
+      simband init studies/wideband.yaml
+    """
+    from simband.experiments.config.load import FILE_NAME, packaged_file
+    from simband.experiments.files.atomic import write_bytes
+
+    if path.is_dir():
+        path /= FILE_NAME
+    if path.exists():
+        raise InputError(f"{path}: exists already, and is left alone; name another file")
+    write_bytes(path, packaged_file().read_bytes())
+    click.echo(f"Wrote {path}")

@@ -1,0 +1,1 @@
+"""Figures, tables and exports. All are made from stored results alone."""

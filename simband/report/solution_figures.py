@@ -1,0 +1,113 @@
+"""One solved channel: its phases, its powers, and what the last layer radiates."""
+
+from pathlib import Path
+
+import numpy as np
+
+from simband.circuit.arrays import Array, adjoint, squared
+from simband.circuit.band import Band
+from simband.circuit.geometry import grid
+from simband.experiments.files.solution_file import StoredSolution
+from simband.report.style import legend_below, line_style, new_figure
+
+_FLOOR_DB = -30
+_HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\")
+
+
+def draw_solution(solution: StoredSolution, stem: Path) -> list[Path]:
+    """Draw the first sample that `solution` holds."""
+    stems = []
+    for name, draw in ("phases", _draw_phases), ("power", _draw_power), ("pattern", _draw_pattern):
+        stems.append(stem.with_name(f"{stem.name}-{name}"))
+        draw(solution, stems[-1])
+    return stems
+
+
+def radiated_pattern(solution: StoredSolution, band: int, u: Array, v: Array) -> Array:
+    """Power towards the direction cosines u (along x) and v (along y), up to a constant."""
+    system, bands = solution.configuration["system"], _bands(solution)
+    reference = system["reference_frequency"] or min(each.frequency for each in bands)
+    pitch = system["pitch"] * bands[band].frequency / reference
+    x, y, _ = grid(system["rows"], system["columns"], pitch).T
+    steering = np.exp(2j * np.pi * (u[..., None] * x + v[..., None] * y))
+    by_antenna = steering @ solution.arrays["currents"][0, band]
+    precoders = _by_band(solution, solution.arrays["precoders"][0])[band]
+    covariance = (precoders @ adjoint(precoders)).sum(axis=0)
+    element = 1 if system["model"] == "cascade" else 1 - v**2  # a y-directed dipole
+    return element * np.maximum(
+        ((by_antenna @ covariance) * by_antenna.conj()).real.sum(axis=-1), 0
+    )
+
+
+def _draw_phases(solution: StoredSolution, stem: Path) -> None:
+    system, phases = solution.configuration["system"], solution.arrays["phases"][0]
+    columns = min(len(phases), 2 if len(phases) <= 4 else 4)
+    rows = -(-len(phases) // columns)
+    with new_figure(stem, 0.4 + min(2.2, 2.8 / columns) * rows) as figure:
+        for layer, values in enumerate(phases):
+            axes = figure.add_subplot(rows, columns, layer + 1, title=f"Layer {layer + 1}")
+            face = values.reshape(system["rows"], system["columns"])
+            image = axes.imshow(face, cmap="twilight", vmin=0, vmax=2 * np.pi, origin="lower")
+            axes.grid(False)
+            axes.locator_params(integer=True, nbins=4, min_n_ticks=1)
+        figure.supxlabel("Column (along x)", size="medium")
+        figure.supylabel("Row (along y)", size="medium")
+        bar = figure.colorbar(image, ax=figure.axes, label="Phase (rad)", shrink=0.8)
+        bar.set_ticks([0, np.pi, 2 * np.pi], labels=["0", "π", "2π"])
+
+
+def _draw_power(solution: StoredSolution, stem: Path) -> None:
+    bands = _bands(solution)
+    powers = _by_band(solution, squared(solution.arrays["precoders"][0]).sum(axis=1))
+    with new_figure(stem, 0.3 + 1.1 * len(bands)) as figure:
+        panels = figure.subplots(len(bands), sharey=True, squeeze=False)[:, 0]
+        for axes, band, by_user in zip(panels, bands, powers, strict=True):
+            edges = (np.arange(band.subcarriers + 1) * band.subcarrier_width - band.width / 2) / 1e6
+            tops = by_user.cumsum(axis=1)
+            handles = [
+                axes.stairs(
+                    tops[:, user],
+                    edges,
+                    baseline=tops[:, user] - by_user[:, user],
+                    fill=True,
+                    facecolor=line_style(user + 1)["color"],
+                    hatch=_HATCHES[user % len(_HATCHES)],
+                    edgecolor="white",
+                )
+                for user in range(by_user.shape[1])
+            ]
+            axes.set(xlabel=f"Offset from {band} (MHz)", ylabel="Power (W)", axisbelow=True)
+        legend_below(figure, handles, [f"User {user + 1}" for user in range(len(handles))])
+
+
+def _draw_pattern(solution: StoredSolution, stem: Path) -> None:
+    bands = _bands(solution)
+    u, v = np.meshgrid(*[np.linspace(-1, 1, 161)] * 2)
+    columns = min(len(bands), 2)
+    rows = -(-len(bands) // columns)
+    with new_figure(stem, 0.4 + 1.4 * rows * (3 - columns) ** 0.7) as figure:
+        for index, band in enumerate(bands):
+            power = np.array(
+                [radiated_pattern(solution, index, *row) for row in zip(u, v, strict=True)]
+            )
+            power[u**2 + v**2 > 1] = np.nan
+            peak = np.nanmax(power)
+            decibels = 10 * np.log10(np.maximum(power / (peak or 1), 10 ** (_FLOOR_DB / 10)))
+            title = str(band) if peak else f"{band}: no power"
+            axes = figure.add_subplot(rows, columns, index + 1, title=title)
+            image = axes.imshow(
+                decibels, origin="lower", extent=(-1, 1, -1, 1), vmin=_FLOOR_DB, vmax=0
+            )
+            axes.grid(False)
+        figure.supxlabel("Direction cosine along x", size="medium")
+        figure.supylabel("Direction cosine along y", size="medium")
+        figure.colorbar(image, ax=figure.axes, label="dB from the peak", shrink=0.8)
+
+
+def _bands(solution: StoredSolution) -> list[Band]:
+    return [Band(**band) for band in solution.configuration["system"]["bands"]]
+
+
+def _by_band(solution: StoredSolution, by_subcarrier: Array) -> list[Array]:
+    ends = np.cumsum([band.subcarriers for band in _bands(solution)])
+    return np.split(by_subcarrier, ends[:-1])

@@ -1,0 +1,102 @@
+"""The README of a results folder: figures, tables, and a computed verdict on each claim."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from urllib.parse import quote
+
+import numpy as np
+
+from simband.errors import SimbandWarning
+from simband.experiments.claim import Claim
+from simband.experiments.files.atomic import write_bytes
+from simband.experiments.files.sweep_file import SweepResult
+from simband.report.statistics import compare, verdict, with_margin
+from simband.report.tables import escaped, markdown, rate_table
+
+_MARK = "<!-- Written by `simband plot`, which replaces this file. -->"
+_GROUP_ORDER = {"paper": 0, "extras": 1, "design": 2}
+_PREAMBLE = """\
+# Results
+
+Rates are means over unseen test channels, in Mbit/s, with 95% confidence intervals. All methods \
+see the same channels, so each claim is judged on paired differences. A claim **holds** if the \
+interval lies above zero at every point, and **does not hold** if it lies below zero at any. \
+The intervals cover the choice of test channels, not that of the training seed, and are not \
+widened for the number of comparisons."""
+
+
+def figure_stem(name: str, plot: str) -> str:
+    return name if plot == "rate" else f"{name}-{plot}"
+
+
+def write_summary(folder: Path, by_name: Mapping[str, SweepResult]) -> Path:
+    path = folder / "README.md"
+    if path.exists() and not path.read_bytes().startswith(_MARK.encode()):
+        path = folder / "README-results.md"
+        message = f"{folder / 'README.md'} is not simband's, so the report goes to {path}"
+        warnings.warn(message, SimbandWarning, stacklevel=2)
+    results = [replace(result, name=name) for name, result in by_name.items()]
+    results.sort(key=lambda result: (_GROUP_ORDER.get(result.group, 3), result.title.lower()))
+    verdicts = [
+        [result.name, claim.text, verdict(compare(result, claim)).value]
+        for result in results
+        if result.finished.all()
+        for claim in result.claims
+    ]
+    blocks = [_MARK, _PREAMBLE]
+    if verdicts:
+        blocks.append(markdown([["Sweep", "Claim", "Verdict"], *verdicts]))
+    for result in results:
+        blocks.extend(_section(folder, result))
+    write_bytes(path, ("\n\n".join(blocks) + "\n").encode())
+    return path
+
+
+def _section(folder: Path, result: SweepResult) -> Iterator[str]:
+    yield f"## {escaped(result.title)}"
+    source = f"Sweep {result.name}: {result.rate.shape[-1]} test channels"
+    yield escaped(f"{result.description} {source}, seed {result.configuration['seed']}.")
+    for plot in result.plots:
+        image = f"{figure_stem(result.name, plot)}.png"
+        if (folder / image).exists():
+            yield f'<img src="{quote(image)}" width="480" alt="{plot}">'
+    yield markdown(rate_table(result))
+    if not result.finished.all():
+        yield "**Unfinished.** Run the sweep again to complete it."
+        return
+    if len(result.methods) > 1:
+        yield escaped(_leaders(result))
+    for claim in result.claims:
+        yield from _claim(result, claim)
+
+
+def _leaders(result: SweepResult) -> str:
+    best = result.rate.mean(axis=-1).argmax(axis=0)
+    if len(set(best)) == 1:
+        return f"Highest mean rate{' at every point' * (len(best) > 1)}: {result.labels[best[0]]}."
+    points = np.array(result.point_labels)
+    parts = (f"{result.labels[m]} at {', '.join(points[best == m])}" for m in dict.fromkeys(best))
+    return f"Highest mean rate: {'; '.join(parts)}."
+
+
+def _claim(result: SweepResult, claim: Claim) -> Iterator[str]:
+    comparisons, labels = (
+        compare(result, claim),
+        dict(zip(result.methods, result.labels, strict=True)),
+    )
+    yield f"**Claim:** {escaped(claim.text)} **Verdict: {verdict(comparisons).value}.**"
+    factor = f"{claim.factor:g} × " * (claim.factor != 1)
+    where = "" if claim.against_at is None else f" at {result.point_labels[claim.against_at]}"
+    rows = [[f"{labels[claim.method]} minus", *(result.point_labels[index] for index in claim.at)]]
+    for each in comparisons:
+        notes = np.where(each.ahead, "", np.where(each.behind, " (behind)", " (no clear lead)"))
+        cells = zip(each.means, each.margins, notes, strict=True)
+        rows.append(
+            [
+                f"{factor}{labels[each.other]}{where}",
+                *(with_margin(mean, margin, "+") + note for mean, margin, note in cells),
+            ]
+        )
+    yield markdown(rows)
