@@ -8,10 +8,9 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from simband.circuit.arrays import Array, transposed
-from simband.circuit.field import node_count
+from simband.circuit.field import node_count, nodes_of
 from simband.circuit.models import network_of
 from simband.circuit.network import Network
-from simband.circuit.nodes import Nodes
 from simband.circuit.stack import Stack, StackType, fastest_stack
 from simband.circuit.stack.lu import times
 from simband.circuit.system import System
@@ -22,7 +21,7 @@ class Circuit:
 
     def __init__(self, system: System, node_counts: Sequence[int], tolerance: float) -> None:
         self.system, self._tolerance = system, max(tolerance, 1e-15)
-        nodes = [Nodes(system, *pair) for pair in zip(system.bands, node_counts, strict=True)]
+        nodes = [nodes_of(system, *pair) for pair in zip(system.bands, node_counts, strict=True)]
         self.network = Network.joined([network_of(system, n.band, n.frequencies) for n in nodes])
         self.weights = block_diag(*(n.weights(n.band.frequencies) for n in nodes))
         bands = np.repeat(np.arange(len(nodes)), [len(n.frequencies) for n in nodes])

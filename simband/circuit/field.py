@@ -45,19 +45,23 @@ def carrier_currents(system: System, phases: Array) -> Array:
     return network.currents @ _leaving_waves(system, network, phases)
 
 
+def nodes_of(system: System, band: Band, count: int) -> Nodes:
+    return Nodes(band, count, _group_delay(system, band) if count < band.subcarriers else 0.0)
+
+
 @lru_cache(maxsize=256)
 def node_count(system: System, band: Band, tolerance: float) -> int:
     """The fewest nodes that meet `tolerance` at random phases, at the band's edges and inside."""
     if tolerance == 0:
         return band.subcarriers
-    phases = np.random.default_rng(0).uniform(0, 2 * np.pi, (2, system.layers, system.atoms))
+    phases = _probe_phases(system)
     probes = np.unique(np.quantile(band.frequencies, [0, 0.3, 0.5, 1], method="nearest"))
     truth = exact_field(system, band, probes, phases)
     for count in NODE_COUNTS:
-        nodes = Nodes(system, band, count)
+        nodes = nodes_of(system, band, count)
         if nodes.is_exact:
             return band.subcarriers
-        if _error(_interpolated(nodes, probes, phases), truth) <= tolerance:
+        if _error(_interpolated(system, nodes, probes, phases), truth) <= tolerance:
             break
     return count
 
@@ -70,19 +74,31 @@ def checked_field(system: System, phases: Array) -> Array:
     return np.concatenate([_checked_band(system, band, phases) for band in system.bands], axis=1)
 
 
+@lru_cache(maxsize=256)
+def _group_delay(system: System, band: Band) -> float:
+    """Measured, since a wave that rings takes longer than the depth of the stack suggests."""
+    step = min(band.subcarrier_width / 2, 1e-5 * band.frequency)
+    field = exact_field(system, band, band.frequency + np.array([0, step]), _probe_phases(system))
+    return float(-np.angle(np.vdot(field[:, 0], field[:, 1])) / (2 * np.pi * step))
+
+
+def _probe_phases(system: System) -> Array:
+    return np.random.default_rng(0).uniform(0, 2 * np.pi, (2, system.layers, system.atoms))
+
+
 def _checked_band(system: System, band: Band, phases: Array) -> Array:
     count, coarse = node_count(system, band, 10 * REPORTING_TOLERANCE) + 1, None
     # With nodes for half of the subcarriers, checking costs more than solving them all.
     while 2 * count < band.subcarriers and count <= 4 * NODE_COUNTS[-1]:
-        field = _interpolated(Nodes(system, band, count), band.frequencies, phases)
+        field = _interpolated(system, nodes_of(system, band, count), band.frequencies, phases)
         if coarse is not None and _error(coarse, field) <= REPORTING_TOLERANCE:
             return field
         count, coarse = count + max(1, count // 2), field
     return exact_field(system, band, band.frequencies, phases)
 
 
-def _interpolated(nodes: Nodes, frequencies: Array, phases: Array) -> Array:
-    field = exact_field(nodes.system, nodes.band, nodes.frequencies, phases)
+def _interpolated(system: System, nodes: Nodes, frequencies: Array, phases: Array) -> Array:
+    field = exact_field(system, nodes.band, nodes.frequencies, phases)
     flat = nodes.weights(frequencies) @ field.reshape(*field.shape[:2], -1)
     return flat.reshape(len(phases), -1, *field.shape[2:])
 

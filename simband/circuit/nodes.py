@@ -7,7 +7,7 @@ import numpy as np
 
 from simband.circuit.arrays import Array
 from simband.circuit.band import Band
-from simband.circuit.system import SPEED_OF_LIGHT, System
+from simband.circuit.system import System
 
 NODE_COUNTS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 24, 32, 48, 64)
 
@@ -16,9 +16,9 @@ NODE_COUNTS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 24, 32, 48, 64)
 class Nodes:
     """`count` Chebyshev nodes over a band, or its subcarriers if there are no more of those."""
 
-    system: System
     band: Band
     count: int
+    delay: float  # through the stack, in seconds
 
     @property
     def is_exact(self) -> bool:
@@ -39,7 +39,7 @@ class Nodes:
         polynomial = np.linalg.solve(basis(self._points, self.count - 1).T, at_targets.T).T
         # The delay through the stack is most of the change, so it is put back exactly.
         return polynomial * np.exp(
-            -2j * np.pi * self._delay * (frequencies[:, None] - self.frequencies)
+            -2j * np.pi * self.delay * (frequencies[:, None] - self.frequencies)
         )
 
     @property
@@ -49,13 +49,6 @@ class Nodes:
     @property
     def _half_span(self) -> float:
         return (self.band.width - self.band.subcarrier_width) / 2
-
-    @property
-    def _delay(self) -> float:
-        system = self.system
-        if system.coupling is not None:
-            return 0.0  # a table need not have the system's geometry
-        return system.depth * system.wavelength / SPEED_OF_LIGHT
 
 
 def expected_node_count(system: System) -> int:

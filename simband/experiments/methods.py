@@ -68,7 +68,7 @@ def method_name(text: str) -> str:
 
 
 def find_method(text: str, folder: Path) -> Method:
-    """A built-in name, `package.module:Name`, or `file.py:Name` in `folder`. The latter run code."""
+    """A built-in name; or `package.module:Name` or `file.py:Name` in `folder`, which run code."""
     name = method_name(text)
     if name in METHODS:
         return Method(name)

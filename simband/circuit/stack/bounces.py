@@ -24,12 +24,12 @@ def converges_fast(network: Network, layers: int) -> bool:
 
 
 class BouncedStack:
-    """Sums round trips until the latest one adds less than `tolerance` at both ends."""
+    """Sums round trips until all further ones would add less than `tolerance` at both ends."""
 
     def __init__(self, network: Network, transmission: Array, tolerance: float) -> None:
         self._network = network
         self._transmission = transmission.swapaxes(0, 1)[:, :, None, :]
-        self._tolerance = tolerance
+        self._tolerance = tolerance * (1 - _ROUND_TRIP_LIMIT) / _ROUND_TRIP_LIMIT  # for the latest
 
     def solve(self, sources: Array) -> Array:
         network = self._network

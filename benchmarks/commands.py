@@ -1,0 +1,89 @@
+"""Whole commands, each in a process of its own: their time and their peak memory."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+ALL_CORES = os.sched_getaffinity(0)
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    gigabytes: float  # of its largest process
+
+
+def run(folder: str, command: str, **changes: object) -> Cost:
+    settings = [f"--set={key.replace('__', '.')}={value}" for key, value in changes.items()]
+    began = time.perf_counter()
+    process = subprocess.Popen(
+        [sys.executable, "-m", "simband", *command.split(), *settings],
+        cwd=folder,
+        stdout=subprocess.DEVNULL,
+    )
+    os.sched_setaffinity(process.pid, ALL_CORES)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"simband {command} failed")
+    return Cost(time.perf_counter() - began, usage.ru_maxrss * 1024 / 1e9)
+
+
+def in_scratch(command: str, **changes: object) -> Cost:
+    with tempfile.TemporaryDirectory() as folder:
+        return run(folder, command, **changes)
+
+
+def help_seconds() -> float:
+    return float(np.median([in_scratch("--help").seconds for _ in range(9)]))
+
+
+def large_solve() -> Cost:
+    return in_scratch(
+        "solve --method mbdu --workers 1",
+        system__rows=16,
+        system__columns=16,
+        system__layers=4,
+        system__users=4,
+        system__antennas=4,
+        system__bands__subcarriers=1024,
+        evaluation__channels=1,
+    )
+
+
+def large_training() -> Cost:
+    """One batch at 23 × 22 atoms. Later batches need no more."""
+    return in_scratch(
+        "train --method mbdu --workers 1",
+        system__rows=23,
+        system__columns=22,
+        training__epochs=1,
+        training__channels=2,
+        evaluation__channels=1,
+    )
+
+
+def memory_by_channels(count: int) -> Cost:
+    return in_scratch(
+        "solve --method gd --stages 1 --outer 1 --workers 1", evaluation__channels=count
+    )
+
+
+def two_workers() -> tuple[float, bool]:
+    """The speed of two workers over one, and whether they give the same bits."""
+    seconds, rates = {1: 0.0, 2: 0.0}, []
+    for workers in 1, 2, 2, 1:  # so that a drift in the machine's speed cancels
+        with tempfile.TemporaryDirectory() as folder:
+            command = f"sweep --figure T_vs_rate --workers {workers}"
+            seconds[workers] += run(
+                folder, command, training__epochs=2, evaluation__channels=100
+            ).seconds
+            with h5py.File(Path(folder, "results", "T_vs_rate.h5")) as file:
+                rates.append(file["rate"][()].tobytes())
+    return seconds[1] / seconds[2], len(set(rates)) == 1

@@ -1,0 +1,116 @@
+"""Our engine against the dense formula and against JAX, at the paper's size."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+
+from benchmarks import jax_peers
+from benchmarks.timing import side_by_side
+from simband import Objective, System, draw_channels, make_solver
+from simband.circuit.circuit import circuit_of
+from simband.circuit.dense import interconnection, load, subcarrier_impedances
+from simband.link.channels import link_gain
+from simband.link.objective import SOLVING_TOLERANCE, TRAINING_TOLERANCE
+from simband.training.backprop import backpropagate
+
+OURS, INVERSES = "simband", "8 dense inverses"
+DENSE, WAVE, REDUCED = "JAX, dense", "JAX, wave form", "JAX, wave form with our elimination"
+_MBDU, _TRAINING_BATCH = make_solver("mbdu", stages=6, outer=1), 2
+
+
+def evaluation(system: System, samples: int) -> Callable[[], Any]:
+    """A call that computes rate and gradient anew each time, at fixed powers."""
+    channels = draw_channels(system, samples)
+    objective, phases = Objective(system, channels.fading), channels.random_phases(system)
+    objective.allocate(phases)
+    both = [phases, phases + 0.1]  # the objective would remember a repeated point
+
+    def call() -> Any:
+        both.reverse()
+        point = objective.at(both[0])
+        return point.rate, point.gradient()
+
+    return call
+
+
+def rate_and_gradient(samples: int) -> tuple[dict[str, float], dict[str, float]]:
+    """Seconds for each channel, and each one's error in the gradient against JAX's dense model."""
+    system = System()
+    channels = draw_channels(system, samples)
+    objective, phases = Objective(system, channels.fading), channels.random_phases(system)
+    gradients = {OURS: objective.allocate(phases).gradient()}
+    inputs = jax.device_put((phases, channels.fading * link_gain(system), objective.held))
+    matrices = interconnection(subcarrier_impedances(system), 2) + load(system, phases[0])
+
+    work = {OURS: evaluation(system, samples), INVERSES: partial(np.linalg.inv, matrices)}
+    for name, field in _fields(system, SOLVING_TOLERANCE).items():
+        work[name] = _fastest(partial(jax_peers.rate_and_gradient, system, field), inputs)
+        gradients[name] = work[name]()[1]
+    errors = {name: _error(found, gradients[DENSE]) for name, found in gradients.items()}
+    if max(errors.values()) > 1e-5:
+        raise SystemExit(f"the peers disagree: {errors}")
+    seconds = side_by_side(work)
+    return {n: s / (1 if n == INVERSES else samples) for n, s in seconds.items()}, errors
+
+
+def our_training_step(tolerance: float = TRAINING_TOLERANCE) -> Callable[[], Any]:
+    system = System()
+    channels = draw_channels(system, _TRAINING_BATCH)
+    phases = channels.random_phases(system)
+    return lambda: backpropagate(
+        _MBDU, Objective(system, channels.fading, tolerance=tolerance), phases
+    )
+
+
+def training_step() -> tuple[dict[str, float], dict[str, float]]:
+    """Seconds for one batch of MBDU at T = 6, and the errors against ours on the same nodes."""
+    system, solver = System(), _MBDU
+    channels = draw_channels(system, _TRAINING_BATCH)
+    phases, parameters = channels.random_phases(system), solver.parameters_for(system)
+    work, errors = {OURS: our_training_step()}, {}
+    for name, field in _fields(system, TRAINING_TOLERANCE).items():
+        tolerance = 0 if name == DENSE else TRAINING_TOLERANCE
+        objective = Objective(system, channels.fading, tolerance=tolerance)
+        objective.allocate(phases)
+        first = objective.held
+        *_, stage = solver.block(0, objective, phases)
+        objective.allocate(stage.after.phases)
+        inputs = jax.device_put(
+            (phases, channels.fading * link_gain(system), first, objective.held)
+        )
+        work[name] = _fastest(
+            partial(jax_peers.training_gradient, system, field, parameters), inputs
+        )
+        theirs, own = work[name](), our_training_step(tolerance)()[1]
+        errors[name] = max(_error(theirs[key], own[key][:, 0]) for key in own)
+    if max(errors.values()) > 1e-3:
+        raise SystemExit(f"the peers disagree: {errors}")
+    return side_by_side(work), errors
+
+
+def _fields(system: System, tolerance: float) -> dict[str, jax_peers.Field]:
+    circuit = circuit_of(system, tolerance)
+    return {
+        DENSE: jax_peers.dense(system),
+        WAVE: jax_peers.wave_form(circuit),
+        REDUCED: jax_peers.reduced_wave_form(circuit),
+    }
+
+
+def _fastest(build: Callable[[bool], Callable[..., Any]], inputs: Any) -> Callable[[], Any]:
+    """The peer with `vmap` or with a compiled loop over the samples, whichever is faster."""
+    calls = {
+        name: partial(
+            lambda compiled: jax.block_until_ready(compiled(*inputs)), build(name == "vmap")
+        )
+        for name in ("vmap", "loop")
+    }
+    seconds = side_by_side(calls, rounds=3)
+    return calls[min(seconds, key=seconds.__getitem__)]
+
+
+def _error(found: Any, expected: Any) -> float:
+    return float(np.linalg.norm(found - expected) / np.linalg.norm(expected))
