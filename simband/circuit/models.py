@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simband.circuit.arrays import Array
+from simband.circuit.arrays import Array, transposed
 from simband.circuit.band import Band
 from simband.circuit.coupling import impedances
 from simband.circuit.geometry import offsets
@@ -19,16 +19,20 @@ def network_of(system: System, band: Band, frequencies: Array) -> Network:
 
 def _circuit(system: System, band: Band, frequencies: Array) -> Network:
     """The paper's multiport circuit, or with `one-way` the same with its reflections left out."""
-    z, z0, atoms = impedances(system, band, frequencies), system.impedance, system.atoms
+    z, z0 = impedances(system, band, frequencies), system.impedance
     face = loaded_admittance(z.z_face, z0)
-    gap = scattering(loaded_admittance(z.gap_network, z0), z0)
+    # The blocks of the gap's 2M×2M admittance, by the Schur complement of its first face.
+    induced = z.z_gap @ face
+    behind = loaded_admittance(z.z_face - induced @ transposed(z.z_gap), z0)
+    across = -behind @ induced
+    before = face - transposed(induced) @ across
     reflects = system.model == "circuit"
     return Network(
         feed=face @ z.z_feed,
-        crossing=gap[:, atoms:, :atoms].copy(),
+        crossing=-2 * z0 * across,
         outer_reflection=reflects * scattering(face, z0),
-        input_reflection=reflects * gap[:, atoms:, atoms:],
-        output_reflection=reflects * gap[:, :atoms, :atoms],
+        input_reflection=reflects * scattering(behind, z0),
+        output_reflection=reflects * scattering(before, z0),
         currents=-z0 * face,
         radiation=-np.sqrt(z0) * semidefinite_root(z.z_face.real) @ face,
     )

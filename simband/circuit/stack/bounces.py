@@ -6,8 +6,8 @@ from simband.circuit.arrays import Array, transposed
 from simband.circuit.network import Network
 from simband.circuit.stack.lu import times
 
-_ROUND_TRIP_LIMIT = 0.3
-_MAX_ROUND_TRIPS = 40  # 0.3⁴⁰ is far below rounding
+_ROUND_TRIP_LIMIT = 0.7  # on a bound for any phases; real trips then shrink about tenfold
+_MAX_ROUND_TRIPS = 100  # 0.7¹⁰⁰ is rounding
 
 
 def converges_fast(network: Network, layers: int) -> bool:
@@ -24,12 +24,12 @@ def converges_fast(network: Network, layers: int) -> bool:
 
 
 class BouncedStack:
-    """Sums round trips until all further ones would add less than `tolerance` at both ends."""
+    """Sums round trips until the latest one adds less than `tolerance` at both ends."""
 
     def __init__(self, network: Network, transmission: Array, tolerance: float) -> None:
         self._network = network
         self._transmission = transmission.swapaxes(0, 1)[:, :, None, :]
-        self._tolerance = tolerance * (1 - _ROUND_TRIP_LIMIT) / _ROUND_TRIP_LIMIT  # for the latest
+        self._tolerance = tolerance
 
     def solve(self, sources: Array) -> Array:
         network = self._network

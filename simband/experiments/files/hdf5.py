@@ -84,7 +84,9 @@ def new_file(
         with atomic_file(path, before_replace) as stream:
             guarded = _GuardedStream(stream)
             # The format of HDF5 1.8 has checksums on its metadata, and MATLAB reads it.
-            with h5py.File(guarded, "w", libver=("v108", "v108"), track_order=True) as file:
+            with h5py.File(
+                guarded, "w", libver=("v108", "v108"), track_order=True, rdcc_nbytes=2**20
+            ) as file:
                 numerics, numpy_version, scipy_version = environment()
                 file.attrs.update(
                     format=f"simband-{kind}",

@@ -1,0 +1,45 @@
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import numpy as np
+import pytest
+from hypothesis import settings
+from support import ROOT, TINY_YAML
+
+from simband import Band, System
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+REFERENCE_SYSTEMS = {
+    "paper": System(),
+    "small": System(
+        bands=(Band(3.5e9, 120e3, 2), Band(17.5e9, 480e3, 3)),
+        layers=3,
+        rows=2,
+        columns=3,
+        antennas=3,
+        distance=1,
+    ),
+}
+
+
+@pytest.fixture(params=REFERENCE_SYSTEMS)
+def reference(request):
+    with np.load(ROOT / "tests" / "data" / f"{request.param}.npz") as data:
+        return REFERENCE_SYSTEMS[request.param], dict(data)
+
+
+@pytest.fixture
+def empty(tmp_path, monkeypatch):
+    """An empty working directory."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def study(empty):
+    """A working directory with the configuration of a tiny system."""
+    (empty / "experiments.yaml").write_text(TINY_YAML)
+    return empty

@@ -1,0 +1,179 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import THREE_BANDS, TINY, assert_delivered, coupling_arrays
+
+from simband import (
+    Band,
+    Channels,
+    InputError,
+    Objective,
+    RunError,
+    Solver,
+    System,
+    Training,
+    draw_channels,
+    make_solver,
+    solve,
+    train,
+)
+from simband.circuit.table import CouplingTable
+from simband.circuit.waves import Waves
+from simband.solvers import METHODS
+
+VARIANTS = {
+    "default": (TINY, {}),
+    "wmmse": (replace(TINY, users=3), {"precoding": "wmmse"}),
+    "one layer, one band": (replace(TINY, layers=1, bands=[Band(3.5e9, 30e3, 40)]), {}),
+    "three bands": (replace(TINY, bands=THREE_BANDS, users=4, distance=(2, 5, 9, 30)), {}),
+    "hardware": (replace(TINY, layers=3, phase_bits=2, insertion_loss_db=0.7), {}),
+    "table": (
+        replace(TINY, coupling=CouplingTable(**coupling_arrays(replace(TINY, pitch=0.3)))),
+        {},
+    ),
+    "designed on the cascade": (TINY, {"design_model": "cascade"}),
+}
+
+
+def angle_between(one, other):
+    return np.abs(np.angle(np.exp(1j * (one - other)))).max()
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.parametrize("method", METHODS)
+def test_each_trained_method_delivers_the_rate_that_it_reports(method, variant):
+    system, settings = VARIANTS[variant]
+    solver = make_solver(method, stages=3, outer=2, **settings)
+    model, channels = (
+        train(system, solver, Training(epochs=1, channels=2)),
+        draw_channels(system, 3),
+    )
+    solution = solve(system, model.solver, channels)
+    assert_delivered(system, solution, channels.fading)
+    floor = solve(system, make_solver("random", **settings), channels)
+    assert method == "random" or solution.rate.mean() > floor.rate.mean()
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_each_method_works_on_the_cascade(method):
+    system = replace(TINY, model="cascade")
+    model = train(system, make_solver(method, outer=1), Training(epochs=1, channels=2))
+    channels = draw_channels(system, 2)
+    solution = solve(system, model.solver, channels)
+    objective = Objective(system, channels.fading, precoding="wmmse", tolerance=0)
+    objective.held = solution.precoders / np.sqrt(system.power)
+    np.testing.assert_allclose(objective.at(solution.phases).rate, solution.rate, rtol=1e-9)
+
+
+def test_reported_rates_at_the_papers_size():
+    system = System()
+    channels = draw_channels(system, 5)
+    assert_delivered(system, solve(system, make_solver("phasor"), channels), channels.fading)
+
+
+@pytest.mark.parametrize("method", ["gd", "mbdu"])
+def test_reference_phases_after_three_stages(reference, method):
+    system, data = reference
+    objective = Objective(system, data["fading"][None], tolerance=0)
+    objective.held = data["powers"][None] / system.power
+    parameters = {"band_steps": np.tile([0.1, 0.3], (1, 3, 1))} if method == "mbdu" else {}
+    solver = make_solver(method, stages=3, outer=1, parameters=parameters)
+    *_, last = solver.block(0, objective, data["phases"][None])
+    assert angle_between(last.after.phases[0], data[f"{method}_phases"]) < 1e-6
+
+
+@pytest.mark.parametrize("method", ["gd", "mbdu", "phasor", "lbfgs", "gd-backtracking", "random"])
+def test_evaluations_are_the_solves_that_really_happen(method, monkeypatch):
+    solves = []
+    monkeypatch.setattr("simband.link.objective.Waves", lambda *a: solves.append(1) or Waves(*a))
+    solution = solve(TINY, make_solver(method, stages=4, outer=2), draw_channels(TINY, 1))
+    assert solution.evaluations[0] == len(solves)
+    assert (
+        len(solves) > 8 if method == "gd-backtracking" else len(solves) == 8 * (method != "random")
+    )
+    assert solution.seconds[0] > 0
+
+
+def test_backtracking_and_lbfgs_never_lose_ground():
+    channels = draw_channels(TINY, 6)
+    for method in "gd-backtracking", "lbfgs":
+        rates = [
+            solve(TINY, make_solver(method, stages=stages, outer=1), channels).rate.mean()
+            for stages in (1, 4, 16)
+        ]
+        assert rates == sorted(set(rates))
+
+
+def test_tuned_step_beats_its_neighbours_on_the_training_channels():
+    channels = draw_channels(TINY, 8, stream="training")
+    tuned = train(TINY, make_solver("gd-tuned", outer=1), channels=channels).solver
+    rates = [
+        solve(
+            TINY, replace(tuned, parameters={"step": factor * tuned.parameters["step"]}), channels
+        ).rate.mean()
+        for factor in (1, 0.25, 0.5, 2, 4)
+    ]
+    assert np.argmax(rates) == 0
+
+
+def test_the_users_start_wins_over_the_prepared_one():
+    solver = train(TINY, make_solver("phasor"), Training(epochs=0)).solver
+    still = replace(solver, parameters={**solver.parameters, "gain": np.zeros((5, 6))})
+    fading, own = draw_channels(TINY, 1).fading, np.full((2, 6), 1.0)
+    assert (
+        angle_between(solve(TINY, still, Channels(fading)).phases, solver.prepared_start.phases)
+        == 0
+    )
+    assert angle_between(solve(TINY, still, Channels(fading, own)).phases, own) == 0
+
+
+def test_the_prepared_start_beats_random_phases():
+    channels = draw_channels(TINY, 20)
+    random, prepared = (
+        solve(TINY, make_solver("random", start=start), channels).rate.mean()
+        for start in ("random", "prepared")
+    )
+    assert prepared > 1.2 * random
+
+
+def test_the_phasor_step_does_not_depend_on_the_unit_of_the_rate():
+    # A hundred times the width and the power: the same SNR, and a hundred times the rate.
+    narrow = replace(TINY, bands=[Band(3.5e9, 1e4, 1), Band(17.5e9, 4e4, 1)])
+    wide = replace(TINY, bands=[Band(3.5e9, 1e6, 1), Band(17.5e9, 4e6, 1)], power=1000)
+    solver, channels = make_solver("phasor", outer=1, start="random"), draw_channels(narrow, 2)
+    assert angle_between(*(solve(s, solver, channels).phases for s in (narrow, wide))) < 1e-8
+
+
+@pytest.mark.parametrize("bits", [1, 2, 3])
+def test_refined_rounding_lies_on_the_grid_and_beats_plain_rounding(bits):
+    system = System(rows=4, columns=4, phase_bits=bits)
+    channels = draw_channels(system, 10)
+    refined, plain = (
+        solve(system, make_solver("phasor", rounding=rounding), channels)
+        for rounding in ("refined", "nearest")
+    )
+    for solution in refined, plain:
+        steps = solution.phases * 2**bits / (2 * np.pi)
+        np.testing.assert_allclose(steps, np.round(steps), atol=1e-12)
+    assert np.all(refined.rate >= plain.rate * (1 - 1e-4))
+    assert refined.rate.mean() > 1.01 * plain.rate.mean()
+
+
+def test_a_model_refuses_another_number_of_bands():
+    model = train(TINY, make_solver("mbdu"), Training(epochs=0))
+    system = replace(TINY, bands=THREE_BANDS)
+    with pytest.raises(InputError, match=r"steps for 2 bands, but system\.bands has 3"):
+        solve(system, model.solver, draw_channels(system, 1))
+
+
+@pytest.mark.parametrize(
+    "answer", [None, np.zeros(3), np.full((2, 6), np.nan), np.ones((2, 6), complex)]
+)
+def test_a_useless_answer_from_a_solver_is_named(answer):
+    class Broken(Solver):
+        def run(self, objective, phases):
+            return answer
+
+    with pytest.raises(RunError, match=r"Broken\.run returned"):
+        solve(TINY, Broken(), draw_channels(TINY, 1))

@@ -1,0 +1,176 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import THREE_BANDS, TINY, error
+
+from simband import Objective, RunError, Training, draw_channels, make_solver, solve, train
+from simband.training import backprop
+from simband.training.adam import Adam
+from simband.training.backprop import Backpropagation, backpropagate
+from simband.training.clipping import Clipper
+from simband.training.schedule_search import ScheduleSearch
+
+SYSTEM = replace(TINY, bands=THREE_BANDS, insertion_loss_db=0.3)
+CHANNELS = draw_channels(SYSTEM, 2)
+STARTS = CHANNELS.random_phases(SYSTEM)
+
+
+class Replaying(Objective):
+    """Gives P1's answers of its first run again, since backpropagation takes them as constants."""
+
+    answers, rates = (), ()
+
+    def rewind(self):
+        self.upcoming, self.rates = list(self.answers), []
+        return self
+
+    def allocate(self, phases, rounds=None):
+        if self.upcoming:
+            self.held = self.upcoming.pop(0)
+        else:
+            super().allocate(phases)
+            self.answers += (self.held,)
+        self.rates.append(self.at(phases).rate)
+        return self.at(phases)
+
+
+@pytest.mark.parametrize("precoding", ["water-filling", "wmmse"])
+@pytest.mark.parametrize("mode", ["full", "blockwise"])
+@pytest.mark.parametrize("scale", ["linear", "log"])
+@pytest.mark.parametrize("method", ["du", "mbdu", "mbdu-steps", "mbdu-momentum"])
+def test_training_gradient_against_finite_differences(method, scale, mode, precoding, monkeypatch):
+    solver = make_solver(method, stages=3, outer=2, precoding=precoding)
+    small = {
+        name: v / 20 if "step" in name else v for name, v in solver.parameters_for(SYSTEM).items()
+    }
+    learner = Backpropagation(
+        replace(solver, parameters=small), SYSTEM, Training(backprop=mode, step_scale=scale)
+    )
+    objective = Replaying(SYSTEM, CHANNELS.fading, precoding=precoding, tolerance=0)
+    monkeypatch.setattr(backprop, "Objective", lambda *_, **__: objective.rewind())
+    values = learner.initial_values()
+    values = values * np.random.default_rng(0).uniform(0.9, 1.1, values.shape)
+
+    def rates(changed, block):
+        learner.gradients(changed, SYSTEM, CHANNELS.fading, STARTS)
+        return objective.rates[block + 1 if mode == "blockwise" else -1]
+
+    _, gradient = learner.gradients(values, SYSTEM, CHANNELS.fading, STARTS)
+    numeric = np.zeros_like(gradient)
+    for block, index in np.ndindex(values.shape):
+        step = np.zeros_like(values)
+        step[block, index] = 1e-7
+        numeric[:, block, index] = (
+            rates(values + step, block) - rates(values - step, block)
+        ) / 2e-7
+    assert error(gradient, numeric) < 1e-5
+
+
+def test_recomputing_the_factors_changes_no_bit(monkeypatch):
+    solver = make_solver("mbdu", stages=3, outer=2)
+    _, kept = backpropagate(solver, Objective(SYSTEM, CHANNELS.fading), STARTS)
+    monkeypatch.setattr(backprop, "TAPE_BYTES", 0)
+    _, recomputed = backpropagate(solver, Objective(SYSTEM, CHANNELS.fading), STARTS)
+    for name in kept:
+        np.testing.assert_array_equal(recomputed[name], kept[name])
+
+
+def test_the_schedule_search_estimates_the_true_slope(monkeypatch):
+    monkeypatch.setattr("simband.training.schedule_search._SPREAD", 1e-6)
+    solver = make_solver("phasor", stages=2, outer=2)
+    search = ScheduleSearch(solver, np.random.default_rng(5))
+    values = search.initial_values()
+    _, gradient = search.gradients(values, SYSTEM, CHANNELS.fading[:1], STARTS[:1])
+    change = np.random.default_rng(5).standard_normal(values.shape)
+
+    def rate(knots):
+        objective = Objective(SYSTEM, CHANNELS.fading[:1], tolerance=5e-3)
+        phases = replace(solver, parameters=search.parameters(knots)).run(objective, STARTS[:1])
+        return objective.allocate(phases).rate[0]
+
+    slope = (rate(values + 1e-6 * change) - rate(values - 1e-6 * change)) / 2e-6
+    assert error(gradient[0], slope * change) < 1e-4
+
+
+def test_adam_by_hand():
+    adam = Adam(np.zeros(1))
+    adam.climb(np.array([4.0]), 0.1)
+    assert adam.values[0] == pytest.approx(0.1)
+    adam.climb(np.array([-2.0]), 0.1)
+    mean, square = (0.09 * 4 - 0.1 * 2) / 0.19, (0.000999 * 16 + 0.001 * 4) / 0.001999
+    assert adam.values[0] == pytest.approx(0.1 + 0.1 * mean / np.sqrt(square))
+
+
+def test_one_wild_channel_counts_as_twice_the_median():
+    gradients = np.array([[[3.0, 0]], [[3.0, 0]], [[3.0, 0]], [[0, -1e200]]])
+    np.testing.assert_allclose(Clipper().clipped_mean(gradients), np.array([[9, -6]]) / 4 / 6)
+
+
+@pytest.mark.parametrize("method", ["du", "mbdu", "mbdu-steps", "mbdu-momentum", "phasor"])
+def test_training_helps_on_unseen_channels(method):
+    system, solver = (
+        replace(TINY, distance=50),
+        make_solver(method, stages=3, outer=1, start="random"),
+    )
+    model = train(system, solver, Training(epochs=8, channels=16, learning_rate=0.01))
+    test = draw_channels(system, 60)
+    assert solve(system, model.solver, test).rate.mean() > solve(system, solver, test).rate.mean()
+    assert len(model.learning_curve) == 8
+
+
+@pytest.mark.parametrize(
+    ("method", "moved"),
+    [
+        ("mbdu", {"band_steps", "momentum", "look_ahead"}),
+        ("mbdu-steps", {"band_steps"}),
+        ("mbdu-momentum", {"momentum", "look_ahead"}),
+    ],
+)
+def test_each_case_learns_only_its_own_parameters(method, moved):
+    solver = make_solver(method, stages=2, outer=1)
+    learned = train(TINY, solver, Training(epochs=1, channels=2)).solver.parameters
+    initial = {"band_steps": 0.1, "momentum": 0.2, "look_ahead": 0.5}
+    assert {name for name, value in initial.items() if np.any(learned[name] != value)} == moved
+
+
+def test_the_first_blocks_do_not_depend_on_how_many_follow():
+    recipe = Training(epochs=2, channels=4, backprop="blockwise", step_scale="log", decay="linear")
+    short, long = (
+        train(TINY, make_solver("mbdu", stages=2, outer=n), recipe).solver for n in (1, 3)
+    )
+    for name, values in short.parameters.items():
+        np.testing.assert_allclose(values[0], long.parameters[name][0], rtol=1e-9)
+
+
+def test_the_learning_rate_falls_to_zero(monkeypatch):
+    rates = []
+    monkeypatch.setattr(Adam, "climb", lambda self, gradient, rate: rates.append(rate))
+    train(
+        TINY,
+        make_solver("du", outer=1),
+        Training(epochs=2, channels=4, learning_rate=1, decay="linear"),
+    )
+    assert rates == [1, 0.75, 0.5, 0.25]
+
+
+def test_gradients_that_are_not_finite_are_counted_and_left_out(monkeypatch):
+    channels, solver = (
+        draw_channels(TINY, 2, stream="training"),
+        make_solver("du", stages=2, outer=1),
+    )
+    recipe = Training(epochs=3)
+    expected = train(TINY, solver, recipe, channels=channels.part(0, 1))
+    honest = Backpropagation.gradients
+
+    def poisoned(self, values, system, fading, starts):
+        rates, gradients = honest(self, values, system, fading, starts)
+        gradients[np.all(fading == channels.fading[1], axis=(1, 2, 3)), 0, 0] = np.inf
+        return rates, gradients
+
+    monkeypatch.setattr(Backpropagation, "gradients", poisoned)
+    model = train(TINY, solver, recipe, channels=channels)
+    assert model.skipped == 3
+    np.testing.assert_allclose(model.solver.parameters["step"], expected.solver.parameters["step"])
+    with pytest.raises(RunError, match="no channel gave a finite"):
+        train(TINY, solver, recipe, channels=channels.part(1, 2))
