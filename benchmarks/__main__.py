@@ -36,8 +36,9 @@ def hardware() -> str:
     blas = threadpool_info()[0]
     return (
         f"{processor[1] if processor else platform.machine()}, {len(commands.ALL_CORES)} cores; "
-        f"Python {platform.python_version()}, NumPy {numpy.__version__}, SciPy {scipy.__version__}, "
-        f"JAX {jax.__version__}; {blas['internal_api']} with its {blas.get('architecture')} kernels."
+        f"Python {platform.python_version()}, NumPy {numpy.__version__}, "
+        f"SciPy {scipy.__version__}, JAX {jax.__version__}; "
+        f"{blas['internal_api']} with its {blas.get('architecture')} kernels."
     )
 
 

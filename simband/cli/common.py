@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import shutil
+import sys
+import threading
 import warnings
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -111,15 +114,13 @@ def chosen_method(name: str, config: Config) -> Method:
 
 def progress_bar(description: str, unit: str) -> Any:
     """Silent unless the output is a terminal."""
-    import sys
-    import threading
-
     from tqdm import tqdm
 
     tqdm.set_lock(threading.RLock())  # its default lock is a semaphore, which kill -9 would leak
     is_quiet = not (sys.stdout.isatty() and sys.stderr.isatty())
+    width = shutil.get_terminal_size().columns or 80  # tqdm draws nothing where no size is set
     return tqdm(
-        desc=description, unit=f" {unit}", disable=is_quiet, leave=False, dynamic_ncols=True
+        desc=description, unit=f" {unit}", disable=is_quiet, leave=False, ncols=width - 1, nrows=20
     )
 
 

@@ -44,7 +44,7 @@ def command(method: str, channels: Path | None, out: Path, **settings: Any) -> N
     from simband.experiments.limits import check_job_fits, check_memory
     from simband.experiments.solving import solve_channels
     from simband.report.tables import COST_HEADER, cost_row, plain
-    from simband.training.train import is_trainable
+    from simband.training.train import is_trainable, learns_in_epochs
 
     config = common.configured(settings)
     setup, chosen = config.setup, common.chosen_method(method, config)
@@ -66,7 +66,8 @@ def command(method: str, channels: Path | None, out: Path, **settings: Any) -> N
         model = trained(chosen, setup, own, pool if settings["scheduler"] else None)
         write_model(out, StoredModel(chosen.name, model))
         rows: list[Any] = [COST_HEADER]
-        for state, tested in ("untrained", setup.solver), ("trained", model.solver):
+        states = {"untrained": setup.solver} if learns_in_epochs(solver) else {}
+        for state, tested in {**states, "trained": model.solver}.items():
             with common.progress_bar(f"Testing, {state}", "channels") as bar:
                 measures = solve_channels(
                     chosen, replace(setup, solver=tested), None, None, pool, bar

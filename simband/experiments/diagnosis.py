@@ -13,9 +13,10 @@ from simband.circuit.system import SPEED_OF_LIGHT, System
 from simband.link.channels import draw_channels, link_gain
 from simband.link.memory import batch_size
 from simband.link.objective import SOLVING_TOLERANCE
+from simband.link.rates import UplinkRate
 from simband.link.water_filling import WaterFilling
 
-_STARVED = 0.01  # of the power
+_STARVED = 0.15  # of an equal share of the rate
 _COARSE = 0.3  # the relative change from one tabulated frequency to the next
 
 
@@ -25,6 +26,7 @@ class BandReport:
     pitch: float  # in the band's own wavelengths
     snr_db: float  # a user's mean, at random phases and equal power on all subcarriers
     power_share: float  # from water-filling at random phases
+    rate_share: float
     nodes: int
 
 
@@ -33,7 +35,9 @@ def band_reports(system: System, seed: int) -> list[BandReport]:
     gain, field = link_gain(system), checked_field(system, channels.random_phases(system))
     # The mean over the fading is known exactly: only the phases are sampled.
     snr = squared(field).sum(axis=(2, 3)).mean(axis=0) * np.mean(gain**2, axis=(1, 2))
-    powers = WaterFilling().allocate(channels.fading * gain @ field, system.widths / 1e6)
+    channel, widths = channels.fading * gain @ field, system.widths / 1e6
+    powers = WaterFilling().allocate(channel, widths)
+    rates = UplinkRate(channel, powers, widths).rates.mean(axis=0)
     share = powers.sum(axis=-1).mean(axis=0)
     return [
         BandReport(
@@ -41,6 +45,7 @@ def band_reports(system: System, seed: int) -> list[BandReport]:
             pitch=system.pitch * system.wavelength * band.frequency / SPEED_OF_LIGHT,
             snr_db=10 * np.log10(max(snr[own].mean() / system.subcarriers, 1e-300)),
             power_share=share[own].sum(),
+            rate_share=rates[own].sum() / (rates.sum() or 1),
             nodes=node_count(system, band, SOLVING_TOLERANCE),
         )
         for index, band in enumerate(system.bands)
@@ -50,11 +55,11 @@ def band_reports(system: System, seed: int) -> list[BandReport]:
 
 def starved_bands(reports: list[BandReport]) -> list[str]:
     return [
-        f"the band at {report.band} will get no power to speak of ({report.power_share:.1%} at "
-        f"random phases; its SNR is {report.snr_db:.0f} dB); "
-        "raise system.power, or change system.pitch"
+        f"the band at {report.band} will get {'little or ' * int(report.power_share > 0)}no power: "
+        f"at random phases it gets {report.power_share:.0%} of it, and carries "
+        f"{report.rate_share:.0%} of the rate; raise system.power, or change system.pitch"
         for report in reports
-        if report.power_share < _STARVED
+        if report.rate_share < _STARVED / len(reports)
     ]
 
 

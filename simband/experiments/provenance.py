@@ -3,6 +3,7 @@
 import ast
 import hashlib
 import json
+import threading
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import numpy
 import scipy
 
 _ARITHMETIC = ("circuit", "link", "solvers", "training")
+_PARSER = threading.Lock()  # Python 3.11's fails if two threads of a worker use it at once
 
 
 def fingerprint(*parts: Any) -> str:
@@ -25,7 +27,8 @@ def numerics() -> str:
     """
     package = Path(__file__).parents[1]
     files = sorted(file for name in _ARITHMETIC for file in (package / name).rglob("*.py"))
-    return fingerprint(*map(_bare_code, files))[:16]
+    with _PARSER:
+        return fingerprint(*map(_bare_code, files))[:16]
 
 
 def environment() -> tuple[str, str, str]:

@@ -6,6 +6,7 @@ import importlib
 import importlib.abc
 import importlib.util
 import sys
+import sysconfig
 import threading
 import traceback
 from collections.abc import Iterator
@@ -70,13 +71,13 @@ def find_user_code(where: str, folder: Path) -> UserCode:
 
 def describe_failure(error: BaseException) -> str:
     """One line for an exception in a user's code: what it was, and the last line of theirs."""
-    ours = str(Path(__file__).parents[1])
+    libraries = (str(Path(__file__).parents[1]), *map(sysconfig.get_path, ("stdlib", "purelib")))
     frames = [
         frame
         for frame in traceback.extract_tb(error.__traceback__)
-        if not frame.filename.startswith((ours, "<"))
+        if not frame.filename.startswith((*libraries, "<"))
     ]
-    where = f"{frames[0].filename}, line {frames[0].lineno}: " if frames else ""
+    where = f"{frames[-1].filename}, line {frames[-1].lineno}: " if frames else ""
     return f"{where}{type(error).__name__}: {error}"
 
 

@@ -25,7 +25,8 @@ def test_reference_rates_and_gradients(reference, tolerance, allowed):
 
 @given(systems(), models, precodings)
 def test_gradient_and_hessian_product_against_finite_differences(system, model, precoding):
-    system = replace(system, model=model)
+    # A moderate SNR: a deep null curves too sharply for finite differences.
+    system = replace(system, model=model, power=1e-3)
     channels = draw_channels(system, 2)
     objective = Objective(system, channels.fading, precoding=precoding, tolerance=1e-13)
     phases, rng = channels.random_phases(system), np.random.default_rng(0)

@@ -15,6 +15,7 @@ from simband.solvers.solver import Solver
 from simband.training.recipe import Training
 
 SECTIONS = {"system": System, "solver": Solver, "training": Training, "evaluation": Evaluation}
+_TOP_KEYS = ("seed", *SECTIONS, "sweeps")
 _DEFAULT = Place("the defaults")
 
 
@@ -46,7 +47,8 @@ def read_setup(tree: Node) -> Setup:
 
 def read_arguments(tree: Node) -> dict[str, Any]:
     """Each section's values, checked one by one. Whether they fit together is not checked."""
-    top = tree.fields("", ["seed", *SECTIONS, "sweeps"])
+    _check_placement(tree)
+    top = tree.fields("", _TOP_KEYS)
     empty = Node(None, tree.place)
     arguments: dict[str, Any] = {
         name: _read_section(top.get(name, empty), name, section)
@@ -64,6 +66,23 @@ def rule_for(key: str) -> Rule | None:
     if not rest or section not in SECTIONS:
         return SEED if key == "seed" else None
     return rules_of(Band if rest[0] == "bands" else SECTIONS[section]).get(rest[-1])
+
+
+def _check_placement(tree: Node) -> None:
+    """A known key in the wrong section is most often a slip of the indentation."""
+    homes = {name: key for key, section in SECTIONS.items() for name in rules_of(section)}
+    homes |= {"bands": "system", "coupling": "system"}
+    sections = {"": tree} | {key: node for key in SECTIONS if (node := tree.find(key))}
+    for key, section in sections.items():
+        known = rules_of(SECTIONS[key]) if key else _TOP_KEYS
+        for name, node in section.fields(key).items():
+            home = homes.get(name.rpartition(".")[2], key)
+            if name not in known and home != key:
+                right = name.rpartition(".")[2]
+                node.refuse(
+                    f"{key}.{name}".lstrip("."),
+                    f"unknown key; did you mean '{home}.{right}', indented under '{home}:'?",
+                )
 
 
 def _read_section(

@@ -26,8 +26,9 @@ class ClusterPool(Pool):
                 "--scheduler needs Dask; install it with: pip install 'dask[distributed]' "
                 "(simband's extra 'cluster')"
             ) from None
-        for name in "distributed", "tornado", "asyncio":  # we say what went wrong, in one line
-            logging.getLogger(name).setLevel(logging.CRITICAL)
+        for name in list(logging.root.manager.loggerDict):  # we say what went wrong, in one line
+            if name.startswith(("distributed", "tornado", "asyncio")):
+                logging.getLogger(name).setLevel(logging.CRITICAL + 1)
         self._address = address
         try:
             self._client: Any = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)

@@ -1,0 +1,220 @@
+"""Real processes and real signals."""
+
+import contextlib
+import os
+import resource
+import signal
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from support import refuse, start, stored, succeed, wait_until
+
+# At the second point, it notes its process and waits for as long as the test holds it there.
+GATED = """\
+import os, pathlib, time
+import simband
+
+class Gated(simband.Solver):
+    def run(self, objective, phases):
+        gate = pathlib.Path({gate!r})
+        while self.stages == 2 and gate.exists():
+            gate.with_name(f"waiting-{{os.getpid()}}").touch()
+            time.sleep(0.02)
+        return phases + 0.1 * self.stages * objective.at(phases).gradient()
+"""
+SWEEP = (
+    "sweep",
+    "--set=sweeps.tiny.methods=[gd, gated.py:Gated, mbdu]",
+    "--set=evaluation.channels=40",
+)
+
+
+@pytest.fixture
+def unbroken(study):
+    """The rates of an undisturbed run. Afterwards the gate is shut."""
+    Path("gated.py").write_text(GATED.format(gate=str(study / "gate")))
+    succeed(*SWEEP, "--results", "unbroken")
+    Path("gate").touch()
+    yield stored("unbroken/tiny.h5")
+    (study / "gate").unlink(missing_ok=True)
+
+
+def held_process():
+    wait_until(lambda: list(Path().glob("waiting-*")))
+    return int(next(Path().glob("waiting-*")).name.partition("-")[2])
+
+
+def is_running(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def assert_finishes_like(process, unbroken):
+    _, err = process.communicate(timeout=120)
+    assert process.returncode == 0, err
+    assert stored("results/tiny.h5").tobytes() == unbroken.tobytes()
+
+
+@pytest.mark.parametrize(
+    ("number", "to_group", "workers", "code"),
+    [
+        (signal.SIGINT, True, 2, 130),
+        (signal.SIGINT, True, 1, 130),
+        (signal.SIGTERM, False, 2, 143),
+        (signal.SIGKILL, False, 2, -9),
+        (signal.SIGKILL, True, 2, -9),
+    ],
+)
+def test_a_stopped_run_resumes_to_the_same_bits(unbroken, number, to_group, workers, code):
+    process = start(*SWEEP, "--workers", workers)
+    held_process()
+    wait_until(Path("results/.resume/tiny.h5").exists)
+    children = psutil.Process(process.pid).children(recursive=True)
+    (os.killpg if to_group else os.kill)(process.pid, number)
+    _, err = process.communicate(timeout=60)
+    assert process.returncode == code
+    assert "Traceback" not in err
+    wait_until(lambda: not any(map(is_running, children)), 20)
+    assert not Path("results/tiny.h5").exists()
+
+    Path("gate").unlink()
+    assert ", 0 reused" not in succeed(*SWEEP).out
+    assert stored("results/tiny.h5").tobytes() == unbroken.tobytes()
+    assert not list(Path("results").rglob("*.tmp"))
+
+
+def test_ctrl_c_while_the_workers_start(unbroken):
+    process = start(*SWEEP, "--workers", 2)
+    wait_until(lambda: len(psutil.Process(process.pid).children()) >= 2)
+    os.killpg(process.pid, signal.SIGINT)
+    _, err = process.communicate(timeout=60)
+    assert (process.returncode, err.count("\n")) == (130, 1), err
+
+
+def test_a_dead_worker_is_replaced_and_plotting_works_meanwhile(unbroken):
+    process = start(*SWEEP, "--workers", 2)
+    worker = held_process()
+    wait_until(Path("results/.resume/tiny.h5").exists)
+    succeed("plot")
+    assert "Unfinished" in Path("results/README.md").read_text("utf-8")
+    os.kill(worker, signal.SIGKILL)
+    Path("gate").unlink()
+    assert_finishes_like(process, unbroken)
+
+
+def test_a_job_that_always_kills_its_worker_fails_the_run(study):
+    Path("fatal.py").write_text(
+        "import os, simband\nclass Fatal(simband.Solver):\n  def run(*_): os._exit(1)"
+    )
+    process = start("sweep", "--set=sweeps.tiny.methods=[fatal.py:Fatal]", "--workers", 2)
+    _, err = process.communicate(timeout=120)
+    assert process.returncode == 1
+    assert "workers keep dying" in err and "Traceback" not in err
+
+
+def test_two_runs_in_one_folder(unbroken):
+    processes = [start(*SWEEP, "--workers", 1, "--seed", seed) for seed in (0, 1)]
+    wait_until(lambda: len(list(Path().glob("waiting-*"))) == 2)
+    Path("gate").unlink()
+    for process in processes:
+        process.communicate(timeout=120)
+        assert process.returncode == 0
+    both = [stored(f"results/{name}.h5") for name in ("tiny", "previous/tiny-1")]
+    assert sorted(np.array_equal(rates, unbroken) for rates in both) == [False, True]
+    assert np.isfinite(both).all()
+
+
+@pytest.mark.parametrize("command", [("sweep",), ("solve", "--method", "gd")])
+def test_a_disk_that_takes_no_more(study, command):
+    succeed(*command)
+    path = Path("results/tiny.h5" if command == ("sweep",) else "solution.h5")
+    before = path.read_bytes()
+
+    def limit_files():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000))
+
+    process = start(*command, "--seed", 1, "--workers", 1, preexec_fn=limit_files)
+    _, err = process.communicate(timeout=120)
+    assert (process.returncode, err.count("\n")) == (1, 1), err
+    assert "cannot be written" in err
+    assert path.read_bytes() == before
+    assert not list(Path().rglob("*.tmp"))
+    succeed(*command, "--seed", 1)
+    resumed = stored(path)
+    succeed(*command, "--seed", 1, "--results" if command == ("sweep",) else "--out", "fresh")
+    assert (
+        resumed.tobytes() == stored("fresh/tiny.h5" if command == ("sweep",) else "fresh").tobytes()
+    )
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+@pytest.fixture
+def cluster(tmp_path_factory):
+    """A scheduler and two workers on the loopback address, in a folder of their own."""
+    port, elsewhere = free_port(), tmp_path_factory.mktemp("cluster")
+    address = f"tcp://127.0.0.1:{port}"
+    common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    worker = ["worker", address, "--no-nanny", "--nthreads", "2"]
+    processes = [
+        subprocess.Popen(
+            [sys.executable, "-m", "dask", *role, *common],
+            cwd=elsewhere,
+            stderr=subprocess.DEVNULL,
+            env={**os.environ, "OPENBLAS_NUM_THREADS": "2"},
+        )
+        for role in (["scheduler", "--port", str(port)], worker, worker)
+    ]
+
+    def is_listening():
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", port)) == 0
+
+    try:
+        wait_until(is_listening)
+        yield address, processes[0]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+    assert not list(elsewhere.rglob("*.h5"))
+
+
+def test_a_cluster_gives_the_same_bits_even_if_a_worker_is_killed(unbroken, cluster):
+    address, _ = cluster
+    process = start(*SWEEP, "--scheduler", address)
+    worker = held_process()
+    Path("gated.py").unlink()  # workers get the code from the client, not from a disk
+    os.kill(worker, signal.SIGKILL)
+    Path("gate").unlink()
+    assert_finishes_like(process, unbroken)
+
+    for name, where in ("far", ["--scheduler", address]), ("near", []):
+        succeed("train", "--out", f"{name}-model.h5", *where)
+        succeed("solve", "--model", f"{name}-model.h5", "--out", f"{name}.h5", *where)
+    assert stored("far.h5", "phases").tobytes() == stored("near.h5", "phases").tobytes()
+
+
+def test_a_scheduler_that_dies_fails_the_run(unbroken, cluster):
+    address, scheduler = cluster
+    process = start(*SWEEP, "--scheduler", address)
+    held_process()
+    scheduler.kill()
+    _, err = process.communicate(timeout=120)
+    assert process.returncode == 1
+    assert "lost the scheduler" in err and "Traceback" not in err
+
+
+def test_an_unreachable_scheduler(study):
+    address = f"tcp://127.0.0.1:{free_port()}"
+    assert f"no Dask scheduler answers at '{address}'" in refuse("sweep", "--scheduler", address)

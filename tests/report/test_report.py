@@ -1,0 +1,153 @@
+import csv
+import json
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.image import imread
+from scipy import stats
+from scipy.io import loadmat
+from support import snapshot, stored, succeed
+
+from simband import System
+from simband.experiments.claim import Claim
+from simband.experiments.files.solution_file import StoredSolution
+from simband.experiments.files.sweep_file import read_sweep
+from simband.report.solution_figures import radiated_pattern
+from simband.report.statistics import Verdict, compare, mean_and_margin, verdict, with_margin
+
+pytestmark = pytest.mark.usefixtures("study")
+LABELS = ["=SUM(A1)", "_costs $5 or $\\frac{ 9% | *a*"]
+
+
+def sweep_with_labels(*more):
+    methods = json.dumps(
+        [{"method": m, "label": text} for m, text in zip(("gd", "mbdu"), LABELS, strict=True)]
+    )
+    succeed("sweep", f"--set=sweeps.tiny.methods={methods}", "--set=sweeps.tiny.axis=$x_{$", *more)
+
+
+def test_intervals_agree_with_scipy():
+    samples = np.random.default_rng(0).standard_normal(9)
+    mean, margin = mean_and_margin(samples)
+    interval = stats.ttest_1samp(samples, 0).confidence_interval()
+    assert (mean - margin, mean + margin) == pytest.approx(interval)
+
+
+@pytest.mark.parametrize(
+    ("mean", "margin", "text"),
+    [(12.3456, 0.0512, "12.35 ± 0.05"), (0.0123, 0.0004, "0.01230 ± 0.00040"), (3.0, np.nan, "3")],
+)
+def test_digits_follow_the_margin(mean, margin, text):
+    assert with_margin(mean, margin) == text
+
+
+@pytest.mark.parametrize(
+    ("leads", "factor", "expected"),
+    [
+        ((0.1, 0.1), 1, Verdict.HOLDS),
+        ((0.1, -0.1), 1, Verdict.FAILS),
+        ((0.1, 0), 1, Verdict.PARTLY),
+        ((0, 0), 1, Verdict.UNCLEAR),
+        ((0.1, 0.1), 1.15, Verdict.FAILS),
+    ],
+)
+def test_verdicts_rest_on_paired_differences(leads, factor, expected):
+    succeed("sweep")
+    # The channels differ far more than the methods, so only pairing can show a lead.
+    base = np.tile(np.linspace(5, 15, 20), (2, 1))
+    rate = np.array([base, base + np.reshape(leads, (2, 1)) + 0.01 * (-1) ** np.arange(20)])
+    result = replace(read_sweep(Path("results/tiny.h5")), rate=rate)
+    assert verdict(compare(result, Claim("", "mbdu", ("gd",), factor, (0, 1), None))) is expected
+
+
+def test_figures_come_from_the_stored_files_alone_and_suit_a_journal():
+    sweep_with_labels("--set=sweeps.tiny.plots=[rate, evaluations, time, learning, parameters]")
+    Path("experiments.yaml").write_text("not: [valid")
+    succeed("plot")
+    figures = sorted(Path("results").glob("*.pdf"))
+    assert len(figures) == 5
+    for figure in figures:
+        pdf = figure.read_bytes()
+        assert b"/FontFile2" in pdf and b"/Type3" not in pdf
+        assert re.search(rb"/MediaBox \[ 0 0 252 ", pdf)  # 3.5 inches
+        assert imread(figure.with_suffix(".png")).std() > 0.05
+    before = snapshot("results")
+    succeed("plot")
+    assert snapshot("results") == before
+
+
+def test_labels_stay_text(monkeypatch):
+    drawn = []
+
+    def note_legend(figure, *_, **__):
+        drawn.extend((t.get_text(), t.get_parse_math()) for t in figure.legends[0].get_texts())
+
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", note_legend)
+    sweep_with_labels()
+    succeed("plot")
+    assert drawn[:2] == [(label, False) for label in LABELS]
+    assert r"\_costs \$5 or \$\\frac{ 9% \| \*a\*" in Path("results/README.md").read_text("utf-8")
+    succeed("export", "--format", "csv")
+    with open("results/tiny.csv", newline="") as file:
+        assert {row["label"] for row in csv.DictReader(file)} == {"'=SUM(A1)", LABELS[1]}
+
+
+def test_a_readme_of_the_users_is_left_alone():
+    Path("README.md").write_text("mine")
+    succeed("sweep", "--results", ".")
+    assert "README-results.md" in succeed("plot", "--results", ".").out
+    assert Path("README.md").read_text() == "mine"
+
+
+def test_exports_hold_the_same_numbers():
+    succeed("sweep")
+    succeed("export", "--out", "taken")
+    rate = stored("results/tiny.h5")
+    np.testing.assert_array_equal(loadmat("taken/tiny.mat")["rate"], rate)
+    np.testing.assert_array_equal(
+        np.loadtxt("taken/tiny.csv", delimiter=",", skiprows=1, usecols=4), rate.ravel()
+    )
+
+    succeed("train")
+    succeed("solve", "--model", "model.h5")
+    Path("solution.mat").write_text("the user's own")
+    succeed("export", "solution.h5", "model.h5")
+    assert Path("previous/solution-1.mat").read_text() == "the user's own"
+    precoders = stored("solution.h5", "precoders")
+    np.testing.assert_array_equal(loadmat("solution.mat")["precoders"], precoders)
+    *_, real, imag = np.loadtxt("solution-precoders.csv", delimiter=",", skiprows=1).T
+    np.testing.assert_array_equal(real + 1j * imag, precoders.ravel())
+    np.testing.assert_array_equal(
+        loadmat("model.mat")["momentum"], stored("model.h5", "parameters/momentum")
+    )
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "system.layers=5",
+        "system={rows: 1, columns: 1, layers: 1, power: 1e-20}",
+        "system.model=cascade",
+    ],
+)
+def test_a_solution_is_drawn(change):
+    succeed("solve", "--method", "phasor", "--set", change)
+    succeed("plot", "solution.h5", "--sample", "5")
+    for part in "phases", "power", "pattern":
+        assert imread(f"solution-{part}.png").std() > 0.05
+
+
+def test_a_phase_ramp_steers_the_pattern():
+    system = System(rows=8, columns=8, pitch=0.5, antennas=1, users=1, model="cascade")
+    row, column = np.divmod(np.arange(64), 8)
+    currents = np.exp(-1j * np.pi * (0.5 * column - 0.25 * row))  # a delay towards the target
+    arrays = {
+        "currents": np.tile(currents[:, None], (1, 2, 1, 1)),
+        "precoders": np.ones((1, 8, 1, 1)),
+    }
+    u, v = np.meshgrid(*[np.linspace(-0.75, 0.75, 7)] * 2)
+    power = radiated_pattern(StoredSolution("", {"system": system.described()}, arrays), 0, u, v)
+    assert (u.flat[power.argmax()], v.flat[power.argmax()]) == (0.5, -0.25)
