@@ -124,7 +124,7 @@ sweeps:
     values: [6]
     axis: Stages T
     set: {solver.outer: 5}
-    plots: [evaluations, learning, parameters]
+    plots: [rate, learning, parameters]
     methods:
       - gd
       - du

@@ -31,7 +31,7 @@ _SETTINGS = {
     "lines.markersize": 4,
     "lines.markeredgewidth": 0.8,
 }
-# Okabe and Ito's colours for colour-blind readers, then three of Paul Tol's.
+# Okabe and Ito's colours for colour-blind readers, then three of Paul Tol's, and a grey.
 _COLOURS = (
     "#000000",
     "#0072B2",
@@ -43,6 +43,7 @@ _COLOURS = (
     "#332288",
     "#999933",
     "#882255",
+    "#777777",
 )
 _MARKERS = "os^vDP*X<>hp"
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
+from simband.circuit.arrays import Array
 from simband.experiments.files.sweep_file import SweepResult
 from simband.report.statistics import mean_and_margin
 from simband.report.style import RATE_AXIS, legend_below, line_style, log_ticks, new_figure
@@ -15,13 +16,18 @@ _LOG_RATIO = 25  # points that span more get a logarithmic axis
 
 def draw_rates(result: SweepResult, plot: str, stem: Path) -> None:
     means, margins = mean_and_margin(result.rate)
+    if plot == "rate" and len(result.points) == 1:
+        _draw_ranking(result.labels, means[:, 0], margins[:, 0], stem)
+        return
     with new_figure(stem) as figure:
         axes = figure.add_subplot(ylabel=RATE_AXIS)
+        if not result.vary and np.nanmax(means) > 10 * np.nanmin(means) > 0:
+            log_ticks(axes, "y")  # unrelated cases: the largest must not flatten the others
         positions = _point_axis(axes, result) if plot == "rate" else _cost_axis(axes, result, plot)
         is_curve = plot != "rate" or bool(result.vary)
-        handles = []
+        is_numeric, handles = result.points.dtype.kind in "iuf", []
         for index, (x, mean, margin) in enumerate(zip(positions, means, margins, strict=True)):
-            style, order = line_style(index), np.argsort(x)
+            style, order = line_style(index), np.argsort(result.points if is_numeric else x)
             x, mean, margin = x[order], mean[order], margin[order]
             if not (x > 0).any() and plot == "evaluations":  # costs nothing: a level, not a curve
                 handles.append(axes.axhline(mean.mean(), **{**style, "marker": ""}))
@@ -37,7 +43,16 @@ def draw_rates(result: SweepResult, plot: str, stem: Path) -> None:
         legend_below(figure, handles, list(result.labels))
 
 
-def _point_axis(axes: Axes, result: SweepResult) -> np.ndarray:
+def _draw_ranking(labels: tuple[str, ...], means: Array, margins: Array, stem: Path) -> None:
+    """A single point: one row for each method, the best on top."""
+    order, rows = np.argsort(means), range(len(labels))
+    with new_figure(stem, 0.6 + 0.16 * len(labels)) as figure:
+        axes = figure.add_subplot(xlabel=RATE_AXIS, ylim=(-0.6, len(labels) - 0.4))
+        axes.errorbar(means[order], rows, xerr=margins[order], fmt="k.", capsize=2, elinewidth=0.8)
+        axes.set_yticks(rows, [labels[index] for index in order])
+
+
+def _point_axis(axes: Axes, result: SweepResult) -> Array:
     methods, points = result.rate.shape[:2]
     axes.set_xlabel(result.axis)
     if result.points.dtype.kind not in "iuf":
@@ -56,7 +71,7 @@ def _point_axis(axes: Axes, result: SweepResult) -> np.ndarray:
     return np.tile(result.points.astype(float), (methods, 1))
 
 
-def _cost_axis(axes: Axes, result: SweepResult, plot: str) -> np.ndarray:
+def _cost_axis(axes: Axes, result: SweepResult, plot: str) -> Array:
     if plot == "evaluations":
         axes.set_xlabel("Evaluations of rate and gradient, line searches included")
         costs = result.evaluations.mean(axis=-1)
