@@ -20,8 +20,9 @@ def refined_on_grid(objective: Objective, phases: Array, bits: int) -> Array:
 
     Phases are [sample, layer, atom]. A channel keeps plain rounding where that is better.
     """
-    last_held = objective.held
-    plain = nearest_on_grid(phases, bits)
+    plain, last_held = nearest_on_grid(phases, bits), objective.held
+    if np.allclose(np.exp(1j * plain), np.exp(1j * phases), rtol=0, atol=1e-12):
+        return plain  # the solver's own choice among the grid's points stands
     plain_rate, plain_held = objective.allocate(plain).rate, objective.held
     objective.held = last_held
 

@@ -48,7 +48,7 @@ def solve(system: System, solver: Solver, channels: Channels) -> Solution:
 
 
 def design_system(system: System, solver: Solver) -> System:
-    """The system as the solver sees it: with continuous phases, and in its `design_model`."""
+    """The system that is optimised: with continuous phases, and in its `design_model`."""
     model = solver.design_model or system.model
     coupling = None if model == "cascade" else system.coupling
     return replace(system, model=model, coupling=coupling, phase_bits=None)
@@ -74,7 +74,8 @@ def prepared(system: System, solver: Solver) -> Solver:
 
 
 def _solve_batch(system: System, solver: Solver, channels: Channels) -> Solution:
-    design = design_system(system, solver)
+    # A user's solver may want to aim for the grid itself.
+    design = replace(design_system(system, solver), phase_bits=system.phase_bits)
     starts = start_phases(design, solver, channels)
     circuit_of(design, SOLVING_TOLERANCE)  # made once for all channels, so not on their clock
     began = time.thread_time()

@@ -177,3 +177,13 @@ def test_a_useless_answer_from_a_solver_is_named(answer):
 
     with pytest.raises(RunError, match=r"Broken\.run returned"):
         solve(TINY, Broken(), draw_channels(TINY, 1))
+
+
+def test_a_solver_that_aims_for_the_grid_keeps_its_answer():
+    class OneStepUp(Solver):
+        def run(self, objective, phases):
+            return np.full_like(phases, 2 * np.pi / 2**objective.system.phase_bits)
+
+    solution = solve(replace(TINY, phase_bits=2), OneStepUp(), draw_channels(TINY, 1))
+    assert np.all(solution.phases == np.pi / 2)
+    assert solution.evaluations[0] == 0

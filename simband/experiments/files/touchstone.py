@@ -86,7 +86,7 @@ def _read_impedances(path: Path) -> tuple[Array, Array]:
     check_memory(12 * path.stat().st_size, f"{path}: reading it", "export fewer frequencies")
     try:
         text, kind = _labelled_as_scattering(_decoded(path.read_bytes()))
-        parsed = skrf.io.Touchstone(_NamedText(text, path.name))
+        parsed = skrf.io.touchstone.Touchstone(_NamedText(text, path.name))
         frequencies, values, reference = parsed.f, parsed.s, parsed.z0
         if not (len(frequencies) and np.isfinite(values).all()):
             raise ValueError("it has no data, or holds NaN")
@@ -155,7 +155,7 @@ class _NamedText(io.StringIO):
 
 def _scikit_rf() -> Any:
     try:
-        import skrf
+        import skrf.io.touchstone
     except ImportError:
         raise InputError(
             "Touchstone files need scikit-rf; install it with: pip install scikit-rf "
