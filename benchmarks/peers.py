@@ -12,8 +12,8 @@ from benchmarks.timing import side_by_side
 from simband import Objective, System, draw_channels, make_solver
 from simband.circuit.circuit import circuit_of
 from simband.circuit.dense import interconnection, load, subcarrier_impedances
+from simband.circuit.field import SOLVING_TOLERANCE, TRAINING_TOLERANCE
 from simband.link.channels import link_gain
-from simband.link.objective import SOLVING_TOLERANCE, TRAINING_TOLERANCE
 from simband.training.backprop import backpropagate
 
 OURS, INVERSES = "simband", "8 dense inverses"

@@ -30,7 +30,7 @@ class Number:
         mend = f"give a {'whole ' * self.whole}number from {self.low:g} to {self.high:g}{unit}"
         if isinstance(value, bool) or not isinstance(value, Real):
             raise SettingError(key, f"{value!r} is not a number; {mend}")
-        number = float(value)
+        number = float(max(-1e308, min(value, 1e308)) if isinstance(value, int) else value)
         if not self.low <= number <= self.high:
             raise SettingError(key, f"{number:g}{unit} is out of range; {mend}")
         if self.whole and not number.is_integer():
@@ -62,7 +62,8 @@ def setting(rule: Rule, default: Any = dataclasses.MISSING) -> Any:
 
 
 def rules_of(settings_type: Any) -> dict[str, Rule]:
-    return {f.name: f.metadata["rule"] for f in dataclasses.fields(settings_type) if f.metadata}
+    fields = dataclasses.fields(settings_type)
+    return {field.name: field.metadata["rule"] for field in fields if "rule" in field.metadata}
 
 
 def check_settings(settings: Any, section: str) -> None:

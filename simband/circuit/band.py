@@ -14,7 +14,7 @@ class Band:
     """`subcarriers` adjacent subcarriers of `subcarrier_width` Hz, centred on `frequency` Hz."""
 
     frequency: float = setting(Number(1e6, 1e13, "Hz"))
-    subcarrier_width: float = setting(Number(1.0, 1e11, "Hz"))
+    subcarrier_width: float = setting(Number(1.0, 2e13, "Hz"))
     subcarriers: int = setting(count(65_536), 4)
 
     def __post_init__(self) -> None:

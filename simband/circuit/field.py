@@ -12,7 +12,8 @@ from simband.circuit.nodes import NODE_COUNTS, Nodes
 from simband.circuit.stack import fastest_stack
 from simband.circuit.system import System
 
-REPORTING_TOLERANCE = 1e-7
+# The relative error allowed in the field.
+TRAINING_TOLERANCE, SOLVING_TOLERANCE, REPORTING_TOLERANCE = 5e-3, 1e-6, 1e-7
 _ROUNDING = 1e-13
 _BYTES_AT_ONCE = 2**27
 _SMALL_NETWORK = 2**16  # entries in one block
@@ -87,7 +88,7 @@ def _probe_phases(system: System) -> Array:
 
 
 def _checked_band(system: System, band: Band, phases: Array) -> Array:
-    count, coarse = node_count(system, band, 10 * REPORTING_TOLERANCE) + 1, None
+    count, coarse = node_count(system, band, SOLVING_TOLERANCE) + 1, None
     # With nodes for half of the subcarriers, checking costs more than solving them all.
     while 2 * count < band.subcarriers and count <= 4 * NODE_COUNTS[-1]:
         field = _interpolated(system, nodes_of(system, band, count), band.frequencies, phases)

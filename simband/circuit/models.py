@@ -9,6 +9,9 @@ from simband.circuit.geometry import offsets
 from simband.circuit.impedances import loaded_admittance, scattering, semidefinite_root
 from simband.circuit.network import Network
 from simband.circuit.system import SPEED_OF_LIGHT, System
+from simband.errors import SettingError
+
+_ABSURD_GAIN = 1e20  # of a whole cascade; far beyond it the arithmetic overflows
 
 
 def network_of(system: System, band: Band, frequencies: Array) -> Network:
@@ -51,11 +54,19 @@ def _cascade(system: System, frequencies: Array) -> Network:
 
     within_face, across_gap, from_antennas = offsets(system)
     correlation = np.sinc(2 * np.linalg.norm(within_face, axis=-1) / wavelength)
+    crossing = diffraction(across_gap)
+    gain = float(np.linalg.norm(crossing[0], 2))
+    if (system.layers - 1) * np.log(max(gain, 1)) > np.log(_ABSURD_GAIN):
+        raise SettingError(
+            "system.model",
+            f"the cascade amplifies a wave by {gain:.3g} in each gap, as its atoms are too large "
+            "for the formula; use fewer system.layers, a smaller system.pitch, or 'circuit'",
+        )
     nothing = np.zeros(correlation.shape, complex)
     # The half gives a matched, uncoupled face the same link budget as in the circuit.
     return Network(
         feed=diffraction(from_antennas),
-        crossing=diffraction(across_gap),
+        crossing=crossing,
         outer_reflection=nothing,
         input_reflection=nothing,
         output_reflection=nothing,

@@ -173,6 +173,7 @@ class System:
                 "or raise system.antenna_pitch",
                 ("system.antenna_pitch",),
             )
+        # An antenna's sphere may reach into an atom's: 16 layers at the default depth do.
         least_gap = max(self.antenna_radius, radius * (2 if self.layers > 1 else 1))
         if self.gap < least_gap * (1 - 1e-9):
             raise SettingError(

@@ -6,13 +6,12 @@ import numpy as np
 
 from simband.circuit.arrays import squared
 from simband.circuit.band import Band, gigahertz
-from simband.circuit.field import checked_field, node_count
+from simband.circuit.field import SOLVING_TOLERANCE, checked_field, node_count
 from simband.circuit.geometry import offsets
 from simband.circuit.models import network_of
 from simband.circuit.system import SPEED_OF_LIGHT, System
 from simband.link.channels import draw_channels, link_gain
 from simband.link.memory import batch_size
-from simband.link.objective import SOLVING_TOLERANCE
 from simband.link.rates import UplinkRate
 from simband.link.water_filling import WaterFilling
 

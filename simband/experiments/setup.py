@@ -8,8 +8,6 @@ from simband.settings import check_settings, count, setting, values_of
 from simband.solvers.solver import Solver
 from simband.training.recipe import Training
 
-SEED = count(2**53 - 1, low=0)
-
 
 @dataclass(frozen=True)
 class Evaluation:

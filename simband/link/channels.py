@@ -5,11 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from simband.circuit.arrays import Array
+from simband.circuit.arrays import Array, digest
 from simband.circuit.system import SPEED_OF_LIGHT, System
 from simband.errors import InputError
+from simband.settings import Choice, Number
 
-_STREAMS = {"test": 0, "training": 1}
+SEED = Number(0, 2**53 - 1, whole=True)
+_SAMPLES = Number(1, 1e9, whole=True)
+_STREAMS = Choice(("test", "training"))
 _FADING, _PHASES = 0, 1
 LARGEST_VALUE = 1e30
 
@@ -40,6 +43,10 @@ class Channels:
     def __len__(self) -> int:
         return len(self.fading)
 
+    @property
+    def sha256(self) -> str:
+        return digest(self.fading) if self.phases is None else digest(self.fading, self.phases)
+
     def part(self, start: int, stop: int) -> "Channels":
         phases = None if self.phases is None else self.phases[start:stop]
         return Channels(self.fading[start:stop], phases, self.seed, self.stream, self.first + start)
@@ -60,8 +67,7 @@ def draw_channels(
     system: System, count: int, *, seed: int = 0, stream: str = "test", first: int = 0
 ) -> Channels:
     """Samples `first` onward of the "test" or "training" stream: i.i.d. CN(0, 1) fading."""
-    if stream not in _STREAMS:
-        raise InputError(f"stream: '{stream}' is unknown; use 'test' or 'training'")
+    count = _SAMPLES.checked("count", count)
     fading = np.empty((count, *fading_shape(system)), complex)
     generators = _generators(seed, stream, first, count, _FADING)
     for sample, generator in zip(fading, generators, strict=True):
@@ -116,5 +122,9 @@ def _generators(
     seed: int, stream: str, first: int, count: int, purpose: int
 ) -> list[np.random.Generator]:
     # A generator for each sample, so that no split into jobs can change what is drawn.
-    keys = ((_STREAMS[stream], sample, purpose) for sample in range(first, first + count))
+    index, seed = (
+        _STREAMS.names.index(_STREAMS.checked("stream", stream)),
+        SEED.checked("seed", seed),
+    )
+    keys = ((index, sample, purpose) for sample in range(first, first + count))
     return [np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key)) for key in keys]

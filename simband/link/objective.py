@@ -6,15 +6,13 @@ import numpy as np
 
 from simband.circuit.arrays import Array, transposed
 from simband.circuit.circuit import circuit_of
+from simband.circuit.field import SOLVING_TOLERANCE
 from simband.circuit.system import System
 from simband.circuit.waves import Waves
 from simband.errors import InputError
 from simband.link.channels import check_shape, checked_array, fading_shape, link_gain
 from simband.link.precoding import PRECODING_NAMES, PRECODINGS
 from simband.link.rates import Rate
-
-SOLVING_TOLERANCE = 1e-6
-TRAINING_TOLERANCE = 5e-3
 
 
 class Objective:
@@ -118,7 +116,7 @@ class Point:
     def hessian_product(self, direction: Array, band_weights: Array | None = None) -> Array:
         """[layer, atom]: the change of `gradient(band_weights)` along `direction`."""
         receivers = self._objective._receivers
-        turn = 1j * direction.reshape(-1, *direction.shape[-2:])
+        turn = 1j * np.reshape(direction, (-1, *self._objective.shape[-2:]))
 
         def sensitivity_change(field_change: Array) -> Array:
             return transposed(receivers) @ self._rate.sensitivity_change(receivers @ field_change)

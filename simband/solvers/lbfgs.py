@@ -18,8 +18,12 @@ class Lbfgs(Solver):
 
     label = "L-BFGS"
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        import scipy.optimize  # noqa: F401  (slow: neither at start-up, nor on a channel's clock)
+
     def run(self, objective: Objective, phases: Array) -> Array:
-        from scipy.optimize import minimize  # slow to import
+        from scipy.optimize import minimize
 
         budget = objective.evaluations + self.stages * self.outer
         best_rate = scale = float(objective.allocate(phases).rate)

@@ -6,12 +6,13 @@ from functools import lru_cache
 import numpy as np
 
 from simband.circuit.arrays import Array, adjoint, transposed
+from simband.circuit.band import Band
 from simband.circuit.circuit import Circuit
+from simband.circuit.field import SOLVING_TOLERANCE
 from simband.circuit.system import System
 from simband.circuit.waves import Waves
 from simband.link.channels import link_gain
 from simband.link.mmse import mmse
-from simband.link.objective import SOLVING_TOLERANCE
 from simband.solvers.phasor import phasor_step
 from simband.solvers.unfolded import State
 
@@ -23,11 +24,15 @@ _LARGE = 256  # atoms in all layers; beyond it one try is all that is worth its 
 @lru_cache(maxsize=8)
 def prepared_start(system: System) -> Array:
     """Phases [layer, atom] that maximise Σ B·log det(I + c·E[HᴴH]/σ²), with c = P_T/subcarriers."""
-    carriers = replace(system, bands=tuple(replace(band, subcarriers=1) for band in system.bands))
+    # Each band as one wide subcarrier, with the power of all of its own.
+    carriers = replace(system, bands=tuple(Band(b.frequency, b.width, 1) for b in system.bands))
+    shares = np.array([band.subcarriers / system.subcarriers for band in system.bands])[
+        :, None, None
+    ]
     circuit = Circuit(carriers, [1] * len(system.bands), SOLVING_TOLERANCE)
     widths = np.array([band.width for band in system.bands])[:, None, None]
     # E[HᴴH] = Σ over users of (path gain)² · fieldᴴ·field.
-    gain = np.linalg.norm(link_gain(carriers), axis=1, keepdims=True) / np.sqrt(system.subcarriers)
+    gain = np.linalg.norm(link_gain(carriers), axis=1, keepdims=True) * np.sqrt(shares)
 
     def phasors_at(phases: Array) -> Array:
         waves = Waves(circuit, phases)

@@ -8,13 +8,13 @@ import numpy as np
 
 from simband.circuit.arrays import Array, wrap
 from simband.circuit.circuit import circuit_of
-from simband.circuit.field import checked_field
+from simband.circuit.field import SOLVING_TOLERANCE, checked_field
 from simband.circuit.system import System
 from simband.circuit.threads import one_blas_thread
 from simband.errors import RunError
 from simband.link.channels import Channels, link_gain
 from simband.link.memory import batch_size
-from simband.link.objective import SOLVING_TOLERANCE, Objective
+from simband.link.objective import Objective
 from simband.link.precoding import PRECODINGS
 from simband.link.rates import DownlinkRate
 from simband.solvers.prepared_start import prepared_start
@@ -70,7 +70,9 @@ def prepared(system: System, solver: Solver) -> Solver:
     system, start = design_system(system, solver), solver.prepared_start
     if not solver.starts_prepared or (start and start.system_sha256 == system.sha256):
         return solver
-    return replace(solver, prepared_start=PreparedStart(prepared_start(system), system.sha256))
+    return replace(
+        solver, prepared_start=PreparedStart(prepared_start(system).copy(), system.sha256)
+    )
 
 
 def _solve_batch(system: System, solver: Solver, channels: Channels) -> Solution:

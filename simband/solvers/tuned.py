@@ -5,10 +5,11 @@ from functools import cache
 
 import numpy as np
 
+from simband.circuit.field import TRAINING_TOLERANCE
 from simband.circuit.system import System
 from simband.link.channels import Channels
 from simband.link.memory import batch_size
-from simband.link.objective import TRAINING_TOLERANCE, Objective
+from simband.link.objective import Objective
 from simband.solvers.gradient import Gd
 from simband.solvers.solve import start_phases
 from simband.solvers.solver import Parameters

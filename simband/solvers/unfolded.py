@@ -8,7 +8,7 @@ import numpy as np
 
 from simband.circuit.arrays import Array
 from simband.circuit.system import System
-from simband.errors import InputError
+from simband.errors import InputError, suggestion
 from simband.link.objective import Objective, Point
 from simband.solvers.solver import Parameters, Solver
 
@@ -38,10 +38,14 @@ class StagedSolver(Solver):
         raise NotImplementedError
 
     def parameters_for(self, system: System) -> Parameters:
-        return {**self.initial_parameters(system), **self.parameters}
+        given = {name: np.asarray(values) for name, values in self.parameters.items()}
+        return {**self.initial_parameters(system), **given}
 
     def check_serves(self, system: System) -> None:
-        for name, initial in self.initial_parameters(system).items():
+        known = self.initial_parameters(system)
+        for name in self.parameters.keys() - known.keys():
+            raise InputError(f"{self.label} has no parameter '{name}'; {suggestion(name, known)}")
+        for name, initial in known.items():
             found = np.shape(self.parameters.get(name, initial))
             if len(found) == initial.ndim == 3 and found[2] != len(system.bands):
                 raise InputError(

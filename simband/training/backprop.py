@@ -6,9 +6,11 @@ import numpy as np
 
 from simband.circuit.arrays import Array
 from simband.circuit.circuit import circuit_of
+from simband.circuit.field import TRAINING_TOLERANCE
 from simband.circuit.system import System
+from simband.errors import SettingError
 from simband.link.memory import factor_bytes
-from simband.link.objective import TRAINING_TOLERANCE, Objective
+from simband.link.objective import Objective
 from simband.solvers.solver import Parameters
 from simband.solvers.unfolded import Stage, State, UnfoldedSolver
 from simband.training.recipe import Training
@@ -67,6 +69,8 @@ class Backpropagation:
         self._blockwise = training.backprop == "blockwise"
         self._logarithmic = solver.step_sizes if training.step_scale == "log" else ()
         self._initial = solver.parameters_for(system)
+        if any(np.min(self._initial[name]) <= 0 for name in self._logarithmic):
+            raise SettingError("training.step_scale", "'log' needs positive steps; use 'linear'")
         self.learning_rate, self.decays = training.learning_rate, training.decay == "linear"
 
     def initial_values(self) -> Array:

@@ -9,8 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from simband.circuit.arrays import Array
+from simband.circuit.field import TRAINING_TOLERANCE
 from simband.circuit.system import System
-from simband.link.objective import TRAINING_TOLERANCE, Objective
+from simband.link.objective import Objective
 from simband.solvers.phasor import Phasor
 from simband.solvers.solver import Parameters
 

@@ -6,11 +6,11 @@ from typing import Protocol
 
 import numpy as np
 
-from simband.circuit.arrays import Array, digest
+from simband.circuit.arrays import Array
 from simband.circuit.system import System
 from simband.circuit.threads import one_blas_thread
 from simband.errors import RunError
-from simband.link.channels import Channels, draw_channels
+from simband.link.channels import SEED, Channels, draw_channels
 from simband.link.memory import batch_size
 from simband.settings import values_of
 from simband.solvers.phasor import Phasor
@@ -60,9 +60,10 @@ def train(
 ) -> Model:
     """Learn the solver's parameters, on `channels` or else on the seed's training stream.
 
+    DU and MBDU go on from the parameters that they have; `phasor` always starts afresh.
     `on_epoch` gets each epoch's mean training rate.
     """
-    training = training or Training()
+    training, seed = training or Training(), SEED.checked("seed", seed)
     configuration: dict[str, object] = {
         "seed": seed,
         "system": system.described(),
@@ -73,14 +74,15 @@ def train(
         channels = draw_channels(system, training.channels, seed=seed, stream="training")
     else:
         configuration["training"] = {**values_of(training), "channels": len(channels)}
-        configuration["fading"] = f"sha256:{digest(channels.fading)}"
+        configuration["fading"] = f"sha256:{channels.sha256}"
     channels.check_fits(system)
     solver.check_serves(system)
     system = design_system(system, solver)
     with one_blas_thread():
         solver = prepared(system, solver)
         if not learns_in_epochs(solver):
-            return Model(replace(solver, parameters=_fit(system, solver, channels)), configuration)
+            fitted = {**solver.parameters, **_fit(system, solver, channels)}
+            return Model(replace(solver, parameters=fitted), configuration)
         parameters, curve, skipped = _climb(system, solver, training, channels, seed, on_epoch)
     return Model(replace(solver, parameters=parameters), configuration, curve, skipped)
 

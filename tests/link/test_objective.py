@@ -40,7 +40,7 @@ def test_gradient_and_hessian_product_against_finite_differences(system, model, 
         slopes, (up.band_rates - down.band_rates) / (2 * step), rtol=1e-5, atol=noise
     )
     change = (up.gradient(weights) - down.gradient(weights)) / (2 * step)
-    product = point.hessian_product(direction, weights)
+    product = point.hessian_product(direction.ravel(), weights)
     assert np.linalg.norm(product - change) <= 1e-5 * np.linalg.norm(change) + 10 * noise
 
 
@@ -102,4 +102,8 @@ def test_bad_arrays_are_refused():
     with pytest.raises(InputError, match="NaN"):
         Channels(np.full((8, 2, 6), np.nan))
     with pytest.raises(InputError, match=r"system\.layers"):
-        System(layers=0)
+        System(layers=10**400)
+    with pytest.raises(InputError, match="seed"):
+        draw_channels(TINY, 1, seed=-1)
+    with pytest.raises(InputError, match="'training'"):
+        draw_channels(TINY, 1, stream="train")

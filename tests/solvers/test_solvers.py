@@ -187,3 +187,25 @@ def test_a_solver_that_aims_for_the_grid_keeps_its_answer():
     solution = solve(replace(TINY, phase_bits=2), OneStepUp(), draw_channels(TINY, 1))
     assert np.all(solution.phases == np.pi / 2)
     assert solution.evaluations[0] == 0
+
+
+def test_the_prepared_start_accepts_a_flat_table_off_the_carrier():
+    table = CouplingTable(**coupling_arrays(TINY, [3.51e9]))
+    system = replace(TINY, bands=[Band(3.5e9, 1e6, 40)], coupling=table)
+    channels = draw_channels(system, 1)
+    assert_delivered(system, solve(system, make_solver("phasor"), channels), channels.fading)
+
+
+def test_a_cascade_that_would_overflow_is_refused():
+    system = replace(TINY, model="cascade", layers=256)
+    with pytest.raises(InputError, match="amplifies"):
+        solve(system, make_solver("random"), draw_channels(system, 1))
+
+
+def test_parameters_given_by_hand_are_used_or_refused():
+    channels = draw_channels(TINY, 1)
+    still = make_solver("gd", stages=1, outer=1, parameters={"step": [[0.0]]})
+    solution = solve(TINY, train(TINY, still).solver, channels)
+    assert angle_between(solution.phases, channels.random_phases(TINY)) == 0
+    with pytest.raises(InputError, match="no parameter 'step'"):
+        solve(TINY, make_solver("mbdu", parameters=still.parameters), channels)

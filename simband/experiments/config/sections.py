@@ -9,7 +9,8 @@ from simband.errors import InputError, SettingError
 from simband.experiments.config.tree import Node, Place, key_parts
 from simband.experiments.config.values import is_none, read_value
 from simband.experiments.files.coupling import load_coupling
-from simband.experiments.setup import SEED, Evaluation, Setup
+from simband.experiments.setup import Evaluation, Setup
+from simband.link.channels import SEED
 from simband.settings import Rule, rules_of
 from simband.solvers.solver import Solver
 from simband.training.recipe import Training

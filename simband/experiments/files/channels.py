@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from simband.circuit.arrays import Array, digest
+from simband.circuit.arrays import Array
 from simband.circuit.system import System
 from simband.experiments.files.arrays import StoredArray, fitted_shape, naming, open_arrays
 from simband.link.channels import Channels, check_shape, fading_shape
@@ -28,9 +28,7 @@ class ChannelFile:
             self._shapes["phases"] = _shape(arrays["phases"], each, self.count)
         contents, size = hashlib.sha256(), batch_size(system)
         for first in range(0, self.count, size):
-            part = self._part(first, first + size)
-            present = [array for array in (part.fading, part.phases) if array is not None]
-            contents.update(digest(*present).encode())
+            contents.update(self._part(first, first + size).sha256.encode())
         self.sha256 = contents.hexdigest()
 
     def part(self, first: int, stop: int) -> Channels:
