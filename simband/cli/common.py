@@ -17,6 +17,8 @@ from simband.errors import InputError, SimbandWarning
 if TYPE_CHECKING:
     from simband.experiments.config.load import Config
     from simband.experiments.methods import Method
+    from simband.experiments.setup import Setup
+    from simband.solvers.solver import Solver
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 PATH = click.Path(path_type=Path)
@@ -93,11 +95,20 @@ def typed_changes(settings: dict[str, Any]) -> list[tuple[str, str, str]]:
 
 def configured(settings: dict[str, Any]) -> Config:
     from simband.experiments.config.load import load_config
-    from simband.experiments.diagnosis import coupling_cautions
 
-    config = load_config(settings["config"], typed_changes(settings))
-    warn(coupling_cautions(config.setup.system))
-    return config
+    return load_config(settings["config"], typed_changes(settings))
+
+
+def vetted(setup: Setup, trained: Solver | None = None, remote: bool = False) -> int:
+    """Refuse a job that cannot fit, and warn of a doubtful system. Returns the job's memory."""
+    from simband.experiments.diagnosis import coupling_cautions, model_cautions
+    from simband.experiments.limits import check_job_fits, machine_bytes
+
+    needed = check_job_fits(setup, trained, remote)
+    warn(coupling_cautions(setup.system))
+    if needed <= machine_bytes():
+        warn(model_cautions(setup.system))
+    return needed
 
 
 def chosen_method(name: str, config: Config) -> Method:

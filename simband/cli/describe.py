@@ -18,13 +18,13 @@ def command(**settings: Any) -> None:
       simband describe --set system.pitch=0.5 --set "system.power=30 dBm"
     """
     from simband.circuit.system import System
-    from simband.experiments.diagnosis import band_reports, model_cautions, starved_bands
-    from simband.experiments.limits import check_job_fits, gigabytes
+    from simband.experiments.diagnosis import band_reports, starved_bands
+    from simband.experiments.limits import gigabytes
     from simband.report.tables import plain
     from simband.settings import rules_of
 
     setup = common.configured(settings).setup
-    system, needed = setup.system, check_job_fits(setup)
+    system, needed = setup.system, common.vetted(setup)
     resolved = {
         "atom_radius": system.resolved_atom_radius,
         "reference_frequency": system.design_frequency,
@@ -58,4 +58,4 @@ def command(**settings: Any) -> None:
     click.echo(
         "At random phases: the SNR with equal power on all subcarriers, the power by water-filling."
     )
-    common.warn([*starved_bands(reports), *model_cautions(system)])
+    common.warn(starved_bands(reports))

@@ -86,10 +86,9 @@ def _touchstone(
     out: Path | None, out_file: Path | None, settings: dict[str, Any]
 ) -> dict[Path, bytes]:
     from simband.experiments.files.touchstone import touchstone_text
-    from simband.experiments.limits import check_job_fits
 
     setup = common.configured(settings).setup
-    check_job_fits(setup)
+    common.vetted(setup)
     suffix = f".s{setup.system.antennas + 2 * setup.system.atoms}p"
     if out_file and out_file.suffix.lower() != suffix:
         raise click.UsageError(

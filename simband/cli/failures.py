@@ -13,6 +13,7 @@ import click
 from simband.errors import InputError, RunError, SimbandWarning
 
 FAILED, BAD_INPUT = 1, 2
+_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 class Stopped(BaseException):
@@ -30,6 +31,8 @@ def exit_cleanly(run: Callable[[], Any]) -> NoReturn:
     except BaseException as error:
         # A library may turn our `Stopped` into an error of its own, so ask the signals first.
         if signals:
+            for number in _SIGNALS:
+                signal.signal(number, signal.SIG_IGN)
             _say("Interrupted. A sweep keeps its finished work: the same command resumes it.")
             sys.exit(128 + signals[0])
         if isinstance(error, SystemExit) or os.environ.get("SIMBAND_DEBUG"):
@@ -61,21 +64,25 @@ def _catch_signals() -> list[int]:
 
     def stop(number: int, frame: Any) -> None:
         received.append(number)
-        # One Ctrl-C can arrive twice, and a second must not cut the cleaning up short.
-        if sys.exc_info()[0] is not Stopped:
+        # A finaliser or a library may swallow the exception, so the signal comes again.
+        again = threading.Timer(0.5, signal.raise_signal, [number])
+        again.daemon = True
+        again.start()
+        if not _is_stopping():
             raise Stopped
 
-    def on_unraisable(unraisable: Any) -> None:
-        # Python drops an exception that lands in a finaliser. Deliver the signal again.
-        if unraisable.exc_type is Stopped:
-            threading.Timer(0.01, signal.raise_signal, [received[0]]).start()
-        elif not received:
-            sys.__unraisablehook__(unraisable)
-
-    signal.signal(signal.SIGINT, stop)
-    signal.signal(signal.SIGTERM, stop)
-    sys.unraisablehook = on_unraisable
+    for number in _SIGNALS:
+        signal.signal(number, stop)
+    sys.unraisablehook = lambda error: None if received else sys.__unraisablehook__(error)
     return received
+
+
+def _is_stopping() -> bool:
+    """Whether the cleaning up is under way, which a second signal must not cut short."""
+    error = sys.exc_info()[1]
+    while error and not isinstance(error, Stopped):
+        error = error.__context__
+    return error is not None
 
 
 def _show_warnings_as_lines() -> None:

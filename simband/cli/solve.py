@@ -44,13 +44,12 @@ def command(
     from simband.experiments.files import hdf5
     from simband.experiments.files.channels import open_channels
     from simband.experiments.jobs import open_pool
-    from simband.experiments.limits import check_job_fits
     from simband.experiments.solving import solve_channels
     from simband.report.tables import COST_HEADER, cost_row, plain
     from simband.training.train import is_trainable, learns_in_epochs
 
     config = common.configured(settings)
-    setup, label = config.setup, "{}"
+    setup = config.setup
     if model:
         chosen, solver = _from_model(model, method, config, settings)
         setup = replace(setup, solver=solver)
@@ -59,9 +58,8 @@ def command(
     solver = chosen.solver(setup.solver)
     # Our learners work untrained. A method that is only a fit, such as gd-tuned, does not.
     needs_fit = not model and is_trainable(solver) and not learns_in_epochs(solver)
-    if not model and learns_in_epochs(solver):
-        label = "{}, untrained"
-    needed = check_job_fits(setup, solver if needs_fit else None, remote=settings["scheduler"])
+    label = chosen.label + ", untrained" * (not model and learns_in_epochs(solver))
+    needed = common.vetted(setup, solver if needs_fit else None, remote=settings["scheduler"])
 
     with contextlib.ExitStack() as stack:
         own = None
@@ -74,7 +72,7 @@ def command(
             setup = replace(setup, solver=fitted.solver)
         bar = stack.enter_context(common.progress_bar(f"Solving with {chosen.name}", "channels"))
         measures = solve_channels(chosen, setup, own, out, pool, bar)
-    click.echo(plain([COST_HEADER, cost_row(label.format(chosen.label), **vars(measures))]))
+    click.echo(plain([COST_HEADER, cost_row(label, **vars(measures))]))
     click.echo(f"Wrote {out} ({len(measures.rate)} channels)")
 
 

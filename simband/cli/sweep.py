@@ -25,7 +25,6 @@ def command(figures: tuple[str, ...], results: Path, **settings: Any) -> None:
       simband sweep --figure extras --results elsewhere --workers 8
       simband sweep --figure I_vs_rate --set system.users=4 --scheduler tcp://127.0.0.1:8786
     """
-    from simband.experiments.diagnosis import coupling_cautions
     from simband.experiments.jobs import open_pool
     from simband.experiments.results import Results
     from simband.experiments.sweep_plan import plan_sweep
@@ -33,11 +32,15 @@ def command(figures: tuple[str, ...], results: Path, **settings: Any) -> None:
 
     config, store = common.configured(settings), Results(results)
     plans = [plan_sweep(config, sweep) for sweep in config.select(figures)]
-    needed = max(plan.check_fits(remote=settings["scheduler"]) for plan in plans)
+    needed = max(common.vetted(*job, settings["scheduler"]) for plan in plans for job in plan.jobs)
     for plan in plans:
         check_destinations(plan, store)
-        for system in {cell.setup.system for cell in plan.cells}:
-            common.warn(coupling_cautions(system))
+        fixed = {*plan.sweep.vary, *(key for key, _ in plan.sweep.changes)}
+        common.warn(
+            f"{typed} has no effect on {plan.sweep.name}, which sets {key} itself"
+            for typed, key, _ in common.typed_changes(settings)
+            if key in fixed
+        )
 
     from simband.report.tables import plain, rate_table
 

@@ -41,7 +41,7 @@ def command(method: str, channels: Path | None, out: Path, **settings: Any) -> N
     from simband.experiments.files.channels import open_channels
     from simband.experiments.files.model_file import StoredModel, write_model
     from simband.experiments.jobs import open_pool
-    from simband.experiments.limits import check_job_fits, check_memory
+    from simband.experiments.limits import check_memory
     from simband.experiments.solving import solve_channels
     from simband.report.tables import COST_HEADER, cost_row, plain
     from simband.training.train import is_trainable, learns_in_epochs
@@ -51,7 +51,7 @@ def command(method: str, channels: Path | None, out: Path, **settings: Any) -> N
     solver = chosen.solver(setup.solver)
     if not is_trainable(solver):
         common.warn([f"{chosen.name} has nothing to learn; the model holds only its settings"])
-    needed = check_job_fits(setup, solver, remote=settings["scheduler"])
+    needed = common.vetted(setup, solver, remote=settings["scheduler"])
     own = None
     if channels:
         with open_channels(channels, setup.system, setup.seed, "training") as file:

@@ -1,6 +1,7 @@
 """What a system is like before any solver has touched it, and what to beware of."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -84,6 +85,7 @@ def coupling_cautions(system: System) -> list[str]:
     return cautions
 
 
+@lru_cache(maxsize=64)  # a sweep asks once for each method
 def model_cautions(system: System) -> list[str]:
     """Where the chosen model is stretched."""
     cautions = []

@@ -1,5 +1,8 @@
 """Refusing what cannot fit in memory, before anything is allocated."""
 
+import contextlib
+from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
 import psutil
@@ -14,18 +17,27 @@ from simband.solvers.unfolded import UnfoldedSolver
 from simband.training.backprop import TAPE_BYTES
 
 _INTERPRETER = 150 * 2**20
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
+@cache
 def machine_bytes() -> int:
-    """The machine's memory, or the container's share of it."""
+    """The machine's memory, or the share of it that a container or a batch job has."""
     limits = [int(psutil.virtual_memory().total)]
-    for name in _CGROUP_LIMITS:
-        try:
-            limits.append(int(Path(name).read_text()))
-        except (OSError, ValueError):
-            continue
+    for path in _cgroup_limit_files():
+        with contextlib.suppress(OSError, ValueError):  # absent, or "max"
+            limits.append(int(path.read_text()))
     return min(limits)
+
+
+def _cgroup_limit_files() -> Iterator[Path]:
+    membership = Path("/proc/self/cgroup")
+    for line in membership.read_text().splitlines() if membership.exists() else ():
+        _, controller, name = line.split(":", 2)
+        if controller in ("", "memory"):  # version 2, version 1
+            group = Path(name.lstrip("/"))
+            file = "memory.limit_in_bytes" if controller else "memory.max"
+            for level in group, *group.parents:
+                yield Path("/sys/fs/cgroup", controller, level, file)
 
 
 def job_bytes(setup: Setup, trained: Solver | None = None) -> int:

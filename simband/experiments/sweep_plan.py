@@ -1,6 +1,7 @@
 """What a sweep has to compute. Making the plan finds all bad input before any work starts."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,7 +9,7 @@ from simband.errors import InputError
 from simband.experiments.config.load import Config
 from simband.experiments.config.sweeps import Sweep, SweepMethod, SweepPoint
 from simband.experiments.jobs.job import SolveJob, TrainJob
-from simband.experiments.limits import check_job_fits, check_memory
+from simband.experiments.limits import check_memory
 from simband.experiments.methods import Method, find_method
 from simband.experiments.provenance import environment, fingerprint
 from simband.experiments.results import MODELS
@@ -67,15 +68,13 @@ class Plan:
     labels: tuple[str, ...]
     cells: tuple[Cell, ...]
 
-    def check_fits(self, remote: bool) -> int:
-        """Returns the memory of the largest job."""
-        solving = [check_job_fits(cell.setup, remote=remote) for cell in self.cells]
-        training = [
-            check_job_fits(job.setup, job.method.solver(job.setup.solver), remote)
-            for cell in self.cells
-            if (job := cell.training)
-        ]
-        return max(solving + training)
+    @property
+    def jobs(self) -> Iterator[tuple[Setup, Solver | None]]:
+        """The setup of each test and each training, the latter with its solver."""
+        for cell in self.cells:
+            yield cell.setup, None
+            if job := cell.training:
+                yield job.setup, job.method.solver(job.setup.solver)
 
 
 def plan_sweep(config: Config, sweep: Sweep) -> Plan:

@@ -139,7 +139,10 @@ class SweepRun:
         for name, job in {cell.model_file: cell.training for cell in plan.cells}.items():
             if job:
                 stored = StoredModel(job.method.name, self._models[job.key])
-                write_model(results.folder / name, stored, results.lock())
+                # Its name tells its settings. One that other numerics made is kept without a word.
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore", SimbandWarning)
+                    write_model(results.folder / name, stored, results.lock())
                 warn_of_skipped(name, stored.model)
         identity = fingerprint([cell.key for cell in plan.cells], result.rate.shape)
         write_sweep(results.sweep_path(result.name), result, identity, results.lock())

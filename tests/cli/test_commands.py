@@ -57,6 +57,10 @@ def test_the_papers_sweeps_end_to_end():
     assert Path("results/README.md").read_text("utf-8").count("**Verdict") == 9
 
 
+def test_a_change_that_a_sweep_overrides_is_mentioned():
+    assert "no effect on tiny" in succeed("sweep", "--set", "solver.outer=9").err
+
+
 def test_solving_with_gd_tuned_tunes_it_first():
     for method in "gd", "gd-tuned":
         succeed("solve", "--method", method, "--set=system.distance=500", "--out", f"{method}.h5")

@@ -151,6 +151,7 @@ SWEEP = "sweeps:\n  mine:\n    vary: %s\n    values: %s\n    methods: %s\n"
         ("system:\n  distance: [1, 2, 3]", 2, ["system.distance", "2 users"]),
         ("system:\n  coupling: absent.npz", 2, ["system.coupling", "absent.npz"]),
         ("seed: !!python/object/apply:os.getpid []", 1, ["seed", "tags"]),
+        ('sweeps:\n  T_vs_rate: {title: "a\\0"}', 2, ["control character"]),
         ("seed: 1\n---\nseed: 2", 2, ["single document"]),
         (SWEEP % ("system.layer", "[1]", "[gd]"), 3, ["system.layer", "'layers'"]),
         (SWEEP % ("system.layers", "[1, 0]", "[gd]"), 4, ["system.layers", "out of range"]),
@@ -221,6 +222,11 @@ def test_the_default_sweeps_are_the_users_own_or_else_the_papers():
         "subcarriers_vs_rate",
     ]
     assert [s.name for s in loaded(SWEEP % ("seed", "[1]", "gd")).select([])] == ["mine"]
+
+
+def test_a_list_without_spaces_is_a_list():
+    sweep = loaded(SWEEP % ("system.insertion_loss_db", "[0,1,2]", "gd")).sweeps["mine"]
+    assert [point.value for point in sweep.points] == [0, 1, 2]
 
 
 def test_an_oversized_file_is_refused():

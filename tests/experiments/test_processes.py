@@ -218,3 +218,17 @@ def test_a_scheduler_that_dies_fails_the_run(unbroken, cluster):
 def test_an_unreachable_scheduler(study):
     address = f"tcp://127.0.0.1:{free_port()}"
     assert f"no Dask scheduler answers at '{address}'" in refuse("sweep", "--scheduler", address)
+
+
+def test_ctrl_c_gets_through_code_that_swallows_it(study):
+    Path("deaf.py").write_text(
+        "import pathlib, time, simband\nclass Deaf(simband.Solver):\n  def run(*_):\n"
+        "    try: pathlib.Path('waiting-0').touch(); time.sleep(100)\n"
+        "    except BaseException: pass\n"
+        "    while True: time.sleep(0.01)"
+    )
+    process = start("solve", "--method", "deaf.py:Deaf", "--workers", 1)
+    held_process()
+    process.send_signal(signal.SIGINT)
+    assert process.wait(60) == 130
+    assert not list(Path().glob("*.h5")) and not list(Path().glob(".*.tmp"))

@@ -14,6 +14,7 @@ from simband.experiments.config.tree import Node, Place
 MAX_DEPTH = 32
 MAX_VALUES = 100_000  # after aliases are expanded
 _NULL, _MERGE = "tag:yaml.org,2002:null", "tag:yaml.org,2002:merge"
+_UNSTORABLE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff]")
 _PLAIN_TAG = re.compile(
     r"tag:yaml.org,2002:(null|bool|int|float|str|seq|map|value|merge|timestamp)"
 )
@@ -62,6 +63,12 @@ class _Reader:
             depth -= isinstance(event, yaml.CollectionEndEvent)
             if depth > MAX_DEPTH:
                 self._refuse(event.start_mark.line, f"nested over {MAX_DEPTH} deep; flatten it")
+            if isinstance(event, yaml.ScalarEvent) and _UNSTORABLE.search(event.value):
+                self._refuse(
+                    event.start_mark.line,
+                    f"{event.value[:40]!r} holds a control character; "
+                    "if it has backslashes, put it in single quotes",
+                )
             if isinstance(event, yaml.AliasEvent):
                 self._aliases.add(event.anchor or "")
             elif getattr(event, "anchor", None):
@@ -120,12 +127,13 @@ class _Reader:
         is_mapping = isinstance(collection, yaml.MappingNode)
         starts = [(item[0] if is_mapping else item).start_mark for item in collection.value[1:]]
         tight = [m for m in starts if re.fullmatch(r"\d,\d", self._text[m.index - 2 : m.index + 1])]
-        # `[1,2,3]` is a plain list; `[0,5, 1,5]` and `[0,25]` are not.
-        if tight and not is_mapping and len(tight) == len(starts):
-            texts = [str(item.value) for item in collection.value]
-            if not any(re.match(r"0\d", text) for text in texts[1:]) and "0" not in texts[:-1]:
-                return
-        if tight:
+        # `[1,2,3]` is a plain list; `[0,5, 1,5]` and `[0,05]` are not.
+        is_plain_list = (
+            not is_mapping
+            and len(tight) == len(starts)
+            and not any(re.match(r"0\d", str(item.value)) for item in collection.value)
+        )
+        if tight and not is_plain_list:
             self._refuse(
                 tight[0].line,
                 f"{key or 'the value'}: has a comma between digits; write decimals with a point "
