@@ -63,7 +63,7 @@ class _Reader:
             depth -= isinstance(event, yaml.CollectionEndEvent)
             if depth > MAX_DEPTH:
                 self._refuse(event.start_mark.line, f"nested over {MAX_DEPTH} deep; flatten it")
-            if isinstance(event, yaml.ScalarEvent) and _UNSTORABLE.search(event.value):
+            if _UNSTORABLE.search(getattr(event, "value", "")):
                 self._refuse(
                     event.start_mark.line,
                     f"{event.value[:40]!r} holds a control character; "
