@@ -23,16 +23,18 @@ def command(**settings: Any) -> None:
     from simband.report.tables import plain
     from simband.settings import rules_of
 
-    setup = common.configured(settings).setup
+    config = common.configured(settings)
+    setup = config.setup
     system, needed = setup.system, common.vetted(setup)
     resolved = {
         "atom_radius": system.resolved_atom_radius,
         "reference_frequency": system.design_frequency,
     }
-    rows = []
+    rows = [["configuration", config.tree.place.source]]
     for name, rule in rules_of(System).items():
         value = resolved.get(name, getattr(system, name))
-        shown = f"{value:g}" if isinstance(value, float) else str(value).lower()
+        parts = value if isinstance(value, tuple) else [value]
+        shown = ", ".join(f"{v:g}" if isinstance(v, float) else str(v).lower() for v in parts)
         rows.append([name, f"{shown} {getattr(rule, 'unit', '')}"])
     built_in = "none" if system.model == "cascade" else "Chu antennas"
     rows.append(["coupling", system.coupling.source if system.coupling else built_in])

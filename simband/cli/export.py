@@ -1,5 +1,6 @@
 """`simband export`."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -57,8 +58,14 @@ def command(
         raise click.UsageError(
             f"--out {out} names one {named} file; give a folder for more formats."
         )
+    if out and not out_file and re.fullmatch(r"\.[a-z]\w{1,3}", suffix):
+        raise click.UsageError(f"--out {out}: end it in .csv, .mat or .sNp, or give a folder.")
     wanted = {named} if out_file else set(formats or ("csv", "mat"))
 
+    if wanted == {"touchstone"} and (files or figures):
+        raise click.UsageError(
+            "Touchstone holds the configuration's coupling, not a result's; use --config and --set."
+        )
     exports = _touchstone(out, out_file, settings) if "touchstone" in wanted else {}
     sources = list(files)
     if wanted - {"touchstone"} and (figures or not files):

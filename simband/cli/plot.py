@@ -40,6 +40,8 @@ def command(files: tuple[Path, ...], figures: tuple[str, ...], results: Path, sa
             click.echo(f"Wrote {stem}.pdf and .png")
 
     for path in files:
+        if path.is_dir():
+            raise click.UsageError(f"{path} is a folder; give it as --results {path}.")
         tell(plot_file(path, sample))
     if files and not figures:
         return

@@ -86,6 +86,7 @@ def _from_model(
     from simband.experiments.setup import differences
     from simband.settings import values_of
     from simband.solvers import METHODS
+    from simband.solvers.solver import Solver
 
     stored = read_model(path)
     if method is None and stored.method not in METHODS:
@@ -108,6 +109,13 @@ def _from_model(
         chosen.solver(solver).check_serves(config.setup.system)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    defaults = values_of(Solver())
+    common.warn(
+        f"{path} has solver.{key}: {kept}, which wins over the configuration's {given[key]}; "
+        "only --set changes a model's settings"
+        for key, kept in values_of(solver).items()
+        if given[key] not in (kept, defaults[key])
+    )
     if other := differences(stored.model.configuration["system"], config.setup.system.described()):
         keys = ", ".join(f"system.{key}" for key in other)
         common.warn([f"{path} was trained with other values of {keys}; it is used as it is"])

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from simband.circuit.arrays import squared
+from simband.circuit.arrays import diagonal, squared
 from simband.circuit.band import Band, gigahertz
 from simband.circuit.field import SOLVING_TOLERANCE, checked_field, node_count
 from simband.circuit.geometry import offsets
@@ -66,8 +66,14 @@ def starved_bands(reports: list[BandReport]) -> list[str]:
 def coupling_cautions(system: System) -> list[str]:
     """Where a table says less than the results will seem to."""
     table, cautions = system.coupling, []
-    for band in system.bands if table else ():
-        assert table is not None
+    if table is None:
+        return []
+    if np.abs(diagonal(table.z_face)).max() < system.impedance / 10:
+        cautions.append(
+            f"{table.source}: its self impedances are tiny beside {system.impedance:g} Ω; "
+            "they are read in Ω, not as normalised values or S-parameters"
+        )
+    for band in system.bands:
         rows = table.rows_for(band, system.bands)
         known, z_feed = table.frequencies[rows], table.z_feed[rows]
         if len(known) == 1:

@@ -163,6 +163,7 @@ class SweepRun:
             description=sweep.description,
             axis=sweep.axis,
             unit=sweep.unit,
+            shown=sweep.shown,
             vary=sweep.vary,
             plots=sweep.plots,
             claims=sweep.claims,

@@ -12,6 +12,7 @@ from simband.report.model_figures import draw_learning, draw_parameters
 from simband.report.solution_figures import draw_solution
 from simband.report.summary import figure_stem
 from simband.report.sweep_figures import draw_rates
+from simband.solvers import METHODS
 from simband.training.model import Model
 
 _OF_MODELS = {"learning": draw_learning, "parameters": draw_parameters}
@@ -30,7 +31,8 @@ def plot_file(path: Path, sample: int = 0) -> list[Path]:
         return draw_solution(solution, stem)
     stored = read_model(path)
     stems = {plot: stem.with_name(figure_stem(stem.name, plot)) for plot in _OF_MODELS}
-    models = {stored.method: stored.model}
+    label = METHODS[stored.method].label if stored.method in METHODS else stored.method
+    models = {label: stored.model}
     return [stems[plot] for plot, draw in _OF_MODELS.items() if draw(models, stems[plot])]
 
 

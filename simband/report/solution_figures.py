@@ -76,6 +76,8 @@ def _draw_power(solution: StoredSolution, stem: Path) -> None:
                 )
                 for user in range(by_user.shape[1])
             ]
+            if band.subcarriers <= 64:
+                axes.vlines(edges, 0, tops.max(), color="white", linewidth=0.6)
             axes.set(xlabel=f"Offset from {band} (MHz)", ylabel="Power (W)", axisbelow=True)
         legend_below(figure, handles, [f"User {user + 1}" for user in range(len(handles))])
 

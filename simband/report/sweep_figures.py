@@ -63,12 +63,13 @@ def _point_axis(axes: Axes, result: SweepResult) -> Array:
             0 if result.vary else (np.arange(methods) - (methods - 1) / 2) * 0.6 / methods
         )
         return np.arange(points) + np.zeros((methods, 1)) + np.reshape(side_by_side, (-1, 1))
-    lowest, highest = result.points.min(), result.points.max()
+    values = np.array(result.shown or result.points, float)
+    lowest, highest = values.min(), values.max()
     if lowest > 0 and highest / lowest > _LOG_RATIO:
-        log_ticks(axes, "x", result.points if points <= 10 else None)
+        log_ticks(axes, "x", values if points <= 10 else None)
     elif points <= 12:
-        axes.set_xticks(result.points)
-    return np.tile(result.points.astype(float), (methods, 1))
+        axes.set_xticks(values)
+    return np.tile(values, (methods, 1))
 
 
 def _cost_axis(axes: Axes, result: SweepResult, plot: str) -> Array:

@@ -61,6 +61,23 @@ def test_a_change_that_a_sweep_overrides_is_mentioned():
     assert "no effect on tiny" in succeed("sweep", "--set", "solver.outer=9").err
 
 
+def test_settings_that_are_not_used_are_mentioned():
+    succeed("train", "--outer", "1")
+    assert not succeed("solve", "--model", "model.h5").err
+    with open("experiments.yaml", "a") as file:
+        file.write("solver: {precoding: wmmse}")
+    assert "wins over the configuration's wmmse" in succeed("solve", "--model", "model.h5").err
+    Path("experiments.yaml").rename("experiments.yml")
+    assert "experiments.yml is not read" in succeed("list").err
+
+
+def test_points_are_shown_as_typed_and_stored_in_base_units():
+    sweep = "sweeps.p={vary: system.power, values: [20 dBm, 30 dBm], methods: random}"
+    out = succeed("sweep", "--figure", "p", "--set", sweep).out
+    assert "Power (dBm)" in out and "\n30 " in out
+    assert stored("results/p.h5", "point").tolist() == [0.1, 1]
+
+
 def test_solving_with_gd_tuned_tunes_it_first():
     for method in "gd", "gd-tuned":
         succeed("solve", "--method", method, "--set=system.distance=500", "--out", f"{method}.h5")
@@ -196,6 +213,11 @@ def test_list_and_init():
         (["sweep", "--workers", "0"], "--workers"),
         (["sweep", "--config", "absent.yaml"], "absent.yaml"),
         (["sweep", "--results", "experiments.yaml"], "as a folder"),
+        (["solve", "--method", "gd", "--out", "x.mat"], "simband export"),
+        (["describe", "--set", "system.power=30", "dBm"], "quote a value"),
+        (["export", "x.h5", "--format", "touchstone"], "configuration's coupling"),
+        (["export", "x.h5", "--out", "x.xlsx"], ".csv"),
+        (["plot", "."], "--results"),
         (["plot"], "no results yet"),
         (["export", "--out", "z.s2p"], ".s14p"),
     ],

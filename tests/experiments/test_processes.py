@@ -142,7 +142,7 @@ def test_a_disk_that_takes_no_more(study, command):
     process = start(*command, "--seed", 1, "--workers", 1, preexec_fn=limit_files)
     _, err = process.communicate(timeout=120)
     assert (process.returncode, err.count("\n")) == (1, 1), err
-    assert "cannot be written" in err
+    assert "cannot be written (File too large)" in err
     assert path.read_bytes() == before
     assert not list(Path().rglob("*.tmp"))
     succeed(*command, "--seed", 1)

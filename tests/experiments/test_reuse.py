@@ -175,3 +175,5 @@ def test_files_open_in_xarray_with_labels_and_units():
         assert float((abs(data.precoders[0]) ** 2).sum()) == pytest.approx(10)
     with xarray.open_dataset("model.h5", engine="h5netcdf") as data:
         assert data.learning_curve.epoch.values.tolist() == [1, 2]
+    with xarray.open_dataset("model.h5", engine="h5netcdf", group="parameters") as data:
+        assert data.gain.dims == ("outer", "stage")

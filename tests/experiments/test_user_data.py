@@ -133,6 +133,13 @@ def test_a_pickle_is_never_loaded(name):
     assert not Path("unpickled").exists()
 
 
+def test_arrays_in_a_likely_wrong_unit_are_mentioned():
+    coupling = {name: z / 50 if name[0] == "z" else z for name, z in coupling_arrays(TINY).items()}
+    np.savez("own.npz", fading=1e-5 * FADING, phases=np.degrees(PHASES), **coupling)
+    err = succeed("solve", "--method=gd", "--channels=own.npz", "--set=system.coupling=own.npz").err
+    assert all(words in err for words in ("path loss", "not degrees", "normalised"))
+
+
 def test_a_misspelt_optional_array_is_mentioned():
     np.savez("own.npz", fading=FADING, phase=PHASES)
     assert (

@@ -1,9 +1,11 @@
 """The whole configuration: the built-in sweeps, then the user's file, then `--set`."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from simband.errors import SimbandWarning
 from simband.experiments.config.sections import default_tree, read_setup
 from simband.experiments.config.sweeps import Changes, Sweep, changed, read_sweep
 from simband.experiments.config.tree import Node, Place, assigned, key_parts, merged
@@ -44,6 +46,10 @@ def load_config(path: Path | None = None, options: Sequence[tuple[str, str, str]
     tree = assigned(default_tree(), "sweeps", built_in)
     if path is None and Path(FILE_NAME).exists():
         path = Path(FILE_NAME)
+    for near in ("experiments.yml", f"{FILE_NAME}.txt") if path is None else ():
+        if Path(near).exists():
+            message = f"{near} is not read; rename it to {FILE_NAME}, or use --config {near}"
+            warnings.warn(message, SimbandWarning, stacklevel=2)
     if path is not None:
         own = read_yaml(path)
         sections = dict(own.fields(""))

@@ -43,7 +43,8 @@ def read_setup(tree: Node) -> Setup:
         found = [node for key in (error.key, *error.related) if (node := tree.find(key))]
         # What the command line has just changed is the likeliest cause.
         blamed = min(found, key=lambda node: node.place.line is not None, default=tree)
-        blamed.refuse(error.key, error.problem)
+        key = next((key for key in error.related if tree.find(key) is blamed), error.key)
+        blamed.refuse(key, error.problem)
 
 
 def read_arguments(tree: Node) -> dict[str, Any]:
@@ -80,10 +81,10 @@ def _check_placement(tree: Node) -> None:
             home = homes.get(name.rpartition(".")[2], key)
             if name not in known and home != key:
                 right = name.rpartition(".")[2]
-                node.refuse(
-                    f"{key}.{name}".lstrip("."),
-                    f"unknown key; did you mean '{home}.{right}', indented under '{home}:'?",
-                )
+                mend = f"did you mean '{home}.{right}'?"
+                if node.place.line:
+                    mend += f" Outside a sweep, write '{right}:' indented under '{home}:'"
+                node.refuse(f"{key}.{name}".lstrip("."), f"unknown key; {mend}")
 
 
 def _read_section(

@@ -8,7 +8,7 @@ from simband.errors import SettingError, suggestion
 from simband.experiments.claim import Claim
 from simband.experiments.config.sections import read_arguments, rule_for
 from simband.experiments.config.tree import Node, assigned, key_parts
-from simband.experiments.config.values import is_none, read_flag, read_value
+from simband.experiments.config.values import as_typed, is_none, read_flag, read_value
 from simband.experiments.methods import method_name
 from simband.settings import Choice, Number
 
@@ -49,6 +49,7 @@ class Sweep:
     vary: tuple[str, ...]
     axis: str
     unit: str
+    shown: tuple[float, ...]  # the values in the unit that they were typed in, if they share one
     changes: Changes
     points: tuple[SweepPoint, ...]
     methods: tuple[SweepMethod, ...]
@@ -83,6 +84,9 @@ def read_sweep(name: str, node: Node, tree: Node, wavelength: float) -> Sweep:
         node.refuse(key, f"has over {MAX_CELLS:,} methods × points; split it")
     rule = rule_for(vary[0]) if vary else None
     unit = rule.unit if isinstance(rule, Number) else ""
+    typed = [as_typed(item) or (0.0, "") for item in _items(entries, "values", key)]
+    typed_units = {typed_unit for _, typed_unit in typed}
+    shown_unit = typed_units.pop() if len(typed_units) == 1 else ""
     axis = key_parts(vary[0])[-1].removesuffix("_db").replace("_", " ").capitalize() if vary else ""
     plots = [read_value(item, f"{key}.plots", PLOTS) for item in _items(entries, "plots", key)]
     sweep = Sweep(
@@ -91,8 +95,9 @@ def read_sweep(name: str, node: Node, tree: Node, wavelength: float) -> Sweep:
         title=text("title", name),
         description=text("description"),
         vary=vary,
-        axis=text("axis", f"{axis} ({unit})" if unit else axis),
+        axis=text("axis", f"{axis} ({shown_unit or unit})" if unit else axis),
         unit=unit,
+        shown=tuple(number for number, _ in typed if shown_unit),
         changes=_read_changes(entries.get("set"), f"{key}.set", tree),
         points=points,
         methods=methods,
@@ -157,14 +162,14 @@ def _point_value(node: Node, key: str, wavelength: float) -> float | str:
     rule = rule_for(key)
     if rule and isinstance(node.value, str) and not is_none(node):
         return read_value(node, key, rule, wavelength)  # type: ignore[no-any-return]
-    return _as_typed(node)
+    return _as_text(node)
 
 
-def _as_typed(node: Node) -> str:
+def _as_text(node: Node) -> str:
     if isinstance(node.value, list):
-        return " + ".join(map(_as_typed, node.value))
+        return ", ".join(map(_as_text, node.value))
     if isinstance(node.value, dict):
-        return " ".join(map(_as_typed, node.value.values()))
+        return " ".join(map(_as_text, node.value.values()))
     return "none" if is_none(node) else str(node.value)
 
 

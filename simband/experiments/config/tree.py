@@ -51,7 +51,9 @@ class Node:
         if self.value is None:
             return {}
         if not isinstance(self.value, dict):
-            self.refuse(key or "top level", "must hold lines of the form 'key: value'")
+            found = f", not '{self.value[:40]}'" if isinstance(self.value, str) else ""
+            mend = f"must hold lines of the form 'key: value', with a space after the colon{found}"
+            self.refuse(key or "top level", mend)
         for name, node in self.value.items():
             if known is not None and name not in known:
                 node.refuse(f"{key}.{name}".lstrip("."), f"unknown key; {suggestion(name, known)}")

@@ -38,6 +38,13 @@ def read_value(node: Node, key: str, rule: Rule, wavelength: float = 1.0) -> Any
     return _read_one(node, key, rule, wavelength)
 
 
+def as_typed(node: Node) -> tuple[float, str] | None:
+    """A value's number and unit as they were written, such as (30.0, "dBm")."""
+    text = node.value.translate(_LOOKALIKES).strip() if isinstance(node.value, str) else ""
+    match = _QUANTITY.fullmatch(text)
+    return (float(match[1]), match[2]) if match else None
+
+
 def read_flag(node: Node, key: str) -> bool:
     word = node.text(key).strip().lower()
     if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
@@ -64,6 +71,8 @@ def _number(text: str, key: str, rule: Number, wavelength: float) -> float:
             f"write {text.replace(',', '.')} or {text.replace(',', '')}{as_list}",
         )
     match = _QUANTITY.fullmatch(re.sub(r"(?<=\d)_(?=\d)", "", text))
+    if not match and rule.many and "," in text:
+        raise SettingError(key, f"a list needs brackets; write [{text}]")
     if not match:
         raise SettingError(
             key,

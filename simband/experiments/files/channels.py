@@ -2,13 +2,15 @@
 
 import contextlib
 import hashlib
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from simband.circuit.arrays import Array
+from simband.circuit.arrays import Array, squared
 from simband.circuit.system import System
+from simband.errors import SimbandWarning
 from simband.experiments.files.arrays import StoredArray, fitted_shape, naming, open_arrays
 from simband.link.channels import Channels, check_shape, fading_shape
 from simband.link.memory import batch_size
@@ -27,9 +29,24 @@ class ChannelFile:
             each = (system.layers, system.atoms)
             self._shapes["phases"] = _shape(arrays["phases"], each, self.count)
         contents, size = hashlib.sha256(), batch_size(system)
+        strength = widest_phase = 0.0
         for first in range(0, self.count, size):
-            contents.update(self._part(first, first + size).sha256.encode())
+            part = self._part(first, first + size)
+            contents.update(part.sha256.encode())
+            strength += squared(part.fading).mean() * len(part) / self.count
+            if part.phases is not None:
+                widest_phase = max(widest_phase, np.abs(part.phases).max())
         self.sha256 = contents.hexdigest()
+        if not 1e-3 < strength < 1e3:
+            self._warn(
+                f"'fading' has a mean power of {strength:.2g}, not near 1; "
+                "simband adds the path loss itself"
+            )
+        if widest_phase > 90:
+            self._warn(f"'phases' reach {widest_phase:.0f}, and are read as radians, not degrees")
+
+    def _warn(self, doubt: str) -> None:
+        warnings.warn(f"{self._path}: {doubt}", SimbandWarning, stacklevel=2)
 
     def part(self, first: int, stop: int) -> Channels:
         with naming(self._path):

@@ -19,6 +19,7 @@ from simband.experiments.provenance import environment
 
 FORMAT_VERSION = 1
 KINDS = ("model", "solution", "sweep")
+_HDF5_1_8 = ("v108", "v108")  # it has checksums on its metadata, and MATLAB reads it
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 # What h5py and our readers raise on a file that is cut short or has flipped bits.
 _DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError, IndexError, AttributeError)
@@ -39,7 +40,7 @@ def open_file(path: Path, kinds: Sequence[str] = KINDS) -> Iterator[h5py.File]:
         if not _SIGNATURE.startswith(stream.read(len(_SIGNATURE))):
             raise InputError(
                 f"{path}: is not a simband file (not HDF5, or damaged at its start); "
-                "name another file, or move it away"
+                "name another file"
             )
         try:
             with h5py.File(stream, "r") as file:
@@ -59,9 +60,16 @@ def kind_of(path: Path) -> str:
 
 def check_destination(path: Path, kind: str) -> None:
     """Before any work: refuse a place that holds something which is not ours to replace."""
-    if path.exists():
-        with contextlib.suppress(DamagedFile), open_file(path, [kind]):
-            pass
+    if path.suffix.lower() in (".mat", ".csv", ".npz"):
+        raise InputError(
+            f"{path}: a {kind} is HDF5; end its name in .h5, then use 'simband export'"
+        )
+    try:
+        if path.exists():
+            with contextlib.suppress(DamagedFile), open_file(path, [kind]):
+                pass
+    except InputError as error:
+        raise InputError(f"{error}, or move it away") from None
     prepare_folder(path.parent)
 
 
@@ -81,26 +89,24 @@ def new_file(
             if fingerprint is not None and path.exists():
                 _keep_if_different(path, kind, fingerprint)
 
-        with atomic_file(path, before_replace) as stream:
-            guarded = _GuardedStream(stream)
-            # The format of HDF5 1.8 has checksums on its metadata, and MATLAB reads it.
-            with h5py.File(
-                guarded, "w", libver=("v108", "v108"), track_order=True, rdcc_nbytes=2**20
-            ) as file:
-                numerics, numpy_version, scipy_version = environment()
-                file.attrs.update(
-                    format=f"simband-{kind}",
-                    format_version=FORMAT_VERSION,
-                    configuration=json.dumps(configuration, ensure_ascii=False),
-                    seed=configuration["seed"],
-                    simband_version=__version__,
-                    numpy_version=numpy_version,
-                    scipy_version=scipy_version,
-                    numerics=numerics,
-                    fingerprint=fingerprint or "",
-                )
-                yield file
-            guarded.check()
+        with (
+            atomic_file(path, before_replace) as stream,
+            _GuardedStream(stream) as guarded,
+            h5py.File(guarded, "w", libver=_HDF5_1_8, track_order=True, rdcc_nbytes=2**20) as file,
+        ):
+            numerics, numpy_version, scipy_version = environment()
+            file.attrs.update(
+                format=f"simband-{kind}",
+                format_version=FORMAT_VERSION,
+                configuration=json.dumps(configuration, ensure_ascii=False),
+                seed=configuration["seed"],
+                simband_version=__version__,
+                numpy_version=numpy_version,
+                scipy_version=scipy_version,
+                numerics=numerics,
+                fingerprint=fingerprint or "",
+            )
+            yield file
 
 
 def add_axis(file: h5py.File, name: str, values: Any, units: str = "") -> None:
@@ -137,7 +143,7 @@ def read_configuration(file: h5py.File) -> dict[str, Any]:
 
 
 def _check_header(path: Path, file: h5py.File, kinds: Sequence[str]) -> None:
-    mend = "name another file, or move it away"
+    mend = "name another file"
     # Not `attrs.get`, which would take a damaged header for a missing one.
     found = "format" in file.attrs and file.attrs["format"]
     if not isinstance(found, str) or not found.startswith("simband-"):
@@ -170,9 +176,10 @@ class _GuardedStream(io.RawIOBase):
         self._stream = stream.raw
         self._error: OSError | None = None
 
-    def check(self) -> None:
-        if self._error:
-            raise self._error
+    def close(self) -> None:
+        error, self._error = self._error, None
+        if error:  # it is the cause of whatever else went wrong
+            raise error
 
     def write(self, data: Any) -> int:
         rest = memoryview(data)

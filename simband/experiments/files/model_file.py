@@ -45,7 +45,11 @@ def write_model(
             start.attrs["system_sha256"] = system_sha256
         file.create_group("parameters", track_order=True)
         for name, values in solver.parameters.items():
-            hdf5.add_array(file, f"parameters/{name}", values, ())
+            axes = ["outer", "stage", "band"][: np.ndim(values)] if stored.method in METHODS else []
+            for axis, size in zip(axes, np.shape(values), strict=False):
+                if axis not in file:
+                    hdf5.add_axis(file, axis, np.arange(size))
+            hdf5.add_array(file, f"parameters/{name}", values, axes)
 
 
 def read_model(path: Path) -> StoredModel:

@@ -24,6 +24,7 @@ class SweepResult:
     description: str
     axis: str
     unit: str
+    shown: tuple[float, ...]  # the points in the unit of `axis`, if that is not `unit`
     vary: tuple[str, ...]
     plots: tuple[str, ...]
     claims: tuple[Claim, ...]
@@ -39,7 +40,7 @@ class SweepResult:
 
     @property
     def point_labels(self) -> list[str]:
-        return [p if isinstance(p, str) else f"{p:g}" for p in self.points.tolist()]
+        return [p if isinstance(p, str) else f"{p:g}" for p in self.shown or self.points.tolist()]
 
     @property
     def finished(self) -> Array:
@@ -54,7 +55,7 @@ def write_sweep(
     lock: AbstractContextManager[Any] | None = None,
 ) -> None:
     with hdf5.new_file(path, "sweep", result.configuration, fingerprint, lock) as file:
-        definition = {name: getattr(result, name) for name in (*_TEXTS, "vary", "plots")}
+        definition = {name: getattr(result, name) for name in (*_TEXTS, "shown", "vary", "plots")}
         definition["claims"] = [asdict(claim) for claim in result.claims]
         file.attrs["sweep"] = json.dumps(definition, ensure_ascii=False)
         hdf5.add_axis(file, "method", result.methods)
@@ -75,6 +76,7 @@ def read_sweep(path: Path) -> SweepResult:
         measures: dict[str, Any] = {name: hdf5.read_array(file[name]) for name in MEASURES}
         result = SweepResult(
             **{name: definition[name] for name in _TEXTS},
+            shown=tuple(definition["shown"]),
             vary=tuple(definition["vary"]),
             plots=tuple(definition["plots"]),
             claims=tuple(
