@@ -84,7 +84,7 @@ sweeps:
     description: Six stages in each outer iteration, and a model of its own for each point.
     vary: solver.outer
     values: [1, 2, 3, 4, 5]
-    axis: Outer iterations I_max
+    axis: Outer iterations
     set: {solver.stages: 6}
     methods: *paper_methods
     retrain: true
@@ -101,7 +101,9 @@ sweeps:
   subcarriers_vs_rate:
     group: paper
     title: "Fig. 3: rate against subcarriers"
-    description: Trained with 4 subcarriers in each band, and not retrained.
+    description: >
+      Trained with 4 subcarriers in each band, and not retrained. The gradient grows with the
+      number of subcarriers, and the steps stay as they were learned.
     vary: system.bands.subcarriers
     values: [2, 4, 8, 16, 32, 64]
     axis: Subcarriers in each band
@@ -124,7 +126,7 @@ sweeps:
     values: [6]
     axis: Stages T
     set: {solver.outer: 5}
-    plots: [rate, learning, parameters]
+    plots: [rate, time, learning, parameters]
     methods:
       - gd
       - du
@@ -207,7 +209,7 @@ sweeps:
   users_vs_rate:
     group: extras
     title: Water-filling against WMMSE
-    description: Four antennas. Phasor is untrained.
+    description: Four antennas. Phasor is untrained, and its schedule was chosen with water-filling.
     vary: system.users
     values: [2, 4, 6, 8]
     set: {system.antennas: 4}

@@ -7,7 +7,8 @@ from functools import cached_property
 
 from simband.errors import InputError
 from simband.experiments.config.load import Config
-from simband.experiments.config.sweeps import Sweep, SweepMethod, SweepPoint
+from simband.experiments.config.points import SweepPoint
+from simband.experiments.config.sweeps import Sweep, SweepMethod
 from simband.experiments.jobs.job import SolveJob, TrainJob
 from simband.experiments.limits import check_memory
 from simband.experiments.methods import Method, find_method

@@ -30,10 +30,11 @@ class _Batch:
     cell: Cell
     first: int
     count: int
+    timed_in: str  # the sweep that compares its time with others', if any
 
     @property
     def key(self) -> str:
-        return fingerprint(self.cell.key, self.first, self.count)
+        return fingerprint(self.cell.key, self.first, self.count, *filter(None, [self.timed_in]))
 
 
 def check_destinations(plan: Plan, results: Results) -> None:
@@ -65,6 +66,7 @@ class SweepRun:
         self._waiting: dict[str, list[_Batch]] = defaultdict(list)  # for a model, by its key
         self._ready: deque[_Batch] = deque()
         self._handed_out: dict[Job, _Batch] = {}
+        self._timed_in = sweep.name if "time" in sweep.plots else ""
         self._last_snapshot = -np.inf
         self.computed = self.reused = 0
 
@@ -90,7 +92,7 @@ class SweepRun:
                     self.reused += 1
                 else:
                     self._untrained[job.key] = job
-            for batch in (_Batch(cell, *samples) for samples in cell.batches):
+            for batch in (_Batch(cell, *samples, self._timed_in) for samples in cell.batches):
                 if batch.key in self._missing:
                     self._missing[batch.key].append(batch)
                 elif arrays := self._results.recall_arrays(batch.key):
@@ -105,10 +107,12 @@ class SweepRun:
 
     def _next_job(self) -> Job | None:
         # Points finish as early as they can. The longest training goes first, to shorten the tail.
-        if not self._ready:
+        if not self._ready or (self._timed_in and self._waiting):
             longest = max(self._untrained.values(), key=_length, default=None)
             return longest and self._untrained.pop(longest.key)
-        batch = self._ready.popleft()
+        # Where times are compared, all points take turns, so a drift in speed hits them alike.
+        batch = min(self._ready, key=lambda b: b.first) if self._timed_in else self._ready[0]
+        self._ready.remove(batch)
         training = batch.cell.training
         job = batch.cell.job(
             batch.first, batch.count, self._models[training.key].solver if training else None

@@ -87,7 +87,7 @@ def log_ticks(axes: Axes, which: str, values: Any = None) -> None:
         axis.set_major_locator(ticker.FixedLocator(values))
         axis.set_minor_locator(ticker.NullLocator())
     else:
-        axis.set_major_locator(ticker.LogLocator(subs=(1, 3)))
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
     axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     axis.set_minor_formatter(ticker.NullFormatter())
 

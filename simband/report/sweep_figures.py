@@ -21,15 +21,16 @@ def draw_rates(result: SweepResult, plot: str, stem: Path) -> None:
         return
     with new_figure(stem) as figure:
         axes = figure.add_subplot(ylabel=RATE_AXIS)
-        if not result.vary and np.nanmax(means) > 10 * np.nanmin(means) > 0:
-            log_ticks(axes, "y")  # unrelated cases: the largest must not flatten the others
         positions = _point_axis(axes, result) if plot == "rate" else _cost_axis(axes, result, plot)
+        is_spread = axes.get_xscale() == "log" or not result.vary
+        if plot == "rate" and is_spread and np.nanmax(means) > 10 * np.nanmin(means) > 0:
+            log_ticks(axes, "y")  # or the largest point would flatten the others
         is_curve = plot != "rate" or bool(result.vary)
         is_numeric, handles = result.points.dtype.kind in "iuf", []
         for index, (x, mean, margin) in enumerate(zip(positions, means, margins, strict=True)):
             style, order = line_style(index), np.argsort(result.points if is_numeric else x)
             x, mean, margin = x[order], mean[order], margin[order]
-            if not (x > 0).any() and plot == "evaluations":  # costs nothing: a level, not a curve
+            if plot != "rate" and not result.evaluations[index].any():  # a level, not a curve
                 handles.append(axes.axhline(mean.mean(), **{**style, "marker": ""}))
             elif is_curve and len(x) > 1:
                 handles += axes.plot(x, mean, **style)

@@ -10,6 +10,7 @@ import xarray
 from support import TINY, coupling_arrays, refuse, snapshot, stored, succeed
 
 from simband.experiments import provenance
+from simband.experiments.jobs.job import SolveJob
 
 pytestmark = pytest.mark.usefixtures("study")
 RESULT = Path("results/tiny.h5")
@@ -59,6 +60,14 @@ def test_a_model_that_two_sweeps_share_is_trained_once():
     out = succeed("sweep", "--figure", "other", "--set", f"sweeps.other={other}").out
     assert "2 jobs computed, 1 reused" in out
     assert set(stored("results/other.h5", "model").ravel()) == {stored(RESULT, "model")[1, 1]}
+
+
+def test_points_whose_times_are_compared_take_turns(monkeypatch):
+    computed("evaluation.channels=40")
+    order, compute = [], SolveJob.compute
+    monkeypatch.setattr(SolveJob, "compute", lambda job: order.append(job.first) or compute(job))
+    computed("evaluation.channels=40", "sweeps.tiny.plots=time", "training.epochs=1")
+    assert order == [0] * 4 + [20] * 4
 
 
 def test_other_numerics_are_computed_anew(monkeypatch):

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from simband.errors import SimbandWarning
+from simband.experiments.config.changes import Changes, changed
 from simband.experiments.config.sections import default_tree, read_setup
-from simband.experiments.config.sweeps import Changes, Sweep, changed, read_sweep
+from simband.experiments.config.sweeps import Sweep, read_sweep
 from simband.experiments.config.tree import Node, Place, assigned, key_parts, merged
 from simband.experiments.config.yaml_reader import read_option, read_yaml
 from simband.experiments.results import select_names

@@ -104,3 +104,8 @@ def assigned(tree: Node, key: str, value: Node) -> Node:
     if len(parts) > 16:
         value.refuse(key[:40] + "...", "has too many parts; check the key")
     return replace(assign(tree, parts), place=tree.place)
+
+
+def optional_items(entries: dict[str, Node], field: str, key: str) -> list[Node]:
+    given = entries.get(field)
+    return given.items(f"{key}.{field}") if given and given.value else []
