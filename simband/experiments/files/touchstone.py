@@ -83,10 +83,12 @@ def touchstone_text(system: System) -> str:
 
 def _read_impedances(path: Path) -> tuple[Array, Array]:
     skrf = _scikit_rf()
+    from skrf.io.touchstone import Touchstone  # in version 1, `skrf.io` is Python's own io
+
     check_memory(12 * path.stat().st_size, f"{path}: reading it", "export fewer frequencies")
     try:
         text, kind = _labelled_as_scattering(_decoded(path.read_bytes()))
-        parsed = skrf.io.touchstone.Touchstone(_NamedText(text, path.name))
+        parsed = Touchstone(_NamedText(text, path.name))
         frequencies, values, reference = parsed.f, parsed.s, parsed.z0
         if not (len(frequencies) and np.isfinite(values).all()):
             raise ValueError("it has no data, or holds NaN")
@@ -155,7 +157,7 @@ class _NamedText(io.StringIO):
 
 def _scikit_rf() -> Any:
     try:
-        import skrf.io.touchstone
+        import skrf
     except ImportError:
         raise InputError(
             "Touchstone files need scikit-rf; install it with: pip install scikit-rf "
