@@ -83,7 +83,9 @@ def at_scale() -> list[list[str]]:
         at_most("The same: memory", large.gigabytes, 4, " GB"),
         at_most("Training with 506 atoms in a layer: memory", training.gigabytes, 4, " GB"),
         at_most("Memory for 10,000 test channels against 200", many / few, 1.1, "×"),
-        at_least("Two workers against one", speedup, 1.8),
+        at_least(
+            "Two workers against one, on T_vs_rate with 4 epochs, start-up included", speedup, 1.8
+        ),
         [
             "Two workers give the same bits",
             "yes",
@@ -105,7 +107,7 @@ def profiles() -> list[list[str]]:
 
 def main() -> None:
     targets, times = against_peers()
-    tables = [[["Work", "Target", "Measured", ""], *targets, *at_scale()], times, profiles()]
+    tables = [[["Work", "Target", "Measured", "Result"], *targets, *at_scale()], times, profiles()]
     text = "\n\n".join([hardware(), *map(markdown, tables)]) + "\n"
     print(text)
     PAGE.write_text(_MEASURED.sub(lambda _: f"\n{text}\n", PAGE.read_text("utf-8")), "utf-8")

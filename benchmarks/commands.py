@@ -12,27 +12,32 @@ import h5py
 import numpy as np
 
 ALL_CORES = os.sched_getaffinity(0)
+# The process reports its own peak. The one that the kernel tells its parent includes the parent's.
+_MEASURED_COMMAND = f"""
+import atexit, os
+from simband.cli import main
+os.sched_setaffinity(0, {ALL_CORES})
+atexit.register(lambda: print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]))
+main()
+"""
 
 
 @dataclass(frozen=True)
 class Cost:
     seconds: float
-    gigabytes: float  # of its largest process
+    gigabytes: float  # at its peak, without any workers
 
 
 def run(folder: str, command: str, **changes: object) -> Cost:
     settings = [f"--set={key.replace('__', '.')}={value}" for key, value in changes.items()]
     began = time.perf_counter()
-    process = subprocess.Popen(
-        [sys.executable, "-m", "simband", *command.split(), *settings],
+    done = subprocess.run(
+        [sys.executable, "-c", _MEASURED_COMMAND, *command.split(), *settings],
         cwd=folder,
-        stdout=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        check=True,
     )
-    os.sched_setaffinity(process.pid, ALL_CORES)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"simband {command} failed")
-    return Cost(time.perf_counter() - began, usage.ru_maxrss * 1024 / 1e9)
+    return Cost(time.perf_counter() - began, int(done.stdout.split()[-1]) * 1024 / 1e9)
 
 
 def in_scratch(command: str, **changes: object) -> Cost:
@@ -81,9 +86,7 @@ def two_workers() -> tuple[float, bool]:
     for workers in 1, 2, 2, 1:  # so that a drift in the machine's speed cancels
         with tempfile.TemporaryDirectory() as folder:
             command = f"sweep --figure T_vs_rate --workers {workers}"
-            seconds[workers] += run(
-                folder, command, training__epochs=2, evaluation__channels=100
-            ).seconds
+            seconds[workers] += run(folder, command, training__epochs=4).seconds
             with h5py.File(Path(folder, "results", "T_vs_rate.h5")) as file:
                 rates.append(file["rate"][()].tobytes())
     return seconds[1] / seconds[2], len(set(rates)) == 1

@@ -40,18 +40,30 @@ def write_summary(folder: Path, by_name: Mapping[str, SweepResult]) -> Path:
     results = [replace(result, name=name) for name, result in by_name.items()]
     results.sort(key=lambda result: (_GROUP_ORDER.get(result.group, 3), result.title.lower()))
     verdicts = [
-        [result.name, claim.text, verdict(compare(result, claim)).value]
+        [result.name, claim.text, verdict(compare(result, claim)).value, _shortfall(result, claim)]
         for result in results
         if result.finished.all()
         for claim in result.claims
     ]
     blocks = [_MARK, _PREAMBLE]
     if verdicts:
-        blocks.append(markdown([["Sweep", "Claim", "Verdict"], *verdicts]))
+        blocks.append(markdown([["Sweep", "Claim", "Verdict", "Where it falls short"], *verdicts]))
     for result in results:
         blocks.extend(_section(folder, result))
     write_bytes(path, ("\n\n".join(blocks) + "\n").encode())
     return path
+
+
+def _shortfall(result: SweepResult, claim: Claim) -> str:
+    comparisons = compare(result, claim)
+    behind = np.any([each.behind for each in comparisons], axis=0)
+    unclear = ~np.all([each.ahead for each in comparisons], axis=0) & ~behind
+    points = np.array(result.point_labels)[list(claim.at)]
+    return "; ".join(
+        words + f" at {', '.join(points[where])}" * (len(result.points) > 1)
+        for words, where in (("behind", behind), ("no clear lead", unclear))
+        if where.any()
+    )
 
 
 def _section(folder: Path, result: SweepResult) -> Iterator[str]:

@@ -63,6 +63,15 @@ def test_verdicts_rest_on_paired_differences(leads, factor, expected):
     assert verdict(compare(result, Claim("", "mbdu", ("gd",), factor, (0, 1), None))) is expected
 
 
+def test_the_report_says_where_a_claim_falls_short():
+    succeed(
+        "sweep", "--set=sweeps.tiny.claims=[{text: Wrong, method: gd, beats: gd, against_at: 2}]"
+    )
+    succeed("plot")
+    report = Path("results/README.md").read_text("utf-8")
+    assert "| tiny | Wrong | does not hold | behind at 1; no clear lead at 2 |" in report
+
+
 def test_figures_come_from_the_stored_files_alone_and_suit_a_journal():
     sweep_with_labels("--set=sweeps.tiny.plots=[rate, evaluations, time, learning, parameters]")
     Path("experiments.yaml").write_text("not: [valid")
