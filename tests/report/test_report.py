@@ -64,12 +64,13 @@ def test_verdicts_rest_on_paired_differences(leads, factor, expected):
 
 
 def test_the_report_says_where_a_claim_falls_short():
+    claim = "{text: Wrong, method: gd, beats: gd, against_at: 100}"
     succeed(
-        "sweep", "--set=sweeps.tiny.claims=[{text: Wrong, method: gd, beats: gd, against_at: 2}]"
+        "sweep", f"--set=sweeps.tiny={{vary: system.power, values: [1, 100], claims: [{claim}]}}"
     )
     succeed("plot")
     report = Path("results/README.md").read_text("utf-8")
-    assert "| tiny | Wrong | does not hold | behind at 1; no clear lead at 2 |" in report
+    assert "| tiny | Wrong | does not hold | behind at 1; no clear lead at 100 |" in report
 
 
 def test_figures_come_from_the_stored_files_alone_and_suit_a_journal():
