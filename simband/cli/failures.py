@@ -14,6 +14,7 @@ from simband.errors import InputError, RunError, SimbandWarning
 
 FAILED, BAD_INPUT = 1, 2
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_GRACE_SECONDS = 6
 
 
 class Stopped(BaseException):
@@ -68,9 +69,11 @@ def _catch_signals() -> list[int]:
     def stop(number: int, frame: Any) -> None:
         received.append(number)
         # A finaliser or a library may swallow the exception, so the signal comes again.
-        again = threading.Timer(0.5, signal.raise_signal, [number])
-        again.daemon = True
-        again.start()
+        _later(0.5, lambda: signal.raise_signal(number))
+        if len(received) == 1:
+            # An exception at the wrong moment can leave a lock held, and the cleaning up stuck.
+            # Files are whole at any moment and workers die with us, so it is safe to just leave.
+            _later(_GRACE_SECONDS, lambda: os._exit(128 + number))
         if not _is_stopping():
             raise Stopped
 
@@ -78,6 +81,12 @@ def _catch_signals() -> list[int]:
         signal.signal(number, stop)
     sys.unraisablehook = lambda error: None if received else sys.__unraisablehook__(error)
     return received
+
+
+def _later(seconds: float, action: Callable[[], Any]) -> None:
+    timer = threading.Timer(seconds, action)
+    timer.daemon = True
+    timer.start()
 
 
 def _is_stopping() -> bool:

@@ -232,3 +232,15 @@ def test_ctrl_c_gets_through_code_that_swallows_it(study):
     process.send_signal(signal.SIGINT)
     assert process.wait(60) == 130
     assert not list(Path().glob("*.h5")) and not list(Path().glob(".*.tmp"))
+
+
+def test_a_signal_ends_a_run_whose_cleaning_up_is_stuck(study):
+    Path("stuck.py").write_text(
+        "import pathlib, time, simband\nclass Stuck(simband.Solver):\n  def run(*_):\n"
+        "    try: pathlib.Path('waiting-0').touch(); time.sleep(100)\n"
+        "    finally: time.sleep(100)"
+    )
+    process = start("solve", "--method", "stuck.py:Stuck", "--workers", 1)
+    held_process()
+    process.terminate()
+    assert process.wait(60) == 143
