@@ -1,0 +1,322 @@
+# simband's configuration. Your own file needs only the keys that it changes, and any key can be
+# changed for one run, as in --set system.layers=3. The values here are the defaults.
+
+seed: 0
+
+system:
+  bands:                       # any number; the subcarriers are adjacent, around the carrier
+    - {frequency: 3.5 GHz, subcarrier_width: 120 kHz, subcarriers: 4}
+    - {frequency: 17.5 GHz, subcarrier_width: 480 kHz, subcarriers: 4}
+  layers: 2
+  rows: 7
+  columns: 7
+  antennas: 2
+  users: 2
+  power: 10 W                  # or 40 dBm
+  # Lengths in the device are in wavelengths, unless they have a unit such as mm.
+  reference_frequency: null    # whose wavelength that is; null: the lowest band's carrier
+  depth: 5                     # from the antennas to the last layer
+  pitch: 0.25
+  atom_radius: null            # null: half the pitch
+  antenna_pitch: 0.5
+  antenna_radius: 0.25
+  distance: 50 m               # or one for each user: [30 m, 80 m]
+  path_loss_exponent: 2.5
+  noise_figure_db: 7
+  impedance: 50 ohm
+  model: circuit               # or cascade, or one-way (the circuit without its reflections)
+  coupling: null               # or a file: .npz, .h5, .mat, Touchstone; null: Chu antennas
+  phase_bits: null             # null: continuous phases
+  insertion_loss_db: 0         # in each pass through an atom
+
+solver:
+  stages: 6                    # T
+  outer: 5                     # I_max
+  precoding: water-filling     # or wmmse, or water-filling-literal (the paper's rule, without B)
+  start: auto                  # or random, or prepared; auto: prepared for phasor only
+  rounding: refined            # with phase_bits; or nearest
+  design_model: null           # choose the phases in another model than they are judged in
+
+training:                      # the paper's recipe
+  epochs: 40
+  channels: 32
+  batch: 2
+  learning_rate: 1e-3          # this key and those below are for DU and MBDU
+  backprop: full               # or blockwise
+  step_scale: linear           # or log
+  decay: none                  # or linear: the learning rate falls to 0
+
+evaluation:
+  channels: 200
+
+# A sweep has a key to vary, its values, and methods. Yours are added to those below:
+#
+#  my_users:
+#    vary: system.users
+#    values: [1, 2, 4]
+#    methods: [gd-tuned, phasor, my_solver.py:MySolver]   # a solver of your own runs its code
+#    retrain: true              # false: train once, on the system above
+sweeps:
+
+  # ---- The paper's figures: simband sweep --figure paper
+
+  T_vs_rate:
+    group: paper
+    title: "Fig. 2a: rate against stages"
+    description: One outer iteration, and a model of its own for each point.
+    vary: solver.stages
+    values: [1, 2, 3, 4, 5, 6, 7, 8, 9, 10]
+    axis: Stages T
+    set: {solver.outer: 1}
+    methods: &paper_methods [gd, du, mbdu-steps, mbdu-momentum, {method: mbdu, label: MBDU Case 3}]
+    retrain: true
+    claims:
+      - &du_beats_gd {text: DU converges faster than GD., method: du, beats: gd}
+      - &mbdu_beats_du {text: MBDU converges faster than DU and GD., method: mbdu, beats: [du, gd]}
+      - &joint_is_best
+        text: Learning all of MBDU's parameters beats learning only some of them.
+        method: mbdu
+        beats: [mbdu-steps, mbdu-momentum]
+
+  I_vs_rate:
+    group: paper
+    title: "Fig. 2b: rate against outer iterations"
+    description: Six stages in each outer iteration, and a model of its own for each point.
+    vary: solver.outer
+    values: [1, 2, 3, 4, 5]
+    axis: Outer iterations
+    set: {solver.stages: 6}
+    methods: *paper_methods
+    retrain: true
+    claims:
+      - *du_beats_gd
+      - *mbdu_beats_du
+      - *joint_is_best
+      - text: MBDU needs substantially fewer outer iterations than GD (read as 2 against 5).
+        method: mbdu
+        beats: gd
+        at: 2
+        against_at: 5
+
+  subcarriers_vs_rate:
+    group: paper
+    title: "Fig. 3: rate against subcarriers"
+    description: >
+      Trained with 4 subcarriers in each band, and not retrained. The gradient grows with the
+      number of subcarriers, and the steps stay as they were learned.
+    vary: system.bands.subcarriers
+    values: [2, 4, 8, 16, 32, 64]
+    axis: Subcarriers in each band
+    set: {solver.stages: 6, solver.outer: 5, system.bands.subcarriers: 4}
+    methods: *paper_methods
+    retrain: false
+    claims:
+      - {text: DU stays above GD without retraining., method: du, beats: gd}
+      - {text: MBDU stays above GD without retraining., method: mbdu, beats: gd}
+
+  # ---- Honest baselines and better solvers: simband sweep --figure extras
+
+  all_methods:
+    group: extras
+    title: All methods at the paper's system
+    description: >
+      "Blockwise" is training with the backward pass cut at each outer iteration, steps learned as
+      logarithms, and a learning rate that falls from 0.03 to 0.
+    vary: solver.stages
+    values: [6]
+    axis: Stages T
+    set: {solver.outer: 5}
+    plots: [rate, time, learning, parameters]
+    methods:
+      - gd
+      - du
+      - mbdu
+      - &mbdu_blockwise
+        method: mbdu
+        name: mbdu-blockwise
+        label: MBDU, blockwise
+        set: &blockwise
+          training: {backprop: blockwise, step_scale: log, decay: linear, learning_rate: 3e-2}
+      - phasor
+      - gd-tuned
+      - gd-backtracking
+      - lbfgs
+      - random
+      - {method: du, name: du-blockwise, label: "DU, blockwise", set: *blockwise}
+      - {method: phasor, name: phasor-untrained, label: "Phasor, untrained", trained: false}
+      - {method: phasor, name: phasor-6, label: "Phasor, 6 steps", set: {solver.outer: 1}}
+      - {method: lbfgs, name: lbfgs-600, label: "L-BFGS, budget 600", set: {solver.outer: 100}}
+    claims:
+      - {text: "MBDU by the paper's recipe beats GD at its best step.", method: mbdu, beats: gd-tuned}
+      - {text: "Blockwise training gains 15% on the paper's recipe.", method: mbdu-blockwise, beats: mbdu, factor: 1.15}
+      - {text: Blockwise MBDU beats GD at its best step., method: mbdu-blockwise, beats: gd-tuned}
+      - {text: Phasor with 30 gradients reaches 96% of L-BFGS with 600., method: phasor, beats: lbfgs-600, factor: 0.96}
+      - {text: "Phasor with 6 gradients beats the paper's MBDU with 30.", method: phasor-6, beats: mbdu}
+      - {text: Training improves phasor., method: phasor, beats: phasor-untrained}
+
+  budget_vs_rate:
+    group: extras
+    title: Rate against evaluations and time
+    description: >
+      Six stages in each outer iteration, so 6 to 60 gradients. Backtracking spends further
+      evaluations on its line searches. L-BFGS and backtracking take one channel at a time and the
+      others take 20 at once, which accounts for part of the difference in time.
+    vary: solver.outer
+    values: [1, 2, 3, 5, 7, 10]
+    axis: Outer iterations
+    set: {solver.stages: 6}
+    plots: [evaluations, time]
+    methods:
+      - gd
+      - du
+      - mbdu
+      - *mbdu_blockwise
+      - phasor
+      - gd-tuned
+      - gd-backtracking
+      - lbfgs
+      - random
+      - {method: phasor, name: phasor-random, label: "Phasor, random start", set: {solver.start: random}}
+      - {method: lbfgs, name: lbfgs-prepared, label: "L-BFGS, prepared start", set: {solver.start: prepared}}
+    claims:
+      - text: Phasor leads at every budget.
+        method: phasor
+        beats: [gd, du, mbdu, mbdu-blockwise, gd-tuned, gd-backtracking, lbfgs, lbfgs-prepared]
+      - text: Phasor leads at every budget from random phases too.
+        method: phasor-random
+        beats: [gd, du, mbdu, mbdu-blockwise, gd-tuned, gd-backtracking, lbfgs]
+      - text: MBDU by the paper's recipe beats GD at its best step at every budget.
+        method: mbdu
+        beats: gd-tuned
+
+  transfer:
+    group: extras
+    title: Transfer to other systems
+    description: >
+      GD's step is tuned anew for each system. The learned solvers keep what they learned at the
+      default one. Phasor's start is prepared for each system, which takes no channels.
+    cases:
+      4 layers: {system.layers: 4}
+      4 users and antennas: {system.users: 4, system.antennas: 4}
+      64 subcarriers: {system.bands.subcarriers: 64}
+      20 dB less power: {system.power: 20 dBm}
+    retrain: false
+    methods: [{method: gd-tuned, retrain: true}, mbdu, *mbdu_blockwise, phasor]
+    claims:
+      - {text: "Without retraining, phasor beats a retuned GD.", method: phasor, beats: gd-tuned}
+      - {text: "Without retraining, MBDU beats a retuned GD.", method: mbdu, beats: gd-tuned}
+
+  users_vs_rate:
+    group: extras
+    title: Water-filling against WMMSE
+    description: Four antennas. Phasor is untrained, and its schedule was chosen with water-filling.
+    vary: system.users
+    values: [2, 4, 6, 8]
+    set: {system.antennas: 4}
+    methods:
+      - {method: random, label: "Random, water-filling"}
+      - {method: random, name: random-wmmse, label: "Random, WMMSE", set: {solver.precoding: wmmse}}
+      - {method: phasor, label: "Phasor, water-filling", trained: false}
+      - {method: phasor, name: phasor-wmmse, label: "Phasor, WMMSE", trained: false, set: {solver.precoding: wmmse}}
+    claims:
+      - {text: WMMSE beats water-filling at random phases., method: random-wmmse, beats: random}
+      - {text: WMMSE beats water-filling with phasor., method: phasor-wmmse, beats: phasor}
+
+  # ---- Design choices: simband sweep --figure design
+
+  layers_vs_rate:
+    group: design
+    title: Layers
+    description: The depth stays 5 wavelengths, so more layers have narrower gaps.
+    vary: system.layers
+    values: [1, 2, 3, 4, 6]
+    methods: &design_methods
+      - random
+      - gd-tuned
+      - &untrained_phasor {method: phasor, label: "Phasor, untrained", trained: false}
+    claims:
+      - {text: More layers give more rate than one., method: phasor, beats: phasor, at: [2, 3, 4, 6], against_at: 1}
+
+  atoms_vs_rate:
+    group: design
+    title: Atoms
+    description: Square layers at a fixed pitch, so the aperture grows too.
+    vary: [system.rows, system.columns]
+    values: [3, 5, 7, 9, 12]
+    axis: Atoms along each side of a layer
+    methods: *design_methods
+
+  power_vs_rate:
+    group: design
+    title: Power
+    vary: system.power
+    values: &powers [10 dBm, 20 dBm, 30 dBm, 40 dBm, 50 dBm]
+    methods: *design_methods
+
+  bits_vs_rate:
+    group: design
+    title: Phase bits
+    description: >
+      Refined rounding costs 25 more evaluations, so plain rounding is also shown after 55 steps.
+      Phasor is untrained.
+    vary: system.phase_bits
+    values: [1, 2, 3, 4, 6]
+    methods:
+      - {method: phasor, label: Refined rounding, trained: false}
+      - {method: phasor, name: nearest, label: Plain rounding, trained: false, set: {solver.rounding: nearest}}
+      - {method: phasor, name: nearest-55, label: "Plain rounding, 55 steps", trained: false, set: {solver.rounding: nearest, solver.stages: 11}}
+      - {method: phasor, name: continuous, label: Continuous phases, trained: false, set: {system.phase_bits: null}}
+    claims:
+      - {text: Refined rounding beats plain rounding., method: phasor, beats: nearest}
+      - {text: Refined rounding beats plain rounding at equal cost., method: phasor, beats: nearest-55}
+
+  pitch_vs_rate:
+    group: design
+    title: Pitch
+    description: >
+      The paper gives no pitch. The atoms' radius is half of it. DU and MBDU are trained at each
+      point by the paper's recipe.
+    vary: system.pitch
+    values: &pitches [0.15, 0.2, 0.25, 0.35, 0.5]
+    methods: [gd, du, mbdu, gd-tuned, *untrained_phasor]
+    claims:
+      - {text: GD < DU at every pitch., method: du, beats: gd}
+      - {text: DU < MBDU at every pitch., method: mbdu, beats: du}
+
+  coupling_vs_rate:
+    group: design
+    title: What ignoring coupling costs
+    description: >
+      Untrained phasor chooses the phases in three models. All are judged on the full circuit, with
+      precoders that are fitted to it.
+    vary: system.pitch
+    values: *pitches
+    methods:
+      - {method: phasor, label: Designed on the circuit, trained: false}
+      - {method: phasor, name: one-way, label: Reflections left out, trained: false, set: {solver.design_model: one-way}}
+      - {method: phasor, name: cascade, label: Designed on the cascade, trained: false, set: {solver.design_model: cascade}}
+      - random
+    claims:
+      - {text: Ignoring reflections costs rate at every pitch., method: phasor, beats: [one-way, cascade]}
+
+  bands_vs_rate:
+    group: design
+    title: Two bands against one
+    description: The same device and the same total power. Phasor is untrained.
+    vary: system.power
+    values: *powers
+    set: {system.reference_frequency: 3.5 GHz}
+    methods:
+      - {method: phasor, name: both, label: Both bands, trained: false}
+      - method: phasor
+        name: low
+        label: 3.5 GHz alone
+        trained: false
+        set: {system.bands: [{frequency: 3.5 GHz, subcarrier_width: 120 kHz, subcarriers: 4}]}
+      - method: phasor
+        name: high
+        label: 17.5 GHz alone
+        trained: false
+        set: {system.bands: [{frequency: 17.5 GHz, subcarrier_width: 480 kHz, subcarriers: 4}]}
+    claims:
+      - {text: Both bands beat each alone., method: both, beats: [low, high]}

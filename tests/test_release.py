@@ -1,0 +1,170 @@
+"""What worked with simband 0.1.0 keeps working. That release wrote the files in data/release."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.io import loadmat
+from support import ROOT, coupling_arrays, stored, succeed
+
+import simband
+
+DATA = ROOT / "tests" / "data"
+METHODS = [
+    "gd",
+    "du",
+    "mbdu",
+    "mbdu-steps",
+    "mbdu-momentum",
+    "random",
+    "gd-tuned",
+    "gd-backtracking",
+    "lbfgs",
+    "phasor",
+]
+SWEEPS = [
+    "T_vs_rate",
+    "I_vs_rate",
+    "subcarriers_vs_rate",
+    "all_methods",
+    "budget_vs_rate",
+    "transfer",
+    "users_vs_rate",
+    "layers_vs_rate",
+    "atoms_vs_rate",
+    "power_vs_rate",
+    "bits_vs_rate",
+    "pitch_vs_rate",
+    "coupling_vs_rate",
+    "bands_vs_rate",
+]
+CONFIGURED = "--config --set --seed"
+FLAGS = {
+    "init": "",
+    "list": CONFIGURED,
+    "describe": CONFIGURED,
+    "train": f"{CONFIGURED} --method --stages --outer --channels --out --workers --scheduler",
+    "solve": f"{CONFIGURED} --method --model --stages --outer --channels --out --workers "
+    "--scheduler",
+    "sweep": f"{CONFIGURED} --figure --results --workers --scheduler",
+    "plot": "--figure --results --sample",
+    "export": f"{CONFIGURED} --figure --results --format --out",
+}
+
+
+@pytest.fixture(autouse=True)
+def released_files(empty):
+    shutil.copytree(DATA / "release", empty, dirs_exist_ok=True)
+    shutil.copytree(DATA / "format-1", "format-1")
+    shutil.copy("every-key.yaml", "experiments.yaml")
+
+
+def test_a_program_that_uses_every_public_name():
+    bands = [simband.Band(3.5e9, 120e3, 2), simband.Band(frequency=7e9, subcarrier_width=1e6)]
+    system = simband.System(bands=bands, rows=1, columns=2, distance=5)
+    assert (system.atoms, system.subcarriers) == (2, 6)
+    assert system.frequencies.shape == system.widths.shape == system.noise.shape == (6,)
+    assert system.wavelength == pytest.approx(0.085655, rel=1e-5)
+
+    drawn = simband.draw_channels(system, 2, seed=1, stream="training", first=3)
+    phases = drawn.random_phases(system)
+    np.savez("own.npz", fading=drawn.fading, phases=phases, **coupling_arrays(system))
+    channels = simband.load_channels("own.npz", system, seed=1)
+    np.testing.assert_array_equal(channels.fading, simband.Channels(drawn.fading, phases).fading)
+    assert len(simband.Channels(fading=drawn.fading, phases=None)) == 2
+    table = simband.load_coupling("own.npz", atoms=2, antennas=2)
+    tabulated = simband.System(bands=bands, rows=1, columns=2, distance=5, coupling=table)
+
+    objective = simband.Objective(
+        system=tabulated, fading=drawn.fading[0], precoding="water-filling", tolerance=0
+    )
+    point, weights = objective.allocate(phases[0]), np.array([1.0, 2.0])
+    assert point.rate == pytest.approx(20.4577813, rel=1e-6)
+    assert point.band_rates.sum() == pytest.approx(objective.at(phases[0].ravel()).rate)
+    np.testing.assert_allclose(point.band_gradients, -point.band_phasors.imag)
+    np.testing.assert_allclose(point.gradient(band_weights=None), point.band_gradients.sum(axis=0))
+    assert point.hessian_product(phases[1], band_weights=weights).shape == (2, 2)
+    assert objective.loss(phases[0])[0] == pytest.approx(-point.rate, rel=1e-4)
+    assert (objective.evaluations, objective.system) == (1, tabulated)
+    assert simband.check_gradient(objective, phases[0], seed=1) < 1e-6
+
+    epochs = []
+    model = simband.train(
+        system=system,
+        solver=simband.make_solver("mbdu", stages=2, outer=1),
+        training=simband.Training(epochs=2),
+        channels=channels,
+        seed=1,
+        on_epoch=epochs.append,
+    )
+    assert isinstance(model, simband.Model) and isinstance(model.solver, simband.Solver)
+    assert (model.learning_curve.tolist(), model.skipped) == (epochs, 0)
+    assert model.configuration["seed"] == 1
+    simband.save_model(path="m.h5", model=model)
+    solver = simband.load_model(path="m.h5", solver_type=None).solver
+    solution = simband.solve(system=system, solver=solver, channels=channels)
+    assert solution.rate == pytest.approx([27.4168744, 28.2588177], rel=3e-3)
+    fields = "phases", "precoders", "rate", "evaluations", "seconds"
+    assert simband.Solution(*(getattr(solution, name) for name in fields)).rate is solution.rate
+    assert issubclass(simband.InputError, ValueError) and issubclass(simband.RunError, RuntimeError)
+
+
+@pytest.mark.parametrize("command", FLAGS)
+def test_every_flag(command):
+    assert set(FLAGS[command].split()) <= set(succeed(command, "--help").out.split())
+
+
+@pytest.mark.parametrize("config", ["every-key.yaml", "init.yaml"])
+def test_every_name_of_a_method_sweep_or_group(config):
+    listed = succeed("list", "--config", config).out.split()
+    assert {*METHODS, *SWEEPS, "paper", "extras", "design"} <= set(listed)
+
+
+@pytest.mark.parametrize(
+    "choice",
+    [
+        *(f"system.model={name}" for name in ("circuit", "one-way", "cascade")),
+        *(f"solver.precoding={name}" for name in ("water-filling", "water-filling-literal")),
+        *("solver.start=auto", "solver.start=prepared", "solver.rounding=refined"),
+        "training={backprop: full, step_scale: linear, decay: none}",
+    ],
+)
+def test_every_choice(choice):
+    succeed("solve", "--method", "du", "--set", choice, "--out", "new.h5")
+    assert np.all(stored("new.h5") > 0)
+
+
+def test_every_key_means_what_it_meant():
+    assert not succeed("sweep", "--results", "new").err
+    for name in "by_value", "by_case":
+        np.testing.assert_allclose(
+            stored(f"new/{name}.h5"), stored(f"results/{name}.h5"), rtol=1e-2
+        )
+
+
+def test_an_unchanged_file_from_init_runs_the_papers_sweeps():
+    small = "system={rows: 1, columns: 1}", "training.epochs=0", "evaluation.channels=1"
+    succeed("sweep", "--config", "init.yaml", "--results", "new", *(f"--set={s}" for s in small))
+    assert {path.stem for path in Path("new").glob("*.h5")} == set(SWEEPS[:3])
+
+
+def test_stored_models_give_the_same_rates_without_a_warning():
+    assert not succeed("solve", "--model", "phasor.h5", "--out", "new.h5").err
+    np.testing.assert_allclose(stored("new.h5"), stored("solution.h5"), rtol=1e-6)
+    assert not succeed("solve", "--model", "own.h5", "--method", "own.py:Own", "--out", "o.h5").err
+
+
+def test_stored_results_plot_and_export():
+    files = ["solution.h5", "phasor.h5", *map(str, Path("format-1").glob("*.h5"))]
+    assert not succeed("plot").err and not succeed("plot", *files).err
+    assert len(list(Path("results").glob("*.pdf"))) == 6
+    assert "A claim." in Path("results/README.md").read_text("utf-8")
+    succeed("export")
+    succeed("export", "own.h5", *files)
+    for name in "solution", "results/by_value", "format-1/sweep", "format-1/solution":
+        rate = stored(f"{name}.h5")
+        np.testing.assert_array_equal(loadmat(f"{name}.mat")["rate"].ravel(), rate.ravel())
+        column = np.genfromtxt(f"{name}.csv", delimiter=",", names=True)["rate_mbit_s"]
+        np.testing.assert_array_equal(column, rate.ravel())
+    assert loadmat("own.mat")["step"] == stored("own.h5", "parameters/step")
