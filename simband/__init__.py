@@ -12,9 +12,9 @@ if TYPE_CHECKING:
     from simband.circuit.band import Band
     from simband.circuit.system import System
     from simband.errors import InputError, RunError
-    from simband.experiments.files.channels import load_channels
-    from simband.experiments.files.coupling import load_coupling
-    from simband.experiments.files.model_file import load_model, save_model
+    from simband.files.channels import load_channels
+    from simband.files.coupling import load_coupling
+    from simband.files.model_file import load_model, save_model
     from simband.link.channels import Channels, draw_channels
     from simband.link.objective import Objective, check_gradient
     from simband.solvers import make_solver
@@ -50,9 +50,9 @@ _HOMES = {
     "circuit.band": ("Band",),
     "circuit.system": ("System",),
     "errors": ("InputError", "RunError"),
-    "experiments.files.channels": ("load_channels",),
-    "experiments.files.coupling": ("load_coupling",),
-    "experiments.files.model_file": ("load_model", "save_model"),
+    "files.channels": ("load_channels",),
+    "files.coupling": ("load_coupling",),
+    "files.model_file": ("load_model", "save_model"),
     "link.channels": ("Channels", "draw_channels"),
     "link.objective": ("Objective", "check_gradient"),
     "solvers": ("make_solver",),

@@ -4,7 +4,18 @@ from support import ROOT
 
 import simband
 
-ORDER = ["circuit", "link", "solvers", "training", "experiments", "report", "cli"]
+ORDER = [
+    "circuit",
+    "link",
+    "solvers",
+    "training",
+    "files",
+    "config",
+    "jobs",
+    "runs",
+    "report",
+    "cli",
+]
 
 
 def test_a_package_imports_only_from_those_before_it():

@@ -15,9 +15,9 @@ import click
 from simband.errors import InputError, SimbandWarning
 
 if TYPE_CHECKING:
-    from simband.experiments.config.load import Config
-    from simband.experiments.methods import Method
-    from simband.experiments.setup import Setup
+    from simband.config.load import Config
+    from simband.config.methods import Method
+    from simband.config.setup import Setup
     from simband.solvers.solver import Solver
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -94,15 +94,16 @@ def typed_changes(settings: dict[str, Any]) -> list[tuple[str, str, str]]:
 
 
 def configured(settings: dict[str, Any]) -> Config:
-    from simband.experiments.config.load import load_config
+    from simband.config.load import load_config
 
     return load_config(settings["config"], typed_changes(settings))
 
 
 def vetted(setup: Setup, trained: Solver | None = None, remote: bool = False) -> int:
     """Refuse a job that cannot fit, and warn of a doubtful system. Returns the job's memory."""
-    from simband.experiments.diagnosis import coupling_cautions, model_cautions
-    from simband.experiments.limits import check_job_fits, machine_bytes
+    from simband.jobs.limits import check_job_fits
+    from simband.machine import machine_bytes
+    from simband.runs.diagnosis import coupling_cautions, model_cautions
 
     needed = check_job_fits(setup, trained, remote)
     warn(coupling_cautions(setup.system))
@@ -113,7 +114,7 @@ def vetted(setup: Setup, trained: Solver | None = None, remote: bool = False) ->
 
 def chosen_method(name: str, config: Config) -> Method:
     """A file of the user's is looked for beside the configuration, and then here."""
-    from simband.experiments.methods import find_method
+    from simband.config.methods import find_method
 
     here = Path(name.rpartition(":")[0])
     is_here = here.is_file() and not (config.folder / here).is_file()

@@ -18,9 +18,9 @@ def command(**settings: Any) -> None:
       simband describe --set system.pitch=0.5 --set "system.power=30 dBm"
     """
     from simband.circuit.system import System
-    from simband.experiments.diagnosis import band_reports, starved_bands
-    from simband.experiments.limits import gigabytes
+    from simband.machine import gigabytes
     from simband.report.tables import plain
+    from simband.runs.diagnosis import band_reports, starved_bands
     from simband.settings import rules_of
 
     config = common.configured(settings)

@@ -47,8 +47,8 @@ def command(
       simband export solution.h5 --out solution.mat
       simband export --format touchstone --set system.pitch=0.3
     """
-    from simband.experiments.files.coupling import TOUCHSTONE_SUFFIX
-    from simband.experiments.results import Results
+    from simband.files.coupling import TOUCHSTONE_SUFFIX
+    from simband.files.results import Results
     from simband.report.export import csv_files, mat_file, write_export
 
     suffix = out.suffix.lower() if out and not out.is_dir() else ""
@@ -92,7 +92,7 @@ def command(
 def _touchstone(
     out: Path | None, out_file: Path | None, settings: dict[str, Any]
 ) -> dict[Path, bytes]:
-    from simband.experiments.files.touchstone import touchstone_text
+    from simband.files.touchstone import touchstone_text
 
     setup = common.configured(settings).setup
     common.vetted(setup)

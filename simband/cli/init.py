@@ -18,8 +18,8 @@ def command(path: Path) -> None:
       simband init
       simband init studies/wideband.yaml
     """
-    from simband.experiments.config.load import FILE_NAME, packaged_file
-    from simband.experiments.files.atomic import write_bytes
+    from simband.config.load import FILE_NAME, packaged_file
+    from simband.files.atomic import write_bytes
 
     if path.is_dir():
         path /= FILE_NAME

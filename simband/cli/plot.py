@@ -31,7 +31,7 @@ def command(files: tuple[Path, ...], figures: tuple[str, ...], results: Path, sa
       simband plot solution.h5 --sample 3
     """
     from simband.errors import InputError
-    from simband.experiments.results import Results
+    from simband.files.results import Results
     from simband.report.plotting import plot_file, plot_sweep
     from simband.report.summary import write_summary
 

@@ -13,8 +13,8 @@ from simband.cli.train import trained
 from simband.errors import InputError
 
 if TYPE_CHECKING:
-    from simband.experiments.config.load import Config
-    from simband.experiments.methods import Method
+    from simband.config.load import Config
+    from simband.config.methods import Method
     from simband.solvers.solver import Solver
 
 
@@ -41,11 +41,11 @@ def command(
         raise click.UsageError("Give --method NAME (such as phasor) or --model FILE.")
     from dataclasses import replace
 
-    from simband.experiments.files import hdf5
-    from simband.experiments.files.channels import open_channels
-    from simband.experiments.jobs import open_pool
-    from simband.experiments.solving import solve_channels
+    from simband.files import hdf5
+    from simband.files.channels import open_channels
+    from simband.jobs import open_pool
     from simband.report.tables import COST_HEADER, cost_row, plain
+    from simband.runs.solving import solve_channels
     from simband.training.train import is_trainable, learns_in_epochs
 
     config = common.configured(settings)
@@ -82,8 +82,8 @@ def _from_model(
     """The model's own solver settings, but for those that the command line changes."""
     from dataclasses import replace
 
-    from simband.experiments.files.model_file import read_model
-    from simband.experiments.setup import differences
+    from simband.config.setup import differences
+    from simband.files.model_file import read_model
     from simband.settings import values_of
     from simband.solvers import METHODS
     from simband.solvers.solver import Solver

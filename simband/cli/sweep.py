@@ -25,10 +25,10 @@ def command(figures: tuple[str, ...], results: Path, **settings: Any) -> None:
       simband sweep --figure extras --results elsewhere --workers 8
       simband sweep --figure I_vs_rate --set system.users=4 --scheduler tcp://127.0.0.1:8786
     """
-    from simband.experiments.jobs import open_pool
-    from simband.experiments.results import Results
-    from simband.experiments.sweep_plan import plan_sweep
-    from simband.experiments.sweep_run import SweepRun, check_destinations
+    from simband.files.results import Results
+    from simband.jobs import open_pool
+    from simband.runs.sweep_plan import plan_sweep
+    from simband.runs.sweep_run import SweepRun, check_destinations
 
     config, store = common.configured(settings), Results(results)
     plans = [plan_sweep(config, sweep) for sweep in config.select(figures)]

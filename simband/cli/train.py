@@ -10,9 +10,9 @@ import click
 from simband.cli import common
 
 if TYPE_CHECKING:
-    from simband.experiments.jobs.pool import Pool
-    from simband.experiments.methods import Method
-    from simband.experiments.setup import Setup
+    from simband.config.methods import Method
+    from simband.config.setup import Setup
+    from simband.jobs.pool import Pool
     from simband.link.channels import Channels
     from simband.training.model import Model
 
@@ -37,13 +37,13 @@ def command(method: str, channels: Path | None, out: Path, **settings: Any) -> N
     """
     from dataclasses import replace
 
-    from simband.experiments.files import hdf5
-    from simband.experiments.files.channels import open_channels
-    from simband.experiments.files.model_file import StoredModel, write_model
-    from simband.experiments.jobs import open_pool
-    from simband.experiments.limits import check_memory
-    from simband.experiments.solving import solve_channels
+    from simband.files import hdf5
+    from simband.files.channels import open_channels
+    from simband.files.model_file import StoredModel, write_model
+    from simband.jobs import open_pool
+    from simband.machine import check_memory
     from simband.report.tables import COST_HEADER, cost_row, plain
+    from simband.runs.solving import solve_channels
     from simband.training.train import is_trainable, learns_in_epochs
 
     config = common.configured(settings)
@@ -80,8 +80,8 @@ def command(method: str, channels: Path | None, out: Path, **settings: Any) -> N
 
 def trained(method: Method, setup: Setup, channels: Channels | None, pool: Pool | None) -> Model:
     """Train on the pool, or else here, where each epoch can be shown."""
-    from simband.experiments.jobs.job import TrainJob, run_job
-    from simband.experiments.sweep_run import warn_of_skipped
+    from simband.jobs.job import TrainJob, run_job
+    from simband.runs.sweep_run import warn_of_skipped
 
     model: Model
     with common.progress_bar(f"Training {method.name}", "epochs") as bar:

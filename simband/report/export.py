@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from scipy.io import savemat
 
-from simband.experiments.files import hdf5
-from simband.experiments.files.atomic import atomic_file, keep_earlier
-from simband.experiments.files.model_file import read_model
-from simband.experiments.files.solution_file import LAYOUT, read_solution
-from simband.experiments.files.sweep_file import MEASURES, read_sweep
+from simband.files import hdf5
+from simband.files.atomic import atomic_file, keep_earlier
+from simband.files.model_file import read_model
+from simband.files.solution_file import LAYOUT, read_solution
+from simband.files.sweep_file import MEASURES, read_sweep
 
 _MEASURE_COLUMNS = ("rate_mbit_s", "evaluations", "seconds")
 _MAT_HEADER = b"MATLAB 5.0 MAT-file, written by simband".ljust(

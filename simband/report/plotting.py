@@ -4,10 +4,10 @@ import warnings
 from pathlib import Path
 
 from simband.errors import InputError, SimbandWarning
-from simband.experiments.files import hdf5
-from simband.experiments.files.model_file import read_model
-from simband.experiments.files.solution_file import read_solution
-from simband.experiments.files.sweep_file import SweepResult, read_sweep
+from simband.files import hdf5
+from simband.files.model_file import read_model
+from simband.files.solution_file import read_solution
+from simband.files.sweep_file import SweepResult, read_sweep
 from simband.report.model_figures import draw_learning, draw_parameters
 from simband.report.solution_figures import draw_solution
 from simband.report.summary import figure_stem

@@ -7,7 +7,7 @@ import numpy as np
 from simband.circuit.arrays import Array, adjoint, squared
 from simband.circuit.band import Band
 from simband.circuit.geometry import grid
-from simband.experiments.files.solution_file import StoredSolution
+from simband.files.solution_file import StoredSolution
 from simband.report.style import legend_below, line_style, new_figure
 
 _FLOOR_DB = -30

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import stdtrit
 
 from simband.circuit.arrays import Array
-from simband.experiments.claim import Claim
-from simband.experiments.files.sweep_file import SweepResult
+from simband.files.claim import Claim
+from simband.files.sweep_file import SweepResult
 
 _TIE = 1e-9  # a difference below this share of the rate is rounding
 

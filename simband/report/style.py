@@ -11,7 +11,7 @@ import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from simband.experiments.files.atomic import write_bytes
+from simband.files.atomic import write_bytes
 
 COLUMN_INCHES = 3.5
 RATE_AXIS = "Sum rate (Mbit/s)"

@@ -9,9 +9,9 @@ from urllib.parse import quote
 import numpy as np
 
 from simband.errors import SimbandWarning
-from simband.experiments.claim import Claim
-from simband.experiments.files.atomic import write_bytes
-from simband.experiments.files.sweep_file import SweepResult
+from simband.files.atomic import write_bytes
+from simband.files.claim import Claim
+from simband.files.sweep_file import SweepResult
 from simband.report.statistics import compare, verdict, with_margin
 from simband.report.tables import escaped, markdown, rate_table
 

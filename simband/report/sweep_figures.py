@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from simband.circuit.arrays import Array
-from simband.experiments.files.sweep_file import SweepResult
+from simband.files.sweep_file import SweepResult
 from simband.report.statistics import mean_and_margin
 from simband.report.style import RATE_AXIS, legend_below, line_style, log_ticks, new_figure
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from simband.circuit.arrays import Array
-from simband.experiments.files.sweep_file import SweepResult
+from simband.files.sweep_file import SweepResult
 from simband.report.statistics import mean_and_margin, with_margin
 
 Table = Sequence[Sequence[str]]  # its first row is the header

@@ -1,7 +1,7 @@
 """What every phase solver is."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import ClassVar, NamedTuple
 
 from simband.circuit.arrays import Array
@@ -56,3 +56,8 @@ class Solver:
     @property
     def starts_prepared(self) -> bool:
         return (self.preferred_start if self.start == "auto" else self.start) == "prepared"
+
+
+def recast(solver: Solver, solver_type: type[Solver] = Solver) -> Solver:
+    """The same settings and parameters in another class. A plain `Solver` just carries them."""
+    return solver_type(**{field.name: getattr(solver, field.name) for field in fields(Solver)})

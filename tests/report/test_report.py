@@ -12,9 +12,9 @@ from scipy.io import loadmat
 from support import snapshot, stored, succeed
 
 from simband import System
-from simband.experiments.claim import Claim
-from simband.experiments.files.solution_file import StoredSolution
-from simband.experiments.files.sweep_file import read_sweep
+from simband.files.claim import Claim
+from simband.files.solution_file import StoredSolution
+from simband.files.sweep_file import read_sweep
 from simband.report.solution_figures import radiated_pattern
 from simband.report.statistics import Verdict, compare, mean_and_margin, verdict, with_margin
 

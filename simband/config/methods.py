@@ -1,0 +1,72 @@
+"""Methods by name: ours, and the user's own."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from simband.config.user_code import UserCode, find_user_code
+from simband.errors import InputError, SettingError
+from simband.solvers import METHOD_NAMES, METHODS
+from simband.solvers.solver import Solver, recast
+
+
+@dataclass(frozen=True)
+class Method:
+    """Small and picklable, so that it can travel to a worker in place of the class."""
+
+    name: str
+    code: UserCode | None = None
+
+    @cached_property
+    def identity(self) -> str:
+        """It changes whenever the user's code does."""
+        return f"{self.name.rpartition(':')[2]}@{self.code.sha256}" if self.code else self.name
+
+    @property
+    def solver_type(self) -> type[Solver]:
+        if self.code is None:
+            return METHODS[self.name]
+        class_name = self.name.rpartition(":")[2]
+        found = getattr(self.code.load(), class_name, None)
+        if found is None:
+            raise InputError(f"{self.name}: there is no class '{class_name}'; check its name")
+        if not (isinstance(found, type) and issubclass(found, Solver)) or found.run is Solver.run:
+            raise InputError(
+                f"{self.name}: is not a solver; subclass simband.Solver, "
+                "and write run(self, objective, phases)"
+            )
+        return found
+
+    @property
+    def label(self) -> str:
+        return str(vars(self.solver_type).get("label") or self.solver_type.__name__)
+
+    def solver(self, like: Solver) -> Solver:
+        """This method, with the settings and parameters of `like`."""
+        try:
+            return recast(like, self.solver_type)
+        except TypeError as error:
+            raise InputError(
+                f"{self.name}: cannot be made ({error}); use class attributes, not __init__"
+            ) from None
+
+
+def method_name(text: str) -> str:
+    """The name in its usual spelling. No code is loaded."""
+    if ":" in text:
+        return text.strip()
+    try:
+        return METHOD_NAMES.checked("method", text.strip())
+    except SettingError as error:
+        own = " (your own is written file.py:ClassName)" * ("." in text)
+        raise SettingError("method", f"the method {error.problem}{own}") from None
+
+
+def find_method(text: str, folder: Path) -> Method:
+    """A built-in name; or `package.module:Name` or `file.py:Name` in `folder`, which run code."""
+    name = method_name(text)
+    if name in METHODS:
+        return Method(name)
+    method = Method(name, find_user_code(name.rpartition(":")[0], folder))
+    method.solver(Solver())
+    return method

@@ -1,0 +1,62 @@
+"""The points of a sweep: the values of a key, or named cases."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from simband.config.changes import Changes, checked_changes, read_changes
+from simband.config.sections import read_arguments, rule_for
+from simband.config.tree import Node, assigned, optional_items
+from simband.config.values import is_none, read_value
+
+
+@dataclass(frozen=True)
+class SweepPoint:
+    value: float | str
+    changes: Changes
+
+
+def read_points(
+    node: Node, key: str, vary: Sequence[str], tree: Node, wavelength: float
+) -> tuple[SweepPoint, ...]:
+    entries = node.fields(key)
+    values = optional_items(entries, "values", key)
+    cases = entries["cases"].fields(f"{key}.cases") if "cases" in entries else {}
+    if bool(vary) != bool(values) or bool(vary) == bool(cases):
+        node.refuse(key, "needs either 'vary' and 'values' (as system.layers, [1, 2]) or 'cases'")
+    if cases:
+        return tuple(
+            SweepPoint(name, read_changes(changes, f"{key}.cases.{name}", tree))
+            for name, changes in cases.items()
+        )
+    points: dict[float | str, SweepPoint] = {}
+    for value in values:
+        for varied, item in zip(vary, entries["vary"].items(key), strict=True):
+            _check_known(varied, item, tree)
+        point = SweepPoint(
+            point_value(value, vary[0], wavelength),
+            checked_changes(tuple((varied, value) for varied in vary), tree),
+        )
+        if points.setdefault(point.value, point) is not point:
+            value.refuse(f"{key}.values", f"{point.value} is repeated; keep only one")
+    return tuple(points.values())
+
+
+def _check_known(varied: str, node: Node, tree: Node) -> None:
+    """So that a mistyped key is blamed on its own line, and not on that of its first value."""
+    if rule_for(varied) is None and varied not in ("system.bands", "system.coupling"):
+        read_arguments(assigned(tree, varied, Node(None, node.place)))
+
+
+def point_value(node: Node, key: str, wavelength: float) -> float | str:
+    rule = rule_for(key)
+    if rule and isinstance(node.value, str) and not is_none(node):
+        return read_value(node, key, rule, wavelength)  # type: ignore[no-any-return]
+    return _as_text(node)
+
+
+def _as_text(node: Node) -> str:
+    if isinstance(node.value, list):
+        return ", ".join(map(_as_text, node.value))
+    if isinstance(node.value, dict):
+        return " ".join(map(_as_text, node.value.values()))
+    return "none" if is_none(node) else str(node.value)

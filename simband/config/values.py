@@ -1,0 +1,102 @@
+"""From typed text to values: numbers in any notation, with units."""
+
+import re
+from decimal import Decimal
+from typing import Any
+
+from simband.config.tree import Node
+from simband.errors import SettingError
+from simband.settings import Choice, Number, Rule
+
+_QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,4})?)\s*([^\W\d_]*)")
+_METRES = {"m": 0, "km": 3, "cm": -2, "mm": -3, "um": -6}
+# For each base unit: its spellings, with their powers of ten.
+_UNITS: dict[str, dict[str, int]] = {
+    "": {},
+    "Hz": {"Hz": 0, "kHz": 3, "MHz": 6, "GHz": 9, "THz": 12},
+    "W": {"W": 0, "mW": -3, "uW": -6, "nW": -9, "kW": 3, "MW": 6, "dBm": -3, "dBW": 0},
+    "m": _METRES,
+    "λ": {"λ": 0, "lambda": 0, "wavelength": 0, "wavelengths": 0, **_METRES},
+    "dB": {"dB": 0},
+    "Ω": {"Ω": 0, "ohm": 0, "ohms": 0, "kΩ": 3, "kohm": 3},
+}
+_LOOKALIKES = str.maketrans(
+    {"\u2212": "-", "\u2013": "-", "\u00b5": "u", "\u03bc": "u", "\u2126": "Ω"}
+    | dict.fromkeys("\u2018\u2019\u201c\u201d", "")
+)
+_LEAST_BARE_HERTZ = 1000
+
+
+def is_none(node: Node) -> bool:
+    return node.value is None or (isinstance(node.value, str) and node.value.lower() == "none")
+
+
+def read_value(node: Node, key: str, rule: Rule, wavelength: float = 1.0) -> Any:
+    """The value in the rule's unit. `wavelength` in metres converts lengths that are kept in λ."""
+    if isinstance(rule, Number) and rule.many and isinstance(node.value, list):
+        return tuple(_read_one(item, key, rule, wavelength) for item in node.items(key))
+    return _read_one(node, key, rule, wavelength)
+
+
+def as_typed(node: Node) -> tuple[float, str] | None:
+    """A value's number and unit as they were written, such as (30.0, "dBm")."""
+    text = node.value.translate(_LOOKALIKES).strip() if isinstance(node.value, str) else ""
+    match = _QUANTITY.fullmatch(text)
+    return (float(match[1]), match[2]) if match else None
+
+
+def read_flag(node: Node, key: str) -> bool:
+    word = node.text(key).strip().lower()
+    if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
+        node.refuse(key, f"'{word}' is neither true nor false; write one of those")
+    return word in ("true", "yes", "on", "1")
+
+
+def _read_one(node: Node, key: str, rule: Rule, wavelength: float) -> Any:
+    text = node.text(key).translate(_LOOKALIKES).strip()
+    try:
+        if isinstance(rule, Choice):
+            return rule.checked(key, text)
+        return rule.checked(key, _number(text, key, rule, wavelength))
+    except SettingError as error:
+        node.refuse(key, error.problem)
+
+
+def _number(text: str, key: str, rule: Number, wavelength: float) -> float:
+    if re.search(r"\d?,\d", text):
+        as_list = f", or a list as [{text.replace(',', ', ')}]" * rule.many
+        raise SettingError(
+            key,
+            f"'{text}' has a decimal comma or a thousands separator; "
+            f"write {text.replace(',', '.')} or {text.replace(',', '')}{as_list}",
+        )
+    match = _QUANTITY.fullmatch(re.sub(r"(?<=\d)_(?=\d)", "", text))
+    if not match and rule.many and "," in text:
+        raise SettingError(key, f"a list needs brackets; write [{text}]")
+    if not match:
+        raise SettingError(
+            key,
+            f"'{text[:60]}' is not a finite number; "
+            f"give one from {rule.low:g} to {rule.high:g} {rule.unit}".rstrip(),
+        )
+    number, typed_unit = Decimal(match[1]), match[2]
+    if not typed_unit:
+        if rule.unit == "Hz" and 0 < number < max(rule.low, _LEAST_BARE_HERTZ):
+            likely = "kHz" if rule.low < _LEAST_BARE_HERTZ else "GHz" if number < 300 else "MHz"
+            raise SettingError(key, f"{text} has no unit; write one, as in '{text} {likely}'")
+        return float(number)
+
+    units = _UNITS[rule.unit]
+    spellings = (
+        [typed_unit]
+        if typed_unit in units
+        else [u for u in units if u.lower() == typed_unit.lower()]
+    )
+    if not spellings:
+        mend = f"use one of: {', '.join(units)}" if units else "give a plain number"
+        raise SettingError(key, f"'{typed_unit}' is the wrong unit here; {mend}")
+    unit = spellings[0]
+    if unit in ("dBm", "dBW"):
+        return 10 ** min(float(number / 10 + units[unit]), 300)
+    value = float(number.scaleb(units[unit]))
+    return value / wavelength if rule.unit == "λ" and unit in _METRES else value

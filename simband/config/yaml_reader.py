@@ -1,0 +1,162 @@
+"""YAML to a tree. Scalars stay text: only the key decides whether `1e3` or `no` is a number."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NoReturn
+
+import yaml
+
+from simband.config.text import read_text
+from simband.config.tree import Node, Place
+from simband.errors import InputError
+
+MAX_DEPTH = 32
+MAX_VALUES = 100_000  # after aliases are expanded
+_NULL, _MERGE = "tag:yaml.org,2002:null", "tag:yaml.org,2002:merge"
+_UNSTORABLE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff]")
+_PLAIN_TAG = re.compile(
+    r"tag:yaml.org,2002:(null|bool|int|float|str|seq|map|value|merge|timestamp)"
+)
+
+
+def read_yaml(path: Path) -> Node:
+    return _Reader(read_text(path), Place(str(path), 1, path.parent)).tree()
+
+
+def read_option(text: str, place: Place) -> Node:
+    """The value of a `--set`: YAML if it is a list, a mapping or quoted, else the text itself."""
+    text = text.strip()
+    if text.startswith(("[", "{", '"', "'")):
+        return _Reader(text, place).tree()
+    return Node(None if text in ("", "~", "null") else text, place)
+
+
+class _Reader:
+    def __init__(self, text: str, place: Place) -> None:
+        self._text, self._place = text, place
+        self._values = 0
+        self._anchors: dict[int, str] = {}  # by position in the text
+        self._aliases: set[str] = set()
+
+    def tree(self) -> Node:
+        try:
+            self._scan()
+            root = yaml.compose(self._text, yaml.SafeLoader)
+        except yaml.MarkedYAMLError as error:
+            self._explain(error)
+        except yaml.reader.ReaderError as error:
+            line = self._text.count("\n", 0, error.position)
+            self._refuse(line, "holds a control character; give a plain text file in UTF-8")
+        if root is None:
+            return Node(None, self._place)
+        if isinstance(root, yaml.MappingNode):
+            root.value = [pair for pair in root.value if not self._only_holds_anchor(*pair)]
+        return self._convert(root, "", 0)
+
+    def _scan(self) -> None:
+        """Check the depth before the recursive composer meets it, and note the anchors."""
+        depth = 0
+        event: Any
+        for event in yaml.parse(self._text, yaml.SafeLoader):
+            depth += isinstance(event, yaml.CollectionStartEvent)
+            depth -= isinstance(event, yaml.CollectionEndEvent)
+            if depth > MAX_DEPTH:
+                self._refuse(event.start_mark.line, f"nested over {MAX_DEPTH} deep; flatten it")
+            if _UNSTORABLE.search(getattr(event, "value", "")):
+                self._refuse(
+                    event.start_mark.line,
+                    f"{event.value[:40]!r} holds a control character; "
+                    "if it has backslashes, put it in single quotes",
+                )
+            if isinstance(event, yaml.AliasEvent):
+                self._aliases.add(event.anchor or "")
+            elif getattr(event, "anchor", None):
+                self._anchors[event.start_mark.index] = event.anchor
+
+    def _only_holds_anchor(self, key: yaml.Node, value: yaml.Node) -> bool:
+        """Whether a top-level key is no section, but a home for anchors that others use."""
+        if key.value in ("seed", "system", "solver", "training", "evaluation", "sweeps"):
+            return False
+        inside = range(key.end_mark.index, value.end_mark.index)
+        return any(at in inside and name in self._aliases for at, name in self._anchors.items())
+
+    def _convert(self, node: yaml.Node, key: str, depth: int) -> Node:
+        line = node.start_mark.line
+        self._values += 1
+        if self._values > MAX_VALUES or depth > MAX_DEPTH:
+            self._refuse(
+                line,
+                f"aliases expand beyond {MAX_VALUES:,} values or {MAX_DEPTH} levels; "
+                "use fewer, and none inside its own anchor",
+            )
+        if not _PLAIN_TAG.fullmatch(node.tag):
+            self._refuse(line, f"{key}: tags ({node.tag}) are not allowed; write the plain value")
+        if isinstance(node, yaml.ScalarNode):
+            return Node(None if node.tag == _NULL else node.value, self._at(line))
+        if node.flow_style:  # type: ignore[attr-defined]
+            self._check_commas(node, key)
+        if isinstance(node, yaml.SequenceNode):
+            return Node(
+                [self._convert(item, key, depth + 1) for item in node.value], self._at(line)
+            )
+        return Node(self._entries(node, key, depth), self._at(line))
+
+    def _entries(self, mapping: yaml.Node, key: str, depth: int) -> dict[str, Node]:
+        inherited: dict[str, Node] = {}
+        own: dict[str, Node] = {}
+        for name, value in mapping.value:
+            line = name.start_mark.line
+            if not isinstance(name, yaml.ScalarNode):
+                self._refuse(line, f"{key}: a key must be a plain name")
+            if name.tag == _MERGE:
+                for source in self._convert(value, key, depth + 1).items(key):
+                    inherited = {**source.fields(f"{key}.<<"), **inherited}
+                continue
+            full_name = f"{key}.{name.value}".lstrip(".")
+            if name.value in own:
+                first = own[name.value].place
+                self._refuse(line, f"{full_name}: repeated (first at {first}); keep only one")
+            own[name.value] = replace(
+                self._convert(value, full_name, depth + 1), place=self._at(line)
+            )
+        return {**inherited, **own}
+
+    def _check_commas(self, collection: yaml.Node, key: str) -> None:
+        """Between brackets, YAML itself would split `3,5` in two."""
+        is_mapping = isinstance(collection, yaml.MappingNode)
+        starts = [(item[0] if is_mapping else item).start_mark for item in collection.value[1:]]
+        tight = [m for m in starts if re.fullmatch(r"\d,\d", self._text[m.index - 2 : m.index + 1])]
+        # `[1,2,3]` is a plain list; `[0,5, 1,5]` and `[0,05]` are not.
+        is_plain_list = (
+            not is_mapping
+            and len(tight) == len(starts)
+            and not any(re.match(r"0\d", str(item.value)) for item in collection.value)
+        )
+        if tight and not is_plain_list:
+            self._refuse(
+                tight[0].line,
+                f"{key or 'the value'}: has a comma between digits; write decimals with a point "
+                "(3.5), and put a space after a comma that separates items",
+            )
+
+    def _explain(self, error: yaml.MarkedYAMLError) -> NoReturn:
+        mark: Any = error.problem_mark or error.context_mark
+        line = [*self._text.split("\n"), ""][mark.line]
+        near = f"'{line.strip()[:60]}'"
+        if "\t" in line:
+            self._refuse(mark.line, f"{near}: has a tab, which YAML forbids; use spaces")
+        context = ""
+        if error.context and error.context_mark:
+            context = f" {error.context} from line {error.context_mark.line + 1}"
+        self._refuse(
+            mark.line,
+            f"{near}: not valid YAML ({error.problem}{context}); check the indentation and "
+            "brackets, put a space after each colon, and quote text with symbols in it",
+        )
+
+    def _at(self, line: int) -> Place:
+        return self._place if self._place.line is None else replace(self._place, line=line + 1)
+
+    def _refuse(self, line: int, problem: str) -> NoReturn:
+        raise InputError(f"{self._at(line)}: {problem}") from None

@@ -1,1 +1,0 @@
-"""Everything between the arithmetic and the user: configuration, files, jobs and sweeps."""

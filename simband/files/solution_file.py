@@ -1,0 +1,81 @@
+"""Solutions in HDF5, written a batch at a time."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simband.circuit.arrays import Array
+from simband.circuit.system import System
+from simband.files import hdf5
+
+# name: (axes after the sample's, type, units)
+LAYOUT: dict[str, tuple[tuple[str, ...], type, str]] = {
+    "phases": (("layer", "atom"), float, "rad"),
+    "precoders": (("subcarrier", "antenna", "user"), complex, "W^(1/2)"),
+    "rate": ((), float, "Mbit/s"),
+    "evaluations": ((), np.int64, ""),
+    "seconds": ((), float, "s"),
+    "currents": (("band", "atom", "antenna"), complex, ""),
+}
+
+
+@dataclass(frozen=True)
+class StoredSolution:
+    method: str
+    configuration: dict[str, Any]
+    arrays: dict[str, Array]  # those of LAYOUT, and `frequency`
+
+
+@contextlib.contextmanager
+def solution_writer(
+    path: Path,
+    system: System,
+    samples: int,
+    method: str,
+    configuration: dict[str, Any],
+    fingerprint: str,
+) -> Iterator[Callable[[int, dict[str, Array]], None]]:
+    """Yields a function that stores the arrays of the samples from a given one onward."""
+    sizes = {
+        "sample": samples,
+        "layer": system.layers,
+        "atom": system.atoms,
+        "subcarrier": system.subcarriers,
+        "antenna": system.antennas,
+        "user": system.users,
+        "band": len(system.bands),
+    }
+    with hdf5.new_file(path, "solution", configuration, fingerprint) as file:
+        file.attrs["method"] = method
+        file["complex"] = np.dtype(complex)  # netCDF reads only the compound types that have a name
+        for axis, size in sizes.items():
+            hdf5.add_axis(file, axis, np.arange(size))
+        hdf5.add_array(file, "frequency", system.frequencies, ["subcarrier"], "Hz")
+        for name, (axes, dtype, units) in LAYOUT.items():
+            each = [sizes[axis] for axis in axes]
+            rows = max(1, min(samples, 4096 // int(np.prod(each))))
+            dataset = file.create_dataset(
+                name,
+                shape=(samples, *each),
+                dtype=file["complex"] if dtype is complex else dtype,
+                chunks=(rows, *each),
+                fletcher32=True,
+            )
+            hdf5.label(dataset, ("sample", *axes), units)
+
+        def store(first: int, arrays: dict[str, Array]) -> None:
+            for name, values in arrays.items():
+                file[name][first : first + len(values)] = values
+
+        yield store
+
+
+def read_solution(path: Path, samples: slice = slice(None)) -> StoredSolution:
+    with hdf5.open_file(path, ["solution"]) as file:
+        arrays = {name: file[name][samples] for name in LAYOUT}
+        arrays["frequency"] = file["frequency"][()]
+        return StoredSolution(file.attrs["method"], hdf5.read_configuration(file), arrays)

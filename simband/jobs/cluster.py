@@ -1,0 +1,82 @@
+"""Workers on a Dask cluster."""
+
+import contextlib
+import logging
+import time
+import warnings
+from concurrent.futures import Future
+from typing import Any
+
+from simband.errors import InputError, RunError, SimbandWarning
+from simband.jobs.job import Job, run_job
+from simband.jobs.pool import Pool
+
+_CONNECT_SECONDS = 5
+_RECOUNT_SECONDS = 2
+
+
+class ClusterPool(Pool):
+    """Dask itself runs a job again when its worker dies."""
+
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError(
+                "--scheduler needs Dask; install it with: pip install 'dask[distributed]' "
+                "(simband's extra 'cluster')"
+            ) from None
+        for name in list(logging.root.manager.loggerDict):  # we say what went wrong, in one line
+            if name.startswith(("distributed", "tornado", "asyncio")):
+                logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+        self._address = address
+        try:
+            self._client: Any = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, AssertionError):
+            raise InputError(
+                f"--scheduler: no Dask scheduler answers at '{address}'; "
+                "start one, and give its address as tcp://HOST:PORT"
+            ) from None
+        self._executor = self._client.get_executor(pure=False)
+        self._threads, self._counted = -1, -float(_RECOUNT_SECONDS)
+        self.check_alive()
+
+    @property
+    def capacity(self) -> int:
+        return 2 * self._threads + 2
+
+    def submit(self, job: Job) -> Future[Any]:
+        try:
+            return self._executor.submit(run_job, job)  # type: ignore[no-any-return]
+        except Exception as error:
+            raise self._gone() from error
+
+    def was_lost(self, future: Future[Any]) -> bool:
+        from distributed import KilledWorker
+
+        if future.cancelled() or (self._client.status != "running" and future.exception()):
+            raise self._gone()
+        if isinstance(future.exception(), KilledWorker):
+            raise RunError("workers keep dying on one job; give them more memory, and run again")
+        return False
+
+    def check_alive(self) -> None:
+        if time.monotonic() - self._counted < _RECOUNT_SECONDS:
+            return
+        try:
+            threads = sum(self._client.nthreads(callback_timeout=120).values())
+        except Exception as error:
+            raise self._gone() from error
+        if threads == 0 and self._threads != 0:
+            message = f"{self._address} has no workers now; waiting for some"
+            warnings.warn(message, SimbandWarning, stacklevel=2)
+        self._threads, self._counted = threads, time.monotonic()
+
+    def close(self) -> None:
+        with contextlib.suppress(Exception):  # the scheduler may be gone already
+            self._client.close(timeout=_CONNECT_SECONDS)
+
+    def _gone(self) -> RunError:
+        return RunError(
+            f"lost the scheduler at {self._address}; finished work is kept for the next run"
+        )

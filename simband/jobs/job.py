@@ -1,0 +1,99 @@
+"""The two kinds of job. Each carries all that it needs, and touches no file."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from simband.circuit.arrays import Array
+from simband.circuit.field import carrier_currents
+from simband.circuit.threads import one_blas_thread
+from simband.config.methods import Method
+from simband.config.setup import Setup
+from simband.config.user_code import describe_failure
+from simband.errors import InputError, RunError
+from simband.files.provenance import environment, fingerprint, numerics
+from simband.jobs.limits import check_job_fits
+from simband.link.channels import Channels, draw_channels
+from simband.solvers.solve import design_system, solve
+from simband.solvers.solver import recast
+from simband.training.model import Model
+from simband.training.train import train
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    method: Method
+    setup: Setup
+    channels: Channels | None = field(default=None, kw_only=True)  # else drawn from the seed
+    numerics: str = field(default_factory=numerics, kw_only=True)
+
+    def compute(self) -> Any:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, eq=False)
+class TrainJob(Job):
+    on_epoch: Callable[[float], None] | None = None
+
+    @staticmethod
+    def of(method: Method, setup: Setup) -> "TrainJob":
+        """Without the settings that training never sees, so that more points share one model."""
+        system = design_system(setup.system, setup.solver)
+        solver = replace(setup.solver, rounding="refined", design_model=None)
+        return TrainJob(method, Setup(system, solver, setup.training, seed=setup.seed))
+
+    @cached_property
+    def name(self) -> str:
+        """The same on every machine."""
+        return fingerprint("train", self.method.identity, self.setup.described())
+
+    @cached_property
+    def key(self) -> str:
+        return fingerprint(self.name, environment())
+
+    def compute(self) -> Model:
+        setup, solver = self.setup, self.method.solver(self.setup.solver)
+        check_job_fits(setup, solver)
+        model = train(
+            setup.system,
+            solver,
+            setup.training,
+            channels=self.channels,
+            seed=setup.seed,
+            on_epoch=self.on_epoch,
+        )
+        return replace(model, solver=recast(model.solver))
+
+
+@dataclass(frozen=True, eq=False)
+class SolveJob(Job):
+    """Test samples `first` to `first + count`. `setup.solver` carries any learned parameters."""
+
+    first: int
+    count: int
+    in_full: bool = False  # with the phases, precoders and currents
+
+    def compute(self) -> dict[str, Array]:
+        system, seed = self.setup.system, self.setup.seed
+        check_job_fits(self.setup)
+        channels = self.channels or draw_channels(system, self.count, seed=seed, first=self.first)
+        solution = solve(system, self.method.solver(self.setup.solver), channels)
+        if self.in_full:
+            return {**vars(solution), "currents": carrier_currents(system, solution.phases)}
+        return {name: getattr(solution, name) for name in ("rate", "evaluations", "seconds")}
+
+
+def run_job(job: Job) -> Any:
+    """What a worker calls."""
+    if job.numerics != numerics():
+        raise RunError("a worker runs another version of simband; install the same one everywhere")
+    one_blas_thread()  # for good: other threads of this worker may be in the middle of a job
+    try:
+        return job.compute()
+    except (InputError, RunError, MemoryError):
+        raise
+    except (Exception, SystemExit) as error:
+        if job.method.code is None:
+            raise
+        raise RunError(f"{job.method.name} failed: {describe_failure(error)}") from error

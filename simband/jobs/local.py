@@ -1,0 +1,75 @@
+"""Workers as processes on this machine."""
+
+import contextlib
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Iterator
+from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from typing import Any
+
+from simband.jobs.job import Job, run_job
+from simband.jobs.pool import Pool
+
+
+class LocalPool(Pool):
+    """Processes are spawned, as on macOS and Windows, and only once there is a job."""
+
+    def __init__(self, workers: int) -> None:
+        self._workers = workers
+        self._executor: ProcessPoolExecutor | None = None
+
+    @property
+    def capacity(self) -> int:
+        return 2 * self._workers
+
+    def submit(self, job: Job) -> Future[Any]:
+        try:
+            return self._submit(job)
+        except BrokenProcessPool:
+            self.close()
+            return self._submit(job)
+
+    def was_lost(self, future: Future[Any]) -> bool:
+        return future.cancelled() or isinstance(future.exception(), BrokenProcessPool)
+
+    def close(self) -> None:
+        if self._executor:
+            for process in multiprocessing.active_children():
+                process.kill()
+            self._executor.shutdown()
+            self._executor = None
+
+    def _submit(self, job: Job) -> Future[Any]:
+        if self._executor is None:
+            context = multiprocessing.get_context("spawn")
+            self._executor = ProcessPoolExecutor(self._workers, context, _start_worker)
+        with _interrupts_held():
+            return self._executor.submit(run_job, job)
+
+
+@contextlib.contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """A new worker inherits the mask, so Ctrl-C cannot reach it even while it starts up."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _start_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
+
+    def die_with_parent() -> None:
+        parent = multiprocessing.parent_process()
+        assert parent is not None
+        parent.join()
+        os._exit(1)
+
+    threading.Thread(target=die_with_parent, daemon=True).start()

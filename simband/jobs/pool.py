@@ -1,0 +1,67 @@
+"""Running jobs, wherever the workers are."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from typing import Any
+
+from simband.errors import RunError
+from simband.jobs.job import Job, run_job
+
+_MOST_TRIES = 4
+
+
+class Pool(ABC):
+    @property
+    @abstractmethod
+    def capacity(self) -> int:
+        """How many jobs to hand out at once. The others wait here, unmade, and take no memory."""
+
+    @abstractmethod
+    def submit(self, job: Job) -> Future[Any]: ...
+
+    def was_lost(self, future: Future[Any]) -> bool:
+        """Whether a finished job failed only since a worker died, and should be run again."""
+        return False
+
+    def check_alive(self) -> None:  # noqa: B027  (most pools have nothing to check)
+        """Raise `RunError` if no job can ever finish."""
+
+    def close(self) -> None:  # noqa: B027
+        """Stop at once, and leave no worker behind."""
+
+    def completed(self, next_job: Callable[[], Job | None]) -> Iterator[tuple[Job, Any]]:
+        """Jobs with their results, as they finish. `next_job` is asked again after each one."""
+        running: dict[Future[Any], Job] = {}
+        tries: Counter[int] = Counter()
+        while True:
+            while len(running) < self.capacity and (job := next_job()):
+                running[self.submit(job)] = job
+            if not running:
+                return
+            done, _ = wait(running, timeout=0.5, return_when=FIRST_COMPLETED)
+            # Hand over what succeeded before a failure ends the run.
+            for future in sorted(done, key=lambda f: f.cancelled() or f.exception() is not None):
+                job = running.pop(future)
+                if not self.was_lost(future):
+                    yield job, future.result()
+                    tries.pop(id(job), None)
+                    continue
+                tries[id(job)] += 1
+                if tries[id(job)] == _MOST_TRIES:
+                    raise RunError(
+                        f"workers keep dying on {job.method.name}; if memory ran out, "
+                        "use fewer --workers. Finished work is kept for the next run"
+                    )
+                running[self.submit(job)] = job
+            self.check_alive()
+
+
+class ThisProcess(Pool):
+    capacity = 1
+
+    def submit(self, job: Job) -> Future[Any]:
+        future: Future[Any] = Future()
+        future.set_result(run_job(job))
+        return future

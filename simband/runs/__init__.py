@@ -1,0 +1,1 @@
+"""Train, solve and sweep: plan, resume, store."""
