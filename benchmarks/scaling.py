@@ -6,7 +6,7 @@ from pathlib import Path
 from benchmarks.peers import evaluation
 from benchmarks.timing import side_by_side
 from simband import System
-from simband.report.style import legend_below, line_style, log_ticks, new_figure
+from simband.report.style import Sheet, legend_below, line_style, log_ticks, new_figure
 
 Curves = dict[str, dict[int, float]]
 
@@ -29,7 +29,7 @@ def measure() -> Curves:
 
 
 def draw(curves: Curves, stem: Path) -> None:
-    with new_figure(stem) as figure:
+    with new_figure(Sheet(stem)) as figure:
         axes = figure.add_subplot(xlabel="Size", ylabel="One rate and gradient (ms)")
         handles = [
             axes.plot(list(curve), [1e3 * s for s in curve.values()], **line_style(index))[0]

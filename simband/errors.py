@@ -1,6 +1,7 @@
 """The two ways in which simband fails, and the way it warns."""
 
 import difflib
+import warnings
 from collections.abc import Iterable
 
 
@@ -19,12 +20,21 @@ class SettingError(InputError):
         return f"{self.key}: {self.problem}"
 
 
+class WrongType(InputError, TypeError):
+    """A Python caller passed the wrong kind of object."""
+
+
 class RunError(RuntimeError):
     """The input was fine, but the run could not finish."""
 
 
 class SimbandWarning(UserWarning):
     """The run goes on, but the user should know this."""
+
+
+def warn(*messages: str) -> None:
+    for message in messages:
+        warnings.warn(message, SimbandWarning, stacklevel=2)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
@@ -34,3 +44,16 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     if nearest:
         return f"did you mean '{by_lower_case[nearest[0]]}'?"
     return f"use one of: {', '.join(by_lower_case.values())}"
+
+
+def told_apart(value: float, *limits: float, digits: int = 3) -> str:
+    """`value` with as many digits as it takes not to look like one of the limits it breaks."""
+    while digits < 17 and any(f"{value:.{digits}g}" == f"{limit:.{digits}g}" for limit in limits):
+        digits += 1
+    return f"{value:.{digits}g}"
+
+
+def check_type(name: str, value: object, wanted: type, mend: str) -> None:
+    if not isinstance(value, wanted):
+        found = f"the class {value.__name__}" if isinstance(value, type) else type(value).__name__
+        raise WrongType(f"'{name}' must be a simband.{wanted.__name__}, not {found}; {mend}")

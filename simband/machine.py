@@ -1,6 +1,9 @@
-"""What the machine offers."""
+"""What the machine offers: to this process, inside any container, batch job or ulimit."""
 
 import contextlib
+import math
+import os
+import sys
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
@@ -9,35 +12,77 @@ import psutil
 
 from simband.errors import InputError
 
+_MEMBERSHIP, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+
 
 @cache
 def machine_bytes() -> int:
-    """The machine's memory, or the share of it that a container or a batch job has."""
+    """The memory that all processes of a run share."""
     limits = [int(psutil.virtual_memory().total)]
-    for path in _cgroup_limit_files():
-        with contextlib.suppress(OSError, ValueError):  # absent, or "max"
-            limits.append(int(path.read_text()))
+    for folder in _cgroup_folders("memory"):
+        for name in "memory.max", "memory.limit_in_bytes":
+            limits += _numbers_in(folder / name)
     return min(limits)
 
 
-def _cgroup_limit_files() -> Iterator[Path]:
-    membership = Path("/proc/self/cgroup")
-    for line in membership.read_text().splitlines() if membership.exists() else ():
-        _, controller, name = line.split(":", 2)
-        if controller in ("", "memory"):  # version 2, version 1
-            group = Path(name.lstrip("/"))
-            file = "memory.limit_in_bytes" if controller else "memory.max"
-            for level in group, *group.parents:
-                yield Path("/sys/fs/cgroup", controller, level, file)
+def process_bytes() -> int:
+    """The memory that one process may take, which `ulimit -v` and `ulimit -d` can lower."""
+    limits = [machine_bytes()]
+    if sys.platform != "win32":
+        import resource
+
+        for kind in resource.RLIMIT_AS, resource.RLIMIT_DATA:
+            if (soft := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                limits.append(
+                    soft - _unused_address_space() if kind == resource.RLIMIT_AS else soft
+                )
+    return max(0, min(limits))
+
+
+def cores() -> int:
+    has_affinity = hasattr(os, "sched_getaffinity")
+    limits = [len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1]
+    for folder in _cgroup_folders("cpu"):
+        share = _numbers_in(folder / "cpu.max") or [
+            *_numbers_in(folder / "cpu.cfs_quota_us"),
+            *_numbers_in(folder / "cpu.cfs_period_us"),
+        ]
+        if len(share) == 2 and min(share) > 0:
+            limits.append(math.ceil(share[0] / share[1]))
+    return min(limits)
 
 
 def check_memory(needed: int, what: str, mend: str) -> None:
-    if needed > machine_bytes():
+    if needed > (offered := process_bytes()):
+        source = "this machine has" if offered == machine_bytes() else "its ulimit leaves a process"
         raise InputError(
             f"{what} needs about {gigabytes(needed)} of memory, "
-            f"and this machine has {gigabytes(machine_bytes())}; {mend}"
+            f"and {source} {gigabytes(offered)}; {mend}"
         )
 
 
 def gigabytes(count: int) -> str:
-    return f"{count / 1e9:,.1f} GB"
+    return f"{count / 1e9:,.2f} GB"
+
+
+@cache
+def _unused_address_space() -> int:
+    """Libraries map far more than they touch, and `ulimit -v` counts it."""
+    memory = psutil.Process().memory_info()
+    return int(memory.vms - memory.rss)
+
+
+def _cgroup_folders(controller: str) -> Iterator[Path]:
+    """This process's groups and those above them, in cgroups of version 1 or 2."""
+    for line in _MEMBERSHIP.read_text().splitlines() if _MEMBERSHIP.exists() else ():
+        _, controllers, name = line.split(":", 2)
+        if not controllers or controller in controllers.split(","):
+            group = Path(name.lstrip("/"))
+            for level in group, *group.parents:
+                yield _CGROUPS / (controller if controllers else "") / level
+
+
+def _numbers_in(path: Path) -> list[int]:
+    with contextlib.suppress(OSError, ValueError):  # absent, or "max"
+        return [int(word) for word in path.read_text().split()]
+    return []

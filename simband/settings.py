@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
-from simband.errors import SettingError, suggestion
+from simband.errors import SettingError, suggestion, told_apart
 
 
 @dataclass(frozen=True)
@@ -27,14 +27,17 @@ class Number:
 
     def _one(self, key: str, value: Any) -> float:
         unit = f" {self.unit}" if self.unit else ""
-        mend = f"give a {'whole ' * self.whole}number from {self.low:g} to {self.high:g}{unit}"
+        kind = "whole number" if self.whole else "number"
+        mend = f"give a {kind} from {self.low:g} to {self.high:g}{unit}"
         if isinstance(value, bool) or not isinstance(value, Real):
             raise SettingError(key, f"{value!r} is not a number; {mend}")
         number = float(max(-1e308, min(value, 1e308)) if isinstance(value, int) else value)
         if not self.low <= number <= self.high:
-            raise SettingError(key, f"{number:g}{unit} is out of range; {mend}")
+            shown = told_apart(number, self.low, self.high, digits=6)
+            raise SettingError(key, f"{shown}{unit} is out of range; {mend}")
         if self.whole and not number.is_integer():
-            raise SettingError(key, f"{number:g} is not a whole number; {mend}")
+            shown = told_apart(number, round(number), digits=6)
+            raise SettingError(key, f"{shown} is not a whole number; {mend}")
         return int(number) if self.whole else number
 
 

@@ -1,44 +1,23 @@
 """What worked with simband 0.1.0 keeps working. That release wrote the files in data/release."""
 
+import json
 import shutil
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 from scipy.io import loadmat
-from support import ROOT, coupling_arrays, stored, succeed
+from support import ROOT, coupling_arrays, refuse, stored, succeed
 
 import simband
 
 DATA = ROOT / "tests" / "data"
-METHODS = [
-    "gd",
-    "du",
-    "mbdu",
-    "mbdu-steps",
-    "mbdu-momentum",
-    "random",
-    "gd-tuned",
-    "gd-backtracking",
-    "lbfgs",
-    "phasor",
-]
-SWEEPS = [
-    "T_vs_rate",
-    "I_vs_rate",
-    "subcarriers_vs_rate",
-    "all_methods",
-    "budget_vs_rate",
-    "transfer",
-    "users_vs_rate",
-    "layers_vs_rate",
-    "atoms_vs_rate",
-    "power_vs_rate",
-    "bits_vs_rate",
-    "pitch_vs_rate",
-    "coupling_vs_rate",
-    "bands_vs_rate",
-]
+METHODS = ["gd", "du", "mbdu", "mbdu-steps", "mbdu-momentum", "random", "gd-tuned"]
+METHODS += ["gd-backtracking", "lbfgs", "phasor"]
+SWEEPS = [f"{name}_vs_rate" for name in ("T", "I", "subcarriers", "budget", "users", "layers")]
+SWEEPS += [f"{name}_vs_rate" for name in ("atoms", "power", "bits", "pitch", "coupling", "bands")]
+SWEEPS += ["all_methods", "transfer"]
 CONFIGURED = "--config --set --seed"
 FLAGS = {
     "init": "",
@@ -168,3 +147,23 @@ def test_stored_results_plot_and_export():
         column = np.genfromtxt(f"{name}.csv", delimiter=",", names=True)["rate_mbit_s"]
         np.testing.assert_array_equal(column, rate.ravel())
     assert loadmat("own.mat")["step"] == stored("own.h5", "parameters/step")
+
+
+@pytest.mark.parametrize(
+    ("path", "attribute", "add"),
+    [
+        ("phasor.h5", "configuration", lambda data: data["solver"].update(later=1)),
+        ("phasor.h5", "configuration", lambda data: data["system"].update(later=1)),
+        ("phasor.h5", "configuration", lambda data: data["solver"].update(precoding="later")),
+        ("solution.h5", "configuration", lambda data: data["system"]["bands"][0].update(later=1)),
+        ("results/by_value.h5", "sweep", lambda data: data["claims"][0].update(later=1)),
+        ("results/by_value.h5", "sweep", lambda data: data["plots"].append("later")),
+    ],
+)
+def test_a_file_with_keys_from_a_later_version_is_called_newer(path, attribute, add):
+    with h5py.File(path, "a") as file:
+        data = json.loads(file.attrs[attribute])
+        add(data)
+        file.attrs[attribute] = json.dumps(data)
+    message = refuse("plot", path)
+    assert "newer" in message and "later" in message and "damaged" not in message

@@ -44,4 +44,12 @@ def impedances(system: System, band: Band, frequencies: Array) -> Impedances:
     """The system's coupling at frequencies inside one of its bands."""
     if system.coupling is None:
         return chu_impedances(system, frequencies)
-    return system.coupling.at(frequencies, band, system.bands)
+    table = system.coupling
+    blocks = table.at(frequencies, band, system.bands)
+    if table.z_feed is not None:
+        return Impedances(**{"z_gap": np.zeros_like(blocks["z_face"]), **blocks})
+    mixed = chu_impedances(system, frequencies)._replace(**blocks)
+    if table.z_gap is None and system.layers > 1:
+        mend = "its faces do not suit the built-in model's gap; add its own 'z_gap'"
+        table.check_physical(mixed.gap_network, frequencies, system.impedance, mend)
+    return mixed

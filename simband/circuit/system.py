@@ -12,7 +12,7 @@ import numpy as np
 from simband.circuit.arrays import Array
 from simband.circuit.band import Band
 from simband.circuit.table import CouplingTable
-from simband.errors import SettingError
+from simband.errors import SettingError, check_type, told_apart
 from simband.settings import Choice, Number, check_settings, count, setting, values_of
 
 SPEED_OF_LIGHT = 299_792_458.0
@@ -66,7 +66,7 @@ class System:
             )
         if self.coupling is not None:
             self._check_coupling(self.coupling)
-        elif self.model != "cascade":
+        if self.model != "cascade" and (self.coupling is None or self.coupling.z_feed is None):
             self._check_overlap()
 
     @property
@@ -162,15 +162,16 @@ class System:
         if self.atoms > 1 and radius > self.pitch / 2 * (1 + 1e-9):
             raise SettingError(
                 "system.atom_radius",
-                f"atoms of radius {radius:g} λ overlap at a pitch of {self.pitch:g} λ; "
+                f"atoms of radius {told_apart(radius, self.pitch / 2)} λ overlap at a pitch of "
+                f"{self.pitch:g} λ; "
                 f"use at most {self.pitch / 2:g} λ, or raise system.pitch",
             )
         if self.antennas > 1 and self.antenna_radius > self.antenna_pitch / 2 * (1 + 1e-9):
             raise SettingError(
                 "system.antenna_radius",
-                f"antennas of radius {self.antenna_radius:g} λ overlap at a pitch of "
-                f"{self.antenna_pitch:g} λ; use at most {self.antenna_pitch / 2:g} λ, "
-                "or raise system.antenna_pitch",
+                f"antennas of radius {told_apart(self.antenna_radius, self.antenna_pitch / 2)} λ "
+                f"overlap at a pitch of {self.antenna_pitch:g} λ; "
+                f"use at most {self.antenna_pitch / 2:g} λ, or raise system.antenna_pitch",
                 ("system.antenna_pitch",),
             )
         # An antenna's sphere may reach into an atom's: 16 layers at the default depth do.
@@ -182,3 +183,7 @@ class System:
                 f"{least_gap * self.layers:g} λ, or use fewer system.layers or smaller elements",
                 ("system.layers", "system.atom_radius", "system.antenna_radius", "system.pitch"),
             )
+
+
+def check_system(system: Any) -> None:
+    check_type("system", system, System, "make one, as System(layers=3)")

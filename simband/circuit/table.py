@@ -1,6 +1,7 @@
 """Measured or simulated coupling: impedances tabulated over frequency."""
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NoReturn
 
@@ -9,149 +10,163 @@ import numpy as np
 from simband.circuit.arrays import Array, digest, transposed
 from simband.circuit.band import Band, gigahertz
 from simband.circuit.impedances import Impedances, loaded_admittance, scattering
-from simband.errors import SettingError
+from simband.circuit.tabulated import interpolated, rows_for
+from simband.errors import InputError, SettingError, told_apart
 
 # What measurement noise may explain, in terms of the scattering matrix.
 RECIPROCITY_NOISE = 0.01
 PASSIVITY_NOISE = 0.03
-_ROUNDING = 1e-9  # of a frequency that was written as text
-_FLAT_REACH = 1e-3  # how far from its band a band's only frequency may lie
-_SPLINE_MARGIN = 3
-_SPLINE_BREAK = 1.5  # a spline swings wildly across a hole between frequencies of this ratio
+_REPEATS_MAY_DIFFER = 0.05
 
 
 @dataclass(frozen=True)
 class CouplingTable:
-    """Impedances in Ω at `frequencies` in Hz.
+    """Impedances in Ω at `frequencies` in Hz. A frequency is checked only if a band uses it.
 
     `z_face` and `z_gap` are [frequency, atom, atom], and `z_feed` is [frequency, atom, antenna].
-    A single layer needs no `z_gap`. `source` names the data in messages.
+    A single layer needs no `z_gap`. Without `z_feed`, the built-in model gives what is missing.
+    `source` names the data in messages. `flaws` and `doubts` are what its reader found, by
+    frequency: the first are refused, and the second get a warning.
     """
 
     frequencies: Array = field(compare=False, repr=False)
     z_face: Array = field(compare=False, repr=False)
     z_gap: Array | None = field(compare=False, repr=False)
-    z_feed: Array = field(compare=False, repr=False)
+    z_feed: Array | None = field(compare=False, repr=False)
     source: str = field(default="the table", compare=False)
+    flaws: Mapping[float, str] = field(default_factory=dict, compare=False, repr=False)
+    doubts: Mapping[float, str] = field(default_factory=dict, compare=False, repr=False)
+    held: Array = field(init=False, compare=False, repr=False)  # the rows that the blocks have
     sha256: str = field(init=False)
 
     def __post_init__(self) -> None:
-        frequencies = np.asarray(self.frequencies, dtype=float).reshape(-1)
-        order = np.argsort(frequencies)
-        object.__setattr__(self, "frequencies", frequencies[order])
-        if not (len(order) and np.all(np.diff(self.frequencies, prepend=0) > 0)):
-            self._refuse("'frequencies' must be positive and distinct; remove the others")
-        atoms, antennas = np.shape(self.z_face)[-1], np.shape(self.z_feed)[-1]
-        for name, columns in ("z_face", atoms), ("z_gap", atoms), ("z_feed", antennas):
-            if getattr(self, name) is None:
-                continue
-            values = np.asarray(getattr(self, name), dtype=complex)
-            if values.shape != (len(order), atoms, columns):
+        given = np.asarray(self.frequencies, dtype=float).reshape(-1)
+        if not (len(given) and np.all(given > 0)):
+            self._refuse("'frequencies' must be positive; remove the others")
+        object.__setattr__(self, "frequencies", np.unique(given))
+        object.__setattr__(self, "held", np.arange(len(self.frequencies)))
+        flaws, atoms = dict(self.flaws), np.shape(self.z_face)[-1]
+        for name, block in self._blocks.items():
+            values = np.asarray(block, dtype=complex)
+            expected = (len(given), atoms, values.shape[-1] if name == "z_feed" else atoms)
+            if values.shape != expected:
                 self._refuse(
-                    f"'{name}' has shape {values.shape}, expected {(len(order), atoms, columns)}; "
+                    f"'{name}' has shape {values.shape}, expected {expected}; "
                     "its axes are [frequency, to, from]"
                 )
-            if not np.isfinite(values).all():
-                self._refuse(f"'{name}' holds NaN or infinity; remove those frequencies")
-            object.__setattr__(self, name, values[order])
-        object.__setattr__(self, "sha256", digest(self.frequencies, *self._rows(slice(None))))
+            object.__setattr__(self, name, _once_each(name, given, values, flaws))
+        object.__setattr__(self, "flaws", flaws)
+        if len(flaws) == len(self.frequencies):
+            self._refuse(next(iter(flaws.values())))
+        blocks = {"z_face": self.z_face, "z_gap": np.zeros_like(self.z_face), **self._blocks}
+        object.__setattr__(self, "sha256", digest(self.frequencies, *blocks.values()))
 
-    def at(self, frequencies: Array, band: Band, bands: Sequence[Band]) -> Impedances:
-        """The impedances at `frequencies`, which lie in `band`, one of the system's `bands`."""
-        from scipy.interpolate import make_interp_spline  # slow to import, and rarely needed
+    def trimmed(self, bands: Sequence[Band]) -> "CouplingTable":
+        """The same table for these bands, without the impedances that they never use."""
+        used, table = self.used_rows(bands), copy.copy(self)
+        for name, block in self._blocks.items():
+            object.__setattr__(table, name, block[np.searchsorted(self.held, used)])
+        object.__setattr__(table, "held", used)
+        return table
 
-        rows = self.rows_for(band, bands)
-        known, tabulated = self.frequencies[rows], self._rows(rows)
-        if len(known) == 1:
-            z_face, z_gap, z_feed = (np.repeat(z, len(frequencies), axis=0) for z in tabulated)
-        else:
-            has_hole = np.any(known[1:] > _SPLINE_BREAK * known[:-1])
-            degree = 1 if has_hole else min(3, len(known) - 1)
-            z_face, z_gap, z_feed = (
-                make_interp_spline(known - band.frequency, z, degree)(frequencies - band.frequency)
-                for z in tabulated
-            )
+    def at(self, frequencies: Array, band: Band, bands: Sequence[Band]) -> dict[str, Array]:
+        """The blocks that it has, at `frequencies` in `band`, one of the system's `bands`."""
+        known, blocks = self.around(band, bands)
+        blocks = {name: interpolated(known, z, frequencies) for name, z in blocks.items()}
         # The solvers rely on reciprocity, so average the measurement noise away.
-        return Impedances((z_face + transposed(z_face)) / 2, z_gap, z_feed)
+        return {**blocks, "z_face": (blocks["z_face"] + transposed(blocks["z_face"])) / 2}
 
-    def rows_for(self, band: Band, bands: Sequence[Band]) -> slice:
-        """The rows that serve a band: its only frequency (flat), or those around it."""
-        known = self.frequencies
-        low, high = band.edges
-        carriers = np.array([other.frequency for other in bands])
-        nearest = carriers[np.argmin(np.abs(known[:, None] - carriers), axis=1)]
-        inside = (known >= low * (1 - _FLAT_REACH)) & (known <= high * (1 + _FLAT_REACH))
-        own = np.flatnonzero(nearest == band.frequency)
-        if len(own) == 1 and inside[own[0]]:
-            return slice(own[0], own[0] + 1)
+    def around(self, band: Band, bands: Sequence[Band]) -> tuple[Array, dict[str, Array]]:
+        """The frequencies that serve a band, and the blocks there."""
+        rows = self._rows_for(band, bands)
+        held = np.searchsorted(self.held, rows)
+        return self.frequencies[rows], {name: z[held] for name, z in self._blocks.items()}
 
-        lowest, highest = band.frequencies[[0, -1]]
-        first = int(np.searchsorted(known, lowest * (1 + _ROUNDING), side="right")) - 1
-        last = int(np.searchsorted(known, highest * (1 - _ROUNDING)))
-        if first < 0 or last == len(known):
-            self._refuse(
-                f"its data run from {gigahertz(known[0])} to {gigahertz(known[-1])}, but the band "
-                f"at {band} needs {gigahertz(lowest)} to {gigahertz(highest)}, and simband does "
-                "not extrapolate; add those frequencies (in Hz), or change system.bands"
-            )
-        for _ in range(_SPLINE_MARGIN):
-            if first > 0 and known[first] <= _SPLINE_BREAK * known[first - 1]:
-                first -= 1
-            if last + 1 < len(known) and known[last + 1] <= _SPLINE_BREAK * known[last]:
-                last += 1
-        return slice(first, last + 1)
+    def used_rows(self, bands: Sequence[Band]) -> Array:
+        return np.unique(np.concatenate([self._rows_for(band, bands) for band in bands]))
 
     def check_fits(
         self, atoms: int, antennas: int, layers: int, bands: Sequence[Band], impedance: float
     ) -> None:
         """Refuse a table with the wrong ports or frequencies, or with impossible physics."""
-        if self.z_feed.shape[1:] != (atoms, antennas):
-            found_atoms, found_antennas = self.z_feed.shape[1:]
+        found = self.z_face.shape[-1], antennas if self.z_feed is None else self.z_feed.shape[-1]
+        if found != (atoms, antennas):
             self._refuse(
-                f"wrong number of ports: it has {found_atoms} atoms in a face and {found_antennas} "
+                f"wrong number of ports: it has {found[0]} atoms in a face and {found[1]} "
                 f"antennas, but the system has {atoms} and {antennas}; "
                 "set system.rows, system.columns and system.antennas to match"
             )
-        if self.z_gap is None and layers > 1:
+        if self.z_gap is None and self.z_feed is not None and layers > 1:
             self._refuse("it has no 'z_gap'; add it, or set system.layers to 1")
         for band in bands:
-            rows = self.rows_for(band, bands)
-            for row in range(rows.start, rows.stop):
-                network = self._rows(slice(row, row + 1)).gap_network[0]
-                try:
-                    s = scattering(loaded_admittance(network, impedance), impedance)
-                except np.linalg.LinAlgError:
-                    self._refuse("not passive: it would oscillate; check the signs of its data")
-                check_physical(s, self.frequencies[row], self.source)
+            known, blocks = self.around(band, bands)
+            for flawed in self.flaws.keys() & set(known):
+                self._refuse(self.flaws[flawed])
+            z_face = blocks["z_face"]
+            networks = Impedances(z_face, blocks.get("z_gap", 0 * z_face), z_face).gap_network
+            self.check_physical(networks, known, impedance)
 
-    def _rows(self, rows: slice) -> Impedances:
-        z_face = self.z_face[rows]
-        z_gap = np.zeros_like(z_face) if self.z_gap is None else self.z_gap[rows]
-        return Impedances(z_face, z_gap, self.z_feed[rows])
+    def check_physical(
+        self,
+        networks: Array,
+        frequencies: Array,
+        impedance: float,
+        mend: str = "check that it holds impedances in Ω, and the calibration",
+    ) -> None:
+        for network, frequency in zip(networks, frequencies, strict=True):
+            try:
+                s = scattering(loaded_admittance(network, impedance), impedance)
+            except np.linalg.LinAlgError:
+                self._refuse("not passive: it would oscillate; check the signs of its data")
+            if flaw := reciprocity_flaw(s, frequency):
+                self._refuse(flaw)
+            if (gain := float(np.linalg.norm(s, 2))) > 1 + PASSIVITY_NOISE:
+                self._refuse(
+                    f"not passive at {gigahertz(frequency)}: it amplifies a wave by "
+                    f"{told_apart(gain, 1 + PASSIVITY_NOISE)}, and noise explains "
+                    f"{1 + PASSIVITY_NOISE}; {mend}"
+                )
+
+    @property
+    def _blocks(self) -> dict[str, Array]:
+        blocks = {"z_face": self.z_face, "z_gap": self.z_gap, "z_feed": self.z_feed}
+        return {name: block for name, block in blocks.items() if block is not None}
+
+    def _rows_for(self, band: Band, bands: Sequence[Band]) -> Array:
+        try:
+            return np.arange(len(self.frequencies))[rows_for(self.frequencies, band, bands)]
+        except InputError as error:
+            self._refuse(str(error))
 
     def _refuse(self, problem: str) -> NoReturn:
-        raise SettingError("system.coupling", f"{self.source}: {problem}")
+        raise SettingError("system.coupling", f"{self.source}: {problem}") from None
 
 
-def check_reciprocal(s: Array, frequency: float, source: str) -> None:
+def reciprocity_flaw(s: Array, frequency: float) -> str | None:
     asymmetry = np.abs(s - s.T)
-    if asymmetry.max() > RECIPROCITY_NOISE:
-        one, other = np.add(np.unravel_index(asymmetry.argmax(), s.shape), 1)
-        raise SettingError(
-            "system.coupling",
-            f"{source}: not reciprocal at {gigahertz(frequency)}: S({one},{other}) and "
-            f"S({other},{one}) differ by {asymmetry.max():.2g}, and noise explains "
-            f"{RECIPROCITY_NOISE}; check the order of the ports and the calibration",
-        )
+    if not asymmetry.max() > RECIPROCITY_NOISE:
+        return None
+    one, other = np.add(np.unravel_index(asymmetry.argmax(), s.shape), 1)
+    return (
+        f"not reciprocal at {gigahertz(frequency)}: S({one},{other}) and S({other},{one}) differ "
+        f"by {told_apart(asymmetry.max(), RECIPROCITY_NOISE, digits=2)}, and noise explains "
+        f"{RECIPROCITY_NOISE}; check the order of the ports and the calibration"
+    )
 
 
-def check_physical(s: Array, frequency: float, source: str) -> None:
-    check_reciprocal(s, frequency, source)
-    gain = np.linalg.norm(s, 2)
-    if gain > 1 + PASSIVITY_NOISE:
-        raise SettingError(
-            "system.coupling",
-            f"{source}: not passive at {gigahertz(frequency)}: it amplifies a wave by {gain:.3g}, "
-            f"and noise explains {1 + PASSIVITY_NOISE}; check that it holds impedances in Ω, "
-            "and the calibration",
-        )
+def _once_each(name: str, given: Array, values: Array, flaws: dict[float, str]) -> Array:
+    """Rows by rising frequency. The segments of a sweep may share one: those rows are averaged."""
+    usable: Array = np.asarray((np.abs(values) < 1e30).all(axis=(1, 2)))
+    for frequency in given[~usable]:
+        flaws[frequency] = f"'{name}' holds NaN or infinity at {gigahertz(frequency)}; remove it"
+    values = np.where(usable[:, None, None], values, 0)
+    distinct, firsts, counts = np.unique(given, return_index=True, return_counts=True)
+    merged = values[firsts]
+    for row in np.flatnonzero(counts > 1):
+        repeats = values[given == distinct[row]]
+        merged[row] = repeats.mean(axis=0)
+        if np.linalg.norm(repeats - merged[row]) > _REPEATS_MAY_DIFFER * np.linalg.norm(repeats):
+            flaws[distinct[row]] = (
+                f"it has distinct values of '{name}' at {gigahertz(distinct[row])}; keep only one"
+            )
+    return merged

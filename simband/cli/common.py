@@ -5,20 +5,17 @@ from __future__ import annotations
 import shutil
 import sys
 import threading
-import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from simband.errors import InputError, SimbandWarning
+from simband.errors import InputError
 
 if TYPE_CHECKING:
     from simband.config.load import Config
-    from simband.config.methods import Method
-    from simband.config.setup import Setup
-    from simband.solvers.solver import Solver
+    from simband.jobs import Workers
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 PATH = click.Path(path_type=Path)
@@ -79,49 +76,26 @@ results_option = click.option(
 )
 
 
-def typed_changes(settings: dict[str, Any]) -> list[tuple[str, str, str]]:
-    """(the option as typed, its key, its value) for `--set` and for the options short for it."""
-    typed = []
+def configured(settings: dict[str, Any]) -> Config:
+    """The configuration, with `--set` and the options that are short for it."""
+    from simband.config.load import Option, load_config
+
+    given = []
     for change in settings["changes"]:
         key, equals, value = change.partition("=")
         if not equals or not key.strip():
             raise InputError(f"--set {change}: write it as KEY=VALUE, such as system.layers=3")
-        typed.append((f"--set {change[:80]}", key.strip(), value))
+        given.append(Option(f"--set {change[:80]}", key.strip(), value))
     for name, key in _SHORTHANDS.items():
         if settings.get(name) is not None:
-            typed.append((f"--{name} {settings[name]}", key, settings[name]))
-    return typed
+            given.append(Option(f"--{name} {settings[name]}", key, settings[name]))
+    return load_config(settings["config"], given)
 
 
-def configured(settings: dict[str, Any]) -> Config:
-    from simband.config.load import load_config
+def workers(settings: dict[str, Any]) -> Workers:
+    from simband.jobs import Workers
 
-    return load_config(settings["config"], typed_changes(settings))
-
-
-def vetted(setup: Setup, trained: Solver | None = None, remote: bool = False) -> int:
-    """Refuse a job that cannot fit, and warn of a doubtful system. Returns the job's memory."""
-    from simband.jobs.limits import check_job_fits
-    from simband.machine import machine_bytes
-    from simband.runs.diagnosis import coupling_cautions, model_cautions
-
-    needed = check_job_fits(setup, trained, remote)
-    warn(coupling_cautions(setup.system))
-    if needed <= machine_bytes():
-        warn(model_cautions(setup.system))
-    return needed
-
-
-def chosen_method(name: str, config: Config) -> Method:
-    """A file of the user's is looked for beside the configuration, and then here."""
-    from simband.config.methods import find_method
-
-    here = Path(name.rpartition(":")[0])
-    is_here = here.is_file() and not (config.folder / here).is_file()
-    try:
-        return find_method(name, Path() if is_here else config.folder)
-    except InputError as error:
-        raise InputError(f"--method: {getattr(error, 'problem', error)}") from None
+    return Workers(settings["workers"], settings["scheduler"])
 
 
 def progress_bar(description: str, unit: str) -> Any:
@@ -134,8 +108,3 @@ def progress_bar(description: str, unit: str) -> Any:
     return tqdm(
         desc=description, unit=f" {unit}", disable=is_quiet, leave=False, ncols=width - 1, nrows=20
     )
-
-
-def warn(messages: Iterable[str]) -> None:
-    for message in messages:
-        warnings.warn(message, SimbandWarning, stacklevel=2)

@@ -47,9 +47,9 @@ def command(
       simband export solution.h5 --out solution.mat
       simband export --format touchstone --set system.pitch=0.3
     """
-    from simband.files.coupling import TOUCHSTONE_SUFFIX
-    from simband.files.results import Results
-    from simband.report.export import csv_files, mat_file, write_export
+    from simband.files.touchstone import TOUCHSTONE_SUFFIX
+    from simband.report.exporting import export_results
+    from simband.runs.exporting import export_coupling
 
     suffix = out.suffix.lower() if out and not out.is_dir() else ""
     named = "touchstone" if TOUCHSTONE_SUFFIX.fullmatch(suffix) else suffix[1:]
@@ -66,41 +66,8 @@ def command(
         raise click.UsageError(
             "Touchstone holds the configuration's coupling, not a result's; use --config and --set."
         )
-    exports = _touchstone(out, out_file, settings) if "touchstone" in wanted else {}
-    sources = list(files)
-    if wanted - {"touchstone"} and (figures or not files):
-        store = Results(results)
-        shelf = store.read_all()
-        sources += [store.sweep_files()[name] for name in shelf.select(figures)]
-        common.warn(shelf.problems.values())
-    if out_file and len(sources) > 1:
-        raise click.UsageError(
-            f"--out {out} is one file, for {len(sources)} results; give a folder."
-        )
-    for source in sources:
-        folder = out or (source.parent if source in files else results)
-        stem = out_file.with_suffix("") if out_file else folder / source.stem
-        if "csv" in wanted:
-            exports |= {Path(f"{stem}{end}.csv"): data for end, data in csv_files(source).items()}
-        if "mat" in wanted:
-            exports[Path(f"{stem}.mat")] = mat_file(source)
-    for path, data in exports.items():
-        write_export(path, data)
-        click.echo(f"Wrote {path}")
-
-
-def _touchstone(
-    out: Path | None, out_file: Path | None, settings: dict[str, Any]
-) -> dict[Path, bytes]:
-    from simband.files.touchstone import touchstone_text
-
-    setup = common.configured(settings).setup
-    common.vetted(setup)
-    suffix = f".s{setup.system.antennas + 2 * setup.system.atoms}p"
-    if out_file and out_file.suffix.lower() != suffix:
-        raise click.UsageError(
-            f"The extension tells the number of ports, so --out must end in {suffix}."
-        )
-    return {
-        out_file or (out or Path()) / f"coupling{suffix}": touchstone_text(setup.system).encode()
-    }
+    if "touchstone" in wanted:
+        click.echo(f"Wrote {export_coupling(common.configured(settings), out, out_file)}")
+    if wanted - {"touchstone"}:
+        for path in export_results(files, figures, results, wanted, out, out_file):
+            click.echo(f"Wrote {path}")

@@ -30,29 +30,13 @@ def command(files: tuple[Path, ...], figures: tuple[str, ...], results: Path, sa
       simband plot --figure T_vs_rate --results elsewhere
       simband plot solution.h5 --sample 3
     """
-    from simband.errors import InputError
-    from simband.files.results import Results
-    from simband.report.plotting import plot_file, plot_sweep
-    from simband.report.summary import write_summary
-
-    def tell(stems: list[Path]) -> None:
-        for stem in stems:
-            click.echo(f"Wrote {stem}.pdf and .png")
+    from simband.report.plotting import plot_file, plot_folder
 
     for path in files:
         if path.is_dir():
             raise click.UsageError(f"{path} is a folder; give it as --results {path}.")
-        tell(plot_file(path, sample))
-    if files and not figures:
-        return
-    shelf = Results(results).read_all()
-    for name, result in shelf.select(figures).items():
-        tell(plot_sweep(result, results, name))
-    for path in shelf.others if not figures else ():
-        tell(plot_file(path, sample))
-    if shelf.sweeps:
-        click.echo(f"Wrote {write_summary(results, shelf.sweeps)}")
-    # One bad file does not keep the others from being drawn, but the exit code tells of it.
-    if shelf.problems and not figures:
-        raise InputError("; ".join(shelf.problems.values()))
-    common.warn(shelf.problems.values())
+        for written in plot_file(path, sample):
+            click.echo(f"Wrote {written}")
+    if figures or not files:
+        for written in plot_folder(results, figures, sample):
+            click.echo(f"Wrote {written}")

@@ -1,20 +1,11 @@
 """`simband train`."""
 
-from __future__ import annotations
-
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from simband.cli import common
-
-if TYPE_CHECKING:
-    from simband.config.methods import Method
-    from simband.config.setup import Setup
-    from simband.jobs.pool import Pool
-    from simband.link.channels import Channels
-    from simband.training.model import Model
 
 
 @click.command("train")
@@ -35,66 +26,10 @@ def command(method: str, channels: Path | None, out: Path, **settings: Any) -> N
       simband train --method phasor --channels measured.mat
       simband train --set training.backprop=blockwise
     """
-    from dataclasses import replace
+    from simband.report.tables import cost_table, plain
+    from simband.runs.training import run_training
 
-    from simband.files import hdf5
-    from simband.files.channels import open_channels
-    from simband.files.model_file import StoredModel, write_model
-    from simband.jobs import open_pool
-    from simband.machine import check_memory
-    from simband.report.tables import COST_HEADER, cost_row, plain
-    from simband.runs.solving import solve_channels
-    from simband.training.train import is_trainable, learns_in_epochs
-
-    config = common.configured(settings)
-    setup, chosen = config.setup, common.chosen_method(method, config)
-    solver = chosen.solver(setup.solver)
-    if not is_trainable(solver):
-        common.warn([f"{chosen.name} has nothing to learn; the model holds only its settings"])
-    needed = common.vetted(setup, solver, remote=settings["scheduler"])
-    own = None
-    if channels:
-        with open_channels(channels, setup.system, setup.seed, "training") as file:
-            size = (
-                32 * file.count * setup.system.subcarriers * setup.system.users * setup.system.atoms
-            )
-            check_memory(size, f"{channels}: training on all of it", "save fewer samples")
-            own = file.part(0, file.count)
-    hdf5.check_destination(out, "model")
-
-    with open_pool(settings["workers"], settings["scheduler"], needed) as pool:
-        model = trained(chosen, setup, own, pool if settings["scheduler"] else None)
-        write_model(out, StoredModel(chosen.name, model))
-        rows: list[Any] = [COST_HEADER]
-        states = {"untrained": setup.solver} if learns_in_epochs(solver) else {}
-        for state, tested in {**states, "trained": model.solver}.items():
-            with common.progress_bar(f"Testing, {state}", "channels") as bar:
-                measures = solve_channels(
-                    chosen, replace(setup, solver=tested), None, None, pool, bar
-                )
-            rows.append(cost_row(f"{chosen.label}, {state}", **vars(measures)))
-    click.echo(
-        f"On {setup.evaluation.channels} unseen Rayleigh channels:\n{plain(rows)}\nWrote {out}"
-    )
-
-
-def trained(method: Method, setup: Setup, channels: Channels | None, pool: Pool | None) -> Model:
-    """Train on the pool, or else here, where each epoch can be shown."""
-    from simband.jobs.job import TrainJob, run_job
-    from simband.runs.sweep_run import warn_of_skipped
-
-    model: Model
-    with common.progress_bar(f"Training {method.name}", "epochs") as bar:
-        bar.reset(total=setup.training.epochs)
-
-        def on_epoch(rate: float) -> None:
-            bar.set_postfix_str(f"{rate:.4g} Mbit/s", refresh=False)
-            bar.update()
-
-        if pool is None:
-            model = run_job(TrainJob(method, setup, on_epoch, channels=channels))
-        else:
-            waiting = iter([TrainJob(method, setup, channels=channels)])
-            ((_, model),) = pool.completed(lambda: next(waiting, None))
-    warn_of_skipped(method.name, model)
-    return model
+    config, workers = common.configured(settings), common.workers(settings)
+    tests = run_training(config, method, channels, out, workers, common.progress_bar)
+    count = config.setup.evaluation.channels
+    click.echo(f"On {count} unseen Rayleigh channels:\n{plain(cost_table(tests))}\nWrote {out}")

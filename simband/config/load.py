@@ -1,32 +1,62 @@
 """The whole configuration: the built-in sweeps, then the user's file, then `--set`."""
 
-import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 from simband.config.changes import Changes, changed
-from simband.config.sections import default_tree, read_setup
+from simband.config.methods import Method, find_method
+from simband.config.sections import default_tree, read_arguments, read_setup, read_wavelength
 from simband.config.setup import Setup
 from simband.config.sweeps import Sweep, read_sweep
 from simband.config.tree import Node, Place, assigned, key_parts, merged
 from simband.config.yaml_reader import read_option, read_yaml
-from simband.errors import SimbandWarning
+from simband.errors import warn
+from simband.files.data_files import DataFiles
 from simband.files.results import select_names
 
 FILE_NAME = "experiments.yaml"
+# A file with all three is a copy of ours, so the built-in sweeps in it are not the user's choice.
+_PAPERS_SWEEPS = {"T_vs_rate", "I_vs_rate", "subcarriers_vs_rate"}
+
+
+class Option(NamedTuple):
+    """A change from the command line."""
+
+    typed: str
+    key: str
+    text: str
 
 
 @dataclass(frozen=True)
 class Config:
+    """Reading it opens no data file and runs no code. Asking for a setup or a method does."""
+
     tree: Node
-    setup: Setup
     sweeps: dict[str, Sweep]
-    own_sweeps: tuple[str, ...]  # those that are not built in
+    own_sweeps: tuple[str, ...]  # those that the user wrote
     folder: Path  # where a method's file is looked for
+    options: Sequence[Option]
+    data: DataFiles = field(default_factory=DataFiles)
+    _methods: dict[tuple[str, Path], Method] = field(default_factory=dict)
+
+    @cached_property
+    def setup(self) -> Setup:
+        return self.setup_with(())
 
     def setup_with(self, changes: Changes) -> Setup:
-        return read_setup(changed(self.tree, changes))
+        return read_setup(changed(self.tree, changes), self.data)
+
+    def method(self, name: str, folder: Path) -> Method:
+        if (name, folder) not in self._methods:
+            self._methods[name, folder] = find_method(name, folder)
+        return self._methods[name, folder]
+
+    def is_from_command_line(self, key: str) -> bool:
+        node = self.tree.find(key)
+        return node is not None and node.place.line is None
 
     def select(self, names: Sequence[str]) -> list[Sweep]:
         """Sweeps by name or group, in any letter case. By default the user's, or the paper's."""
@@ -41,16 +71,15 @@ def packaged_file() -> Path:
     return (package if (package / FILE_NAME).exists() else package.parent) / FILE_NAME
 
 
-def load_config(path: Path | None = None, options: Sequence[tuple[str, str, str]] = ()) -> Config:
-    """`options` are (the option as typed, its dotted key, its value)."""
+def load_config(path: Path | None = None, options: Sequence[Option] = ()) -> Config:
     built_in = read_yaml(packaged_file()).find("sweeps") or Node({}, Place(FILE_NAME))
     tree = assigned(default_tree(), "sweeps", built_in)
     if path is None and Path(FILE_NAME).exists():
         path = Path(FILE_NAME)
     for near in ("experiments.yml", f"{FILE_NAME}.txt") if path is None else ():
         if Path(near).exists():
-            message = f"{near} is not read; rename it to {FILE_NAME}, or use --config {near}"
-            warnings.warn(message, SimbandWarning, stacklevel=2)
+            warn(f"{near} is not read; rename it to {FILE_NAME}, or use --config {near}")
+    in_file: list[str] = []
     if path is not None:
         own = read_yaml(path)
         sections = dict(own.fields(""))
@@ -61,24 +90,23 @@ def load_config(path: Path | None = None, options: Sequence[tuple[str, str, str]
             if name.lower() in seen:
                 sweep.refuse(f"sweeps.{name}", "repeated, but for its letter case; rename one")
             seen.add(name.lower())
-            change = Node({_as_known(name, tree): sweep}, sweep.place)
-            tree = assigned(tree, "sweeps", change)
+            in_file.append(_as_known(name, tree))
+            tree = assigned(tree, "sweeps", Node({in_file[-1]: sweep}, sweep.place))
     for typed, key, text in options:
         parts = key_parts(key)
         if parts[0] == "sweeps" and len(parts) > 1:
             parts[1] = _as_known(parts[1], tree)
         tree = assigned(tree, ".".join(parts), read_option(text, Place(typed)))
 
-    setup = read_setup(tree)
+    read_arguments(tree)
+    nodes, wavelength = _sweep_nodes(tree), read_wavelength(tree.fields("")["system"])
+    chosen = () if _PAPERS_SWEEPS.issubset(in_file) else in_file
     return Config(
         tree=tree,
-        setup=setup,
-        sweeps={
-            name: read_sweep(name, node, tree, setup.system.wavelength)
-            for name, node in _sweep_nodes(tree).items()
-        },
-        own_sweeps=tuple(name for name in _sweep_nodes(tree) if name not in built_in.fields("")),
+        sweeps={name: read_sweep(name, node, tree, wavelength) for name, node in nodes.items()},
+        own_sweeps=tuple(n for n in nodes if n in chosen or n not in built_in.fields("")),
         folder=path.parent if path else Path(),
+        options=options,
     )
 
 

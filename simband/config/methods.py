@@ -1,11 +1,14 @@
 """Methods by name: ours, and the user's own."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from simband.config.user_code import UserCode, find_user_code
-from simband.errors import InputError, SettingError
+from simband.circuit.system import System
+from simband.config.user_code import UserCode, describe_failure, find_user_code
+from simband.errors import InputError, RunError, SettingError
 from simband.solvers import METHOD_NAMES, METHODS
 from simband.solvers.solver import Solver, recast
 
@@ -20,7 +23,25 @@ class Method:
     @cached_property
     def identity(self) -> str:
         """It changes whenever the user's code does."""
-        return f"{self.name.rpartition(':')[2]}@{self.code.sha256}" if self.code else self.name
+        return f"{self.name}@{self.code.sha256}" if self.code else self.name
+
+    @contextmanager
+    def running(self) -> Iterator[set[str]]:
+        """Around any call of the solver. Yields the files it imported that its hash misses."""
+        if self.code is None:
+            yield set()
+            return
+        with self.code.running() as namespace:
+            try:
+                yield namespace.unwatched
+            except (InputError, RunError, MemoryError):
+                raise
+            except (Exception, SystemExit) as error:
+                raise RunError(f"{self.name} failed: {describe_failure(error)}") from error
+
+    def check_serves(self, like: Solver, system: System) -> None:
+        with self.running():
+            self.solver(like).check_serves(system)
 
     @property
     def solver_type(self) -> type[Solver]:
@@ -43,12 +64,13 @@ class Method:
 
     def solver(self, like: Solver) -> Solver:
         """This method, with the settings and parameters of `like`."""
-        try:
-            return recast(like, self.solver_type)
-        except TypeError as error:
-            raise InputError(
-                f"{self.name}: cannot be made ({error}); use class attributes, not __init__"
-            ) from None
+        with self.running():
+            try:
+                return recast(like, self.solver_type)
+            except TypeError as error:
+                raise InputError(
+                    f"{self.name}: cannot be made ({error}); use class attributes, not __init__"
+                ) from None
 
 
 def method_name(text: str) -> str:

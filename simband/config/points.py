@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from simband.config.changes import Changes, checked_changes, read_changes
 from simband.config.sections import read_arguments, rule_for
 from simband.config.tree import Node, assigned, optional_items
-from simband.config.values import is_none, read_value
+from simband.config.values import check_units_agree, is_none, read_value
+from simband.settings import Number
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,8 @@ def read_points(
             SweepPoint(name, read_changes(changes, f"{key}.cases.{name}", tree))
             for name, changes in cases.items()
         )
+    if isinstance(rule := rule_for(vary[0]), Number):
+        check_units_agree(values, f"{key}.values", rule)
     points: dict[float | str, SweepPoint] = {}
     for value in values:
         for varied, item in zip(vary, entries["vary"].items(key), strict=True):

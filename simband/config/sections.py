@@ -5,17 +5,15 @@ from typing import Any
 
 from simband.circuit.band import Band
 from simband.circuit.system import SPEED_OF_LIGHT, System
-from simband.config.setup import Evaluation, Setup
+from simband.config.setup import Setup
 from simband.config.tree import Node, Place, key_parts
 from simband.config.values import is_none, read_value
 from simband.errors import InputError, SettingError
-from simband.files.coupling import load_coupling
+from simband.files.data_files import DataFiles
+from simband.files.stored_settings import SECTIONS
 from simband.link.channels import SEED
 from simband.settings import Rule, rules_of
-from simband.solvers.solver import Solver
-from simband.training.recipe import Training
 
-SECTIONS = {"system": System, "solver": Solver, "training": Training, "evaluation": Evaluation}
 _TOP_KEYS = ("seed", *SECTIONS, "sweeps")
 _DEFAULT = Place("the defaults")
 
@@ -29,12 +27,13 @@ def default_tree() -> Node:
     return Node({"system": Node({"bands": Node(bands, _DEFAULT)}, _DEFAULT)}, _DEFAULT)
 
 
-def read_setup(tree: Node) -> Setup:
+def read_setup(tree: Node, data: DataFiles) -> Setup:
+    """The settings, checked together, with the data that they name."""
     arguments = read_arguments(tree)
     try:
         coupling = arguments["system"].get("coupling")
         if coupling is not None:
-            arguments["system"]["coupling"] = _read_coupling(coupling, arguments["system"])
+            arguments["system"]["coupling"] = _read_coupling(coupling, arguments["system"], data)
         return Setup(
             seed=arguments["seed"],
             **{name: section(**arguments[name]) for name, section in SECTIONS.items()},
@@ -60,6 +59,17 @@ def read_arguments(tree: Node) -> dict[str, Any]:
     arguments["system"] = _read_system(top["system"])
     arguments["seed"] = read_value(top["seed"], "seed", SEED) if "seed" in top else 0
     return arguments
+
+
+def read_wavelength(system: Node) -> float:
+    """λ in metres, which lengths with a unit are converted by."""
+    entries = system.fields("system")
+    reference = entries.get("reference_frequency")
+    if reference and not is_none(reference):
+        rule = rules_of(System)["reference_frequency"]
+        return SPEED_OF_LIGHT / read_value(reference, "system.reference_frequency", rule)
+    bands = entries["bands"].items("system.bands")
+    return SPEED_OF_LIGHT / min(_read_band(band).frequency for band in bands)
 
 
 def rule_for(key: str) -> Rule | None:
@@ -104,14 +114,7 @@ def _read_section(
 def _read_system(node: Node) -> dict[str, Any]:
     entries = node.fields("system")
     bands = tuple(_read_band(band) for band in entries["bands"].items("system.bands"))
-    frequency = min(band.frequency for band in bands)
-    reference = entries.get("reference_frequency")
-    if reference and not is_none(reference):
-        rule = rules_of(System)["reference_frequency"]
-        frequency = read_value(reference, "system.reference_frequency", rule)
-    values = _read_section(
-        node, "system", System, ("bands", "coupling"), SPEED_OF_LIGHT / frequency
-    )
+    values = _read_section(node, "system", System, ("bands", "coupling"), read_wavelength(node))
     coupling = entries.get("coupling")
     return {
         **values,
@@ -131,10 +134,10 @@ def _read_band(node: Node) -> Band:
         node.refuse(error.key, error.problem)
 
 
-def _read_coupling(node: Node, system: dict[str, Any]) -> Any:
+def _read_coupling(node: Node, system: dict[str, Any], data: DataFiles) -> Any:
     path = node.place.path_to(node.text("system.coupling"))
     atoms = system.get("rows", System.rows) * system.get("columns", System.columns)
     try:
-        return load_coupling(path, atoms=atoms, antennas=system.get("antennas", System.antennas))
+        return data.coupling(path, atoms, system.get("antennas", System.antennas), system["bands"])
     except InputError as error:
         raise SettingError("system.coupling", getattr(error, "problem", str(error))) from None

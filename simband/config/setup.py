@@ -4,17 +4,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from simband.circuit.system import System
-from simband.settings import check_settings, count, setting, values_of
+from simband.settings import values_of
 from simband.solvers.solver import Solver
-from simband.training.recipe import Training
-
-
-@dataclass(frozen=True)
-class Evaluation:
-    channels: int = setting(count(10_000_000), 200)
-
-    def __post_init__(self) -> None:
-        check_settings(self, "evaluation")
+from simband.training.recipe import Evaluation, Training
 
 
 @dataclass(frozen=True)

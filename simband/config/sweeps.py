@@ -9,12 +9,12 @@ from simband.config.methods import method_name
 from simband.config.points import SweepPoint, read_points
 from simband.config.sections import rule_for
 from simband.config.tree import Node, key_parts, optional_items
-from simband.config.values import as_typed, read_flag, read_value
-from simband.errors import SettingError
+from simband.config.values import as_typed, read_flag, read_value, same_unit, units_named
+from simband.errors import SettingError, warn
 from simband.files.claim import Claim
-from simband.settings import Choice, Number
+from simband.files.sweep_file import PLOTS
+from simband.settings import Number
 
-PLOTS = Choice(("rate", "evaluations", "time", "learning", "parameters"))
 MAX_CELLS = 10_000  # methods × points
 _KEYS = (
     *("vary", "values", "cases", "methods", "retrain", "set"),
@@ -65,16 +65,20 @@ def read_sweep(name: str, node: Node, tree: Node, wavelength: float) -> Sweep:
         return given.text(f"{key}.{field}").strip() if given and given.value else default
 
     vary = tuple(item.text(f"{key}.vary") for item in optional_items(entries, "vary", key))
-    points = read_points(node, key, vary, tree, wavelength)
     retrain = "retrain" not in entries or read_flag(entries["retrain"], f"{key}.retrain")
-    methods = _read_methods(entries["methods"], f"{key}.methods", retrain, tree)
-    if len(points) * len(methods) > MAX_CELLS:
+    listed = optional_items(entries, "values", key)
+    cases = entries["cases"].fields(f"{key}.cases") if "cases" in entries else {}
+    if (len(listed) + len(cases)) * len(entries["methods"].items(f"{key}.methods")) > MAX_CELLS:
         node.refuse(key, f"has over {MAX_CELLS:,} methods × points; split it")
+    points = read_points(node, key, vary, tree, wavelength)
+    methods = _read_methods(entries["methods"], f"{key}.methods", retrain, tree)
     rule = rule_for(vary[0]) if vary else None
     unit = rule.unit if isinstance(rule, Number) else ""
-    typed = [as_typed(item) or (0.0, "") for item in optional_items(entries, "values", key)]
+    typed = [as_typed(item) or (0.0, "") for item in listed]
     typed_units = {typed_unit for _, typed_unit in typed}
     shown_unit = typed_units.pop() if len(typed_units) == 1 else ""
+    if isinstance(rule, Number) and "axis" in entries:
+        _doubt_axis(entries["axis"], f"{key}.axis", shown_unit or unit, rule)
     axis = key_parts(vary[0])[-1].removesuffix("_db").replace("_", " ").capitalize() if vary else ""
     plots = [
         read_value(item, f"{key}.plots", PLOTS) for item in optional_items(entries, "plots", key)
@@ -99,6 +103,15 @@ def read_sweep(name: str, node: Node, tree: Node, wavelength: float) -> Sweep:
         plots=tuple(dict.fromkeys(plots or ["rate"])),
         claims=tuple(claim for claim in claims if claim),
     )
+
+
+def _doubt_axis(node: Node, key: str, unit: str, rule: Number) -> None:
+    named = units_named(str(node.value), rule)
+    if named and not any(same_unit(each, unit, rule) for each in named):
+        warn(
+            f"{node.place}: {key}: says {named[0]}, but the values are in {unit}; "
+            f"write each with its unit, as '10 {named[0]}', or change the axis"
+        )
 
 
 def _read_methods(node: Node, key: str, retrain: bool, tree: Node) -> tuple[SweepMethod, ...]:

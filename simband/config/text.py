@@ -2,10 +2,9 @@
 
 import codecs
 import re
-import warnings
 from pathlib import Path
 
-from simband.errors import InputError, SimbandWarning
+from simband.errors import InputError, warn
 
 MAX_BYTES = 2**20
 _MARKS = (
@@ -46,11 +45,9 @@ def _decode(data: bytes, path: Path) -> str:
     # The code page is a guess, which matters only outside comments.
     for number, line in enumerate(text.splitlines(), 1):
         if not re.split(r"(?:^|\s)#", line)[0].translate(_INVISIBLE).isascii():
-            warnings.warn(
+            warn(
                 f"{path}, line {number}: not UTF-8, so read as Windows-1252: '{line.strip()}'; "
-                "if that looks wrong, save the file as UTF-8",
-                SimbandWarning,
-                stacklevel=2,
+                "if that looks wrong, save the file as UTF-8"
             )
             break
     return text

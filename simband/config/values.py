@@ -1,6 +1,7 @@
 """From typed text to values: numbers in any notation, with units."""
 
 import re
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -34,6 +35,7 @@ def is_none(node: Node) -> bool:
 def read_value(node: Node, key: str, rule: Rule, wavelength: float = 1.0) -> Any:
     """The value in the rule's unit. `wavelength` in metres converts lengths that are kept in λ."""
     if isinstance(rule, Number) and rule.many and isinstance(node.value, list):
+        check_units_agree(node.items(key), key, rule)
         return tuple(_read_one(item, key, rule, wavelength) for item in node.items(key))
     return _read_one(node, key, rule, wavelength)
 
@@ -41,8 +43,36 @@ def read_value(node: Node, key: str, rule: Rule, wavelength: float = 1.0) -> Any
 def as_typed(node: Node) -> tuple[float, str] | None:
     """A value's number and unit as they were written, such as (30.0, "dBm")."""
     text = node.value.translate(_LOOKALIKES).strip() if isinstance(node.value, str) else ""
-    match = _QUANTITY.fullmatch(text)
+    match = _quantity(text)
     return (float(match[1]), match[2]) if match else None
+
+
+def check_units_agree(items: Sequence[Node], key: str, rule: Number) -> None:
+    """In `[10, 20, 30 dBm]` the unit looks as if it covered all three."""
+    typed = [quantity for item in items if (quantity := as_typed(item))]
+    bare = [number for number, unit in typed if not unit]
+    for _, unit in typed:
+        if bare and unit and _spelling(unit, rule) and not same_unit(unit, rule.unit, rule):
+            items[0].refuse(
+                key,
+                f"{bare[0]:g} has no unit, so it would be in {rule.unit}, not {unit}; "
+                f"give each value its unit, as '{bare[0]:g} {unit}'",
+            )
+
+
+def units_named(text: str, rule: Number) -> list[str]:
+    """The rule's units in a text such as 'Power (dBm)'. A letter counts only where units go."""
+    text = text.translate(_LOOKALIKES)
+    words = re.findall(r"(?:[(\[/]\s*|\bin )([^\W\d_]+)|([^\W\d_]{2,})", text)
+    return [one or other for one, other in words if _spelling(one or other, rule)]
+
+
+def same_unit(one: str, other: str, rule: Number) -> bool:
+    def meaning(typed: str) -> tuple[int | None, bool, bool]:
+        unit = _spelling(typed, rule) or ""
+        return _UNITS[rule.unit].get(unit), unit in ("dBm", "dBW"), unit in _METRES
+
+    return meaning(one) == meaning(other)
 
 
 def read_flag(node: Node, key: str) -> bool:
@@ -70,7 +100,7 @@ def _number(text: str, key: str, rule: Number, wavelength: float) -> float:
             f"'{text}' has a decimal comma or a thousands separator; "
             f"write {text.replace(',', '.')} or {text.replace(',', '')}{as_list}",
         )
-    match = _QUANTITY.fullmatch(re.sub(r"(?<=\d)_(?=\d)", "", text))
+    match = _quantity(text)
     if not match and rule.many and "," in text:
         raise SettingError(key, f"a list needs brackets; write [{text}]")
     if not match:
@@ -87,16 +117,21 @@ def _number(text: str, key: str, rule: Number, wavelength: float) -> float:
         return float(number)
 
     units = _UNITS[rule.unit]
-    spellings = (
-        [typed_unit]
-        if typed_unit in units
-        else [u for u in units if u.lower() == typed_unit.lower()]
-    )
-    if not spellings:
+    unit = _spelling(typed_unit, rule)
+    if unit is None:
         mend = f"use one of: {', '.join(units)}" if units else "give a plain number"
         raise SettingError(key, f"'{typed_unit}' is the wrong unit here; {mend}")
-    unit = spellings[0]
     if unit in ("dBm", "dBW"):
         return 10 ** min(float(number / 10 + units[unit]), 300)
     value = float(number.scaleb(units[unit]))
     return value / wavelength if rule.unit == "λ" and unit in _METRES else value
+
+
+def _spelling(typed: str, rule: Number) -> str | None:
+    """The unit as we write it. Letter case counts only where it tells two apart: mW and MW."""
+    units = _UNITS[rule.unit]
+    return typed if typed in units else next((u for u in units if u.lower() == typed.lower()), None)
+
+
+def _quantity(text: str) -> re.Match[str] | None:
+    return _QUANTITY.fullmatch(re.sub(r"(?<=\d)_(?=\d)", "", text))

@@ -1,7 +1,7 @@
 """YAML to a tree. Scalars stay text: only the key decides whether `1e3` or `no` is a number."""
 
 import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -13,6 +13,7 @@ from simband.errors import InputError
 
 MAX_DEPTH = 32
 MAX_VALUES = 100_000  # after aliases are expanded
+MAX_ITEMS = 10_000  # in one list or mapping: no key takes more, and parsing them is slow
 _NULL, _MERGE = "tag:yaml.org,2002:null", "tag:yaml.org,2002:merge"
 _UNSTORABLE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff]")
 _PLAIN_TAG = re.compile(
@@ -30,6 +31,25 @@ def read_option(text: str, place: Place) -> Node:
     if text.startswith(("[", "{", '"', "'")):
         return _Reader(text, place).tree()
     return Node(None if text in ("", "~", "null") else text, place)
+
+
+@dataclass
+class _Collection:
+    """A list or mapping while it is scanned."""
+
+    is_mapping: bool
+    line: int
+    key: str = ""  # the latest
+    nodes: int = 0
+
+    def add(self, event: yaml.NodeEvent) -> int:
+        """Returns the number of its items so far."""
+        self.nodes += 1
+        if not self.is_mapping:
+            return self.nodes
+        if self.nodes % 2:
+            self.key = getattr(event, "value", "")
+        return self.nodes // 2
 
 
 class _Reader:
@@ -56,12 +76,18 @@ class _Reader:
 
     def _scan(self) -> None:
         """Check the depth before the recursive composer meets it, and note the anchors."""
-        depth = 0
+        opened: list[_Collection] = []
         event: Any
         for event in yaml.parse(self._text, yaml.SafeLoader):
-            depth += isinstance(event, yaml.CollectionStartEvent)
-            depth -= isinstance(event, yaml.CollectionEndEvent)
-            if depth > MAX_DEPTH:
+            line = event.start_mark.line
+            if opened and isinstance(event, yaml.NodeEvent) and opened[-1].add(event) > MAX_ITEMS:
+                key = ".".join(each.key for each in opened[:-1] if each.key) or "the value"
+                self._refuse(opened[-1].line, f"{key}: has over {MAX_ITEMS:,} items; split it")
+            if isinstance(event, yaml.CollectionStartEvent):
+                opened.append(_Collection(isinstance(event, yaml.MappingStartEvent), line))
+            elif isinstance(event, yaml.CollectionEndEvent):
+                opened.pop()
+            if len(opened) > MAX_DEPTH:
                 self._refuse(event.start_mark.line, f"nested over {MAX_DEPTH} deep; flatten it")
             if _UNSTORABLE.search(getattr(event, "value", "")):
                 self._refuse(

@@ -1,4 +1,4 @@
-"""Writing so that a file is whole or absent, and so that earlier results are never lost."""
+"""Writing so that a file is whole or absent."""
 
 import contextlib
 import errno
@@ -6,35 +6,39 @@ import hashlib
 import os
 import re
 import secrets
-import shutil
 import socket
-import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
 import psutil
 
-from simband.errors import InputError, RunError, SimbandWarning
+from simband.errors import InputError, RunError
 
-PREVIOUS = "previous"
 _HOST = hashlib.sha256(socket.gethostname().encode()).hexdigest()[:8]
 _UNFINISHED = re.compile(rf"\.simband-{_HOST}-(\d+)-\w+\.tmp")
 
 
 @contextlib.contextmanager
-def atomic_file(path: Path, before_replace: Callable[[], None] | None = None) -> Iterator[BinaryIO]:
-    """A file that takes its name only once it is whole and on the disk."""
-    temporary = path.with_name(f".simband-{_HOST}-{os.getpid()}-{secrets.token_hex(4)}.tmp")
+def atomic_file(
+    path: Path, before_replace: Callable[[Path], None] | None = None
+) -> Iterator[BinaryIO]:
+    """A file that takes its name only once it is whole and on the disk.
+
+    `before_replace` is given the finished file. A symbolic link stays, and its target is replaced.
+    """
+    check_replaceable(path)
+    target = Path(os.path.realpath(path))
+    temporary = target.with_name(f".simband-{_HOST}-{os.getpid()}-{secrets.token_hex(4)}.tmp")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        target.parent.mkdir(parents=True, exist_ok=True)
         with temporary.open("x+b") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
         if before_replace:
-            before_replace()
-        temporary.replace(path)
+            before_replace(temporary)
+        temporary.replace(target)
     except OSError as error:
         raise RunError(
             f"{path}: cannot be written ({error.strerror or error}); "
@@ -43,6 +47,14 @@ def atomic_file(path: Path, before_replace: Callable[[], None] | None = None) ->
     finally:
         with contextlib.suppress(OSError):
             temporary.unlink()
+
+
+def check_replaceable(path: Path) -> None:
+    if os.path.exists(path) and not os.path.isfile(path):
+        kind = "a folder" if path.is_dir() else "a device or a pipe"
+        raise InputError(f"{path}: is {kind}, and is left alone; name a file")
+    if os.path.islink(os.path.realpath(path)):
+        raise InputError(f"{path}: is a loop of symbolic links; name a file")
 
 
 def write_bytes(path: Path, data: bytes) -> None:
@@ -68,13 +80,3 @@ def prepare_folder(folder: Path) -> None:
         raise InputError(
             f"{folder}: cannot be used as a folder ({error.strerror}); choose another place"
         ) from None
-
-
-def keep_earlier(path: Path, why: str) -> None:
-    """Copy a file that is about to be replaced into `previous/`, and say so."""
-    number = 1
-    while (kept := path.parent / PREVIOUS / f"{path.stem}-{number}{path.suffix}").exists():
-        number += 1
-    with atomic_file(kept) as copy, path.open("rb") as original:
-        shutil.copyfileobj(original, copy)
-    warnings.warn(f"{path} {why}; it is kept as {kept}", SimbandWarning, stacklevel=2)

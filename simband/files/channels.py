@@ -2,16 +2,16 @@
 
 import contextlib
 import hashlib
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from simband.circuit.arrays import Array, squared
-from simband.circuit.system import System
-from simband.errors import SimbandWarning
-from simband.files.arrays import StoredArray, fitted_shape, naming, open_arrays
+from simband.circuit.system import System, check_system
+from simband.errors import warn
+from simband.files.array_formats.stored import StoredArray
+from simband.files.arrays import fitted_shape, naming, open_arrays
 from simband.link.channels import Channels, check_shape, fading_shape
 from simband.link.memory import batch_size
 
@@ -46,7 +46,7 @@ class ChannelFile:
             self._warn(f"'phases' reach {widest_phase:.0f}, and are read as radians, not degrees")
 
     def _warn(self, doubt: str) -> None:
-        warnings.warn(f"{self._path}: {doubt}", SimbandWarning, stacklevel=2)
+        warn(f"{self._path}: {doubt}")
 
     def part(self, first: int, stop: int) -> Channels:
         with naming(self._path):
@@ -75,6 +75,7 @@ def open_channels(path: Path, system: System, seed: int, stream: str) -> Iterato
 
 def load_channels(path: str | Path, system: System, *, seed: int = 0) -> Channels:
     """Read `fading`, and `phases` if it is there, from an .npz, HDF5 or MATLAB file."""
+    check_system(system)
     with open_channels(Path(path), system, seed, "test") as file:
         return file.part(0, file.count)
 

@@ -11,7 +11,8 @@ from typing import Any
 import numpy
 import scipy
 
-_ARITHMETIC = ("circuit", "link", "solvers", "training")
+_PACKAGE = Path(__file__).parents[1]
+_ONLY_SHOWS = ("report", "cli")  # all other code has a say in a job's numbers
 _PARSER = threading.Lock()  # Python 3.11's fails if two threads of a worker use it at once
 
 
@@ -21,12 +22,12 @@ def fingerprint(*parts: Any) -> str:
 
 @cache
 def numerics() -> str:
-    """A hash of the code that does the arithmetic, without its comments and docstrings.
+    """A hash of the code that decides the numbers, without its comments and docstrings.
 
-    Nobody has to remember to raise a version number.
+    It is for resuming only, so that nobody has to remember to raise a version number.
     """
-    package = Path(__file__).parents[1]
-    files = sorted(file for name in _ARITHMETIC for file in (package / name).rglob("*.py"))
+    names = sorted(file.relative_to(_PACKAGE).parts for file in _PACKAGE.rglob("*.py"))
+    files = [_PACKAGE.joinpath(*name) for name in names if name[0] not in _ONLY_SHOWS]
     with _PARSER:
         return fingerprint(*map(_bare_code, files))[:16]
 
@@ -36,10 +37,23 @@ def environment() -> tuple[str, str, str]:
 
 
 def _bare_code(file: Path) -> str:
-    tree = ast.parse(file.read_bytes())
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(
-            node
-        ):
-            node.body[0] = ast.Pass()
-    return ast.unparse(tree)
+    return _outline(ast.parse(file.read_bytes()))
+
+
+def _outline(node: Any) -> str:
+    """The tree as text that is the same in every Python, as `ast.unparse` and `ast.dump` are not.
+
+    Newer versions add fields, which are empty in code that older ones can run.
+    """
+    if isinstance(node, list):
+        return ",".join(filter(None, map(_outline, node)))
+    if isinstance(node, ast.Constant):
+        return ascii(node.value)
+    if isinstance(node, ast.JoinedStr):  # some versions pad an f-string with empty parts
+        return f"f({_outline([part for part in node.values if _outline(part) != repr('')])})"
+    if not isinstance(node, ast.AST):
+        return "" if node is None else ascii(node)
+    if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):  # a docstring
+        return ""
+    parts = ((name, _outline(getattr(node, name, None))) for name in node._fields)
+    return f"{type(node).__name__}({' '.join(f'{name}={text}' for name, text in parts if text)})"

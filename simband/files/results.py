@@ -1,20 +1,17 @@
 """The layout of a results folder, and the finished jobs in it from which a run resumes."""
 
 import io
-import warnings
 from collections.abc import Sequence
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from filelock import FileLock
 
 from simband.circuit.arrays import Array
-from simband.errors import InputError, SimbandWarning, suggestion
+from simband.errors import InputError, suggestion, warn
 from simband.files import hdf5
-from simband.files.atomic import prepare_folder, write_bytes
+from simband.files.atomic import atomic_file, prepare_folder, write_bytes
 from simband.files.model_file import StoredModel, read_model, write_model
 from simband.files.sweep_file import SweepResult, read_sweep
 
@@ -95,9 +92,10 @@ class Results:
                     shelf.problems[name] = str(error)
         return shelf
 
-    def lock(self) -> AbstractContextManager[Any]:
+    @property
+    def lock(self) -> Path:
         """Held from the look at an earlier result until it is replaced."""
-        return FileLock(self._resume / "lock")
+        return self._resume / "lock"
 
     def recall_model(self, key: str) -> StoredModel | None:
         path = self._job_path(key, ".h5")
@@ -108,7 +106,7 @@ class Results:
             return None
 
     def remember_model(self, key: str, model: StoredModel) -> None:
-        write_model(self._job_path(key, ".h5"), model, keep_earlier=False)
+        write_model(atomic_file(self._job_path(key, ".h5")), model)
 
     def recall_arrays(self, key: str) -> dict[str, Array] | None:
         path = self._job_path(key, ".npz")
@@ -134,4 +132,4 @@ class Results:
 
 
 def _warn_of_damage(path: Path) -> None:
-    warnings.warn(f"{path}: is damaged, so it is computed again", SimbandWarning, stacklevel=3)
+    warn(f"{path}: is damaged, so it is computed again")

@@ -11,6 +11,8 @@ import numpy as np
 from simband.circuit.arrays import Array
 from simband.circuit.system import System
 from simband.files import hdf5
+from simband.files.hdf5_writing import add_array, add_axis, label, new_file, result_at
+from simband.files.stored_settings import read_configuration
 
 # name: (axes after the sample's, type, units)
 LAYOUT: dict[str, tuple[tuple[str, ...], type, str]] = {
@@ -37,7 +39,6 @@ def solution_writer(
     samples: int,
     method: str,
     configuration: dict[str, Any],
-    fingerprint: str,
 ) -> Iterator[Callable[[int, dict[str, Array]], None]]:
     """Yields a function that stores the arrays of the samples from a given one onward."""
     sizes = {
@@ -49,12 +50,12 @@ def solution_writer(
         "user": system.users,
         "band": len(system.bands),
     }
-    with hdf5.new_file(path, "solution", configuration, fingerprint) as file:
+    with new_file(result_at(path), "solution", configuration) as file:
         file.attrs["method"] = method
         file["complex"] = np.dtype(complex)  # netCDF reads only the compound types that have a name
         for axis, size in sizes.items():
-            hdf5.add_axis(file, axis, np.arange(size))
-        hdf5.add_array(file, "frequency", system.frequencies, ["subcarrier"], "Hz")
+            add_axis(file, axis, np.arange(size))
+        add_array(file, "frequency", system.frequencies, ["subcarrier"], "Hz")
         for name, (axes, dtype, units) in LAYOUT.items():
             each = [sizes[axis] for axis in axes]
             rows = max(1, min(samples, 4096 // int(np.prod(each))))
@@ -65,7 +66,7 @@ def solution_writer(
                 chunks=(rows, *each),
                 fletcher32=True,
             )
-            hdf5.label(dataset, ("sample", *axes), units)
+            label(dataset, ("sample", *axes), units)
 
         def store(first: int, arrays: dict[str, Array]) -> None:
             for name, values in arrays.items():
@@ -76,6 +77,6 @@ def solution_writer(
 
 def read_solution(path: Path, samples: slice = slice(None)) -> StoredSolution:
     with hdf5.open_file(path, ["solution"]) as file:
-        arrays = {name: file[name][samples] for name in LAYOUT}
-        arrays["frequency"] = file["frequency"][()]
-        return StoredSolution(file.attrs["method"], hdf5.read_configuration(file), arrays)
+        arrays = {name: file.array(name, samples) for name in LAYOUT}
+        arrays["frequency"] = file.array("frequency")
+        return StoredSolution(file.attribute("method"), read_configuration(file), arrays)

@@ -1,18 +1,27 @@
 """Sweep results in HDF5: all that the figures and the report are drawn from."""
 
 import json
-from contextlib import AbstractContextManager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from simband.circuit.arrays import Array
+from simband.circuit.arrays import Array, digest
 from simband.files import hdf5
 from simband.files.claim import Claim
+from simband.files.hdf5_writing import (
+    Destination,
+    add_array,
+    add_axis,
+    new_file,
+)
+from simband.files.provenance import fingerprint
+from simband.files.stored_settings import read_configuration
+from simband.settings import Choice
 
 MEASURES = {"rate": "Mbit/s", "evaluations": "", "seconds": "s"}
+PLOTS = Choice(("rate", "evaluations", "time", "learning", "parameters"))
 _TEXTS = ("name", "group", "title", "description", "axis", "unit")
 
 
@@ -43,37 +52,42 @@ class SweepResult:
         return [p if isinstance(p, str) else f"{p:g}" for p in self.shown or self.points.tolist()]
 
     @property
+    def stamp(self) -> str:
+        """A hash of all that its figures show."""
+        shown = [
+            digest(value) if _is_numbers(value) else np.asarray(value).tolist()
+            for name, value in vars(self).items()
+            if name not in ("name", "claims", "configuration")
+        ]
+        return fingerprint(*shown)[:16]
+
+    @property
     def finished(self) -> Array:
         """[method, point]."""
         return np.asarray(np.isfinite(self.rate).all(axis=-1))
 
 
-def write_sweep(
-    path: Path,
-    result: SweepResult,
-    fingerprint: str | None,
-    lock: AbstractContextManager[Any] | None = None,
-) -> None:
-    with hdf5.new_file(path, "sweep", result.configuration, fingerprint, lock) as file:
+def write_sweep(destination: Destination, result: SweepResult) -> None:
+    with new_file(destination, "sweep", result.configuration) as file:
         definition = {name: getattr(result, name) for name in (*_TEXTS, "shown", "vary", "plots")}
         definition["claims"] = [asdict(claim) for claim in result.claims]
         file.attrs["sweep"] = json.dumps(definition, ensure_ascii=False)
-        hdf5.add_axis(file, "method", result.methods)
-        hdf5.add_axis(file, "point", result.points, result.unit)
+        add_axis(file, "method", result.methods)
+        add_axis(file, "point", result.points, result.unit)
         if result.vary:
             file["point"].attrs["long_name"] = ", ".join(result.vary)
-        hdf5.add_axis(file, "sample", np.arange(result.rate.shape[-1]))
-        hdf5.add_array(file, "label", result.labels, ["method"])
-        hdf5.add_array(file, "model", result.models, ["method", "point"])
-        hdf5.add_array(file, "changes", result.changes, ["method", "point"])
+        add_axis(file, "sample", np.arange(result.rate.shape[-1]))
+        add_array(file, "label", result.labels, ["method"])
+        add_array(file, "model", result.models, ["method", "point"])
+        add_array(file, "changes", result.changes, ["method", "point"])
         for name, units in MEASURES.items():
-            hdf5.add_array(file, name, getattr(result, name), ["method", "point", "sample"], units)
+            add_array(file, name, getattr(result, name), ["method", "point", "sample"], units)
 
 
 def read_sweep(path: Path) -> SweepResult:
     with hdf5.open_file(path, ["sweep"]) as file:
-        definition = json.loads(file.attrs["sweep"])
-        measures: dict[str, Any] = {name: hdf5.read_array(file[name]) for name in MEASURES}
+        definition = _definition(file)
+        measures: dict[str, Any] = {name: file.array(name) for name in MEASURES}
         result = SweepResult(
             **{name: definition[name] for name in _TEXTS},
             shown=tuple(definition["shown"]),
@@ -83,14 +97,28 @@ def read_sweep(path: Path) -> SweepResult:
                 Claim(**{**claim, "beats": tuple(claim["beats"]), "at": tuple(claim["at"])})
                 for claim in definition["claims"]
             ),
-            configuration=hdf5.read_configuration(file),
-            methods=tuple(hdf5.read_array(file["method"]).tolist()),
-            labels=tuple(hdf5.read_array(file["label"]).tolist()),
-            points=hdf5.read_array(file["point"]),
-            models=hdf5.read_array(file["model"]),
-            changes=hdf5.read_array(file["changes"]),
+            configuration=read_configuration(file),
+            methods=tuple(file.array("method").tolist()),
+            labels=tuple(file.array("label").tolist()),
+            points=file.array("point"),
+            models=file.array("model"),
+            changes=file.array("changes"),
             **measures,
         )
         if result.rate.shape[:-1] != (len(result.methods), len(result.points)):
-            raise ValueError("its rates do not match its axes")
+            file.refuse_as_damaged("its rates do not match its axes")
         return result
+
+
+def _definition(file: hdf5.StoredFile) -> dict[str, Any]:
+    definition: dict[str, Any] = file.record("sweep")
+    file.check_keys(definition, (*_TEXTS, "shown", "vary", "plots", "claims"), prefix="sweep.")
+    for claim in definition["claims"]:
+        file.check_keys(claim, [field.name for field in fields(Claim)], prefix="claims.")
+    for plot in set(definition["plots"]).difference(PLOTS.names):
+        file.refuse_as_newer(f"the plot '{plot}'")
+    return definition
+
+
+def _is_numbers(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.dtype.kind == "f"

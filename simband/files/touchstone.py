@@ -1,107 +1,63 @@
-"""Coupling as one Touchstone network: the antennas, then a face, then the face one gap further.
+"""Reading Touchstone files.
 
-scikit-rf's `Network` would try to unpickle the file first, so only its text parser is used.
+scikit-rf's `Network` would try to unpickle the file first, so only its text parser is used. Its
+versions differ on comments and reference impedances, so it gets the numbers alone.
 """
 
+import contextlib
 import io
 import re
-import warnings
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from simband.circuit.arrays import Array, transposed
-from simband.circuit.coupling import impedances
-from simband.circuit.impedances import Impedances, loaded_admittance, scattering
-from simband.circuit.system import System
-from simband.circuit.table import CouplingTable, check_reciprocal
-from simband.errors import InputError, SimbandWarning
+from simband.circuit.arrays import Array, diagonal
+from simband.errors import InputError, warn
 from simband.machine import check_memory
 
-_OPTION_LINE = re.compile(r"^[ \t]*#([^!\n]*)", re.MULTILINE)
-_MOST_FREQUENCIES = 64  # for each band, in an export
-_FACES_MAY_DIFFER = 0.05
+TOUCHSTONE_SUFFIX = re.compile(r"\.([syzgh]\d+p|ts|snp)", re.IGNORECASE)
+_LINES = re.MULTILINE | re.IGNORECASE
+_OPTION_LINE = re.compile(r"^[ \t]*#(.*)", _LINES)
+_INFORMATION = re.compile(r"^[ \t]*\[Begin Information\](?s:.*?)\[End Information\]", _LINES)
+_NUMBERS = r"[-+.\d][-+.\de \t]*"
+_PORT_IMPEDANCES = re.compile(
+    rf"^[ \t]*![ \t]*Port Impedance[ \t]*({_NUMBERS}$(?:\n[ \t]*![ \t]*{_NUMBERS}$)*)", _LINES
+)
 
 
-def read_touchstone(path: Path, atoms: int, antennas: int) -> CouplingTable:
-    frequencies, z = _read_impedances(path)
-    ports, first = z.shape[-1], slice(antennas, antennas + atoms)
-    if ports not in (antennas + atoms, antennas + 2 * atoms):
-        raise InputError(
-            f"{path}: wrong number of ports: it has {ports}, expected {antennas + 2 * atoms} "
-            f"({antennas} antennas, then two faces of {atoms} atoms); "
-            "set system.rows, system.columns and system.antennas to match"
-        )
-    # The table keeps one of each pair of blocks, so only here can the two be compared.
-    for frequency, s in zip(frequencies, scattering(loaded_admittance(z, 50), 50), strict=True):
-        check_reciprocal(s, frequency, str(path))
-    z = (z + transposed(z)) / 2
-    z_face, z_feed = z[:, first, first], z[:, first, :antennas]
-    if ports == antennas + atoms:
-        return CouplingTable(frequencies, z_face, None, z_feed, str(path))
-    second = slice(first.stop, None)
-    other_face = z[:, second, second]
-    if np.linalg.norm(z_face - other_face) > _FACES_MAY_DIFFER * np.linalg.norm(z_face):
-        warnings.warn(
-            f"{path}: its two faces differ, and their mean is used; check that the ports run "
-            "antennas, first face, second face",
-            SimbandWarning,
-            stacklevel=2,
-        )
-    z_gap = z[:, second, first]
-    return CouplingTable(frequencies, (z_face + other_face) / 2, z_gap, z_feed, str(path))
+@dataclass(frozen=True)
+class Ports:
+    """A network as its file gives it."""
+
+    frequencies: Array
+    kind: str  # "s", "y" or "z"; the last two in S and Ω
+    values: Array  # [frequency, port, port]
+    reference: Array  # [frequency, port] in Ω
+    waves: str  # scikit-rf's name for the definition of S
+
+    def impedances(self) -> Array:
+        """NaN at a frequency that has none."""
+        if self.kind == "z":
+            return self.values
+        z = np.full(self.values.shape, np.nan, complex)
+        for row in np.flatnonzero(np.isfinite(self.values).all(axis=(1, 2))):
+            values, reference = self.values[row, None], self.reference[row, None]
+            with contextlib.suppress(np.linalg.LinAlgError):
+                if self.kind == "y":
+                    z[row] = np.linalg.inv(values)
+                else:
+                    z[row] = scikit_rf().network.s2z(values, reference.copy(), s_def=self.waves)
+        return z
 
 
-def touchstone_text(system: System) -> str:
-    """The system's coupling as S-parameters, in version 1 of the format."""
-    skrf = _scikit_rf()
-    if system.model == "cascade":
-        raise InputError("system.model: the cascade has no coupling to export; use 'circuit'")
-    parts, frequencies = [], []
-    for band in sorted(system.bands, key=lambda band: band.frequency):
-        count = min(band.subcarriers, _MOST_FREQUENCIES)
-        frequencies.append(np.linspace(band.frequencies[0], band.frequencies[-1], count))
-        parts.append(impedances(system, band, frequencies[-1]))
-    coupling = Impedances(*map(np.concatenate, zip(*parts, strict=True)))
-    antennas, z0 = system.antennas, system.impedance
-    z = np.pad(coupling.gap_network, ((0, 0), (antennas, 0), (antennas, 0)))
-    z[:, :antennas, :antennas] = z0 * np.eye(antennas)
-    z[:, antennas : antennas + system.atoms, :antennas] = coupling.z_feed
-    z[:, :antennas, antennas : antennas + system.atoms] = transposed(coupling.z_feed)
-    network = skrf.Network(
-        frequency=skrf.Frequency.from_f(np.concatenate(frequencies), unit="Hz"),
-        s=scattering(loaded_admittance(z, z0), z0),
-        z0=z0,
-        name="coupling",
-        comments=f" simband coupling. Ports: {antennas} antennas, "
-        f"then two faces of {system.atoms} atoms.\n"
-        " The antennas' own block and their coupling to the second face are placeholders.",
-    )
-    return str(network.write_touchstone(return_string=True, form="ri", skrf_comment=False))
-
-
-def _read_impedances(path: Path) -> tuple[Array, Array]:
-    skrf = _scikit_rf()
-    from skrf.io.touchstone import Touchstone  # in version 1, `skrf.io` is Python's own io
-
+def read_touchstone(path: Path) -> Ports:
+    scikit_rf()
     check_memory(12 * path.stat().st_size, f"{path}: reading it", "export fewer frequencies")
     try:
-        text, kind = _labelled_as_scattering(_decoded(path.read_bytes()))
-        parsed = Touchstone(_NamedText(text, path.name))
-        frequencies, values, reference = parsed.f, parsed.s, parsed.z0
-        if not (len(frequencies) and np.isfinite(values).all()):
-            raise ValueError("it has no data, or holds NaN")
-        if int(getattr(parsed, "frequency_nb", 0) or len(frequencies)) != len(frequencies):
-            raise ValueError("it has not as many frequencies as it declares")
-        is_normalised = str(parsed.version).startswith("1")
-        if kind == "s":
-            z = skrf.network.s2z(values, reference, s_def=parsed.s_def or "power")
-        else:
-            z = np.linalg.inv(values) if kind == "y" else values
-            if is_normalised:
-                z = z * np.sqrt(reference[:, :, None] * reference[:, None, :])
-    except MemoryError:
+        return _parsed(_decoded(path.read_bytes()), path)
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # the parser raises whatever its input provokes
         cause = " ".join(str(error).split())[:120]
@@ -109,8 +65,57 @@ def _read_impedances(path: Path) -> tuple[Array, Array]:
             f"{path}: is not a valid Touchstone file ({cause}); "
             "export it again, and check that the number in its extension is its number of ports"
         ) from None
+
+
+def _parsed(whole: str, path: Path) -> Ports:
+    from skrf.io.touchstone import Touchstone  # in version 1, `skrf.io` is Python's own io
+
+    text = _INFORMATION.sub("", re.sub(r"!.*", "", whole))
+    if re.search(r"\[Mixed-Mode Order\]", text, _LINES):
+        raise InputError(f"{path}: has a [Mixed-Mode Order]; export it as single-ended ports")
+    if re.search(r"\[Matrix Format\]\s*(upper|lower)", text, _LINES):
+        # Half a matrix has no order, and with this one the parser mirrors the empty half.
+        text = re.sub(r"\[Two-Port Data Order\].*", "", text, flags=_LINES)
+        text = re.sub(r"(?=\[Matrix Format\])", "[Two-Port Data Order] 12_21\n", text, flags=_LINES)
+    text, kind, resistances = _labelled_as_scattering(text)
+    parsed = Touchstone(_NamedText(re.sub(r"^[ \t]+", "", text, flags=_LINES), path.name))
+    frequencies, values, reference = parsed.f, parsed.s, np.array(parsed.z0, complex)
+    if not (len(frequencies) and np.isfinite(values).any()):
+        raise ValueError("it has no data")
+    if int(getattr(parsed, "frequency_nb", 0) or len(frequencies)) != len(frequencies):
+        raise ValueError("it has not as many frequencies as it declares")
+
+    is_listed, waves = re.search(r"\[Reference\]", text, _LINES), "power"
+    if len(resistances) not in (0, 1, values.shape[-1]):
+        raise ValueError(f"its option line has {len(resistances)} reference impedances")
+    if resistances and not is_listed:
+        reference[:] = resistances
+    if kind != "s":
+        if str(parsed.version).startswith("1"):  # normalised, whatever the comments say
+            scale = np.sqrt(reference[:, :, None] * reference[:, None, :])
+            values = values * scale if kind == "z" else values / scale
+    elif (commented := _port_impedances(whole, *reference.shape)) is not None:
+        named = re.search(r"S-parameter uses the (power|pseudo|traveling) definition", whole)
+        reference, waves = commented, named[1] if named else "traveling"
+    elif re.search(r"!.*not[ \t]+renormali[sz]ed", whole, _LINES):
+        problem = f"{path}: says that it is not renormalised, and gives no port impedances"
+        if not (resistances or is_listed):
+            raise InputError(f"{problem}; export it with them, or renormalised to 50 Ω")
+        warn(f"{problem}; its stated reference is used")
     above_dc = frequencies > 0  # sweeps often begin at 0 Hz, where no impedance matrix exists
-    return frequencies[above_dc], z[above_dc]
+    return Ports(frequencies[above_dc], kind, values[above_dc], reference[above_dc], waves)
+
+
+def _port_impedances(text: str, frequencies: int, ports: int) -> Array | None:
+    """What HFSS writes as a comment after each frequency: one for each port, or a matrix."""
+    blocks = [block.replace("!", " ").split() for block in _PORT_IMPEDANCES.findall(text)]
+    blocks = [block for block in blocks if len(block) > 1]  # one number is a remark
+    if not blocks:
+        return None
+    if len(blocks) != frequencies or {*map(len, blocks)} not in ({2 * ports}, {2 * ports**2}):
+        raise ValueError("its 'Port Impedance' comments do not cover each port and frequency")
+    values = np.array(blocks, float).view(complex)
+    return values if values.shape[1] == ports else diagonal(values.reshape(-1, ports, ports))
 
 
 def _decoded(data: bytes) -> str:
@@ -119,8 +124,8 @@ def _decoded(data: bytes) -> str:
     return re.sub(r"\r+\n|\r", "\n", text)
 
 
-def _labelled_as_scattering(text: str) -> tuple[str, str]:
-    """The text with an option line that says S, and the kind of parameter that it did say.
+def _labelled_as_scattering(text: str) -> tuple[str, str, list[float]]:
+    """The text with an option line that says S; the parameter and resistances that it did say.
 
     So scikit-rf hands over the numbers as they stand. It would scale version 1's normalised Y
     by the reference impedance, not by its inverse, and it needs the options in one order.
@@ -128,6 +133,8 @@ def _labelled_as_scattering(text: str) -> tuple[str, str]:
     match = _OPTION_LINE.search(text)
     if match is None:
         raise ValueError("it has no option line, such as '# GHz S MA R 50'")
+    given = re.search(rf"\br\s+({_NUMBERS})", match[1].lower())
+    resistances = given[1].split() if given else []
     words = match[1].lower().split()
 
     def option(default: str, *others: str) -> str:
@@ -135,11 +142,11 @@ def _labelled_as_scattering(text: str) -> tuple[str, str]:
 
     if option("", "g", "h"):
         raise ValueError("it holds hybrid parameters, not S, Y or Z")
-    resistance = words[words.index("r") + 1] if "r" in words[:-1] else "50"
-    line = f"# {option('ghz', 'hz', 'khz', 'mhz')} s {option('ma', 'ri', 'db')} r {resistance}"
-    if unknown := set(words) - {*line.split(), "y", "z"}:
+    line = f"# {option('ghz', 'hz', 'khz', 'mhz')} s {option('ma', 'ri', 'db')} r 50"
+    if unknown := set(words) - {*line.split(), *resistances, "y", "z"}:
         raise ValueError(f"its option line has the unknown word '{unknown.pop()}'")
-    return text[: match.start()] + line + text[match.end() :], option("s", "y", "z")
+    relabelled = text[: match.start()] + line + text[match.end() :]
+    return relabelled, option("s", "y", "z"), [float(word) for word in resistances]
 
 
 class _NamedText(io.StringIO):
@@ -155,7 +162,7 @@ class _NamedText(io.StringIO):
         return line
 
 
-def _scikit_rf() -> Any:
+def scikit_rf() -> Any:
     try:
         import skrf
     except ImportError:

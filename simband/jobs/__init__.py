@@ -2,19 +2,31 @@
 
 import os
 from contextlib import closing
+from dataclasses import dataclass
 
 from simband.jobs.cluster import ClusterPool
 from simband.jobs.local import LocalPool
 from simband.jobs.pool import Pool, ThisProcess
-from simband.machine import machine_bytes
+from simband.machine import cores, machine_bytes
+
+_MOST_ON_WINDOWS = 61
 
 
-def open_pool(workers: int | None, scheduler: str | None, job_bytes: int) -> "closing[Pool]":
+@dataclass(frozen=True)
+class Workers:
     """A Dask cluster, or local processes: by default one for each core that memory allows."""
-    if scheduler:
-        return closing(ClusterPool(scheduler))
-    if workers is None:
-        has_affinity = hasattr(os, "sched_getaffinity")
-        cores = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
-        workers = min(cores, machine_bytes() // job_bytes, 61 if os.name == "nt" else cores)
-    return closing(LocalPool(workers) if workers > 1 else ThisProcess())
+
+    count: int | None = None
+    scheduler: str | None = None
+
+    @property
+    def are_remote(self) -> bool:
+        return bool(self.scheduler)
+
+    def open(self, job_bytes: int) -> "closing[Pool]":
+        if self.scheduler:
+            return closing(ClusterPool(self.scheduler))
+        count = self.count or min(cores(), machine_bytes() // job_bytes)
+        if os.name == "nt":
+            count = min(count, _MOST_ON_WINDOWS)
+        return closing(LocalPool(count) if count > 1 else ThisProcess())

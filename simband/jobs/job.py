@@ -3,15 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from simband.circuit.arrays import Array
 from simband.circuit.field import carrier_currents
 from simband.circuit.threads import one_blas_thread
 from simband.config.methods import Method
 from simband.config.setup import Setup
-from simband.config.user_code import describe_failure
-from simband.errors import InputError, RunError
+from simband.errors import RunError
 from simband.files.provenance import environment, fingerprint, numerics
 from simband.jobs.limits import check_job_fits
 from simband.link.channels import Channels, draw_channels
@@ -54,7 +53,7 @@ class TrainJob(Job):
 
     def compute(self) -> Model:
         setup, solver = self.setup, self.method.solver(self.setup.solver)
-        check_job_fits(setup, solver)
+        check_job_fits(setup, solver, trains=True)
         model = train(
             setup.system,
             solver,
@@ -76,24 +75,24 @@ class SolveJob(Job):
 
     def compute(self) -> dict[str, Array]:
         system, seed = self.setup.system, self.setup.seed
-        check_job_fits(self.setup)
+        solver = self.method.solver(self.setup.solver)
+        check_job_fits(self.setup, solver)
         channels = self.channels or draw_channels(system, self.count, seed=seed, first=self.first)
-        solution = solve(system, self.method.solver(self.setup.solver), channels)
+        solution = solve(system, solver, channels)
         if self.in_full:
             return {**vars(solution), "currents": carrier_currents(system, solution.phases)}
         return {name: getattr(solution, name) for name in ("rate", "evaluations", "seconds")}
 
 
-def run_job(job: Job) -> Any:
+class Outcome(NamedTuple):
+    value: Any
+    unwatched: tuple[str, ...]  # files that the solver imported, and that its hash does not cover
+
+
+def run_job(job: Job) -> Outcome:
     """What a worker calls."""
     if job.numerics != numerics():
         raise RunError("a worker runs another version of simband; install the same one everywhere")
     one_blas_thread()  # for good: other threads of this worker may be in the middle of a job
-    try:
-        return job.compute()
-    except (InputError, RunError, MemoryError):
-        raise
-    except (Exception, SystemExit) as error:
-        if job.method.code is None:
-            raise
-        raise RunError(f"{job.method.name} failed: {describe_failure(error)}") from error
+    with job.method.running() as unwatched:
+        return Outcome(job.compute(), tuple(sorted(unwatched)))

@@ -1,44 +1,57 @@
 """Refusing what cannot fit in memory, before anything is allocated."""
 
+from dataclasses import replace
+
 from simband.circuit.nodes import expected_node_count
 from simband.circuit.system import System
 from simband.config.setup import Setup
 from simband.link.memory import batch_size, factor_bytes, link_bytes, solving_bytes
 from simband.machine import check_memory
 from simband.solvers.solver import Solver
-from simband.solvers.unfolded import UnfoldedSolver
+from simband.solvers.unfolded import StagedSolver, UnfoldedSolver
 from simband.training.backprop import TAPE_BYTES
 
 _INTERPRETER = 150 * 2**20
 
 
-def job_bytes(setup: Setup, trained: Solver | None = None) -> int:
-    """An estimate of one worker's peak, with the training of `trained` if that is given."""
-    system, needed = setup.system, _INTERPRETER + solving_bytes(setup.system)
-    if trained is None:
-        return needed
-    needed += 16 * setup.training.channels * system.subcarriers * system.users * system.atoms
-    if isinstance(trained, UnfoldedSolver) and trained.learned:
-        stages = trained.stages * (1 if setup.training.backprop == "blockwise" else trained.outer)
-        taped = stages * min(setup.training.batch, batch_size(system))
-        nodes = expected_node_count(system)
-        waves = 64 * nodes * system.layers * system.atoms * system.antennas
-        needed += min(TAPE_BYTES, taped * factor_bytes(system, nodes))
-        needed += taped * (waves + link_bytes(system) // 4)
-    return needed
+def job_bytes(setup: Setup, solver: Solver, trains: bool = False) -> int:
+    """An estimate of one worker's peak."""
+    needed = _INTERPRETER + solving_bytes(setup.system) + _parameter_bytes(setup, solver, trains)
+    return needed + _training_bytes(setup, solver) if trains else needed
 
 
-def check_job_fits(setup: Setup, trained: Solver | None = None, remote: bool = False) -> int:
-    """Returns the estimate. A `remote` job is left for its worker to check."""
-    needed = job_bytes(setup, trained)
-    if remote:
-        return needed
-    more = ", or training.channels" if trained else ""
+def check_job_fits(setup: Setup, solver: Solver, trains: bool = False) -> None:
+    needed = job_bytes(setup, solver, trains)
+    if 2 * _parameter_bytes(setup, solver, trains) > needed:
+        what = f"solver: a parameter for each of {solver.stages:,} × {solver.outer:,} stages"
+        check_memory(needed, what, "lower solver.stages or solver.outer")
+    more = ", training.channels or solver.stages" if trains else ""
     check_memory(
         needed,
         f"system: {_size_of(setup.system)}",
         f"lower system.rows, system.columns, system.layers or the bands' subcarriers{more}",
     )
+
+
+def _parameter_bytes(setup: Setup, solver: Solver, trains: bool) -> int:
+    if not isinstance(solver, StagedSolver):
+        return 0
+    few = replace(solver, stages=1, outer=1, parameters={}).initial_parameters(setup.system)
+    # Training adds Adam's moments, and a gradient or two trials for each channel of a batch.
+    copies = 8 + 4 * min(setup.training.batch, setup.training.channels) if trains else 4
+    return copies * solver.stages * solver.outer * sum(values.nbytes for values in few.values())
+
+
+def _training_bytes(setup: Setup, solver: Solver) -> int:
+    system = setup.system
+    needed = 16 * setup.training.channels * system.subcarriers * system.users * system.atoms
+    if isinstance(solver, UnfoldedSolver) and solver.learned:
+        stages = solver.stages * (1 if setup.training.backprop == "blockwise" else solver.outer)
+        taped = stages * min(setup.training.batch, batch_size(system))
+        nodes = expected_node_count(system)
+        waves = 64 * nodes * system.layers * system.atoms * system.antennas
+        needed += min(TAPE_BYTES, taped * factor_bytes(system, nodes))
+        needed += taped * (waves + link_bytes(system) // 4)
     return needed
 
 

@@ -1,4 +1,8 @@
-"""Workers as processes on this machine."""
+"""Workers as processes on this machine.
+
+This is the standard library's pool, not loky's. That is a fork of it, in which one dead worker
+also fails every job under way, so the retries and the handling of signals would stay ours.
+"""
 
 import contextlib
 import multiprocessing
@@ -8,10 +12,22 @@ import threading
 from collections.abc import Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from multiprocessing.context import SpawnContext, SpawnProcess
 from typing import Any
 
 from simband.jobs.job import Job, run_job
 from simband.jobs.pool import Pool
+
+
+class _OwnProcesses(SpawnContext):
+    """Remembers the processes that it makes, since the program may have others."""
+
+    def __init__(self) -> None:
+        self.made: list[SpawnProcess] = []
+
+    def Process(self, **arguments: Any) -> SpawnProcess:  # type: ignore[override]
+        self.made.append(SpawnProcess(**arguments))
+        return self.made[-1]
 
 
 class LocalPool(Pool):
@@ -37,15 +53,16 @@ class LocalPool(Pool):
 
     def close(self) -> None:
         if self._executor:
-            for process in multiprocessing.active_children():
-                process.kill()
+            for process in self._context.made:
+                if process.is_alive():
+                    process.kill()
             self._executor.shutdown()
             self._executor = None
 
     def _submit(self, job: Job) -> Future[Any]:
         if self._executor is None:
-            context = multiprocessing.get_context("spawn")
-            self._executor = ProcessPoolExecutor(self._workers, context, _start_worker)
+            self._context = _OwnProcesses()
+            self._executor = ProcessPoolExecutor(self._workers, self._context, _start_worker)
         with _interrupts_held():
             return self._executor.submit(run_job, job)
 

@@ -1,13 +1,14 @@
 """Channel realisations: Rayleigh fading from seeded streams, or the user's own."""
 
+import itertools
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from simband.circuit.arrays import Array, digest
-from simband.circuit.system import SPEED_OF_LIGHT, System
-from simband.errors import InputError
+from simband.circuit.system import SPEED_OF_LIGHT, System, check_system
+from simband.errors import InputError, check_type
 from simband.settings import Choice, Number
 
 SEED = Number(0, 2**53 - 1, whole=True)
@@ -67,6 +68,7 @@ def draw_channels(
     system: System, count: int, *, seed: int = 0, stream: str = "test", first: int = 0
 ) -> Channels:
     """Samples `first` onward of the "test" or "training" stream: i.i.d. CN(0, 1) fading."""
+    check_system(system)
     count = _SAMPLES.checked("count", count)
     fading = np.empty((count, *fading_shape(system)), complex)
     generators = _generators(seed, stream, first, count, _FADING)
@@ -102,20 +104,46 @@ def checked_array(name: str, values: Any, dtype: type) -> Array:
             f"'{name}' holds NaN, infinity or values above {LARGEST_VALUE:g}; "
             "remove or replace them"
         )
-    if dtype is float and array.dtype.kind == "c":
-        if array.imag.any():
-            raise InputError(f"'{name}' is complex; give real numbers")
-        array = array.real
+    if dtype is float:
+        array = real_array(name, array)
     return array.astype(dtype, order="C", copy=False)
 
 
+def real_array(name: str, values: Any) -> Array:
+    array = np.asarray(values)
+    if array.dtype.kind == "c" and array.imag.any():
+        raise InputError(f"'{name}' is complex; give real numbers (np.angle turns t into phases)")
+    try:
+        return array.real.astype(float, copy=False)
+    except (TypeError, ValueError):
+        raise InputError(f"'{name}' holds {array.dtype.name} values; give real numbers") from None
+
+
+def check_channels(channels: Any, system: System) -> None:
+    mend = "wrap an array as Channels(fading), or use draw_channels or load_channels"
+    check_type("channels", channels, Channels, mend)
+    channels.check_fits(system)
+
+
 def check_shape(name: str, found: tuple[int, ...], expected: tuple[int, ...]) -> None:
-    if found != expected:
-        axes = "subcarrier, user, atom" if name == "fading" else "layer, atom"
-        raise InputError(
-            f"'{name}' has shape {found}, expected {expected} as [sample, {axes}]; "
-            "reorder its axes, or change the system to match"
-        )
+    if found == expected:
+        return
+    axes = ("layer", "atom") if name == "phases" else ("subcarrier", "user", "atom")
+    each, mend = expected[-len(axes) :], "reorder its axes, or change the system to match"
+    names = ("sample", *axes)[-len(found) :] if len(found) - len(axes) in (0, 1) else ()
+    orders = [
+        order
+        for order in itertools.permutations(range(len(names)))
+        if tuple(found[axis] for axis in order[-len(axes) :]) == each
+    ]
+    if orders and orders[0] != tuple(range(len(names))):
+        if len(found) == len(expected) > len(axes):
+            expected = (found[orders[0][0]], *each)
+        fits = (", ".join(names[axis] for axis in np.argsort(order)) for order in orders[:3])
+        mend = f"it would fit if its axes are [{'] or ['.join(fits)}], so reorder them"
+    raise InputError(
+        f"'{name}' has shape {found}, expected {expected} as [sample, {', '.join(axes)}]; {mend}"
+    )
 
 
 def _generators(

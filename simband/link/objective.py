@@ -7,10 +7,10 @@ import numpy as np
 from simband.circuit.arrays import Array, transposed
 from simband.circuit.circuit import circuit_of
 from simband.circuit.field import SOLVING_TOLERANCE
-from simband.circuit.system import System
+from simband.circuit.system import System, check_system
 from simband.circuit.waves import Waves
-from simband.errors import InputError
-from simband.link.channels import check_shape, checked_array, fading_shape, link_gain
+from simband.errors import InputError, check_type
+from simband.link.channels import check_shape, checked_array, fading_shape, link_gain, real_array
 from simband.link.precoding import PRECODING_NAMES, PRECODINGS
 from simband.link.rates import Rate
 
@@ -33,6 +33,7 @@ class Objective:
         precoding: str = "water-filling",
         tolerance: float = SOLVING_TOLERANCE,
     ) -> None:
+        check_system(system)
         fading = checked_array("fading", fading, complex)
         self._batch = fading.shape[:-3][:1]
         check_shape("fading", fading.shape, (*self._batch, *fading_shape(system)))
@@ -65,10 +66,7 @@ class Objective:
         return -float(np.sum(point.rate)), -point.gradient().reshape(np.shape(phases))
 
     def _propagate(self, phases: Array) -> tuple[Waves, Array]:
-        phases = np.array(phases, dtype=float)
-        if phases.shape != self.shape and phases.shape != (np.prod(self.shape),):
-            raise InputError(f"phases have shape {phases.shape}, expected {self.shape} or flat")
-        phases = phases.reshape(-1, *self.shape[-2:])
+        phases = self._by_sample("phases", phases).copy()
         # P1 and the first stage after it are at the same phases, and share one solve.
         if self._last is None or not np.array_equal(phases, self._last[0]):
             self._last = None  # free the old factors before making new ones
@@ -76,6 +74,12 @@ class Objective:
             self._last = phases, waves, self._receivers @ waves.field
             self.evaluations += 1
         return self._last[1:]
+
+    def _by_sample(self, name: str, angles: Array) -> Array:
+        angles = real_array(name, angles)
+        if angles.shape != self.shape and angles.shape != (np.prod(self.shape),):
+            raise InputError(f"'{name}' has shape {angles.shape}, expected {self.shape} or flat")
+        return angles.reshape(len(self._receivers), *self.shape[-2:])
 
     def _as_given(self, values: Array) -> Array:
         return values if self._batch else values[0]
@@ -116,7 +120,7 @@ class Point:
     def hessian_product(self, direction: Array, band_weights: Array | None = None) -> Array:
         """[layer, atom]: the change of `gradient(band_weights)` along `direction`."""
         receivers = self._objective._receivers
-        turn = 1j * np.reshape(direction, (-1, *self._objective.shape[-2:]))
+        turn = 1j * self._objective._by_sample("direction", direction)
 
         def sensitivity_change(field_change: Array) -> Array:
             return transposed(receivers) @ self._rate.sensitivity_change(receivers @ field_change)
@@ -140,12 +144,13 @@ class Point:
 
 def _mix(by_band: Array, weights: Array | None) -> Array:
     if weights is not None:
-        by_band = by_band * np.asarray(weights)[..., None, None]
+        by_band = by_band * real_array("band_weights", weights)[..., None, None]
     return by_band.sum(axis=-3)
 
 
 def check_gradient(objective: Objective, phases: Array, *, seed: int = 0) -> float:
     """The relative error of the gradient against central differences, in five random directions."""
+    check_type("objective", objective, Objective, "make one with Objective(system, fading)")
     phases = np.reshape(phases, objective.shape)
     gradient, step = objective.at(phases).gradient(), 1e-5
     directions = np.random.default_rng(seed).standard_normal((5, *objective.shape))

@@ -11,7 +11,6 @@ import numpy as np
 from scipy.io import savemat
 
 from simband.files import hdf5
-from simband.files.atomic import atomic_file, keep_earlier
 from simband.files.model_file import read_model
 from simband.files.solution_file import LAYOUT, read_solution
 from simband.files.sweep_file import MEASURES, read_sweep
@@ -97,17 +96,6 @@ def mat_file(path: Path) -> bytes:
     buffer = io.BytesIO()
     savemat(buffer, {**variables, "configuration": json.dumps(configuration)}, oned_as="column")
     return _MAT_HEADER + buffer.getvalue()[len(_MAT_HEADER) :]
-
-
-def write_export(path: Path, data: bytes) -> None:
-    """The name may be that of the user's own data, so a different file there is kept aside."""
-
-    def keep_if_different() -> None:
-        if path.exists() and (path.stat().st_size != len(data) or path.read_bytes() != data):
-            keep_earlier(path, "held something else")
-
-    with atomic_file(path, keep_if_different) as file:
-        file.write(data)
 
 
 def _indexed(axes: Sequence[str], columns: dict[str, Any]) -> bytes:

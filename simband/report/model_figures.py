@@ -1,23 +1,21 @@
 """What training did: learning curves, and the learned parameters by stage."""
 
-from pathlib import Path
-
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from simband.circuit.band import gigahertz
-from simband.report.style import legend_below, line_style, log_ticks, new_figure
+from simband.report.style import Sheet, legend_below, line_style, log_ticks, new_figure
 from simband.training.model import Model
 
 _PANELS = {"step": "Step", "band_steps": "Step", "look_ahead": "Look-ahead"}
 
 
-def draw_learning(models: dict[str, Model], stem: Path) -> bool:
+def draw_learning(models: dict[str, Model], sheet: Sheet) -> bool:
     """Returns whether there was anything to draw."""
     curves = {label: m.learning_curve for label, m in models.items() if len(m.learning_curve)}
     if not curves:
         return False
-    with new_figure(stem) as figure:
+    with new_figure(sheet) as figure:
         axes = figure.add_subplot(xlabel="Epoch", ylabel="Training rate (Mbit/s)")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         handles = []
@@ -28,31 +26,33 @@ def draw_learning(models: dict[str, Model], stem: Path) -> bool:
     return True
 
 
-def draw_parameters(models: dict[str, Model], stem: Path) -> bool:
+def draw_parameters(models: dict[str, Model], sheet: Sheet) -> bool:
     """One panel for each kind of parameter. Returns whether there was anything to draw."""
-    panels: dict[str, list[tuple[int, np.ndarray]]] = {}
+    panels: dict[tuple[str, str], list[tuple[int, np.ndarray]]] = {}  # by title and axis
     for index, model in enumerate(models.values()):
-        solver = model.solver
+        solver, bands = model.solver, model.configuration["system"]["bands"]
         for name, values in solver.parameters.items():
-            if values.shape[:2] != (solver.outer, solver.stages) or np.iscomplexobj(values):
-                continue
             title = _PANELS.get(name, name.replace("_", " ").capitalize())
-            series = values.reshape(solver.outer * solver.stages, -1).T
-            for column, by_stage in enumerate(series[:8]):
+            if np.iscomplexobj(values):
+                title, values = f"{title}, magnitude", np.abs(values)
+            if values.shape[:2] == (solver.outer, solver.stages):
+                axis, series = "Stage", values.reshape(solver.outer * solver.stages, -1).T
+            else:  # a user's own, of any shape
+                axis, series = "Entry", values.reshape(1, values.size)
+            for column, by_stage in enumerate(series[:8] if values.size else ()):
                 band = ""
-                if name == "band_steps":
-                    bands = model.configuration["system"]["bands"]
+                if name == "band_steps" and len(series) == len(bands):
                     band = f", {gigahertz(bands[column]['frequency'])}"
-                panels.setdefault(title + band, []).append((index, by_stage))
+                panels.setdefault((title + band, axis), []).append((index, by_stage))
     if not panels:
         return False
     rows, handles = -(-len(panels) // 2), {}
-    with new_figure(stem, 0.3 + 1.05 * rows) as figure:
-        for number, (title, lines) in enumerate(panels.items(), 1):
+    with new_figure(sheet, 0.3 + 1.05 * rows) as figure:
+        for number, ((title, axis), lines) in enumerate(panels.items(), 1):
             axes = figure.add_subplot(rows, min(2, len(panels)), number, title=title)
             axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
-            if number > len(panels) - 2:
-                axes.set_xlabel("Stage")
+            if number > len(panels) - 2 or axis != "Stage":
+                axes.set_xlabel(axis)
             for index, values in lines:
                 stages = np.arange(1, len(values) + 1)
                 (handles[index],) = axes.plot(

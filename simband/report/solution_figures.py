@@ -1,26 +1,23 @@
 """One solved channel: its phases, its powers, and what the last layer radiates."""
 
-from pathlib import Path
-
 import numpy as np
 
 from simband.circuit.arrays import Array, adjoint, squared
 from simband.circuit.band import Band
 from simband.circuit.geometry import grid
 from simband.files.solution_file import StoredSolution
-from simband.report.style import legend_below, line_style, new_figure
+from simband.report.style import Sheet, legend_below, line_style, new_figure
 
 _FLOOR_DB = -30
 _HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\")
 
 
-def draw_solution(solution: StoredSolution, stem: Path) -> list[Path]:
+def draw_solution(solution: StoredSolution, sheet: Sheet) -> list[Sheet]:
     """Draw the first sample that `solution` holds."""
-    stems = []
-    for name, draw in ("phases", _draw_phases), ("power", _draw_power), ("pattern", _draw_pattern):
-        stems.append(stem.with_name(f"{stem.name}-{name}"))
-        draw(solution, stems[-1])
-    return stems
+    plots = {"phases": _draw_phases, "power": _draw_power, "pattern": _draw_pattern}
+    for name, draw in plots.items():
+        draw(solution, sheet.of(name))
+    return [sheet.of(name) for name in plots]
 
 
 def radiated_pattern(solution: StoredSolution, band: int, u: Array, v: Array) -> Array:
@@ -39,11 +36,11 @@ def radiated_pattern(solution: StoredSolution, band: int, u: Array, v: Array) ->
     )
 
 
-def _draw_phases(solution: StoredSolution, stem: Path) -> None:
+def _draw_phases(solution: StoredSolution, sheet: Sheet) -> None:
     system, phases = solution.configuration["system"], solution.arrays["phases"][0]
     columns = min(len(phases), 2 if len(phases) <= 4 else 4)
     rows = -(-len(phases) // columns)
-    with new_figure(stem, 0.4 + min(2.2, 2.8 / columns) * rows) as figure:
+    with new_figure(sheet, 0.4 + min(2.2, 2.8 / columns) * rows) as figure:
         for layer, values in enumerate(phases):
             axes = figure.add_subplot(rows, columns, layer + 1, title=f"Layer {layer + 1}")
             face = values.reshape(system["rows"], system["columns"])
@@ -56,10 +53,10 @@ def _draw_phases(solution: StoredSolution, stem: Path) -> None:
         bar.set_ticks([0, np.pi, 2 * np.pi], labels=["0", "π", "2π"])
 
 
-def _draw_power(solution: StoredSolution, stem: Path) -> None:
+def _draw_power(solution: StoredSolution, sheet: Sheet) -> None:
     bands = _bands(solution)
     powers = _by_band(solution, squared(solution.arrays["precoders"][0]).sum(axis=1))
-    with new_figure(stem, 0.3 + 1.1 * len(bands)) as figure:
+    with new_figure(sheet, 0.3 + 1.1 * len(bands)) as figure:
         panels = figure.subplots(len(bands), sharey=True, squeeze=False)[:, 0]
         for axes, band, by_user in zip(panels, bands, powers, strict=True):
             edges = (np.arange(band.subcarriers + 1) * band.subcarrier_width - band.width / 2) / 1e6
@@ -82,12 +79,12 @@ def _draw_power(solution: StoredSolution, stem: Path) -> None:
         legend_below(figure, handles, [f"User {user + 1}" for user in range(len(handles))])
 
 
-def _draw_pattern(solution: StoredSolution, stem: Path) -> None:
+def _draw_pattern(solution: StoredSolution, sheet: Sheet) -> None:
     bands = _bands(solution)
     u, v = np.meshgrid(*[np.linspace(-1, 1, 161)] * 2)
     columns = min(len(bands), 2)
     rows = -(-len(bands) // columns)
-    with new_figure(stem, 0.4 + 1.4 * rows * (3 - columns) ** 0.7) as figure:
+    with new_figure(sheet, 0.4 + 1.4 * rows * (3 - columns) ** 0.7) as figure:
         for index, band in enumerate(bands):
             power = np.array(
                 [radiated_pattern(solution, index, *row) for row in zip(u, v, strict=True)]

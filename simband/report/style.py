@@ -4,6 +4,7 @@ import contextlib
 import io
 import warnings
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +12,10 @@ import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from simband.files.atomic import write_bytes
+from simband.files.replacing import replace_bytes
 
 COLUMN_INCHES = 3.5
+_MARK = "Drawn by simband"
 RATE_AXIS = "Sum rate (Mbit/s)"
 _SETTINGS = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],  # both come with Matplotlib
@@ -47,6 +49,26 @@ _COLOURS = (
 )
 _MARKERS = "os^vDP*X<>hp"
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Where a figure goes. Its files bear the `stamp` of the data that they show."""
+
+    stem: Path
+    stamp: str = ""
+
+    def path(self, suffix: str) -> Path:
+        return self.stem.with_name(f"{self.stem.name}.{suffix}")
+
+    def of(self, plot: str) -> "Sheet":
+        """The sheet of one of a file's plots. That of the rate has the file's own name."""
+        name = self.stem.name if plot == "rate" else f"{self.stem.name}-{plot}"
+        return replace(self, stem=self.stem.with_name(name))
+
+    @property
+    def is_current(self) -> bool:
+        return self.path("png").is_file() and self.stamp.encode() in self.path("png").read_bytes()
 
 
 def line_style(index: int) -> dict[str, Any]:
@@ -93,13 +115,15 @@ def log_ticks(axes: Axes, which: str, values: Any = None) -> None:
 
 
 @contextlib.contextmanager
-def new_figure(stem: Path, height: float = 2.4) -> Iterator[Figure]:
-    """A figure that is saved as `stem`.pdf and `stem`.png, the same bytes for the same data."""
+def new_figure(sheet: Sheet, height: float = 2.4) -> Iterator[Figure]:
+    """A figure that is saved as PDF and PNG, the same bytes for the same data."""
     with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|constrained_layout")
         figure = Figure((COLUMN_INCHES, height), layout="constrained")
         yield figure
-        for suffix, metadata in ("pdf", {"CreationDate": None}), ("png", {}):
+        made_by = f"{_MARK} {sheet.stamp}".strip()
+        formats = {"pdf": {"CreationDate": None, "Creator": made_by}, "png": {"Software": made_by}}
+        for suffix, metadata in formats.items():
             image = io.BytesIO()
             figure.savefig(image, format=suffix, dpi=250, metadata=metadata)
-            write_bytes(stem.with_name(f"{stem.name}.{suffix}"), image.getvalue())
+            replace_bytes(sheet.path(suffix), image.getvalue(), _MARK.encode())

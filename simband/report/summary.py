@@ -1,6 +1,5 @@
 """The README of a results folder: figures, tables, and a computed verdict on each claim."""
 
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -8,11 +7,12 @@ from urllib.parse import quote
 
 import numpy as np
 
-from simband.errors import SimbandWarning
-from simband.files.atomic import write_bytes
+from simband.errors import warn
 from simband.files.claim import Claim
+from simband.files.replacing import replace_bytes
 from simband.files.sweep_file import SweepResult
 from simband.report.statistics import compare, verdict, with_margin
+from simband.report.style import Sheet
 from simband.report.tables import escaped, markdown, rate_table
 
 _MARK = "<!-- Written by `simband plot`, which replaces this file. -->"
@@ -27,16 +27,11 @@ The intervals cover the choice of test channels, not that of the training seed, 
 widened for the number of comparisons."""
 
 
-def figure_stem(name: str, plot: str) -> str:
-    return name if plot == "rate" else f"{name}-{plot}"
-
-
 def write_summary(folder: Path, by_name: Mapping[str, SweepResult]) -> Path:
     path = folder / "README.md"
     if path.exists() and not path.read_bytes().startswith(_MARK.encode()):
         path = folder / "README-results.md"
-        message = f"{folder / 'README.md'} is not simband's, so the report goes to {path}"
-        warnings.warn(message, SimbandWarning, stacklevel=2)
+        warn(f"{folder / 'README.md'} is not simband's, so the report goes to {path}")
     results = [replace(result, name=name) for name, result in by_name.items()]
     results.sort(key=lambda result: (_GROUP_ORDER.get(result.group, 3), result.title.lower()))
     verdicts = [
@@ -50,7 +45,7 @@ def write_summary(folder: Path, by_name: Mapping[str, SweepResult]) -> Path:
         blocks.append(markdown([["Sweep", "Claim", "Verdict", "Where it falls short"], *verdicts]))
     for result in results:
         blocks.extend(_section(folder, result))
-    write_bytes(path, ("\n\n".join(blocks) + "\n").encode())
+    replace_bytes(path, ("\n\n".join(blocks) + "\n").encode(), _MARK.encode())
     return path
 
 
@@ -71,9 +66,14 @@ def _section(folder: Path, result: SweepResult) -> Iterator[str]:
     source = f"Sweep {result.name}: {result.rate.shape[-1]} test channels"
     yield escaped(f"{result.description} {source}, seed {result.configuration['seed']}.")
     for plot in result.plots:
-        image = f"{figure_stem(result.name, plot)}.png"
-        if (folder / image).exists():
-            yield f'<img src="{quote(image)}" width="480" alt="{plot}">'
+        sheet = Sheet(folder / result.name, result.stamp).of(plot)
+        if sheet.is_current:
+            yield f'<img src="{quote(sheet.path("png").name)}" width="480" alt="{plot}">'
+        elif sheet.path("png").exists():
+            yield escaped(
+                f"{sheet.path('png').name} is not drawn from these numbers. "
+                f"To redraw it: simband plot --figure {result.name}"
+            )
     yield markdown(rate_table(result))
     if not result.finished.all():
         yield "**Unfinished.** Run the sweep again to complete it."

@@ -1,7 +1,6 @@
 """A sweep's rates: against its points, against evaluations, or against time."""
 
 import textwrap
-from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,17 +8,17 @@ from matplotlib.axes import Axes
 from simband.circuit.arrays import Array
 from simband.files.sweep_file import SweepResult
 from simband.report.statistics import mean_and_margin
-from simband.report.style import RATE_AXIS, legend_below, line_style, log_ticks, new_figure
+from simband.report.style import RATE_AXIS, Sheet, legend_below, line_style, log_ticks, new_figure
 
 _LOG_RATIO = 25  # points that span more get a logarithmic axis
 
 
-def draw_rates(result: SweepResult, plot: str, stem: Path) -> None:
+def draw_rates(result: SweepResult, plot: str, sheet: Sheet) -> None:
     means, margins = mean_and_margin(result.rate)
     if plot == "rate" and len(result.points) == 1:
-        _draw_ranking(result.labels, means[:, 0], margins[:, 0], stem)
+        _draw_ranking(result.labels, means[:, 0], margins[:, 0], sheet)
         return
-    with new_figure(stem) as figure:
+    with new_figure(sheet) as figure:
         axes = figure.add_subplot(ylabel=RATE_AXIS)
         positions = _point_axis(axes, result) if plot == "rate" else _cost_axis(axes, result, plot)
         is_spread = axes.get_xscale() == "log" or not result.vary
@@ -44,10 +43,10 @@ def draw_rates(result: SweepResult, plot: str, stem: Path) -> None:
         legend_below(figure, handles, list(result.labels))
 
 
-def _draw_ranking(labels: tuple[str, ...], means: Array, margins: Array, stem: Path) -> None:
+def _draw_ranking(labels: tuple[str, ...], means: Array, margins: Array, sheet: Sheet) -> None:
     """A single point: one row for each method, the best on top."""
     order, rows = np.argsort(means), range(len(labels))
-    with new_figure(stem, 0.6 + 0.16 * len(labels)) as figure:
+    with new_figure(sheet, 0.6 + 0.16 * len(labels)) as figure:
         axes = figure.add_subplot(xlabel=RATE_AXIS, ylim=(-0.6, len(labels) - 0.4))
         axes.errorbar(means[order], rows, xerr=margins[order], fmt="k.", capsize=2, elinewidth=0.8)
         axes.set_yticks(rows, [labels[index] for index in order])

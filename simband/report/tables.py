@@ -1,13 +1,14 @@
 """Tables for the terminal and for Markdown."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from simband.circuit.arrays import Array
 from simband.files.sweep_file import SweepResult
 from simband.report.statistics import mean_and_margin, with_margin
+from simband.runs.testing import Measures
 
 Table = Sequence[Sequence[str]]  # its first row is the header
 COST_HEADER = ("Method", "Evaluations", "Rate (Mbit/s)", "ms for each channel")
@@ -21,6 +22,10 @@ def cost_row(label: str, rate: Array, evaluations: Array, seconds: Array) -> lis
         with_margin(float(mean), float(margin)),
         f"{1e3 * seconds.mean():.1f}",
     ]
+
+
+def cost_table(tests: Mapping[str, Measures]) -> Table:
+    return [COST_HEADER, *(cost_row(label, **vars(test)) for label, test in tests.items())]
 
 
 def rate_table(result: SweepResult) -> Table:

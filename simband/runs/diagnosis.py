@@ -1,15 +1,12 @@
-"""What a system is like before any solver has touched it, and what to beware of."""
+"""What a system is like before any solver has touched it."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
-from simband.circuit.arrays import diagonal, squared
-from simband.circuit.band import Band, gigahertz
+from simband.circuit.arrays import squared
+from simband.circuit.band import Band
 from simband.circuit.field import SOLVING_TOLERANCE, checked_field, node_count
-from simband.circuit.geometry import offsets
-from simband.circuit.models import network_of
 from simband.circuit.system import SPEED_OF_LIGHT, System
 from simband.link.channels import draw_channels, link_gain
 from simband.link.memory import batch_size
@@ -17,7 +14,6 @@ from simband.link.rates import UplinkRate
 from simband.link.water_filling import WaterFilling
 
 _STARVED = 0.15  # of an equal share of the rate
-_COARSE = 0.3  # the relative change from one tabulated frequency to the next
 
 
 @dataclass(frozen=True)
@@ -61,55 +57,3 @@ def starved_bands(reports: list[BandReport]) -> list[str]:
         for report in reports
         if report.rate_share < _STARVED / len(reports)
     ]
-
-
-def coupling_cautions(system: System) -> list[str]:
-    """Where a table says less than the results will seem to."""
-    table, cautions = system.coupling, []
-    if table is None:
-        return []
-    if np.abs(diagonal(table.z_face)).max() < system.impedance / 10:
-        cautions.append(
-            f"{table.source}: its self impedances are tiny beside {system.impedance:g} Ω; "
-            "they are read in Ω, not as normalised values or S-parameters"
-        )
-    for band in system.bands:
-        rows = table.rows_for(band, system.bands)
-        known, z_feed = table.frequencies[rows], table.z_feed[rows]
-        if len(known) == 1:
-            cautions.append(
-                f"{table.source}: the band at {band} has one frequency, {gigahertz(known[0])}, "
-                "so its coupling is taken as flat"
-            )
-        elif known[-1] > 2 * known[0] or np.linalg.norm(
-            np.diff(z_feed, axis=0)
-        ) > _COARSE * np.linalg.norm(z_feed[1:]):
-            cautions.append(
-                f"{table.source}: its frequencies around {band} are too far apart for a "
-                "reliable interpolation; add more of them"
-            )
-    return cautions
-
-
-@lru_cache(maxsize=64)  # a sweep asks once for each method
-def model_cautions(system: System) -> list[str]:
-    """Where the chosen model is stretched."""
-    cautions = []
-    if system.model == "cascade":
-        for band in system.bands:
-            network = network_of(system, band, np.array([band.frequency]))
-            used = (network.feed, network.crossing)[: min(system.layers, 2)]
-            gain = max(np.linalg.norm(block[0], 2) for block in used)
-            if gain > 1.01:
-                cautions.append(
-                    f"at {band} the cascade amplifies some waves by {gain:.2f} in a gap, "
-                    "as its atoms are too large for the formula; its rates there are too high"
-                )
-    elif system.coupling is None:
-        nearest = np.linalg.norm(offsets(system)[2], axis=-1).min() / system.wavelength
-        if nearest < system.antenna_radius + system.resolved_atom_radius - 1e-9:
-            cautions.append(
-                "the antennas' spheres reach into those of the first layer's atoms, where the "
-                "Chu model is only a rough guide; raise system.depth"
-            )
-    return cautions

@@ -1,5 +1,7 @@
 """How long-running work tells its caller where it is."""
 
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Protocol
 
 
@@ -8,3 +10,7 @@ class Progress(Protocol):
 
     def reset(self, total: int) -> None: ...
     def update(self, n: int = 1) -> object: ...
+    def set_postfix_str(self, s: str, refresh: bool) -> None: ...
+
+
+Bars = Callable[[str, str], AbstractContextManager[Progress]]  # from a description and a unit

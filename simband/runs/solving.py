@@ -1,67 +1,52 @@
-"""One method on many channels, streamed: memory does not grow with their number."""
+"""`simband solve`: one method or model on the test channels, with all that it finds stored."""
 
 import contextlib
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from simband.circuit.arrays import Array, digest
-from simband.config.methods import Method
-from simband.config.setup import Setup
-from simband.files.channels import ChannelFile
-from simband.files.provenance import environment, fingerprint
-from simband.files.solution_file import solution_writer
-from simband.jobs.job import SolveJob
-from simband.jobs.pool import Pool
-from simband.link.memory import batch_size
-from simband.runs.progress import Progress
+from simband.config.load import Config
+from simband.files.channels import open_channels
+from simband.files.hdf5_writing import check_destination
+from simband.jobs import Workers
+from simband.runs.choosing import named_method, stored_method
+from simband.runs.progress import Bars
+from simband.runs.testing import Measures, solve_channels
+from simband.runs.training import trained
+from simband.runs.vetting import vet
+from simband.training.train import is_trainable, learns_in_epochs
 
 
-@dataclass(frozen=True)
-class Measures:
-    """[sample] each."""
+def run_solve(
+    config: Config,
+    name: str | None,
+    model: Path | None,
+    channels: Path | None,
+    out: Path,
+    workers: Workers,
+    bars: Bars,
+) -> dict[str, Measures]:
+    """Returns the measures under the method's label."""
+    setup = config.setup
+    if model:
+        method, solver = stored_method(model, name, config)
+        setup = replace(setup, solver=solver)
+    else:
+        method = named_method(name or "", config)
+    solver = method.solver(setup.solver)
+    # Our learners work untrained. A method that is only a fit, such as gd-tuned, does not.
+    needs_fit = not model and is_trainable(solver) and not learns_in_epochs(solver)
+    needed = vet(setup, solver, needs_fit, workers.are_remote)
 
-    rate: Array
-    evaluations: Array
-    seconds: Array
-
-
-def solve_channels(
-    method: Method,
-    setup: Setup,
-    channels: ChannelFile | None,
-    out: Path | None,
-    pool: Pool,
-    progress: Progress,
-) -> Measures:
-    """Solve the user's channels or the seed's test channels, and write them to `out` if given."""
-    total = channels.count if channels else setup.evaluation.channels
-    size = batch_size(setup.system)
-
-    def jobs() -> Iterator[SolveJob]:
-        for first in range(0, total, size):
-            count = min(size, total - first)
-            own = channels.part(first, first + count) if channels else None
-            yield SolveJob(method, setup, first, count, in_full=out is not None, channels=own)
-
-    configuration = {**setup.described(), "evaluation": {"channels": total}}
-    if channels:
-        configuration["fading"] = f"sha256:{channels.sha256}"
-    learned = digest(*setup.solver.parameters.values())
-    identity = fingerprint(method.identity, configuration, learned, environment())
-    measures, waiting = Measures(*np.empty((3, total))), jobs()
-    progress.reset(total=total)
     with contextlib.ExitStack() as stack:
-        store = out and stack.enter_context(
-            solution_writer(out, setup.system, total, method.name, configuration, identity)
-        )
-        for job, arrays in pool.completed(lambda: next(waiting, None)):
-            assert isinstance(job, SolveJob)
-            for name, values in vars(measures).items():
-                values[job.first : job.first + job.count] = arrays[name]
-            if store:
-                store(job.first, arrays)
-            progress.update(job.count)
-    return measures
+        own = None
+        if channels:
+            own = stack.enter_context(open_channels(channels, setup.system, setup.seed, "test"))
+        check_destination(out, "solution")
+        pool = stack.enter_context(workers.open(needed))
+        if needs_fit:
+            fitted = trained(method, setup, None, pool if workers.are_remote else None, bars)
+            setup = replace(setup, solver=fitted.solver)
+        with bars(f"Solving with {method.name}", "channels") as bar:
+            measures = solve_channels(method, setup, own, out, pool, bar)
+    is_untrained = not model and learns_in_epochs(solver)
+    return {f"{method.label}, untrained" if is_untrained else method.label: measures}

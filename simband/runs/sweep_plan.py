@@ -1,12 +1,11 @@
 """What a sweep has to compute. Making the plan finds all bad input before any work starts."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 from simband.config.load import Config
-from simband.config.methods import Method, find_method
+from simband.config.methods import Method
 from simband.config.points import SweepPoint
 from simband.config.setup import Setup
 from simband.config.sweeps import Sweep, SweepMethod
@@ -16,8 +15,10 @@ from simband.files.results import MODELS
 from simband.jobs.job import SolveJob, TrainJob
 from simband.link.memory import batch_size
 from simband.machine import check_memory
+from simband.runs.vetting import vet
 from simband.solvers.solver import Solver
 from simband.solvers.unfolded import StagedSolver
+from simband.training.model import Model
 from simband.training.train import is_trainable
 
 
@@ -38,6 +39,11 @@ class Cell:
         return fingerprint("solve", self.method.identity, described, trained, environment())
 
     @property
+    def judges_its_model(self) -> bool:
+        check = self.method.solver_type.check_serves
+        return bool(self.training) and check not in (Solver.check_serves, StagedSolver.check_serves)
+
+    @property
     def batches(self) -> list[tuple[int, int]]:
         """(first sample, count) for each job."""
         total, size = self.setup.evaluation.channels, batch_size(self.setup.system)
@@ -53,13 +59,16 @@ class Cell:
         )
         return f"{MODELS}/{name}-T{solver.stages}-I{solver.outer}-{self.training.name[:8]}.h5"
 
-    def job(self, first: int, count: int, trained: Solver | None) -> SolveJob:
-        solver = self.setup.solver
-        if trained:
-            solver = replace(
-                solver, parameters=trained.parameters, prepared_start=trained.prepared_start
-            )
-        return SolveJob(self.method, replace(self.setup, solver=solver), first, count)
+    def solver_from(self, model: Model | None) -> Solver:
+        """The cell's settings, with what its model has learned."""
+        if model is None:
+            return self.setup.solver
+        learned, start = model.solver.parameters, model.solver.prepared_start
+        return replace(self.setup.solver, parameters=learned, prepared_start=start)
+
+    def job(self, first: int, count: int, model: Model | None) -> SolveJob:
+        setup = replace(self.setup, solver=self.solver_from(model))
+        return SolveJob(self.method, setup, first, count)
 
 
 @dataclass(frozen=True)
@@ -68,14 +77,6 @@ class Plan:
     setup: Setup  # with the sweep's own changes
     labels: tuple[str, ...]
     cells: tuple[Cell, ...]
-
-    @property
-    def jobs(self) -> Iterator[tuple[Setup, Solver | None]]:
-        """The setup of each test and each training, the latter with its solver."""
-        for cell in self.cells:
-            yield cell.setup, None
-            if job := cell.training:
-                yield job.setup, job.method.solver(job.setup.solver)
 
 
 def plan_sweep(config: Config, sweep: Sweep) -> Plan:
@@ -89,7 +90,7 @@ def plan_sweep(config: Config, sweep: Sweep) -> Plan:
     for row, entry in enumerate(sweep.methods):
         place = entry.method.place
         try:
-            method = find_method(
+            method = config.method(
                 entry.method.text(key), place.folder if place.line else config.folder
             )
         except InputError as error:
@@ -118,15 +119,30 @@ def _plan_cell(
     if entry.retrain:
         return Cell(index, method, setup, TrainJob.of(method, setup))
     base = config.setup_with(sweep.changes + entry.changes)
-    trained = method.solver(base.solver)
-    if isinstance(trained, StagedSolver):
-        try:
-            replace(solver, parameters=trained.initial_parameters(base.system)).check_serves(
-                setup.system
-            )
-        except InputError as error:
-            entry.method.refuse(
-                f"sweeps.{sweep.name}.retrain",
-                f"{entry.name} at {point.value}: {error} (retrain: true)",
-            )
     return Cell(index, method, setup, TrainJob.of(method, base))
+
+
+def vet_plan(plan: Plan, remote: bool) -> int:
+    """Refuse any job that could not run. Returns the memory of the largest."""
+    needed = 0
+    for cell in plan.cells:
+        solver, job = cell.method.solver(cell.setup.solver), cell.training
+        needed = max(needed, vet(cell.setup, solver, remote=remote))
+        if job:
+            untrained = job.method.solver(job.setup.solver)
+            needed = max(needed, vet(job.setup, untrained, trains=True, remote=remote))
+            if isinstance(untrained, StagedSolver):
+                solver = replace(solver, parameters=untrained.initial_parameters(job.setup.system))
+        check_serves(plan, cell, solver)
+    return needed
+
+
+def check_serves(plan: Plan, cell: Cell, solver: Solver) -> None:
+    entry, point = plan.sweep.methods[cell.index[0]], plan.sweep.points[cell.index[1]]
+    try:
+        cell.method.check_serves(solver, cell.setup.system)
+    except InputError as error:
+        key, problem = f"sweeps.{plan.sweep.name}", f"{entry.name} at {point.value}: {error}"
+        if cell.training and not entry.retrain:
+            entry.method.refuse(f"{key}.retrain", f"{problem} (retrain: true)")
+        entry.method.refuse(f"{key}.methods", problem)

@@ -1,184 +1,168 @@
 """Running a plan: recall what is stored, compute the rest, and write the result."""
 
-import json
+import heapq
+import itertools
 import time
-import warnings
-from collections import defaultdict, deque
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
 
-import numpy as np
-
-from simband.circuit.arrays import Array
-from simband.config.setup import differences
-from simband.errors import SimbandWarning
-from simband.files import hdf5
+from simband.circuit.arrays import digest
+from simband.errors import warn
+from simband.files.atomic import atomic_file
+from simband.files.hdf5_writing import result_at
 from simband.files.model_file import StoredModel, write_model
 from simband.files.provenance import fingerprint
 from simband.files.results import Results
-from simband.files.sweep_file import MEASURES, SweepResult, write_sweep
-from simband.jobs.job import Job, TrainJob
+from simband.files.sweep_file import SweepResult, write_sweep
+from simband.jobs.job import Job, Outcome, TrainJob
 from simband.jobs.pool import Pool
 from simband.runs.progress import Progress
-from simband.runs.sweep_plan import Cell, Plan
+from simband.runs.sweep_plan import Cell, Plan, check_serves
+from simband.runs.sweep_table import SweepTable
+from simband.runs.training import warn_of_skipped
 from simband.training.model import Model
 
 _SNAPSHOT_SECONDS = 5
 
 
-@dataclass(frozen=True)
-class _Batch:
+class _Batch(NamedTuple):
     cell: Cell
     first: int
-    count: int
-    timed_in: str  # the sweep that compares its time with others', if any
-
-    @property
-    def key(self) -> str:
-        return fingerprint(self.cell.key, self.first, self.count, *filter(None, [self.timed_in]))
-
-
-def check_destinations(plan: Plan, results: Results) -> None:
-    hdf5.check_destination(results.sweep_path(plan.sweep.name), "sweep")
-    for name in {cell.model_file for cell in plan.cells} - {""}:
-        hdf5.check_destination(results.folder / name, "model")
-
-
-def warn_of_skipped(name: str, model: Model) -> None:
-    if model.skipped:
-        warnings.warn(
-            f"{name}: {model.skipped} training gradients were not finite, and were left out",
-            SimbandWarning,
-            stacklevel=2,
-        )
+    size: int
 
 
 class SweepRun:
     """Each finished job is stored at once, so a run that is stopped loses only those under way."""
 
     def __init__(self, plan: Plan, results: Results) -> None:
-        self._plan, self._results = plan, results
-        sweep = plan.sweep
-        shape = (len(sweep.methods), len(sweep.points), plan.setup.evaluation.channels)
-        self._measures = {name: np.full(shape, np.nan) for name in MEASURES}
+        self.plan, self._results = plan, results
         self._models: dict[str, Model] = {}
-        self._untrained: dict[str, TrainJob] = {}
-        self._missing: dict[str, list[_Batch]] = defaultdict(list)  # twins share one job
-        self._waiting: dict[str, list[_Batch]] = defaultdict(list)  # for a model, by its key
-        self._ready: deque[_Batch] = deque()
-        self._handed_out: dict[Job, _Batch] = {}
-        self._timed_in = sweep.name if "time" in sweep.plots else ""
-        self._last_snapshot = -np.inf
+        self._untrained: list[TrainJob] = []  # the longest last
+        self._waiting: dict[str, list[Cell]] = defaultdict(list)  # for a model, by its key
+        self._missing: dict[str, list[_Batch]] = {}  # by key: twins share one job
+        self._ready: list[tuple[int, int, str]] = []  # a heap of turn, arrival and key
+        self._arrivals = itertools.count()
+        self._handed_out: dict[Job, str] = {}
+        self._is_timed = "time" in plan.sweep.plots
+        self._last_snapshot = -float("inf")
         self.computed = self.reused = 0
 
+    def check_fitted(self, pool: Pool) -> None:
+        """A user's `check_serves` may judge what `fit` learned, so train and ask it beforehand."""
+        cells = [cell for cell in self.plan.cells if cell.judges_its_model]
+        self._recall_models(cells)
+        for job, outcome in pool.completed(self._next_training):
+            self._trained(job, outcome)
+        for cell in cells:
+            check_serves(self.plan, cell, cell.solver_from(self._model_of(cell)))
+
     def run(self, pool: Pool, progress: Progress) -> SweepResult:
-        self._results.prepare()
-        self._recall()
-        progress.reset(total=len(self._untrained) + len(self._missing))
+        cells, table = self.plan.cells, SweepTable(self.plan)
+        self._recall_models(cells)
+        for cell in cells:
+            if cell.training and cell.training.key not in self._models:
+                self._waiting[cell.training.key].append(cell)
+            else:
+                self._queue(cell, table)
+        later = sum(len(cell.batches) for waiting in self._waiting.values() for cell in waiting)
+        progress.reset(total=len(self._untrained) + len(self._missing) + later)
         for job, outcome in pool.completed(self._next_job):
             if isinstance(job, TrainJob):
                 self._trained(job, outcome)
+                for cell in self._waiting.pop(job.key):
+                    progress.update(len(cell.batches) - self._queue(cell, table))
             else:
-                self._solved(self._handed_out.pop(job), outcome)
-            self.computed += 1
+                self._solved(job, outcome, table)
             progress.update()
-        return self._publish()
+        return self._publish(table.result())
 
-    def _recall(self) -> None:
-        for cell in self._plan.cells:
-            job = cell.training
-            if job and job.key not in self._models and job.key not in self._untrained:
-                if stored := self._results.recall_model(job.key):
-                    self._models[job.key] = stored.model
-                    self.reused += 1
-                else:
-                    self._untrained[job.key] = job
-            for batch in (_Batch(cell, *samples, self._timed_in) for samples in cell.batches):
-                if batch.key in self._missing:
-                    self._missing[batch.key].append(batch)
-                elif arrays := self._results.recall_arrays(batch.key):
-                    self._enter(batch, arrays)
-                    self.reused += 1
-                else:
-                    self._missing[batch.key].append(batch)
-                    if job and job.key in self._untrained:
-                        self._waiting[job.key].append(batch)
-                    else:
-                        self._ready.append(batch)
+    def _recall_models(self, cells: Sequence[Cell]) -> None:
+        jobs = {cell.training.key: cell.training for cell in cells if cell.training}
+        for key, job in jobs.items():
+            if key in self._models:
+                continue
+            if stored := self._results.recall_model(key):
+                self._models[key] = stored.model
+                self.reused += 1
+            else:
+                self._untrained.append(job)
+        self._untrained.sort(key=_length)
+
+    def _queue(self, cell: Cell, table: SweepTable) -> int:
+        """Returns the number of new jobs."""
+        model, before = self._model_of(cell), len(self._missing)
+        learned = model and digest(*model.solver.parameters.values())
+        timed_in = self.plan.sweep.name if self._is_timed else None
+        for first, size in cell.batches:
+            key = fingerprint(cell.key, learned, first, size, timed_in)
+            if key in self._missing:
+                self._missing[key].append(_Batch(cell, first, size))
+            elif arrays := self._results.recall_arrays(key):
+                table.enter(cell, first, arrays)
+                self.reused += 1
+            else:
+                self._missing[key] = [_Batch(cell, first, size)]
+                # Where times are compared, points take turns, so a drift in speed hits them alike.
+                turn = first if self._is_timed else 0
+                heapq.heappush(self._ready, (turn, next(self._arrivals), key))
+        return len(self._missing) - before
 
     def _next_job(self) -> Job | None:
         # Points finish as early as they can. The longest training goes first, to shorten the tail.
-        if not self._ready or (self._timed_in and self._waiting):
-            longest = max(self._untrained.values(), key=_length, default=None)
-            return longest and self._untrained.pop(longest.key)
-        # Where times are compared, all points take turns, so a drift in speed hits them alike.
-        batch = min(self._ready, key=lambda b: b.first) if self._timed_in else self._ready[0]
-        self._ready.remove(batch)
-        training = batch.cell.training
-        job = batch.cell.job(
-            batch.first, batch.count, self._models[training.key].solver if training else None
-        )
-        self._handed_out[job] = batch
+        if not self._ready or (self._is_timed and self._waiting):
+            return self._next_training()
+        *_, key = heapq.heappop(self._ready)
+        cell, first, size = self._missing[key][0]
+        job = cell.job(first, size, self._model_of(cell))
+        self._handed_out[job] = key
         return job
 
-    def _trained(self, job: TrainJob, model: Model) -> None:
-        self._results.remember_model(job.key, StoredModel(job.method.name, model))
-        self._models[job.key] = model
-        self._ready.extend(self._waiting.pop(job.key, ()))
+    def _next_training(self) -> Job | None:
+        return self._untrained.pop() if self._untrained else None
 
-    def _solved(self, batch: _Batch, arrays: dict[str, Array]) -> None:
-        self._results.remember_arrays(batch.key, arrays)
-        for twin in self._missing.pop(batch.key):
-            self._enter(twin, arrays)
-        is_due = time.monotonic() > self._last_snapshot + _SNAPSHOT_SECONDS
-        if is_due and np.isfinite(self._measures["rate"][batch.cell.index]).all():
-            write_sweep(self._results.unfinished_path(self._plan.sweep.name), self._result(), None)
+    def _model_of(self, cell: Cell) -> Model | None:
+        return self._models[cell.training.key] if cell.training else None
+
+    def _trained(self, job: Job, outcome: Outcome) -> None:
+        assert isinstance(job, TrainJob)
+        if _may_be_kept(job, outcome):
+            self._results.remember_model(job.key, StoredModel(job.method.name, outcome.value))
+        self._models[job.key] = outcome.value
+        self.computed += 1
+
+    def _solved(self, job: Job, outcome: Outcome, table: SweepTable) -> None:
+        key = self._handed_out.pop(job)
+        if _may_be_kept(job, outcome):
+            self._results.remember_arrays(key, outcome.value)
+        for cell, first, _ in self._missing.pop(key):
+            table.enter(cell, first, outcome.value)
+        self.computed += 1
+        if table.is_finished(cell) and time.monotonic() > self._last_snapshot + _SNAPSHOT_SECONDS:
+            path = self._results.unfinished_path(self.plan.sweep.name)
+            write_sweep(atomic_file(path), table.result())
             self._last_snapshot = time.monotonic()
 
-    def _enter(self, batch: _Batch, arrays: dict[str, Array]) -> None:
-        for name, table in self._measures.items():
-            table[batch.cell.index][batch.first : batch.first + batch.count] = arrays[name]
-
-    def _publish(self) -> SweepResult:
-        results, plan, result = self._results, self._plan, self._result()
-        for name, job in {cell.model_file: cell.training for cell in plan.cells}.items():
+    def _publish(self, result: SweepResult) -> SweepResult:
+        results = self._results
+        for name, job in {cell.model_file: cell.training for cell in self.plan.cells}.items():
             if job:
                 stored = StoredModel(job.method.name, self._models[job.key])
-                # Its name tells its settings. One that other numerics made is kept without a word.
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore", SimbandWarning)
-                    write_model(results.folder / name, stored, results.lock())
+                # The sweep's own file draws the warning, if there is one.
+                write_model(result_at(results.folder / name, results.lock, is_routine=True), stored)
                 warn_of_skipped(name, stored.model)
-        identity = fingerprint([cell.key for cell in plan.cells], result.rate.shape)
-        write_sweep(results.sweep_path(result.name), result, identity, results.lock())
+        write_sweep(result_at(results.sweep_path(result.name), results.lock), result)
         results.unfinished_path(result.name).unlink(missing_ok=True)
         return result
 
-    def _result(self) -> SweepResult:
-        plan, sweep = self._plan, self._plan.sweep
-        configuration, shape = plan.setup.described(), self._measures["rate"].shape[:2]
-        values = [point.value for point in sweep.points]
-        if any(isinstance(value, str) for value in values):
-            values = [value if isinstance(value, str) else f"{value:g}" for value in values]
-        changes = [differences(configuration, cell.setup.described()) for cell in plan.cells]
-        return SweepResult(
-            name=sweep.name,
-            group=sweep.group,
-            title=sweep.title,
-            description=sweep.description,
-            axis=sweep.axis,
-            unit=sweep.unit,
-            shown=sweep.shown,
-            vary=sweep.vary,
-            plots=sweep.plots,
-            claims=sweep.claims,
-            configuration=configuration,
-            methods=tuple(method.name for method in sweep.methods),
-            labels=plan.labels,
-            points=np.array(values),
-            models=np.reshape([cell.model_file for cell in plan.cells], shape),
-            changes=np.reshape([json.dumps(change) for change in changes], shape),
-            **self._measures,
+
+def _may_be_kept(job: Job, outcome: Outcome) -> bool:
+    for path in outcome.unwatched:
+        warn(
+            f"{job.method.name} imports {path} in a way that hides edits to it, so its jobs are "
+            "not kept for resuming; import Python files at the top of the solver's file"
         )
+    return not outcome.unwatched
 
 
 def _length(job: TrainJob) -> int:

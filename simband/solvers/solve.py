@@ -9,10 +9,10 @@ import numpy as np
 from simband.circuit.arrays import Array, wrap
 from simband.circuit.circuit import circuit_of
 from simband.circuit.field import SOLVING_TOLERANCE, checked_field
-from simband.circuit.system import System
+from simband.circuit.system import System, check_system
 from simband.circuit.threads import one_blas_thread
 from simband.errors import RunError
-from simband.link.channels import Channels, link_gain
+from simband.link.channels import Channels, check_channels, link_gain
 from simband.link.memory import batch_size
 from simband.link.objective import Objective
 from simband.link.precoding import PRECODINGS
@@ -20,7 +20,7 @@ from simband.link.rates import DownlinkRate
 from simband.solvers.prepared_start import prepared_start
 from simband.solvers.random_phases import RandomPhases
 from simband.solvers.rounding import nearest_on_grid, refined_on_grid
-from simband.solvers.solver import PreparedStart, Solver
+from simband.solvers.solver import PreparedStart, Solver, check_solver
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,9 @@ class Solution:
 
 def solve(system: System, solver: Solver, channels: Channels) -> Solution:
     """Choose phases and precoders for each channel."""
-    channels.check_fits(system)
+    check_system(system)
+    check_solver(solver)
+    check_channels(channels, system)
     solver.check_serves(system)
     size = batch_size(system)
     with one_blas_thread():

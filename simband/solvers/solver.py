@@ -6,6 +6,7 @@ from typing import ClassVar, NamedTuple
 
 from simband.circuit.arrays import Array
 from simband.circuit.system import MODELS, System
+from simband.errors import check_type
 from simband.link.channels import Channels
 from simband.link.objective import Objective
 from simband.link.precoding import PRECODING_NAMES
@@ -61,3 +62,8 @@ class Solver:
 def recast(solver: Solver, solver_type: type[Solver] = Solver) -> Solver:
     """The same settings and parameters in another class. A plain `Solver` just carries them."""
     return solver_type(**{field.name: getattr(solver, field.name) for field in fields(Solver)})
+
+
+def check_solver(solver: object) -> None:
+    mend = "pass make_solver(name), an instance of your own class, or a model's .solver"
+    check_type("solver", solver, Solver, mend)

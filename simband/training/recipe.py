@@ -1,4 +1,4 @@
-"""The settings of training."""
+"""The settings of training and of testing."""
 
 from dataclasses import dataclass
 
@@ -19,3 +19,11 @@ class Training:
 
     def __post_init__(self) -> None:
         check_settings(self, "training")
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    channels: int = setting(count(10_000_000), 200)
+
+    def __post_init__(self) -> None:
+        check_settings(self, "evaluation")

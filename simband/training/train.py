@@ -7,15 +7,15 @@ from typing import Protocol
 import numpy as np
 
 from simband.circuit.arrays import Array
-from simband.circuit.system import System
+from simband.circuit.system import System, check_system
 from simband.circuit.threads import one_blas_thread
-from simband.errors import RunError
-from simband.link.channels import SEED, Channels, draw_channels
+from simband.errors import RunError, check_type
+from simband.link.channels import SEED, Channels, check_channels, draw_channels
 from simband.link.memory import batch_size
 from simband.settings import values_of
 from simband.solvers.phasor import Phasor
 from simband.solvers.solve import design_system, prepared, start_phases
-from simband.solvers.solver import Parameters, Solver
+from simband.solvers.solver import Parameters, Solver, check_solver
 from simband.solvers.unfolded import UnfoldedSolver
 from simband.training.adam import Adam
 from simband.training.backprop import Backpropagation
@@ -63,7 +63,10 @@ def train(
     DU and MBDU go on from the parameters that they have; `phasor` always starts afresh.
     `on_epoch` gets each epoch's mean training rate.
     """
-    training, seed = training or Training(), SEED.checked("seed", seed)
+    check_system(system)
+    check_solver(solver)
+    training, seed = Training() if training is None else training, SEED.checked("seed", seed)
+    check_type("training", training, Training, "make one, and pass channels as channels=...")
     configuration: dict[str, object] = {
         "seed": seed,
         "system": system.described(),
@@ -73,9 +76,9 @@ def train(
     if channels is None:
         channels = draw_channels(system, training.channels, seed=seed, stream="training")
     else:
+        check_channels(channels, system)
         configuration["training"] = {**values_of(training), "channels": len(channels)}
         configuration["fading"] = f"sha256:{channels.sha256}"
-    channels.check_fits(system)
     solver.check_serves(system)
     system = design_system(system, solver)
     with one_blas_thread():

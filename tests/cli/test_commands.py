@@ -207,7 +207,7 @@ def test_list_and_init():
         (["solve"], "--method"),
         (["solve", "--method", "phaser"], "'phasor'"),
         (["solve", "--method", "gd", "--stages", "0"], "solver.stages"),
-        (["solve", "--method", "gd", "--out", "."], "cannot be read"),
+        (["solve", "--method", "gd", "--out", "."], "is a folder"),
         (["solve", "--model", "absent.h5"], "absent.h5"),
         (["sweep", "--figure", "T_vs_rat"], "'T_vs_rate'"),
         (["sweep", "--workers", "0"], "--workers"),

@@ -5,10 +5,11 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from support import ROOT, refuse, snapshot
+from support import ROOT, refuse, snapshot, succeed
 
 from simband import Band, InputError, System
-from simband.config.load import load_config
+from simband.config.load import Option, load_config
+from simband.config.points import read_points
 from simband.config.sections import SECTIONS
 from simband.config.setup import Setup
 from simband.errors import SimbandWarning
@@ -20,7 +21,7 @@ pytestmark = pytest.mark.usefixtures("empty")
 
 def loaded(text, *changes):
     Path("my.yaml").write_bytes(text if isinstance(text, bytes) else text.encode())
-    return load_config(Path("my.yaml"), [("--set", *change.split("=")) for change in changes])
+    return load_config(Path("my.yaml"), [Option("--set", *change.split("=")) for change in changes])
 
 
 def test_the_shipped_file_lists_every_key_with_its_default():
@@ -271,7 +272,76 @@ def test_anything_typed_is_understood_or_refused(key, text, in_file):
     nested = "".join(f"\n{'  ' * depth}{part}:" for depth, part in enumerate(key.split(".")))
     try:
         config = loaded(f"{nested} {text}") if in_file else loaded("", f"{key}={text}")
+        setup = config.setup
     except InputError as error:
         assert str(error).startswith(("my.yaml", "--set", str(ROOT)))
     else:
-        assert config.setup.system.layers >= 1
+        assert setup.system.layers >= 1
+
+
+def test_a_users_sweep_with_a_built_in_name_is_the_one_that_runs():
+    tweak = "sweeps:\n  Layers_vs_rate: {values: [1, 2]}\n"
+    assert [s.name for s in loaded(tweak).select([])] == ["layers_vs_rate"]
+    both = loaded(tweak + "  mine: {vary: seed, values: 1, methods: gd}").select([])
+    assert [s.name for s in both] == ["layers_vs_rate", "mine"]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (SWEEP % ("system.power", "[10, 20, 30 dBm]", "gd"), "'10 dBm'"),
+        (SWEEP % ("system.pitch", "[20 mm, 0.3]", "gd"), "'0.3 mm'"),
+        ("system: {distance: [1, 2 km]}", "'1 km'"),
+    ],
+)
+def test_values_with_and_without_a_unit_do_not_mix(text, words):
+    with pytest.raises(InputError, match=words):
+        loaded(text)
+
+
+def test_values_that_mix_without_any_doubt():
+    points = loaded(SWEEP % ("system.power", "[1, 2 W]", "gd")).sweeps["mine"].points
+    assert [point.value for point in points] == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("values", "axis", "warns"),
+    [
+        ("[10, 20]", "Power (dBm)", True),
+        ("[10, 20]", "P in mW", True),
+        ("[10 W, 20 W]", "P/dBm", True),
+        ("[10, 20]", "Power [W]", False),
+        ("[10 dbm, 20 dbm]", "Power (dBm)", False),
+    ],
+)
+def test_an_axis_that_names_another_unit(values, axis, warns):
+    Path("experiments.yaml").write_text(
+        SWEEP % ("system.power", values, "gd") + f"    axis: {axis}"
+    )
+    assert ("line 6: sweeps.mine.axis: says" in succeed("list").err) == warns
+
+
+def test_reading_the_configuration_opens_no_data_file():
+    assert "T_vs_rate" in succeed("list", "--set", "system.coupling=absent.npz").out
+
+
+@pytest.mark.parametrize(("values", "words"), [(90_000, "10,000 items"), (9_000, "× points")])
+def test_a_huge_sweep_is_refused_before_its_points_are_read(values, words, monkeypatch):
+    def few_points(node, key, *others):
+        assert key != "sweeps.mine"
+        return read_points(node, key, *others)
+
+    monkeypatch.setattr("simband.config.sweeps.read_points", few_points)
+    with pytest.raises(InputError, match=f"sweeps.mine.*{words}"):
+        loaded(SWEEP % ("seed", list(range(values)), "[gd, du]"))
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ("layers=2.0000001", "2.0000001 is not a whole"),
+        ("path_loss_exponent=8.0000001", "8.0000001"),
+    ],
+)
+def test_a_value_just_beyond_a_limit_is_shown_with_enough_digits(change, words):
+    assert words in refuse("describe", "--set", f"system.{change}").split(": ")[-1]

@@ -295,7 +295,7 @@ def test_bad_touchstone_files():
     ]:
         Path("bad.ts").write_bytes(data)
         with pytest.raises(InputError, match=words):
-            load_coupling("bad.ts", atoms=atoms, antennas=2)
+            replace(TINY, coupling=load_coupling("bad.ts", atoms=atoms, antennas=2))
 
 
 @pytest.mark.parametrize("subcarriers", [1, 4, 200])

@@ -1,18 +1,25 @@
 """Real processes and real signals."""
 
 import contextlib
+import multiprocessing
 import os
 import resource
 import signal
 import socket
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
 import psutil
 import pytest
 from support import refuse, start, stored, succeed, wait_until
+
+from simband.config.methods import Method
+from simband.config.setup import Setup
+from simband.jobs import Workers
+from simband.jobs.job import SolveJob
 
 # At the second point, it notes its process and waits for as long as the test holds it there.
 GATED = """\
@@ -159,16 +166,26 @@ def free_port():
         return probe.getsockname()[1]
 
 
+WITHOUT_SIMBAND = (
+    "import sys; sys.modules['simband'] = None; from dask.__main__ import main; main()"
+)
+
+
 @pytest.fixture
-def cluster(tmp_path_factory):
+def cluster(tmp_path_factory, request):
     """A scheduler and two workers on the loopback address, in a folder of their own."""
     port, elsewhere = free_port(), tmp_path_factory.mktemp("cluster")
-    address = f"tcp://127.0.0.1:{port}"
+    address, lacking = f"tcp://127.0.0.1:{port}", getattr(request, "param", None)
     common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     worker = ["worker", address, "--no-nanny", "--nthreads", "2"]
     processes = [
         subprocess.Popen(
-            [sys.executable, "-m", "dask", *role, *common],
+            [
+                sys.executable,
+                *(("-c", WITHOUT_SIMBAND) if role[0] == lacking else ("-m", "dask")),
+                *role,
+                *common,
+            ],
             cwd=elsewhere,
             stderr=subprocess.DEVNULL,
             env={**os.environ, "OPENBLAS_NUM_THREADS": "2"},
@@ -244,3 +261,26 @@ def test_a_signal_ends_a_run_whose_cleaning_up_is_stuck(study):
     held_process()
     process.terminate()
     assert process.wait(60) == 143
+
+
+@pytest.mark.parametrize(
+    ("cluster", "who"),
+    [("scheduler", "the scheduler"), ("worker", "the worker")],
+    indirect=["cluster"],
+)
+def test_a_cluster_that_lacks_simband(study, cluster, who):
+    process = start("sweep", "--scheduler", cluster[0])
+    _, err = process.communicate(timeout=120)
+    assert process.returncode == 1
+    assert f"Error: {who} at tcp://127.0.0.1" in err and "lacks simband" in err
+
+
+def test_a_pool_ends_only_its_own_processes():
+    bystander = multiprocessing.get_context("spawn").Process(target=time.sleep, args=(100,))
+    bystander.start()
+    try:
+        with Workers(2).open(1) as pool:
+            pool.submit(SolveJob(Method("random"), Setup(), 0, 1)).result(120)
+        assert multiprocessing.active_children() == [bystander]
+    finally:
+        bystander.kill()

@@ -107,3 +107,10 @@ def test_bad_arrays_are_refused():
         draw_channels(TINY, 1, seed=-1)
     with pytest.raises(InputError, match="'training'"):
         draw_channels(TINY, 1, stream="train")
+
+
+def test_complex_phases_are_refused():
+    objective, phases = Objective(TINY, draw_channels(TINY, 1).fading[0]), np.ones((2, 6))
+    for call in objective.at, objective.loss, objective.at(phases).hessian_product:
+        with pytest.raises(InputError, match="is complex"):
+            call(np.exp(1j * phases))

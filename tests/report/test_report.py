@@ -4,12 +4,13 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 from matplotlib.image import imread
 from scipy import stats
 from scipy.io import loadmat
-from support import snapshot, stored, succeed
+from support import refuse, snapshot, stored, succeed
 
 from simband import System
 from simband.files.claim import Claim
@@ -161,3 +162,45 @@ def test_a_phase_ramp_steers_the_pattern():
     u, v = np.meshgrid(*[np.linspace(-0.75, 0.75, 7)] * 2)
     power = radiated_pattern(StoredSolution("", {"system": system.described()}, arrays), 0, u, v)
     assert (u.flat[power.argmax()], v.flat[power.argmax()]) == (0.5, -0.25)
+
+
+def test_results_of_one_name_are_all_exported():
+    for seed in 1, 2:
+        succeed("solve", "--method=gd", f"--seed={seed}", f"--out=r{seed}/a.h5")
+    succeed("export", "r1/a.h5", "r2/a.h5", "--out=taken")
+    for run in "r1", "r2":
+        np.testing.assert_array_equal(
+            loadmat(f"taken/{run}-a.mat")["rate"].T[0], stored(f"{run}/a.h5")
+        )
+    Path("r1/a-phases.h5").write_bytes(Path("r2/a.h5").read_bytes())
+    assert "both be exported" in refuse("export", "r1/a.h5", "r1/a-phases.h5")
+
+
+def test_a_new_table_is_never_shown_with_an_old_figure():
+    other = "--set=sweeps.other={vary: seed, values: [1, 2], methods: random}"
+    succeed("sweep", other)
+    succeed("plot")
+    assert "tiny.png" in re.findall(r'src="(.*?)"', Path("results/README.md").read_text("utf-8"))
+    succeed("sweep", "--seed=1")
+    succeed("plot", "--figure=other")
+    report = Path("results/README.md").read_text("utf-8")
+    assert re.findall(r'src="(.*?)"', report) == ["other.png"]
+    assert "simband plot --figure tiny" in report
+
+
+def test_exporting_an_unfinished_sweep_says_so():
+    succeed("sweep")
+    with h5py.File("results/tiny.h5", "a") as file:
+        file["rate"][1, 1] = np.nan
+    assert "tiny is unfinished: 1 of its 4 points" in succeed("export").err
+
+
+def test_a_users_model_is_drawn_or_said_to_be_empty():
+    Path("own.py").write_text(
+        "import simband\nclass Own(simband.Solver):\n  def run(s, o, p): return p\n"
+        "  def fit(s, system, channels): return {'one': 2.0, 'many': [1j, 2, 3]}"
+    )
+    succeed("train", "--method=own.py:Own")
+    assert "model-parameters.pdf" in succeed("plot", "model.h5").out
+    succeed("train", "--method=lbfgs", "--out=empty.h5")
+    assert "nothing to draw" in succeed("plot", "empty.h5").err

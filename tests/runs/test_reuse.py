@@ -1,6 +1,10 @@
 """Stored work is reused only if all that determined it is the same, and is never lost."""
 
+import itertools
+import pickle
 import re
+import shutil
+import sys
 from pathlib import Path
 
 import h5py
@@ -9,7 +13,7 @@ import pytest
 import xarray
 from support import TINY, coupling_arrays, refuse, snapshot, stored, succeed
 
-from simband.files import provenance
+from simband.files import data_files, provenance
 from simband.jobs.job import SolveJob
 
 pytestmark = pytest.mark.usefixtures("study")
@@ -186,3 +190,61 @@ def test_files_open_in_xarray_with_labels_and_units():
         assert data.learning_curve.epoch.values.tolist() == [1, 2]
     with xarray.open_dataset("model.h5", engine="h5netcdf", group="parameters") as data:
         assert data.gain.dims == ("outer", "stage")
+
+
+def test_the_numerics_do_not_depend_on_the_version_of_python(tmp_path):
+    # Python 3.10 and 3.11 unparse the loop differently, and 3.12 the string and the function.
+    (tmp_path / "code.py").write_text("def f(x):\n  for a, b in x: yield f\"{a['k']:{b}}\"")
+    assert provenance.fingerprint(provenance._bare_code(tmp_path / "code.py"))[:8] == "35c5c37b"
+
+
+@pytest.mark.parametrize(("name", "counts"), [("jobs/job.py", True), ("report/style.py", False)])
+def test_the_numerics_cover_the_code_that_picks_the_channels(name, counts, monkeypatch):
+    shutil.copytree(provenance._PACKAGE, "copy")
+    with open(f"copy/{name}", "a") as file:
+        file.write("FIRST = 1")
+    before = provenance.numerics()
+    monkeypatch.setattr(provenance, "_PACKAGE", Path("copy"))
+    assert (provenance.numerics.__wrapped__() != before) == counts
+
+
+def test_a_table_is_read_once_and_a_job_carries_only_what_it_needs(monkeypatch):
+    for name in "abcdef":
+        np.savez(name, **coupling_arrays(TINY, np.linspace(3e9, 18e9, 1000)))
+    reads, sizes, load, compute = [], [], data_files.load_coupling, SolveJob.compute
+    monkeypatch.setattr(
+        data_files, "load_coupling", lambda path, **k: reads.append(path) or load(path, **k)
+    )
+    monkeypatch.setattr(
+        SolveJob, "compute", lambda job: sizes.append(len(pickle.dumps(job))) or compute(job)
+    )
+    files = ", ".join(f"{name}.npz" for name in "abcdef")
+    computed(f"sweeps.tiny={{vary: system.coupling, values: [{files}]}}")
+    assert len(reads) == 6
+    assert max(sizes) < Path("a.npz").stat().st_size / 20
+
+
+def test_the_queue_is_linear_in_its_jobs(monkeypatch):
+    def lines_run(channels):
+        lines = itertools.count()
+
+        def count(frame, *_):
+            if "simband/runs" in frame.f_code.co_filename:
+                next(lines)
+                return count
+            return None
+
+        sys.settrace(count)
+        try:
+            sweep = "sweeps.tiny={methods: random, plots: time}"
+            computed(sweep, f"evaluation.channels={channels}", f"seed={channels}")
+        finally:
+            sys.settrace(None)
+        return next(lines)
+
+    monkeypatch.setattr("simband.runs.sweep_plan.batch_size", lambda system: 1)
+    assert lines_run(200) < 4.4 * lines_run(50)
+
+
+def test_an_option_for_a_sweep_that_is_not_run_is_mentioned():
+    assert "add --figure transfer" in succeed("sweep", "--set=sweeps.transfer.title=New").err

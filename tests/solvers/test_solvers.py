@@ -209,3 +209,20 @@ def test_parameters_given_by_hand_are_used_or_refused():
     assert angle_between(solution.phases, channels.random_phases(TINY)) == 0
     with pytest.raises(InputError, match="no parameter 'step'"):
         solve(TINY, make_solver("mbdu", parameters=still.parameters), channels)
+
+
+def test_the_wrong_kind_of_object_is_told_what_is_wanted():
+    gd, channels = make_solver("gd"), draw_channels(TINY, 1)
+    for call, words in [
+        (lambda: solve(TINY, "gd", channels), r"'solver' must be a simband.Solver.*make_solver"),
+        (lambda: solve(TINY, train(TINY, gd), channels), r"not Model.*\.solver"),
+        (lambda: solve(TINY, type(gd), channels), "not the class Gd"),
+        (lambda: solve(TINY, gd, channels.fading), r"Channels\(fading\)"),
+        (lambda: solve(gd, TINY, channels), "'system' must be"),
+        (lambda: train(TINY, "du"), "'solver' must be"),
+        (lambda: train(TINY, gd, channels), "'training' must be.*channels="),
+        (lambda: train(TINY, gd, channels=channels.fading), "'channels' must be"),
+        (lambda: draw_channels({}, 1), "'system' must be"),
+    ]:
+        with pytest.raises(InputError, match=words):
+            call()

@@ -1,0 +1,79 @@
+"""Which stored files are exported, and under which names."""
+
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Sequence
+from pathlib import Path
+
+from simband.errors import InputError, warn
+from simband.files import hdf5
+from simband.files.atomic import check_replaceable
+from simband.files.replacing import replace_bytes
+from simband.files.results import Results
+from simband.files.sweep_file import read_sweep
+from simband.report.export import csv_files, mat_file
+
+# Each gives its files' contents, by the ending that they add to the name.
+FORMATS: dict[str, Callable[[Path], dict[str, bytes]]] = {
+    "csv": csv_files,
+    "mat": lambda path: {"": mat_file(path)},
+}
+
+
+def export_results(
+    files: Sequence[Path],
+    figures: Sequence[str],
+    results: Path,
+    formats: Collection[str],
+    folder: Path | None,
+    file: Path | None,
+) -> Iterator[Path]:
+    """Export `files`, or else sweeps in `results`: to one `file`, a `folder`, or beside them."""
+    stems = {path: (folder or path.parent) / path.stem for path in files}
+    if figures or not files:
+        store = Results(results)
+        shelf, paths = store.read_all(), store.sweep_files()
+        stems |= {paths[name]: (folder or results) / name for name in shelf.select(figures)}
+        warn(*shelf.problems.values())
+    stems = dict({path.resolve(): (path, stem) for path, stem in stems.items()}.values())
+    if file and len(stems) > 1:
+        raise InputError(f"--out {file}: is one file, for {len(stems)} results; give a folder")
+
+    exports: dict[str, tuple[Path, Path, bytes]] = {}
+    for source, stem in _told_apart(stems).items():
+        _warn_if_unfinished(source)
+        for name in (name for name in FORMATS if name in formats):
+            for ending, data in FORMATS[name](source).items():
+                path = Path(f"{file.with_suffix('') if file else stem}{ending}.{name}")
+                check_replaceable(path)
+                first, *_ = exports.setdefault(_identity(path), (source, path, data))
+                if first != source:
+                    raise InputError(
+                        f"{first} and {source} would both be exported as {path}; "
+                        "export them one at a time, each with its own --out"
+                    )
+    for _, path, data in exports.values():
+        replace_bytes(path, data)
+        yield path
+
+
+def _told_apart(stems: dict[Path, Path]) -> dict[Path, Path]:
+    """Results of one name get that of their folder before it."""
+    counts = Counter(map(_identity, stems.values()))
+    return {
+        source: stem.with_name(f"{source.absolute().parent.name}-{stem.name}")
+        if counts[_identity(stem)] > 1
+        else stem
+        for source, stem in stems.items()
+    }
+
+
+def _identity(path: Path) -> str:
+    return str(path.absolute()).casefold()  # as macOS and Windows see it
+
+
+def _warn_if_unfinished(path: Path) -> None:
+    if hdf5.kind_of(path) == "sweep" and not (finished := read_sweep(path).finished).all():
+        warn(
+            f"{path.stem} is unfinished: {(~finished).sum()} of its {finished.size} points hold "
+            "NaN; run the sweep again to complete it"
+        )

@@ -1,0 +1,54 @@
+"""The method and the solver's settings that a command or a sweep asks for."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from simband.config.load import Config
+from simband.config.methods import Method
+from simband.config.setup import differences
+from simband.errors import InputError, warn
+from simband.files.model_file import read_model
+from simband.settings import values_of
+from simband.solvers import METHODS
+from simband.solvers.solver import Solver
+
+
+def named_method(name: str, config: Config) -> Method:
+    """A file of the user's is looked for beside the configuration, and then here."""
+    here = Path(name.rpartition(":")[0])
+    is_here = here.is_file() and not (config.folder / here).is_file()
+    try:
+        return config.method(name, Path() if is_here else config.folder)
+    except InputError as error:
+        raise InputError(f"--method: {getattr(error, 'problem', error)}") from None
+
+
+def stored_method(path: Path, name: str | None, config: Config) -> tuple[Method, Solver]:
+    """A model with its own solver settings, but for those that the command line changes."""
+    stored = read_model(path)
+    if name is None and stored.method not in METHODS:
+        raise InputError(
+            f"{path}: is a model for '{stored.method}', and a file never makes simband run code; "
+            f"if you trust that code, add --method {stored.method}"
+        )
+    method = named_method(name or stored.method, config)
+    if method.name.rpartition(":")[2] != stored.method.rpartition(":")[2]:
+        raise InputError(f"{path}: is a model for {stored.method}, not {name}; leave --method out")
+
+    given, defaults = values_of(config.setup.solver), values_of(Solver())
+    changed = {k: v for k, v in given.items() if config.is_from_command_line(f"solver.{k}")}
+    solver = replace(stored.model.solver, **changed)
+    try:
+        method.check_serves(solver, config.setup.system)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    for key, kept in values_of(solver).items():
+        if given[key] not in (kept, defaults[key]):
+            warn(
+                f"{path} has solver.{key}: {kept}, which wins over the configuration's "
+                f"{given[key]}; only --set changes a model's settings"
+            )
+    if other := differences(stored.model.configuration["system"], config.setup.system.described()):
+        keys = ", ".join(f"system.{key}" for key in other)
+        warn(f"{path} was trained with other values of {keys}; it is used as it is")
+    return method, solver

@@ -1,0 +1,66 @@
+"""What `simband describe` shows."""
+
+from dataclasses import dataclass
+
+from simband.circuit.system import System
+from simband.config.load import Config
+from simband.machine import gigabytes
+from simband.runs.diagnosis import BandReport, band_reports, starved_bands
+from simband.runs.vetting import vet
+from simband.settings import rules_of
+
+
+@dataclass(frozen=True)
+class Description:
+    tables: list[tuple[list[list[str]], str]]  # each with the note below it
+    cautions: list[str]
+
+
+def describe(config: Config) -> Description:
+    setup = config.setup
+    system, needed = setup.system, vet(setup, setup.solver)
+    reports = band_reports(system, setup.seed)
+    return Description(
+        tables=[
+            (
+                [["configuration", config.tree.place.source], *_settings(system)],
+                f"λ is {1e3 * system.wavelength:.4g} mm. A worker needs about {gigabytes(needed)}.",
+            ),
+            (
+                _bands(reports),
+                "At random phases: the SNR with equal power on all subcarriers, "
+                "the power by water-filling.",
+            ),
+        ],
+        cautions=starved_bands(reports),
+    )
+
+
+def _settings(system: System) -> list[list[str]]:
+    resolved = {
+        "atom_radius": system.resolved_atom_radius,
+        "reference_frequency": system.design_frequency,
+    }
+    rows = []
+    for name, rule in rules_of(System).items():
+        value = resolved.get(name, getattr(system, name))
+        parts = value if isinstance(value, tuple) else [value]
+        shown = ", ".join(f"{v:g}" if isinstance(v, float) else str(v).lower() for v in parts)
+        rows.append([name, shown if value is None else f"{shown} {getattr(rule, 'unit', '')}"])
+    built_in = "none" if system.model == "cascade" else "Chu antennas"
+    return [*rows, ["coupling", system.coupling.source if system.coupling else built_in]]
+
+
+def _bands(reports: list[BandReport]) -> list[list[str]]:
+    rows = [
+        [
+            str(report.band),
+            f"{report.band.subcarriers} × {report.band.subcarrier_width / 1e3:g} kHz",
+            f"{report.pitch:.3g}",
+            f"{report.snr_db:.1f} dB",
+            f"{report.power_share:.0%}",
+            str(report.nodes),
+        ]
+        for report in reports
+    ]
+    return [["Band", "Subcarriers", "Pitch (own wavelengths)", "Mean SNR", "Power", "Nodes"], *rows]

@@ -1,0 +1,81 @@
+"""`simband train`: learn a model, store it, and test it."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from simband.config.load import Config
+from simband.config.methods import Method
+from simband.config.setup import Setup
+from simband.errors import warn
+from simband.files.channels import open_channels
+from simband.files.hdf5_writing import check_destination, result_at
+from simband.files.model_file import StoredModel, write_model
+from simband.jobs import Workers
+from simband.jobs.job import TrainJob, run_job
+from simband.jobs.pool import Pool
+from simband.link.channels import Channels
+from simband.machine import check_memory
+from simband.runs.choosing import named_method
+from simband.runs.progress import Bars
+from simband.runs.testing import Measures, solve_channels
+from simband.runs.vetting import vet
+from simband.training.model import Model
+from simband.training.train import is_trainable, learns_in_epochs
+
+
+def run_training(
+    config: Config, name: str, channels: Path | None, out: Path, workers: Workers, bars: Bars
+) -> dict[str, Measures]:
+    """Returns the tests before and after, by label."""
+    setup, method = config.setup, named_method(name, config)
+    solver = method.solver(setup.solver)
+    if not is_trainable(solver):
+        warn(f"{method.name} has nothing to learn; the model holds only its settings")
+    needed = vet(setup, solver, trains=True, remote=workers.are_remote)
+    own = None
+    if channels:
+        with open_channels(channels, setup.system, setup.seed, "training") as file:
+            size = (
+                32 * file.count * setup.system.subcarriers * setup.system.users * setup.system.atoms
+            )
+            check_memory(size, f"{channels}: training on all of it", "save fewer samples")
+            own = file.part(0, file.count)
+    check_destination(out, "model")
+
+    tests = {}
+    with workers.open(needed) as pool:
+        model = trained(method, setup, own, pool if workers.are_remote else None, bars)
+        write_model(result_at(out), StoredModel(method.name, model))
+        states = {"untrained": setup.solver} if learns_in_epochs(solver) else {}
+        for state, tested in {**states, "trained": model.solver}.items():
+            with bars(f"Testing, {state}", "channels") as bar:
+                tests[f"{method.label}, {state}"] = solve_channels(
+                    method, replace(setup, solver=tested), None, None, pool, bar
+                )
+    return tests
+
+
+def trained(
+    method: Method, setup: Setup, channels: Channels | None, pool: Pool | None, bars: Bars
+) -> Model:
+    """Train on the pool, or else here, where each epoch can be shown."""
+    model: Model
+    with bars(f"Training {method.name}", "epochs") as bar:
+        bar.reset(total=setup.training.epochs)
+
+        def on_epoch(rate: float) -> None:
+            bar.set_postfix_str(f"{rate:.4g} Mbit/s", refresh=False)
+            bar.update()
+
+        if pool is None:
+            model = run_job(TrainJob(method, setup, on_epoch, channels=channels)).value
+        else:
+            waiting = iter([TrainJob(method, setup, channels=channels)])
+            ((_, (model, _)),) = pool.completed(lambda: next(waiting, None))
+    warn_of_skipped(method.name, model)
+    return model
+
+
+def warn_of_skipped(name: str, model: Model) -> None:
+    if model.skipped:
+        warn(f"{name}: {model.skipped} training gradients were not finite, and were left out")

@@ -1,0 +1,25 @@
+"""The committed results are what today's code gives. If not, compute them again."""
+
+import numpy as np
+import pytest
+from support import ROOT
+
+from simband.config.load import load_config
+from simband.files.sweep_file import read_sweep
+from simband.jobs.job import run_job
+from simband.runs.sweep_plan import plan_sweep
+
+
+# Short runs only: in long ones, another machine's last bits grow into other rates.
+@pytest.mark.parametrize(
+    ("name", "method", "point"),
+    [("T_vs_rate", "gd", 1), ("layers_vs_rate", "random", 3), ("users_vs_rate", "random-wmmse", 4)],
+)
+def test_untrained_cells(name, method, point):
+    config = load_config(ROOT / "experiments.yaml")
+    result = read_sweep(next((ROOT / "results").glob(f"**/{name}.h5")))
+    index = result.methods.index(method), result.points.tolist().index(point)
+    cell = next(c for c in plan_sweep(config, config.sweeps[name]).cells if c.index == index)
+    first, count = cell.batches[-1]
+    rates = run_job(cell.job(first, count, None)).value["rate"]
+    np.testing.assert_allclose(rates, result.rate[index][first:], rtol=1e-5)
