@@ -3,15 +3,15 @@ BIN := .venv/bin
 SIMBAND := $(BIN)/simband
 QUICK := --results quick --set training.epochs=4 --set training.channels=16 --set evaluation.channels=20
 
-.PHONY: reproduce extras design quick install test lint check-package check-oldest bench
+.PHONY: reproduce classic extras design quick install test lint check-package check-oldest bench
 
 reproduce: .venv/core  ## the paper's three figures
 	$(SIMBAND) sweep --figure paper
 	$(SIMBAND) plot --figure paper
 
-extras design: .venv/core  ## baselines and better solvers; design choices
-	$(SIMBAND) sweep --figure $@
-	$(SIMBAND) plot --figure $@
+classic extras design: .venv/core  ## An et al.'s experiment; baselines; design choices
+	$(SIMBAND) sweep --figure $@ --results results/$@
+	$(SIMBAND) plot --results results/$@
 
 quick: .venv/core  ## a small run of the paper's figures, in quick/
 	$(SIMBAND) sweep --figure paper $(QUICK)

@@ -7,37 +7,52 @@ system:
   bands:                       # any number; the subcarriers are adjacent, around the carrier
     - {frequency: 3.5 GHz, subcarrier_width: 120 kHz, subcarriers: 4}
     - {frequency: 17.5 GHz, subcarrier_width: 480 kHz, subcarriers: 4}
-  layers: 2
+  layers: 2                    # 0: no SIM
   rows: 7
   columns: 7
   antennas: 2
+  antenna_rows: 1              # more: the antennas as a grid
   users: 2
   power: 10 W                  # or 40 dBm
   # Lengths in the device are in wavelengths, unless they have a unit such as mm.
   reference_frequency: null    # whose wavelength that is; null: the lowest band's carrier
   depth: 5                     # from the antennas to the last layer
-  pitch: 0.25
+  layer_gap: null              # null: depth/layers; the feed's gap is what is left
+  pitch: 0.25                  # or λ/4
   atom_radius: null            # null: half the pitch
   antenna_pitch: 0.5
   antenna_radius: 0.25
   distance: 50 m               # or one for each user: [30 m, 80 m]
   path_loss_exponent: 2.5
+  rician_factor_db: null       # a direct ray beside the fading; null: Rayleigh
+  azimuth: null                # the ray's, in degrees, as [-20, 35]; null: drawn within ±60°
+  elevation: 0
+  csi_error: 0                 # up to 1: the share of the fading that the transmitter does not know
   noise_figure_db: 7
+  noise_power: null            # on each subcarrier, as -104 dBm, in place of the noise figure
   impedance: 50 ohm
   model: circuit               # or cascade, or one-way (the circuit without its reflections)
   coupling: null               # or a file: .npz, .h5, .mat, Touchstone; null: Chu antennas
+  cell: ideal                  # or delay-line, or a table: .csv, .npz, .h5, .mat, a folder of .s2p
   phase_bits: null             # null: continuous phases
   insertion_loss_db: 0         # in each pass through an atom
 
 solver:
   stages: 6                    # T
   outer: 5                     # I_max
-  precoding: water-filling     # or wmmse, or water-filling-literal (the paper's rule, without B)
+  precoding: water-filling     # or wmmse, zero-forcing, none, none-water-filling, water-filling-literal
+  goal: sum-rate               # or max-min, with wmmse or none
+  step: 0.1                    # GD's, and the first of DU and MBDU
+  gradient: raw                # or normalised, with which those steps suit any system
+  tolerance: null              # the field's error while searching; null: each method's own
   start: auto                  # or random, or prepared; auto: prepared for phasor only
   rounding: refined            # with phase_bits; or nearest
   design_model: null           # choose the phases in another model than they are judged in
+  design_cell: null            # or for another cell, such as ideal
 
 training:                      # the paper's recipe
+  file: null                   # your channels, in place of drawn ones
+  repeats: 1                   # models for each point of a sweep; with more, intervals cover training
   epochs: 40
   channels: 32
   batch: 2
@@ -47,15 +62,9 @@ training:                      # the paper's recipe
   decay: none                  # or linear: the learning rate falls to 0
 
 evaluation:
+  file: null
   channels: 200
 
-# A sweep has a key to vary, its values, and methods. Yours are added to those below:
-#
-#  my_users:
-#    vary: system.users
-#    values: [1, 2, 4]
-#    methods: [gd-tuned, phasor, my_solver.py:MySolver]   # a solver of your own runs its code
-#    retrain: true              # false: train once, on the system above
 sweeps:
 
   # ---- The paper's figures: simband sweep --figure paper
@@ -100,19 +109,103 @@ sweeps:
 
   subcarriers_vs_rate:
     group: paper
-    title: "Fig. 3: rate against subcarriers"
+    title: "Fig. 3: rate against subcarriers, raw gradient"
     description: >
       Trained with 4 subcarriers in each band, and not retrained. The gradient grows with the
       number of subcarriers, and the steps stay as they were learned.
     vary: system.bands.subcarriers
-    values: [2, 4, 8, 16, 32, 64]
+    values: &subcarriers [2, 4, 8, 16, 32, 64]
     axis: Subcarriers in each band
     set: {solver.stages: 6, solver.outer: 5, system.bands.subcarriers: 4}
     methods: *paper_methods
     retrain: false
-    claims:
+    plots: [rate, gain]
+    claims: &above_gd
       - {text: DU stays above GD without retraining., method: du, beats: gd}
       - {text: MBDU stays above GD without retraining., method: mbdu, beats: gd}
+
+  subcarriers_normalised:
+    group: paper
+    title: "Fig. 3: rate against subcarriers, with the gradient normalised"
+    description: The same models. The gradient is divided by one number for each system.
+    vary: system.bands.subcarriers
+    values: *subcarriers
+    axis: Subcarriers in each band
+    set: {solver: {stages: 6, outer: 5, gradient: normalised}, system.bands.subcarriers: 4}
+    methods: [gd, du, {method: mbdu, label: MBDU Case 3}]
+    retrain: false
+    plots: [rate, gain]
+    claims: *above_gd
+
+  # ---- The experiment of An, Di Renzo, Debbah and Yuen: simband sweep --figure classic
+
+  classic_layers:
+    group: classic
+    title: "Classic 1: rate against layers"
+    description: >
+      No digital precoder. Their algorithm runs to its end, which takes 150 to 350 evaluations. MBDU
+      has 30, and L-BFGS and untrained phasor have 50. From 7 layers on their cascade amplifies, by
+      up to 15% in amplitude in each gap at 10, so those rates are too high for any passive device.
+    vary: system.layers
+    values: [1, 2, 3, 4, 5, 6, 7, 8, 9, 10]
+    unit: bit/s/Hz
+    set:
+      system: &classic
+        model: cascade
+        bands: [{frequency: 28 GHz, subcarrier_width: 1 MHz, subcarriers: 1}]
+        rows: 10
+        columns: 10
+        pitch: λ/2
+        antennas: 4
+        users: 4
+        distance: [17.290, 29.982, 43.577, 57.436]
+        path_loss_exponent: 3.5
+        power: 15 dBm
+        noise_power: -104 dBm
+      solver: &classic_solver {precoding: none, stages: 10, outer: 5}
+      evaluation.channels: 40
+    methods:
+      - {method: gd-halving, label: An et al., set: {solver.precoding: none-water-filling}}
+      - method: mbdu
+        set:
+          solver: {stages: 6, gradient: normalised}
+          training: {backprop: blockwise, step_scale: log, decay: linear, learning_rate: 0.1, epochs: 6, batch: 4}
+      - lbfgs
+      - &untrained_phasor {method: phasor, label: "Phasor, untrained", trained: false}
+      - {method: random, name: no-sim, label: "No SIM, zero-forcing", set: {system.layers: 0, solver.precoding: zero-forcing}}
+    claims:
+      - {text: Phasor with 50 evaluations beats their algorithm., method: phasor, beats: gd-halving}
+      - {text: MBDU with 30 evaluations beats their algorithm., method: mbdu, beats: gd-halving}
+      - {text: A SIM with phasor beats no SIM., method: phasor, beats: no-sim}
+
+  classic_models:
+    group: classic
+    title: "Classic 2: the cascade and the circuit"
+    description: >
+      Untrained phasor with 50 evaluations. In the circuit each face radiates half its power
+      backwards, which the cascade leaves out.
+    vary: system.layers
+    values: [1, 2, 4, 7]
+    unit: bit/s/Hz
+    set: {system: *classic, solver: *classic_solver, evaluation.channels: 20}
+    methods:
+      - {method: phasor, name: cascade, label: Cascade, trained: false}
+      - {method: phasor, name: circuit, label: Circuit, trained: false, set: {system.model: circuit}}
+    claims:
+      - {text: The cascade promises more than the circuit delivers., method: cascade, beats: circuit}
+
+  classic_goals:
+    group: classic
+    title: "Classic 3: sum rate against the worst user's"
+    description: Untrained phasor with 50 evaluations, for each of the two goals.
+    vary: system.layers
+    values: [1, 2, 4, 7]
+    unit: bit/s/Hz
+    set: {system: *classic, solver: *classic_solver, evaluation.channels: 40}
+    plots: [fairness]
+    methods:
+      - {method: phasor, name: sum-rate, label: "Goal: sum rate", trained: false}
+      - {method: phasor, name: max-min, label: "Goal: worst user", trained: false, set: {solver.goal: max-min}}
 
   # ---- Honest baselines and better solvers: simband sweep --figure extras
 
@@ -120,13 +213,14 @@ sweeps:
     group: extras
     title: All methods at the paper's system
     description: >
-      "Blockwise" is training with the backward pass cut at each outer iteration, steps learned as
+      The best that we know is phasor with 1,500 evaluations. "Blockwise" is training with the backward pass cut at each outer iteration, steps learned as
       logarithms, and a learning rate that falls from 0.03 to 0.
     vary: solver.stages
     values: [6]
     axis: Stages T
     set: {solver.outer: 5}
-    plots: [rate, time, learning, parameters]
+    plots: [rate, learning, parameters]
+    reference: best-known
     methods:
       - gd
       - du
@@ -142,17 +236,32 @@ sweeps:
       - gd-backtracking
       - lbfgs
       - random
-      - {method: du, name: du-blockwise, label: "DU, blockwise", set: *blockwise}
+      - {method: du, name: du-blockwise, label: "DU, blockwise", drawn: false, set: *blockwise}
       - {method: phasor, name: phasor-untrained, label: "Phasor, untrained", trained: false}
-      - {method: phasor, name: phasor-6, label: "Phasor, 6 steps", set: {solver.outer: 1}}
+      - {method: phasor, name: phasor-6, label: "Phasor, 6 steps", drawn: false, set: {solver.outer: 1}}
       - {method: lbfgs, name: lbfgs-600, label: "L-BFGS, budget 600", set: {solver.outer: 100}}
+      - {method: phasor, name: phasor-600, label: "Phasor, 600 steps", trained: false, set: {solver.outer: 100}}
+      - {method: phasor, name: best-known, label: Best known, trained: false, set: {solver.outer: 250}}
     claims:
       - {text: "MBDU by the paper's recipe beats GD at its best step.", method: mbdu, beats: gd-tuned}
       - {text: "Blockwise training gains 15% on the paper's recipe.", method: mbdu-blockwise, beats: mbdu, factor: 1.15}
       - {text: Blockwise MBDU beats GD at its best step., method: mbdu-blockwise, beats: gd-tuned}
-      - {text: Phasor with 30 gradients reaches 96% of L-BFGS with 600., method: phasor, beats: lbfgs-600, factor: 0.96}
+      - {text: Phasor with 30 gradients reaches 90% of the best known., method: phasor, beats: best-known, factor: 0.9}
+      - {text: Phasor beats L-BFGS at 600 evaluations., method: phasor-600, beats: lbfgs-600}
       - {text: "Phasor with 6 gradients beats the paper's MBDU with 30.", method: phasor-6, beats: mbdu}
       - {text: Training improves phasor., method: phasor, beats: phasor-untrained}
+
+  order_over_repeats:
+    group: extras
+    title: The paper's order, with training in the intervals
+    description: Six stages in each outer iteration.
+    vary: solver.outer
+    values: [1, 5]
+    axis: Outer iterations
+    set: {solver.stages: 6, training.repeats: 5}
+    methods: *paper_methods
+    plots: [gain]
+    claims: [*du_beats_gd, *mbdu_beats_du, *joint_is_best]
 
   budget_vs_rate:
     group: extras
@@ -168,16 +277,16 @@ sweeps:
     plots: [evaluations, time]
     methods:
       - gd
-      - du
+      - {method: du, drawn: false}
       - mbdu
       - *mbdu_blockwise
       - phasor
       - gd-tuned
       - gd-backtracking
       - lbfgs
-      - random
-      - {method: phasor, name: phasor-random, label: "Phasor, random start", set: {solver.start: random}}
-      - {method: lbfgs, name: lbfgs-prepared, label: "L-BFGS, prepared start", set: {solver.start: prepared}}
+      - {method: random, drawn: false}
+      - {method: phasor, name: phasor-random, label: "Phasor, random start", drawn: false, set: {solver.start: random}}
+      - {method: lbfgs, name: lbfgs-prepared, label: "L-BFGS, prepared start", drawn: false, set: {solver.start: prepared}}
     claims:
       - text: Phasor leads at every budget.
         method: phasor
@@ -209,7 +318,7 @@ sweeps:
   users_vs_rate:
     group: extras
     title: Water-filling against WMMSE
-    description: Four antennas. Phasor is untrained, and its schedule was chosen with water-filling.
+    description: Four antennas. Phasor is untrained.
     vary: system.users
     values: [2, 4, 6, 8]
     set: {system.antennas: 4}
@@ -227,15 +336,20 @@ sweeps:
   layers_vs_rate:
     group: design
     title: Layers
-    description: The depth stays 5 wavelengths, so more layers have narrower gaps.
+    description: >
+      The depth stays 5 wavelengths, so more layers have narrower gaps, unless the gaps are fixed.
     vary: system.layers
     values: [1, 2, 3, 4, 6]
-    methods: &design_methods
+    methods:
       - random
       - gd-tuned
-      - &untrained_phasor {method: phasor, label: "Phasor, untrained", trained: false}
+      - *untrained_phasor
+      - {method: phasor, name: narrow, label: "Phasor, gaps of λ/2", trained: false, set: {system.layer_gap: λ/2}}
+      - {method: random, name: no-sim, label: No SIM, set: {system.layers: 0}}
     claims:
       - {text: More layers give more rate than one., method: phasor, beats: phasor, at: [2, 3, 4, 6], against_at: 1}
+      - {text: Narrow gaps beat even ones., method: narrow, beats: phasor, at: [2, 3, 4, 6]}
+      - {text: A SIM beats no SIM., method: narrow, beats: no-sim}
 
   atoms_vs_rate:
     group: design
@@ -244,7 +358,7 @@ sweeps:
     vary: [system.rows, system.columns]
     values: [3, 5, 7, 9, 12]
     axis: Atoms along each side of a layer
-    methods: *design_methods
+    methods: &design_methods [random, gd-tuned, *untrained_phasor]
 
   power_vs_rate:
     group: design
@@ -319,4 +433,53 @@ sweeps:
         trained: false
         set: {system.bands: [{frequency: 17.5 GHz, subcarrier_width: 480 kHz, subcarriers: 4}]}
     claims:
-      - {text: Both bands beat each alone., method: both, beats: [low, high]}
+      - {text: Both bands beat each alone., method: both, beats: [low, high], at: [40 dBm, 50 dBm]}
+      - {text: Both bands are never 1% behind one alone., method: both, beats: [low, high], factor: 0.99}
+
+  cells_vs_rate:
+    group: design
+    title: What delay lines cost
+    description: >
+      A delay line turns the high band five times as far as the low one. Phasor is untrained.
+    vary: solver.outer
+    values: [1, 2, 5, 10]
+    axis: Outer iterations of six steps
+    methods:
+      - {method: phasor, name: ideal, label: Ideal cells, trained: false}
+      - {method: phasor, name: delay-line, label: Delay lines, trained: false, set: {system.cell: delay-line}}
+      - method: phasor
+        name: as-if-ideal
+        label: Delay lines, designed as ideal
+        trained: false
+        set: {system.cell: delay-line, solver.design_cell: ideal}
+    claims:
+      - {text: Designing for ideal cells costs rate on delay lines., method: delay-line, beats: as-if-ideal}
+      - {text: Delay lines keep 93% of the rate if the solver knows them., method: delay-line, beats: ideal, factor: 0.93, at: 10}
+
+  csi_vs_rate:
+    group: design
+    title: Imperfect knowledge
+    description: Phases and precoders are chosen on an estimate, and judged on the true channel.
+    vary: system.csi_error
+    values: [0, 0.05, 0.1, 0.2, 0.4, 0.7]
+    axis: Share of the fading that is not known
+    methods:
+      - random
+      - &statistical {method: random, name: statistical, label: Statistics alone, set: {solver.start: prepared}}
+      - *untrained_phasor
+    claims:
+      - {text: Phases fitted to an estimate beat those from statistics alone., method: phasor, beats: statistical}
+
+  rician_vs_rate:
+    group: design
+    title: A direct ray
+    description: >
+      Users at -20° and 35°. "Statistics alone" keeps one set of phases for all channels, and only
+      its precoders follow them.
+    vary: system.rician_factor_db
+    values: [-10 dB, 0 dB, 5 dB, 10 dB, 20 dB]
+    set: {system.azimuth: [-20, 35]}
+    methods: [random, *statistical, *untrained_phasor]
+    claims:
+      - {text: Knowing each channel beats knowing the statistics., method: phasor, beats: statistical}
+      - {text: With a strong ray the statistics give 90% of that., method: statistical, beats: phasor, factor: 0.9, at: [10 dB, 20 dB]}

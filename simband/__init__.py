@@ -6,19 +6,22 @@ The names in `__all__` are public. Everything else is internal, and may change.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from simband.circuit.band import Band
+    from simband.circuit.propagation import propagate
     from simband.circuit.system import System
     from simband.errors import InputError, RunError
+    from simband.files.cells import load_cell
     from simband.files.channels import load_channels
     from simband.files.coupling import load_coupling
     from simband.files.model_file import load_model, save_model
     from simband.link.channels import Channels, draw_channels
     from simband.link.objective import Objective, check_gradient
     from simband.solvers import make_solver
-    from simband.solvers.solve import Solution, solve
+    from simband.solvers.solution import Solution, evaluate
+    from simband.solvers.solve import solve
     from simband.solvers.solver import Solver
     from simband.training.model import Model
     from simband.training.recipe import Training
@@ -37,10 +40,13 @@ __all__ = [
     "Training",
     "check_gradient",
     "draw_channels",
+    "evaluate",
+    "load_cell",
     "load_channels",
     "load_coupling",
     "load_model",
     "make_solver",
+    "propagate",
     "save_model",
     "solve",
     "train",
@@ -48,15 +54,18 @@ __all__ = [
 
 _HOMES = {
     "circuit.band": ("Band",),
+    "circuit.propagation": ("propagate",),
     "circuit.system": ("System",),
     "errors": ("InputError", "RunError"),
+    "files.cells": ("load_cell",),
     "files.channels": ("load_channels",),
     "files.coupling": ("load_coupling",),
     "files.model_file": ("load_model", "save_model"),
     "link.channels": ("Channels", "draw_channels"),
     "link.objective": ("Objective", "check_gradient"),
     "solvers": ("make_solver",),
-    "solvers.solve": ("Solution", "solve"),
+    "solvers.solution": ("Solution", "evaluate"),
+    "solvers.solve": ("solve",),
     "solvers.solver": ("Solver",),
     "training.model": ("Model",),
     "training.recipe": ("Training",),

@@ -5,6 +5,7 @@ configuration reader uses it to understand the text that people type.
 """
 
 import dataclasses
+from collections.abc import Iterator
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -52,7 +53,15 @@ class Choice:
         return name
 
 
-Rule = Number | Choice
+@dataclass(frozen=True)
+class FileName:
+    """A data file. Once it is read, it stands as the hash of its contents."""
+
+    def checked(self, key: str, value: Any) -> str:
+        return str(value)
+
+
+Rule = Number | Choice | FileName
 
 
 def count(high: int, low: int = 1) -> Number:
@@ -64,9 +73,30 @@ def setting(rule: Rule, default: Any = dataclasses.MISSING) -> Any:
     return dataclasses.field(default=default, metadata={"rule": rule})
 
 
+def added_setting(rule: Rule, default: Any, was: Any = dataclasses.MISSING) -> Any:
+    """A setting that older files lack. They behaved as `was` does, which is usually the default."""
+    was = default if was is dataclasses.MISSING else was
+    return dataclasses.field(default=default, metadata={"rule": rule, "was": was})
+
+
+def fields_of(settings_type: Any) -> Iterator["dataclasses.Field[Any]"]:
+    """With those of any field that holds a "group" of further settings."""
+    for field in dataclasses.fields(settings_type):
+        yield from fields_of(field.metadata["group"]) if "group" in field.metadata else [field]
+
+
+def earlier_values(settings_type: Any) -> dict[str, Any]:
+    fields = fields_of(settings_type)
+    return {field.name: field.metadata["was"] for field in fields if "was" in field.metadata}
+
+
 def rules_of(settings_type: Any) -> dict[str, Rule]:
-    fields = dataclasses.fields(settings_type)
+    fields = fields_of(settings_type)
     return {field.name: field.metadata["rule"] for field in fields if "rule" in field.metadata}
+
+
+def optional_names(settings_type: Any) -> set[str]:
+    return {field.name for field in fields_of(settings_type) if field.default is None}
 
 
 def check_settings(settings: Any, section: str) -> None:
@@ -79,4 +109,10 @@ def check_settings(settings: Any, section: str) -> None:
 
 
 def values_of(settings: Any) -> dict[str, Any]:
-    return {name: getattr(settings, name) for name in rules_of(settings)}
+    values = {}
+    for field in dataclasses.fields(settings):
+        if "group" in field.metadata:
+            values.update(values_of(getattr(settings, field.name)))
+        elif "rule" in field.metadata:
+            values[field.name] = getattr(settings, field.name)
+    return values

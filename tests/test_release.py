@@ -125,7 +125,10 @@ def test_every_key_means_what_it_meant():
 def test_an_unchanged_file_from_init_runs_the_papers_sweeps():
     small = "system={rows: 1, columns: 1}", "training.epochs=0", "evaluation.channels=1"
     succeed("sweep", "--config", "init.yaml", "--results", "new", *(f"--set={s}" for s in small))
-    assert {path.stem for path in Path("new").glob("*.h5")} == set(SWEEPS[:3])
+    assert {path.stem for path in Path("new").glob("*.h5")} == {
+        *SWEEPS[:3],
+        "subcarriers_normalised",
+    }
 
 
 def test_stored_models_give_the_same_rates_without_a_warning():

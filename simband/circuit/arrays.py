@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from simband.errors import InputError
+
 Array = NDArray[Any]
+LARGEST_VALUE = 1e30
 
 
 def transposed(matrices: Array) -> Array:
@@ -32,6 +35,12 @@ def wrap(phases: Array) -> Array:
     return np.where(wrapped == 2 * np.pi, 0.0, wrapped)  # -1e-17 rounds up to 2π
 
 
+def chosen(samples: Array, these: Array, others: Array) -> Array:
+    """`these` for the marked samples, and `others` for the rest."""
+    trailing = (1,) * (np.ndim(these) - np.ndim(samples))
+    return np.where(np.reshape(samples, np.shape(samples) + trailing), these, others)
+
+
 def digest(*arrays: Array) -> str:
     """A SHA-256 of the arrays' shapes and contents."""
     state = hashlib.sha256()
@@ -39,3 +48,28 @@ def digest(*arrays: Array) -> str:
         state.update(f"{array.dtype}{array.shape}".encode())
         state.update(np.ascontiguousarray(array).tobytes())
     return state.hexdigest()
+
+
+def checked_array(name: str, values: Any, dtype: type) -> Array:
+    array = np.asarray(values)
+    if array.dtype.kind not in "iufc":
+        raise InputError(f"'{name}' holds {array.dtype.name} values; save it as plain numbers")
+    unusable = ~(np.abs(array) <= np.float64(LARGEST_VALUE))
+    if unusable.any():
+        raise InputError(
+            f"'{name}' holds NaN, infinity or values above {LARGEST_VALUE:g}; "
+            "remove or replace them"
+        )
+    if dtype is float:
+        array = real_array(name, array)
+    return array.astype(dtype, order="C", copy=False)
+
+
+def real_array(name: str, values: Any) -> Array:
+    array = np.asarray(values)
+    if array.dtype.kind == "c" and array.imag.any():
+        raise InputError(f"'{name}' is complex; give real numbers (np.angle turns t into phases)")
+    try:
+        return array.real.astype(float, copy=False)
+    except (TypeError, ValueError):
+        raise InputError(f"'{name}' holds {array.dtype.name} values; give real numbers") from None

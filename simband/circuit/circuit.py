@@ -1,67 +1,98 @@
-"""A system's hardware at its frequency nodes, ready for many solves."""
+"""A system's hardware at some frequencies, its nodes, ready for many solves."""
 
 import itertools
 from collections.abc import Sequence
-from functools import lru_cache
+from enum import Enum
 
 import numpy as np
-from scipy.linalg import block_diag
 
-from simband.circuit.arrays import Array, transposed
-from simband.circuit.field import node_count, nodes_of
+from simband.circuit.arrays import Array
+from simband.circuit.atoms import Atoms
+from simband.circuit.band import Band
+from simband.circuit.blocks import onward, times
 from simband.circuit.models import network_of
-from simband.circuit.network import Network
+from simband.circuit.network import Reflecting
 from simband.circuit.stack import Stack, StackType, fastest_stack
-from simband.circuit.stack.lu import times
 from simband.circuit.system import System
 
 
-class Circuit:
-    """The nodes of all bands, one band after the other, and the maps to and from subcarriers."""
+class Output(Enum):
+    """What the last face gives out. A *field* holds one or more of these, one after the other."""
 
-    def __init__(self, system: System, node_counts: Sequence[int], tolerance: float) -> None:
-        self.system, self._tolerance = system, max(tolerance, 1e-15)
-        nodes = [nodes_of(system, *pair) for pair in zip(system.bands, node_counts, strict=True)]
-        self.network = Network.joined([network_of(system, n.band, n.frequencies) for n in nodes])
-        self.weights = block_diag(*(n.weights(n.band.frequencies) for n in nodes))
-        bands = np.repeat(np.arange(len(nodes)), [len(n.frequencies) for n in nodes])
+    DIFFUSE = "what the fading multiplies"
+    DIRECT = "what a ray or an absolute channel multiplies"
+
+
+Outputs = tuple[Output, ...]
+DIFFUSE: Outputs = (Output.DIFFUSE,)
+DIRECT: Outputs = (Output.DIRECT,)
+
+
+class Circuit:
+    """The nodes of each listed band in turn. `weights` [subcarrier, node] interpolate them."""
+
+    def __init__(
+        self, system: System, nodes: Sequence[tuple[Band, Array]], weights: Array | None = None
+    ) -> None:
+        self.system, self.weights = system, weights
+        self.network, self.atoms = network_of(system, nodes), Atoms(system, nodes)
+        bands = np.repeat(np.arange(len(nodes)), [len(frequencies) for _, frequencies in nodes])
         self.nodes_of_band = (bands == np.arange(len(nodes))[:, None]).astype(float)
         self._band_starts = np.searchsorted(bands, np.arange(len(nodes) + 1))
-        self._plans: dict[int, list[tuple[slice, Network, StackType]]] = {}
+        self._plans: dict[tuple[int, float], list[tuple[slice, Reflecting, StackType]]] = {}
 
-    def stack(self, transmission: Array) -> Stack:
-        """Factorise for transmissions [sample, layer, atom]."""
+    def stack(self, transmission: Array, tolerance: float) -> Stack:
+        """Factorise for transmissions [node or 1, sample, layer, atom]."""
+        is_shared, tolerance = len(transmission) == 1, max(tolerance, 1e-15)
         parts = [
-            (nodes, stack_type(network, transmission, self._tolerance))
-            for nodes, network, stack_type in self._plan(len(transmission))
+            (nodes, made(network, transmission if is_shared else transmission[nodes], tolerance))
+            for nodes, network, made in self._plan(transmission.shape[1], tolerance)
         ]
         return parts[0][1] if len(parts) == 1 else _SplitStack(parts)
 
-    def radiate(self, leaving: Array) -> Array:
-        """Last-face waves [node, sample, antenna, atom] → [sample, subcarrier, atom, antenna]."""
-        at_nodes = times(leaving, transposed(self.network.radiation))
-        field = self.weights @ at_nodes.reshape(len(at_nodes), -1)
-        return field.reshape(-1, *leaving.shape[1:]).transpose(1, 0, 3, 2)
+    def radiate(self, leaving: Array, outputs: Outputs) -> Array:
+        """Last-face waves [node, sample, antenna, atom] → [sample, subcarrier, output, antenna]."""
+        network = self.network
+        parts = [
+            onward(leaving, network.radiation)
+            if output is Output.DIFFUSE
+            else onward(leaving, network.currents) * network.emission[:, None, None]
+            for output in outputs
+        ]
+        field = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
+        if self.weights is not None:
+            field = (self.weights @ field.reshape(len(field), -1)).reshape(-1, *field.shape[1:])
+        return field.transpose(1, 0, 3, 2)
 
-    def radiate_back(self, sensitivity: Array) -> Array:
+    def radiate_back(self, sensitivity: Array, outputs: Outputs) -> Array:
         """The transpose of `radiate`."""
-        by_subcarrier = sensitivity.transpose(1, 0, 3, 2)
-        at_nodes = self.weights.T @ by_subcarrier.reshape(len(by_subcarrier), -1)
-        return times(at_nodes.reshape(-1, *by_subcarrier.shape[1:]), self.network.radiation)
+        network, at_nodes = self.network, sensitivity.transpose(1, 0, 3, 2)
+        if self.weights is not None:
+            flat = self.weights.T @ at_nodes.reshape(len(at_nodes), -1)
+            at_nodes = flat.reshape(-1, *at_nodes.shape[1:])
+        size, parts = self.system.radiators, []
+        for index, output in enumerate(outputs):
+            part = at_nodes[..., index * size : (index + 1) * size]
+            if output is Output.DIFFUSE:
+                parts.append(times(part, network.radiation))
+            else:
+                parts.append(times(part * network.emission[:, None, None], network.currents))
+        return sum(parts[1:], parts[0])
 
-    def _plan(self, samples: int) -> list[tuple[slice, Network, StackType]]:
+    def _plan(self, samples: int, tolerance: float) -> list[tuple[slice, Reflecting, StackType]]:
         """The fastest stack for each band. Neighbours that agree share one, to save calls."""
-        if samples not in self._plans:
+        if (samples, tolerance) not in self._plans:
+            network, layers, plan = self.network, self.system.layers, []
+            assert isinstance(network, Reflecting)
             bands = [slice(*ends) for ends in itertools.pairwise(self._band_starts)]
-            plan = []
             for stack_type, group in itertools.groupby(
-                bands, lambda band: fastest_stack(self.network[band], self.system.layers, samples)
+                bands, lambda band: fastest_stack(network[band], layers, samples, tolerance)
             ):
                 members = list(group)
                 nodes = slice(members[0].start, members[-1].stop)
-                plan.append((nodes, self.network[nodes], stack_type))
-            self._plans[samples] = plan
-        return self._plans[samples]
+                plan.append((nodes, network[nodes], stack_type))
+            self._plans[samples, tolerance] = plan
+        return self._plans[samples, tolerance]
 
 
 class _SplitStack:
@@ -72,10 +103,3 @@ class _SplitStack:
         return np.concatenate(
             [stack.solve(sources[:, nodes]) for nodes, stack in self._parts], axis=1
         )
-
-
-@lru_cache(maxsize=2)
-def circuit_of(system: System, tolerance: float) -> Circuit:
-    """The circuit with as many nodes as `tolerance` needs. With 0, each subcarrier is a node."""
-    counts = [node_count(system, band, tolerance) for band in system.bands]
-    return Circuit(system, counts, tolerance)

@@ -4,7 +4,7 @@ import numpy as np
 
 from simband.circuit.arrays import Array
 from simband.circuit.band import Band
-from simband.circuit.geometry import offsets
+from simband.circuit.geometry import atom_places, between, feed_offsets
 from simband.circuit.impedances import Impedances
 from simband.circuit.system import SPEED_OF_LIGHT, System
 
@@ -24,19 +24,26 @@ def mutual_impedance(wavenumber: Array, offset: Array) -> Array:
     return 1.5j * np.exp(-1j * x) * ((1 - along_axis) / x - near_field)
 
 
+def face_impedance(system: System, frequencies: Array, places: Array, radius: float) -> Array:
+    """[frequency, element, element] within one face of elements of `radius` wavelengths."""
+    wavenumber = 2 * np.pi * frequencies[:, None, None] / SPEED_OF_LIGHT
+    own = system.impedance * self_impedance(wavenumber, radius * system.wavelength)
+    offset, itself = between(places, places), np.eye(len(places), dtype=bool)
+    offset[itself] = 1.0  # any distance but 0: the self impedance replaces these entries
+    return np.where(itself, own, own.real * mutual_impedance(wavenumber, offset))
+
+
 def chu_impedances(system: System, frequencies: Array) -> Impedances:
     wavenumber = 2 * np.pi * frequencies[:, None, None] / SPEED_OF_LIGHT
     atom, antenna = (
-        system.impedance * self_impedance(wavenumber, radius * system.wavelength)
+        system.impedance * self_impedance(wavenumber, radius * system.wavelength).real
         for radius in (system.resolved_atom_radius, system.antenna_radius)
     )
-    within_face, across_gap, from_antennas = offsets(system)
-    itself = np.eye(system.atoms, dtype=bool)
-    within_face[itself] = 1.0  # any distance but 0: the self impedance replaces these entries
+    face, next_face = atom_places(system), atom_places(system, system.gap)
     return Impedances(
-        z_face=np.where(itself, atom, atom.real * mutual_impedance(wavenumber, within_face)),
-        z_gap=atom.real * mutual_impedance(wavenumber, across_gap),
-        z_feed=np.sqrt(atom.real * antenna.real) * mutual_impedance(wavenumber, from_antennas),
+        z_face=face_impedance(system, frequencies, face, system.resolved_atom_radius),
+        z_gap=atom * mutual_impedance(wavenumber, between(next_face, face)),
+        z_feed=np.sqrt(atom * antenna) * mutual_impedance(wavenumber, feed_offsets(system)),
     )
 
 

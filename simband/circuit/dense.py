@@ -3,6 +3,7 @@
 import numpy as np
 
 from simband.circuit.arrays import Array
+from simband.circuit.atoms import Atoms
 from simband.circuit.coupling import impedances
 from simband.circuit.impedances import Impedances, semidefinite_root
 from simband.circuit.system import System
@@ -25,13 +26,14 @@ def interconnection(z: Impedances, layers: int) -> Array:
 
 
 def load(system: System, phases: Array) -> Array:
-    """Z_S(Φ) [port, port], which is infinite at phases of 0 and π. Loss is an imaginary phase."""
-    angle = -1j * np.log(system.transmission(phases)).ravel()
-    ports = np.arange(2 * angle.size).reshape(system.layers, 2, system.atoms)
+    """Z_S(Φ) [subcarrier or 1, port, port]. It is infinite where a lossless t is ±1."""
+    atoms = Atoms(system, [(band, band.frequencies) for band in system.bands])
+    angle = -1j * np.log(atoms.transmission(phases.ravel()))
+    ports = np.arange(2 * phases.size).reshape(system.layers, 2, system.atoms)
     inputs, outputs = ports[:, 0].ravel(), ports[:, 1].ravel()
-    matrix = np.zeros((ports.size, ports.size), complex)
-    matrix[inputs, inputs] = matrix[outputs, outputs] = 1 / np.tan(angle)
-    matrix[inputs, outputs] = matrix[outputs, inputs] = 1 / np.sin(angle)
+    matrix = np.zeros((len(angle), ports.size, ports.size), complex)
+    matrix[:, inputs, inputs] = matrix[:, outputs, outputs] = 1 / np.tan(angle)
+    matrix[:, inputs, outputs] = matrix[:, outputs, inputs] = 1 / np.sin(angle)
     return 1j * system.impedance * matrix
 
 

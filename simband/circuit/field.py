@@ -1,49 +1,64 @@
 """The radiated field for given phases, to a checked accuracy."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
+from scipy.linalg import block_diag
 
-from simband.circuit.arrays import Array, transposed
+from simband.circuit.arrays import Array
 from simband.circuit.band import Band
-from simband.circuit.models import network_of
-from simband.circuit.network import Network
+from simband.circuit.blocks import onward
+from simband.circuit.circuit import DIFFUSE, Circuit, Outputs
+from simband.circuit.footprint import network_bytes, stack_bytes
 from simband.circuit.nodes import NODE_COUNTS, Nodes
-from simband.circuit.stack import fastest_stack
 from simband.circuit.system import System
+from simband.circuit.waves import Waves, waves_at
 
 # The relative error allowed in the field.
-TRAINING_TOLERANCE, SOLVING_TOLERANCE, REPORTING_TOLERANCE = 5e-3, 1e-6, 1e-7
-_ROUNDING = 1e-13
+COARSE_TOLERANCE, FINE_TOLERANCE, REPORTING_TOLERANCE = 5e-3, 1e-6, 1e-7
+_EXACT = 1e-10  # of an iterative solve
 _BYTES_AT_ONCE = 2**27
-_SMALL_NETWORK = 2**16  # entries in one block
+_SMALL_CIRCUIT = 2**24  # bytes
 
 
-def feed_sources(network: Network, layers: int, samples: int) -> Array:
-    """What the antennas inject, one column for each."""
-    nodes, atoms, antennas = network.feed.shape
-    sources = np.zeros((2 * layers, nodes, samples, antennas, atoms), complex)
-    sources[0] = transposed(network.feed)[:, None]
-    return sources
+def circuit_of(system: System, tolerance: float) -> Circuit:
+    """The circuit with as many nodes as `tolerance` needs. With 0, each subcarrier is a node."""
+    counts = tuple(node_count(system, band, tolerance) for band in system.bands)
+    return _interpolating_circuit(system, counts)
 
 
-def exact_field(system: System, band: Band, frequencies: Array, phases: Array) -> Array:
-    """[sample, frequency, atom, antenna] for phases [sample, layer, atom]."""
-    bytes_for_each = 16 * system.atoms**2 * (20 + 4 * system.layers * len(phases))
+def circuit_at(system: System, nodes: Sequence[tuple[Band, Array]]) -> Circuit:
+    """The circuit at just these frequencies of each listed band."""
+    key = tuple((band, tuple(frequencies)) for band, frequencies in nodes)
+    is_small = network_bytes(system, sum(len(each) for _, each in key)) <= _SMALL_CIRCUIT
+    return (_small_circuit if is_small else _large_circuit)(system, key)
+
+
+def carrier_circuit(system: System) -> Circuit:
+    return circuit_at(system, [(band, np.array([band.frequency])) for band in system.bands])
+
+
+def exact_field(
+    system: System, band: Band, frequencies: Array, phases: Array, outputs: Outputs = DIFFUSE
+) -> Array:
+    """[sample, frequency, output, antenna] for phases [sample, layer, atom]."""
+    bytes_for_each = network_bytes(system, 1) + len(phases) * stack_bytes(system, 1)
     at_once = max(1, _BYTES_AT_ONCE // bytes_for_each)
-    parts = []
-    for first in range(0, len(frequencies), at_once):
-        network = _network(system, band, frequencies[first : first + at_once])
-        parts.append(network.radiation @ _leaving_waves(system, network, phases))
+    parts = [
+        _exact_waves(
+            circuit_at(system, [(band, frequencies[first : first + at_once])]), phases, outputs
+        ).field
+        for first in range(0, len(frequencies), at_once)
+    ]
     return np.concatenate(parts, axis=1)
 
 
 def carrier_currents(system: System, phases: Array) -> Array:
     """[sample, band, atom, antenna]: the currents on the last face, at each band's carrier."""
-    network = Network.joined(
-        [_network(system, band, np.array([band.frequency])) for band in system.bands]
-    )
-    return network.currents @ _leaving_waves(system, network, phases)
+    circuit = carrier_circuit(system)
+    leaving = _exact_waves(circuit, phases, DIFFUSE).leaving
+    return onward(leaving, circuit.network.currents).transpose(1, 0, 3, 2)
 
 
 def nodes_of(system: System, band: Band, count: int) -> Nodes:
@@ -53,7 +68,7 @@ def nodes_of(system: System, band: Band, count: int) -> Nodes:
 @lru_cache(maxsize=256)
 def node_count(system: System, band: Band, tolerance: float) -> int:
     """The fewest nodes that meet `tolerance` at random phases, at the band's edges and inside."""
-    if tolerance == 0:
+    if tolerance == 0 or band.subcarriers == 1:
         return band.subcarriers
     phases = _probe_phases(system)
     probes = np.unique(np.quantile(band.frequencies, [0, 0.3, 0.5, 1], method="nearest"))
@@ -67,12 +82,14 @@ def node_count(system: System, band: Band, tolerance: float) -> int:
     return count
 
 
-def checked_field(system: System, phases: Array) -> Array:
-    """[sample, subcarrier, atom, antenna], with nodes added until more of them change nothing.
+def checked_field(system: System, phases: Array, outputs: Outputs = DIFFUSE) -> Array:
+    """[sample, subcarrier, output, antenna], with nodes added until more of them change nothing.
 
     Optimised phases can sit near a resonance, where the nodes that suit random ones are too few.
     """
-    return np.concatenate([_checked_band(system, band, phases) for band in system.bands], axis=1)
+    return np.concatenate(
+        [_checked_band(system, band, phases, outputs) for band in system.bands], axis=1
+    )
 
 
 @lru_cache(maxsize=256)
@@ -87,19 +104,22 @@ def _probe_phases(system: System) -> Array:
     return np.random.default_rng(0).uniform(0, 2 * np.pi, (2, system.layers, system.atoms))
 
 
-def _checked_band(system: System, band: Band, phases: Array) -> Array:
-    count, coarse = node_count(system, band, SOLVING_TOLERANCE) + 1, None
+def _checked_band(system: System, band: Band, phases: Array, outputs: Outputs) -> Array:
+    count, coarse = node_count(system, band, FINE_TOLERANCE) + 1, None
     # With nodes for half of the subcarriers, checking costs more than solving them all.
     while 2 * count < band.subcarriers and count <= 4 * NODE_COUNTS[-1]:
-        field = _interpolated(system, nodes_of(system, band, count), band.frequencies, phases)
+        nodes = nodes_of(system, band, count)
+        field = _interpolated(system, nodes, band.frequencies, phases, outputs)
         if coarse is not None and _error(coarse, field) <= REPORTING_TOLERANCE:
             return field
         count, coarse = count + max(1, count // 2), field
-    return exact_field(system, band, band.frequencies, phases)
+    return exact_field(system, band, band.frequencies, phases, outputs)
 
 
-def _interpolated(system: System, nodes: Nodes, frequencies: Array, phases: Array) -> Array:
-    field = exact_field(system, nodes.band, nodes.frequencies, phases)
+def _interpolated(
+    system: System, nodes: Nodes, frequencies: Array, phases: Array, outputs: Outputs = DIFFUSE
+) -> Array:
+    field = exact_field(system, nodes.band, nodes.frequencies, phases, outputs)
     flat = nodes.weights(frequencies) @ field.reshape(*field.shape[:2], -1)
     return flat.reshape(len(phases), -1, *field.shape[2:])
 
@@ -114,19 +134,22 @@ def _error(field: Array, truth: Array) -> float:
     return float(np.max(error / np.maximum(size, 1)))
 
 
-def _leaving_waves(system: System, network: Network, phases: Array) -> Array:
-    """[sample, node, atom, antenna] at the last output face."""
-    stack_type = fastest_stack(network, system.layers, len(phases))
-    stack = stack_type(network, system.transmission(phases), _ROUNDING)
-    return stack.solve(feed_sources(network, system.layers, len(phases)))[-1].transpose(1, 0, 3, 2)
+def _exact_waves(circuit: Circuit, phases: Array, outputs: Outputs) -> Waves:
+    return waves_at(circuit, phases, _EXACT, outputs)
 
 
-def _network(system: System, band: Band, frequencies: Array) -> Network:
-    if len(frequencies) * system.atoms**2 > _SMALL_NETWORK:
-        return network_of(system, band, frequencies)
-    return _small_network(system, band, tuple(frequencies))
+@lru_cache(maxsize=2)
+def _interpolating_circuit(system: System, counts: tuple[int, ...]) -> Circuit:
+    nodes = [nodes_of(system, *pair) for pair in zip(system.bands, counts, strict=True)]
+    listed = [(each.band, each.frequencies) for each in nodes]
+    if all(each.is_exact for each in nodes):
+        return circuit_at(system, listed)
+    return Circuit(system, listed, block_diag(*(n.weights(n.band.frequencies) for n in nodes)))
 
 
-@lru_cache(maxsize=16)
-def _small_network(system: System, band: Band, frequencies: tuple[float, ...]) -> Network:
-    return network_of(system, band, np.array(frequencies))
+def _new_circuit(system: System, nodes: tuple[tuple[Band, tuple[float, ...]], ...]) -> Circuit:
+    return Circuit(system, [(band, np.array(frequencies)) for band, frequencies in nodes])
+
+
+_small_circuit = lru_cache(maxsize=16)(_new_circuit)
+_large_circuit = lru_cache(maxsize=1)(_new_circuit)

@@ -13,13 +13,30 @@ def grid(rows: int, columns: int, pitch: float, z: float = 0.0) -> Array:
     return np.stack([x, y, np.full_like(x, z)], axis=-1)
 
 
-def offsets(system: System) -> tuple[Array, Array, Array]:
-    """[to, from, xyz] within a face, across a gap, and from the antennas to the first layer."""
-    face = grid(system.rows, system.columns, system.pitch)
-    next_face = grid(system.rows, system.columns, system.pitch, system.gap)
-    antennas = grid(1, system.antennas, system.antenna_pitch)
+def antenna_places(system: System) -> Array:
+    columns = system.antennas // system.antenna_rows
+    return grid(system.antenna_rows, columns, system.antenna_pitch) * system.wavelength
 
-    def between(targets: Array, sources: Array) -> Array:
-        return (targets[:, None] - sources) * system.wavelength
 
-    return between(face, face), between(next_face, face), between(next_face, antennas)
+def atom_places(system: System, z: float = 0.0) -> Array:
+    """One face, `z` wavelengths along the axis."""
+    return grid(system.rows, system.columns, system.pitch, z) * system.wavelength
+
+
+def radiator_places(system: System) -> Array:
+    return atom_places(system) if system.layers else antenna_places(system)
+
+
+def between(targets: Array, sources: Array) -> Array:
+    """[to, from, xyz]."""
+    return targets[:, None] - sources
+
+
+def feed_offsets(system: System) -> Array:
+    return between(atom_places(system, system.feed_gap), antenna_places(system))
+
+
+def lattice_offsets(system: System, z: float) -> Array:
+    """[2·rows − 1, 2·columns − 1, xyz]: every offset between two faces `z` wavelengths apart."""
+    shape = 2 * system.rows - 1, 2 * system.columns - 1
+    return grid(*shape, system.pitch, z).reshape(*shape, 3) * system.wavelength

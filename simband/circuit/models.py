@@ -1,43 +1,56 @@
 """The models of the hardware, each as a `Network`."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from simband.circuit.arrays import Array, transposed
+from simband.circuit.arrays import Array, diagonal, transposed
 from simband.circuit.band import Band
-from simband.circuit.coupling import impedances
-from simband.circuit.geometry import offsets
-from simband.circuit.impedances import loaded_admittance, scattering, semidefinite_root
-from simband.circuit.network import Network
+from simband.circuit.blocks import Convolution, MirroredRoot, Scaled, largest_gain, written_out
+from simband.circuit.coupling import face_impedance, impedances
+from simband.circuit.geometry import antenna_places, between, feed_offsets, lattice_offsets
+from simband.circuit.impedances import Impedances, loaded_admittance, scattering, semidefinite_root
+from simband.circuit.network import Network, Reflecting
 from simband.circuit.system import SPEED_OF_LIGHT, System
 from simband.errors import SettingError
 
+LARGE_FACE = 400  # atoms; beyond it the cascade's blocks are not written out
 _ABSURD_GAIN = 1e20  # of a whole cascade; far beyond it the arithmetic overflows
 
 
-def network_of(system: System, band: Band, frequencies: Array) -> Network:
+def network_of(system: System, nodes: Sequence[tuple[Band, Array]]) -> Network:
+    """The network at each listed band's frequencies, one band after the other."""
+    frequencies = np.concatenate([frequencies for _, frequencies in nodes])
+    if not system.layers:
+        return _no_sim(system, frequencies)
     if system.model == "cascade":
         return _cascade(system, frequencies)
-    return _circuit(system, band, frequencies)
+    by_band = [impedances(system, *pair) for pair in nodes]
+    return _circuit(system, Impedances(*map(np.concatenate, zip(*by_band, strict=True))))
 
 
-def _circuit(system: System, band: Band, frequencies: Array) -> Network:
+def _circuit(system: System, z: Impedances) -> Network:
     """The paper's multiport circuit, or with `one-way` the same with its reflections left out."""
-    z, z0 = impedances(system, band, frequencies), system.impedance
+    z0 = system.impedance
     face = loaded_admittance(z.z_face, z0)
     # The blocks of the gap's 2M×2M admittance, by the Schur complement of its first face.
     induced = z.z_gap @ face
     behind = loaded_admittance(z.z_face - induced @ transposed(z.z_gap), z0)
     across = -behind @ induced
-    before = face - transposed(induced) @ across
-    reflects = system.model == "circuit"
-    return Network(
+    one_way = Network(
         feed=face @ z.z_feed,
         crossing=-2 * z0 * across,
-        outer_reflection=reflects * scattering(face, z0),
-        input_reflection=reflects * scattering(behind, z0),
-        output_reflection=reflects * scattering(before, z0),
-        currents=-z0 * face,
         radiation=-np.sqrt(z0) * semidefinite_root(z.z_face.real) @ face,
+        currents=-z0 * face,
+        emission=_emission(z.z_face, z0),
+    )
+    if system.model == "one-way":
+        return one_way
+    return Reflecting(
+        **vars(one_way),
+        outer_reflection=scattering(face, z0),
+        input_reflection=scattering(behind, z0),
+        output_reflection=scattering(face - transposed(induced) @ across, z0),
     )
 
 
@@ -52,24 +65,50 @@ def _cascade(system: System, frequencies: Array) -> Network:
         spreading = (1 / (2 * np.pi * distance) + 1j / wavelength) / distance
         return area * obliquity * spreading * np.exp(-2j * np.pi * distance / wavelength)
 
-    within_face, across_gap, from_antennas = offsets(system)
-    correlation = np.sinc(2 * np.linalg.norm(within_face, axis=-1) / wavelength)
-    crossing = diffraction(across_gap)
-    gain = float(np.linalg.norm(crossing[0], 2))
+    is_large = system.atoms > LARGE_FACE
+    as_block = Convolution if is_large else written_out
+    across_gap = diffraction(lattice_offsets(system, system.gap))
+    gain = largest_gain(as_block(across_gap[:1]), system.atoms)
     if (system.layers - 1) * np.log(max(gain, 1)) > np.log(_ABSURD_GAIN):
         raise SettingError(
             "system.model",
             f"the cascade amplifies a wave by {gain:.3g} in each gap, as its atoms are too large "
             "for the formula; use fewer system.layers, a smaller system.pitch, or 'circuit'",
         )
-    nothing = np.zeros(correlation.shape, complex)
-    # The half gives a matched, uncoupled face the same link budget as in the circuit.
+    # The quarter gives a matched, uncoupled face the same link budget as in the circuit.
+    correlation = _isotropic(lattice_offsets(system, 0), frequencies) / 4
     return Network(
-        feed=diffraction(from_antennas),
-        crossing=crossing,
-        outer_reflection=nothing,
-        input_reflection=nothing,
-        output_reflection=nothing,
-        currents=nothing + np.eye(system.atoms) / 2,
-        radiation=nothing + semidefinite_root(correlation) / 2,
+        feed=diffraction(feed_offsets(system)),
+        crossing=as_block(across_gap),
+        radiation=MirroredRoot(correlation)
+        if is_large
+        else semidefinite_root(written_out(correlation)) + 0j,
+        currents=Scaled(0.5),
+        emission=np.full((len(frequencies), 1), 2.0),
     )
+
+
+def _no_sim(system: System, frequencies: Array) -> Network:
+    """The antennas are the face that radiates."""
+    places, z0 = antenna_places(system), system.impedance
+    if system.model == "cascade":
+        z_face = z0 * _isotropic(between(places, places), frequencies)
+    else:
+        z_face = face_impedance(system, frequencies, places, system.antenna_radius)
+    return Network(
+        feed=np.broadcast_to(np.eye(system.antennas, dtype=complex), z_face.shape),
+        crossing=Scaled(1.0),
+        radiation=semidefinite_root(z_face.real) / (2 * np.sqrt(z0)) + 0j,
+        currents=Scaled(0.5),
+        emission=_emission(z_face, z0),
+    )
+
+
+def _isotropic(offset: Array, frequencies: Array) -> Array:
+    """The correlation sinc(2r/λ)."""
+    distance = np.linalg.norm(offset, axis=-1)
+    return np.sinc(2 * distance * frequencies[:, None, None] / SPEED_OF_LIGHT)
+
+
+def _emission(z_face: Array, impedance: float) -> Array:
+    return 2 * np.sqrt(np.maximum(diagonal(z_face).real, 0) / impedance)

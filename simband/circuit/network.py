@@ -1,47 +1,46 @@
 """The fixed part of the stack in wave form. Every model of the hardware comes down to this."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
 
 from simband.circuit.arrays import Array
+from simband.circuit.blocks import Block
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Scattering blocks that do not depend on the phases, each [node, to, from].
+    """Blocks that do not depend on the phases, each [node, to, from]. A node is a frequency.
 
-    A node is a frequency. The three reflections are symmetric.
+    As it stands nothing reflects, so waves travel one way only.
     """
 
     feed: Array  # antennas → waves that meet the first layer
-    crossing: Array  # a layer's output face → the next one's input face
-    outer_reflection: Array  # at the first input face and the last output face
-    input_reflection: Array  # at an input face behind a gap
-    output_reflection: Array  # at an output face before a gap
-    currents: Array  # waves that leave the last layer → the currents that radiate
-    radiation: Array  # waves that leave the last layer → the field that the fading multiplies
+    crossing: Block  # a layer's output face → the next one's input face
+    radiation: Block  # waves that leave the last layer → the field that the fading multiplies
+    currents: Block  # waves that leave the last layer → the currents that radiate
+    emission: Array  # [node, atom]: a current → the wave that an absolute channel multiplies
 
     def __len__(self) -> int:
         return len(self.feed)
 
-    def __getitem__(self, nodes: slice) -> "Network":
-        return Network(*(getattr(self, block.name)[nodes] for block in fields(self)))
 
-    @staticmethod
-    def joined(parts: Sequence["Network"]) -> "Network":
-        blocks = ([getattr(part, block.name) for part in parts] for block in fields(Network))
-        return Network(*map(np.concatenate, blocks))
+@dataclass(frozen=True, eq=False)
+class Reflecting(Network):
+    """A network whose faces reflect. The three reflections are symmetric."""
+
+    crossing: Array
+    outer_reflection: Array  # at the first input face and the last output face
+    input_reflection: Array  # at an input face behind a gap
+    output_reflection: Array  # at an output face before a gap
+
+    def __getitem__(self, nodes: slice) -> "Reflecting":
+        return Reflecting(*(getattr(self, block.name)[nodes] for block in fields(self)))
 
     @property
     def reflections(self) -> tuple[Array, Array, Array]:
         return self.outer_reflection, self.input_reflection, self.output_reflection
-
-    @cached_property
-    def is_one_way(self) -> bool:
-        return not any(block.any() for block in self.reflections)
 
     @cached_property
     def outer_inverse(self) -> Array | None:
@@ -51,6 +50,17 @@ class Network:
         except np.linalg.LinAlgError:
             return None
         return inverse if np.linalg.norm(inverse, axis=(-2, -1)).max() < 1e5 else None
+
+    @cached_property
+    def outer_inverse_size(self) -> float:
+        assert self.outer_inverse is not None
+        return float(np.abs(self.outer_inverse).max())
+
+    @cached_property
+    def in_single_precision(self) -> tuple[Array, Array]:
+        """`outer_inverse` and `gap`."""
+        assert self.outer_inverse is not None
+        return self.outer_inverse.astype(np.complex64), self.gap.astype(np.complex64)
 
     @cached_property
     def gap(self) -> Array:

@@ -1,14 +1,16 @@
-"""Keeps BLAS to one thread."""
+"""Sets the process up for many small matrices."""
 
 from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 
 def one_blas_thread() -> AbstractContextManager[Any]:
     """Threads are slower on matrices this small, fight with workers, and change the last bits."""
+    _keep_freed_memory()
     return _thread_pools().limit(limits=1, user_api="blas")
 
 
@@ -17,3 +19,12 @@ def _thread_pools() -> ThreadpoolController:
     import scipy.linalg  # noqa: F401  (it brings a BLAS of its own, which must be found too)
 
     return ThreadpoolController()
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Once glibc has freed one large block, it stops handing smaller ones back to the system.
+
+    Getting them back page by page would take a tenth of the time. This block is never touched.
+    """
+    np.empty(30 * 2**20, np.uint8)

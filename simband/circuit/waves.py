@@ -1,34 +1,57 @@
 """The waves in the stack at given phases, and derivatives with respect to the atoms.
 
-Derivatives are taken with respect to ln t = ln|t| + jφ. For a real function f of the field,
-with df = Re Σ sensitivity∘d(field), an atom's *phasor* q satisfies df = Re(q·d ln t).
-So ∂f/∂φ = −Im q and ∂f/∂ln|t| = Re q.
+For a real function f of the field, with df = Re Σ sensitivity∘d(field), each node gives an atom a
+q with df = Re(q·d ln t). The atom's *phasor* is −j·Σ q·∂ln t/∂φ, so ∂f/∂φ is minus its imaginary
+part. With ideal cells the phasor is Σ q, and its real part is ∂f/∂ln|t|.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 import numpy as np
 
 from simband.circuit.arrays import Array
-from simband.circuit.circuit import Circuit
-from simband.circuit.field import feed_sources
-from simband.circuit.stack import Stack
+from simband.circuit.circuit import DIFFUSE, Circuit, Outputs
+from simband.circuit.network import Reflecting
+from simband.circuit.stack import Stack, feed_sources
+from simband.circuit.stack.trips import by_layer, one_pass
 
 
-class Waves:
+def waves_at(
+    circuit: Circuit, phases: Array, tolerance: float, outputs: Outputs = DIFFUSE
+) -> "Waves":
+    kind = _BothWays if isinstance(circuit.network, Reflecting) else _OneWay
+    return kind(circuit, phases, tolerance, outputs)
+
+
+class Waves(ABC):
     """x = A⁻¹·feed for phases [sample, layer, atom]. One factorisation serves every solve."""
 
-    def __init__(self, circuit: Circuit, phases: Array) -> None:
-        self._circuit = circuit
-        self._transmission = circuit.system.transmission(phases)
+    def __init__(self, circuit: Circuit, phases: Array, tolerance: float, outputs: Outputs) -> None:
+        self._circuit, self._phases = circuit, phases
+        self._tolerance, self._outputs = tolerance, outputs
+        self._transmission = circuit.atoms.transmission(phases)
+        self._slope = circuit.atoms.slope(phases)
         self._stack: Stack | None = None
-        samples, layers, _ = phases.shape
-        self._forward = self._solve(feed_sources(circuit.network, layers, samples))
+        self._forward = self._fed()
+
+    @property
+    def leaving(self) -> Array:
+        """[node, sample, antenna, atom] at the last face."""
+        return self._forward[-1]
 
     @property
     def field(self) -> Array:
-        """[sample, subcarrier, atom, antenna]."""
-        return self._circuit.radiate(self._forward[-1])
+        """[sample, subcarrier, output, antenna]."""
+        return self._circuit.radiate(self.leaving, self._outputs)
+
+    @property
+    def turn_rates(self) -> Array:
+        """[sample or 1, band or 1, ...]: |∂ln t/∂φ|, which is 1 for an ideal cell."""
+        rates = np.abs(self._slope)
+        if len(rates) == 1:
+            return rates
+        return self._by_band(rates) / self._circuit.nodes_of_band.sum(axis=1)[:, None, None]
 
     def release(self) -> None:
         """Free the factors. A later solve computes them again."""
@@ -36,46 +59,118 @@ class Waves:
 
     def adjoint(self, sensitivity: Array) -> Array:
         """y = A⁻¹·(the sensitivity, carried back to the last face)."""
-        sources = np.zeros_like(self._forward)
-        sources[-1] = self._circuit.radiate_back(sensitivity)
-        return self._solve(sources)
+        return self._from_behind(self._circuit.radiate_back(sensitivity, self._outputs), None)
 
     def phasors(self, adjoint: Array) -> Array:
-        """q = Σ (y[a]·x[b] + y[b]·x[a])/t, as [sample, band, layer, atom]."""
-        return self._pair(adjoint, self._forward)
+        """[sample, band, layer, atom], with q = Σ (y[a]·x[b] + y[b]·x[a])/t."""
+        q = self._pair(adjoint, self._forward)
+        return self._by_band(q * (-1j * self._slope / self._transmission))
 
     def phasor_change(
         self, adjoint: Array, direction: Array, sensitivity_change: Callable[[Array], Array]
     ) -> Array:
-        """dq + q·d(ln t), as ln t moves along `direction` [sample, layer, atom]: two more solves.
+        """The change of `phasors` as the phases move along `direction`: two more solves.
 
         `sensitivity_change` maps a change of the field to the change of the sensitivity.
         """
-        scale = (direction / self._transmission).swapaxes(0, 1)[:, None, None, :, None, :]
+        circuit, undone = self._circuit, 1 / self._transmission
+        turn = self._slope * direction
+        stir = by_layer(turn * undone)
+        forward_change = self._from_ahead(self._stirred(self._forward, stir))
+        field_change = circuit.radiate(forward_change[-1], self._outputs)
+        adjoint_change = self._from_behind(
+            circuit.radiate_back(sensitivity_change(field_change), self._outputs),
+            self._stirred(adjoint, stir),
+        )
+        of_waves = self._pair(adjoint_change, self._forward) + self._pair(adjoint, forward_change)
+        of_cell = circuit.atoms.curvature(self._phases) * direction - self._slope * turn
+        change = of_waves * self._slope + self._pair(adjoint, self._forward) * of_cell
+        return self._by_band(-1j * undone * change)
 
-        def sources_for(waves: Array) -> Array:
-            # −dA·x: the change of an atom couples each of its ports to the other.
-            return (scale * _by_layer(waves)[:, ::-1]).reshape(waves.shape)
+    def _by_band(self, by_node: Array) -> Array:
+        """[node, sample, layer, atom] → [sample, band, layer, atom]."""
+        members = self._circuit.nodes_of_band
+        if len(members) < len(by_node):
+            flat = members @ by_node.reshape(len(by_node), -1)
+            by_node = flat.reshape(len(members), *by_node.shape[1:])
+        return by_node.swapaxes(0, 1)
 
-        forward_change = self._solve(sources_for(self._forward))
-        field_change = self._circuit.radiate(forward_change[-1])
-        sources = sources_for(adjoint)
-        sources[-1] += self._circuit.radiate_back(sensitivity_change(field_change))
-        return self._pair(self._solve(sources), self._forward) + self._pair(adjoint, forward_change)
+    @abstractmethod
+    def _fed(self) -> Array: ...
 
-    def _pair(self, one: Array, other: Array) -> Array:
-        products = _by_layer(one) * _by_layer(other)[:, ::-1]
-        by_node = (products[:, 0] + products[:, 1]).sum(axis=3).transpose(2, 1, 0, 3)
-        samples, nodes, layers, atoms = by_node.shape
-        by_band = self._circuit.nodes_of_band @ by_node.reshape(samples, nodes, -1)
-        return by_band.reshape(samples, -1, layers, atoms) / self._transmission[:, None]
+    @abstractmethod
+    def _from_ahead(self, sources: Array) -> Array: ...
 
-    def _solve(self, sources: Array) -> Array:
+    @abstractmethod
+    def _from_behind(self, at_last_face: Array, sources: Array | None) -> Array: ...
+
+    @abstractmethod
+    def _stirred(self, waves: Array, scale: Array) -> Array:
+        """The sources −dA·waves: the change of an atom couples each of its ports to the other."""
+
+    @abstractmethod
+    def _pair(self, adjoint: Array, forward: Array) -> Array:
+        """Σ over antennas of y[a]·x[b] + y[b]·x[a], as [node, sample, layer, atom]."""
+
+
+class _BothWays(Waves):
+    """Waves are [face, node, sample, antenna, atom]."""
+
+    def _fed(self) -> Array:
+        samples, layers, _ = self._phases.shape
+        return self._from_ahead(feed_sources(self._circuit.network, 2 * layers, samples))
+
+    def _from_ahead(self, sources: Array) -> Array:
         if self._stack is None:
-            self._stack = self._circuit.stack(self._transmission)
+            self._stack = self._circuit.stack(self._transmission, self._tolerance)
         return self._stack.solve(sources)
 
+    def _from_behind(self, at_last_face: Array, sources: Array | None) -> Array:
+        sources = np.zeros(self._forward.shape, complex) if sources is None else sources
+        sources[-1] += at_last_face
+        return self._from_ahead(sources)
 
-def _by_layer(waves: Array) -> Array:
+    def _stirred(self, waves: Array, scale: Array) -> Array:
+        return (scale[:, None] * _sides(waves)[:, ::-1]).reshape(waves.shape)
+
+    def _pair(self, adjoint: Array, forward: Array) -> Array:
+        return np.einsum("lfnsca,lfnsca->nsla", _sides(adjoint), _sides(forward)[:, ::-1])
+
+
+class _OneWay(Waves):
+    """Waves are [layer, ...]: x leaves only the output faces, and y only the input faces."""
+
+    @property
+    def leaving(self) -> Array:
+        return self._forward[-1] if len(self._forward) else self._feed()[0]
+
+    def _feed(self) -> Array:
+        return feed_sources(self._circuit.network, 1, len(self._phases))
+
+    def _fed(self) -> Array:
+        return self._from_ahead(self._feed())
+
+    def _from_ahead(self, sources: Array) -> Array:
+        return self._pass(sources, backwards=False)
+
+    def _from_behind(self, at_last_face: Array, sources: Array | None) -> Array:
+        if sources is None:
+            return self._pass(at_last_face[None], backwards=True)[::-1]
+        sources[-1] += at_last_face
+        return self._pass(sources[::-1], backwards=True)[::-1]
+
+    def _pass(self, injected: Array, backwards: bool) -> Array:
+        if not self._circuit.system.layers:
+            return injected[:0]
+        return one_pass(self._circuit.network, by_layer(self._transmission), injected, backwards)
+
+    def _stirred(self, waves: Array, scale: Array) -> Array:
+        return scale * waves
+
+    def _pair(self, adjoint: Array, forward: Array) -> Array:
+        return np.einsum("lnsca,lnsca->nsla", adjoint, forward)
+
+
+def _sides(waves: Array) -> Array:
     """[face, ...] → [layer, side, ...]."""
     return waves.reshape(-1, 2, *waves.shape[1:])

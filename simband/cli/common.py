@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import re
 import shutil
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 Command = TypeVar("Command", bound=Callable[..., Any])
 PATH = click.Path(path_type=Path)
 _SHORTHANDS = {"seed": "seed", "stages": "solver.stages", "outer": "solver.outer"}
+# A unit, or more of a list: what the shell splits off a value that has no quotes.
+_VALUES_REST = r"[kmgtun]?(hz|w|m|ohms?)|db[mw]?|deg|lambda|[-+\d=\[{λΩ].*|.*[,:\]}]"
 
 
 def options(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
@@ -62,7 +65,7 @@ channels_option = click.option(
     "--channels",
     type=PATH,
     metavar="FILE",
-    help="Your fading and start phases: .npz, HDF5 or .mat.",
+    help="Your channels and start phases: .npz, HDF5 or .mat.",
 )
 figure_option = click.option(
     "--figure",
@@ -108,3 +111,44 @@ def progress_bar(description: str, unit: str) -> Any:
     return tqdm(
         desc=description, unit=f" {unit}", disable=is_quiet, leave=False, ncols=width - 1, nrows=20
     )
+
+
+def check_files(files: Sequence[Path], results: Path) -> None:
+    for path in files:
+        if path.is_dir():
+            raise click.UsageError(f"{path} is a folder; give it as --results {path}.")
+        if not (path.exists() or path.suffix):
+            option = "--set" if "=" in str(path) else "--figure"
+            raise click.UsageError(f"{path} is not a file; did you mean {option} {path}?")
+
+
+class NoArguments(click.Command):
+    """Tells a stray word which option it was meant for."""
+
+    allow_extra_args = True
+
+    def invoke(self, ctx: click.Context) -> Any:
+        if ctx.args:
+            raise click.UsageError(f"Unexpected '{ctx.args[0]}'; {_meant(ctx)}", ctx)
+        return super().invoke(ctx)
+
+
+def _meant(ctx: click.Context) -> str:
+    word, options = ctx.args[0], ctx.params
+    if "=" in word.strip("="):
+        return f"did you mean --set {word}?"
+    suffix = Path(word).suffix.lower()
+    if suffix in (".yaml", ".yml"):
+        return f"did you mean --config {word}?"
+    if options["changes"] and re.fullmatch(_VALUES_REST, word, re.IGNORECASE):
+        whole = " ".join([options["changes"][-1], *ctx.args])
+        return f'quote a value with spaces, as --set "{whole}".'
+    if "channels" in options and suffix in (".npz", ".mat", ".h5", ".hdf5"):
+        is_model = (
+            "model" in options and suffix == ".h5" and not (options["model"] or options["method"])
+        )
+        return f"did you mean --{'model' if is_model else 'channels'} {word}?"
+    for name, option in ("figures", "--figure"), ("method", "--method"):
+        if name in options:
+            return f"did you mean {option} {word}?"
+    return "give a setting as --set KEY=VALUE, in quotes if it has spaces."

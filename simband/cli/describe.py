@@ -8,7 +8,7 @@ from simband.cli import common
 from simband.errors import warn
 
 
-@click.command("describe")
+@click.command("describe", cls=common.NoArguments)
 @common.config_options
 def command(**settings: Any) -> None:
     """Show the resolved system, and what each band can expect from it.

@@ -8,7 +8,7 @@ import click
 
 from simband.cli import common
 
-_FORMATS = ("csv", "mat", "touchstone")
+_FORMATS = ("csv", "mat", "tex", "touchstone")
 
 
 @click.command("export")
@@ -37,13 +37,13 @@ def command(
     out: Path | None,
     **settings: Any,
 ) -> None:
-    """Write results as CSV and .mat, or the system's coupling as Touchstone.
+    """Write results as CSV, .mat or a TeX table, or the system's coupling as Touchstone.
 
     Without FILES, it exports the sweeps in the results folder.
 
     \b
     Examples:
-      simband export --figure T_vs_rate --format csv
+      simband export --figure T_vs_rate --format tex
       simband export solution.h5 --out solution.mat
       simband export --format touchstone --set system.pitch=0.3
     """
@@ -51,6 +51,7 @@ def command(
     from simband.report.exporting import export_results
     from simband.runs.exporting import export_coupling
 
+    common.check_files(files, results)
     suffix = out.suffix.lower() if out and not out.is_dir() else ""
     named = "touchstone" if TOUCHSTONE_SUFFIX.fullmatch(suffix) else suffix[1:]
     out_file = out if named in _FORMATS else None
@@ -59,7 +60,9 @@ def command(
             f"--out {out} names one {named} file; give a folder for more formats."
         )
     if out and not out_file and re.fullmatch(r"\.[a-z]\w{1,3}", suffix):
-        raise click.UsageError(f"--out {out}: end it in .csv, .mat or .sNp, or give a folder.")
+        raise click.UsageError(
+            f"--out {out}: end it in .csv, .mat, .tex or .sNp, or give a folder."
+        )
     wanted = {named} if out_file else set(formats or ("csv", "mat"))
 
     if wanted == {"touchstone"} and (files or figures):

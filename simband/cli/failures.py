@@ -48,10 +48,7 @@ def _report(error: BaseException) -> int:
         return 0
     if isinstance(error, click.UsageError):
         command = error.ctx.command_path if error.ctx else "simband"
-        message = error.format_message()
-        if "extra argument" in message:
-            message += '; quote a value with spaces, as --set "system.power=30 dBm".'
-        _say(f"Error: {message} See '{command} --help'.")
+        _say(f"Error: {error.format_message()} See '{command} --help'.")
         return BAD_INPUT
     if isinstance(error, InputError | RunError):
         _say(f"Error: {error}")

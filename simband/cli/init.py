@@ -18,12 +18,13 @@ def command(path: Path) -> None:
       simband init
       simband init studies/wideband.yaml
     """
-    from simband.config.load import FILE_NAME, packaged_file
+    from simband.config.load import FILE_NAME
+    from simband.config.writing import starting_file
     from simband.files.atomic import write_bytes
 
     if path.is_dir():
         path /= FILE_NAME
     if path.exists():
         raise InputError(f"{path}: exists already, and is left alone; name another file")
-    write_bytes(path, packaged_file().read_bytes())
+    write_bytes(path, starting_file().encode())
     click.echo(f"Wrote {path}")

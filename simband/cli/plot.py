@@ -1,6 +1,7 @@
 """`simband plot`."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -18,7 +19,18 @@ from simband.cli import common
     metavar="N",
     help="The channel of a solution to draw.  [default: 0]",
 )
-def command(files: tuple[Path, ...], figures: tuple[str, ...], results: Path, sample: int) -> None:
+@click.option("--style", metavar="FILE", help="A Matplotlib style, for fonts and much else.")
+@click.option("--size", metavar="WxH", help="In inches, or as 8.8x6cm.  [default: 3.5 wide]")
+@click.option(
+    "--legend",
+    metavar="PLACE",
+    help="below, above, beside, none, or inside as 'upper left'.  [default: below]",
+)
+@click.option("--no-bands", is_flag=True, help="Leave the confidence intervals out.")
+@click.option("--maths", "--math", is_flag=True, help="Read $P_T$ in labels as maths.")
+def command(
+    files: tuple[Path, ...], figures: tuple[str, ...], results: Path, sample: int, **looks: Any
+) -> None:
     """Draw stored results as PDF and PNG.
 
     Without FILES, it draws the sweeps in the results folder and writes their README.md. FILES may
@@ -27,16 +39,17 @@ def command(files: tuple[Path, ...], figures: tuple[str, ...], results: Path, sa
     \b
     Examples:
       simband plot
-      simband plot --figure T_vs_rate --results elsewhere
+      simband plot --figure T_vs_rate --size 8.8x6cm --legend best --maths
       simband plot solution.h5 --sample 3
     """
+    from simband.report.look import chosen_look
     from simband.report.plotting import plot_file, plot_folder
 
+    common.check_files(files, results)
+    look = chosen_look(bands=not looks.pop("no_bands"), **looks)
     for path in files:
-        if path.is_dir():
-            raise click.UsageError(f"{path} is a folder; give it as --results {path}.")
-        for written in plot_file(path, sample):
+        for written in plot_file(path, sample, look):
             click.echo(f"Wrote {written}")
     if figures or not files:
-        for written in plot_folder(results, figures, sample):
+        for written in plot_folder(results, figures, sample, look):
             click.echo(f"Wrote {written}")

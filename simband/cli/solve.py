@@ -8,7 +8,7 @@ import click
 from simband.cli import common
 
 
-@click.command("solve")
+@click.command("solve", cls=common.NoArguments)
 @click.option("--method", metavar="NAME", help="An untrained method. See 'simband list'.")
 @common.depth_options
 @click.option("--model", type=common.PATH, metavar="FILE", help="A model from 'simband train'.")

@@ -9,7 +9,7 @@ import click
 from simband.cli import common
 
 
-@click.command("sweep")
+@click.command("sweep", cls=common.NoArguments)
 @common.figure_option
 @common.results_option
 @common.config_options
@@ -17,7 +17,7 @@ from simband.cli import common
 def command(figures: tuple[str, ...], results: Path, **settings: Any) -> None:
     """Train and test all methods at all points of a sweep.
 
-    Without --figure, it runs the sweeps that your configuration names, or else the paper's three.
+    Without --figure, it runs the sweeps that your configuration names, or else the paper's.
     Finished work is kept, so the same command resumes a run that was stopped.
 
     \b
@@ -32,6 +32,6 @@ def command(figures: tuple[str, ...], results: Path, **settings: Any) -> None:
     config, workers = common.configured(settings), common.workers(settings)
     with closing(run_sweeps(config, figures, results, workers, common.progress_bar)) as sweeps:
         for result, path, computed, reused in sweeps:
-            click.echo(f"{result.name}: mean rate in Mbit/s, with its 95% interval")
+            click.echo(f"{result.name}: mean rate in {result.rate_unit}, with its 95% interval")
             click.echo(plain(rate_table(result)))
             click.echo(f"Wrote {path} ({computed} jobs computed, {reused} reused)\n")

@@ -8,7 +8,7 @@ import click
 from simband.cli import common
 
 
-@click.command("train")
+@click.command("train", cls=common.NoArguments)
 @click.option(
     "--method", default="mbdu", show_default=True, metavar="NAME", help="See 'simband list'."
 )
@@ -19,6 +19,8 @@ from simband.cli import common
 @common.worker_options
 def command(method: str, channels: Path | None, out: Path, **settings: Any) -> None:
     """Learn a solver's parameters, and test them on unseen channels.
+
+    A stopped run starts afresh. For long training use a sweep, which keeps each finished model.
 
     \b
     Examples:
@@ -31,5 +33,6 @@ def command(method: str, channels: Path | None, out: Path, **settings: Any) -> N
 
     config, workers = common.configured(settings), common.workers(settings)
     tests = run_training(config, method, channels, out, workers, common.progress_bar)
-    count = config.setup.evaluation.channels
-    click.echo(f"On {count} unseen Rayleigh channels:\n{plain(cost_table(tests))}\nWrote {out}")
+    count, file = len(next(iter(tests.values())).rate), config.setup.evaluation.file
+    tested_on = f"the {count} channels of {file}" if file else f"{count} unseen, drawn channels"
+    click.echo(f"On {tested_on}:\n{plain(cost_table(tests))}\nWrote {out}")

@@ -6,20 +6,29 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
+from simband.circuit.system import System
 from simband.config.changes import Changes, changed
 from simband.config.methods import Method, find_method
-from simband.config.sections import default_tree, read_arguments, read_setup, read_wavelength
+from simband.config.sections import blame, default_tree, read_arguments, read_setup, read_wavelength
 from simband.config.setup import Setup
 from simband.config.sweeps import Sweep, read_sweep
 from simband.config.tree import Node, Place, assigned, key_parts, merged
 from simband.config.yaml_reader import read_option, read_yaml
-from simband.errors import warn
+from simband.errors import SettingError, warn
 from simband.files.data_files import DataFiles
 from simband.files.results import select_names
+from simband.link.links import link_for
+from simband.solvers.solver import Solver
 
 FILE_NAME = "experiments.yaml"
 # A file with all three is a copy of ours, so the built-in sweeps in it are not the user's choice.
 _PAPERS_SWEEPS = {"T_vs_rate", "I_vs_rate", "subcarriers_vs_rate"}
+# Users may have given a later built-in name to a sweep of their own, which then stays theirs.
+_FIRST_SWEEPS = {
+    *_PAPERS_SWEEPS,
+    *("all_methods", "transfer", "budget_vs_rate", "users_vs_rate", "layers_vs_rate"),
+    *(f"{name}_vs_rate" for name in ("atoms", "power", "bits", "pitch", "coupling", "bands")),
+}
 
 
 class Option(NamedTuple):
@@ -37,8 +46,10 @@ class Config:
     tree: Node
     sweeps: dict[str, Sweep]
     own_sweeps: tuple[str, ...]  # those that the user wrote
+    in_file: tuple[str, ...]  # those, and any others that the user's file names
     folder: Path  # where a method's file is looked for
     options: Sequence[Option]
+    path: Path | None
     data: DataFiles = field(default_factory=DataFiles)
     _methods: dict[tuple[str, Path], Method] = field(default_factory=dict)
 
@@ -48,6 +59,12 @@ class Config:
 
     def setup_with(self, changes: Changes) -> Setup:
         return read_setup(changed(self.tree, changes), self.data)
+
+    def check_link(self, system: System, solver: Solver, changes: Changes = ()) -> None:
+        try:
+            link_for(system, solver.precoding, solver.search_settings.goal)
+        except SettingError as error:
+            blame(changed(self.tree, changes), error)
 
     def method(self, name: str, folder: Path) -> Method:
         if (name, folder) not in self._methods:
@@ -73,7 +90,7 @@ def packaged_file() -> Path:
 
 def load_config(path: Path | None = None, options: Sequence[Option] = ()) -> Config:
     built_in = read_yaml(packaged_file()).find("sweeps") or Node({}, Place(FILE_NAME))
-    tree = assigned(default_tree(), "sweeps", built_in)
+    tree = assigned(default_tree(), "sweeps", Node(dict(built_in.fields("")), built_in.place))
     if path is None and Path(FILE_NAME).exists():
         path = Path(FILE_NAME)
     for near in ("experiments.yml", f"{FILE_NAME}.txt") if path is None else ():
@@ -90,6 +107,11 @@ def load_config(path: Path | None = None, options: Sequence[Option] = ()) -> Con
             if name.lower() in seen:
                 sweep.refuse(f"sweeps.{name}", "repeated, but for its letter case; rename one")
             seen.add(name.lower())
+            if _takes_the_name(known := _as_known(name, tree), sweep, built_in):
+                del _sweep_nodes(tree)[known]
+                built_in = Node(
+                    {n: s for n, s in built_in.fields("").items() if n != known}, built_in.place
+                )
             in_file.append(_as_known(name, tree))
             tree = assigned(tree, "sweeps", Node({in_file[-1]: sweep}, sweep.place))
     for typed, key, text in options:
@@ -105,9 +127,17 @@ def load_config(path: Path | None = None, options: Sequence[Option] = ()) -> Con
         tree=tree,
         sweeps={name: read_sweep(name, node, tree, wavelength) for name, node in nodes.items()},
         own_sweeps=tuple(n for n in nodes if n in chosen or n not in built_in.fields("")),
+        in_file=tuple(in_file),
         folder=path.parent if path else Path(),
         options=options,
+        path=path,
     )
+
+
+def _takes_the_name(name: str, sweep: Node, built_in: Node) -> bool:
+    ours, keys = built_in.fields("").get(name), sweep.fields(f"sweeps.{name}").keys()
+    is_whole = "methods" in keys and bool(keys & {"vary", "cases"})
+    return bool(ours and name not in _FIRST_SWEEPS and is_whole and sweep.plain() != ours.plain())
 
 
 def _sweep_nodes(tree: Node) -> dict[str, Node]:

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from simband.config.changes import Changes, checked_changes, read_changes
-from simband.config.sections import read_arguments, rule_for
+from simband.config.sections import TABLE_KEYS, read_arguments, rule_for
 from simband.config.tree import Node, assigned, optional_items
-from simband.config.values import check_units_agree, is_none, read_value
-from simband.settings import Number
+from simband.config.values import bracketed, check_units_agree, is_none, read_value
+from simband.settings import Choice, Number
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,10 @@ def read_points(
             SweepPoint(name, read_changes(changes, f"{key}.cases.{name}", tree))
             for name, changes in cases.items()
         )
+    if isinstance(typed := entries["values"].value, str) and "," in typed:
+        values[0].refuse(
+            f"{key}.values", f"a list needs brackets; write values: {bracketed(typed)}"
+        )
     if isinstance(rule := rule_for(vary[0]), Number):
         check_units_agree(values, f"{key}.values", rule)
     points: dict[float | str, SweepPoint] = {}
@@ -46,20 +50,20 @@ def read_points(
 
 def _check_known(varied: str, node: Node, tree: Node) -> None:
     """So that a mistyped key is blamed on its own line, and not on that of its first value."""
-    if rule_for(varied) is None and varied not in ("system.bands", "system.coupling"):
+    if rule_for(varied) is None and varied not in (f"system.{name}" for name in TABLE_KEYS):
         read_arguments(assigned(tree, varied, Node(None, node.place)))
 
 
 def point_value(node: Node, key: str, wavelength: float) -> float | str:
     rule = rule_for(key)
-    if rule and isinstance(node.value, str) and not is_none(node):
+    if isinstance(rule, Number | Choice) and isinstance(node.value, str) and not is_none(node):
         return read_value(node, key, rule, wavelength)  # type: ignore[no-any-return]
-    return _as_text(node)
+    return as_text(node)
 
 
-def _as_text(node: Node) -> str:
+def as_text(node: Node) -> str:
     if isinstance(node.value, list):
-        return ", ".join(map(_as_text, node.value))
+        return ", ".join(map(as_text, node.value))
     if isinstance(node.value, dict):
-        return " ".join(map(_as_text, node.value.values()))
+        return " ".join(map(as_text, node.value.values()))
     return "none" if is_none(node) else str(node.value)

@@ -1,9 +1,12 @@
 """From the tree to a `Setup`."""
 
-import dataclasses
-from typing import Any
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NoReturn
 
 from simband.circuit.band import Band
+from simband.circuit.cells import CELL_NAMES
 from simband.circuit.system import SPEED_OF_LIGHT, System
 from simband.config.setup import Setup
 from simband.config.tree import Node, Place, key_parts
@@ -12,9 +15,19 @@ from simband.errors import InputError, SettingError
 from simband.files.data_files import DataFiles
 from simband.files.stored_settings import SECTIONS
 from simband.link.channels import SEED
-from simband.settings import Rule, rules_of
+from simband.settings import Rule, optional_names, rules_of
 
 _TOP_KEYS = ("seed", *SECTIONS, "sweeps")
+TABLE_KEYS = ("bands", "coupling", "cell")  # those of the system that are more than one value
+_MEANT = {
+    "system.atoms": "a layer has system.rows × system.columns atoms, so set those",
+    "system.bandwidth": "set each band's subcarriers and subcarrier_width",
+    **{
+        f"system.{name}": f"each band has its own, so did you mean 'system.bands.0.{name}'? "
+        f"'system.bands.{name}' sets all bands"
+        for name in rules_of(Band)
+    },
+}
 _DEFAULT = Place("the defaults")
 
 
@@ -31,19 +44,24 @@ def read_setup(tree: Node, data: DataFiles) -> Setup:
     """The settings, checked together, with the data that they name."""
     arguments = read_arguments(tree)
     try:
-        coupling = arguments["system"].get("coupling")
-        if coupling is not None:
-            arguments["system"]["coupling"] = _read_coupling(coupling, arguments["system"], data)
+        _read_tables(arguments["system"], data)
         return Setup(
             seed=arguments["seed"],
             **{name: section(**arguments[name]) for name, section in SECTIONS.items()},
         )
     except SettingError as error:
-        found = [node for key in (error.key, *error.related) if (node := tree.find(key))]
-        # What the command line has just changed is the likeliest cause.
-        blamed = min(found, key=lambda node: node.place.line is not None, default=tree)
-        key = next((key for key in error.related if tree.find(key) is blamed), error.key)
-        blamed.refuse(key, error.problem)
+        blame(tree, error)
+
+
+def blame(tree: Node, error: SettingError) -> NoReturn:
+    """Refuse with the place where one of the error's keys was written."""
+    found = [node for key in (error.key, *error.related) if (node := tree.find(key))]
+    # What the command line has just changed is the likeliest cause.
+    blamed = min(found, key=lambda node: node.place.line is not None, default=tree)
+    key = next((key for key in error.related if tree.find(key) is blamed), error.key)
+    if key != error.key and error.key not in error.problem:
+        blamed.refuse(key, f"{error.problem} ({error.key})")
+    blamed.refuse(key, error.problem)
 
 
 def read_arguments(tree: Node) -> dict[str, Any]:
@@ -83,11 +101,13 @@ def rule_for(key: str) -> Rule | None:
 def _check_placement(tree: Node) -> None:
     """A known key in the wrong section is most often a slip of the indentation."""
     homes = {name: key for key, section in SECTIONS.items() for name in rules_of(section)}
-    homes |= {"bands": "system", "coupling": "system"}
+    homes |= dict.fromkeys(TABLE_KEYS, "system")
     sections = {"": tree} | {key: node for key in SECTIONS if (node := tree.find(key))}
     for key, section in sections.items():
         known = rules_of(SECTIONS[key]) if key else _TOP_KEYS
         for name, node in section.fields(key).items():
+            if meant := _MEANT.get(f"{key or 'system'}.{name}"):
+                node.refuse(f"{key}.{name}".lstrip("."), f"unknown key; {meant}")
             home = homes.get(name.rpartition(".")[2], key)
             if name not in known and home != key:
                 right = name.rpartition(".")[2]
@@ -101,7 +121,7 @@ def _read_section(
     node: Node, key: str, section: type, others: tuple[str, ...] = (), wavelength: float = 1.0
 ) -> dict[str, Any]:
     rules = rules_of(section)
-    optional = {field.name for field in dataclasses.fields(section) if field.default is None}
+    optional = optional_names(section)
     return {
         name: None
         if name in optional and is_none(entry)
@@ -114,13 +134,16 @@ def _read_section(
 def _read_system(node: Node) -> dict[str, Any]:
     entries = node.fields("system")
     bands = tuple(_read_band(band) for band in entries["bands"].items("system.bands"))
-    values = _read_section(node, "system", System, ("bands", "coupling"), read_wavelength(node))
-    coupling = entries.get("coupling")
-    return {
-        **values,
-        "bands": bands,
-        "coupling": None if not coupling or is_none(coupling) else coupling,
-    }
+    values = _read_section(node, "system", System, TABLE_KEYS, read_wavelength(node))
+    # A file's name stays a node until the file is needed.
+    if (coupling := entries.get("coupling")) and not is_none(coupling):
+        values["coupling"] = coupling
+    if (cell := entries.get("cell")) and not is_none(cell):
+        text = cell.text("system.cell").strip()
+        is_named = text.lower().replace("_", "-") in CELL_NAMES.names
+        is_file = not is_named and (re.search(r"[./\\]", text) or cell.place.path_to(text).exists())
+        values["cell"] = cell if is_file else read_value(cell, "system.cell", CELL_NAMES)
+    return {**values, "bands": bands}
 
 
 def _read_band(node: Node) -> Band:
@@ -134,10 +157,20 @@ def _read_band(node: Node) -> Band:
         node.refuse(error.key, error.problem)
 
 
-def _read_coupling(node: Node, system: dict[str, Any], data: DataFiles) -> Any:
-    path = node.place.path_to(node.text("system.coupling"))
+def _read_tables(system: dict[str, Any], data: DataFiles) -> None:
+    bands, antennas = system["bands"], system.get("antennas", System.antennas)
     atoms = system.get("rows", System.rows) * system.get("columns", System.columns)
-    try:
-        return data.coupling(path, atoms, system.get("antennas", System.antennas), system["bands"])
-    except InputError as error:
-        raise SettingError("system.coupling", getattr(error, "problem", str(error))) from None
+    reference = system.get("reference_frequency") or min(band.frequency for band in bands)
+    readers: dict[str, Callable[[Path], Any]] = {
+        "coupling": lambda path: data.coupling(path, atoms, antennas, bands),
+        "cell": lambda path: data.cell(path, bands, reference),
+    }
+    for name, read in readers.items():
+        if isinstance(node := system.get(name), Node):
+            path = node.place.path_to(node.text(f"system.{name}"))
+            try:
+                system[name] = read(path)
+            except InputError as error:
+                raise SettingError(
+                    f"system.{name}", getattr(error, "problem", str(error))
+                ) from None

@@ -1,37 +1,27 @@
 """A sweep as data, with its methods."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 from simband.config.changes import Changes, read_changes
 from simband.config.claims import read_claim
-from simband.config.methods import method_name
 from simband.config.points import SweepPoint, read_points
 from simband.config.sections import rule_for
+from simband.config.sweep_methods import SweepMethod, along_lines, read_methods
 from simband.config.tree import Node, key_parts, optional_items
 from simband.config.values import as_typed, read_flag, read_value, same_unit, units_named
-from simband.errors import SettingError, warn
+from simband.errors import suggestion, warn
 from simband.files.claim import Claim
-from simband.files.sweep_file import PLOTS
+from simband.files.sweep_file import PLOTS, RATE_UNITS
 from simband.settings import Number
 
 MAX_CELLS = 10_000  # methods × points
 _KEYS = (
-    *("vary", "values", "cases", "methods", "retrain", "set"),
-    *("group", "title", "axis", "description", "plots", "claims"),
+    *("vary", "values", "cases", "methods", "retrain", "set", "lines"),
+    *("group", "title", "axis", "description", "plots", "claims", "unit", "reference"),
 )
-_METHOD_KEYS = ("method", "name", "label", "set", "retrain", "trained")
 _DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)  # of Windows
-
-
-@dataclass(frozen=True)
-class SweepMethod:
-    name: str
-    method: Node
-    label: str
-    changes: Changes
-    trained: bool
-    retrain: bool
 
 
 @dataclass(frozen=True)
@@ -42,7 +32,9 @@ class Sweep:
     description: str
     vary: tuple[str, ...]
     axis: str
-    unit: str
+    unit: str  # of the points
+    rate_unit: str
+    reference: str
     shown: tuple[float, ...]  # the values in the unit that they were typed in, if they share one
     changes: Changes
     points: tuple[SweepPoint, ...]
@@ -68,10 +60,17 @@ def read_sweep(name: str, node: Node, tree: Node, wavelength: float) -> Sweep:
     retrain = "retrain" not in entries or read_flag(entries["retrain"], f"{key}.retrain")
     listed = optional_items(entries, "values", key)
     cases = entries["cases"].fields(f"{key}.cases") if "cases" in entries else {}
-    if (len(listed) + len(cases)) * len(entries["methods"].items(f"{key}.methods")) > MAX_CELLS:
+    lines = entries["lines"] if "lines" in entries and entries["lines"].value else None
+    each = len(optional_items(lines.fields(f"{key}.lines"), "values", key)) if lines else 1
+    if (len(listed) + len(cases)) * len(
+        entries["methods"].items(f"{key}.methods")
+    ) * each > MAX_CELLS:
         node.refuse(key, f"has over {MAX_CELLS:,} methods × points; split it")
     points = read_points(node, key, vary, tree, wavelength)
-    methods = _read_methods(entries["methods"], f"{key}.methods", retrain, tree)
+    methods = read_methods(entries["methods"], f"{key}.methods", retrain, tree)
+    names, values = [method.name for method in methods], [point.value for point in points]
+    if lines:
+        methods = along_lines(methods, lines, f"{key}.lines", vary, tree, wavelength)
     rule = rule_for(vary[0]) if vary else None
     unit = rule.unit if isinstance(rule, Number) else ""
     typed = [as_typed(item) or (0.0, "") for item in listed]
@@ -83,7 +82,6 @@ def read_sweep(name: str, node: Node, tree: Node, wavelength: float) -> Sweep:
     plots = [
         read_value(item, f"{key}.plots", PLOTS) for item in optional_items(entries, "plots", key)
     ]
-    names, values = [method.name for method in methods], [point.value for point in points]
     claims = (
         read_claim(item, f"{key}.claims", node, names, values, wavelength)
         for item in optional_items(entries, "claims", key)
@@ -96,12 +94,14 @@ def read_sweep(name: str, node: Node, tree: Node, wavelength: float) -> Sweep:
         vary=vary,
         axis=text("axis", f"{axis} ({shown_unit or unit})" if unit else axis),
         unit=unit,
+        rate_unit=_one_of(entries.get("unit"), f"{key}.unit", RATE_UNITS) or RATE_UNITS[0],
+        reference=_reference(entries, f"{key}.reference", names),
         shown=tuple(number for number, _ in typed if shown_unit),
         changes=read_changes(entries.get("set"), f"{key}.set", tree),
         points=points,
-        methods=methods,
+        methods=tuple(methods),
         plots=tuple(dict.fromkeys(plots or ["rate"])),
-        claims=tuple(claim for claim in claims if claim),
+        claims=tuple(each for claim in claims if claim for each in _for_each_line(claim, methods)),
     )
 
 
@@ -114,35 +114,30 @@ def _doubt_axis(node: Node, key: str, unit: str, rule: Number) -> None:
         )
 
 
-def _read_methods(node: Node, key: str, retrain: bool, tree: Node) -> tuple[SweepMethod, ...]:
-    methods: dict[str, SweepMethod] = {}
-    for item in node.items(key):
-        entries = (
-            item.fields(key, _METHOD_KEYS) if isinstance(item.value, dict) else {"method": item}
+def _one_of(node: Node | None, key: str, known: Sequence[str]) -> str:
+    if node is None or node.value is None:
+        return ""
+    typed = node.text(key).strip()
+    by_lower_case = {name.lower(): name for name in known}
+    spelled = by_lower_case.get(typed.lower()) or by_lower_case.get(
+        re.sub("bps|bits/s", "bit/s", typed.lower())
+    )
+    return spelled or node.refuse(key, f"'{typed}' is unknown; {suggestion(typed, known)}")
+
+
+def _reference(entries: dict[str, Node], key: str, names: list[str]) -> str:
+    """It is dropped if another file or `--set` has taken that method away."""
+    node = entries.get("reference")
+    is_inherited = node and node.place.source != entries["methods"].place.source
+    return "" if node and is_inherited and node.value not in names else _one_of(node, key, names)
+
+
+def _for_each_line(claim: Claim, methods: Sequence[SweepMethod]) -> Iterator[Claim]:
+    names = {method.curve[:2]: method.name for method in methods}
+    for method in (method for method in methods if method.curve.family == claim.method):
+        yield replace(
+            claim,
+            text=f"{claim.text} ({method.line_label})" if method.line_label else claim.text,
+            method=method.name,
+            beats=tuple(names[other, method.curve.line] for other in claim.beats),
         )
-        if "method" not in entries:
-            item.refuse(key, "an item has no 'method'; add one, as 'method: mbdu'")
-        try:
-            name = method_name(entries["method"].text(key))
-        except SettingError as error:
-            item.refuse(key, error.problem)
-        label = entries["label"].text(f"{key}.label") if "label" in entries else ""
-        if "name" in entries:
-            name = entries["name"].text(f"{key}.name")
-        elif name in methods and label:
-            name = label
-        if name.lower() in map(str.lower, methods):
-            item.refuse(key, f"'{name}' is repeated; give each a 'name' of its own")
-        methods[name] = SweepMethod(
-            name=name,
-            method=entries["method"],
-            label=label or (name if "name" in entries else ""),
-            changes=read_changes(entries.get("set"), f"{key}.set", tree),
-            trained=read_flag(entries["trained"], f"{key}.trained")
-            if "trained" in entries
-            else True,
-            retrain=read_flag(entries["retrain"], f"{key}.retrain")
-            if "retrain" in entries
-            else retrain,
-        )
-    return tuple(methods.values())

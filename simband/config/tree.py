@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from simband.errors import InputError, suggestion
 
@@ -58,6 +58,12 @@ class Node:
             if known is not None and name not in known:
                 node.refuse(f"{key}.{name}".lstrip("."), f"unknown key; {suggestion(name, known)}")
         return self.value
+
+    def plain(self) -> Any:
+        """The text alone, in lists and dicts."""
+        if isinstance(self.value, dict):
+            return {name: node.plain() for name, node in self.value.items()}
+        return [node.plain() for node in self.value] if isinstance(self.value, list) else self.value
 
     def find(self, key: str) -> "Node | None":
         node: Node | None = self

@@ -7,9 +7,10 @@ from typing import Any
 
 from simband.config.tree import Node
 from simband.errors import SettingError
-from simband.settings import Choice, Number, Rule
+from simband.settings import Choice, FileName, Number, Rule
 
-_QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,4})?)\s*([^\W\d_]*)")
+_QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,4})?)\s*([^\W\d_]*|°)")
+_FRACTION = re.compile(r"(\d*\.?\d*)\s*\*?\s*(λ|lambda)\s*(?:/\s*([1-9]\d*\.?\d*))?", re.IGNORECASE)
 _METRES = {"m": 0, "km": 3, "cm": -2, "mm": -3, "um": -6}
 # For each base unit: its spellings, with their powers of ten.
 _UNITS: dict[str, dict[str, int]] = {
@@ -19,6 +20,7 @@ _UNITS: dict[str, dict[str, int]] = {
     "m": _METRES,
     "λ": {"λ": 0, "lambda": 0, "wavelength": 0, "wavelengths": 0, **_METRES},
     "dB": {"dB": 0},
+    "°": {"°": 0, "deg": 0, "degree": 0, "degrees": 0},
     "Ω": {"Ω": 0, "ohm": 0, "ohms": 0, "kΩ": 3, "kohm": 3},
 }
 _LOOKALIKES = str.maketrans(
@@ -37,6 +39,8 @@ def read_value(node: Node, key: str, rule: Rule, wavelength: float = 1.0) -> Any
     if isinstance(rule, Number) and rule.many and isinstance(node.value, list):
         check_units_agree(node.items(key), key, rule)
         return tuple(_read_one(item, key, rule, wavelength) for item in node.items(key))
+    if isinstance(rule, FileName):
+        return str(node.place.path_to(node.text(key)))
     return _read_one(node, key, rule, wavelength)
 
 
@@ -75,6 +79,10 @@ def same_unit(one: str, other: str, rule: Number) -> bool:
     return meaning(one) == meaning(other)
 
 
+def bracketed(text: str) -> str:
+    return f"[{', '.join(part.strip() for part in text.split(','))}]"
+
+
 def read_flag(node: Node, key: str) -> bool:
     word = node.text(key).strip().lower()
     if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
@@ -82,7 +90,7 @@ def read_flag(node: Node, key: str) -> bool:
     return word in ("true", "yes", "on", "1")
 
 
-def _read_one(node: Node, key: str, rule: Rule, wavelength: float) -> Any:
+def _read_one(node: Node, key: str, rule: Number | Choice, wavelength: float) -> Any:
     text = node.text(key).translate(_LOOKALIKES).strip()
     try:
         if isinstance(rule, Choice):
@@ -93,6 +101,9 @@ def _read_one(node: Node, key: str, rule: Rule, wavelength: float) -> Any:
 
 
 def _number(text: str, key: str, rule: Number, wavelength: float) -> float:
+    if text.count(",") > 1 and not re.fullmatch(r"\d{1,3}(,\d{3})+\D*", text):
+        mend = f"write {bracketed(text)}" if rule.many else "give one, and let a sweep vary it"
+        raise SettingError(key, f"'{text[:60]}' is several values; {mend}")
     if re.search(r"\d?,\d", text):
         as_list = f", or a list as [{text.replace(',', ', ')}]" * rule.many
         raise SettingError(
@@ -134,4 +145,6 @@ def _spelling(typed: str, rule: Number) -> str | None:
 
 
 def _quantity(text: str) -> re.Match[str] | None:
+    if (part := _FRACTION.fullmatch(text)) and part[1] != "." and (part[3] or not part[1]):
+        text = f"{float(part[1] or 1) / float(part[3] or 1)!r} λ"  # as λ/2 or 3λ/4
     return _QUANTITY.fullmatch(re.sub(r"(?<=\d)_(?=\d)", "", text))

@@ -7,9 +7,9 @@ from typing import Any, NoReturn
 
 import yaml
 
-from simband.config.text import read_text
 from simband.config.tree import Node, Place
 from simband.errors import InputError
+from simband.files.text import read_text
 
 MAX_DEPTH = 32
 MAX_VALUES = 100_000  # after aliases are expanded

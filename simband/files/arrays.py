@@ -16,7 +16,7 @@ from simband.files.array_formats.stored import Openers, StoredArray, reading
 
 @contextlib.contextmanager
 def open_arrays(
-    path: Path, required: Sequence[str], optional: Sequence[str] = ()
+    path: Path, required: Sequence[str], optional: Sequence[str] = (), one_of: Sequence[str] = ()
 ) -> Iterator[dict[str, StoredArray]]:
     """The named arrays, in any letter case. Errors do not name the file; see `naming`."""
     with contextlib.ExitStack() as stack:
@@ -25,12 +25,12 @@ def open_arrays(
             by_lower_case = {name.lower(): name for name in openers}
             arrays = {
                 name: openers[stored](name)
-                for name in (*required, *optional)
+                for name in (*required, *optional, *one_of)
                 if (stored := name if name in openers else by_lower_case.get(name))
             }
-        for name in required:
-            if name not in arrays:
-                held = ", ".join(list(openers)[:12]) or "nothing"
+        for names in (*([name] for name in required), *filter(None, [one_of])):
+            if not arrays.keys() & names:
+                held, name = ", ".join(list(openers)[:12]) or "nothing", "' or '".join(names)
                 raise InputError(f"has no array '{name}' (it holds: {held}); save it by that name")
         for name in set(optional) - arrays.keys():
             for near in difflib.get_close_matches(
@@ -48,6 +48,16 @@ def naming(path: Path) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def check_exists(path: Path) -> None:
+    try:
+        path.stat()
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be read ({error.strerror}); "
+            "a path in a configuration starts from that file's folder"
+        ) from None
 
 
 def fitted_shape(found: tuple[int, ...], each: tuple[int, ...]) -> tuple[int, ...] | None:

@@ -2,82 +2,112 @@
 
 import contextlib
 import hashlib
+import math
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from simband.circuit.arrays import Array, squared
 from simband.circuit.system import System, check_system
-from simband.errors import warn
+from simband.errors import InputError, warn
 from simband.files.array_formats.stored import StoredArray
 from simband.files.arrays import fitted_shape, naming, open_arrays
 from simband.link.channels import Channels, check_shape, fading_shape
-from simband.link.memory import batch_size
+
+_VALUES_AT_ONCE = 2**18
+_FAR_FROM_ONE = 30  # the ratio by which a fading's mean power may differ from 1
 
 
 class ChannelFile:
     """Checked as a whole when it is opened, and then read a few samples at a time."""
 
-    def __init__(
-        self, path: Path, arrays: dict[str, StoredArray], system: System, seed: int, stream: str
-    ) -> None:
-        self._path, self._arrays, self._seed, self._stream = path, arrays, seed, stream
-        self._shapes = {"fading": _shape(arrays["fading"], fading_shape(system), None)}
-        self.count = self._shapes["fading"][0]
-        if "phases" in arrays:
+    def __init__(self, path: Path, arrays: dict[str, StoredArray], system: System) -> None:
+        self.path, self._arrays = path, arrays
+        # A file with both is from before `channel` had a meaning.
+        self.kind = "fading" if "fading" in arrays else "channel"
+        if {"fading", "channel"} <= arrays.keys():
+            self._warn("has both 'fading' and 'channel', and 'fading' is used; save only one")
+        self._shapes = {self.kind: _shape(arrays[self.kind], fading_shape(system), None)}
+        self.count = self._shapes[self.kind][0]
+        if "phases" in arrays and system.layers:
             each = (system.layers, system.atoms)
             self._shapes["phases"] = _shape(arrays["phases"], each, self.count)
-        contents, size = hashlib.sha256(), batch_size(system)
-        strength = widest_phase = 0.0
+        self.sample_digests, self._mean_power = np.empty(self.count, np.uint64), 0.0
+        self.sha256 = self._scan(max(1, _VALUES_AT_ONCE // math.prod(fading_shape(system))))
+
+    def serves(self, system: System) -> bool:
+        shapes = {self.kind: fading_shape(system), "phases": (system.layers, system.atoms)}
+        has_phases = "phases" in self._arrays and system.layers > 0
+        return has_phases == ("phases" in self._shapes) and all(
+            shape[1:] == shapes[name] for name, shape in self._shapes.items()
+        )
+
+    def part(self, first: int, stop: int, seed: int, stream: str) -> Channels:
+        with naming(self.path):
+            part = self._part(first, stop)
+            if not np.array_equal(_digests(part.values), self.sample_digests[first:stop]):
+                raise InputError("has changed during the run; run the command again")
+        power = self._mean_power if self.kind == "channel" else None
+        return replace(part, seed=seed, stream=stream, mean_power=power)
+
+    def _scan(self, size: int) -> str:
+        contents, widest_phase = hashlib.sha256(self.kind.encode()), 0.0
         for first in range(0, self.count, size):
             part = self._part(first, first + size)
             contents.update(part.sha256.encode())
-            strength += squared(part.fading).mean() * len(part) / self.count
+            self.sample_digests[first : first + size] = _digests(part.values)
+            self._mean_power += float(squared(part.values).mean()) * len(part) / self.count
             if part.phases is not None:
                 widest_phase = max(widest_phase, np.abs(part.phases).max())
-        self.sha256 = contents.hexdigest()
-        if not 1e-3 < strength < 1e3:
+        power = f"'{self.kind}' has a mean power of {self._mean_power:.2g}"
+        if self.kind == "fading" and not 1 / _FAR_FROM_ONE < self._mean_power < _FAR_FROM_ONE:
             self._warn(
-                f"'fading' has a mean power of {strength:.2g}, not near 1; "
-                "simband adds the path loss itself"
+                f"{power}, not near 1, and simband adds the path loss itself; "
+                "if it has the path loss in it, save it as 'channel'"
             )
+        if self.kind == "channel" and self._mean_power > 1 / _FAR_FROM_ONE:
+            self._warn(f"{power}, so it seems to lack the path loss; if so, save it as 'fading'")
         if widest_phase > 90:
             self._warn(f"'phases' reach {widest_phase:.0f}, and are read as radians, not degrees")
+        return contents.hexdigest()
 
     def _warn(self, doubt: str) -> None:
-        warn(f"{self._path}: {doubt}")
-
-    def part(self, first: int, stop: int) -> Channels:
-        with naming(self._path):
-            return self._part(first, stop)
+        warn(f"{self.path}: {doubt}")
 
     def _part(self, first: int, stop: int) -> Channels:
         stop = min(stop, self.count)
-        values: dict[str, Array] = {}
+        values: dict[str, Any] = {}
         for name, (count, *each) in self._shapes.items():
             if count == 1:  # one set of phases may serve all samples
                 one = self._arrays[name].read().reshape(1, *each)
                 values[name] = np.repeat(one, stop - first, axis=0)
             else:
                 values[name] = self._arrays[name].read(slice(first, stop)).reshape(-1, *each)
-        return Channels(values["fading"], values.get("phases"), self._seed, self._stream, first)
+        return Channels(**values, first=first)
 
 
 @contextlib.contextmanager
-def open_channels(path: Path, system: System, seed: int, stream: str) -> Iterator[ChannelFile]:
+def open_channels(path: Path, system: System) -> Iterator[ChannelFile]:
     with contextlib.ExitStack() as stack:
         with naming(path):
-            arrays = stack.enter_context(open_arrays(path, ["fading"], ["phases"]))
-            channels = ChannelFile(path, arrays, system, seed, stream)
+            arrays = stack.enter_context(open_arrays(path, [], ["phases"], ["fading", "channel"]))
+            channels = ChannelFile(path, arrays, system)
         yield channels
 
 
 def load_channels(path: str | Path, system: System, *, seed: int = 0) -> Channels:
-    """Read `fading`, and `phases` if it is there, from an .npz, HDF5 or MATLAB file."""
+    """Read `fading` or `channel`, and any `phases`, from an .npz, HDF5 or MATLAB file."""
     check_system(system)
-    with open_channels(Path(path), system, seed, "test") as file:
-        return file.part(0, file.count)
+    with open_channels(Path(path), system) as file:
+        return file.part(0, file.count, seed, "test")
+
+
+def _digests(samples: Array) -> Array:
+    each = (hashlib.sha256(sample.tobytes()).digest()[:8] for sample in samples)
+    return np.frombuffer(b"".join(each), np.uint64)
 
 
 def _shape(array: StoredArray, each: tuple[int, ...], count: int | None) -> tuple[int, ...]:

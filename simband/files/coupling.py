@@ -5,15 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from simband.circuit.arrays import Array, transposed
+from simband.circuit.arrays import Array, checked_array, transposed
 from simband.circuit.coupling import impedances
 from simband.circuit.impedances import Impedances, loaded_admittance, scattering
 from simband.circuit.system import System
 from simband.circuit.table import CouplingTable, reciprocity_flaw
 from simband.errors import InputError
-from simband.files.arrays import fitted_shape, naming, open_arrays
+from simband.files.arrays import check_exists, fitted_shape, naming, open_arrays
 from simband.files.touchstone import TOUCHSTONE_SUFFIX, read_touchstone, scikit_rf
-from simband.link.channels import checked_array
 
 _MOST_FREQUENCIES = 64  # for each band, in an export
 _FACES_MAY_DIFFER = 0.05
@@ -21,14 +20,7 @@ _FACES_MAY_DIFFER = 0.05
 
 def load_coupling(path: str | Path, *, atoms: int, antennas: int) -> CouplingTable:
     """Read the coupling of `atoms` in a layer and `antennas` from an array or Touchstone file."""
-    path = Path(path)
-    try:
-        path.stat()
-    except OSError as error:
-        raise InputError(
-            f"{path}: cannot be read ({error.strerror}); "
-            "a path in a configuration starts from that file's folder"
-        ) from None
+    check_exists(path := Path(path))
     if TOUCHSTONE_SUFFIX.fullmatch(path.suffix):
         return _from_touchstone(path, atoms, antennas)
     with naming(path), open_arrays(path, ["frequencies", "z_face"], ["z_gap", "z_feed"]) as arrays:
@@ -88,6 +80,10 @@ def touchstone_text(system: System) -> str:
     skrf = scikit_rf()
     if system.model == "cascade":
         raise InputError("system.model: the cascade has no coupling to export; use 'circuit'")
+    if not system.layers:
+        raise InputError(
+            "system.layers: with no SIM there is no coupling to export; give 1 or more"
+        )
     parts, frequencies = [], []
     for band in sorted(system.bands, key=lambda band: band.frequency):
         count = min(band.subcarriers, _MOST_FREQUENCIES)

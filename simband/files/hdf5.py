@@ -15,7 +15,7 @@ from simband.circuit.arrays import Array
 from simband.errors import InputError
 from simband.files.replacing import bytes_digest
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 KINDS = ("model", "solution", "sweep")
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 # What h5py raises on a file that is cut short or has flipped bits.
@@ -53,6 +53,18 @@ class StoredFile:
     def attribute(self, name: str, of: str = "/") -> Any:
         with _damage_named(self.path):
             return self._file[of].attrs[name]
+
+    def everything(self) -> tuple[dict[str, Array], dict[str, Any]]:
+        """All datasets and all attributes. One of a dataset is named 'dataset.attribute'."""
+        with _damage_named(self.path):
+            names: list[str] = []
+            self._file.visit(names.append)
+            datasets = {n: d for n in names if isinstance(d := self._file[n], h5py.Dataset)}
+            attributes = dict(self._file.attrs)
+            for name, dataset in datasets.items():
+                own = (key for key in dataset.attrs if not key.isupper())  # not HDF5's
+                attributes.update({f"{name}.{key}": dataset.attrs[key] for key in own})
+            return {name: _values(dataset, ()) for name, dataset in datasets.items()}, attributes
 
     def record(self, name: str) -> Any:
         """An attribute that holds JSON."""

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from simband.circuit.arrays import Array
+from simband.circuit.cells.table import CellTable
 from simband.circuit.system import System
 from simband.files import hdf5
 from simband.files.hdf5_writing import add_array, add_axis, label, new_file, result_at
@@ -21,15 +22,20 @@ LAYOUT: dict[str, tuple[tuple[str, ...], type, str]] = {
     "rate": ((), float, "Mbit/s"),
     "evaluations": ((), np.int64, ""),
     "seconds": ((), float, "s"),
-    "currents": (("band", "atom", "antenna"), complex, ""),
+    "currents": (("band", "radiator", "antenna"), complex, ""),
+    "user_rates": (("user",), float, "Mbit/s"),
+    "effective_channel": (("subcarrier", "user", "antenna"), complex, ""),
+    "states": (("layer", "atom"), np.int64, ""),
+    "azimuths": (("user",), float, "degrees"),
 }
+_SINCE_FORMAT_1 = ("phases", "precoders", "rate", "evaluations", "seconds", "currents", "frequency")
 
 
 @dataclass(frozen=True)
 class StoredSolution:
     method: str
     configuration: dict[str, Any]
-    arrays: dict[str, Array]  # those of LAYOUT, and `frequency`
+    arrays: dict[str, Array]  # those of LAYOUT that it has, `frequency`, and `state` with `states`
 
 
 @contextlib.contextmanager
@@ -56,20 +62,27 @@ def solution_writer(
         for axis, size in sizes.items():
             add_axis(file, axis, np.arange(size))
         add_array(file, "frequency", system.frequencies, ["subcarrier"], "Hz")
-        for name, (axes, dtype, units) in LAYOUT.items():
+        if isinstance(system.cell, CellTable):
+            add_axis(file, "state", system.cell.names)
+
+        def create(name: str) -> None:
+            axes, dtype, units = LAYOUT[name]
+            radiator = "atom" if system.layers else "antenna"
+            axes = tuple(radiator if axis == "radiator" else axis for axis in axes)
             each = [sizes[axis] for axis in axes]
-            rows = max(1, min(samples, 4096 // int(np.prod(each))))
+            rows = max(1, min(samples, 4096 // max(1, int(np.prod(each)))))
             dataset = file.create_dataset(
                 name,
                 shape=(samples, *each),
                 dtype=file["complex"] if dtype is complex else dtype,
-                chunks=(rows, *each),
-                fletcher32=True,
+                **({"chunks": (rows, *each), "fletcher32": True} if all(each) else {}),
             )
             label(dataset, ("sample", *axes), units)
 
         def store(first: int, arrays: dict[str, Array]) -> None:
             for name, values in arrays.items():
+                if name not in file:
+                    create(name)
                 file[name][first : first + len(values)] = values
 
         yield store
@@ -77,6 +90,9 @@ def solution_writer(
 
 def read_solution(path: Path, samples: slice = slice(None)) -> StoredSolution:
     with hdf5.open_file(path, ["solution"]) as file:
-        arrays = {name: file.array(name, samples) for name in LAYOUT}
-        arrays["frequency"] = file.array("frequency")
+        arrays = {
+            name: file.array(name, samples if name in LAYOUT else ())
+            for name in (*LAYOUT, "frequency", "state")
+            if name in _SINCE_FORMAT_1 or file.has(name)
+        }
         return StoredSolution(file.attribute("method"), read_configuration(file), arrays)

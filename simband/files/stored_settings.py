@@ -1,13 +1,12 @@
 """The settings in a stored file, which an earlier or a later version may have written."""
 
-import dataclasses
 from typing import Any
 
 from simband.circuit.band import Band
 from simband.circuit.system import System
 from simband.errors import SettingError
 from simband.files.hdf5 import StoredFile
-from simband.settings import Choice, rules_of
+from simband.settings import Choice, earlier_values, optional_names, rules_of
 from simband.solvers.solver import Solver
 from simband.training.recipe import Evaluation, Training
 
@@ -18,7 +17,7 @@ _WITHOUT_RULES = {"system": ("bands", "coupling")}
 def read_configuration(file: StoredFile) -> dict[str, Any]:
     """The settings in today's keys: one that the file predates has the value that it then had."""
     configuration: dict[str, Any] = file.record("configuration")
-    file.check_keys(configuration, ("seed", "system", "solver"), (*SECTIONS, "fading"))
+    file.check_keys(configuration, ("seed", "system", "solver"), (*SECTIONS, "fading", "repeat"))
     for name in SECTIONS.keys() & configuration.keys():
         _complete(file, configuration[name], SECTIONS[name], name)
     for band in configuration["system"]["bands"]:
@@ -27,13 +26,12 @@ def read_configuration(file: StoredFile) -> dict[str, Any]:
 
 
 def _complete(file: StoredFile, found: dict[str, Any], section: Any, name: str) -> None:
-    fields, rules = dataclasses.fields(section), rules_of(section)
-    added = {field.name: field.metadata["was"] for field in fields if "was" in field.metadata}
+    rules, optional = rules_of(section), optional_names(section)
+    added = earlier_values(section)
     required = [key for key in (*rules, *_WITHOUT_RULES.get(name, ())) if key not in added]
     file.check_keys(found, required, list(added), f"{name}.")
     for key, was in added.items():
         found.setdefault(key, was)
-    optional = {field.name for field in fields if field.default is None}
     for key, rule in rules.items():
         try:
             if found[key] is not None or key not in optional:

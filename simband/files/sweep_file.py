@@ -1,9 +1,10 @@
 """Sweep results in HDF5: all that the figures and the report are drawn from."""
 
+import itertools
 import json
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,8 +22,30 @@ from simband.files.stored_settings import read_configuration
 from simband.settings import Choice
 
 MEASURES = {"rate": "Mbit/s", "evaluations": "", "seconds": "s"}
-PLOTS = Choice(("rate", "evaluations", "time", "learning", "parameters"))
+PLOTS = Choice(
+    (
+        *("rate", "evaluations", "time", "learning", "parameters"),
+        *("worst-user", "cdf", "convergence", "gain", "fairness"),
+    )
+)
+RATE_UNITS = ("Mbit/s", "bit/s/Hz")
 _TEXTS = ("name", "group", "title", "description", "axis", "unit")
+# What format 2 added, which older files do without.
+_LATER_KEYS = ("rate_unit", "reference", "source", "curves")
+_LATER_ARRAYS = {
+    "user_rates": (("method", "point", "sample", "user"), "Mbit/s"),
+    "bandwidth": (("method", "point"), "Hz"),
+    "repeats": (("method", "point"), ""),
+    "convergence": (("method", "point", "evaluation"), "Mbit/s"),
+}
+
+
+class Curve(NamedTuple):
+    """How a row of the sweep is drawn."""
+
+    family: str  # its method's name, which is the same for all of the sweep's `lines`
+    line: int | None = None  # the index of its value in `lines`
+    drawn: bool = True
 
 
 @dataclass(frozen=True)
@@ -32,7 +55,7 @@ class SweepResult:
     title: str
     description: str
     axis: str
-    unit: str
+    unit: str  # of the points
     shown: tuple[float, ...]  # the points in the unit of `axis`, if that is not `unit`
     vary: tuple[str, ...]
     plots: tuple[str, ...]
@@ -46,6 +69,23 @@ class SweepResult:
     rate: Array  # [method, point, sample]; NaN where a run has not got to yet
     evaluations: Array
     seconds: Array
+    rate_unit: str = RATE_UNITS[0]  # for showing; the arrays are in Mbit/s
+    reference: str = ""  # the method that the others are measured by
+    source: str = ""  # the configuration that defined it, from the results folder
+    curves: tuple[Curve, ...] = ()
+    user_rates: Array | None = None  # [method, point, sample, user]; NaN beyond a point's users
+    bandwidth: Array | None = None  # [method, point] in Hz, of all subcarriers
+    repeats: Array | None = None  # [method, point]: models, each tested on its share of samples
+    convergence: Array | None = None  # [method, point, evaluation]: the mean rate; NaN once done
+
+    def curve(self, row: int) -> Curve:
+        return self.curves[row] if self.curves else Curve(self.methods[row])
+
+    def in_unit(self, rates: Array) -> Array:
+        """Rates [method, point, ...] in `rate_unit`."""
+        if self.rate_unit == RATE_UNITS[0] or self.bandwidth is None:
+            return rates
+        return rates * 1e6 / self.bandwidth.reshape(*rates.shape[:2], *[1] * (rates.ndim - 2))
 
     @property
     def point_labels(self) -> list[str]:
@@ -55,9 +95,9 @@ class SweepResult:
     def stamp(self) -> str:
         """A hash of all that its figures show."""
         shown = [
-            digest(value) if _is_numbers(value) else np.asarray(value).tolist()
+            digest(value) if _is_numbers(value) else np.asarray(value, object).tolist()
             for name, value in vars(self).items()
-            if name not in ("name", "claims", "configuration")
+            if name not in ("name", "claims", "configuration", "source")
         ]
         return fingerprint(*shown)[:16]
 
@@ -70,6 +110,7 @@ class SweepResult:
 def write_sweep(destination: Destination, result: SweepResult) -> None:
     with new_file(destination, "sweep", result.configuration) as file:
         definition = {name: getattr(result, name) for name in (*_TEXTS, "shown", "vary", "plots")}
+        definition |= {name: getattr(result, name) for name in _LATER_KEYS}
         definition["claims"] = [asdict(claim) for claim in result.claims]
         file.attrs["sweep"] = json.dumps(definition, ensure_ascii=False)
         add_axis(file, "method", result.methods)
@@ -82,13 +123,22 @@ def write_sweep(destination: Destination, result: SweepResult) -> None:
         add_array(file, "changes", result.changes, ["method", "point"])
         for name, units in MEASURES.items():
             add_array(file, name, getattr(result, name), ["method", "point", "sample"], units)
+        for name, (axes, units) in _LATER_ARRAYS.items():
+            if (values := getattr(result, name)) is not None:
+                if axes[-1] not in file:
+                    add_axis(file, axes[-1], np.arange(values.shape[-1]))
+                add_array(file, name, values, axes, units)
 
 
 def read_sweep(path: Path) -> SweepResult:
     with hdf5.open_file(path, ["sweep"]) as file:
         definition = _definition(file)
         measures: dict[str, Any] = {name: file.array(name) for name in MEASURES}
+        measures |= {name: file.array(name) for name in _LATER_ARRAYS if file.has(name)}
+        later = {name: definition[name] for name in _LATER_KEYS if name in definition}
+        later["curves"] = tuple(Curve(*curve) for curve in later.get("curves", ()))
         result = SweepResult(
+            **later,
             **{name: definition[name] for name in _TEXTS},
             shown=tuple(definition["shown"]),
             vary=tuple(definition["vary"]),
@@ -112,7 +162,9 @@ def read_sweep(path: Path) -> SweepResult:
 
 def _definition(file: hdf5.StoredFile) -> dict[str, Any]:
     definition: dict[str, Any] = file.record("sweep")
-    file.check_keys(definition, (*_TEXTS, "shown", "vary", "plots", "claims"), prefix="sweep.")
+    file.check_keys(
+        definition, (*_TEXTS, "shown", "vary", "plots", "claims"), _LATER_KEYS, "sweep."
+    )
     for claim in definition["claims"]:
         file.check_keys(claim, [field.name for field in fields(Claim)], prefix="claims.")
     for plot in set(definition["plots"]).difference(PLOTS.names):
@@ -122,3 +174,9 @@ def _definition(file: hdf5.StoredFile) -> dict[str, Any]:
 
 def _is_numbers(value: Any) -> bool:
     return isinstance(value, np.ndarray) and value.dtype.kind == "f"
+
+
+def sample_shares(samples: int, repeats: int) -> list[range]:
+    """The test samples of each repeat's model."""
+    ends = [samples * repeat // repeats for repeat in range(repeats + 1)]
+    return [range(*pair) for pair in itertools.pairwise(ends)]

@@ -37,6 +37,12 @@ class Ports:
     reference: Array  # [frequency, port] in Ω
     waves: str  # scikit-rf's name for the definition of S
 
+    def scattering(self) -> Array:
+        """S at the file's own reference."""
+        if self.kind == "s":
+            return self.values
+        return scikit_rf().network.z2s(self.impedances(), self.reference.copy())
+
     def impedances(self) -> Array:
         """NaN at a frequency that has none."""
         if self.kind == "z":

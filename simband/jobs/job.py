@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from simband.circuit.arrays import Array
 from simband.circuit.field import carrier_currents
 from simband.circuit.threads import one_blas_thread
@@ -14,8 +16,11 @@ from simband.errors import RunError
 from simband.files.provenance import environment, fingerprint, numerics
 from simband.jobs.limits import check_job_fits
 from simband.link.channels import Channels, draw_channels
-from simband.solvers.solve import design_system, solve
+from simband.link.rays import user_azimuths
+from simband.solvers.normalising import gradient_scale, is_quick_to_probe
+from simband.solvers.solve import History, solve_recording
 from simband.solvers.solver import recast
+from simband.solvers.starts import design_system
 from simband.training.model import Model
 from simband.training.train import train
 
@@ -35,17 +40,25 @@ class Job:
 class TrainJob(Job):
     on_epoch: Callable[[float], None] | None = None
 
+    repeat: int = 0
+
     @staticmethod
-    def of(method: Method, setup: Setup) -> "TrainJob":
+    def of(method: Method, setup: Setup, repeat: int = 0) -> "TrainJob":
         """Without the settings that training never sees, so that more points share one model."""
         system = design_system(setup.system, setup.solver)
-        solver = replace(setup.solver, rounding="refined", design_model=None)
-        return TrainJob(method, Setup(system, solver, setup.training, seed=setup.seed))
+        search = replace(setup.solver.search_settings, design_cell=None)
+        if is_quick_to_probe(system) and gradient_scale(system, setup.solver) == 1:
+            search = replace(search, gradient="raw")
+        solver = replace(
+            setup.solver, rounding="refined", design_model=None, search_settings=search
+        )
+        training = replace(setup.training, repeats=1)
+        return TrainJob(method, Setup(system, solver, training, seed=setup.seed), repeat=repeat)
 
     @cached_property
     def name(self) -> str:
         """The same on every machine."""
-        return fingerprint("train", self.method.identity, self.setup.described())
+        return fingerprint("train", self.method.identity, self.setup.described(), self.repeat)
 
     @cached_property
     def key(self) -> str:
@@ -60,6 +73,7 @@ class TrainJob(Job):
             setup.training,
             channels=self.channels,
             seed=setup.seed,
+            repeat=self.repeat,
             on_epoch=self.on_epoch,
         )
         return replace(model, solver=recast(model.solver))
@@ -72,16 +86,26 @@ class SolveJob(Job):
     first: int
     count: int
     in_full: bool = False  # with the phases, precoders and currents
+    traced: bool = False  # with the rate after each evaluation
 
     def compute(self) -> dict[str, Array]:
         system, seed = self.setup.system, self.setup.seed
         solver = self.method.solver(self.setup.solver)
         check_job_fits(self.setup, solver)
         channels = self.channels or draw_channels(system, self.count, seed=seed, first=self.first)
-        solution = solve(system, solver, channels)
+        histories: list[History] = []
+        solution = solve_recording(system, solver, channels, histories if self.traced else None)
+        names = vars(solution) if self.in_full else ("rate", "evaluations", "seconds", "user_rates")
+        arrays = {name: values for name in names if (values := getattr(solution, name)) is not None}
         if self.in_full:
-            return {**vars(solution), "currents": carrier_currents(system, solution.phases)}
-        return {name: getattr(solution, name) for name in ("rate", "evaluations", "seconds")}
+            arrays["currents"] = carrier_currents(system, solution.phases)
+            if system.rician_factor_db is not None and channels.channel is None:
+                arrays["azimuths"] = user_azimuths(system, channels)
+        if self.traced:
+            longest = max(map(len, histories))
+            padded = (np.pad(each, (0, longest - len(each)), "edge") for each in histories)
+            arrays["convergence"] = sum(padded, np.zeros(longest))
+        return arrays
 
 
 class Outcome(NamedTuple):

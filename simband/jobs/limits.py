@@ -1,11 +1,14 @@
 """Refusing what cannot fit in memory, before anything is allocated."""
 
+import math
 from dataclasses import replace
 
+from simband.circuit.footprint import stack_bytes
 from simband.circuit.nodes import expected_node_count
 from simband.circuit.system import System
 from simband.config.setup import Setup
-from simband.link.memory import batch_size, factor_bytes, link_bytes, solving_bytes
+from simband.link.channels import fading_shape
+from simband.link.memory import batch_size, link_bytes, solving_bytes
 from simband.machine import check_memory
 from simband.solvers.solver import Solver
 from simband.solvers.unfolded import StagedSolver, UnfoldedSolver
@@ -16,7 +19,12 @@ _INTERPRETER = 150 * 2**20
 
 def job_bytes(setup: Setup, solver: Solver, trains: bool = False) -> int:
     """An estimate of one worker's peak."""
-    needed = _INTERPRETER + solving_bytes(setup.system) + _parameter_bytes(setup, solver, trains)
+    channels = setup.training.channels if trains else setup.evaluation.channels
+    needed = (
+        _INTERPRETER
+        + solving_bytes(setup.system, channels)
+        + _parameter_bytes(setup, solver, trains)
+    )
     return needed + _training_bytes(setup, solver) if trains else needed
 
 
@@ -44,13 +52,14 @@ def _parameter_bytes(setup: Setup, solver: Solver, trains: bool) -> int:
 
 def _training_bytes(setup: Setup, solver: Solver) -> int:
     system = setup.system
-    needed = 16 * setup.training.channels * system.subcarriers * system.users * system.atoms
+    copies = 2 if system.rician_factor_db is None else 6  # the fading, and what is made from it
+    needed = 16 * copies * setup.training.channels * math.prod(fading_shape(system))
     if isinstance(solver, UnfoldedSolver) and solver.learned:
         stages = solver.stages * (1 if setup.training.backprop == "blockwise" else solver.outer)
         taped = stages * min(setup.training.batch, batch_size(system))
         nodes = expected_node_count(system)
         waves = 64 * nodes * system.layers * system.atoms * system.antennas
-        needed += min(TAPE_BYTES, taped * factor_bytes(system, nodes))
+        needed += min(TAPE_BYTES, taped * stack_bytes(system, nodes))
         needed += taped * (waves + link_bytes(system) // 4)
     return needed
 

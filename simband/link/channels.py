@@ -1,40 +1,58 @@
 """Channel realisations: Rayleigh fading from seeded streams, or the user's own."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, replace
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
 
-from simband.circuit.arrays import Array, digest
-from simband.circuit.system import SPEED_OF_LIGHT, System, check_system
+from simband.circuit.arrays import Array, checked_array, digest, squared
+from simband.circuit.system import System, check_system
 from simband.errors import InputError, check_type
 from simband.settings import Choice, Number
 
 SEED = Number(0, 2**53 - 1, whole=True)
 _SAMPLES = Number(1, 1e9, whole=True)
-_STREAMS = Choice(("test", "training"))
-_FADING, _PHASES = 0, 1
-LARGEST_VALUE = 1e30
+_STREAMS = Choice(("test", "training", "probe"))
+
+
+class Draw(IntEnum):
+    """What is random in a sample. Each has a generator of its own."""
+
+    FADING = 0
+    PHASES = 1
+    AZIMUTHS = 2
+    ESTIMATION_ERROR = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Channels:
-    """`fading` [sample, subcarrier, user, atom], and optional start `phases` [sample, layer, atom].
+    """`fading` or an absolute `channel`, as [sample, subcarrier, user, atom], and start `phases`.
 
-    Without `phases`, a solver starts where it prefers. Random starts depend only on `seed`,
-    `stream` and the sample's number, counted from `first`, so all methods get the same ones.
+    Without `phases` [sample, layer, atom], a solver starts where it prefers. All that is random
+    depends only on `seed`, `stream` and the sample's number, counted from `first`, so all methods
+    get the same. `mean_power` is that of the whole set of absolute channels that these are from.
     """
 
-    fading: Array
+    fading: Array | None = None
     phases: Array | None = None
     seed: int = 0
     stream: str = "test"
     first: int = 0
+    _: KW_ONLY
+    channel: Array | None = None
+    mean_power: float | None = None
 
     def __post_init__(self) -> None:
-        fading = checked_array("fading", self.fading, complex)
-        object.__setattr__(self, "fading", fading[None] if fading.ndim == 3 else fading)
+        if (self.fading is None) == (self.channel is None):
+            raise InputError(
+                "give either 'fading' (without path loss) or 'channel' (with it), and not both"
+            )
+        values = checked_array(self.kind, self.values, complex)
+        object.__setattr__(self, self.kind, values[None] if values.ndim == 3 else values)
+        if self.channel is not None and self.mean_power is None and values.size:
+            object.__setattr__(self, "mean_power", float(squared(values).mean()))
         if self.phases is not None:
             phases = checked_array("phases", self.phases, float)
             if phases.ndim == 2:
@@ -42,26 +60,40 @@ class Channels:
             object.__setattr__(self, "phases", phases)
 
     def __len__(self) -> int:
-        return len(self.fading)
+        return len(self.values)
+
+    @property
+    def kind(self) -> str:
+        return "fading" if self.channel is None else "channel"
+
+    @property
+    def values(self) -> Array:
+        return getattr(self, self.kind)
 
     @property
     def sha256(self) -> str:
-        return digest(self.fading) if self.phases is None else digest(self.fading, self.phases)
+        arrays = [self.values] if self.phases is None else [self.values, self.phases]
+        return digest(*arrays) if self.channel is None else digest(np.array(self.kind), *arrays)
 
     def part(self, start: int, stop: int) -> "Channels":
         phases = None if self.phases is None else self.phases[start:stop]
-        return Channels(self.fading[start:stop], phases, self.seed, self.stream, self.first + start)
+        values: dict[str, Any] = {self.kind: self.values[start:stop]}
+        return replace(self, **values, phases=phases, first=self.first + start)
 
     def check_fits(self, system: System) -> None:
-        samples = max(len(self), 1) if self.fading.ndim == 4 else 1
-        check_shape("fading", self.fading.shape, (samples, *fading_shape(system)))
-        if self.phases is not None:
+        samples = max(len(self), 1) if self.values.ndim == 4 else 1
+        check_shape(self.kind, self.values.shape, (samples, *fading_shape(system)))
+        if self.phases is not None and system.layers:
             check_shape("phases", self.phases.shape, (samples, system.layers, system.atoms))
 
+    def generators(self, draw: Draw) -> list[np.random.Generator]:
+        return _generators(self.seed, self.stream, self.first, len(self), draw)
+
     def random_phases(self, system: System) -> Array:
-        generators = _generators(self.seed, self.stream, self.first, len(self), _PHASES)
         shape = (system.layers, system.atoms)
-        return np.array([generator.uniform(0, 2 * np.pi, shape) for generator in generators])
+        return np.array(
+            [each.uniform(0, 2 * np.pi, shape) for each in self.generators(Draw.PHASES)]
+        )
 
 
 def draw_channels(
@@ -70,53 +102,21 @@ def draw_channels(
     """Samples `first` onward of the "test" or "training" stream: i.i.d. CN(0, 1) fading."""
     check_system(system)
     count = _SAMPLES.checked("count", count)
-    fading = np.empty((count, *fading_shape(system)), complex)
-    generators = _generators(seed, stream, first, count, _FADING)
-    for sample, generator in zip(fading, generators, strict=True):
-        generator.standard_normal(out=sample.view(float))
-    fading *= np.sqrt(0.5)
+    fading = gaussian(_generators(seed, stream, first, count, Draw.FADING), fading_shape(system))
     return Channels(fading, None, seed, stream, first)
 
 
+def gaussian(generators: list[np.random.Generator], shape: tuple[int, ...]) -> Array:
+    """[sample, *shape], i.i.d. CN(0, 1)."""
+    values = np.empty((len(generators), *shape), complex)
+    for sample, generator in zip(values, generators, strict=True):
+        generator.standard_normal(out=sample.view(float))
+    values *= np.sqrt(0.5)
+    return values
+
+
 def fading_shape(system: System) -> tuple[int, int, int]:
-    return system.subcarriers, system.users, system.atoms
-
-
-def path_gain(system: System) -> Array:
-    """[subcarrier, user, 1]: c/(2πf·d^(γ/2)), so that H = (path gain·fading)·field."""
-    distance = np.broadcast_to(system.distance, system.users)[:, None]
-    spreading = SPEED_OF_LIGHT / (2 * np.pi * system.frequencies[:, None, None])
-    return spreading / distance ** (system.path_loss_exponent / 2)
-
-
-def link_gain(system: System) -> Array:
-    """The path gain times √(P_T/σ²), which gives this package's scaled channel."""
-    return path_gain(system) * np.sqrt(system.power / system.noise)[:, None, None]
-
-
-def checked_array(name: str, values: Any, dtype: type) -> Array:
-    array = np.asarray(values)
-    if array.dtype.kind not in "iufc":
-        raise InputError(f"'{name}' holds {array.dtype.name} values; save it as plain numbers")
-    unusable = ~(np.abs(array) <= np.float64(LARGEST_VALUE))
-    if unusable.any():
-        raise InputError(
-            f"'{name}' holds NaN, infinity or values above {LARGEST_VALUE:g}; "
-            "remove or replace them"
-        )
-    if dtype is float:
-        array = real_array(name, array)
-    return array.astype(dtype, order="C", copy=False)
-
-
-def real_array(name: str, values: Any) -> Array:
-    array = np.asarray(values)
-    if array.dtype.kind == "c" and array.imag.any():
-        raise InputError(f"'{name}' is complex; give real numbers (np.angle turns t into phases)")
-    try:
-        return array.real.astype(float, copy=False)
-    except (TypeError, ValueError):
-        raise InputError(f"'{name}' holds {array.dtype.name} values; give real numbers") from None
+    return system.subcarriers, system.users, system.radiators
 
 
 def check_channels(channels: Any, system: System) -> None:
@@ -147,12 +147,12 @@ def check_shape(name: str, found: tuple[int, ...], expected: tuple[int, ...]) ->
 
 
 def _generators(
-    seed: int, stream: str, first: int, count: int, purpose: int
+    seed: int, stream: str, first: int, count: int, draw: Draw
 ) -> list[np.random.Generator]:
     # A generator for each sample, so that no split into jobs can change what is drawn.
     index, seed = (
         _STREAMS.names.index(_STREAMS.checked("stream", stream)),
         SEED.checked("seed", seed),
     )
-    keys = ((index, sample, purpose) for sample in range(first, first + count))
+    keys = ((index, sample, int(draw)) for sample in range(first, first + count))
     return [np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key)) for key in keys]

@@ -44,6 +44,19 @@ def whitened_gains(channel: Array, powers: Array) -> Array:
     return (seen / errors)[..., 0]
 
 
+def gram_inverse(gram: Array, served: Array) -> Array:
+    """The inverse of the `served` users' part of H·Hᴴ, with the identity for the others.
+
+    Users that cannot be told apart get a huge entry in place of an error.
+    """
+    lengths = np.where(served, np.sqrt(np.maximum(diagonal(gram).real, 1e-100)), 1.0)
+    scale = (served / lengths)[..., :, None] * (served / lengths)[..., None, :]
+    inverse = _inverse(
+        gram * scale + np.eye(gram.shape[-1]) * np.where(served, 1e-13, 1)[..., None]
+    )
+    return inverse / (lengths[..., :, None] * lengths[..., None, :])
+
+
 def singular_values(links: Array) -> tuple[Array, Array, Array]:
     """The full SVD, with the values that are only rounding set to 0."""
     left, values, right = np.linalg.svd(links)

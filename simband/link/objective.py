@@ -1,26 +1,28 @@
 """The sum rate as a function of the phases: all that a solver sees of the problem."""
 
+import math
 from functools import cached_property
 
 import numpy as np
 
-from simband.circuit.arrays import Array, transposed
-from simband.circuit.circuit import circuit_of
-from simband.circuit.field import SOLVING_TOLERANCE
+from simband.circuit.arrays import Array, real_array, transposed
+from simband.circuit.field import FINE_TOLERANCE, circuit_of
 from simband.circuit.system import System, check_system
-from simband.circuit.waves import Waves
+from simband.circuit.waves import Waves, waves_at
 from simband.errors import InputError, check_type
-from simband.link.channels import check_shape, checked_array, fading_shape, link_gain, real_array
-from simband.link.precoding import PRECODING_NAMES, PRECODINGS
+from simband.link.channels import Channels, check_shape, fading_shape
+from simband.link.links import link_for
+from simband.link.precoding import Precoding
 from simband.link.rates import Rate
+from simband.link.receivers import Receivers, known_receivers
 
 
 class Objective:
-    """The sum rate in Mbit/s of one channel, or of a batch of them.
+    """The sum rate in Mbit/s of one channel, or of a batch of them, as the transmitter knows it.
 
     `fading` is [subcarrier, user, atom] and phases are [layer, atom] in radians; a batch puts a
-    sample axis before both. `tolerance` is the relative error allowed in the interpolation over
-    a band; with 0, every subcarrier is solved.
+    sample axis before both. `Channels` count as a batch. `tolerance` is the relative error allowed
+    in the field; with 0, every subcarrier is solved.
 
     `evaluations` counts how often the stack was solved at new phases.
     """
@@ -28,61 +30,116 @@ class Objective:
     def __init__(
         self,
         system: System,
-        fading: Array,
+        fading: Array | Channels | Receivers,
         *,
         precoding: str = "water-filling",
-        tolerance: float = SOLVING_TOLERANCE,
+        goal: str = "sum-rate",
+        tolerance: float = FINE_TOLERANCE,
     ) -> None:
         check_system(system)
-        fading = checked_array("fading", fading, complex)
-        self._batch = fading.shape[:-3][:1]
-        check_shape("fading", fading.shape, (*self._batch, *fading_shape(system)))
+        receivers = fading if isinstance(fading, Receivers) else _receivers_of(system, fading)
+        self._batch, self._outputs = receivers.rows.shape[:-3], receivers.outputs
+        self._receivers = receivers.rows.reshape(-1, *receivers.rows.shape[-3:])
         self.system, self.tolerance = system, tolerance
         self.shape = (*self._batch, system.layers, system.atoms)
         self.evaluations = 0
+        self.finished = np.zeros(len(self._receivers), bool)  # evaluations do not count for these
+        self.counts = np.zeros(len(self._receivers), int)  # each sample's evaluations
         self.held: Array | None = None  # [sample, ...]: P1's last powers or precoders
-        self._precoding = PRECODINGS[PRECODING_NAMES.checked("precoding", precoding)]
+        self.history: list[Array] | None = None  # if a list: the rates [sample] of each evaluation
+        self.link = link_for(system, precoding, goal)
         self._circuit = circuit_of(system, tolerance)
-        self._receivers = fading.reshape(-1, *fading_shape(system)) * link_gain(system)
         self._widths = system.widths / 1e6
         self._last: tuple[Array, Waves, Array] | None = None
+        self._guided: Array | None = None
+
+    @property
+    def needs_opening(self) -> bool:
+        return type(self.link).opening is not Precoding.opening
 
     def allocate(self, phases: Array, rounds: int | None = None) -> "Point":
         """Solve P1 at `phases`, or stop it after `rounds`, and hold its answer from now on."""
-        waves, channel = self._propagate(phases)
-        self.held = self._precoding.allocate(channel, self._widths, self.held, rounds)
-        return Point(self, waves, self._precoding.rate(channel, self.held, self._widths))
+        _, channel = self._propagate(phases)
+        self.held = self.link.allocate(channel, self._widths, self.held, rounds)
+        return self._point(self.link.rate(channel, self.held, self._widths))
 
     def at(self, phases: Array) -> "Point":
         """The objective of P2: P1's last answer is held fixed. The first call solves P1."""
         if self.held is None:
             return self.allocate(phases)
-        waves, channel = self._propagate(phases)
-        return Point(self, waves, self._precoding.rate(channel, self.held, self._widths))
+        _, channel = self._propagate(phases)
+        return self._point(self.link.rate(channel, self.held, self._widths))
+
+    def open(self, phases: Array, rounds: int | None = None) -> "Point":
+        """`allocate` for phases that are still poor: it keeps users that P1 would lose for good."""
+        if not self.needs_opening:
+            return self.allocate(phases, rounds)
+        self.held = self.link.opening(self._propagate(phases)[1], self._widths)
+        return self.at(phases)
+
+    def follow(self, phases: Array, is_opening: bool = False) -> "Point":
+        """Advance P1 by one round, in the form that leaves the phases the most freedom."""
+        guide, rounds = self.link.guide, None if self.held is None else 1
+        if guide is self.link:
+            return (self.open if is_opening else self.allocate)(phases, rounds)
+        _, channel = self._propagate(phases)
+        rounds = None if self._guided is None else 1
+        self._guided = guide.allocate(channel, self._widths, self._guided, rounds)
+        self.held = guide.precoders(channel, self._guided)
+        return self._point(guide.rate(channel, self._guided, self._widths))
 
     def loss(self, phases: Array) -> tuple[float, Array]:
         """−R and its gradient, with P1 solved anew: `minimize(objective.loss, x, jac=True)`."""
         point = self.allocate(phases)
         return -float(np.sum(point.rate)), -point.gradient().reshape(np.shape(phases))
 
+    def set_tolerance(self, tolerance: float) -> None:
+        if tolerance != self.tolerance:
+            self.tolerance, self._last = tolerance, None
+            self._circuit = circuit_of(self.system, tolerance)
+
+    def release(self) -> None:
+        """Free the last point's waves and factors."""
+        self._last = None
+
     def _propagate(self, phases: Array) -> tuple[Waves, Array]:
-        phases = self._by_sample("phases", phases).copy()
+        phases = self._by_sample("phases", phases)
         # P1 and the first stage after it are at the same phases, and share one solve.
-        if self._last is None or not np.array_equal(phases, self._last[0]):
-            self._last = None  # free the old factors before making new ones
-            waves = Waves(self._circuit, phases)
+        if self._last is None or not (phases == self._last[0]).all():
+            self._last, phases = None, phases.copy()  # free the old factors before making new ones
+            waves = waves_at(self._circuit, phases, self.tolerance, self._outputs)
             self._last = phases, waves, self._receivers @ waves.field
             self.evaluations += 1
+            self.counts += ~self.finished
         return self._last[1:]
+
+    def _point(self, rate: Rate) -> "Point":
+        assert self._last is not None
+        if self.history is not None:
+            self.history[self.evaluations - 1 :] = [
+                np.where(self.finished, np.nan, rate.rates.sum(axis=-1))
+            ]
+        return Point(self, self._last[1], rate)
 
     def _by_sample(self, name: str, angles: Array) -> Array:
         angles = real_array(name, angles)
-        if angles.shape != self.shape and angles.shape != (np.prod(self.shape),):
+        if angles.shape != self.shape and angles.shape != (math.prod(self.shape),):
             raise InputError(f"'{name}' has shape {angles.shape}, expected {self.shape} or flat")
         return angles.reshape(len(self._receivers), *self.shape[-2:])
 
     def _as_given(self, values: Array) -> Array:
         return values if self._batch else values[0]
+
+
+def _receivers_of(system: System, given: Array | Channels) -> Receivers:
+    if isinstance(given, Channels):
+        given.check_fits(system)
+        return known_receivers(system, given)
+    batch = np.shape(given)[:-3][:1]
+    channels = Channels(given)
+    check_shape("fading", np.shape(given), (*batch, *fading_shape(system)))
+    receivers = known_receivers(system, channels)
+    return receivers if batch else receivers[0]
 
 
 class Point:
@@ -105,8 +162,13 @@ class Point:
 
     @property
     def band_phasors(self) -> Array:
-        """q [band, layer, atom]: −Im q is ∂R/∂φ, and Re q is ∂R/∂ln|t|."""
+        """q [band, layer, atom]: −Im q is ∂R/∂φ. With ideal cells, Re q is ∂R/∂ln|t|."""
         return self._objective._as_given(self._phasors)
+
+    @property
+    def turn_rates(self) -> Array:
+        """|∂ln t/∂φ| in each band, which broadcasts against `band_phasors`."""
+        return self._objective._as_given(self._waves.turn_rates)
 
     @property
     def band_gradients(self) -> Array:
@@ -120,13 +182,12 @@ class Point:
     def hessian_product(self, direction: Array, band_weights: Array | None = None) -> Array:
         """[layer, atom]: the change of `gradient(band_weights)` along `direction`."""
         receivers = self._objective._receivers
-        turn = 1j * self._objective._by_sample("direction", direction)
+        turn = self._objective._by_sample("direction", direction)
 
         def sensitivity_change(field_change: Array) -> Array:
             return transposed(receivers) @ self._rate.sensitivity_change(receivers @ field_change)
 
         change = self._waves.phasor_change(self._adjoint, turn, sensitivity_change)
-        change -= self._phasors * turn[:, None]
         return _mix(self._objective._as_given(-change.imag), band_weights)
 
     def release(self) -> None:
@@ -140,6 +201,16 @@ class Point:
     @cached_property
     def _phasors(self) -> Array:
         return self._waves.phasors(self._adjoint)
+
+
+class KnownPoint(Point):
+    """One whose phasors are known already, and of which no more than the gradient is asked."""
+
+    def __init__(self, objective: Objective, band_phasors: Array) -> None:
+        self._objective, self._phasors = objective, band_phasors
+
+    def release(self) -> None:
+        pass
 
 
 def _mix(by_band: Array, weights: Array | None) -> Array:

@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from simband.circuit.arrays import Array, adjoint, diagonal, squared, transposed
-from simband.link.mmse import mmse
+from simband.link.mmse import gram_inverse, mmse
 
 _LN2 = np.log(2)
 
@@ -23,57 +23,103 @@ class Rate(Protocol):
     def sensitivity_change(self, channel_change: Array) -> Array: ...
 
 
-class UplinkRate:
+class _InverseRate:
+    """A rate that depends on G = a·H only through the diagonal of E = (G·Gᴴ + a constant)⁻¹.
+
+    With dR = −Σ B·dE_kk/(ln 2·d_k) and D = diag(1/d_k), w = (2B/ln 2)·a·conj(E·D·E·G).
+    """
+
+    _errors: Array  # E
+    _filters: Array  # E·G
+    _divisors: Array  # d [..., user, 1]
+    _divisor_slopes: Array | float  # by E_kk
+
+    def __init__(self, channel: Array, amplitudes: Array, widths: Array) -> None:
+        self._widths, self._amplitudes = widths, amplitudes
+        self._links = amplitudes * channel
+        self._scale = amplitudes * (widths * (2 / _LN2))[:, None, None]
+
+    @cached_property
+    def sensitivity(self) -> Array:
+        return self._scale * (self._errors @ (self._filters / self._divisors)).conj()
+
+    def sensitivity_change(self, channel_change: Array) -> Array:
+        errors, filters, divisors = self._errors, self._filters, self._divisors
+        passed = errors @ (self._amplitudes * channel_change)
+        half = passed @ adjoint(filters)
+        errors_change = -half - adjoint(half)
+        filters_change = errors_change @ self._links + passed
+        divisors_change = diagonal(errors_change).real[..., None] * self._divisor_slopes
+        weighted = filters / divisors
+        weighted_change = (filters_change - weighted * divisors_change) / divisors
+        return self._scale * (errors_change @ weighted + errors @ weighted_change).conj()
+
+
+class UplinkRate(_InverseRate):
     """R = Σ B·log₂(1 + p_k·λ_k) = −Σ B·log₂ E_kk, for powers p [..., subcarrier, user].
 
-    With G = √p·H, E = (I + G·Gᴴ)⁻¹ and D = diag(1/E_kk), w = (2B/ln 2)·√p·conj(E·D·E·G).
+    Here G = √p·H and E = (I + G·Gᴴ)⁻¹.
     """
 
     def __init__(self, channel: Array, powers: Array, widths: Array) -> None:
-        self._widths = widths
-        self._amplitudes = np.sqrt(powers)[..., None]
-        self._links = self._amplitudes * channel
+        super().__init__(channel, np.sqrt(powers)[..., None], widths)
         self._errors, self._filters = mmse(self._links)
-        self._own_errors = diagonal(self._errors).real[..., None]
-        self._scale = self._amplitudes * (widths * (2 / _LN2))[:, None, None]
+        self._divisors, self._divisor_slopes = diagonal(self._errors).real[..., None], 1.0
 
     @cached_property
     def rates(self) -> Array:
         # 1 − E_kk, written so that it keeps its digits when the SINR is tiny.
         captured = (self._filters * self._links.conj()).real.sum(axis=-1)
-        sinr = np.maximum(captured, 0) / self._own_errors[..., 0]
+        sinr = np.maximum(captured, 0) / self._divisors[..., 0]
         return self._widths * np.log1p(sinr).sum(axis=-1) / _LN2
 
-    @cached_property
-    def sensitivity(self) -> Array:
-        return self._scale * (self._errors @ (self._filters / self._own_errors)).conj()
 
-    def sensitivity_change(self, channel_change: Array) -> Array:
-        errors, filters, own = self._errors, self._filters, self._own_errors
-        passed = errors @ (self._amplitudes * channel_change)
-        half = passed @ adjoint(filters)
-        errors_change = -half - adjoint(half)
-        filters_change = errors_change @ self._links + passed
-        own_change = diagonal(errors_change).real[..., None]
-        weighted = filters / own
-        weighted_change = (filters_change - weighted * own_change) / own
-        return self._scale * (errors_change @ weighted + errors @ weighted_change).conj()
+class ZeroForcedRate(_InverseRate):
+    """R = Σ B·log₂(1 + p_k/E_kk), for powers p [..., subcarrier, user].
 
+    Here G is H of the users with power and E = (G·Gᴴ)⁻¹, so the beams follow the channel.
+    """
 
-class DownlinkRate:
-    """R = Σ B·log₂(1 + SINR_k), for precoders W [..., subcarrier, antenna, user]."""
-
-    def __init__(self, channel: Array, precoders: Array, widths: Array) -> None:
-        self._precoders, self._widths = precoders, widths
-        self._others = 1 - np.eye(channel.shape[-2])
-        self.received = channel @ precoders  # [..., user, stream]
-        strengths = squared(self.received)
-        self.signal = diagonal(strengths)
-        self.disturbance = 1 + (strengths * self._others).sum(axis=-1)
+    def __init__(self, channel: Array, powers: Array, widths: Array) -> None:
+        served = powers > 0
+        super().__init__(channel, served[..., None].astype(float), widths)
+        self._errors = gram_inverse(self._links @ adjoint(self._links), served)
+        self._filters = self._errors @ self._links
+        own, self._powers = diagonal(self._errors).real, np.where(served, powers, 1)
+        self._snr = powers / own
+        self._divisors = (own * (1 + own / self._powers))[..., None]
+        self._divisor_slopes = (1 + 2 * own / self._powers)[..., None]
 
     @cached_property
     def rates(self) -> Array:
-        return self._widths * np.log1p(self.signal / self.disturbance).sum(axis=-1) / _LN2
+        return self._widths * np.log1p(self._snr).sum(axis=-1) / _LN2
+
+
+class DownlinkRate:
+    """R = Σ B·log₂(1 + SINR_k), for precoders W [..., subcarrier, antenna, user].
+
+    `priorities` [..., 1, user] weigh the users.
+    """
+
+    def __init__(
+        self, channel: Array, precoders: Array, widths: Array, priorities: Array | float = 1.0
+    ) -> None:
+        self._precoders, self._widths = precoders, widths
+        self.weights = widths[:, None] * priorities  # [..., subcarrier, user or 1]
+        self._others = 1 - np.eye(channel.shape[-2])
+        self.received = channel @ precoders  # [..., user, stream]
+        self.strengths = squared(self.received)
+        self.signal = diagonal(self.strengths)
+        self.disturbance = 1 + (self.strengths * self._others).sum(axis=-1)
+
+    @cached_property
+    def rates(self) -> Array:
+        return (self.weights * np.log1p(self.signal / self.disturbance)).sum(axis=-1) / _LN2
+
+    @property
+    def user_rates(self) -> Array:
+        """[..., user], without their priorities."""
+        return self._widths @ np.log1p(self.signal / self.disturbance) / _LN2
 
     @cached_property
     def sensitivity(self) -> Array:
@@ -94,5 +140,5 @@ class DownlinkRate:
         return 1 / total[..., None] - self._others / self.disturbance[..., None]
 
     def _to_channel(self, by_stream: Array) -> Array:
-        scale = (self._widths * (2 / _LN2))[:, None, None]
+        scale = self.weights[..., None] * (2 / _LN2)
         return scale * (by_stream.conj() @ transposed(self._precoders))

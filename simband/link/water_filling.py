@@ -7,12 +7,17 @@ import numpy as np
 
 from simband.circuit.arrays import Array, adjoint, diagonal, squared, transposed
 from simband.link.mmse import mmse, whitened_gains
+from simband.link.precoding import Precoding
 from simband.link.rates import UplinkRate
 
 _MAX_ROUNDS = 100
 _UNDAMPED_ROUNDS = 30
 _SETTLED = 1e-5  # the share of the budget that may still move in a round
 _LEAST_GAIN = 1e-250  # keeps the floor of a user with no channel finite
+
+
+def equal_powers(channel: Array) -> Array:
+    return np.full(channel.shape[:-1], 1 / (channel.shape[-3] * channel.shape[-2]))
 
 
 def water_fill(gains: Array, widths: Array) -> Array:
@@ -45,19 +50,21 @@ def gains_of(channel: Array) -> Callable[[Array], Array]:
 
 
 @dataclass(frozen=True)
-class WaterFilling:
+class WaterFilling(Precoding):
     """Holds the powers [..., subcarrier, user]. `literal` leaves B out, as the paper does."""
 
     literal: bool = False
-    rate = UplinkRate
+
+    def rate(self, channel: Array, held: Array, widths: Array) -> UplinkRate:
+        return UplinkRate(channel, held, widths)
 
     def allocate(
         self, channel: Array, widths: Array, last: Array | None = None, rounds: int | None = None
     ) -> Array:
         """Update all powers at once until they settle. Where they do not, keep the best round."""
-        gains_at, (subcarriers, users) = gains_of(channel), channel.shape[-3:-1]
+        gains_at, users = gains_of(channel), channel.shape[-2]
         fill_widths = np.ones_like(widths) if self.literal else widths
-        powers = np.full(channel.shape[:-1], 1 / (subcarriers * users)) if last is None else last
+        powers = equal_powers(channel) if last is None else last
         moving = np.ones((*channel.shape[:-3], 1, 1), bool)
         history = []
         for round_ in range(rounds or _MAX_ROUNDS):
@@ -82,7 +89,7 @@ class WaterFilling:
     def precoders(self, channel: Array, held: Array) -> Array:
         """Beams along C_k⁻¹·h_kᴴ, with the downlink powers that give each user its uplink SINR."""
         _, filters = mmse(np.sqrt(held)[..., None] * channel)
-        beams = _unit_columns(adjoint(filters))
+        beams = unit_columns(adjoint(filters))
         identity = np.eye(held.shape[-1])
         leaks = squared(channel @ beams) * (1 - identity)  # [..., user, beam]
         # Duality, as q_k·(1 + Σ_j p_j·leak_jk) − p_k·Σ_j leak_kj·q_j = p_k.
@@ -95,7 +102,7 @@ class WaterFilling:
         return beams * np.sqrt(powers)[..., None, :]
 
 
-def _unit_columns(matrices: Array) -> Array:
+def unit_columns(matrices: Array) -> Array:
     largest = np.abs(matrices).max(axis=-2, keepdims=True)
     scaled = matrices / np.maximum(largest, np.finfo(float).tiny)  # or squares could underflow
     lengths = np.sqrt(diagonal(adjoint(scaled) @ scaled).real)[..., None, :]

@@ -2,23 +2,27 @@
 
 import csv
 import io
-import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.io import savemat
 
+from simband.circuit.arrays import Array
 from simband.files import hdf5
 from simband.files.model_file import read_model
 from simband.files.solution_file import LAYOUT, read_solution
 from simband.files.sweep_file import MEASURES, read_sweep
+from simband.report.tex import summary_csv
 
 _MEASURE_COLUMNS = ("rate_mbit_s", "evaluations", "seconds")
-_MAT_HEADER = b"MATLAB 5.0 MAT-file, written by simband".ljust(
-    116
-)  # no date: equal data, equal bytes
+_READERS: dict[str, Callable[[Path], object]] = {
+    "sweep": read_sweep,
+    "solution": read_solution,
+    "model": read_model,
+}
+_MAT_HEADER = b"MATLAB 5.0 MAT-file, written by simband".ljust(116)  # with no date in it
 
 
 def csv_files(path: Path) -> dict[str, bytes]:
@@ -27,30 +31,21 @@ def csv_files(path: Path) -> dict[str, bytes]:
     if kind == "sweep":
         result = read_sweep(path)
         points, measures = result.points.tolist(), [getattr(result, name) for name in MEASURES]
+
+        def row(method: int, point: int, sample: int) -> tuple[Any, ...]:
+            return result.methods[method], result.labels[method], points[point], sample
+
+        header = "method", "label", "point", "sample"
         rows = (
-            (
-                result.methods[m],
-                result.labels[m],
-                points[p],
-                s,
-                *(table[m, p, s] for table in measures),
-            )
-            for m, p, s in np.ndindex(result.rate.shape)
+            (*row(*at), *(each[at] for each in measures)) for at in np.ndindex(result.rate.shape)
         )
-        return {"": _csv(("method", "label", "point", "sample", *_MEASURE_COLUMNS), rows)}
+        tables = {"": _csv((*header, *_MEASURE_COLUMNS), rows), "-summary": summary_csv(result)}
+        if (by_user := result.user_rates) is not None:
+            rows = ((*row(*at[:3]), at[3], by_user[tuple(at)]) for at in np.argwhere(by_user >= 0))
+            tables["-users"] = _csv((*header, "user", "rate_mbit_s"), rows)
+        return tables
     if kind == "solution":
-        arrays = read_solution(path).arrays
-        phases, precoders = arrays["phases"], arrays["precoders"]
-        return {
-            "": _indexed(
-                ["sample"], dict(zip(_MEASURE_COLUMNS, map(arrays.get, MEASURES), strict=True))
-            ),
-            "-phases": _indexed(["sample", *LAYOUT["phases"][0]], {"phase_rad": phases}),
-            "-precoders": _indexed(
-                ["sample", *LAYOUT["precoders"][0]],
-                {"real": precoders.real, "imag": precoders.imag},
-            ),
-        }
+        return _solution_tables(read_solution(path).arrays)
     model = read_model(path).model
     entries = (
         (name, " ".join(map(str, index)), values[index])
@@ -63,38 +58,46 @@ def csv_files(path: Path) -> dict[str, bytes]:
     }
 
 
+def _solution_tables(arrays: dict[str, Array]) -> dict[str, bytes]:
+    def table(name: str, **columns: Array) -> bytes:
+        return _indexed(["sample", *LAYOUT[name][0]], columns)
+
+    phases = {"phase_rad": arrays["phases"]}
+    if "states" in arrays:
+        phases |= {"state": arrays["states"], "state_name": arrays["state"][arrays["states"]]}
+    tables = {
+        "": table(
+            "rate", **{c: arrays[name] for c, name in zip(_MEASURE_COLUMNS, MEASURES, strict=True)}
+        ),
+        "-phases": table("phases", **phases),
+    }
+    for ending, name in ("-precoders", "precoders"), ("-channel", "effective_channel"):
+        if name in arrays:
+            tables[ending] = table(name, real=arrays[name].real, imag=arrays[name].imag)
+    if "user_rates" in arrays:
+        tables["-users"] = table("user_rates", rate_mbit_s=arrays["user_rates"])
+    return tables
+
+
 def mat_file(path: Path) -> bytes:
-    """Version 5, so that MATLAB sees the axes in the order of our docs."""
-    kind = hdf5.kind_of(path)
-    variables: dict[str, Any]
-    if kind == "sweep":
-        result = read_sweep(path)
-        is_text = result.points.dtype.kind not in "iuf"
-        variables = {
-            **{name: getattr(result, name) for name in MEASURES},
-            "method": np.array(result.methods, dtype=object),
-            "label": np.array(result.labels, dtype=object),
-            "point": result.points.astype(object if is_text else float),
-        }
-        configuration = result.configuration
-    elif kind == "solution":
-        solution = read_solution(path)
-        variables, configuration = (
-            {**solution.arrays, "method": solution.method},
-            solution.configuration,
-        )
-    else:
-        stored = read_model(path)
-        solver, configuration = stored.model.solver, stored.model.configuration
-        variables = {
-            **solver.parameters,
-            "learning_curve": stored.model.learning_curve,
-            "method": stored.method,
-        }
-        if solver.prepared_start:
-            variables["prepared_start"] = solver.prepared_start.phases
+    """Every dataset and attribute. Version 5, so that MATLAB sees the axes in our docs' order."""
+    _READERS[hdf5.kind_of(path)](path)  # so that a newer or damaged file is refused
+    with hdf5.open_file(path) as file:
+        datasets, attributes = file.everything()
+    variables: dict[str, Any] = {}
+    for name, value in attributes.items():
+        dataset, _, own = name.rpartition(".")
+        if own == "units":
+            variables.setdefault("units", {})[dataset] = value
+        else:
+            variables[name.replace(".", "_")] = value
+    # A model's parameters come last, so that they keep their names, whatever those are.
+    for name in sorted(datasets, key=lambda name: "/" in name):
+        values = datasets[name]
+        is_number = name == "point" and values.dtype.kind in "iu"
+        variables[name.rpartition("/")[2]] = values.astype(float) if is_number else values
     buffer = io.BytesIO()
-    savemat(buffer, {**variables, "configuration": json.dumps(configuration)}, oned_as="column")
+    savemat(buffer, variables, oned_as="column")
     return _MAT_HEADER + buffer.getvalue()[len(_MAT_HEADER) :]
 
 

@@ -11,11 +11,13 @@ from simband.files.replacing import replace_bytes
 from simband.files.results import Results
 from simband.files.sweep_file import read_sweep
 from simband.report.export import csv_files, mat_file
+from simband.report.tex import tex_files
 
 # Each gives its files' contents, by the ending that they add to the name.
 FORMATS: dict[str, Callable[[Path], dict[str, bytes]]] = {
     "csv": csv_files,
     "mat": lambda path: {"": mat_file(path)},
+    "tex": tex_files,
 }
 
 

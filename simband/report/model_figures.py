@@ -1,35 +1,52 @@
 """What training did: learning curves, and the learned parameters by stage."""
 
+from typing import NamedTuple
+
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from simband.circuit.band import gigahertz
-from simband.report.style import Sheet, legend_below, line_style, log_ticks, new_figure
+from simband.circuit.band import Band, gigahertz
+from simband.report.pens import Pen
+from simband.report.style import Sheet, add_legend, log_ticks, new_figure
 from simband.training.model import Model
 
 _PANELS = {"step": "Step", "band_steps": "Step", "look_ahead": "Look-ahead"}
 
 
-def draw_learning(models: dict[str, Model], sheet: Sheet) -> bool:
+class Shown(NamedTuple):
+    label: str
+    pen: Pen
+    model: Model
+    unit: str = "Mbit/s"
+
+
+def draw_learning(models: list[Shown], sheet: Sheet) -> bool:
     """Returns whether there was anything to draw."""
-    curves = {label: m.learning_curve for label, m in models.items() if len(m.learning_curve)}
-    if not curves:
+    if not (models := [each for each in models if len(each.model.learning_curve)]):
         return False
     with new_figure(sheet) as figure:
-        axes = figure.add_subplot(xlabel="Epoch", ylabel="Training rate (Mbit/s)")
+        axes = figure.add_subplot(xlabel="Epoch", ylabel=f"Training rate ({models[0].unit})")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         handles = []
-        for label, curve in curves.items():
-            style, every = line_style(list(models).index(label)), max(1, len(curve) // 10)
-            handles += axes.plot(np.arange(1, len(curve) + 1), curve, markevery=every, **style)
-        legend_below(figure, handles, list(curves))
+        for index, (_, pen, model, unit) in enumerate(models):
+            bands = model.configuration["system"]["bands"]
+            megahertz = sum(Band(**band).width for band in bands) / 1e6
+            curve = model.learning_curve / (1 if unit == "Mbit/s" else megahertz)
+            every = _staggered(index, len(curve))
+            handles += axes.plot(np.arange(1, len(curve) + 1), curve, markevery=every, **pen)
+        add_legend(figure, handles, [each.label for each in models], sheet.look)
     return True
 
 
-def draw_parameters(models: dict[str, Model], sheet: Sheet) -> bool:
+def _staggered(index: int, length: int) -> tuple[int, int]:
+    every = max(1, length // 6)
+    return index % every, every
+
+
+def draw_parameters(models: list[Shown], sheet: Sheet) -> bool:
     """One panel for each kind of parameter. Returns whether there was anything to draw."""
     panels: dict[tuple[str, str], list[tuple[int, np.ndarray]]] = {}  # by title and axis
-    for index, model in enumerate(models.values()):
+    for index, (_, _, model, _) in enumerate(models):
         solver, bands = model.solver, model.configuration["system"]["bands"]
         for name, values in solver.parameters.items():
             title = _PANELS.get(name, name.replace("_", " ").capitalize())
@@ -56,13 +73,18 @@ def draw_parameters(models: dict[str, Model], sheet: Sheet) -> bool:
             for index, values in lines:
                 stages = np.arange(1, len(values) + 1)
                 (handles[index],) = axes.plot(
-                    stages, values, markersize=2, linewidth=0.7, **line_style(index)
+                    stages,
+                    values,
+                    markersize=3,
+                    linewidth=0.7,
+                    markevery=_staggered(index, len(values)),
+                    **models[index].pen,
                 )
             everything = np.concatenate([values for _, values in lines])
             if everything.min() > 0 and everything.max() > 30 * everything.min():
                 log_ticks(axes, "y")
-        labels = list(models)
-        legend_below(
-            figure, [handles[i] for i in sorted(handles)], [labels[i] for i in sorted(handles)]
+        order = sorted(handles)
+        add_legend(
+            figure, [handles[i] for i in order], [models[i].label for i in order], sheet.look
         )
     return True

@@ -8,25 +8,27 @@ from simband.files import hdf5
 from simband.files.model_file import read_model
 from simband.files.results import Results
 from simband.files.solution_file import read_solution
-from simband.files.sweep_file import SweepResult, read_sweep
-from simband.report.model_figures import draw_learning, draw_parameters
+from simband.files.sweep_file import Curve, SweepResult, read_sweep
+from simband.report.look import Look
+from simband.report.model_figures import Shown, draw_learning, draw_parameters
+from simband.report.pens import pens_for
 from simband.report.solution_figures import draw_solution
 from simband.report.style import Sheet
 from simband.report.summary import write_summary
-from simband.report.sweep_figures import draw_rates
+from simband.report.sweep_figures import SWEEP_FIGURES
+from simband.runs.wording import warn_of_edits
 from simband.solvers import METHODS
-from simband.training.model import Model
 
 _OF_MODELS = {"learning": draw_learning, "parameters": draw_parameters}
 
 
-def plot_folder(folder: Path, figures: Sequence[str], sample: int) -> Iterator[str]:
+def plot_folder(folder: Path, figures: Sequence[str], sample: int, look: Look) -> Iterator[str]:
     """Draw a results folder, and write its README. Yields what has been written."""
     shelf = Results(folder).read_all()
     for name, result in shelf.select(figures).items():
-        yield from map(_written, _plot_sweep(result, folder, name))
+        yield from map(_written, _plot_sweep(result, folder, name, look))
     for path in shelf.others if not figures else ():
-        yield from plot_file(path, sample)
+        yield from plot_file(path, sample, look)
     if shelf.sweeps:
         yield str(write_summary(folder, shelf.sweeps))
     # One bad file does not keep the others from being drawn, but the exit code tells of it.
@@ -35,11 +37,11 @@ def plot_folder(folder: Path, figures: Sequence[str], sample: int) -> Iterator[s
     warn(*shelf.problems.values())
 
 
-def plot_file(path: Path, sample: int = 0) -> list[str]:
+def plot_file(path: Path, sample: int, look: Look) -> list[str]:
     """Draw beside the file. Returns what has been written."""
-    kind, sheet = hdf5.kind_of(path), Sheet(path.with_suffix(""))
+    kind, sheet = hdf5.kind_of(path), Sheet(path.with_suffix(""), look=look)
     if kind == "sweep":
-        sheets = _plot_sweep(read_sweep(path), path.parent, path.stem)
+        sheets = _plot_sweep(read_sweep(path), path.parent, path.stem, look)
     elif kind == "solution":
         solution = read_solution(path, slice(sample, sample + 1))
         if not len(solution.arrays["rate"]):
@@ -49,7 +51,7 @@ def plot_file(path: Path, sample: int = 0) -> list[str]:
     else:
         stored = read_model(path)
         label = METHODS[stored.method].label if stored.method in METHODS else stored.method
-        models = {label: stored.model}
+        models = [Shown(label, pens_for([Curve(stored.method)])[0], stored.model)]
         sheets = [sheet.of(p) for p, draw in _OF_MODELS.items() if draw(models, sheet.of(p))]
         if not sheets:
             warn(f"{path}: has learned nothing, so there is nothing to draw")
@@ -60,11 +62,12 @@ def _written(sheet: Sheet) -> str:
     return f"{sheet.stem}.pdf and .png"
 
 
-def _plot_sweep(result: SweepResult, folder: Path, name: str) -> list[Sheet]:
-    sheets, base = [], Sheet(folder / name, result.stamp)
+def _plot_sweep(result: SweepResult, folder: Path, name: str, look: Look) -> list[Sheet]:
+    warn_of_edits(folder, name, result)
+    sheets, base = [], Sheet(folder / name, result.stamp, look)
     for plot in result.plots:
         if plot not in _OF_MODELS:
-            draw_rates(result, plot, base.of(plot))
+            SWEEP_FIGURES[plot](result, base.of(plot))
         elif not result.finished.all():
             continue
         elif not _OF_MODELS[plot](_last_models(result, folder), base.of(plot)):
@@ -74,13 +77,14 @@ def _plot_sweep(result: SweepResult, folder: Path, name: str) -> list[Sheet]:
     return sheets
 
 
-def _last_models(result: SweepResult, folder: Path) -> dict[str, Model]:
+def _last_models(result: SweepResult, folder: Path) -> list[Shown]:
     """Each method's model at the last point."""
-    models = {}
-    for label, name in zip(result.labels, result.models[:, -1], strict=True):
+    models, curves = [], [result.curve(row) for row in range(len(result.methods))]
+    for row, pen in enumerate(pens_for(curves)):
         try:
-            if name:
-                models[label] = read_model(folder / name).model
+            if (name := result.models[row, -1]) and curves[row].drawn:
+                model = read_model(folder / name).model
+                models.append(Shown(result.labels[row], pen, model, result.rate_unit))
         except InputError as error:
             warn(f"{error} (left out of the figure)")
     return models

@@ -1,12 +1,15 @@
 """One solved channel: its phases, its powers, and what the last layer radiates."""
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from simband.circuit.arrays import Array, adjoint, squared
 from simband.circuit.band import Band
 from simband.circuit.geometry import grid
 from simband.files.solution_file import StoredSolution
-from simband.report.style import Sheet, legend_below, line_style, new_figure
+from simband.link.rays import directions
+from simband.report.pens import colour_in_order
+from simband.report.style import Sheet, add_legend, new_figure
 
 _FLOOR_DB = -30
 _HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\")
@@ -15,6 +18,8 @@ _HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\")
 def draw_solution(solution: StoredSolution, sheet: Sheet) -> list[Sheet]:
     """Draw the first sample that `solution` holds."""
     plots = {"phases": _draw_phases, "power": _draw_power, "pattern": _draw_pattern}
+    if not solution.configuration["system"]["layers"]:
+        del plots["phases"]
     for name, draw in plots.items():
         draw(solution, sheet.of(name))
     return [sheet.of(name) for name in plots]
@@ -24,8 +29,11 @@ def radiated_pattern(solution: StoredSolution, band: int, u: Array, v: Array) ->
     """Power towards the direction cosines u (along x) and v (along y), up to a constant."""
     system, bands = solution.configuration["system"], _bands(solution)
     reference = system["reference_frequency"] or min(each.frequency for each in bands)
-    pitch = system["pitch"] * bands[band].frequency / reference
-    x, y, _ = grid(system["rows"], system["columns"], pitch).T
+    face = system["rows"], system["columns"], system["pitch"]
+    if not system["layers"]:
+        rows = system["antenna_rows"]
+        face = rows, system["antennas"] // rows, system["antenna_pitch"]
+    x, y, _ = grid(*face).T * bands[band].frequency / reference
     steering = np.exp(2j * np.pi * (u[..., None] * x + v[..., None] * y))
     by_antenna = steering @ solution.arrays["currents"][0, band]
     precoders = _by_band(solution, solution.arrays["precoders"][0])[band]
@@ -67,7 +75,7 @@ def _draw_power(solution: StoredSolution, sheet: Sheet) -> None:
                     edges,
                     baseline=tops[:, user] - by_user[:, user],
                     fill=True,
-                    facecolor=line_style(user + 1)["color"],
+                    facecolor=colour_in_order(user + 1),
                     hatch=_HATCHES[user % len(_HATCHES)],
                     edgecolor="white",
                 )
@@ -76,7 +84,9 @@ def _draw_power(solution: StoredSolution, sheet: Sheet) -> None:
             if band.subcarriers <= 64:
                 axes.vlines(edges, 0, tops.max(), color="white", linewidth=0.6)
             axes.set(xlabel=f"Offset from {band} (MHz)", ylabel="Power (W)", axisbelow=True)
-        legend_below(figure, handles, [f"User {user + 1}" for user in range(len(handles))])
+        add_legend(
+            figure, handles, [f"User {user + 1}" for user in range(len(handles))], sheet.look
+        )
 
 
 def _draw_pattern(solution: StoredSolution, sheet: Sheet) -> None:
@@ -98,9 +108,18 @@ def _draw_pattern(solution: StoredSolution, sheet: Sheet) -> None:
                 decibels, origin="lower", extent=(-1, 1, -1, 1), vmin=_FLOOR_DB, vmax=0
             )
             axes.grid(False)
+            _mark_users(axes, solution)
         figure.supxlabel("Direction cosine along x", size="medium")
         figure.supylabel("Direction cosine along y", size="medium")
         figure.colorbar(image, ax=figure.axes, label="dB from the peak", shrink=0.8)
+
+
+def _mark_users(axes: Axes, solution: StoredSolution) -> None:
+    if "azimuths" in solution.arrays:
+        elevation = solution.configuration["system"]["elevation"]
+        for user, (u, v, _) in enumerate(directions(solution.arrays["azimuths"][0], elevation), 1):
+            axes.plot(u, v, "o", color="red", markerfacecolor="none")
+            axes.annotate(str(user), (u, v), (3, 3), textcoords="offset points", color="red")
 
 
 def _bands(solution: StoredSolution) -> list[Band]:

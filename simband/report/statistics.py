@@ -8,7 +8,7 @@ from scipy.special import stdtrit
 
 from simband.circuit.arrays import Array
 from simband.files.claim import Claim
-from simband.files.sweep_file import SweepResult
+from simband.files.sweep_file import SweepResult, sample_shares
 
 _TIE = 1e-9  # a difference below this share of the rate is rounding
 
@@ -20,12 +20,53 @@ class Verdict(Enum):
     FAILS = "does not hold"
 
 
-def mean_and_margin(samples: Array) -> tuple[Array, Array]:
-    """Over the last axis, by Student's t. One sample has no interval: its margin is NaN."""
+def mean_and_margin(samples: Array, repeats: Array | None = None) -> tuple[Array, Array]:
+    """Over the last axis, by Student's t. One sample has no interval: its margin is NaN.
+
+    Where `repeats` is above 1, the independent units are the models, each with its share's mean.
+    """
     count, mean = samples.shape[-1], samples.mean(axis=-1)
     if count < 2:
         return mean, np.full_like(mean, np.nan)
-    return mean, stdtrit(count - 1, 0.975) * samples.std(axis=-1, ddof=1) / np.sqrt(count)
+    margin = stdtrit(count - 1, 0.975) * samples.std(axis=-1, ddof=1) / np.sqrt(count)
+    for models in np.unique(repeats[repeats > 1]) if repeats is not None else ():
+        shares = [samples[..., share].mean(axis=-1) for share in sample_shares(count, int(models))]
+        margin = np.where(repeats == models, mean_and_margin(np.stack(shares, axis=-1))[1], margin)
+    return mean, margin
+
+
+def rate_summary(result: SweepResult) -> tuple[Array, Array]:
+    """Means and margins [method, point] in the sweep's unit."""
+    return mean_and_margin(result.in_unit(result.rate), result.repeats)
+
+
+def worst_user_summary(result: SweepResult) -> tuple[Array, Array]:
+    assert result.user_rates is not None
+    return mean_and_margin(
+        result.in_unit(np.fmin.reduce(result.user_rates, axis=-1)), result.repeats
+    )
+
+
+def reference_rows(result: SweepResult) -> list[int]:
+    """For each row, that of the sweep's `reference` (or else its first method) on the same line."""
+    curves = [result.curve(row) for row in range(len(result.methods))]
+    rows = {curve[:2]: row for row, curve in enumerate(curves)}
+    return [rows[result.reference or curves[0].family, curve.line] for curve in curves]
+
+
+def share_summary(result: SweepResult) -> tuple[Array, Array]:
+    """Each mean rate over the reference's, with the margin of that ratio on paired channels."""
+    rates, rows = result.in_unit(result.rate), reference_rows(result)
+    scale = np.maximum(rates[rows].mean(axis=-1), np.finfo(float).tiny)
+    shares = rates.mean(axis=-1) / scale
+    repeats = None if result.repeats is None else _joint(result.repeats, result.repeats[rows])
+    return shares, mean_and_margin(rates - shares[..., None] * rates[rows], repeats)[1] / scale
+
+
+def _joint(repeats: Array, others: Array) -> Array:
+    """The units of a difference: the fewer models, of those methods that have several."""
+    fewer = np.minimum(repeats, others)
+    return np.where(fewer > 1, fewer, np.maximum(repeats, others))
 
 
 def with_margin(mean: float, margin: float, sign: str = "") -> str:
@@ -42,7 +83,7 @@ def with_margin(mean: float, margin: float, sign: str = "") -> str:
 
 @dataclass(frozen=True)
 class Comparison:
-    """A claim against one other method: paired differences in Mbit/s at each of its points."""
+    """A claim against one other method: paired differences at each of its points."""
 
     other: str
     means: Array
@@ -52,12 +93,18 @@ class Comparison:
 
 
 def compare(result: SweepResult, claim: Claim) -> list[Comparison]:
-    own = result.rate[result.methods.index(claim.method), list(claim.at)]
-    their_points = list(claim.at) if claim.against_at is None else [claim.against_at]
-    comparisons = []
+    rates, row, points = (
+        result.in_unit(result.rate),
+        result.methods.index(claim.method),
+        list(claim.at),
+    )
+    their_points = points if claim.against_at is None else [claim.against_at]
+    models = np.ones(rates.shape[:2], int) if result.repeats is None else result.repeats
+    own, comparisons = rates[row, points], []
     for other in claim.beats:
-        theirs = result.rate[result.methods.index(other), their_points]
-        means, margins = mean_and_margin(own - claim.factor * theirs)
+        theirs = result.methods.index(other), their_points
+        repeats = _joint(models[row, points], models[theirs])
+        means, margins = mean_and_margin(own - claim.factor * rates[theirs], repeats)
         reach = margins + _TIE * np.abs(own).mean(axis=-1)
         comparisons.append(Comparison(other, means, margins, means > reach, means < -reach))
     return comparisons

@@ -2,53 +2,42 @@
 
 import contextlib
 import io
+import re
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 
+from simband.errors import InputError, warn
 from simband.files.replacing import replace_bytes
+from simband.report.look import Look, logged
 
 COLUMN_INCHES = 3.5
 _MARK = "Drawn by simband"
-RATE_AXIS = "Sum rate (Mbit/s)"
 _SETTINGS = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],  # both come with Matplotlib
     "font.size": 8,
-    "axes.titlesize": 8,
-    "legend.fontsize": 7,
+    "axes.titlesize": "medium",
+    "legend.fontsize": "small",
     "legend.frameon": False,
+    "mathtext.fontset": "stix",
     "pdf.fonttype": 42,
+    "savefig.dpi": 250,
     "text.parse_math": False,  # a user's $ is a dollar sign
     "axes.grid": True,
     "axes.linewidth": 0.6,
     "grid.color": "0.9",
     "grid.linewidth": 0.4,
     "lines.linewidth": 1.0,
-    "lines.markersize": 4,
+    "lines.markersize": 4.5,
     "lines.markeredgewidth": 0.8,
 }
-# Okabe and Ito's colours for colour-blind readers, then three of Paul Tol's, and a grey.
-_COLOURS = (
-    "#000000",
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#CC79A7",
-    "#56B4E9",
-    "#332288",
-    "#999933",
-    "#882255",
-    "#777777",
-)
-_MARKERS = "os^vDP*X<>hp"
-_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 
 
 @dataclass(frozen=True)
@@ -57,6 +46,7 @@ class Sheet:
 
     stem: Path
     stamp: str = ""
+    look: Look = field(default_factory=Look)
 
     def path(self, suffix: str) -> Path:
         return self.stem.with_name(f"{self.stem.name}.{suffix}")
@@ -71,32 +61,27 @@ class Sheet:
         return self.path("png").is_file() and self.stamp.encode() in self.path("png").read_bytes()
 
 
-def line_style(index: int) -> dict[str, Any]:
-    """Marker and dashes tell lines apart with no help from colour."""
-    colour = _COLOURS[index % len(_COLOURS)]
-    return {
-        "color": colour,
-        "marker": _MARKERS[index % len(_MARKERS)],
-        "linestyle": _DASHES[(index + 1) % len(_DASHES)],
-        "markerfacecolor": "white" if index % 2 == 0 else colour,
-    }
-
-
-def legend_below(figure: Figure, handles: list[Any], labels: list[str]) -> None:
-    """The figure grows by the legend's height, so that the legend never covers data."""
-    longest = max(map(len, labels))
-    columns = 3 if longest <= 15 else 2 if longest <= 30 else 1
-    legend = figure.legend(
-        handles,
-        ["x"] * len(labels),
-        loc="outside lower center",
-        ncols=columns,
-        handlelength=2.8,
-        columnspacing=1.0,
-    )
+def add_legend(figure: Figure, handles: list[Any], labels: list[str], look: Look) -> None:
+    """By default it lies below, and the figure grows by its height, so that it covers no data."""
+    if look.legend == "none" or not labels:
+        return
+    blanks, options = ["x"] * len(labels), {"handlelength": 2.8, "columnspacing": 1.0}
+    size = FontProperties(size=matplotlib.rcParams["legend.fontsize"]).get_size_in_points()
+    if look.legend in ("below", "above"):
+        letters = 72 * figure.get_figwidth() / (0.45 * size)  # that fit across the figure
+        columns = max(1, min(len(labels), int(letters // (max(map(len, labels)) + 10))))
+        side = "lower" if look.legend == "below" else "upper"
+        legend = figure.legend(
+            handles, blanks, loc=f"outside {side} center", ncols=columns, **options
+        )  # type: ignore[call-overload]
+        if not look.size:
+            figure.set_figheight(figure.get_figheight() + size / 46 * -(-len(labels) // columns))
+    elif look.legend == "beside":
+        legend = figure.legend(handles, blanks, loc="outside right center", **options)  # type: ignore[call-overload]
+    else:
+        legend = figure.axes[0].legend(handles, blanks, loc=look.legend, **options)  # type: ignore[call-overload]
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set_text(label)  # given directly, a label that begins with _ would be dropped
-    figure.set_figheight(figure.get_figheight() + 0.15 * -(-len(labels) // columns))
 
 
 def log_ticks(axes: Axes, which: str, values: Any = None) -> None:
@@ -117,13 +102,48 @@ def log_ticks(axes: Axes, which: str, values: Any = None) -> None:
 @contextlib.contextmanager
 def new_figure(sheet: Sheet, height: float = 2.4) -> Iterator[Figure]:
     """A figure that is saved as PDF and PNG, the same bytes for the same data."""
-    with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph|constrained_layout")
-        figure = Figure((COLUMN_INCHES, height), layout="constrained")
+    styles = ["default", _SETTINGS, sheet.look.settings]
+    with matplotlib.style.context(styles), _font_troubles_named(sheet):  # type: ignore[arg-type]
+        figure = Figure(sheet.look.size or (COLUMN_INCHES, height), layout="constrained")
         yield figure
         made_by = f"{_MARK} {sheet.stamp}".strip()
         formats = {"pdf": {"CreationDate": None, "Creator": made_by}, "png": {"Software": made_by}}
-        for suffix, metadata in formats.items():
-            image = io.BytesIO()
-            figure.savefig(image, format=suffix, dpi=250, metadata=metadata)
-            replace_bytes(sheet.path(suffix), image.getvalue(), _MARK.encode())
+        images = {
+            suffix: _rendered(figure, sheet, suffix, data) for suffix, data in formats.items()
+        }
+    for suffix, image in images.items():
+        replace_bytes(sheet.path(suffix), image, _MARK.encode())
+
+
+def _rendered(figure: Figure, sheet: Sheet, suffix: str, metadata: Any) -> bytes:
+    image = io.BytesIO()
+    try:
+        figure.savefig(image, format=suffix, metadata=metadata)
+    except (ValueError, RuntimeError) as error:
+        if not sheet.look.settings:
+            raise
+        cause = " ".join(str(error).split())[:160]
+        raise InputError(
+            f"{sheet.stem}: cannot be drawn in this style ({cause}); "
+            "mend the maths in its labels, or the style"
+        ) from None
+    return image.getvalue()
+
+
+@contextlib.contextmanager
+def _font_troubles_named(sheet: Sheet) -> Iterator[None]:
+    """Matplotlib warns once for each missing letter, and logs each use of a missing font."""
+    with warnings.catch_warnings(record=True) as caught, logged() as messages:
+        warnings.simplefilter("always")
+        yield
+    messages += [str(each.message) for each in caught]
+    codes = {int(found[1]) for each in messages if (found := re.match(r"Glyph (\d+)", each))}
+    if letters := "".join(chr(code) for code in sorted(codes) if chr(code).isprintable()):
+        warn(
+            f"{sheet.stem}: the font cannot draw '{letters[:20]}'; "
+            "name one that can as font.family in a --style file"
+        )
+    for font in {
+        found[1] for each in messages if (found := re.search(r"family '(.*?)' not found", each))
+    }:
+        warn(f"the font '{font}' is not installed, so another is used")

@@ -1,84 +1,149 @@
-"""A sweep's rates: against its points, against evaluations, or against time."""
+"""A sweep's figures, by the names that its `plots` may have."""
 
-import textwrap
+from collections.abc import Callable
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from simband.circuit.arrays import Array
 from simband.files.sweep_file import SweepResult
-from simband.report.statistics import mean_and_margin
-from simband.report.style import RATE_AXIS, Sheet, legend_below, line_style, log_ticks, new_figure
+from simband.report.chart import MOST_MARKERS, new_chart, point_axis
+from simband.report.statistics import (
+    rate_summary,
+    reference_rows,
+    share_summary,
+    worst_user_summary,
+)
+from simband.report.style import Sheet, log_ticks, new_figure
 
-_LOG_RATIO = 25  # points that span more get a logarithmic axis
+
+def _sum_rate(result: SweepResult) -> str:
+    return f"Sum rate ({result.rate_unit})"
 
 
-def draw_rates(result: SweepResult, plot: str, sheet: Sheet) -> None:
-    means, margins = mean_and_margin(result.rate)
-    if plot == "rate" and len(result.points) == 1:
-        _draw_ranking(result.labels, means[:, 0], margins[:, 0], sheet)
+def _worst_rate(result: SweepResult) -> str:
+    return f"Worst user's rate ({result.rate_unit})"
+
+
+def _draw_rate(result: SweepResult, sheet: Sheet) -> None:
+    _draw_by_point(result, sheet, _sum_rate(result), *rate_summary(result))
+
+
+def _draw_worst_user(result: SweepResult, sheet: Sheet) -> None:
+    _draw_by_point(result, sheet, _worst_rate(result), *worst_user_summary(result))
+
+
+def _draw_gain(result: SweepResult, sheet: Sheet) -> None:
+    (shares, margins), rows = share_summary(result), reference_rows(result)
+    other = result.labels[rows[0]] if len(set(rows)) == 1 else result.curve(rows[0]).family
+    with new_chart(result, sheet, ylabel=f"Gain over {other} (%)") as chart:
+        positions = point_axis(chart)
+        chart.rows = [row for row in chart.rows if row not in rows]
+        for row in set(rows):
+            chart.level(row, 0)
+        chart.over(positions, 100 * (shares - 1), 100 * margins, bool(result.vary))
+
+
+def _draw_by_point(
+    result: SweepResult, sheet: Sheet, name: str, means: Array, margins: Array
+) -> None:
+    if len(result.points) == 1:
+        _draw_ranking(result, sheet, name, means[:, 0], margins[:, 0])
         return
-    with new_figure(sheet) as figure:
-        axes = figure.add_subplot(ylabel=RATE_AXIS)
-        positions = _point_axis(axes, result) if plot == "rate" else _cost_axis(axes, result, plot)
-        is_spread = axes.get_xscale() == "log" or not result.vary
-        if plot == "rate" and is_spread and np.nanmax(means) > 10 * np.nanmin(means) > 0:
-            log_ticks(axes, "y")  # or the largest point would flatten the others
-        is_curve = plot != "rate" or bool(result.vary)
-        is_numeric, handles = result.points.dtype.kind in "iuf", []
-        for index, (x, mean, margin) in enumerate(zip(positions, means, margins, strict=True)):
-            style, order = line_style(index), np.argsort(result.points if is_numeric else x)
-            x, mean, margin = x[order], mean[order], margin[order]
-            if plot != "rate" and not result.evaluations[index].any():  # a level, not a curve
-                handles.append(axes.axhline(mean.mean(), **{**style, "marker": ""}))
-            elif is_curve and len(x) > 1:
-                handles += axes.plot(x, mean, **style)
-                low, high = mean - margin, mean + margin
-                axes.fill_between(x, low, high, color=style["color"], alpha=0.15, linewidth=0)
-            else:
-                handles += axes.plot(x, mean, **{**style, "linestyle": ""})
-                axes.vlines(x, mean - margin, mean + margin, color=style["color"], linewidth=0.8)
-        if not result.finished.all():
-            axes.set_title(f"Unfinished: {result.finished.sum()} of {result.finished.size} points")
-        legend_below(figure, handles, list(result.labels))
+    with new_chart(result, sheet, ylabel=name) as chart:
+        positions, shown = point_axis(chart), means[chart.rows]
+        is_spread = chart.axes.get_xscale() == "log" or not result.vary
+        if (
+            is_spread
+            and shown.size
+            and np.fmax.reduce(shown, None) > 10 * np.fmin.reduce(shown, None) > 0
+        ):
+            log_ticks(chart.axes, "y")  # or the largest point would flatten the others
+        chart.over(positions, means, margins, bool(result.vary))
 
 
-def _draw_ranking(labels: tuple[str, ...], means: Array, margins: Array, sheet: Sheet) -> None:
+def _draw_ranking(
+    result: SweepResult, sheet: Sheet, name: str, means: Array, margins: Array
+) -> None:
     """A single point: one row for each method, the best on top."""
-    order, rows = np.argsort(means), range(len(labels))
-    with new_figure(sheet, 0.6 + 0.16 * len(labels)) as figure:
-        axes = figure.add_subplot(xlabel=RATE_AXIS, ylim=(-0.6, len(labels) - 0.4))
-        axes.errorbar(means[order], rows, xerr=margins[order], fmt="k.", capsize=2, elinewidth=0.8)
-        axes.set_yticks(rows, [labels[index] for index in order])
+    order, rows = np.argsort(means), range(len(means))
+    with new_figure(sheet, 0.6 + 0.16 * len(means)) as figure:
+        axes = figure.add_subplot(xlabel=name, ylim=(-0.6, len(means) - 0.4))
+        errors = margins[order] if sheet.look.bands else None
+        axes.errorbar(means[order], rows, xerr=errors, fmt="k.", capsize=2, elinewidth=0.8)
+        axes.set_yticks(rows, [result.labels[index] for index in order])
 
 
-def _point_axis(axes: Axes, result: SweepResult) -> Array:
-    methods, points = result.rate.shape[:2]
-    axes.set_xlabel(result.axis)
-    if result.points.dtype.kind not in "iuf":
-        width = max(8, 56 // points)
-        axes.set_xticks(range(points), [textwrap.fill(text, width) for text in result.point_labels])
-        axes.set_xlim(-0.5, points - 0.5)
-        side_by_side = (
-            0 if result.vary else (np.arange(methods) - (methods - 1) / 2) * 0.6 / methods
-        )
-        return np.arange(points) + np.zeros((methods, 1)) + np.reshape(side_by_side, (-1, 1))
-    values = np.array(result.shown or result.points, float)
-    lowest, highest = values.min(), values.max()
-    if lowest > 0 and highest / lowest > _LOG_RATIO:
-        log_ticks(axes, "x", values if points <= 10 else None)
-    elif points <= 12:
-        axes.set_xticks(values)
-    return np.tile(values, (methods, 1))
+def _draw_evaluations(result: SweepResult, sheet: Sheet) -> None:
+    name = "Evaluations of rate and gradient, line searches included"
+    _draw_by_cost(result, sheet, name, result.evaluations.mean(axis=-1))
 
 
-def _cost_axis(axes: Axes, result: SweepResult, plot: str) -> Array:
-    if plot == "evaluations":
-        axes.set_xlabel("Evaluations of rate and gradient, line searches included")
-        costs = result.evaluations.mean(axis=-1)
-    else:
-        axes.set_xlabel("Processor time for each channel (ms)")
-        costs = 1e3 * result.seconds.mean(axis=-1)
-    if (costs > 0).any():
-        log_ticks(axes, "x")
-    return np.asarray(costs)
+def _draw_time(result: SweepResult, sheet: Sheet) -> None:
+    name = "Processor time for each channel (ms)"
+    _draw_by_cost(result, sheet, name, 1e3 * result.seconds.mean(axis=-1))
+
+
+def _draw_by_cost(result: SweepResult, sheet: Sheet, name: str, costs: Array) -> None:
+    means, margins = rate_summary(result)
+    with new_chart(result, sheet, xlabel=name, ylabel=_sum_rate(result)) as chart:
+        if (costs > 0).any():
+            log_ticks(chart.axes, "x")
+        for row in [row for row in chart.rows if not result.evaluations[row].any()]:
+            chart.rows.remove(row)
+            chart.level(row, means[row].mean())
+        chart.over(costs, means, margins, is_curve=True)
+
+
+def _draw_fairness(result: SweepResult, sheet: Sheet) -> None:
+    (means, margins), (worst, _) = rate_summary(result), worst_user_summary(result)
+    with new_chart(result, sheet, xlabel=_worst_rate(result), ylabel=_sum_rate(result)) as chart:
+        for row in chart.rows:
+            chart.marks(row, worst[row], means[row], margins[row])
+            if result.vary:
+                chart.curve(row, worst[row], means[row])
+        if chart.rows and 1 < len(result.points) <= MOST_MARKERS:
+            row = max(chart.rows, key=lambda row: np.ptp(worst[row]))
+            for text, x, y in zip(result.point_labels, worst[row], means[row], strict=True):
+                chart.axes.annotate(text, (x, y), (4, -8), textcoords="offset points", size="small")
+            chart.axes.set_title(f"Numbers: {result.axis}" if result.vary else "")
+
+
+def _draw_cdf(result: SweepResult, sheet: Sheet) -> None:
+    labels = {"xlabel": _sum_rate(result), "ylabel": "Share of channels at or below it"}
+    with new_chart(result, sheet, **labels, title=_last_point(result)) as chart:
+        for row in chart.rows:
+            rates = np.sort(result.in_unit(result.rate)[row, -1])
+            shares = np.arange(len(rates) + 1) / len(rates)
+            chart.curve(row, np.append(rates[0], rates), shares, drawstyle="steps-post")
+
+
+def _draw_convergence(result: SweepResult, sheet: Sheet) -> None:
+    assert result.convergence is not None
+    labels = {"xlabel": "Evaluations", "ylabel": _sum_rate(result)}
+    with new_chart(result, sheet, **labels, title=_last_point(result)) as chart:
+        for row in chart.rows:
+            rates = result.in_unit(result.convergence)[row, -1]
+            if len(rates := rates[np.isfinite(rates)]) == 1:
+                chart.level(row, rates[0])
+            else:
+                chart.curve(row, np.arange(len(rates)), rates)
+        chart.axes.set_xlim(left=0)
+        chart.axes.locator_params("x", integer=True)
+
+
+def _last_point(result: SweepResult) -> str:
+    return (
+        f"{result.axis}: {result.point_labels[-1]}".lstrip(": ") if len(result.points) > 1 else ""
+    )
+
+
+SWEEP_FIGURES: dict[str, Callable[[SweepResult, Sheet], None]] = {
+    "rate": _draw_rate,
+    "worst-user": _draw_worst_user,
+    "gain": _draw_gain,
+    "evaluations": _draw_evaluations,
+    "time": _draw_time,
+    "fairness": _draw_fairness,
+    "cdf": _draw_cdf,
+    "convergence": _draw_convergence,
+}

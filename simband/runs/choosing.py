@@ -3,11 +3,13 @@
 from dataclasses import replace
 from pathlib import Path
 
+from simband.config.changes import Changes
+from simband.config.changes import changed as changed_tree
 from simband.config.load import Config
 from simband.config.methods import Method
-from simband.config.setup import differences
+from simband.config.setup import Setup, differences
+from simband.config.tree import Node
 from simband.errors import InputError, warn
-from simband.files.model_file import read_model
 from simband.settings import values_of
 from simband.solvers import METHODS
 from simband.solvers.solver import Solver
@@ -23,32 +25,42 @@ def named_method(name: str, config: Config) -> Method:
         raise InputError(f"--method: {getattr(error, 'problem', error)}") from None
 
 
-def stored_method(path: Path, name: str | None, config: Config) -> tuple[Method, Solver]:
-    """A model with its own solver settings, but for those that the command line changes."""
-    stored = read_model(path)
-    if name is None and stored.method not in METHODS:
+def stored_method(
+    path: Path, named: Method | None, config: Config, setup: Setup, changes: Changes = ()
+) -> tuple[Method, Solver]:
+    """A model with its own solver settings, but for those that `changes` or `--set` name."""
+    stored = config.data.model(path)
+    if named is None and stored.method not in METHODS:
         raise InputError(
             f"{path}: is a model for '{stored.method}', and a file never makes simband run code; "
-            f"if you trust that code, add --method {stored.method}"
+            f"if you trust that code, add --method {stored.method} (in a sweep, 'method:')"
         )
-    method = named_method(name or stored.method, config)
+    method = named or Method(stored.method)
     if method.name.rpartition(":")[2] != stored.method.rpartition(":")[2]:
-        raise InputError(f"{path}: is a model for {stored.method}, not {name}; leave --method out")
+        raise InputError(
+            f"{path}: is a model for {stored.method}, not {method.name}; leave --method out "
+            "(in a sweep, 'method:')"
+        )
 
-    given, defaults = values_of(config.setup.solver), values_of(Solver())
-    changed = {k: v for k, v in given.items() if config.is_from_command_line(f"solver.{k}")}
+    given, defaults = values_of(setup.solver), values_of(Solver())
+    in_sweep = changed_tree(Node({}, config.tree.place), changes)
+    changed = {
+        key: value
+        for key, value in given.items()
+        if config.is_from_command_line(f"solver.{key}") or in_sweep.find(f"solver.{key}")
+    }
     solver = replace(stored.model.solver, **changed)
     try:
-        method.check_serves(solver, config.setup.system)
+        method.check_serves(solver, setup.system)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     for key, kept in values_of(solver).items():
         if given[key] not in (kept, defaults[key]):
             warn(
                 f"{path} has solver.{key}: {kept}, which wins over the configuration's "
-                f"{given[key]}; only --set changes a model's settings"
+                f"{given[key]}; only --set or a sweep changes a model's settings"
             )
-    if other := differences(stored.model.configuration["system"], config.setup.system.described()):
+    if other := differences(stored.model.configuration["system"], setup.system.described()):
         keys = ", ".join(f"system.{key}" for key in other)
         warn(f"{path} was trained with other values of {keys}; it is used as it is")
     return method, solver

@@ -5,9 +5,14 @@ from dataclasses import dataclass
 from simband.circuit.system import System
 from simband.config.load import Config
 from simband.machine import gigabytes
-from simband.runs.diagnosis import BandReport, band_reports, starved_bands
+from simband.runs.diagnosis import BandReport, band_reports, cell_reach, loss_budget, starved_bands
 from simband.runs.vetting import vet
 from simband.settings import rules_of
+
+_LOSSES_NOTE = (
+    "The loss budget at each carrier. Feed: the share of an antenna's power that the first layer "
+    "catches. Each gap: what it passes of the wave that suits it best."
+)
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,7 @@ def describe(config: Config) -> Description:
                 "At random phases: the SNR with equal power on all subcarriers, "
                 "the power by water-filling.",
             ),
+            *([(_losses(system), _LOSSES_NOTE)] if system.layers else []),
         ],
         cautions=starved_bands(reports),
     )
@@ -40,6 +46,7 @@ def _settings(system: System) -> list[list[str]]:
     resolved = {
         "atom_radius": system.resolved_atom_radius,
         "reference_frequency": system.design_frequency,
+        "layer_gap": system.gap if system.layers > 1 else None,
     }
     rows = []
     for name, rule in rules_of(System).items():
@@ -48,7 +55,22 @@ def _settings(system: System) -> list[list[str]]:
         shown = ", ".join(f"{v:g}" if isinstance(v, float) else str(v).lower() for v in parts)
         rows.append([name, shown if value is None else f"{shown} {getattr(rule, 'unit', '')}"])
     built_in = "none" if system.model == "cascade" else "Chu antennas"
-    return [*rows, ["coupling", system.coupling.source if system.coupling else built_in]]
+    cell = system.cell
+    return [
+        *rows,
+        ["coupling", system.coupling.source if system.coupling else built_in],
+        ["cell", cell if isinstance(cell, str) else f"{cell.source}, {len(cell.names)} states"],
+    ]
+
+
+def _losses(system: System) -> list[list[str]]:
+    rows = [["Band", "Feed", "Each gap", "Cell's phase range", "Cell's loss"]]
+    for band in system.bands:
+        (feed, gap), (span, *losses) = loss_budget(system, band), cell_reach(system, band)
+        loss = " to ".join(dict.fromkeys(f"{round(each, 2) + 0:.2f}" for each in losses))
+        in_gap = f"{round(gap, 1) + 0:.1f} dB" if system.layers > 1 else "none"
+        rows.append([str(band), f"{feed:.1f} dB", in_gap, f"{span:.0f}°", f"{loss} dB"])
+    return rows
 
 
 def _bands(reports: list[BandReport]) -> list[list[str]]:

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from simband.circuit.arrays import squared
+from simband.circuit.atoms import Atoms, nearest_phases
 from simband.circuit.band import Band
-from simband.circuit.field import SOLVING_TOLERANCE, checked_field, node_count
+from simband.circuit.blocks import largest_gain
+from simband.circuit.field import FINE_TOLERANCE, checked_field, circuit_at, node_count
 from simband.circuit.system import SPEED_OF_LIGHT, System
-from simband.link.channels import draw_channels, link_gain
+from simband.link.channels import draw_channels
 from simband.link.memory import batch_size
 from simband.link.rates import UplinkRate
+from simband.link.receivers import diffuse_share, link_gain, true_receivers
 from simband.link.water_filling import WaterFilling
 
 _STARVED = 0.15  # of an equal share of the rate
@@ -28,10 +31,15 @@ class BandReport:
 
 def band_reports(system: System, seed: int) -> list[BandReport]:
     channels = draw_channels(system, batch_size(system), seed=seed, stream="training")
-    gain, field = link_gain(system), checked_field(system, channels.random_phases(system))
-    # The mean over the fading is known exactly: only the phases are sampled.
-    snr = squared(field).sum(axis=(2, 3)).mean(axis=0) * np.mean(gain**2, axis=(1, 2))
-    channel, widths = channels.fading * gain @ field, system.widths / 1e6
+    receivers, size = true_receivers(system, channels), system.radiators
+    field = checked_field(system, channels.random_phases(system), receivers.outputs)
+    # The mean over the fading is known exactly: only the phases and any rays are sampled.
+    diffuse = squared(field[:, :, :size]).sum(axis=(2, 3)) * np.mean(
+        link_gain(system) ** 2, axis=(1, 2)
+    )
+    direct = squared(receivers.rows[..., size:] @ field[:, :, size:]).sum(axis=3).mean(axis=2)
+    snr = (diffuse_share(system) * diffuse + direct).mean(axis=0)
+    channel, widths = receivers.rows @ field, system.widths / 1e6
     powers = WaterFilling().allocate(channel, widths)
     rates = UplinkRate(channel, powers, widths).rates.mean(axis=0)
     share = powers.sum(axis=-1).mean(axis=0)
@@ -39,10 +47,10 @@ def band_reports(system: System, seed: int) -> list[BandReport]:
         BandReport(
             band=band,
             pitch=system.pitch * system.wavelength * band.frequency / SPEED_OF_LIGHT,
-            snr_db=10 * np.log10(max(snr[own].mean() / system.subcarriers, 1e-300)),
+            snr_db=decibels(snr[own].mean() / system.subcarriers),
             power_share=share[own].sum(),
             rate_share=rates[own].sum() / (rates.sum() or 1),
-            nodes=node_count(system, band, SOLVING_TOLERANCE),
+            nodes=node_count(system, band, FINE_TOLERANCE),
         )
         for index, band in enumerate(system.bands)
         for own in [system.band_of_subcarrier == index]
@@ -57,3 +65,24 @@ def starved_bands(reports: list[BandReport]) -> list[str]:
         for report in reports
         if report.rate_share < _STARVED / len(reports)
     ]
+
+
+def loss_budget(system: System, band: Band) -> tuple[float, float]:
+    """In dB at the carrier: what the first layer catches of an antenna, and a gap's best wave."""
+    network = circuit_at(system, [(band, np.array([band.frequency]))]).network
+    caught = squared(network.feed).sum() / system.antennas
+    return decibels(caught), decibels(largest_gain(network.crossing, system.atoms) ** 2)
+
+
+def cell_reach(system: System, band: Band) -> tuple[float, float, float]:
+    """At the carrier: the span of the cell's phases in degrees, and its range of loss in dB."""
+    phases = np.unique(nearest_phases(system, np.radians(np.arange(0.025, 360, 0.05))))
+    passed = Atoms(system, [(band, np.array([band.frequency]))]).transmission(phases)[0]
+    angles = np.sort(np.angle(passed))
+    widest_gap = np.diff(angles, append=angles[0] + 2 * np.pi).max()
+    losses = -decibels(squared(passed).max()), -decibels(squared(passed).min())
+    return 360 - np.degrees(widest_gap), *losses
+
+
+def decibels(power: float) -> float:
+    return float(10 * np.log10(max(power, 1e-300)))

@@ -1,74 +1,25 @@
 """What a sweep has to compute. Making the plan finds all bad input before any work starts."""
 
-import re
 from dataclasses import dataclass, replace
-from functools import cached_property
+from pathlib import Path
 
+from simband.config.changes import Changes
 from simband.config.load import Config
 from simband.config.methods import Method
-from simband.config.points import SweepPoint
 from simband.config.setup import Setup
-from simband.config.sweeps import Sweep, SweepMethod
+from simband.config.sweep_methods import SweepMethod
+from simband.config.sweeps import Sweep
 from simband.errors import InputError
-from simband.files.provenance import environment, fingerprint
-from simband.files.results import MODELS
-from simband.jobs.job import SolveJob, TrainJob
-from simband.link.memory import batch_size
+from simband.files.sweep_file import sample_shares
+from simband.jobs.job import TrainJob
 from simband.machine import check_memory
+from simband.runs.choosing import stored_method
+from simband.runs.own_channels import source_of, warn_of_overlap
+from simband.runs.sweep_cell import Cell
 from simband.runs.vetting import vet
 from simband.solvers.solver import Solver
 from simband.solvers.unfolded import StagedSolver
-from simband.training.model import Model
 from simband.training.train import is_trainable
-
-
-@dataclass(frozen=True, eq=False)
-class Cell:
-    """One method at one point."""
-
-    index: tuple[int, int]
-    method: Method
-    setup: Setup
-    training: TrainJob | None
-
-    @cached_property
-    def key(self) -> str:
-        described = self.setup.described()
-        del described["training"], described["evaluation"]
-        trained = self.training and self.training.key
-        return fingerprint("solve", self.method.identity, described, trained, environment())
-
-    @property
-    def judges_its_model(self) -> bool:
-        check = self.method.solver_type.check_serves
-        return bool(self.training) and check not in (Solver.check_serves, StagedSolver.check_serves)
-
-    @property
-    def batches(self) -> list[tuple[int, int]]:
-        """(first sample, count) for each job."""
-        total, size = self.setup.evaluation.channels, batch_size(self.setup.system)
-        return [(first, min(size, total - first)) for first in range(0, total, size)]
-
-    @property
-    def model_file(self) -> str:
-        if self.training is None:
-            return ""
-        name, solver = (
-            re.sub(r"[^\w-]", "_", self.method.name.rpartition(":")[2]),
-            self.setup.solver,
-        )
-        return f"{MODELS}/{name}-T{solver.stages}-I{solver.outer}-{self.training.name[:8]}.h5"
-
-    def solver_from(self, model: Model | None) -> Solver:
-        """The cell's settings, with what its model has learned."""
-        if model is None:
-            return self.setup.solver
-        learned, start = model.solver.parameters, model.solver.prepared_start
-        return replace(self.setup.solver, parameters=learned, prepared_start=start)
-
-    def job(self, first: int, count: int, model: Model | None) -> SolveJob:
-        setup = replace(self.setup, solver=self.solver_from(model))
-        return SolveJob(self.method, setup, first, count)
 
 
 @dataclass(frozen=True)
@@ -77,49 +28,77 @@ class Plan:
     setup: Setup  # with the sweep's own changes
     labels: tuple[str, ...]
     cells: tuple[Cell, ...]
+    source: Path | None  # the configuration
 
 
 def plan_sweep(config: Config, sweep: Sweep) -> Plan:
-    setup, cells, labels = config.setup_with(sweep.changes), [], []
-    key = f"sweeps.{sweep.name}"
+    setup, key = config.setup_with(sweep.changes), f"sweeps.{sweep.name}"
+    cells: list[Cell] = []
+    labels = []
+    for row, entry in enumerate(sweep.methods):
+        for column in range(len(sweep.points)):
+            cells += _plan_cells(config, sweep, (row, column))
+            if (
+                len(counts := {cell.setup.evaluation.channels for cell in (cells[0], cells[-1])})
+                > 1
+            ):
+                entry.node.refuse(
+                    key,
+                    f"tests on both {min(counts)} and {max(counts)} channels; give "
+                    "evaluation.channels in the sweep's own 'set', or files of one length",
+                )
+        labels.append(entry.label_for(cells[-1].method.label))
+    count, users = counts.pop(), max(cell.setup.system.users for cell in cells)
     check_memory(
-        64 * len(sweep.methods) * len(sweep.points) * setup.evaluation.channels,
+        (64 + 16 * users) * len(sweep.methods) * len(sweep.points) * count,
         f"{key}: its table of results",
         "lower evaluation.channels",
     )
-    for row, entry in enumerate(sweep.methods):
-        place = entry.method.place
-        try:
-            method = config.method(
-                entry.method.text(key), place.folder if place.line else config.folder
-            )
-        except InputError as error:
-            entry.method.refuse(f"{key}.methods", str(error))
-        labels.append(entry.label or method.label)
-        for column, point in enumerate(sweep.points):
-            cell = _plan_cell(config, sweep, entry, method, point, (row, column))
-            if cell.setup.evaluation != setup.evaluation:
-                entry.method.refuse(key, "changes evaluation.channels; do that in its own 'set'")
-            cells.append(cell)
-    return Plan(sweep, setup, tuple(labels), tuple(cells))
+    setup = replace(setup, evaluation=cells[0].setup.evaluation)
+    return Plan(sweep, setup, tuple(labels), tuple(cells), config.path)
 
 
-def _plan_cell(
-    config: Config,
-    sweep: Sweep,
-    entry: SweepMethod,
-    method: Method,
-    point: SweepPoint,
-    index: tuple[int, int],
-) -> Cell:
-    setup = config.setup_with(sweep.changes + point.changes + entry.changes)
+def _plan_cells(config: Config, sweep: Sweep, index: tuple[int, int]) -> list[Cell]:
+    entry, point = sweep.methods[index[0]], sweep.points[index[1]]
+    changes = sweep.changes + point.changes + entry.changes
+    method, setup = _method_and_setup(config, f"sweeps.{sweep.name}.methods", entry, changes)
     solver = method.solver(setup.solver)
-    if not (entry.trained and is_trainable(solver)):
-        return Cell(index, method, setup, None)
-    if entry.retrain:
-        return Cell(index, method, setup, TrainJob.of(method, setup))
-    base = config.setup_with(sweep.changes + entry.changes)
-    return Cell(index, method, setup, TrainJob.of(method, base))
+    config.check_link(setup.system, solver, changes)
+    test = source_of("evaluation", setup, config.data)
+    count = test.setup.evaluation.channels
+    if entry.model or not (entry.trained and is_trainable(solver) and setup.system.layers):
+        return [Cell(index, method, test, range(count))]
+
+    changes = changes if entry.retrain else sweep.changes + entry.changes
+    training = source_of(
+        "training", setup if entry.retrain else config.setup_with(changes), config.data
+    )
+    config.check_link(training.setup.system, training.setup.solver, changes)
+    warn_of_overlap(training.file, test.file)
+    if (repeats := training.setup.training.repeats) > count:
+        problem = f"{repeats} models cannot share {count} test channels; lower training.repeats"
+        entry.node.refuse(f"sweeps.{sweep.name}", problem)
+    return [
+        Cell(index, method, test, samples, TrainJob.of(method, training.setup, repeat), training)
+        for repeat, samples in enumerate(sample_shares(count, repeats))
+    ]
+
+
+def _method_and_setup(
+    config: Config, key: str, entry: SweepMethod, changes: Changes
+) -> tuple[Method, Setup]:
+    setup, place = config.setup_with(changes), entry.node.place
+    folder = place.folder if place.line else config.folder
+    try:
+        method = config.method(entry.method.text(key), folder) if entry.method else None
+        if entry.model:
+            path = entry.model.place.path_to(entry.model.text(key))
+            method, solver = stored_method(path, method, config, setup, changes)
+            setup = replace(setup, solver=solver)
+    except InputError as error:
+        entry.node.refuse(key, str(error))
+    assert method is not None
+    return method, setup
 
 
 def vet_plan(plan: Plan, remote: bool) -> int:
@@ -144,5 +123,5 @@ def check_serves(plan: Plan, cell: Cell, solver: Solver) -> None:
     except InputError as error:
         key, problem = f"sweeps.{plan.sweep.name}", f"{entry.name} at {point.value}: {error}"
         if cell.training and not entry.retrain:
-            entry.method.refuse(f"{key}.retrain", f"{problem} (retrain: true)")
-        entry.method.refuse(f"{key}.methods", problem)
+            entry.node.refuse(f"{key}.retrain", f"{problem} (retrain: true)")
+        entry.node.refuse(f"{key}.methods", problem)

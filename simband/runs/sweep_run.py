@@ -7,7 +7,6 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from simband.circuit.arrays import digest
 from simband.errors import warn
 from simband.files.atomic import atomic_file
 from simband.files.hdf5_writing import result_at
@@ -18,7 +17,8 @@ from simband.files.sweep_file import SweepResult, write_sweep
 from simband.jobs.job import Job, Outcome, TrainJob
 from simband.jobs.pool import Pool
 from simband.runs.progress import Progress
-from simband.runs.sweep_plan import Cell, Plan, check_serves
+from simband.runs.sweep_cell import Cell
+from simband.runs.sweep_plan import Plan, check_serves
 from simband.runs.sweep_table import SweepTable
 from simband.runs.training import warn_of_skipped
 from simband.training.model import Model
@@ -38,13 +38,14 @@ class SweepRun:
     def __init__(self, plan: Plan, results: Results) -> None:
         self.plan, self._results = plan, results
         self._models: dict[str, Model] = {}
-        self._untrained: list[TrainJob] = []  # the longest last
+        self._untrained: list[Cell] = []  # one for each model, the longest last
         self._waiting: dict[str, list[Cell]] = defaultdict(list)  # for a model, by its key
         self._missing: dict[str, list[_Batch]] = {}  # by key: twins share one job
         self._ready: list[tuple[int, int, str]] = []  # a heap of turn, arrival and key
         self._arrivals = itertools.count()
         self._handed_out: dict[Job, str] = {}
         self._is_timed = "time" in plan.sweep.plots
+        self._is_traced = "convergence" in plan.sweep.plots
         self._last_snapshot = -float("inf")
         self.computed = self.reused = 0
 
@@ -58,7 +59,7 @@ class SweepRun:
             check_serves(self.plan, cell, cell.solver_from(self._model_of(cell)))
 
     def run(self, pool: Pool, progress: Progress) -> SweepResult:
-        cells, table = self.plan.cells, SweepTable(self.plan)
+        cells, table = self.plan.cells, SweepTable(self.plan, self._results.folder)
         self._recall_models(cells)
         for cell in cells:
             if cell.training and cell.training.key not in self._models:
@@ -78,24 +79,24 @@ class SweepRun:
         return self._publish(table.result())
 
     def _recall_models(self, cells: Sequence[Cell]) -> None:
-        jobs = {cell.training.key: cell.training for cell in cells if cell.training}
-        for key, job in jobs.items():
+        by_key = {cell.training.key: cell for cell in cells if cell.training}
+        for key, cell in by_key.items():
             if key in self._models:
                 continue
             if stored := self._results.recall_model(key):
                 self._models[key] = stored.model
                 self.reused += 1
             else:
-                self._untrained.append(job)
+                self._untrained.append(cell)
         self._untrained.sort(key=_length)
 
     def _queue(self, cell: Cell, table: SweepTable) -> int:
         """Returns the number of new jobs."""
         model, before = self._model_of(cell), len(self._missing)
-        learned = model and digest(*model.solver.parameters.values())
+        learned = cell.learned(model)
         timed_in = self.plan.sweep.name if self._is_timed else None
         for first, size in cell.batches:
-            key = fingerprint(cell.key, learned, first, size, timed_in)
+            key = fingerprint(cell.key, learned, first, size, timed_in, self._is_traced)
             if key in self._missing:
                 self._missing[key].append(_Batch(cell, first, size))
             elif arrays := self._results.recall_arrays(key):
@@ -114,12 +115,12 @@ class SweepRun:
             return self._next_training()
         *_, key = heapq.heappop(self._ready)
         cell, first, size = self._missing[key][0]
-        job = cell.job(first, size, self._model_of(cell))
+        job = cell.job(first, size, self._model_of(cell), self._is_traced)
         self._handed_out[job] = key
         return job
 
     def _next_training(self) -> Job | None:
-        return self._untrained.pop() if self._untrained else None
+        return self._untrained.pop().training_job() if self._untrained else None
 
     def _model_of(self, cell: Cell) -> Model | None:
         return self._models[cell.training.key] if cell.training else None
@@ -165,6 +166,7 @@ def _may_be_kept(job: Job, outcome: Outcome) -> bool:
     return not outcome.unwatched
 
 
-def _length(job: TrainJob) -> int:
-    solver, system = job.setup.solver, job.setup.system
+def _length(cell: Cell) -> int:
+    assert cell.training
+    solver, system = cell.training.setup.solver, cell.training.setup.system
     return solver.stages * solver.outer * system.layers * system.atoms**2

@@ -9,12 +9,11 @@ import numpy as np
 
 from simband.circuit.arrays import Array
 from simband.config.methods import Method
-from simband.config.setup import Setup
-from simband.files.channels import ChannelFile
 from simband.files.solution_file import solution_writer
 from simband.jobs.job import SolveJob
 from simband.jobs.pool import Pool
 from simband.link.memory import batch_size
+from simband.runs.own_channels import Source
 from simband.runs.progress import Progress
 
 
@@ -29,25 +28,24 @@ class Measures:
 
 def solve_channels(
     method: Method,
-    setup: Setup,
-    channels: ChannelFile | None,
+    source: Source,
     out: Path | None,
     pool: Pool,
     progress: Progress,
 ) -> Measures:
     """Solve the user's channels or the seed's test channels, and write them to `out` if given."""
-    total = channels.count if channels else setup.evaluation.channels
-    size = batch_size(setup.system)
+    setup = source.setup
+    total, size = setup.evaluation.channels, batch_size(setup.system)
 
     def jobs() -> Iterator[SolveJob]:
         for first in range(0, total, size):
             count = min(size, total - first)
-            own = channels.part(first, first + count) if channels else None
+            own = source.part(first, count)
             yield SolveJob(method, setup, first, count, in_full=out is not None, channels=own)
 
-    configuration = {**setup.described(), "evaluation": {"channels": total}}
-    if channels:
-        configuration["fading"] = f"sha256:{channels.sha256}"
+    configuration = setup.described()
+    if source.file:
+        configuration["fading"] = setup.evaluation.file
     measures, waiting = Measures(*np.empty((3, total))), jobs()
     progress.reset(total=total)
     with contextlib.ExitStack() as stack:

@@ -5,17 +5,14 @@ from pathlib import Path
 
 from simband.config.load import Config
 from simband.config.methods import Method
-from simband.config.setup import Setup
 from simband.errors import warn
-from simband.files.channels import open_channels
 from simband.files.hdf5_writing import check_destination, result_at
 from simband.files.model_file import StoredModel, write_model
 from simband.jobs import Workers
 from simband.jobs.job import TrainJob, run_job
 from simband.jobs.pool import Pool
-from simband.link.channels import Channels
-from simband.machine import check_memory
 from simband.runs.choosing import named_method
+from simband.runs.own_channels import Source, source_of, warn_of_overlap
 from simband.runs.progress import Bars
 from simband.runs.testing import Measures, solve_channels
 from simband.runs.vetting import vet
@@ -31,35 +28,35 @@ def run_training(
     solver = method.solver(setup.solver)
     if not is_trainable(solver):
         warn(f"{method.name} has nothing to learn; the model holds only its settings")
-    needed = vet(setup, solver, trains=True, remote=workers.are_remote)
-    own = None
-    if channels:
-        with open_channels(channels, setup.system, setup.seed, "training") as file:
-            size = (
-                32 * file.count * setup.system.subcarriers * setup.system.users * setup.system.atoms
-            )
-            check_memory(size, f"{channels}: training on all of it", "save fewer samples")
-            own = file.part(0, file.count)
+    if setup.training.repeats > 1:
+        warn("training.repeats is for sweeps; this command trains one model")
+    config.check_link(setup.system, solver)
+    training = source_of("training", setup, config.data, channels)
+    test = source_of("evaluation", setup, config.data)
+    warn_of_overlap(training.file, test.file)
+    needed = max(
+        vet(training.setup, solver, trains=True, remote=workers.are_remote),
+        vet(test.setup, solver, remote=workers.are_remote),
+    )
     check_destination(out, "model")
 
     tests = {}
     with workers.open(needed) as pool:
-        model = trained(method, setup, own, pool if workers.are_remote else None, bars)
+        model = trained(method, training, pool if workers.are_remote else None, bars)
         write_model(result_at(out), StoredModel(method.name, model))
         states = {"untrained": setup.solver} if learns_in_epochs(solver) else {}
         for state, tested in {**states, "trained": model.solver}.items():
             with bars(f"Testing, {state}", "channels") as bar:
                 tests[f"{method.label}, {state}"] = solve_channels(
-                    method, replace(setup, solver=tested), None, None, pool, bar
+                    method, replace(test, setup=replace(test.setup, solver=tested)), None, pool, bar
                 )
     return tests
 
 
-def trained(
-    method: Method, setup: Setup, channels: Channels | None, pool: Pool | None, bars: Bars
-) -> Model:
+def trained(method: Method, source: Source, pool: Pool | None, bars: Bars) -> Model:
     """Train on the pool, or else here, where each epoch can be shown."""
     model: Model
+    setup, channels = source.setup, source.part()
     with bars(f"Training {method.name}", "epochs") as bar:
         bar.reset(total=setup.training.epochs)
 

@@ -6,19 +6,25 @@ import numpy as np
 
 from simband.circuit.arrays import diagonal
 from simband.circuit.band import gigahertz
+from simband.circuit.blocks import largest_gain
 from simband.circuit.coupling import impedances
-from simband.circuit.geometry import offsets
+from simband.circuit.field import circuit_at
+from simband.circuit.geometry import feed_offsets
 from simband.circuit.impedances import loaded_admittance
-from simband.circuit.models import network_of
 from simband.circuit.system import System
 from simband.circuit.table import PASSIVITY_NOISE, CouplingTable
 from simband.config.setup import Setup
 from simband.errors import told_apart, warn
 from simband.jobs.limits import check_job_fits, job_bytes
 from simband.machine import process_bytes
-from simband.solvers.solver import Solver
+from simband.solvers.normalising import PAPERS_SLOPE, is_quick_to_probe, typical_slope
+from simband.solvers.solver import PAPER_STEP, Solver
+from simband.solvers.starts import design_system
+from simband.solvers.tuned import GdTuned
+from simband.solvers.unfolded import UnfoldedSolver
 
 _COARSE = 0.3  # the relative change from one tabulated frequency to the next
+_TOO_LONG = 5  # times the turn of the paper's step on the paper's system
 
 
 def vet(setup: Setup, solver: Solver, trains: bool = False, remote: bool = False) -> int:
@@ -26,11 +32,17 @@ def vet(setup: Setup, solver: Solver, trains: bool = False, remote: bool = False
     needed, system = job_bytes(setup, solver, trains), setup.system
     if not remote:
         check_job_fits(setup, solver, trains)
+    if system.rician_factor_db is None and (system.azimuth is not None or np.any(system.elevation)):
+        warn("the users' angles play no part without a direct ray; set system.rician_factor_db")
+    if not system.layers:
+        if system.coupling:
+            warn("system.coupling plays no part with no SIM: the antennas are the built-in model's")
+        return needed
     if system.coupling:
         source = system.coupling.source
         warn(*(f"{source}: {text}" for text in _coupling_cautions(system, system.coupling)))
     if needed <= process_bytes():
-        warn(*_model_cautions(system))
+        warn(*_model_cautions(system), *_step_cautions(system, solver))
     return needed
 
 
@@ -82,19 +94,39 @@ def _model_cautions(system: System) -> list[str]:
     cautions = []
     if system.model == "cascade":
         for band in system.bands:
-            network = network_of(system, band, np.array([band.frequency]))
+            network = circuit_at(system, [(band, np.array([band.frequency]))]).network
             used = (network.feed, network.crossing)[: min(system.layers, 2)]
-            gain = max(np.linalg.norm(block[0], 2) for block in used)
+            gain = max(largest_gain(block, system.atoms) for block in used)
             if gain > 1.01:
                 cautions.append(
                     f"at {band} the cascade amplifies some waves by {gain:.2f} in a gap, "
                     "as its atoms are too large for the formula; its rates there are too high"
                 )
     elif system.coupling is None:
-        nearest = np.linalg.norm(offsets(system)[2], axis=-1).min() / system.wavelength
+        nearest = np.linalg.norm(feed_offsets(system), axis=-1).min() / system.wavelength
         if nearest < system.antenna_radius + system.resolved_atom_radius - 1e-9:
             cautions.append(
                 "the antennas' spheres reach into those of the first layer's atoms, where the "
                 "Chu model is only a rough guide; raise system.depth"
             )
     return cautions
+
+
+def _step_cautions(system: System, solver: Solver) -> list[str]:
+    """Steps on the raw gradient suit only rates near those that they were chosen for."""
+    search = solver.search_settings
+    has_fixed_steps = isinstance(solver, UnfoldedSolver) and not isinstance(solver, GdTuned)
+    if not has_fixed_steps or search.gradient != "raw" or not is_quick_to_probe(system):
+        return []
+    slope = typical_slope(design_system(system, solver), solver)
+    # A layer's curvature is its slope times √atoms, and it is the curvature that limits a step.
+    if (
+        search.step * slope * np.sqrt(system.atoms / System().atoms)
+        < _TOO_LONG * PAPER_STEP * PAPERS_SLOPE
+    ):
+        return []
+    return [
+        "on a system of this run, the steps of GD, DU and MBDU are over "
+        f"{_TOO_LONG} times as long for it as the paper's are for its own, and will overshoot; "
+        "set solver.gradient to normalised, or lower solver.step"
+    ]

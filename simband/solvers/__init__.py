@@ -5,6 +5,7 @@ from typing import Any
 from simband.settings import Choice
 from simband.solvers.backtracking import GdBacktracking
 from simband.solvers.gradient import Du, Gd
+from simband.solvers.halving import GdHalving
 from simband.solvers.lbfgs import Lbfgs
 from simband.solvers.mbdu import Mbdu, MbduMomentum, MbduSteps
 from simband.solvers.phasor import Phasor
@@ -21,6 +22,7 @@ METHODS: dict[str, type[Solver]] = {
     "random": RandomPhases,
     "gd-tuned": GdTuned,
     "gd-backtracking": GdBacktracking,
+    "gd-halving": GdHalving,
     "lbfgs": Lbfgs,
     "phasor": Phasor,
 }

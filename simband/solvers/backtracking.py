@@ -17,8 +17,8 @@ class GdBacktracking(Solver):
 
     def run(self, objective: Objective, phases: Array) -> Array:
         step = np.inf
-        for _ in range(self.outer):
-            point = objective.allocate(phases)
+        for outer in range(self.outer):
+            point = objective.open(phases) if 2 * outer < self.outer else objective.allocate(phases)
             for _ in range(self.stages):
                 gradient = point.gradient()
                 slope = np.sum(gradient**2)

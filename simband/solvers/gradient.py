@@ -2,29 +2,28 @@
 
 from simband.circuit.arrays import wrap
 from simband.circuit.system import System
-from simband.link.objective import Objective
 from simband.solvers.solver import Parameters
-from simband.solvers.unfolded import Stage, State, UnfoldedSolver, inner
-
-PAPER_STEP = 0.1
+from simband.solvers.unfolded import PointAt, Stage, State, UnfoldedSolver, inner
 
 
 class Gd(UnfoldedSolver):
-    """Gradient ascent with the paper's fixed step of 0.1."""
+    """Gradient ascent with a fixed step, by default the paper's 0.1."""
 
     label = "GD"
+    step_sizes = ("step",)
 
     def initial_parameters(self, system: System) -> Parameters:
-        return {"step": self._filled(PAPER_STEP)}
+        return {"step": self._filled(self.search_settings.step)}
 
-    def step(self, state: State, weights: Parameters, objective: Objective) -> Stage:
+    def advance(self, state: State, weights: Parameters, point_at: PointAt) -> Stage:
         """Φ ← Π(Φ + η·∇R)."""
-        point = objective.at(state.phases)
+        point = point_at(state.phases)
         phases = wrap(state.phases + weights["step"] * point.gradient())
         return Stage(state, weights, point, State(phases, state.velocity))
 
-    def step_back(self, stage: Stage, later: State) -> tuple[State, Parameters]:
-        by_phases = later.phases + stage.weights["step"] * stage.point.hessian_product(later.phases)
+    def retreat(self, stage: Stage, later: State, is_first: bool) -> tuple[State, Parameters]:
+        bend = 0 if is_first else stage.point.hessian_product(later.phases)
+        by_phases = later.phases + stage.weights["step"] * bend
         by_step = inner(later.phases, stage.point.gradient())
         return State(by_phases, later.velocity), {"step": by_step}
 
@@ -33,4 +32,4 @@ class Du(Gd):
     """Deep unfolding: a learned step for each stage."""
 
     label = "DU"
-    learned = step_sizes = ("step",)
+    learned = ("step",)

@@ -1,12 +1,16 @@
 """SciPy's L-BFGS-B on the rate, with P1 solved anew at each evaluation."""
 
 import contextlib
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from simband.circuit.arrays import Array
-from simband.link.objective import Objective
+from simband.link.objective import Objective, Point
 from simband.solvers.solver import Solver
+
+_FOLLOWING = 5  # rounds of P1
 
 
 class _BudgetSpent(Exception):
@@ -23,33 +27,42 @@ class Lbfgs(Solver):
         import scipy.optimize  # noqa: F401  (slow: neither at start-up, nor on a channel's clock)
 
     def run(self, objective: Objective, phases: Array) -> Array:
-        from scipy.optimize import minimize
+        budget = self.stages * self.outer
+        end = objective.evaluations + budget
+        objective.open(phases)
+        if objective.needs_opening:
+            phases = _climb(objective, objective.at, phases, end - budget // 2)
+            objective.allocate(phases)  # it chooses the users, and later rounds only follow them
+            return _climb(objective, partial(objective.allocate, rounds=_FOLLOWING), phases, end)
+        return _climb(objective, objective.allocate, phases, end)
 
-        budget = objective.evaluations + self.stages * self.outer
-        best_rate = scale = float(objective.allocate(phases).rate)
-        best, best_held = phases.ravel(), objective.held
 
-        def loss(trial: Array) -> tuple[float, Array]:
-            nonlocal best_rate, best, best_held
-            if objective.evaluations >= budget:
-                raise _BudgetSpent
-            value, gradient = objective.loss(trial)
-            if -value > best_rate:
-                best_rate, best, best_held = -value, trial.copy(), objective.held
-            return value / scale, gradient / scale
+def _climb(
+    objective: Objective, point_at: Callable[[Array], Point], phases: Array, end: int
+) -> Array:
+    """The best phases found before the objective has counted `end` evaluations."""
+    from scipy.optimize import minimize
 
-        # A line search can fail where P1 switches a stream on or off. Then start again.
-        last_rate = 0.0
-        with contextlib.suppress(_BudgetSpent):
-            while best_rate > last_rate * (1 + 1e-9):
-                last_rate = best_rate
-                options = {
-                    "ftol": 1e-12,
-                    "gtol": 0,
-                    "maxcor": 30,
-                    "maxfun": budget,
-                    "maxiter": budget,
-                }
-                minimize(loss, best, jac=True, method="L-BFGS-B", options=options)
-        objective.held = best_held
-        return np.reshape(best, phases.shape)
+    best_rate = scale = float(point_at(phases).rate)
+    best, best_held = phases.ravel(), objective.held
+
+    def loss(trial: Array) -> tuple[float, Array]:
+        nonlocal best_rate, best, best_held
+        if objective.evaluations >= end:
+            raise _BudgetSpent
+        point = point_at(trial)
+        if point.rate > best_rate:
+            best_rate, best, best_held = float(point.rate), trial.copy(), objective.held
+        return -float(point.rate) / scale, -point.gradient().ravel() / scale
+
+    # A line search can fail where P1 switches a stream on or off. Then start again.
+    last_rate, options = (
+        0.0,
+        {"ftol": 1e-12, "gtol": 0, "maxcor": 30, "maxfun": end, "maxiter": end},
+    )
+    with contextlib.suppress(_BudgetSpent):
+        while best_rate > last_rate * (1 + 1e-9):
+            last_rate = best_rate
+            minimize(loss, best, jac=True, method="L-BFGS-B", options=options)
+    objective.held = best_held
+    return np.reshape(best, phases.shape)

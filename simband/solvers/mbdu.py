@@ -4,10 +4,8 @@ from typing import ClassVar
 
 from simband.circuit.arrays import wrap
 from simband.circuit.system import System
-from simband.link.objective import Objective
-from simband.solvers.gradient import PAPER_STEP
 from simband.solvers.solver import Parameters
-from simband.solvers.unfolded import Stage, State, UnfoldedSolver, inner
+from simband.solvers.unfolded import PointAt, Stage, State, UnfoldedSolver, inner
 
 
 class Mbdu(UnfoldedSolver):
@@ -19,23 +17,24 @@ class Mbdu(UnfoldedSolver):
 
     def initial_parameters(self, system: System) -> Parameters:
         return {
-            "band_steps": self._filled(PAPER_STEP, len(system.bands)),  # η
+            "band_steps": self._filled(self.search_settings.step, len(system.bands)),  # η
             "momentum": self._filled(0.2),  # θ
             "look_ahead": self._filled(0.5),  # ξ
         }
 
-    def step(self, state: State, weights: Parameters, objective: Objective) -> Stage:
+    def advance(self, state: State, weights: Parameters, point_at: PointAt) -> Stage:
         """Look ahead, mix the bands' gradients there, and move on with momentum."""
         ahead = state.phases + weights["look_ahead"] * state.velocity
-        point = objective.at(ahead)
+        point = point_at(ahead)
         direction = point.gradient(band_weights=weights["band_steps"])
         velocity = weights["momentum"] * state.velocity + direction
         return Stage(state, weights, point, State(wrap(ahead + velocity), velocity))
 
-    def step_back(self, stage: Stage, later: State) -> tuple[State, Parameters]:
+    def retreat(self, stage: Stage, later: State, is_first: bool) -> tuple[State, Parameters]:
         weights, point, velocity = stage.weights, stage.point, stage.before.velocity
         by_direction = later.phases + later.velocity
-        by_ahead = later.phases + point.hessian_product(by_direction, weights["band_steps"])
+        bend = 0 if is_first else point.hessian_product(by_direction, weights["band_steps"])
+        by_ahead = later.phases + bend
         by_velocity = weights["momentum"] * by_direction + weights["look_ahead"] * by_ahead
         return State(by_ahead, by_velocity), {
             "band_steps": inner(by_direction[:, None], point.band_gradients),

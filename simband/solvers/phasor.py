@@ -1,60 +1,49 @@
-"""The phasor step: turn each phase towards the peak of its own sinusoid, whatever its size."""
+"""Our own solver: phasor steps find a good peak, and L-BFGS climbs to its top.
 
-from collections.abc import Callable
-from functools import partial
+No step depends on the budget. So a longer run begins as a shorter one does, and keeps its best.
+"""
+
+from collections.abc import Generator, Iterable, Iterator, Mapping
+from itertools import islice
 
 import numpy as np
 
-from simband.circuit.arrays import Array, squared, wrap
+from simband.circuit.arrays import Array, chosen
+from simband.circuit.field import FINE_TOLERANCE
 from simband.circuit.system import System
-from simband.link.objective import Objective
+from simband.link.objective import Objective, Point
+from simband.solvers.polishing import polished
 from simband.solvers.solver import Parameters
+from simband.solvers.turning import Sinusoids, phasor_step
 from simband.solvers.unfolded import StagedSolver, State
 
-# The untrained schedule, from the first stage to the last. Momentum stands as its odds θ/(1 − θ).
+Weights = Mapping[str, Array]
+
+# The untrained schedule at the steps below. Momentum stands as its odds θ/(1 − θ).
+_KNOT_STEPS = (0, 2, 5, 7, 12, 17, 23)
 _KNOTS = {
-    "gain": (0.45, 0.45, 0.3, 0.15),
-    "damping": (0.1, 0.1, 0.1, 0.1),
-    "momentum": (0.7, 1.0, 1.0, 1.0),
-    "look_ahead": (0.5, 0.5, 0.5, 0.4),
-    "balance": (1.0, 1.0, 0.6, 0.1),
+    "gain": (0.42, 0.34, 0.15, 0.4, 0.4, 0.3, 0.15),
+    "damping": (0.1, 0.1, 0.1, 0.1, 0.1, 0.1, 0.1),
+    "momentum": (0.8, 0.4, 1.1, 1.0, 1.0, 1.0, 1.0),
+    "look_ahead": (1.3, 0.95, 0.35, 0.5, 0.5, 0.5, 0.4),
+    "balance": (1.5, 1.0, 0.5, 1.0, 0.8, 0.4, 0.1),
 }
-_FAINTEST = 0.02  # a band weaker than this share of the strongest is lifted no further
-
-
-def towards_peak(q: Array, damping: Array | float) -> Array:
-    """The rate is nearly Re(q·e^(jδ)) in each phase's change δ, so its peak lies at −arg q.
-
-    The turn is about the sine of that angle: far from the peak the sinusoid is a poor guide.
-    The damping shortens the turns of atoms whose q is weak beside the rest of their layer.
-    """
-    typical = np.sqrt(squared(q).mean(axis=-1, keepdims=True))
-    return np.arctan2(-q.imag, np.abs(q) + damping * typical)
-
-
-def phasor_step(state: State, weights: Parameters, phasors_at: Callable[[Array], Array]) -> State:
-    """MBDU's look-ahead and momentum, with the turn towards the peak in place of the gradient."""
-    ahead = state.phases + weights["look_ahead"] * state.velocity
-    turn = towards_peak(phasors_at(ahead), weights["damping"])
-    velocity = weights["momentum"] * state.velocity + weights["gain"] * turn
-    return State(wrap(ahead + velocity), velocity)
-
-
-def balanced_phasors(objective: Objective, balance: Array | float, phases: Array) -> Array:
-    """The bands' phasors, mixed. A balance of 0 gives the rate's own; 1 gives bands equal say.
-
-    Left alone, the strongest band shapes the phases before a weak one has earned any power.
-    P1 follows the phases by one round at each call.
-    """
-    rounds = None if objective.held is None else 1
-    q = objective.allocate(phases, rounds).band_phasors
-    strength = np.sqrt(squared(q).mean(axis=(-2, -1), keepdims=True))
-    share = strength / np.maximum(strength.max(axis=-3, keepdims=True), np.finfo(float).tiny)
-    return (q * (share + _FAINTEST) ** -np.expand_dims(balance, -1)).sum(axis=-3)
+_OPENING_STEPS = 8
+_DEPTH = 2.0
+# Each later round starts hot from the best phases so far, and cools evenly through these.
+_REHEATING = {
+    "gain": (0.8, 0.5, 0.3, 0.08),
+    "damping": (0.1, 0.1, 0.1, 0.1),
+    "momentum": (1.0, 2.0, 3.0, 6.0),
+    "look_ahead": (0.3, 0.2, 0.15, 0.1),
+    "balance": (1.0, 0.3, 0.03, 0.001),
+}
+_ROUND_STEPS = (100, 250)  # the first such round, and each after it
+_POLISHING_ROUNDS = 2  # of P1, at each evaluation
 
 
 class Phasor(StagedSolver):
-    """Phasor steps on a learned schedule, from a prepared start. Good untrained too."""
+    """Phasor steps on a learned schedule and then L-BFGS, from a prepared start. Good untrained."""
 
     label = "Phasor"
     preferred_start = "prepared"
@@ -67,20 +56,108 @@ class Phasor(StagedSolver):
         return np.log(list(_KNOTS.values()))
 
     def schedule(self, knots: Array) -> Parameters:
-        """Parameters [outer, stage, ...] from knots [..., parameter, knot], evenly spaced."""
-        time = np.linspace(0, knots.shape[-1] - 1, self.outer * self.stages)
-        hats = np.maximum(1 - np.abs(time - np.arange(knots.shape[-1])[:, None]), 0)
-        values = np.moveaxis(np.exp(knots @ hats), (-2, -1), (0, 1))
-        values = values.reshape(len(_KNOTS), self.outer, self.stages, *knots.shape[:-2])
-        parameters = dict(zip(_KNOTS, values, strict=True))
-        parameters["momentum"] /= 1 + parameters["momentum"]
-        return parameters
+        """Parameters [outer, stage, ...] from knots [..., parameter, knot]."""
+        steps = np.arange(self.outer * self.stages)
+        along = _along(knots, np.interp(steps, _KNOT_STEPS, range(len(_KNOT_STEPS))))
+        along["polishing"] = (steps > _KNOT_STEPS[-1]).astype(float)
+        return {name: v.reshape(self.outer, self.stages, *v.shape[1:]) for name, v in along.items()}
 
     def run(self, objective: Objective, phases: Array) -> Array:
-        parameters = self.parameters_for(objective.system)
+        budget, parameters = self.outer * self.stages, self.parameters_for(objective.system)
+        by_step = {name: v.reshape(budget, *v.shape[2:]) for name, v in parameters.items()}
+        if "gain" in self.parameters and "polishing" not in self.parameters:
+            return _steps_alone(objective, phases, _each_step(by_step, budget))
+        search = _Search(objective)
+        (latest,) = islice(search.proposals(phases, by_step), budget - 1, budget)
+        return search.answer(latest)
+
+
+class _Search:
+    """Proposes phases without end, one evaluation for each, and remembers the best."""
+
+    def __init__(self, objective: Objective) -> None:
+        self._objective, self._steps = objective, 0
+        self._best_rate, self._is_rising = np.array(-np.inf), np.array(True)
+        self._best = self._best_held = np.zeros(())
+        # With no precoder to help, all layers chase the same nulls, and would overshoot together.
+        self._caution = 1.0 if objective.link.mixes else min(1.0, _DEPTH / objective.system.layers)
+
+    def proposals(self, phases: Array, by_step: Parameters) -> Iterator[Array]:
+        exploring = int(np.sum(by_step["polishing"] == 0))
+        gain = by_step["gain"][exploring - 1][..., None, None] * self._caution
+        steps = _each_step(by_step, exploring)
+        coarse = self._objective.tolerance
+        for round_, length in enumerate(_round_lengths()):
+            self._objective.set_tolerance(coarse)
+            phases = yield from self._explored(phases, steps)
+            if round_:  # by now the peaks are sharp enough for a coarse field to mislead
+                self._objective.set_tolerance(min(coarse, FINE_TOLERANCE))
+            for _ in polished(self._polishing_point, phases, gain):
+                yield self._best  # L-BFGS's next step is a trial, which may well lose
+            knots = np.log(list(_REHEATING.values()))
+            cooling = _along(knots, np.linspace(0, knots.shape[1] - 1, length))
+            phases, steps = self._best, _each_step(cooling, length)
+
+    def answer(self, latest: Array) -> Array:
+        """The last proposal has not been tried. It is trusted where the one before was the best."""
+        held = self._objective.held
+        assert held is not None
+        self._objective.held = chosen(self._is_rising, held, self._best_held)
+        return chosen(self._is_rising, latest, self._best)
+
+    def _explored(self, phases: Array, steps: Iterable[Weights]) -> Generator[Array, None, Array]:
         state = State(phases, np.zeros_like(phases))
-        for stage in np.ndindex(self.outer, self.stages):
-            weights = {name: values[stage][..., None, None] for name, values in parameters.items()}
-            phasors_at = partial(balanced_phasors, objective, weights["balance"])
-            state = phasor_step(state, weights, phasors_at)
+        for weights in steps:
+
+            def sinusoids_at(ahead: Array, balance: Array = weights["balance"]) -> Sinusoids:
+                point = self._objective.follow(ahead, is_opening=self._steps < _OPENING_STEPS)
+                return Sinusoids.at(self._noted(point, ahead), balance)
+
+            cautious = {**weights, "gain": weights["gain"] * self._caution}
+            state = phasor_step(state, cautious, sinusoids_at)
+            yield state.phases
         return state.phases
+
+    def _polishing_point(self, phases: Array) -> Point:
+        return self._noted(self._objective.allocate(phases, _POLISHING_ROUNDS), phases)
+
+    def _noted(self, point: Point, phases: Array) -> Point:
+        assert self._objective.held is not None
+        self._steps += 1
+        self._is_rising = np.asarray(point.rate >= self._best_rate)
+        self._best_rate = np.maximum(point.rate, self._best_rate)
+        self._best = chosen(self._is_rising, phases, self._best)
+        self._best_held = chosen(self._is_rising, self._objective.held, self._best_held)
+        return point
+
+
+def _steps_alone(objective: Objective, phases: Array, steps: Iterable[Weights]) -> Array:
+    """A schedule without `polishing` is followed to its end, as models in format 1 expect."""
+    state = State(phases, np.zeros_like(phases))
+    for weights in steps:
+
+        def sinusoids_at(ahead: Array, balance: Array = weights["balance"]) -> Sinusoids:
+            rounds = None if objective.held is None else 1
+            return Sinusoids.at(objective.allocate(ahead, rounds), balance)
+
+        state = phasor_step(state, weights, sinusoids_at)
+    return state.phases
+
+
+def _round_lengths() -> Iterator[int]:
+    yield from _ROUND_STEPS
+    while True:
+        yield _ROUND_STEPS[-1]
+
+
+def _along(knots: Array, positions: Array) -> dict[str, Array]:
+    """Each parameter [position, ...] between the logarithms `knots` [..., parameter, knot]."""
+    hats = np.maximum(1 - np.abs(positions - np.arange(knots.shape[-1])[:, None]), 0)
+    values = dict(zip(_KNOTS, np.moveaxis(np.exp(knots @ hats), (-2, -1), (0, 1)), strict=True))
+    values["momentum"] /= 1 + values["momentum"]
+    return values
+
+
+def _each_step(by_step: Parameters, count: int) -> Iterator[Weights]:
+    for step in range(count):
+        yield {name: values[step][..., None, None] for name, values in by_step.items()}

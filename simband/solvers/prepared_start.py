@@ -1,49 +1,91 @@
-"""One set of start phases for all channels, found without drawing any."""
+"""One set of start phases for all channels, found without seeing any of them."""
 
+import itertools
 from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
-from simband.circuit.arrays import Array, adjoint, transposed
-from simband.circuit.band import Band
-from simband.circuit.circuit import Circuit
-from simband.circuit.field import SOLVING_TOLERANCE
+from simband.circuit.arrays import Array, wrap
+from simband.circuit.field import COARSE_TOLERANCE, carrier_circuit
 from simband.circuit.system import System
-from simband.circuit.waves import Waves
-from simband.link.channels import link_gain
-from simband.link.mmse import mmse
-from simband.solvers.phasor import phasor_step
+from simband.circuit.waves import waves_at
+from simband.link.channels import Channels, draw_channels
+from simband.link.mean_channel import MeanChannel
+from simband.link.memory import batch_size
+from simband.link.objective import Objective
+from simband.solvers.phasor import Phasor
+from simband.solvers.turning import Sinusoids, phasor_step
 from simband.solvers.unfolded import State
 
 _STEPS = 200
 _TRIES = 8
-_LARGE = 256  # atoms in all layers; beyond it one try is all that is worth its time
+_PROBE_ROUNDS, _PROBE_STEPS = 4, 20
+_LEAST_SHARE = 0.05  # of the best band's rate
+_LARGE = 256  # atoms in all layers; beyond it, more tries and probes are not worth their time
 
 
 @lru_cache(maxsize=8)
-def prepared_start(system: System) -> Array:
-    """Phases [layer, atom] that maximise Σ B·log det(I + c·E[HᴴH]/σ²), with c = P_T/subcarriers."""
-    # Each band as one wide subcarrier, with the power of all of its own.
-    carriers = replace(system, bands=tuple(Band(b.frequency, b.width, 1) for b in system.bands))
-    shares = np.array([band.subcarriers / system.subcarriers for band in system.bands])[
-        :, None, None
-    ]
-    circuit = Circuit(carriers, [1] * len(system.bands), SOLVING_TOLERANCE)
-    widths = np.array([band.width for band in system.bands])[:, None, None]
-    # E[HᴴH] = Σ over users of (path gain)² · fieldᴴ·field.
-    gain = np.linalg.norm(link_gain(carriers), axis=1, keepdims=True) * np.sqrt(shares)
+def prepared_start(system: System, aims_antennas: bool, for_searching: bool) -> Array:
+    """Phases [layer, atom] for the bands that are worth their power. Any other would mislead."""
+    system = _without_idle_bands(system, aims_antennas)
+    phases = _best_on_average(system, aims_antennas)
+    is_small = system.layers * system.atoms <= _LARGE
+    return _nearer_to_answers(system, phases) if for_searching and is_small else phases
 
-    def phasors_at(phases: Array) -> Array:
-        waves = Waves(circuit, phases)
-        _, filters = mmse(gain * adjoint(waves.field))
-        return waves.phasors(waves.adjoint(widths * gain * transposed(filters))).sum(axis=1)
+
+def _nearer_to_answers(system: System, phases: Array) -> Array:
+    """Move to the mean of short searches on probe channels, while those then end higher."""
+    probes, solver = _probes(system), Phasor(stages=_PROBE_STEPS, outer=1)
+    best, best_rate = phases, -np.inf
+    for _ in range(_PROBE_ROUNDS):
+        objective = Objective(system, probes, tolerance=COARSE_TOLERANCE)
+        answers = solver.run(objective, np.repeat(phases[None], len(probes), 0))
+        if (rate := objective.allocate(answers).rate.mean()) <= best_rate:
+            break
+        best, best_rate = phases, rate
+        phases = wrap(np.angle(np.exp(1j * answers).mean(axis=0)))
+    return best
+
+
+def _probes(system: System) -> Channels:
+    return draw_channels(system, batch_size(system), stream="probe")
+
+
+def _without_idle_bands(system: System, aims_antennas: bool) -> System:
+    if len(system.bands) == 1:
+        return system
+    probes = _probes(system)
+    phases = np.repeat(_best_on_average(system, aims_antennas)[None], len(probes), 0)
+    rates = (
+        Objective(system, probes, tolerance=COARSE_TOLERANCE)
+        .allocate(phases)
+        .band_rates.sum(axis=0)
+    )
+    if (is_worth := rates >= _LEAST_SHARE * rates.max()).all():
+        return system
+    bands = tuple(itertools.compress(system.bands, is_worth))
+    return replace(system, bands=bands, reference_frequency=system.design_frequency)
+
+
+@lru_cache(maxsize=8)
+def _best_on_average(system: System, aims_antennas: bool) -> Array:
+    """Phases [layer, atom] that maximise Σ B·log det(I + c·E[HᴴH]/σ²), with c = P_T/subcarriers.
+
+    If it `aims_antennas`, each at its own user, the aim is the rate of the mean powers E|h_kj|².
+    """
+    circuit, mean = carrier_circuit(system), MeanChannel(system)
+    aim = mean.rate_of_mean_powers if aims_antennas else mean.capacity
+
+    def sinusoids_at(phases: Array) -> Sinusoids:
+        waves = waves_at(circuit, phases, COARSE_TOLERANCE, mean.outputs)
+        return Sinusoids.of(waves.phasors(waves.adjoint(aim(waves.field)[1])), waves.turn_rates)
 
     tries = _TRIES if system.layers * system.atoms <= _LARGE else 1
     phases = np.random.default_rng(0).uniform(0, 2 * np.pi, (tries, system.layers, system.atoms))
     state = State(phases, np.zeros_like(phases))
     for step_gain in np.geomspace(0.3, 0.02, _STEPS):
         weights = {"gain": step_gain, "damping": 0.2, "momentum": 0.8, "look_ahead": 0.75}
-        state = phasor_step(state, weights, phasors_at)
-    strengths = np.linalg.svd(gain * Waves(circuit, state.phases).field, compute_uv=False)
-    return state.phases[np.argmax((widths[..., 0] * np.log1p(strengths**2)).sum(axis=(1, 2)))]
+        state = phasor_step(state, weights, sinusoids_at)
+    values, _ = aim(waves_at(circuit, state.phases, COARSE_TOLERANCE, mean.outputs).field)
+    return state.phases[np.argmax(values)]

@@ -1,18 +1,22 @@
 """What every phase solver is."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
-from typing import ClassVar, NamedTuple
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, ClassVar, NamedTuple
 
 from simband.circuit.arrays import Array
+from simband.circuit.cells import CELL_NAMES
+from simband.circuit.field import FINE_TOLERANCE
 from simband.circuit.system import MODELS, System
 from simband.errors import check_type
 from simband.link.channels import Channels
+from simband.link.links import GOALS, PRECODING_NAMES
 from simband.link.objective import Objective
-from simband.link.precoding import PRECODING_NAMES
-from simband.settings import Choice, check_settings, count, setting
+from simband.link.receivers import Receivers
+from simband.settings import Choice, Number, added_setting, check_settings, count, setting
 
 Parameters = Mapping[str, Array]
+PAPER_STEP = 0.1
 
 
 class PreparedStart(NamedTuple):
@@ -20,12 +24,26 @@ class PreparedStart(NamedTuple):
     system_sha256: str  # of the system that they were found for
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Solver:
-    """A way to choose phases. To add your own, subclass this and write `run`.
+@dataclass(frozen=True, kw_only=True)
+class Search:
+    """Settings that are kept apart, since users' solvers have members of such names themselves."""
 
-    The fields are the `solver` section of the configuration, and what training leaves behind.
-    """
+    goal: str = added_setting(GOALS, "sum-rate")
+    step: float = added_setting(Number(1e-12, 1e12), PAPER_STEP)
+    gradient: str = added_setting(Choice(("raw", "normalised")), "raw")
+    tolerance: float | None = added_setting(Number(0, 0.1), None, was=FINE_TOLERANCE)
+    design_cell: str | None = added_setting(CELL_NAMES, None)
+
+    def __post_init__(self) -> None:
+        check_settings(self, "solver")
+
+
+_SEARCH_KEYS = tuple(each.name for each in fields(Search))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _Fields:
+    """The `solver` section of the configuration, and what training leaves behind."""
 
     stages: int = setting(count(100_000), 6)
     outer: int = setting(count(10_000), 5)
@@ -33,15 +51,34 @@ class Solver:
     start: str = setting(Choice(("auto", "random", "prepared")), "auto")
     rounding: str = setting(Choice(("refined", "nearest")), "refined")
     design_model: str | None = setting(MODELS, None)
+    search_settings: Search = field(default_factory=Search, metadata={"group": Search})
     parameters: Parameters = field(default_factory=dict, repr=False)
     prepared_start: PreparedStart | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        check_settings(self, "solver")
+
+
+class Solver(_Fields):
+    """A way to choose phases. To add your own, subclass this and write `run`.
+
+    It takes the keys of the configuration's `solver` section, and has them as attributes.
+    """
 
     label: ClassVar[str] = ""  # in figures; the class's name if empty
     batched: ClassVar[bool] = False  # whether `run` takes many channels at once
     preferred_start: ClassVar[str] = "random"
+    preferred_tolerance: ClassVar[float] = FINE_TOLERANCE
 
-    def __post_init__(self) -> None:
-        check_settings(self, "solver")
+    def __init__(self, **settings: Any) -> None:
+        given = {key: settings.pop(key) for key in _SEARCH_KEYS if key in settings}
+        search = replace(settings.pop("search_settings", Search()), **given)
+        super().__init__(search_settings=search, **settings)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in _SEARCH_KEYS:
+            return getattr(self.search_settings, name)
+        return object.__getattribute__(self, name)
 
     def run(self, objective: Objective, phases: Array) -> Array:
         """Return better phases [layer, atom]. P1 and any rounding follow by themselves."""
@@ -57,6 +94,21 @@ class Solver:
     @property
     def starts_prepared(self) -> bool:
         return (self.preferred_start if self.start == "auto" else self.start) == "prepared"
+
+
+def objective_for(
+    solver: Solver, system: System, receivers: Receivers | Channels, tolerance: float | None = None
+) -> Objective:
+    """The solver's link and accuracy. `tolerance` takes the place of the one that it prefers."""
+    search = solver.search_settings
+    chosen = (search.tolerance, tolerance, solver.preferred_tolerance)
+    return Objective(
+        system,
+        receivers,
+        precoding=solver.precoding,
+        goal=search.goal,
+        tolerance=next(each for each in chosen if each is not None),
+    )
 
 
 def recast(solver: Solver, solver_type: type[Solver] = Solver) -> Solver:

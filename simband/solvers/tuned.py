@@ -5,14 +5,15 @@ from functools import cache
 
 import numpy as np
 
-from simband.circuit.field import TRAINING_TOLERANCE
 from simband.circuit.system import System
 from simband.link.channels import Channels
 from simband.link.memory import batch_size
 from simband.link.objective import Objective
+from simband.link.receivers import known_receivers
 from simband.solvers.gradient import Gd
-from simband.solvers.solve import start_phases
-from simband.solvers.solver import Parameters
+from simband.solvers.normalising import gradient_scale
+from simband.solvers.solver import Parameters, objective_for
+from simband.solvers.starts import start_phases
 
 _GRID = 2**0.25  # the ratio of neighbouring steps
 _REACH = 40  # grid points each way: three decades
@@ -25,14 +26,14 @@ class GdTuned(Gd):
 
     def fit(self, system: System, channels: Channels) -> Parameters:
         starts, size = start_phases(system, self, channels), batch_size(system)
+        receivers = known_receivers(system, channels)
 
         def objective_from(first: int) -> Objective:
-            fading = channels.fading[first : first + size]
-            return Objective(system, fading, precoding=self.precoding, tolerance=TRAINING_TOLERANCE)
+            return objective_for(self, system, receivers[first : first + size])
 
         # Centre the grid on a step that turns phases by a fraction of a radian, in any unit.
-        slope = np.sqrt(np.mean(objective_from(0).at(starts[:size]).gradient() ** 2))
-        centre = 0.05 / slope if slope > 0 else 1.0
+        slope = np.sqrt(np.mean(objective_from(0).open(starts[:size]).gradient() ** 2))
+        centre = 0.05 / (slope * gradient_scale(system, self)) if slope > 0 else 1.0
 
         def parameters(index: int) -> Parameters:
             return {"step": self._filled(centre * _GRID**index)}

@@ -1,16 +1,20 @@
 """The alternating loop of the paper's Algorithm 1, for rules with parameters at each stage."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from simband.circuit.arrays import Array
+from simband.circuit.field import COARSE_TOLERANCE
 from simband.circuit.system import System
 from simband.errors import InputError, suggestion
 from simband.link.objective import Objective, Point
+from simband.solvers.normalising import gradient_scale
 from simband.solvers.solver import Parameters, Solver
+
+PointAt = Callable[[Array], Point]
 
 
 class State(NamedTuple):
@@ -33,6 +37,7 @@ class StagedSolver(Solver):
     """A solver whose `parameters` are arrays [outer, stage, ...]."""
 
     batched = True
+    preferred_tolerance = COARSE_TOLERANCE
 
     def initial_parameters(self, system: System) -> Parameters:
         raise NotImplementedError
@@ -66,30 +71,47 @@ class UnfoldedSolver(StagedSolver, ABC):
     """P1, then `stages` steps from V = 0 with P1's answer held, all `outer` times."""
 
     learned: ClassVar[tuple[str, ...]] = ()  # the parameters that backpropagation trains
-    step_sizes: ClassVar[tuple[str, ...]] = ()  # those that may be learned as logarithms
+    step_sizes: ClassVar[tuple[str, ...]] = ()  # those that multiply the gradient
 
     @abstractmethod
-    def step(self, state: State, weights: Parameters, objective: Objective) -> Stage: ...
+    def advance(self, state: State, weights: Parameters, point_at: PointAt) -> Stage: ...
 
     @abstractmethod
-    def step_back(self, stage: Stage, later: State) -> tuple[State, Parameters]:
-        """From derivatives by `stage.after`: those by `stage.before`, and by the weights."""
+    def retreat(self, stage: Stage, later: State, is_first: bool) -> tuple[State, Parameters]:
+        """From derivatives by `stage.after`: those by `stage.before`, and by the weights.
+
+        Nothing comes before the first stage, so there the former may be left unfinished.
+        """
 
     def run(self, objective: Objective, phases: Array) -> Array:
+        parameters = self.scaled_parameters(objective.system)
         for outer in range(self.outer):
-            objective.allocate(phases)
-            for stage in self.block(outer, objective, phases):
+            first = self.allocate(outer, objective, phases)
+            for stage in self.block(outer, objective, phases, parameters, first):
                 phases = stage.after.phases
                 stage.point.release()
         return phases
 
-    def block(self, outer: int, objective: Objective, phases: Array) -> Iterator[Stage]:
-        """The stages of one outer iteration."""
-        parameters = self.parameters_for(objective.system)
+    def allocate(self, outer: int, objective: Objective, phases: Array) -> Point:
+        """P1 before an outer iteration, or with `self.outer` after the last."""
+        return objective.open(phases) if 2 * outer < self.outer else objective.allocate(phases)
+
+    def scaled_parameters(self, system: System) -> Parameters:
+        """With the steps for the raw gradient."""
+        scale = gradient_scale(system, self)
+        return {
+            name: values * scale if name in self.step_sizes else values
+            for name, values in self.parameters_for(system).items()
+        }
+
+    def block(
+        self, outer: int, objective: Objective, phases: Array, parameters: Parameters, first: Point
+    ) -> Iterator[Stage]:
+        """The stages of one outer iteration. V is 0, so they begin at P1's own point, `first`."""
         state = State(phases, np.zeros_like(phases))
         for index in range(self.stages):
             weights = {name: values[outer, index] for name, values in parameters.items()}
-            stage = self.step(state, weights, objective)
+            stage = self.advance(state, weights, objective.at if index else lambda _: first)
             yield stage
             state = stage.after
 

@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from simband.circuit.arrays import Array
-from simband.circuit.circuit import circuit_of
-from simband.circuit.field import TRAINING_TOLERANCE
+from simband.circuit.field import circuit_of
+from simband.circuit.footprint import stack_bytes
 from simband.circuit.system import System
 from simband.errors import SettingError
-from simband.link.memory import factor_bytes
-from simband.link.objective import Objective
-from simband.solvers.solver import Parameters
+from simband.link.objective import KnownPoint, Objective, Point
+from simband.link.receivers import Receivers
+from simband.solvers.normalising import gradient_scale
+from simband.solvers.solver import Parameters, objective_for
 from simband.solvers.unfolded import Stage, State, UnfoldedSolver
 from simband.training.recipe import Training
 
@@ -19,29 +20,35 @@ TAPE_BYTES = 2**30  # beyond it, factors are computed again in the backward pass
 
 
 def backpropagate(
-    solver: UnfoldedSolver, objective: Objective, phases: Array, blockwise: bool = False
+    solver: UnfoldedSolver,
+    objective: Objective,
+    phases: Array,
+    blockwise: bool = False,
+    first: Point | None = None,
 ) -> tuple[Array, dict[str, Array]]:
     """The final rates [sample], and each sample's gradient [sample, outer, stage, ...].
 
     P1's answers count as constants. With `blockwise`, each outer iteration's parameters get the
-    gradient of the rate at its own end.
+    gradient of the rate at its own end. `first` is the point after the first P1, if that is known.
     """
-    parameters = solver.parameters_for(objective.system)
+    parameters = solver.scaled_parameters(objective.system)
     gradients = {name: np.zeros((len(phases), *parameters[name].shape)) for name in solver.learned}
     nodes = len(circuit_of(objective.system, objective.tolerance).network)
-    affordable = TAPE_BYTES // (len(phases) * factor_bytes(objective.system, nodes))
+    affordable = TAPE_BYTES // (len(phases) * stack_bytes(objective.system, nodes))
 
     tape: list[tuple[int, int, Stage]] = []
-    objective.allocate(phases)
+    end = first or solver.allocate(0, objective, phases)
     for outer in range(solver.outer):
-        for index, stage in enumerate(solver.block(outer, objective, phases)):
+        for index, stage in enumerate(solver.block(outer, objective, phases, parameters, end)):
             if len(tape) >= affordable:
                 stage.point.release()
             tape.append((outer, index, stage))
         phases = stage.after.phases
-        end = objective.allocate(phases)
+        end = solver.allocate(outer + 1, objective, phases)
         if blockwise or outer == solver.outer - 1:
             _unwind(solver, tape, end.gradient(), gradients)
+    for name in gradients.keys() & solver.step_sizes:
+        gradients[name] *= gradient_scale(objective.system, solver)
     return end.rate, gradients
 
 
@@ -54,7 +61,7 @@ def _unwind(
     later = State(by_phases, np.zeros_like(by_phases))
     while tape:
         outer, index, stage = tape.pop()
-        later, by_weights = solver.step_back(stage, later)
+        later, by_weights = solver.retreat(stage, later, is_first=not tape)
         for name in solver.learned:
             gradients[name][:, outer, index] = by_weights[name]
         if index == 0:  # V was reset here
@@ -64,8 +71,21 @@ def _unwind(
 class Backpropagation:
     """Trains DU and MBDU. Its values are [outer, value]: the learned parameters side by side."""
 
-    def __init__(self, solver: UnfoldedSolver, system: System, training: Training) -> None:
-        self._solver = solver
+    def __init__(
+        self,
+        solver: UnfoldedSolver,
+        system: System,
+        training: Training,
+        receivers: Receivers,
+        starts: Array,
+    ) -> None:
+        self._solver, self._system, self._receivers, self._starts = (
+            solver,
+            system,
+            receivers,
+            starts,
+        )
+        self._first: dict[int, tuple[Array, Array]] = {}  # by sample: P1's answer and the phasors
         self._blockwise = training.backprop == "blockwise"
         self._logarithmic = solver.step_sizes if training.step_scale == "log" else ()
         self._initial = solver.parameters_for(system)
@@ -90,15 +110,23 @@ class Backpropagation:
             parameters[name] = np.exp(part) if name in self._logarithmic else part
         return parameters
 
-    def gradients(
-        self, values: Array, system: System, fading: Array, starts: Array
-    ) -> tuple[Array, Array]:
+    def gradients(self, values: Array, samples: Array) -> tuple[Array, Array]:
         solver = replace(self._solver, parameters=self.parameters(values))
-        objective = Objective(
-            system, fading, precoding=solver.precoding, tolerance=TRAINING_TOLERANCE
-        )
-        rates, by_name = backpropagate(solver, objective, starts, self._blockwise)
+        objective = objective_for(solver, self._system, self._receivers[samples])
+        first, starts = self._first_point(objective, samples), self._starts[samples]
+        rates, by_name = backpropagate(solver, objective, starts, self._blockwise, first)
         for name in set(self._logarithmic) & set(solver.learned):
             by_name[name] *= solver.parameters[name]
         parts = [by_name[name].reshape(len(rates), solver.outer, -1) for name in solver.learned]
         return rates, np.concatenate(parts, axis=2).reshape(len(rates), *values.shape)
+
+    def _first_point(self, objective: Objective, samples: Array) -> Point:
+        """A channel starts from the same phases in every epoch, so that point is computed once."""
+        if not self._first.keys() >= set(samples):
+            phasors = self._solver.allocate(0, objective, self._starts[samples]).band_phasors
+            assert objective.held is not None
+            self._first.update(zip(samples, zip(objective.held, phasors, strict=True), strict=True))
+        objective.held, phasors = map(
+            np.array, zip(*map(self._first.__getitem__, samples), strict=True)
+        )
+        return KnownPoint(objective, phasors)

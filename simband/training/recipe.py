@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from simband.settings import Choice, Number, check_settings, count, setting
+from simband.settings import Choice, FileName, Number, added_setting, check_settings, count, setting
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,6 +16,8 @@ class Training:
     backprop: str = setting(Choice(("full", "blockwise")), "full")
     step_scale: str = setting(Choice(("linear", "log")), "linear")
     decay: str = setting(Choice(("none", "linear")), "none")
+    repeats: int = added_setting(count(1000), 1)
+    file: str | None = added_setting(FileName(), None)
 
     def __post_init__(self) -> None:
         check_settings(self, "training")
@@ -24,6 +26,7 @@ class Training:
 @dataclass(frozen=True)
 class Evaluation:
     channels: int = setting(count(10_000_000), 200)
+    file: str | None = added_setting(FileName(), None)
 
     def __post_init__(self) -> None:
         check_settings(self, "evaluation")

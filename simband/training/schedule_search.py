@@ -9,13 +9,13 @@ from dataclasses import replace
 import numpy as np
 
 from simband.circuit.arrays import Array
-from simband.circuit.field import TRAINING_TOLERANCE
 from simband.circuit.system import System
-from simband.link.objective import Objective
+from simband.link.receivers import Receivers
 from simband.solvers.phasor import Phasor
-from simband.solvers.solver import Parameters
+from simband.solvers.solver import Parameters, objective_for
 
 _SPREAD = 0.25  # of the trial changes to the knots, which are logarithms
+_JUDGED_AFTER = 30  # steps; the knots end before, and what follows is only polishing
 
 
 class ScheduleSearch:
@@ -23,7 +23,15 @@ class ScheduleSearch:
 
     learning_rate, decays = 0.03, True
 
-    def __init__(self, solver: Phasor, generator: np.random.Generator) -> None:
+    def __init__(
+        self,
+        solver: Phasor,
+        system: System,
+        generator: np.random.Generator,
+        receivers: Receivers,
+        starts: Array,
+    ) -> None:
+        self._system, self._receivers, self._starts = system, receivers, starts
         self._solver, self._generator = solver, generator
         self._shape = solver.initial_knots().shape
 
@@ -33,19 +41,14 @@ class ScheduleSearch:
     def parameters(self, values: Array) -> Parameters:
         return self._solver.schedule(values.reshape(self._shape))
 
-    def gradients(
-        self, values: Array, system: System, fading: Array, starts: Array
-    ) -> tuple[Array, Array]:
-        changes = self._generator.standard_normal((len(fading), *values.shape))
+    def gradients(self, values: Array, samples: Array) -> tuple[Array, Array]:
+        changes = self._generator.standard_normal((len(samples), *values.shape))
         trials = values + _SPREAD * np.concatenate([changes, -changes])
-        schedules = self._solver.schedule(trials.reshape(-1, *self._shape))
-        solver = replace(self._solver, parameters=schedules)
-        objective = Objective(
-            system,
-            np.concatenate([fading] * 2),
-            precoding=solver.precoding,
-            tolerance=TRAINING_TOLERANCE,
-        )
-        phases = solver.run(objective, np.concatenate([starts] * 2))
+        steps = min(self._solver.stages * self._solver.outer, _JUDGED_AFTER)
+        solver = replace(self._solver, stages=steps, outer=1)
+        solver = replace(solver, parameters=solver.schedule(trials.reshape(-1, *self._shape)))
+        twice = np.tile(samples, 2)
+        objective = objective_for(solver, self._system, self._receivers[twice])
+        phases = solver.run(objective, self._starts[twice])
         up, down = objective.allocate(phases).rate.reshape(2, -1)
         return (up + down) / 2, changes * ((up - down) / (2 * _SPREAD))[:, None, None]

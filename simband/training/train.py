@@ -9,13 +9,14 @@ import numpy as np
 from simband.circuit.arrays import Array
 from simband.circuit.system import System, check_system
 from simband.circuit.threads import one_blas_thread
-from simband.errors import RunError, check_type
+from simband.errors import RunError, SettingError, check_type
 from simband.link.channels import SEED, Channels, check_channels, draw_channels
 from simband.link.memory import batch_size
+from simband.link.receivers import known_receivers, system_for
 from simband.settings import values_of
 from simband.solvers.phasor import Phasor
-from simband.solvers.solve import design_system, prepared, start_phases
 from simband.solvers.solver import Parameters, Solver, check_solver
+from simband.solvers.starts import design_system, prepared, start_phases
 from simband.solvers.unfolded import UnfoldedSolver
 from simband.training.adam import Adam
 from simband.training.backprop import Backpropagation
@@ -33,9 +34,7 @@ class Learner(Protocol):
 
     def initial_values(self) -> Array: ...
     def parameters(self, values: Array) -> Parameters: ...
-    def gradients(
-        self, values: Array, system: System, fading: Array, starts: Array
-    ) -> tuple[Array, Array]:
+    def gradients(self, values: Array, samples: Array) -> tuple[Array, Array]:
         """Each channel's final rate, and its gradient [sample, block, value]."""
 
 
@@ -57,11 +56,13 @@ def train(
     channels: Channels | None = None,
     seed: int = 0,
     on_epoch: Callable[[float], None] | None = None,
+    repeat: int = 0,
 ) -> Model:
     """Learn the solver's parameters, on `channels` or else on the seed's training stream.
 
     DU and MBDU go on from the parameters that they have; `phasor` always starts afresh.
-    `on_epoch` gets each epoch's mean training rate.
+    `on_epoch` gets each epoch's mean training rate. Each `repeat` draws other channels, start
+    phases and batches.
     """
     check_system(system)
     check_solver(solver)
@@ -74,19 +75,36 @@ def train(
         "training": values_of(training),
     }
     if channels is None:
-        channels = draw_channels(system, training.channels, seed=seed, stream="training")
+        if training.file:
+            raise SettingError(
+                "training.file", "in Python, pass channels=load_channels(file, system)"
+            )
+        channels = draw_channels(
+            system,
+            training.channels,
+            seed=seed,
+            stream="training",
+            first=repeat * training.channels,
+        )
     else:
         check_channels(channels, system)
-        configuration["training"] = {**values_of(training), "channels": len(channels)}
+        channels = replace(channels, first=channels.first + repeat * len(channels))
+        own = {"channels": len(channels), "file": training.file or f"sha256:{channels.sha256}"}
+        configuration["training"] = {**values_of(training), **own}
         configuration["fading"] = f"sha256:{channels.sha256}"
+    if repeat:
+        configuration["repeat"] = repeat
     solver.check_serves(system)
-    system = design_system(system, solver)
+    if not system.layers:
+        return Model(solver, configuration)
+    system = design_system(system_for(channels, system), solver)
     with one_blas_thread():
         solver = prepared(system, solver)
         if not learns_in_epochs(solver):
             fitted = {**solver.parameters, **_fit(system, solver, channels)}
             return Model(replace(solver, parameters=fitted), configuration)
-        parameters, curve, skipped = _climb(system, solver, training, channels, seed, on_epoch)
+        generator = np.random.default_rng([seed, repeat] if repeat else seed)
+        parameters, curve, skipped = _climb(system, solver, training, channels, generator, on_epoch)
     return Model(replace(solver, parameters=parameters), configuration, curve, skipped)
 
 
@@ -108,17 +126,17 @@ def _climb(
     solver: Solver,
     training: Training,
     channels: Channels,
-    seed: int,
+    generator: np.random.Generator,
     on_epoch: Callable[[float], None] | None,
 ) -> tuple[Parameters, Array, int]:
-    generator = np.random.default_rng(seed)
+    starts, receivers = start_phases(system, solver, channels), known_receivers(system, channels)
     learner: Learner
     if isinstance(solver, Phasor):
-        learner = ScheduleSearch(solver, generator)
+        learner = ScheduleSearch(solver, system, generator, receivers, starts)
     else:
         assert isinstance(solver, UnfoldedSolver)
-        learner = Backpropagation(solver, system, training)
-    starts, at_once = start_phases(system, solver, channels), batch_size(system)
+        learner = Backpropagation(solver, system, training, receivers, starts)
+    at_once = batch_size(system)
     adam, clipper = Adam(learner.initial_values()), Clipper()
     curve, skipped = [], 0
     for epoch in range(training.epochs):
@@ -127,10 +145,7 @@ def _climb(
             _pieces(generator.permutation(len(channels)), training.batch)
         ):
             with np.errstate(all="ignore"):  # what overflows is counted below
-                results = [
-                    learner.gradients(adam.values, system, channels.fading[part], starts[part])
-                    for part in _pieces(batch, at_once)
-                ]
+                results = [learner.gradients(adam.values, part) for part in _pieces(batch, at_once)]
             rates, gradients = map(np.concatenate, zip(*results, strict=True))
             usable = np.isfinite(gradients).all(axis=(1, 2)) & np.isfinite(rates)
             skipped += int(np.sum(~usable))

@@ -9,11 +9,10 @@ from support import TINY, dense_channel, error, systems
 
 from simband import Band, System
 from simband.circuit import field as field_module
-from simband.circuit.circuit import circuit_of
 from simband.circuit.dense import dense_field
-from simband.circuit.field import checked_field, node_count
-from simband.circuit.waves import Waves
-from simband.link.channels import path_gain
+from simband.circuit.field import checked_field, circuit_of, node_count
+from simband.circuit.waves import waves_at
+from simband.link.receivers import path_gain
 
 
 def random_phases(system, seed=0):
@@ -32,8 +31,8 @@ def test_wave_form_equals_the_dense_formula(system, seed):
     phases = random_phases(system, seed)
     expected = dense_field(system, phases[0])
     assert error(checked_field(system, phases)[0], expected) < 1e-7
-    assert error(Waves(circuit_of(system, 0), phases).field[0], expected) < 1e-9
-    assert error(Waves(circuit_of(system, 1e-8), phases).field[0], expected) < 1e-5
+    assert error(waves_at(circuit_of(system, 0), phases, 0).field[0], expected) < 1e-9
+    assert error(waves_at(circuit_of(system, 1e-8), phases, 1e-8).field[0], expected) < 1e-5
 
 
 def test_phases_of_exactly_zero_and_pi():

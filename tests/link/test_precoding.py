@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import error
 
-from simband.link.precoding import PRECODINGS
+from simband.link.links import LINKS
 from simband.link.rates import DownlinkRate, UplinkRate
 from simband.link.water_filling import WaterFilling, gains_of, water_fill
 from simband.link.wmmse import Wmmse, wmmse_round
@@ -70,7 +70,7 @@ def test_settled_powers_are_a_fixed_point():
 
 def test_the_literal_rule_levels_without_the_widths():
     channel = 10 * np.random.default_rng(0).standard_normal((4, 1, 4)).view(complex)
-    powers = PRECODINGS["water-filling-literal"].allocate(channel, WIDTHS)
+    powers = LINKS["water-filling-literal", "sum-rate"].allocate(channel, WIDTHS)
     levels = powers + 1 / gains_by_definition(channel, powers)
     np.testing.assert_allclose(levels, levels.mean(), rtol=1e-9)
 
@@ -124,9 +124,9 @@ def test_wmmse_is_never_behind_water_filling(channel):
     assert weighted >= filled * (1 - 1e-9)
 
 
-@pytest.mark.parametrize("name", PRECODINGS)
+@pytest.mark.parametrize("name", LINKS, ids=str)
 def test_a_channel_does_not_depend_on_its_batch(name):
     batch = 10 * np.random.default_rng(0).standard_normal((5, 4, 3, 4)).view(complex)
-    together = PRECODINGS[name].allocate(batch, WIDTHS)
+    together = LINKS[name].allocate(batch, WIDTHS)
     for channel, held in zip(batch, together, strict=True):
-        assert error(PRECODINGS[name].allocate(channel, WIDTHS), held) < 1e-8
+        assert error(LINKS[name].allocate(channel, WIDTHS), held) < 1e-8

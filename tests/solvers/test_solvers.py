@@ -19,7 +19,7 @@ from simband import (
     train,
 )
 from simband.circuit.table import CouplingTable
-from simband.circuit.waves import Waves
+from simband.circuit.waves import waves_at
 from simband.solvers import METHODS
 
 VARIANTS = {
@@ -79,15 +79,23 @@ def test_reference_phases_after_three_stages(reference, method):
     objective.held = data["powers"][None] / system.power
     parameters = {"band_steps": np.tile([0.1, 0.3], (1, 3, 1))} if method == "mbdu" else {}
     solver = make_solver(method, stages=3, outer=1, parameters=parameters)
-    *_, last = solver.block(0, objective, data["phases"][None])
+    *_, last = solver.block(
+        0,
+        objective,
+        data["phases"][None],
+        solver.parameters_for(system),
+        objective.at(data["phases"][None]),
+    )
     assert angle_between(last.after.phases[0], data[f"{method}_phases"]) < 1e-6
 
 
 @pytest.mark.parametrize("method", ["gd", "mbdu", "phasor", "lbfgs", "gd-backtracking", "random"])
 def test_evaluations_are_the_solves_that_really_happen(method, monkeypatch):
-    solves = []
-    monkeypatch.setattr("simband.link.objective.Waves", lambda *a: solves.append(1) or Waves(*a))
-    solution = solve(TINY, make_solver(method, stages=4, outer=2), draw_channels(TINY, 1))
+    solves, start = [], {"start": "random"}
+    monkeypatch.setattr(
+        "simband.link.objective.waves_at", lambda *a: solves.append(1) or waves_at(*a)
+    )
+    solution = solve(TINY, make_solver(method, stages=4, outer=2, **start), draw_channels(TINY, 1))
     assert solution.evaluations[0] == len(solves)
     assert (
         len(solves) > 8 if method == "gd-backtracking" else len(solves) == 8 * (method != "random")

@@ -1,4 +1,4 @@
-"""Three ways to solve A·x = sources, where A = Γ⁻¹ − S is the stack in wave form.
+"""Four ways to solve A·x = sources, where A = Γ⁻¹ − S is the stack in wave form.
 
 Waves and sources are [face, node, sample, column, atom], with the faces in the paper's port
 order: each layer's input face, then its output face. x holds the waves that leave the atoms.
@@ -6,29 +6,62 @@ A is complex symmetric, so the same solve serves the forward, adjoint and tangen
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Protocol
 
-from simband.circuit.arrays import Array
-from simband.circuit.network import Network
+import numpy as np
+
+from simband.circuit.arrays import Array, transposed
+from simband.circuit.network import Network, Reflecting
 from simband.circuit.stack.bounces import BouncedStack, converges_fast
+from simband.circuit.stack.iterated import IteratedStack
 from simband.circuit.stack.layered import LayeredStack
 from simband.circuit.stack.two_layer import TwoLayerStack
+
+_BOUNCED_UP_TO = 256  # atoms; beyond, the proof that bouncing converges costs more than it saves
+_FEWEST_TRIPS, _MOST_TRIPS = 4, 100
 
 
 class Stack(Protocol):
     def solve(self, sources: Array) -> Array: ...
 
 
-# Made from a network, the transmissions [sample, layer, atom], and the relative error allowed.
-StackType = Callable[[Network, Array, float], Stack]
+# Made from a network, transmissions [node or 1, sample, layer, atom], and the error allowed.
+StackType = Callable[[Reflecting, Array, float], Stack]
 
 
-def fastest_stack(network: Network, layers: int, samples: int) -> StackType:
+def feed_sources(network: Network, faces: int, samples: int) -> Array:
+    """What the antennas inject, one column for each."""
+    nodes, atoms, antennas = network.feed.shape
+    sources = np.zeros((faces, nodes, samples, antennas, atoms), complex)
+    sources[0] = transposed(network.feed)[:, None]
+    return sources
+
+
+def fastest_stack(network: Reflecting, layers: int, samples: int, tolerance: float) -> StackType:
+    """Chosen by counted work and not by a clock, so that every run takes the same path."""
     _, atoms, antennas = network.feed.shape
     # A bounce costs many small calls, which only enough work on few columns repays.
     worth_bouncing = samples * atoms**2 * (layers - 1) ** 2 > 9_000 and atoms >= 12 * antennas
-    if network.is_one_way or (worth_bouncing and converges_fast(network, layers)):
+    if worth_bouncing and atoms <= _BOUNCED_UP_TO and converges_fast(network, layers):
         return BouncedStack
+    trips = min(_affordable_trips(layers, atoms, antennas, samples), _MOST_TRIPS)
+    if trips >= _FEWEST_TRIPS:
+        phases = np.random.default_rng(0).uniform(0, 2 * np.pi, (1, 1, layers, atoms))
+        probe = IteratedStack(network[:1], np.exp(1j * phases), tolerance, trips)
+        if probe.iterate(feed_sources(network[:1], 2 * layers, 1)) is not None:
+            return partial(IteratedStack, most_trips=2 * trips)
     if layers == 2 and network.outer_inverse is not None:
         return TwoLayerStack
     return LayeredStack
+
+
+def _affordable_trips(layers: int, atoms: int, antennas: int, samples: int) -> int:
+    """The round trips, in each of two solves, that take as long as factorising does.
+
+    The constants are nanoseconds for each layer, measured on one core. Only their ratios matter.
+    """
+    rows = samples * antennas
+    factorising = samples * (0.75 * atoms**3 + 120 * atoms**2) * (1 if layers > 2 else 0.4)
+    trip = 0.75 * atoms**2 * (rows + 4) + 30 * rows * atoms + 20_000 + 120_000 / layers
+    return int(factorising / (2 * trip))

@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from simband.circuit.arrays import Array, transposed
-from simband.circuit.network import Network
-from simband.circuit.stack.lu import RowSolver, times
+from simband.circuit.blocks import times
+from simband.circuit.network import Reflecting
+from simband.circuit.stack.lu import RowSolver
 
 
 class _Layer(NamedTuple):
-    transmission: Array  # t [sample, 1, atom]
+    transmission: Array  # t [node, sample, 1, atom]
     behind: Array  # W = t·R·t, the reflection of this layer and all before it, seen at its output
     ahead: Array  # S, the reflection that its output face meets
     ringing: RowSolver  # I − W·S, which sums the bounces between the two
@@ -23,14 +24,14 @@ class LayeredStack:
     It inverts no scattering block, so a matched face does no harm. Waves are row vectors.
     """
 
-    def __init__(self, network: Network, transmission: Array, tolerance: float) -> None:
+    def __init__(self, network: Reflecting, transmission: Array, tolerance: float) -> None:
         self._crossing = network.crossing
         self._layers: list[_Layer] = []
-        _, layers, atoms = transmission.shape
+        _, samples, layers, atoms = transmission.shape
         reflection = network.outer_reflection[:, None]
         for index in range(layers):
             is_last = index == layers - 1
-            t = transmission[:, index, None, :]
+            t = transmission[:, :, index, None, :]
             behind = reflection * (t * transposed(t))
             ahead = network.outer_reflection if is_last else network.output_reflection
             loop = times(behind, -ahead)
@@ -38,7 +39,7 @@ class LayeredStack:
             ringing = RowSolver(loop)
             returned = None
             if not is_last:
-                returned = ringing.solve(np.repeat(network.crossing[:, None], len(t), axis=1))
+                returned = ringing.solve(np.repeat(network.crossing[:, None], samples, axis=1))
                 reflection = times(returned @ behind, transposed(network.crossing))
                 reflection += network.input_reflection[:, None]
             self._layers.append(_Layer(t, behind, ahead, ringing, returned))

@@ -1,6 +1,7 @@
 """LU factors for a batch of matrices, by LAPACK and in place. NumPy cannot keep factors."""
 
-from scipy.linalg.lapack import zgetrf, zgetrs
+import numpy as np
+from scipy.linalg.lapack import cgetrf, cgetrs, zgetrf, zgetrs
 
 from simband.circuit.arrays import Array
 
@@ -12,19 +13,17 @@ class RowSolver:
     """
 
     def __init__(self, matrices: Array) -> None:
-        size = matrices.shape[-1]
+        size, self._type = matrices.shape[-1], matrices.dtype
+        factorise, self._solve = (
+            (cgetrf, cgetrs) if self._type == np.complex64 else (zgetrf, zgetrs)
+        )
         self._factors = [
-            zgetrf(matrix.T, overwrite_a=True)[:2] for matrix in matrices.reshape(-1, size, size)
+            factorise(matrix.T, True)[:2] for matrix in matrices.reshape(-1, size, size)
         ]
 
     def solve(self, rows: Array) -> Array:
         """`rows` is [..., row, n], and may be overwritten."""
-        flat = rows.astype(complex, order="C", copy=False).reshape(-1, *rows.shape[-2:])
+        flat = rows.astype(self._type, order="C", copy=False).reshape(-1, *rows.shape[-2:])
         for (lu, pivots), block in zip(self._factors, flat, strict=True):
-            zgetrs(lu, pivots, block.T, overwrite_b=True)
+            self._solve(lu, pivots, block.T, 0, True)
         return flat.reshape(rows.shape)
-
-
-def times(rows: Array, matrices: Array) -> Array:
-    """rows [node, ..., n] times matrices [node, n, n], as one product for each node."""
-    return (rows.reshape(len(rows), -1, rows.shape[-1]) @ matrices).reshape(rows.shape)

@@ -3,8 +3,11 @@
 import numpy as np
 
 from simband.circuit.arrays import Array
-from simband.circuit.network import Network
-from simband.circuit.stack.lu import RowSolver, times
+from simband.circuit.blocks import times
+from simband.circuit.network import Reflecting
+from simband.circuit.stack.lu import RowSolver
+
+_SINGLE_ROUNDING = 1e-5  # the error of single precision, with room for a stack that rings
 
 
 class TwoLayerStack:
@@ -13,28 +16,26 @@ class TwoLayerStack:
     That leaves (blockdiag(Q/(t·tᵀ)) − S_gap)·x_inner = source_inner + Q·source_outer/t.
     """
 
-    def __init__(self, network: Network, transmission: Array, tolerance: float) -> None:
+    def __init__(self, network: Reflecting, transmission: Array, tolerance: float) -> None:
         assert network.outer_inverse is not None
-        self._outer_inverse = network.outer_inverse
-        samples, _, atoms = transmission.shape
-        undone = 1 / transmission
-        self._undone = undone[:, None]
-        matrices = np.empty((len(network), samples, 2 * atoms, 2 * atoms), complex)
+        _, samples, _, atoms = transmission.shape
+        undone, outer_inverse, gap = 1 / transmission, network.outer_inverse, network.gap
+        if tolerance > _SINGLE_ROUNDING * network.outer_inverse_size * np.abs(undone).max() ** 2:
+            undone, (outer_inverse, gap) = undone.astype(np.complex64), network.in_single_precision
+        self._undone, self._outer_inverse = undone[:, :, None], outer_inverse
         # The matrix is negated, so that the gap is a plain copy.
-        matrices[:] = network.gap[:, None]
-        for layer, face in enumerate((slice(atoms), slice(atoms, None))):
-            both_ways = undone[:, layer, :, None] * undone[:, layer, None, :]
-            matrices[..., face, face] -= self._outer_inverse[:, None] * both_ways
+        matrices = gap[:, None].repeat(samples, axis=1)
+        own_faces = np.einsum(
+            "nslalb->nslab", matrices.reshape(len(gap), samples, 2, atoms, 2, atoms)
+        )
+        own_faces -= outer_inverse[:, None, None] * (undone[..., None] * undone[..., None, :])
         self._negated = RowSolver(matrices)
 
     def solve(self, sources: Array) -> Array:
-        by_column = sources.transpose(1, 2, 3, 0, 4)
+        by_column = sources.transpose(1, 2, 3, 0, 4).astype(self._undone.dtype, order="C")
         from_outside = times(by_column[..., ::3, :], self._outer_inverse)
         right_side = -by_column[..., 1:3, :] - self._undone * from_outside
         inner = self._negated.solve(right_side.reshape(*right_side.shape[:3], -1))
-        inner = inner.reshape(right_side.shape)
-        waves = np.empty_like(sources)
-        result = waves.transpose(1, 2, 3, 0, 4)
-        result[..., 1:3, :] = inner
-        result[..., ::3, :] = times(self._undone * inner, self._outer_inverse) - from_outside
-        return waves
+        by_column[..., 1:3, :] = inner = inner.reshape(right_side.shape)
+        by_column[..., ::3, :] = times(self._undone * inner, self._outer_inverse) - from_outside
+        return by_column.transpose(3, 0, 1, 2, 4).astype(complex, order="C")

@@ -6,7 +6,6 @@ from pathlib import Path
 
 from simband.errors import InputError, warn
 
-MAX_BYTES = 2**20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -17,14 +16,14 @@ _MARKS = (
 _INVISIBLE = {0xFEFF: None, 0x200B: None, 0x1A: None, 0xA0: " ", 0x202F: " ", 0x2009: " "}
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, mebibytes: int = 1, wanted: str = "a YAML configuration") -> str:
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            data = file.read(min(mebibytes * 2**20, path.stat().st_size or 2**20) + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
-    if len(data) > MAX_BYTES:
-        raise InputError(f"{path}: is over the limit of 1 MiB; give a YAML configuration")
+    if len(data) > mebibytes * 2**20:
+        raise InputError(f"{path}: is over the limit of {mebibytes} MiB; give {wanted}")
     try:
         text = _decode(data, path)
     except UnicodeDecodeError:

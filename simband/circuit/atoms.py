@@ -1,0 +1,63 @@
+"""A system's atoms: what they pass at its nodes, and the phases that they can take."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from simband.circuit.arrays import Array, wrap
+from simband.circuit.band import Band
+from simband.circuit.cells.table import CellTable
+from simband.circuit.system import System
+
+
+class Atoms:
+    """The cell and the insertion loss, at each listed band's frequencies."""
+
+    def __init__(self, system: System, nodes: Sequence[tuple[Band, Array]]) -> None:
+        self._response = system.cell_model.response(nodes, system.bands, system.design_frequency)
+        self._loss = system.insertion_loss_db * np.log(10) / 20
+
+    def transmission(self, phases: Array) -> Array:
+        """t [node or 1, ...], the factor that a wave gains in one pass through each atom."""
+        return np.exp(self._response.logarithm(phases) - self._loss)
+
+    def slope(self, phases: Array) -> Array:
+        """∂ln t/∂φ."""
+        return self._response.logarithm(phases, 1)
+
+    def curvature(self, phases: Array) -> Array:
+        return self._response.logarithm(phases, 2)
+
+
+def is_discrete(system: System) -> bool:
+    return system.phase_bits is not None or isinstance(system.cell, CellTable)
+
+
+def nearest_phases(system: System, phases: Array) -> Array:
+    """The nearest phases in [0, 2π) that the hardware can take."""
+    if isinstance(system.cell, CellTable):
+        _, allowed = _states(system, system.cell)
+        return allowed[_nearest(allowed, phases)]
+    if system.phase_bits is None:
+        return wrap(phases)
+    spacing = 2 * np.pi / 2**system.phase_bits
+    return np.mod(np.round(phases / spacing), 2**system.phase_bits) * spacing
+
+
+def nearest_states(system: System, phases: Array) -> Array | None:
+    """Each atom's row in the cell table, if there is one."""
+    if not isinstance(system.cell, CellTable):
+        return None
+    states, allowed = _states(system, system.cell)
+    return states[_nearest(allowed, phases)]
+
+
+@lru_cache(maxsize=8)
+def _states(system: System, table: CellTable) -> tuple[Array, Array]:
+    return table.states(system.bands, system.design_frequency)
+
+
+def _nearest(rising: Array, phases: Array) -> Array:
+    around = np.concatenate([rising[-1:] - 2 * np.pi, rising, rising[:1] + 2 * np.pi])
+    return (np.searchsorted((around[1:] + around[:-1]) / 2, wrap(phases)) - 1) % len(rising)

@@ -1,0 +1,20 @@
+"""How much memory the hardware's model takes."""
+
+from simband.circuit.models import LARGE_FACE
+from simband.circuit.system import System
+
+COMPLEX = 16  # bytes
+
+
+def network_bytes(system: System, nodes: int) -> int:
+    """The fixed blocks, at their peak while they are made."""
+    if system.layers and system.model == "cascade" and system.atoms > LARGE_FACE:
+        return nodes * (4 * system.atoms**2 + 30 * COMPLEX * system.atoms)
+    blocks = 4 if system.model == "cascade" else 16
+    return COMPLEX * nodes * blocks * system.radiators**2
+
+
+def stack_bytes(system: System, nodes: int) -> int:
+    """One channel's waves, and its factors, on which an iteration too may fall back."""
+    factors = 3 * system.atoms if system.model == "circuit" else 4
+    return COMPLEX * nodes * system.layers * system.atoms * (factors + 8 * system.antennas)

@@ -1,0 +1,120 @@
+"""No digital precoder: antenna k sends user k's stream, and only the powers are chosen."""
+
+import itertools
+
+import numpy as np
+
+from simband.circuit.arrays import Array, diagonal, squared
+from simband.link.climbing import best_climb
+from simband.link.precoding import Precoding
+from simband.link.rates import DownlinkRate
+from simband.link.water_filling import equal_powers, water_fill
+from simband.link.wmmse import as_diagonal
+
+_MAX_ROUNDS = 100
+_SETTLED = 1e-6
+_ALL_GROUPS_UP_TO = 4  # users
+
+
+class _Gains:
+    """|h_kj|² [..., subcarrier, user, stream], as each user's own gain and the leaks into it."""
+
+    def __init__(self, strengths: Array) -> None:
+        self.own, self.leaks = diagonal(strengths), strengths * (1 - np.eye(strengths.shape[-1]))
+
+    def disturbance(self, powers: Array) -> Array:
+        return 1 + np.einsum("...kj,...j->...k", self.leaks, powers)
+
+    def efficiency(self, powers: Array) -> Array:
+        """[..., subcarrier] in bit/s/Hz."""
+        return np.log1p(self.own * powers / self.disturbance(powers)).sum(axis=-1) / np.log(2)
+
+
+def _strengths(channel: Array) -> Array:
+    return squared(channel[..., : channel.shape[-2]])
+
+
+class _Unmixed(Precoding):
+    """Holds the powers [..., subcarrier, user]."""
+
+    mixes = False
+
+    def rate(self, channel: Array, held: Array, widths: Array) -> DownlinkRate:
+        return DownlinkRate(channel, self.precoders(channel, held), widths)
+
+    def precoders(self, channel: Array, held: Array) -> Array:
+        return as_diagonal(np.sqrt(held), channel.shape[-1])
+
+    def opening(self, channel: Array, widths: Array) -> Array:
+        return equal_powers(channel)
+
+
+class InterferenceWaterFilling(_Unmixed):
+    """The rule of An, Di Renzo, Debbah and Yuen. It keeps no memory of the last answer."""
+
+    def allocate(
+        self, channel: Array, widths: Array, last: Array | None = None, rounds: int | None = None
+    ) -> Array:
+        """From equal powers, move by 1/K towards water-filling until the rate settles."""
+        gains, powers = _Gains(_strengths(channel)), equal_powers(channel)
+        rate = np.full(channel.shape[:-3], -np.inf)
+        moving = np.ones(rate.shape, bool)
+        for _ in range(_MAX_ROUNDS):
+            step = water_fill(gains.own / gains.disturbance(powers), widths) - powers
+            powers = powers + step * (moving[..., None, None] / channel.shape[-2])
+            rate, before = gains.efficiency(powers) @ widths / widths.sum(), rate
+            moving &= np.abs(rate - before) >= _SETTLED
+            if not moving.any():
+                break
+        return powers
+
+
+class PowerControl(_Unmixed):
+    """Scalar WMMSE. The rate has a peak for nearly every group of users, so it has many starts."""
+
+    def allocate(
+        self, channel: Array, widths: Array, last: Array | None = None, rounds: int | None = None
+    ) -> Array:
+        strengths = _strengths(channel)
+        starts = [] if last is None else [last]
+        if not (rounds and starts):
+            starts += _fresh_starts(_Gains(strengths), widths)
+
+        def one_round(strengths: Array, powers: Array) -> tuple[Array, Array]:
+            gains = _Gains(strengths)
+            disturbance = gains.disturbance(powers)
+            sinr = gains.own * powers / disturbance
+            demands = widths[:, None] * sinr / (disturbance * (1 + sinr))
+            costs = np.einsum("...k,...kj->...j", demands, strengths)
+            costs += demands.sum(axis=(-2, -1), keepdims=True) + np.finfo(float).tiny
+            wanted = (widths[:, None] * gains.own / (disturbance * costs)) ** 2 * powers
+            spent = wanted.sum(axis=(-2, -1), keepdims=True)
+            better = np.where(spent > 0, wanted / np.where(spent > 0, spent, 1), powers)
+            return np.log1p(sinr).sum(axis=-1) @ widths, better
+
+        return best_climb(strengths, starts, one_round, rounds or _MAX_ROUNDS, _SETTLED)
+
+
+def _fresh_starts(gains: _Gains, widths: Array) -> list[Array]:
+    """Water-filling over groups of users, and over the best of them on each subcarrier."""
+    subcarriers, users = gains.own.shape[-2:]
+
+    def evenly(groups: Array) -> Array:
+        return groups / (subcarriers * groups.sum(axis=-1, keepdims=True))
+
+    if users <= _ALL_GROUPS_UP_TO:
+        members = list(itertools.product([0.0, 1.0], repeat=users))[1:]
+        groups = [np.broadcast_to(each, gains.own.shape) for each in members]
+    else:  # the strongest user alone, and what is left as the most harmful one goes, in turn
+        groups = [np.eye(users)[gains.own.argmax(axis=-1)], np.ones(gains.own.shape)]
+        for _ in range(users - 2):
+            fewer = [groups[-1] * others for others in 1 - np.eye(users)]
+            rates = np.stack([gains.efficiency(evenly(each)) for each in fewer], axis=-1)
+            leaver = np.where(groups[-1] > 0, rates, -np.inf).argmax(axis=-1)
+            groups.append(groups[-1] - np.eye(users)[leaver])
+    if subcarriers > 1:
+        best = np.argmax([gains.efficiency(evenly(each)) for each in groups], axis=0)
+        groups.append(np.take_along_axis(np.array(groups), best[None, ..., None], 0)[0])
+    even = [evenly(each) for each in groups]
+    filled = [water_fill((p > 0) * gains.own / gains.disturbance(p), widths) for p in even]
+    return [*filled, evenly(np.ones(gains.own.shape))]

@@ -1,0 +1,93 @@
+"""One pair of axes for a sweep's rows."""
+
+import textwrap
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from simband.circuit.arrays import Array
+from simband.files.sweep_file import SweepResult
+from simband.report.pens import pens_for
+from simband.report.style import Sheet, add_legend, log_ticks, new_figure
+
+_LOG_RATIO = 25  # points that span more get a logarithmic axis
+MOST_MARKERS = 12
+
+
+class Chart:
+    """Each row is drawn with its own pen."""
+
+    def __init__(self, result: SweepResult, axes: Axes, bands: bool) -> None:
+        curves = [result.curve(row) for row in range(len(result.methods))]
+        self.result, self.axes, self._bands, self._pens = result, axes, bands, pens_for(curves)
+        self.rows = [row for row, curve in enumerate(curves) if curve.drawn]
+        self.handles: dict[int, object] = {}
+
+    def level(self, row: int, value: float) -> None:
+        self.handles[row] = self.axes.axhline(value, **{**self._pens[row], "marker": ""})
+
+    def curve(
+        self, row: int, x: Array, y: Array, margin: Array | None = None, **options: Any
+    ) -> None:
+        pen = {**self._pens[row], **options}
+        if len(x) > MOST_MARKERS:  # staggered, so that curves which coincide stay apart
+            pen["markevery"] = (0.15 * self.rows.index(row) / len(self.rows), 0.15)
+        (self.handles[row],) = self.axes.plot(x, y, **pen)
+        if margin is not None and self._bands:
+            self.axes.fill_between(x, y - margin, y + margin, color=pen["color"], alpha=0.15, lw=0)
+
+    def marks(self, row: int, x: Array, y: Array, margin: Array) -> None:
+        (self.handles[row],) = self.axes.plot(x, y, **{**self._pens[row], "linestyle": ""})
+        if self._bands:
+            self.axes.vlines(x, y - margin, y + margin, color=self._pens[row]["color"], lw=0.8)
+
+    def over(self, positions: Array, means: Array, margins: Array, is_curve: bool) -> None:
+        """A row that the points do not change, such as a baseline with no SIM, is a level."""
+        result = self.result
+        for row in self.rows:
+            order = np.argsort(
+                result.points if result.points.dtype.kind in "iuf" else positions[row]
+            )
+            x, mean, margin = positions[row][order], means[row][order], margins[row][order]
+            if not (is_curve and len(x) > 1):
+                self.marks(row, x, mean, margin)
+            elif np.ptp(mean) == 0 and np.all(result.rate[row] == result.rate[row, 0]):
+                self.level(row, mean[0])
+            else:
+                self.curve(row, x, mean, margin)
+
+
+@contextmanager
+def new_chart(result: SweepResult, sheet: Sheet, **labels: str) -> Iterator[Chart]:
+    with new_figure(sheet) as figure:
+        chart = Chart(result, figure.add_subplot(**labels), sheet.look.bands)
+        yield chart
+        if not result.finished.all():
+            done = result.finished
+            chart.axes.set_title(f"Unfinished: {done.sum()} of {done.size} points")
+        rows = sorted(chart.handles)
+        add_legend(
+            figure, [chart.handles[r] for r in rows], [result.labels[r] for r in rows], sheet.look
+        )
+
+
+def point_axis(chart: Chart) -> Array:
+    axes, result = chart.axes, chart.result
+    methods, points = result.rate.shape[:2]
+    axes.set_xlabel(result.axis)
+    if result.points.dtype.kind not in "iuf":
+        width = max(8, 56 // points)
+        axes.set_xticks(range(points), [textwrap.fill(text, width) for text in result.point_labels])
+        axes.set_xlim(-0.5, points - 0.5)
+        aside = np.zeros(methods) if result.vary else np.arange(methods) - (methods - 1) / 2
+        return np.arange(points) + aside[:, None] * 0.6 / methods
+    values = np.array(result.shown or result.points, float)
+    lowest, highest = values.min(), values.max()
+    if lowest > 0 and highest / lowest > _LOG_RATIO:
+        log_ticks(axes, "x", values if points <= 10 else None)
+    elif 1 < points <= 12 and np.diff(np.sort(values)).min() >= (highest - lowest) / 16:
+        axes.set_xticks(values)
+    return np.tile(values, (methods, 1))

@@ -1,0 +1,64 @@
+"""`training.file` and `evaluation.file`: opening them, and saying what they change."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from simband.circuit.system import System
+from simband.config.setup import Setup
+from simband.errors import InputError, warn
+from simband.files.channels import ChannelFile
+from simband.files.data_files import DataFiles
+from simband.link.channels import Channels
+from simband.link.receivers import PATH_KEYS
+
+_STREAMS = {"training": "training", "evaluation": "test"}
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where the channels of training or of testing come from."""
+
+    setup: Setup  # in which any file stands as its hash, with its number of samples
+    stream: str
+    file: ChannelFile | None
+
+    def part(self, first: int = 0, count: int | None = None) -> Channels | None:
+        """The file's samples. Without a file, a job draws its own."""
+        if self.file is None:
+            return None
+        return self.file.part(
+            first, first + (count or self.file.count), self.setup.seed, self.stream
+        )
+
+
+def source_of(section: str, setup: Setup, data: DataFiles, path: Path | None = None) -> Source:
+    """`path` is from `--channels`, and wins over the section's own file."""
+    settings, stream = getattr(setup, section), _STREAMS[section]
+    if not (path or settings.file):
+        return Source(setup, stream, None)
+    try:
+        file = data.channels(path or Path(settings.file), setup.system)
+    except InputError as error:
+        raise InputError(str(error) if path else f"{section}.file: {error}") from None
+    idle = [key for key in PATH_KEYS if getattr(setup.system, key) != getattr(System, key)]
+    if file.kind == "channel" and idle:
+        keys = ", ".join(f"system.{key}" for key in idle)
+        warn(f"{file.path}: 'channel' has the path in it, so these play no part: {keys}")
+    if settings.channels not in (file.count, type(settings).channels) and not path:
+        warn(f"{file.path}: all its {file.count} samples are used, whatever {section}.channels is")
+    settings = replace(settings, channels=file.count, file=f"sha256:{file.sha256}")
+    return Source(replace(setup, **{section: settings}), stream, file)
+
+
+def warn_of_overlap(training: ChannelFile | None, test: ChannelFile | None) -> None:
+    if (
+        training
+        and test
+        and (shared := np.isin(test.sample_digests, training.sample_digests).sum())
+    ):
+        warn(
+            f"{shared} of the {test.count} test samples in {test.path} are training samples in "
+            f"{training.path} too, which flatters a trained method; keep the two apart"
+        )

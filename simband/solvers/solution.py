@@ -1,0 +1,113 @@
+"""What phases and precoders really deliver."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from simband.circuit.arrays import Array, checked_array, squared
+from simband.circuit.atoms import nearest_phases, nearest_states
+from simband.circuit.field import checked_field
+from simband.circuit.system import System, check_system
+from simband.circuit.threads import one_blas_thread
+from simband.errors import InputError, warn
+from simband.link.channels import Channels, check_channels
+from simband.link.links import link_for
+from simband.link.memory import batch_size
+from simband.link.precoding import Precoding
+from simband.link.rates import DownlinkRate
+from simband.link.receivers import known_receivers, snr_scale, true_receivers
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    phases: Array  # [sample, layer, atom] in [0, 2π)
+    precoders: Array  # [sample, subcarrier, antenna, user] in √W
+    rate: Array  # [sample] in Mbit/s: the downlink rate of these phases and precoders
+    evaluations: Array  # [sample]: how often the solver solved the stack
+    seconds: Array  # [sample] of processor time, the last P1 included
+    user_rates: Array | None = None  # [sample, user]
+    effective_channel: Array | None = None  # the true H [sample, subcarrier, user, antenna]
+    states: Array | None = None  # [sample, layer, atom]: rows of the cell table, if there is one
+
+    @staticmethod
+    def joined(parts: Sequence["Solution"]) -> "Solution":
+        columns = ([getattr(part, field.name) for part in parts] for field in fields(Solution))
+        joined: list[Any] = [None if each[0] is None else np.concatenate(each) for each in columns]
+        return Solution(*joined)
+
+
+def delivered(
+    system: System,
+    channels: Channels,
+    phases: Array,
+    link: Precoding,
+    last: Array | None = None,
+    precoders: Array | None = None,
+) -> Solution:
+    """P1 on what the transmitter knows, unless `precoders` are given, judged on the truth."""
+    truth, widths = true_receivers(system, channels), system.widths / 1e6
+    field = checked_field(system, phases, truth.outputs)
+    channel = truth.rows @ field
+    if precoders is None:
+        known = known_receivers(system, channels).rows @ field if system.csi_error else channel
+        precoders = link.precoders(known, link.allocate(known, widths, last)) * np.sqrt(
+            system.power
+        )
+    user_rates = DownlinkRate(channel, precoders / np.sqrt(system.power), widths).user_rates
+    return Solution(
+        phases=phases,
+        precoders=precoders,
+        rate=user_rates.sum(axis=-1),
+        evaluations=np.zeros(len(channels), int),
+        seconds=np.zeros(len(channels)),
+        user_rates=user_rates,
+        effective_channel=channel / snr_scale(system),
+        states=nearest_states(system, phases),
+    )
+
+
+def evaluate(
+    system: System,
+    channels: Channels,
+    phases: Array,
+    precoders: Array | None = None,
+    *,
+    precoding: str = "water-filling",
+    goal: str = "sum-rate",
+) -> Solution:
+    """Score a design as it is. Without `precoders` in √W, P1 finds them for `precoding` and `goal`.
+
+    One set of phases or precoders serves all samples.
+    """
+    check_system(system)
+    check_channels(channels, system)
+    link, count = link_for(system, precoding, goal), len(channels)
+    axes = {"layer": system.layers, "atom": system.atoms}
+    phases = _for_each_sample("phases", checked_array("phases", phases, float), count, axes)
+    if not np.allclose(np.exp(1j * nearest_phases(system, phases)), np.exp(1j * phases), atol=1e-6):
+        warn("'phases' are not among those that the hardware can take; they are scored as they are")
+    if precoders is not None:
+        axes = {"subcarrier": system.subcarriers, "antenna": system.antennas, "user": system.users}
+        precoders = checked_array("precoders", precoders, complex)
+        precoders = _for_each_sample("precoders", precoders, count, axes)
+        if (spent := squared(precoders).sum(axis=(1, 2, 3)).max()) > system.power * (1 + 1e-6):
+            warn(f"'precoders' send up to {spent:.6g} W, and system.power is {system.power:.6g} W")
+    size, parts = batch_size(system), []
+    with one_blas_thread():
+        for first in range(0, count, size):
+            batch, part = slice(first, first + size), channels.part(first, first + size)
+            given = None if precoders is None else precoders[batch]
+            parts.append(delivered(system, part, phases[batch], link, precoders=given))
+    return Solution.joined(parts)
+
+
+def _for_each_sample(name: str, values: Array, count: int, axes: dict[str, int]) -> Array:
+    each = tuple(axes.values())
+    if values.shape not in (each, (1, *each), (count, *each)):
+        raise InputError(
+            f"'{name}' has shape {values.shape}, expected {(count, *each)} as "
+            f"[sample, {', '.join(axes)}]; reorder its axes, or change the system to match"
+        )
+    return np.broadcast_to(values, (count, *each))
