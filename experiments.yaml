@@ -168,8 +168,8 @@ sweeps:
       - {method: gd-halving, label: An et al., set: {solver.precoding: none-water-filling}}
       - method: mbdu
         set:
-          solver: {stages: 6, gradient: normalised}
-          training: {backprop: blockwise, step_scale: log, decay: linear, learning_rate: 0.1, epochs: 6, batch: 4}
+          solver: {stages: 6, gradient: normalised, step: 0.02}
+          training: {backprop: blockwise, step_scale: log, decay: linear, learning_rate: 0.05, epochs: 12, batch: 4}
       - lbfgs
       - &untrained_phasor {method: phasor, label: "Phasor, untrained", trained: false}
       - {method: random, name: no-sim, label: "No SIM, zero-forcing", set: {system.layers: 0, solver.precoding: zero-forcing}}

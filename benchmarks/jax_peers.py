@@ -125,6 +125,24 @@ def _rate(system: System, field: Field) -> Callable[..., Any]:
     return rate
 
 
+def cascade_rate_and_gradient(circuit: Circuit, vectorised: bool) -> Callable[..., Any]:
+    """The cascade on one subcarrier, with no digital precoder."""
+    network = circuit.network
+    feed, crossing, radiation = network.feed[0], network.crossing[0], network.radiation[0]
+
+    def rate(phases: Any, receivers: Any, powers: Any) -> Any:
+        passed = jnp.exp(1j * phases)[..., None]
+        wave = passed[0] * feed
+        for layer in passed[1:]:
+            wave = layer * (crossing @ wave)
+        channel = receivers[0] @ (radiation @ wave)
+        heard = (channel * channel.conj()).real * powers[0]
+        total = 1 + heard.sum(axis=1)
+        return circuit.system.widths[0] / 1e6 * jnp.log2(total / (total - jnp.diag(heard))).sum()
+
+    return _over_samples(jax.value_and_grad(rate), vectorised)
+
+
 def _over_samples(function: Callable[..., Any], vectorised: bool) -> Callable[..., Any]:
     if vectorised:
         return jax.jit(jax.vmap(function))

@@ -1,4 +1,4 @@
-"""Our engine against the dense formula and against JAX, at the paper's size."""
+"""Our engine against the dense formula and against JAX."""
 
 from collections.abc import Callable
 from functools import partial
@@ -8,12 +8,12 @@ import jax
 import numpy as np
 
 from benchmarks import jax_peers
+from benchmarks.sizes import system_of, wide
 from benchmarks.timing import side_by_side
 from simband import Objective, System, draw_channels, make_solver
-from simband.circuit.circuit import circuit_of
 from simband.circuit.dense import interconnection, load, subcarrier_impedances
-from simband.circuit.field import SOLVING_TOLERANCE, TRAINING_TOLERANCE
-from simband.link.channels import link_gain
+from simband.circuit.field import COARSE_TOLERANCE, FINE_TOLERANCE, circuit_of
+from simband.link.receivers import link_gain
 from simband.training.backprop import backpropagate
 
 OURS, INVERSES = "simband", "8 dense inverses"
@@ -21,11 +21,14 @@ DENSE, WAVE, REDUCED = "JAX, dense", "JAX, wave form", "JAX, wave form with our 
 _MBDU, _TRAINING_BATCH = make_solver("mbdu", stages=6, outer=1), 2
 
 
-def evaluation(system: System, samples: int) -> Callable[[], Any]:
+def evaluation(system: System, samples: int, precoding: str = "water-filling") -> Callable[[], Any]:
     """A call that computes rate and gradient anew each time, at fixed powers."""
     channels = draw_channels(system, samples)
-    objective, phases = Objective(system, channels.fading), channels.random_phases(system)
-    objective.allocate(phases)
+    objective, phases = (
+        Objective(system, channels, precoding=precoding),
+        channels.random_phases(system),
+    )
+    objective.open(phases)
     both = [phases, phases + 0.1]  # the objective would remember a repeated point
 
     def call() -> Any:
@@ -46,7 +49,7 @@ def rate_and_gradient(samples: int) -> tuple[dict[str, float], dict[str, float]]
     matrices = interconnection(subcarrier_impedances(system), 2) + load(system, phases[0])
 
     work = {OURS: evaluation(system, samples), INVERSES: partial(np.linalg.inv, matrices)}
-    for name, field in _fields(system, SOLVING_TOLERANCE).items():
+    for name, field in _fields(system, FINE_TOLERANCE).items():
         work[name] = _fastest(partial(jax_peers.rate_and_gradient, system, field), inputs)
         gradients[name] = work[name]()[1]
     errors = {name: _error(found, gradients[DENSE]) for name, found in gradients.items()}
@@ -56,7 +59,7 @@ def rate_and_gradient(samples: int) -> tuple[dict[str, float], dict[str, float]]
     return {n: s / (1 if n == INVERSES else samples) for n, s in seconds.items()}, errors
 
 
-def our_training_step(tolerance: float = TRAINING_TOLERANCE) -> Callable[[], Any]:
+def our_training_step(tolerance: float = COARSE_TOLERANCE) -> Callable[[], Any]:
     system = System()
     channels = draw_channels(system, _TRAINING_BATCH)
     phases = channels.random_phases(system)
@@ -71,12 +74,11 @@ def training_step() -> tuple[dict[str, float], dict[str, float]]:
     channels = draw_channels(system, _TRAINING_BATCH)
     phases, parameters = channels.random_phases(system), solver.parameters_for(system)
     work, errors = {OURS: our_training_step()}, {}
-    for name, field in _fields(system, TRAINING_TOLERANCE).items():
-        tolerance = 0 if name == DENSE else TRAINING_TOLERANCE
+    for name, field in _fields(system, COARSE_TOLERANCE).items():
+        tolerance = 0 if name == DENSE else COARSE_TOLERANCE
         objective = Objective(system, channels.fading, tolerance=tolerance)
-        objective.allocate(phases)
-        first = objective.held
-        *_, stage = solver.block(0, objective, phases)
+        point, first = objective.allocate(phases), objective.held
+        *_, stage = solver.block(0, objective, phases, parameters, point)
         objective.allocate(stage.after.phases)
         inputs = jax.device_put(
             (phases, channels.fading * link_gain(system), first, objective.held)
@@ -86,9 +88,43 @@ def training_step() -> tuple[dict[str, float], dict[str, float]]:
         )
         theirs, own = work[name](), our_training_step(tolerance)()[1]
         errors[name] = max(_error(theirs[key], own[key][:, 0]) for key in own)
-    if max(errors.values()) > 1e-3:
+    if max(errors.values()) > 1e-2:  # ours is in single precision here
         raise SystemExit(f"the peers disagree: {errors}")
     return side_by_side(work), errors
+
+
+def cascade() -> tuple[dict[str, float], dict[str, float]]:
+    system, samples = system_of(wide("cascade", 7, 10)), 20
+    channels = draw_channels(system, samples)
+    objective, phases = (
+        Objective(system, channels, precoding="none"),
+        channels.random_phases(system),
+    )
+    gradient = objective.open(phases).gradient()
+    inputs = jax.device_put((phases, channels.fading * link_gain(system), objective.held))
+    peer = _fastest(partial(jax_peers.cascade_rate_and_gradient, circuit_of(system, 0)), inputs)
+    if (error := _error(peer()[1], gradient)) > 1e-9:
+        raise SystemExit(f"the cascades disagree by {error}")
+    seconds = side_by_side({OURS: evaluation(system, samples, "none"), WAVE: peer})
+    return {name: each / samples for name, each in seconds.items()}, {WAVE: error}
+
+
+def table() -> list[list[str]]:
+    works = {
+        "Rate and gradient: the paper's system, in a batch of 20": rate_and_gradient(20),
+        "The same, one channel alone": rate_and_gradient(1),
+        "A training step of MBDU: 6 stages, 2 channels": training_step(),
+        "Rate and gradient: cascade, 7 layers of 10×10, no precoder, in a batch of 20": cascade(),
+    }
+    others = INVERSES, DENSE, WAVE, REDUCED
+    return [["Work", f"{OURS} (ms)", *others]] + [
+        [
+            work,
+            f"{1e3 * s[OURS]:.3g}",
+            *(f"{s[n] / s[OURS]:.3g}×" if n in s else "" for n in others),
+        ]
+        for work, (s, _) in works.items()
+    ]
 
 
 def _fields(system: System, tolerance: float) -> dict[str, jax_peers.Field]:

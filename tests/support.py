@@ -31,6 +31,19 @@ sweeps:
     methods: [gd, mbdu]
     set: {solver.outer: 2}
 """
+CLASSIC = System(
+    model="cascade",
+    bands=[Band(27.980629413333332e9, 1e6, 1)],
+    rows=10,
+    columns=10,
+    pitch=0.5,
+    antennas=4,
+    users=4,
+    distance=(17.28963392690923, 29.982185399442294, 43.576730502947676, 57.43632510290444),
+    path_loss_exponent=3.5,
+    power=10**-1.5,
+    noise_power=10**-13.4,
+)
 THREE_BANDS = (Band(17.5e9, 480e3, 1), Band(3.5e9, 120e3, 3), Band(7e9, 1e6, 2))
 
 

@@ -14,6 +14,7 @@ from simband.circuit.models import network_of
 from simband.circuit.network import Reflecting
 from simband.circuit.stack import Stack, StackType, fastest_stack
 from simband.circuit.system import System
+from simband.circuit.threads import keep_freed_memory
 
 
 class Output(Enum):
@@ -34,6 +35,7 @@ class Circuit:
     def __init__(
         self, system: System, nodes: Sequence[tuple[Band, Array]], weights: Array | None = None
     ) -> None:
+        keep_freed_memory()
         self.system, self.weights = system, weights
         self.network, self.atoms = network_of(system, nodes), Atoms(system, nodes)
         bands = np.repeat(np.arange(len(nodes)), [len(frequencies) for _, frequencies in nodes])

@@ -1,6 +1,6 @@
 """The fixed part of the stack in wave form. Every model of the hardware comes down to this."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -57,7 +57,12 @@ class Reflecting(Network):
         return float(np.abs(self.outer_inverse).max())
 
     @cached_property
-    def in_single_precision(self) -> tuple[Array, Array]:
+    def in_single_precision(self) -> "Reflecting":
+        names = "crossing", "outer_reflection", "input_reflection", "output_reflection"
+        return replace(self, **{name: getattr(self, name).astype(np.complex64) for name in names})
+
+    @cached_property
+    def two_layers_in_single_precision(self) -> tuple[Array, Array]:
         """`outer_inverse` and `gap`."""
         assert self.outer_inverse is not None
         return self.outer_inverse.astype(np.complex64), self.gap.astype(np.complex64)

@@ -10,7 +10,6 @@ from threadpoolctl import ThreadpoolController
 
 def one_blas_thread() -> AbstractContextManager[Any]:
     """Threads are slower on matrices this small, fight with workers, and change the last bits."""
-    _keep_freed_memory()
     return _thread_pools().limit(limits=1, user_api="blas")
 
 
@@ -22,7 +21,7 @@ def _thread_pools() -> ThreadpoolController:
 
 
 @cache
-def _keep_freed_memory() -> None:
+def keep_freed_memory() -> None:
     """Once glibc has freed one large block, it stops handing smaller ones back to the system.
 
     Getting them back page by page would take a tenth of the time. This block is never touched.

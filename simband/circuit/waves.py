@@ -7,6 +7,7 @@ part. With ideal cells the phasor is Σ q, and its real part is ∂f/∂ln|t|.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -64,7 +65,7 @@ class Waves(ABC):
     def phasors(self, adjoint: Array) -> Array:
         """[sample, band, layer, atom], with q = Σ (y[a]·x[b] + y[b]·x[a])/t."""
         q = self._pair(adjoint, self._forward)
-        return self._by_band(q * (-1j * self._slope / self._transmission))
+        return self._by_band(q * (-1j * self._slope) * self._undone)
 
     def phasor_change(
         self, adjoint: Array, direction: Array, sensitivity_change: Callable[[Array], Array]
@@ -73,7 +74,7 @@ class Waves(ABC):
 
         `sensitivity_change` maps a change of the field to the change of the sensitivity.
         """
-        circuit, undone = self._circuit, 1 / self._transmission
+        circuit, undone = self._circuit, self._undone
         turn = self._slope * direction
         stir = by_layer(turn * undone)
         forward_change = self._from_ahead(self._stirred(self._forward, stir))
@@ -86,6 +87,10 @@ class Waves(ABC):
         of_cell = circuit.atoms.curvature(self._phases) * direction - self._slope * turn
         change = of_waves * self._slope + self._pair(adjoint, self._forward) * of_cell
         return self._by_band(-1j * undone * change)
+
+    @cached_property
+    def _undone(self) -> Array:
+        return np.reciprocal(self._transmission)
 
     def _by_band(self, by_node: Array) -> Array:
         """[node, sample, layer, atom] → [sample, band, layer, atom]."""

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from simband.circuit.arrays import Array, diagonal, squared
+from simband.circuit.arrays import Array, chosen, diagonal, squared
 from simband.link.climbing import best_climb
 from simband.link.precoding import Precoding
 from simband.link.rates import DownlinkRate
@@ -13,6 +13,7 @@ from simband.link.wmmse import as_diagonal
 
 _MAX_ROUNDS = 100
 _SETTLED = 1e-6
+_LEAP = 16  # rounds
 _ALL_GROUPS_UP_TO = 4  # users
 
 
@@ -87,12 +88,20 @@ class PowerControl(_Unmixed):
             demands = widths[:, None] * sinr / (disturbance * (1 + sinr))
             costs = np.einsum("...k,...kj->...j", demands, strengths)
             costs += demands.sum(axis=(-2, -1), keepdims=True) + np.finfo(float).tiny
-            wanted = (widths[:, None] * gains.own / (disturbance * costs)) ** 2 * powers
-            spent = wanted.sum(axis=(-2, -1), keepdims=True)
-            better = np.where(spent > 0, wanted / np.where(spent > 0, spent, 1), powers)
+            ratios = (widths[:, None] * gains.own / (disturbance * costs)) ** 2
+            better = _rescaled(powers, ratios)
+            if not rounds:  # at a high SNR a round hardly moves, so many at once are tried too
+                long = _rescaled(powers, np.clip(ratios, 0.8, 1.25) ** _LEAP)
+                is_safe = gains.efficiency(long) @ widths > gains.efficiency(better) @ widths
+                better = chosen(is_safe, long, better)
             return np.log1p(sinr).sum(axis=-1) @ widths, better
 
         return best_climb(strengths, starts, one_round, rounds or _MAX_ROUNDS, _SETTLED)
+
+
+def _rescaled(powers: Array, ratios: Array) -> Array:
+    spent = (powers * ratios).sum(axis=(-2, -1), keepdims=True)
+    return np.where(spent > 0, powers * ratios / np.where(spent > 0, spent, 1), powers)
 
 
 def _fresh_starts(gains: _Gains, widths: Array) -> list[Array]:

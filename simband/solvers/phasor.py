@@ -4,7 +4,7 @@ No step depends on the budget. So a longer run begins as a shorter one does, and
 """
 
 from collections.abc import Generator, Iterable, Iterator, Mapping
-from itertools import islice
+from itertools import chain, islice, repeat
 
 import numpy as np
 
@@ -14,22 +14,24 @@ from simband.circuit.system import System
 from simband.link.objective import Objective, Point
 from simband.solvers.polishing import polished
 from simband.solvers.solver import Parameters
-from simband.solvers.turning import Sinusoids, phasor_step
+from simband.solvers.turning import Sinusoids, looked_ahead, turned
 from simband.solvers.unfolded import StagedSolver, State
 
 Weights = Mapping[str, Array]
 
 # The untrained schedule at the steps below. Momentum stands as its odds θ/(1 − θ).
-_KNOT_STEPS = (0, 2, 5, 7, 12, 17, 23)
+_KNOT_STEPS = (0, 2, 5, 7, 13, 20, 29)
 _KNOTS = {
-    "gain": (0.42, 0.34, 0.15, 0.4, 0.4, 0.3, 0.15),
-    "damping": (0.1, 0.1, 0.1, 0.1, 0.1, 0.1, 0.1),
+    "gain": (0.42, 0.34, 0.15, 0.45, 0.4, 0.22, 0.08),
+    "damping": (0.1, 0.1, 0.1, 0.01, 0.005, 0.005, 0.005),
     "momentum": (0.8, 0.4, 1.1, 1.0, 1.0, 1.0, 1.0),
-    "look_ahead": (1.3, 0.95, 0.35, 0.5, 0.5, 0.5, 0.4),
-    "balance": (1.5, 1.0, 0.5, 1.0, 0.8, 0.4, 0.1),
+    "look_ahead": (1.3, 0.95, 0.35, 0.5, 0.5, 0.4, 0.1),
+    "balance": (1.5, 1.0, 0.5, 1.0, 0.9, 0.5, 0.1),
 }
-_OPENING_STEPS = 8
-_DEPTH = 2.0
+_OPENING_STEPS = 20
+_DEPTH = 2  # layers, beyond which a stack with no precoder takes shorter steps
+_SHORT_GAIN = 0.2
+_BY_MERIT = 0.25
 # Each later round starts hot from the best phases so far, and cools evenly through these.
 _REHEATING = {
     "gain": (0.8, 0.5, 0.3, 0.08),
@@ -68,86 +70,74 @@ class Phasor(StagedSolver):
         if "gain" in self.parameters and "polishing" not in self.parameters:
             return _steps_alone(objective, phases, _each_step(by_step, budget))
         search = _Search(objective)
-        (latest,) = islice(search.proposals(phases, by_step), budget - 1, budget)
-        return search.answer(latest)
+        for _ in islice(search.evaluations(phases, by_step), budget):
+            pass
+        objective.held = search.best_held
+        return search.answer
 
 
 class _Search:
-    """Proposes phases without end, one evaluation for each, and remembers the best."""
+    """Evaluates phases without end, and keeps the answer that the best of them gives."""
 
     def __init__(self, objective: Objective) -> None:
         self._objective, self._steps = objective, 0
-        self._best_rate, self._is_rising = np.array(-np.inf), np.array(True)
-        self._best = self._best_held = np.zeros(())
+        self._best_rate, self._gains_in_a_row = np.array(-np.inf), np.array(0)
+        self.answer = self.best_held = np.zeros(())
         # With no precoder to help, all layers chase the same nulls, and would overshoot together.
         self._caution = 1.0 if objective.link.mixes else min(1.0, _DEPTH / objective.system.layers)
 
-    def proposals(self, phases: Array, by_step: Parameters) -> Iterator[Array]:
+    def evaluations(self, phases: Array, by_step: Parameters) -> Iterator[None]:
+        """Pauses after each."""
         exploring = int(np.sum(by_step["polishing"] == 0))
         gain = by_step["gain"][exploring - 1][..., None, None] * self._caution
-        steps = _each_step(by_step, exploring)
-        coarse = self._objective.tolerance
-        for round_, length in enumerate(_round_lengths()):
+        steps, coarse = _each_step(by_step, exploring), self._objective.tolerance
+        for round_, length in enumerate(chain(_ROUND_STEPS, repeat(_ROUND_STEPS[-1]))):
             self._objective.set_tolerance(coarse)
             phases = yield from self._explored(phases, steps)
             if round_:  # by now the peaks are sharp enough for a coarse field to mislead
                 self._objective.set_tolerance(min(coarse, FINE_TOLERANCE))
-            for _ in polished(self._polishing_point, phases, gain):
-                yield self._best  # L-BFGS's next step is a trial, which may well lose
+            yield from polished(self._polishing_point, phases, gain)
             knots = np.log(list(_REHEATING.values()))
             cooling = _along(knots, np.linspace(0, knots.shape[1] - 1, length))
-            phases, steps = self._best, _each_step(cooling, length)
+            phases, steps = self.answer, _each_step(cooling, length)
 
-    def answer(self, latest: Array) -> Array:
-        """The last proposal has not been tried. It is trusted where the one before was the best."""
-        held = self._objective.held
-        assert held is not None
-        self._objective.held = chosen(self._is_rising, held, self._best_held)
-        return chosen(self._is_rising, latest, self._best)
-
-    def _explored(self, phases: Array, steps: Iterable[Weights]) -> Generator[Array, None, Array]:
+    def _explored(self, phases: Array, steps: Iterable[Weights]) -> Generator[None, None, Array]:
         state = State(phases, np.zeros_like(phases))
         for weights in steps:
-
-            def sinusoids_at(ahead: Array, balance: Array = weights["balance"]) -> Sinusoids:
-                point = self._objective.follow(ahead, is_opening=self._steps < _OPENING_STEPS)
-                return Sinusoids.at(self._noted(point, ahead), balance)
-
-            cautious = {**weights, "gain": weights["gain"] * self._caution}
-            state = phasor_step(state, cautious, sinusoids_at)
-            yield state.phases
+            ahead = looked_ahead(state, weights)
+            point = self._objective.follow(ahead, is_opening=self._steps < _OPENING_STEPS)
+            sinusoids = Sinusoids.at(point, weights["balance"], _BY_MERIT)
+            state = turned(state, {**weights, "gain": weights["gain"] * self._caution}, sinusoids)
+            # A step is trusted untried only if it is short, and the two before it have gained.
+            is_sure = (self._gains_in_a_row >= 2)[..., None, None] & (
+                weights["gain"] <= _SHORT_GAIN
+            )
+            self._note(point, np.where(is_sure, state.phases, ahead))
+            yield
         return state.phases
 
     def _polishing_point(self, phases: Array) -> Point:
-        return self._noted(self._objective.allocate(phases, _POLISHING_ROUNDS), phases)
-
-    def _noted(self, point: Point, phases: Array) -> Point:
-        assert self._objective.held is not None
-        self._steps += 1
-        self._is_rising = np.asarray(point.rate >= self._best_rate)
-        self._best_rate = np.maximum(point.rate, self._best_rate)
-        self._best = chosen(self._is_rising, phases, self._best)
-        self._best_held = chosen(self._is_rising, self._objective.held, self._best_held)
+        self._note(point := self._objective.allocate(phases, _POLISHING_ROUNDS), phases)
         return point
+
+    def _note(self, point: Point, answer: Array) -> None:
+        assert self._objective.held is not None
+        is_best = np.asarray(point.rate >= self._best_rate)
+        self._steps, self._best_rate = self._steps + 1, np.maximum(point.rate, self._best_rate)
+        self._gains_in_a_row = (self._gains_in_a_row + 1) * is_best
+        self.answer = chosen(is_best, answer, self.answer)
+        self.best_held = chosen(is_best, self._objective.held, self.best_held)
 
 
 def _steps_alone(objective: Objective, phases: Array, steps: Iterable[Weights]) -> Array:
     """A schedule without `polishing` is followed to its end, as models in format 1 expect."""
     state = State(phases, np.zeros_like(phases))
     for weights in steps:
-
-        def sinusoids_at(ahead: Array, balance: Array = weights["balance"]) -> Sinusoids:
-            rounds = None if objective.held is None else 1
-            return Sinusoids.at(objective.allocate(ahead, rounds), balance)
-
-        state = phasor_step(state, weights, sinusoids_at)
+        point = objective.allocate(
+            looked_ahead(state, weights), None if objective.held is None else 1
+        )
+        state = turned(state, weights, Sinusoids.at(point, weights["balance"]))
     return state.phases
-
-
-def _round_lengths() -> Iterator[int]:
-    yield from _ROUND_STEPS
-    while True:
-        yield _ROUND_STEPS[-1]
 
 
 def _along(knots: Array, positions: Array) -> dict[str, Array]:

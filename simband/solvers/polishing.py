@@ -10,7 +10,7 @@ from simband.link.objective import Point
 from simband.solvers.turning import Sinusoids
 
 _MEMORY = 20
-_DAMPING = 0.3
+_DAMPING = 0.1
 _LONGEST_TURN = 1.0  # rad
 _PATIENCE, _STALLED = 10, 5e-4  # so many steps must gain this share of the rate
 

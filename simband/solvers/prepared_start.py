@@ -15,12 +15,12 @@ from simband.link.mean_channel import MeanChannel
 from simband.link.memory import batch_size
 from simband.link.objective import Objective
 from simband.solvers.phasor import Phasor
-from simband.solvers.turning import Sinusoids, phasor_step
+from simband.solvers.turning import Sinusoids, looked_ahead, turned
 from simband.solvers.unfolded import State
 
 _STEPS = 200
 _TRIES = 8
-_PROBE_ROUNDS, _PROBE_STEPS = 4, 20
+_FEW_PROBES, _PROBE_ROUNDS, _PROBE_STEPS = 8, 4, 30
 _LEAST_SHARE = 0.05  # of the best band's rate
 _LARGE = 256  # atoms in all layers; beyond it, more tries and probes are not worth their time
 
@@ -29,23 +29,30 @@ _LARGE = 256  # atoms in all layers; beyond it, more tries and probes are not wo
 def prepared_start(system: System, aims_antennas: bool, for_searching: bool) -> Array:
     """Phases [layer, atom] for the bands that are worth their power. Any other would mislead."""
     system = _without_idle_bands(system, aims_antennas)
-    phases = _best_on_average(system, aims_antennas)
-    is_small = system.layers * system.atoms <= _LARGE
-    return _nearer_to_answers(system, phases) if for_searching and is_small else phases
-
-
-def _nearer_to_answers(system: System, phases: Array) -> Array:
-    """Move to the mean of short searches on probe channels, while those then end higher."""
-    probes, solver = _probes(system), Phasor(stages=_PROBE_STEPS, outer=1)
-    best, best_rate = phases, -np.inf
+    tries = _best_on_average(system, aims_antennas)
+    if not (for_searching and len(tries) > 1):
+        return tries[0]
+    _, rates = _short_searches(system, tries, _FEW_PROBES)
+    phases = best = tries[rates.argmax()]
+    best_rate = -np.inf
+    # The mean of the answers is often a better start still.
     for _ in range(_PROBE_ROUNDS):
-        objective = Objective(system, probes, tolerance=COARSE_TOLERANCE)
-        answers = solver.run(objective, np.repeat(phases[None], len(probes), 0))
-        if (rate := objective.allocate(answers).rate.mean()) <= best_rate:
-            break
-        best, best_rate = phases, rate
+        (answers,), (rate,) = _short_searches(system, phases[None], batch_size(system))
+        if rate > best_rate:
+            best, best_rate = phases, rate
         phases = wrap(np.angle(np.exp(1j * answers).mean(axis=0)))
     return best
+
+
+def _short_searches(system: System, starts: Array, count: int) -> tuple[Array, Array]:
+    """From each start, on `count` probe channels: the answers, and their mean rate."""
+    probes, solver = _probes(system).part(0, count), Phasor(stages=_PROBE_STEPS, outer=1)
+    answers, rates = [], []
+    for start in starts:
+        objective = Objective(system, probes, tolerance=COARSE_TOLERANCE)
+        answers.append(solver.run(objective, np.repeat(start[None], len(probes), 0)))
+        rates.append(objective.allocate(answers[-1]).rate.mean())
+    return np.array(answers), np.array(rates)
 
 
 def _probes(system: System) -> Channels:
@@ -56,7 +63,7 @@ def _without_idle_bands(system: System, aims_antennas: bool) -> System:
     if len(system.bands) == 1:
         return system
     probes = _probes(system)
-    phases = np.repeat(_best_on_average(system, aims_antennas)[None], len(probes), 0)
+    phases = np.repeat(_best_on_average(system, aims_antennas)[:1], len(probes), 0)
     rates = (
         Objective(system, probes, tolerance=COARSE_TOLERANCE)
         .allocate(phases)
@@ -70,7 +77,7 @@ def _without_idle_bands(system: System, aims_antennas: bool) -> System:
 
 @lru_cache(maxsize=8)
 def _best_on_average(system: System, aims_antennas: bool) -> Array:
-    """Phases [layer, atom] that maximise Σ B·log det(I + c·E[HᴴH]/σ²), with c = P_T/subcarriers.
+    """Tries, the best first, to maximise Σ B·log det(I + c·E[HᴴH]/σ²), with c = P_T/subcarriers.
 
     If it `aims_antennas`, each at its own user, the aim is the rate of the mean powers E|h_kj|².
     """
@@ -86,6 +93,6 @@ def _best_on_average(system: System, aims_antennas: bool) -> Array:
     state = State(phases, np.zeros_like(phases))
     for step_gain in np.geomspace(0.3, 0.02, _STEPS):
         weights = {"gain": step_gain, "damping": 0.2, "momentum": 0.8, "look_ahead": 0.75}
-        state = phasor_step(state, weights, sinusoids_at)
+        state = turned(state, weights, sinusoids_at(looked_ahead(state, weights)))
     values, _ = aim(waves_at(circuit, state.phases, COARSE_TOLERANCE, mean.outputs).field)
-    return state.phases[np.argmax(values)]
+    return state.phases[np.argsort(-values)]

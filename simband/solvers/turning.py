@@ -1,6 +1,6 @@
 """The phasor step: turn each phase towards the peak of its own sinusoid, whatever its size."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -24,16 +24,20 @@ class Sinusoids(NamedTuple):
         return Sinusoids(-q.imag.sum(axis=-3), np.abs((q * turn_rates).sum(axis=-3)))
 
     @staticmethod
-    def at(point: Point, balance: Array | float = 0.0) -> "Sinusoids":
+    def at(point: Point, balance: Array | float = 0.0, by_merit: float = 0.0) -> "Sinusoids":
         """A balance of 0 gives the rate's own; 1 gives the bands equal say.
 
         Left alone, the strongest band shapes the phases before a weak one has earned much power.
+        `by_merit` lifts a band the less, the less of the rate it carries.
         """
         q = point.band_phasors
         if np.any(balance) and q.shape[-3] > 1:
             strength = np.sqrt(squared(q).mean(axis=(-2, -1), keepdims=True))
             strongest = np.maximum(strength.max(axis=-3, keepdims=True), np.finfo(float).tiny)
-            q = q * (strength / strongest + _FAINTEST) ** -np.expand_dims(balance, -1)
+            rates = point.band_rates[..., None, None]
+            merit = rates / np.maximum(rates.max(axis=-3, keepdims=True), np.finfo(float).tiny)
+            say = merit**by_merit / (strength / strongest + _FAINTEST)
+            q = q * say ** np.expand_dims(balance, -1)
         return Sinusoids.of(q, point.turn_rates)
 
     def damped_bend(self, damping: Array | float) -> Array:
@@ -45,11 +49,13 @@ class Sinusoids(NamedTuple):
         return np.arctan2(self.slope, self.damped_bend(damping))
 
 
-def phasor_step(
-    state: State, weights: Mapping[str, Array | float], sinusoids_at: Callable[[Array], Sinusoids]
-) -> State:
-    """MBDU's look-ahead and momentum, with the turn towards the peak in place of the gradient."""
-    ahead = state.phases + weights["look_ahead"] * state.velocity
-    turn = sinusoids_at(ahead).towards_peak(weights["damping"])
-    velocity = weights["momentum"] * state.velocity + weights["gain"] * turn
-    return State(wrap(ahead + velocity), velocity)
+def looked_ahead(state: State, weights: Mapping[str, Array | float]) -> Array:
+    return state.phases + weights["look_ahead"] * state.velocity
+
+
+def turned(state: State, weights: Mapping[str, Array | float], ahead: Sinusoids) -> State:
+    """MBDU's step from the look-ahead, with the turn towards the peak in place of the gradient."""
+    velocity = weights["momentum"] * state.velocity + weights["gain"] * ahead.towards_peak(
+        weights["damping"]
+    )
+    return State(wrap(looked_ahead(state, weights) + velocity), velocity)

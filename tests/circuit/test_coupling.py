@@ -34,7 +34,7 @@ def test_reference_impedances(reference):
 @given(systems())
 def test_gaps_are_reciprocal_and_passive(system):
     band = system.bands[0]
-    network = network_of(system, band, band.frequencies[:1])
+    network = network_of(system, [(band, band.frequencies[:1])])
     for s in network.gap[0], network.outer_reflection[0]:
         np.testing.assert_allclose(s, s.T, atol=1e-10)
         assert np.linalg.norm(s, 2) <= 1 + 1e-10

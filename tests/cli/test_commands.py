@@ -50,7 +50,9 @@ def test_the_papers_sweeps_end_to_end():
     for name, points in ("T_vs_rate", 10), ("I_vs_rate", 5), ("subcarriers_vs_rate", 6):
         assert stored(f"results/{name}.h5").shape == (5, points, 6)
         assert Path(f"results/{name}.pdf").exists()
-    assert len(list(Path("results/models").iterdir())) == 4 * (10 + 4)
+    assert (
+        len(list(Path("results/models").iterdir())) == 4 * (10 + 4) + 2
+    )  # here the two gradients differ
     np.testing.assert_array_equal(
         stored("results/T_vs_rate.h5")[:, 5], stored("results/I_vs_rate.h5")[:, 0]
     )
@@ -198,7 +200,9 @@ def test_list_and_init():
     assert all(name in out for name in [*METHODS, "tiny", "T_vs_rate"])
     assert "exists already" in refuse("init")
     succeed("init", "new.yaml")
-    assert Path("new.yaml").read_bytes() == (ROOT / "experiments.yaml").read_bytes()
+    settings, _, sweeps = Path("new.yaml").read_text("utf-8").partition("\n# Run these")
+    assert (ROOT / "experiments.yaml").read_text("utf-8").startswith(settings)
+    assert len(sweeps.splitlines()) < 10
 
 
 @pytest.mark.parametrize(

@@ -132,7 +132,7 @@ SWEEP = "sweeps:\n  mine:\n    vary: %s\n    values: %s\n    methods: %s\n"
         (SWEEP % ("system.pitch", "[0,2, 0,3]", "gd"), 4, ["values", "comma"]),
         ("system:\n  power: .nan", 2, ["system.power", "not a finite number"]),
         ("system:\n  power: 1e999", 2, ["system.power", "out of range"]),
-        ("system:\n  layers: 0", 2, ["system.layers", "from 1 to 256"]),
+        ("system:\n  layers: -1", 2, ["system.layers", "from 0 to 256"]),
         ("system:\n  layers: 2.5", 2, ["system.layers", "whole"]),
         ("system:\n  layers: yes", 2, ["system.layers", "not a finite number"]),
         ("system:\n  layers:", 2, ["system.layers", "no value"]),
@@ -158,7 +158,7 @@ SWEEP = "sweeps:\n  mine:\n    vary: %s\n    values: %s\n    methods: %s\n"
         ('sweeps:\n  T_vs_rate: {title: "a\\0"}', 2, ["control character"]),
         ("seed: 1\n---\nseed: 2", 2, ["single document"]),
         (SWEEP % ("system.layer", "[1]", "[gd]"), 3, ["system.layer", "'layers'"]),
-        (SWEEP % ("system.layers", "[1, 0]", "[gd]"), 4, ["system.layers", "out of range"]),
+        (SWEEP % ("system.layers", "[1, -1]", "[gd]"), 4, ["system.layers", "out of range"]),
         (SWEEP % ("system.layers", "[1, 1.0]", "[gd]"), 4, ["repeated"]),
         (SWEEP % ("system.layers", "[1]", "[mbud]"), 5, ["methods", "'mbdu'"]),
         (SWEEP % ("system.layers", "[1]", "[gd, GD]"), 5, ["methods", "repeated"]),
@@ -224,6 +224,7 @@ def test_the_default_sweeps_are_the_users_own_or_else_the_papers():
         "T_vs_rate",
         "I_vs_rate",
         "subcarriers_vs_rate",
+        "subcarriers_normalised",
     ]
     assert [s.name for s in loaded(SWEEP % ("seed", "[1]", "gd")).select([])] == ["mine"]
 

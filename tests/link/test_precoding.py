@@ -100,7 +100,7 @@ def test_no_round_of_wmmse_lowers_the_rate(channel):
     link = DownlinkRate(channel, precoders / np.linalg.norm(precoders), WIDTHS)
     first = link.rates.sum()
     for _ in range(30):
-        before, precoders = link.rates.sum(), wmmse_round(channel, WIDTHS, link)
+        before, precoders = link.rates.sum(), wmmse_round(channel, link)
         link = DownlinkRate(channel, precoders, WIDTHS)
         assert np.linalg.norm(precoders) == pytest.approx(1)
         assert link.rates.sum() >= before * (1 - 1e-12)
@@ -111,7 +111,7 @@ def test_wmmse_finds_the_known_optimum_of_one_user():
     channel = 3 * np.random.default_rng(0).standard_normal((4, 1, 6)).view(complex)
     link = DownlinkRate(channel, np.full((4, 3, 1), 12**-0.5, complex), WIDTHS)
     for _ in range(500):
-        precoders = wmmse_round(channel, WIDTHS, link)
+        precoders = wmmse_round(channel, link)
         link = DownlinkRate(channel, precoders, WIDTHS)
     best = water_fill(np.sum(np.abs(channel) ** 2, axis=-1), WIDTHS)
     np.testing.assert_allclose(np.sum(np.abs(precoders) ** 2, axis=1), best, atol=1e-6)
@@ -126,7 +126,7 @@ def test_wmmse_is_never_behind_water_filling(channel):
 
 @pytest.mark.parametrize("name", LINKS, ids=str)
 def test_a_channel_does_not_depend_on_its_batch(name):
-    batch = 10 * np.random.default_rng(0).standard_normal((5, 4, 3, 4)).view(complex)
+    batch = 10 * np.random.default_rng(0).standard_normal((5, 4, 3, 6)).view(complex)
     together = LINKS[name].allocate(batch, WIDTHS)
     for channel, held in zip(batch, together, strict=True):
         assert error(LINKS[name].allocate(channel, WIDTHS), held) < 1e-8

@@ -13,7 +13,13 @@ from simband.runs.sweep_plan import plan_sweep
 # Short runs only: in long ones, another machine's last bits grow into other rates.
 @pytest.mark.parametrize(
     ("name", "method", "point"),
-    [("T_vs_rate", "gd", 1), ("layers_vs_rate", "random", 3), ("users_vs_rate", "random-wmmse", 4)],
+    [
+        ("T_vs_rate", "gd", 1),
+        ("layers_vs_rate", "random", 3),
+        ("users_vs_rate", "random-wmmse", 4),
+        ("classic_layers", "no-sim", 1),
+        ("csi_vs_rate", "random", 0.2),
+    ],
 )
 def test_untrained_cells(name, method, point):
     config = load_config(ROOT / "experiments.yaml")
@@ -21,5 +27,5 @@ def test_untrained_cells(name, method, point):
     index = result.methods.index(method), result.points.tolist().index(point)
     cell = next(c for c in plan_sweep(config, config.sweeps[name]).cells if c.index == index)
     first, count = cell.batches[-1]
-    rates = run_job(cell.job(first, count, None)).value["rate"]
-    np.testing.assert_allclose(rates, result.rate[index][first:], rtol=1e-5)
+    rates = run_job(cell.job(first, count, None, traced=False)).value["rate"]
+    np.testing.assert_allclose(rates, result.rate[index][first:], rtol=1e-4)

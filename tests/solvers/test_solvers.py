@@ -149,7 +149,10 @@ def test_the_phasor_step_does_not_depend_on_the_unit_of_the_rate():
     # A hundred times the width and the power: the same SNR, and a hundred times the rate.
     narrow = replace(TINY, bands=[Band(3.5e9, 1e4, 1), Band(17.5e9, 4e4, 1)])
     wide = replace(TINY, bands=[Band(3.5e9, 1e6, 1), Band(17.5e9, 4e6, 1)], power=1000)
-    solver, channels = make_solver("phasor", outer=1, start="random"), draw_channels(narrow, 2)
+    solver, channels = (
+        make_solver("phasor", outer=1, start="random", tolerance=0),
+        draw_channels(narrow, 2),
+    )
     assert angle_between(*(solve(s, solver, channels).phases for s in (narrow, wide))) < 1e-8
 
 

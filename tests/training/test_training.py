@@ -1,3 +1,4 @@
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -5,6 +6,7 @@ import pytest
 from support import THREE_BANDS, TINY, error
 
 from simband import Objective, RunError, Training, draw_channels, make_solver, solve, train
+from simband.link.receivers import known_receivers
 from simband.training import backprop
 from simband.training.adam import Adam
 from simband.training.backprop import Backpropagation, backpropagate
@@ -14,6 +16,7 @@ from simband.training.schedule_search import ScheduleSearch
 SYSTEM = replace(TINY, bands=THREE_BANDS, insertion_loss_db=0.3)
 CHANNELS = draw_channels(SYSTEM, 2)
 STARTS = CHANNELS.random_phases(SYSTEM)
+RECEIVERS = known_receivers(SYSTEM, CHANNELS)
 
 
 class Replaying(Objective):
@@ -35,28 +38,47 @@ class Replaying(Objective):
         return self.at(phases)
 
 
-@pytest.mark.parametrize("precoding", ["water-filling", "wmmse"])
-@pytest.mark.parametrize("mode", ["full", "blockwise"])
-@pytest.mark.parametrize("scale", ["linear", "log"])
-@pytest.mark.parametrize("method", ["du", "mbdu", "mbdu-steps", "mbdu-momentum"])
-def test_training_gradient_against_finite_differences(method, scale, mode, precoding, monkeypatch):
-    solver = make_solver(method, stages=3, outer=2, precoding=precoding)
-    small = {
-        name: v / 20 if "step" in name else v for name, v in solver.parameters_for(SYSTEM).items()
-    }
-    learner = Backpropagation(
-        replace(solver, parameters=small), SYSTEM, Training(backprop=mode, step_scale=scale)
+LINKS = [
+    {"precoding": "wmmse"},
+    {"precoding": "zero-forcing"},
+    {"precoding": "none", "gradient": "normalised"},
+    {"precoding": "none", "goal": "max-min"},
+]
+
+
+@pytest.mark.parametrize(
+    ("method", "scale", "mode", "settings"),
+    [
+        *itertools.product(
+            ["du", "mbdu", "mbdu-steps", "mbdu-momentum"],
+            ["linear", "log"],
+            ["full", "blockwise"],
+            [{}],
+        ),
+        *itertools.product(["du", "mbdu"], ["log"], ["full", "blockwise"], LINKS),
+    ],
+    ids=str,
+)
+def test_training_gradient_against_finite_differences(method, scale, mode, settings, monkeypatch):
+    solver = make_solver(method, stages=3, outer=2, step=0.005, **settings)
+    training, samples = Training(backprop=mode, step_scale=scale), np.arange(len(STARTS))
+    objective = Replaying(
+        SYSTEM, CHANNELS, precoding=solver.precoding, goal=solver.goal, tolerance=0
     )
-    objective = Replaying(SYSTEM, CHANNELS.fading, precoding=precoding, tolerance=0)
-    monkeypatch.setattr(backprop, "Objective", lambda *_, **__: objective.rewind())
-    values = learner.initial_values()
+    objective.open = objective.allocate
+    monkeypatch.setattr(backprop, "objective_for", lambda *_: objective.rewind())
+
+    def learner():
+        return Backpropagation(solver, SYSTEM, training, RECEIVERS, STARTS)
+
+    values = learner().initial_values()
     values = values * np.random.default_rng(0).uniform(0.9, 1.1, values.shape)
 
     def rates(changed, block):
-        learner.gradients(changed, SYSTEM, CHANNELS.fading, STARTS)
+        learner().gradients(changed, samples)
         return objective.rates[block + 1 if mode == "blockwise" else -1]
 
-    _, gradient = learner.gradients(values, SYSTEM, CHANNELS.fading, STARTS)
+    _, gradient = learner().gradients(values, samples)
     numeric = np.zeros_like(gradient)
     for block, index in np.ndindex(values.shape):
         step = np.zeros_like(values)
@@ -65,6 +87,15 @@ def test_training_gradient_against_finite_differences(method, scale, mode, preco
             rates(values + step, block) - rates(values - step, block)
         ) / 2e-7
     assert error(gradient, numeric) < 1e-5
+
+
+def test_a_remembered_first_point_changes_no_gradient():
+    learner = Backpropagation(
+        make_solver("mbdu", stages=3, outer=2), SYSTEM, Training(), RECEIVERS, STARTS
+    )
+    values, samples = learner.initial_values(), np.arange(len(STARTS))
+    first, again = (learner.gradients(values, order)[1] for order in (samples, samples[::-1]))
+    np.testing.assert_allclose(again[::-1], first, rtol=1e-3, atol=1e-4 * np.abs(first).max())
 
 
 def test_recomputing_the_factors_changes_no_bit(monkeypatch):
@@ -78,14 +109,14 @@ def test_recomputing_the_factors_changes_no_bit(monkeypatch):
 
 def test_the_schedule_search_estimates_the_true_slope(monkeypatch):
     monkeypatch.setattr("simband.training.schedule_search._SPREAD", 1e-6)
-    solver = make_solver("phasor", stages=2, outer=2)
-    search = ScheduleSearch(solver, np.random.default_rng(5))
+    solver = make_solver("phasor", stages=2, outer=2, tolerance=0)
+    search = ScheduleSearch(solver, SYSTEM, np.random.default_rng(5), RECEIVERS, STARTS)
     values = search.initial_values()
-    _, gradient = search.gradients(values, SYSTEM, CHANNELS.fading[:1], STARTS[:1])
+    _, gradient = search.gradients(values, np.arange(1))
     change = np.random.default_rng(5).standard_normal(values.shape)
 
     def rate(knots):
-        objective = Objective(SYSTEM, CHANNELS.fading[:1], tolerance=5e-3)
+        objective = Objective(SYSTEM, CHANNELS.fading[:1], tolerance=0)
         phases = replace(solver, parameters=search.parameters(knots)).run(objective, STARTS[:1])
         return objective.allocate(phases).rate[0]
 
@@ -163,9 +194,11 @@ def test_gradients_that_are_not_finite_are_counted_and_left_out(monkeypatch):
     expected = train(TINY, solver, recipe, channels=channels.part(0, 1))
     honest = Backpropagation.gradients
 
-    def poisoned(self, values, system, fading, starts):
-        rates, gradients = honest(self, values, system, fading, starts)
-        gradients[np.all(fading == channels.fading[1], axis=(1, 2, 3)), 0, 0] = np.inf
+    def poisoned(self, values, samples):
+        rates, gradients = honest(self, values, samples)
+        gradients[
+            np.all(self._starts[samples] == channels.random_phases(TINY)[1], axis=(1, 2)), 0, 0
+        ] = np.inf
         return rates, gradients
 
     monkeypatch.setattr(Backpropagation, "gradients", poisoned)

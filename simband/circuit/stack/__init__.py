@@ -19,6 +19,7 @@ from simband.circuit.stack.layered import LayeredStack
 from simband.circuit.stack.two_layer import TwoLayerStack
 
 _BOUNCED_UP_TO = 256  # atoms; beyond, the proof that bouncing converges costs more than it saves
+_PROBED_TO = 1e-3
 _FEWEST_TRIPS, _MOST_TRIPS = 4, 100
 
 
@@ -48,7 +49,10 @@ def fastest_stack(network: Reflecting, layers: int, samples: int, tolerance: flo
     trips = min(_affordable_trips(layers, atoms, antennas, samples), _MOST_TRIPS)
     if trips >= _FEWEST_TRIPS:
         phases = np.random.default_rng(0).uniform(0, 2 * np.pi, (1, 1, layers, atoms))
-        probe = IteratedStack(network[:1], np.exp(1j * phases), tolerance, trips)
+        # Trips grow with the digits that are wanted, so the first few digits tell enough.
+        rough = max(tolerance, _PROBED_TO)
+        allowed = max(1, round(trips * np.log(rough) / np.log(tolerance)))
+        probe = IteratedStack(network[:1], np.exp(1j * phases), rough, allowed)
         if probe.iterate(feed_sources(network[:1], 2 * layers, 1)) is not None:
             return partial(IteratedStack, most_trips=2 * trips)
     if layers == 2 and network.outer_inverse is not None:
@@ -63,5 +67,5 @@ def _affordable_trips(layers: int, atoms: int, antennas: int, samples: int) -> i
     """
     rows = samples * antennas
     factorising = samples * (0.75 * atoms**3 + 120 * atoms**2) * (1 if layers > 2 else 0.4)
-    trip = 0.75 * atoms**2 * (rows + 4) + 30 * rows * atoms + 20_000 + 120_000 / layers
+    trip = 0.45 * atoms**2 * (rows + 4) + 20 * rows * atoms + 20_000 + 120_000 / layers
     return int(factorising / (2 * trip))

@@ -6,16 +6,21 @@ import numpy as np
 
 from simband.circuit.arrays import Array, adjoint, squared
 
-_TINY = 1e-150
+_TINY = 1e-30  # single precision holds it, and its reciprocal
 
 
 def fixed_point(
     operator: Callable[[Array], Array], source: Array, tolerance: float, most_steps: int
 ) -> Array | None:
-    """x = source + operator(x) for rows [problem, n], or None if `most_steps` are too few."""
+    """x = source + operator(x) for rows [problem, n], or None if `most_steps` are too few.
+
+    The relative residuals have an rms of at most `tolerance`.
+    """
     problems = len(source)
     size = np.linalg.norm(source, axis=1, keepdims=True)
-    basis = np.empty((most_steps + 1, *source.shape), complex)  # only what is reached is touched
+    basis = np.empty(
+        (most_steps + 1, *source.shape), source.dtype
+    )  # only what is reached is touched
     basis[0] = source / np.maximum(size, _TINY)
     hessenberg = np.zeros((problems, most_steps + 1, most_steps), complex)
     # The unit row that the Hessenberg matrix maps to 0. Its first entry is the residual.
@@ -25,7 +30,8 @@ def fixed_point(
         known, image = basis[:step].swapaxes(0, 1), operator(basis[step - 1])
         shares = (known @ image.conj()[..., None]).conj()[..., 0]
         image -= (shares[:, None] @ known)[:, 0]
-        rest = np.sqrt(np.einsum("ij,ij->i", image.view(float), image.view(float)))
+        parts = image.view(image.real.dtype)
+        rest = np.sqrt(np.einsum("ij,ij->i", parts, parts))
         np.multiply(image, 1 / np.maximum(rest, _TINY)[:, None], out=basis[step])
         column = hessenberg[:, : step + 1, step - 1]
         column[:, :step], column[:, step] = -shares, -rest
@@ -34,8 +40,8 @@ def fixed_point(
         null *= rest[:, None]
         null[:, step] = latest
         null /= np.sqrt(squared(null).sum(axis=1, keepdims=True) + _TINY**2)
-        if np.abs(null[:, 0]).max() <= tolerance:
+        if squared(null[:, 0]).mean() <= tolerance**2:
             q, r = np.linalg.qr(hessenberg[:, : step + 1, :step])
             weights = np.linalg.solve(r, adjoint(q[:, :1]))
-            return size * (weights.swapaxes(1, 2) @ known)[:, 0]
+            return size * (weights.swapaxes(1, 2).astype(source.dtype) @ known)[:, 0]
     return None

@@ -2,22 +2,31 @@
 
 import numpy as np
 
-from simband.circuit.arrays import Array
+from simband.circuit.arrays import Array, squared
 from simband.circuit.network import Reflecting
 from simband.circuit.stack.gmres import fixed_point
 from simband.circuit.stack.layered import LayeredStack
 from simband.circuit.stack.trips import Trips
 
+_SINGLE_REACH = 1e-6  # the least error that one run in single precision aims for
+_SINGLE_RANGE = 1e-20  # of the waves' sizes from layer to layer, beyond which it would underflow
+_MOST_RUNS = 4
+
 
 class IteratedStack:
-    """Falls back on the factorisation if `most_trips` do not reach the tolerance."""
+    """Falls back on the factorisation if `most_trips` do not reach the tolerance.
+
+    The trips are taken in single precision. What they leave over is measured in double precision,
+    and solved for again until it is small enough.
+    """
 
     def __init__(
         self, network: Reflecting, transmission: Array, tolerance: float, most_trips: int
     ) -> None:
         self._problem = network, transmission, tolerance
-        self._trips = Trips(network, transmission)
-        self._tolerance, self._most_trips = tolerance, most_trips
+        self._exact = Trips(network, transmission)
+        self._quick = Trips(network.in_single_precision, transmission.astype(np.complex64))
+        self._tolerance, self._most_trips = max(tolerance, 1e-13), most_trips
         self._factorised: LayeredStack | None = None
 
     def solve(self, sources: Array) -> Array:
@@ -28,31 +37,46 @@ class IteratedStack:
         return self._factorised.solve(sources)
 
     def iterate(self, sources: Array) -> Array | None:
-        trips, ahead, behind = self._trips, sources[::2], sources[::-2]
-        direct = (
-            trips.forth(trips.back(np.zeros_like(ahead), behind), ahead)
-            if behind.any()
-            else trips.first(ahead)
-        )
+        trips, ahead, behind = self._exact, sources[::2], sources[::-2]
+        direct = trips.forth(trips.last(behind), ahead) if behind.any() else trips.first(ahead)
         # Each gap loses much, so layers are weighed alike, or the last would get no accuracy.
         sizes = np.linalg.norm(direct, axis=-1, keepdims=True)
         sizes = np.maximum(sizes, 1e-100 * sizes.max(axis=0) + 1e-200)
-        by_column = (*direct.shape[1:4], len(direct), -1)
+        forward, rest, error = np.zeros_like(direct), direct, 1.0
+        for _ in range(_MOST_RUNS):
+            added = self._rung(rest / (error * sizes), sizes, self._tolerance / error)
+            if added is None:
+                return None
+            forward += added * (error * sizes)
+            backward = trips.back(forward, behind)
+            rest = trips.forth(backward, ahead) - forward
+            error = float(np.sqrt(squared(rest / sizes).sum(axis=-1).mean(axis=(0, 3)).max()))
+            if error <= 2 * self._tolerance:  # a run ends near its aim, on either side of it
+                waves = np.empty_like(sources)
+                waves[1::2], waves[-2::-2] = forward, backward
+                return waves
+        return None
 
-        def as_rows(waves: Array) -> Array:
-            rows = np.multiply(np.moveaxis(waves, 0, 3), 1 / np.moveaxis(sizes, 0, 3), order="C")
-            return rows.reshape(direct[0, ..., 0].size, -1)
+    def _rung(self, start: Array, sizes: Array, tolerance: float) -> Array | None:
+        """`start` with all its later round trips, both in units of `sizes`."""
+        relative, trips, precision = sizes / sizes.max(axis=0), self._exact, "complex128"
+        if relative.min() > _SINGLE_RANGE:
+            relative, trips, precision = (
+                relative.astype(np.float32),
+                self._quick,
+                "complex64",
+            )
+        by_column, undone = (*start.shape[1:4], len(start), -1), 1 / np.moveaxis(relative, 0, 3)
 
         def as_waves(rows: Array) -> Array:
-            return np.multiply(np.moveaxis(rows.reshape(by_column), 3, 0), sizes, order="C")
+            return np.moveaxis(rows.reshape(by_column), 3, 0)
 
         def round_trip(rows: Array) -> Array:
-            return as_rows(trips.forth(trips.back(as_waves(rows))))
+            returned = trips.forth(trips.back(np.multiply(as_waves(rows), relative, order="C")))
+            return np.multiply(np.moveaxis(returned, 0, 3), undone, order="C").reshape(rows.shape)
 
-        found = fixed_point(round_trip, as_rows(direct), self._tolerance, self._most_trips)
-        if found is None:
-            return None
-        waves = np.empty_like(sources)
-        waves[1::2] = forward = as_waves(found)
-        waves[-2::-2] = trips.back(forward, behind)
-        return waves
+        rows = (
+            np.moveaxis(start, 0, 3).astype(precision, order="C").reshape(start[0, ..., 0].size, -1)
+        )
+        found = fixed_point(round_trip, rows, max(tolerance, _SINGLE_REACH), self._most_trips)
+        return None if found is None else as_waves(found)

@@ -20,7 +20,7 @@ def one_pass(network: Network, transmission: Array, injected: Array, backwards: 
     """
     cross = times if backwards else onward
     transmission = transmission[::-1] if backwards else transmission
-    leaving = np.empty((len(transmission), *injected.shape[1:]), complex)
+    leaving = np.empty((len(transmission), *injected.shape[1:]), injected.dtype)
     np.multiply(transmission[0], injected[0], out=leaving[0])
     for layer in range(1, len(leaving)):
         arriving = cross(leaving[layer - 1], network.crossing)
@@ -39,16 +39,18 @@ class Trips:
     def first(self, injected: Array) -> Array:
         return one_pass(self._network, self._transmission, injected, backwards=False)
 
+    def last(self, injected: Array) -> Array:
+        return one_pass(self._network, self._transmission, injected, backwards=True)
+
     def back(self, forward: Array, injected: Array | None = None) -> Array:
-        arriving = self._reflect(forward, self._network.output_reflection, injected)
-        return one_pass(self._network, self._transmission, arriving, backwards=True)
+        return self.last(self._reflect(forward, self._network.output_reflection, injected))
 
     def forth(self, backward: Array, injected: Array | None = None) -> Array:
         return self.first(self._reflect(backward, self._network.input_reflection, injected))
 
     def _reflect(self, leaving: Array, inner_reflection: Array, injected: Array | None) -> Array:
         rows = leaving.reshape(*leaving.shape[:2], -1, leaving.shape[-1])
-        reflected = np.empty(rows.shape, complex)
+        reflected = np.empty(rows.shape, rows.dtype)
         np.matmul(rows[:-1], inner_reflection, out=reflected[:-1])
         np.matmul(rows[-1], self._network.outer_reflection, out=reflected[-1])
         arriving = reflected.reshape(leaving.shape)[::-1]

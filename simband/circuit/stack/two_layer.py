@@ -21,14 +21,16 @@ class TwoLayerStack:
         _, samples, _, atoms = transmission.shape
         undone, outer_inverse, gap = 1 / transmission, network.outer_inverse, network.gap
         if tolerance > _SINGLE_ROUNDING * network.outer_inverse_size * np.abs(undone).max() ** 2:
-            undone, (outer_inverse, gap) = undone.astype(np.complex64), network.in_single_precision
+            undone, (outer_inverse, gap) = (
+                undone.astype(np.complex64),
+                network.two_layers_in_single_precision,
+            )
         self._undone, self._outer_inverse = undone[:, :, None], outer_inverse
         # The matrix is negated, so that the gap is a plain copy.
         matrices = gap[:, None].repeat(samples, axis=1)
-        own_faces = np.einsum(
-            "nslalb->nslab", matrices.reshape(len(gap), samples, 2, atoms, 2, atoms)
-        )
-        own_faces -= outer_inverse[:, None, None] * (undone[..., None] * undone[..., None, :])
+        for layer, face in enumerate((slice(atoms), slice(atoms, None))):
+            both_ways = undone[..., layer, :, None] * undone[..., layer, None, :]
+            matrices[..., face, face] -= outer_inverse[:, None] * both_ways
         self._negated = RowSolver(matrices)
 
     def solve(self, sources: Array) -> Array:

@@ -1,0 +1,92 @@
+"""What a budget buys."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import TINY
+
+from simband import (
+    Band,
+    Channels,
+    Objective,
+    System,
+    Training,
+    draw_channels,
+    make_solver,
+    solve,
+    train,
+)
+from simband.solvers.normalising import gradient_scale
+from simband.solvers.solve import solve_recording
+
+SMALL = System(rows=4, columns=4)
+
+
+def mean_rate(system, channels, method="phasor", **settings):
+    return solve(system, make_solver(method, **{"outer": 1, **settings}), channels).rate.mean()
+
+
+def test_more_budget_never_gives_less():
+    channels = draw_channels(SMALL, 20)
+    rates = np.array([mean_rate(SMALL, channels, stages=n) for n in (1, 2, 4, 6, 12, 30, 60, 200)])
+    assert np.all(rates[1:] >= rates[:-1] * (1 - 1e-3))
+
+
+def test_a_long_run_ends_near_a_stationary_point():
+    channels = draw_channels(SMALL, 4)
+    slopes = []
+    for stages in 20, 90:
+        phases = solve(
+            SMALL, make_solver("phasor", stages=stages, outer=1, tolerance=0), channels
+        ).phases
+        slopes.append(np.median(np.abs(Objective(SMALL, channels).at(phases).gradient())))
+    assert slopes[1] < slopes[0] / 5
+
+
+def test_a_band_that_gets_no_power_does_no_harm():
+    both = replace(SMALL, power=0.1)
+    channels, low = draw_channels(both, 10), replace(both, bands=both.bands[:1])
+    alone = mean_rate(low, Channels(channels.fading[:, :4]), stages=6)
+    assert mean_rate(both, channels, stages=6) == pytest.approx(alone, rel=2e-3)
+
+
+@pytest.mark.parametrize("stages", [6, 30])
+def test_wmmse_does_not_end_behind_water_filling(stages):
+    system = replace(SMALL, users=4, antennas=4)
+    channels = draw_channels(system, 10)
+    filled, weighted = (
+        mean_rate(system, channels, stages=stages, precoding=name)
+        for name in ("water-filling", "wmmse")
+    )
+    assert weighted >= filled * (1 - 1e-3)
+
+
+def test_the_normalised_gradient_is_the_raw_one_on_the_papers_system():
+    assert gradient_scale(System(), make_solver("gd", gradient="normalised")) == 1
+
+
+@pytest.mark.parametrize("method", ["gd", "mbdu"])
+def test_normalised_steps_and_their_training_do_not_depend_on_the_unit_of_the_rate(method):
+    narrow = replace(TINY, bands=[Band(3.5e9, 1e4, 1)])
+    wide = replace(TINY, bands=[Band(3.5e9, 64e4, 1)], power=640)
+    solver, phases = make_solver(method, stages=3, outer=1, gradient="normalised", tolerance=0), []
+    for system in narrow, wide:
+        model = train(system, solver, Training(epochs=2, channels=2))
+        phases.append(solve(system, model.solver, draw_channels(system, 2)).phases)
+    np.testing.assert_allclose(*phases, atol=1e-6)
+
+
+@pytest.mark.parametrize("method", ["gd", "lbfgs", "phasor", "gd-halving", "random"])
+def test_a_history_runs_from_the_start_to_the_reported_rate(method):
+    channels, histories = draw_channels(TINY, 3), []
+    solver = make_solver(method, stages=3, outer=2, start="random", tolerance=0)
+    solution = solve_recording(TINY, solver, channels, histories)
+    np.testing.assert_array_equal(solution.rate, solve(TINY, solver, channels).rate)
+    np.testing.assert_allclose(
+        [each[0] for each in histories],
+        solve(TINY, make_solver("random"), channels).rate,
+        rtol=1e-5,
+    )
+    assert [len(each) - 1 for each in histories] == solution.evaluations.tolist()
+    assert [each[-1] for each in histories] == solution.rate.tolist()

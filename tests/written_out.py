@@ -1,0 +1,133 @@
+"""Every scenario by its formula, with no wave form, no nodes and no structure."""
+
+import numpy as np
+
+from simband.circuit.cells.table import CellTable
+from simband.circuit.coupling import mutual_impedance, self_impedance
+
+C = 299_792_458
+TABLE_FREQUENCIES = np.geomspace(1.5e9, 20e9, 200)
+
+
+def varactor(states, frequencies):
+    """[state, frequency]: 300° in uneven steps, with a loss that varies, and wraps in frequency."""
+    bias = np.asarray(states)[:, None] / 7
+    return np.exp(
+        -0.03 - 0.1 * bias - 1j * (5.2 * bias**1.5 + frequencies / 1e9 * (1 + 0.1 * bias))
+    )
+
+
+TABLE = CellTable(TABLE_FREQUENCIES, varactor(range(8), TABLE_FREQUENCIES))
+
+
+def places(system, rows, columns, pitch, z=0.0):
+    grid = [
+        (c - (columns - 1) / 2, r - (rows - 1) / 2) for r in range(rows) for c in range(columns)
+    ]
+    return np.array([(x * pitch, y * pitch, z) for x, y in grid]) * system.wavelength
+
+
+def antennas(system):
+    rows = system.antenna_rows
+    return places(system, rows, system.antennas // rows, system.antenna_pitch)
+
+
+def layer(system, index):
+    gap = system.layer_gap or system.depth / system.layers
+    z = system.depth - (system.layers - 1 - index) * gap
+    return places(system, system.rows, system.columns, system.pitch, z)
+
+
+def impedance(system, k, targets, sources, radii):
+    own = [50 * self_impedance(k, radius * system.wavelength) for radius in radii]
+    scale = np.sqrt(own[0].real * own[1].real)
+    return np.array(
+        [
+            [scale * mutual_impedance(k, t - s) if (t != s).any() else own[0] for s in sources]
+            for t in targets
+        ]
+    )
+
+
+def passed(system, frequency, phases, states):
+    loss = 10 ** (-system.insertion_loss_db / 20)
+    if states is not None:
+        return loss * varactor(states.ravel(), np.array([frequency])).reshape(phases.shape)
+    if system.cell == "delay-line":
+        return loss * np.exp(-1j * (-phases % (2 * np.pi)) * frequency / system.design_frequency)
+    return loss * np.exp(1j * phases)
+
+
+def cascade(system, k, t):
+    """The last face, the waves that leave it, and what turns fading and a channel into rows."""
+    face, wave = antennas(system), np.eye(system.antennas)
+    for index in range(system.layers):
+        offset = (following := layer(system, index))[:, None] - face
+        r, area = np.linalg.norm(offset, axis=-1), (system.pitch * system.wavelength) ** 2
+        step = area * offset[..., 2] / r**2 * (1 / r + 1j * k) / (2 * np.pi) * np.exp(-1j * k * r)
+        face, wave = following, t[index, :, None] * step @ wave
+    correlation = np.sinc(k * np.linalg.norm(face[:, None] - face, axis=-1) / np.pi)
+    return face, wave, root(correlation) / 2, 1.0
+
+
+def circuit(system, k, t):
+    face, radius, currents = antennas(system), system.antenna_radius, np.eye(system.antennas)
+    if system.layers:
+        radius, m, faces = system.pitch / 2, system.atoms, range(2 * system.layers)
+        z = np.zeros((len(faces), m, len(faces), m), complex)
+        for a in faces:
+            for b in faces:
+                if (a + 1) // 2 == (b + 1) // 2:  # the same face, or the two of one gap
+                    z[a, :, b] += impedance(
+                        system, k, layer(system, a // 2), layer(system, b // 2), [radius] * 2
+                    )
+                if a // 2 == b // 2:  # through the atoms
+                    own = t[a // 2]
+                    z[a, :, b] += 50 * np.diag((1 + own**2 if a == b else 2 * own) / (1 - own**2))
+        feed = impedance(system, k, layer(system, 0), face, [radius, system.antenna_radius])
+        currents = np.linalg.inv(z.reshape(len(faces) * m, -1))[-m:, :m] @ feed
+        face = layer(system, system.layers - 1)
+    z_face = impedance(system, k, face, face, [radius] * 2).real
+    return face, currents / 100, np.sqrt(50) * root(z_face), 2 * np.sqrt(50 * z_face[0, 0])
+
+
+def root(matrix):
+    values, vectors = np.linalg.eigh(matrix)
+    return vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
+
+
+def rays(system, k, face):
+    d = np.broadcast_to(system.distance, system.users)[:, None]
+    az, el = (
+        np.radians(np.broadcast_to(a, system.users)) for a in (system.azimuth, system.elevation)
+    )
+    users = d * np.stack([np.cos(el) * np.sin(az), np.sin(el), np.cos(el) * np.cos(az)], axis=1)
+    offset = users[:, None] - (face - face.mean(axis=0))
+    r = np.linalg.norm(offset, axis=-1)
+    pattern = 1 if system.model == "cascade" else np.sqrt(1.5 * (1 - (offset[..., 1] / r) ** 2))
+    return pattern * d / r * np.exp(-1j * k * r) / (2 * k * d ** (system.path_loss_exponent / 2))
+
+
+def channel(system, channels, sample, phases, states=None):
+    """H [subcarrier, user, antenna]."""
+    phases = phases - 1e-9 * (np.abs(np.sin(phases)) < 1e-9)  # the formula is infinite at 0 and π
+    matrices = []
+    for frequency, values in zip(system.frequencies, channels.values[sample], strict=True):
+        k, model = 2 * np.pi * frequency / C, cascade if system.model == "cascade" else circuit
+        face, wave, diffuse, direct = model(system, k, passed(system, frequency, phases, states))
+        d = np.reshape(system.distance, (-1, 1))
+        rows = values @ diffuse / (k * d ** (system.path_loss_exponent / 2))
+        if channels.channel is not None:
+            rows = direct * values
+        elif system.rician_factor_db is not None:
+            factor = 10 ** (system.rician_factor_db / 10)
+            rows = (np.sqrt(factor) * direct * rays(system, k, face) + rows) / np.sqrt(1 + factor)
+        matrices.append(rows @ wave)
+    return np.array(matrices)
+
+
+def user_rates(system, h, precoders):
+    received = np.abs(h @ precoders) ** 2
+    signal = np.einsum("nkk->nk", received)
+    others = (received * (1 - np.eye(system.users))).sum(axis=-1)
+    return system.widths @ np.log1p(signal / (others + system.noise[:, None])) / np.log(2) / 1e6
