@@ -73,7 +73,9 @@ class _Table:
     def frequencies(self) -> Array:
         numbers, unit = self.numbers("frequency"), self.columns["frequency"].unit
         for row in np.flatnonzero(~np.isfinite(numbers)):
-            self.refuse("frequency", "is empty; give it in every row", list(self.rows)[row])
+            self.refuse(
+                "frequency", "has no finite number; give one in every row", list(self.rows)[row]
+            )
         if unit not in _HERTZ and numbers.max() < _LEAST_BARE_HERTZ:
             self.refuse("frequency", "has no unit; write 'frequency (GHz)', or (MHz) or (Hz)")
         return numbers * _HERTZ.get(unit, 1.0)

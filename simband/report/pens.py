@@ -23,7 +23,7 @@ _BUILT_IN = {
     "random": ("#777777", "+", ":"),
 }
 _COLOURS = ("#882255", "#4477AA", "#DDAA33", "#117733", "#EE6677", "#AA4499", "#33BBEE", "#663333")
-_MARKERS = ("p", "P", "X", "d", "1", "2", "H", "3", "4")
+_MARKERS = ("p", "P", "X", "d", "8", "H", (4, 1, 0), (6, 1, 0), (3, 1, 0))  # the last are stars
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _IN_ORDER = ("#000000", "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#332288")
 
@@ -50,9 +50,9 @@ def colour_in_order(index: int) -> str:
     return _IN_ORDER[index % len(_IN_ORDER)]
 
 
-def _by_name(names: Sequence[str]) -> dict[str, tuple[str, str, Any]]:
+def _by_name(names: Sequence[str]) -> dict[str, tuple[str, Any, Any]]:
     """By a hash of the name. Only if two in one figure would be alike does the later one yield."""
-    pens: dict[str, tuple[str, str, Any]] = {}
+    pens: dict[str, tuple[str, Any, Any]] = {}
     for name in names:
         code = zlib.crc32(name.encode())
         colour = _first_free(_COLOURS, code, [pen[0] for pen in pens.values()])
@@ -61,6 +61,6 @@ def _by_name(names: Sequence[str]) -> dict[str, tuple[str, str, Any]]:
     return pens
 
 
-def _first_free(choices: Sequence[str], code: int, taken: Sequence[str]) -> str:
+def _first_free(choices: Sequence[Any], code: int, taken: Sequence[Any]) -> Any:
     in_turn = [choices[(code + offset) % len(choices)] for offset in range(len(choices))]
     return min(in_turn, key=taken.count)

@@ -69,7 +69,7 @@ def add_legend(figure: Figure, handles: list[Any], labels: list[str], look: Look
     size = FontProperties(size=matplotlib.rcParams["legend.fontsize"]).get_size_in_points()
     if look.legend in ("below", "above"):
         letters = 72 * figure.get_figwidth() / (0.45 * size)  # that fit across the figure
-        columns = max(1, min(len(labels), int(letters // (max(map(len, labels)) + 10))))
+        columns = max(1, min(len(labels), int(letters // (max(map(len, labels)) + 12))))
         side = "lower" if look.legend == "below" else "upper"
         legend = figure.legend(
             handles, blanks, loc=f"outside {side} center", ncols=columns, **options

@@ -15,6 +15,8 @@ from simband.report.statistics import (
 )
 from simband.report.style import Sheet, log_ticks, new_figure
 
+_MOST_NUMBERED = 3  # curves whose points get their values beside them
+
 
 def _sum_rate(result: SweepResult) -> str:
     return f"Sum rate ({result.rate_unit})"
@@ -101,11 +103,14 @@ def _draw_fairness(result: SweepResult, sheet: Sheet) -> None:
             chart.marks(row, worst[row], means[row], margins[row])
             if result.vary:
                 chart.curve(row, worst[row], means[row])
-        if chart.rows and 1 < len(result.points) <= MOST_MARKERS:
-            row = max(chart.rows, key=lambda row: np.ptp(worst[row]))
-            for text, x, y in zip(result.point_labels, worst[row], means[row], strict=True):
-                chart.axes.annotate(text, (x, y), (4, -8), textcoords="offset points", size="small")
-            chart.axes.set_title(f"Numbers: {result.axis}" if result.vary else "")
+        if 1 < len(result.points) <= MOST_MARKERS:
+            for row in chart.rows[:_MOST_NUMBERED]:
+                for text, x, y in zip(result.point_labels, worst[row], means[row], strict=True):
+                    chart.axes.annotate(
+                        text, (x, y), (5, -6), textcoords="offset points", size="small"
+                    )
+            chart.axes.margins(0.08)
+            chart.axes.set_title(f"Beside each marker: {result.axis}" if result.axis else "")
 
 
 def _draw_cdf(result: SweepResult, sheet: Sheet) -> None:

@@ -126,7 +126,7 @@ def _step_cautions(system: System, solver: Solver) -> list[str]:
     ):
         return []
     return [
-        "on a system of this run, the steps of GD, DU and MBDU are over "
+        "for a system in this run, the steps of GD, DU and MBDU are over "
         f"{_TOO_LONG} times as long for it as the paper's are for its own, and will overshoot; "
         "set solver.gradient to normalised, or lower solver.step"
     ]
