@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from simband.config.changes import Changes, read_changes
+from simband.config.changes import Changes, changed, read_changes
 from simband.config.methods import method_name
 from simband.config.points import as_text, read_points
+from simband.config.sections import rule_for
 from simband.config.tree import Node, key_parts, optional_items
 from simband.config.values import read_flag
 from simband.errors import SettingError
 from simband.files.sweep_file import Curve
+from simband.settings import Number
 
 _KEYS = ("method", "model", "name", "label", "set", "retrain", "trained", "drawn")
 
@@ -88,14 +90,27 @@ def along_lines(
     for twice in set(vary).intersection(varied):
         node.refuse(key, f"the sweep varies {twice} already; name another key")
     points, what = read_points(node, key, vary, tree, wavelength), key_parts(vary[0])[-1]
-    return [
-        replace(
-            method,
-            name=f"{method.name}, {what}={as_text(value)}",
-            curve=method.curve._replace(line=line),
-            changes=point.changes + method.changes,
-            line_label=f"{what.replace('_', ' ')} = {as_text(value)}",
-        )
-        for method in methods
-        for line, (point, value) in enumerate(zip(points, values, strict=True))
-    ]
+    rule, rows = rule_for(vary[0]), []
+    for method in methods:
+        own = changed(Node({}, node.place), method.changes)
+        if all(own.find(each) for each in vary):  # a baseline that the lines would not change
+            rows.append(method)
+            continue
+        for line, (point, value) in enumerate(zip(points, values, strict=True)):
+            text = as_text(value)
+            unit = rule.unit if isinstance(rule, Number) and text[-1].isdigit() else ""
+            rows.append(
+                replace(
+                    method,
+                    name=f"{method.name}, {what}={text}",
+                    curve=method.curve._replace(line=line),
+                    changes=point.changes + method.changes,
+                    line_label=f"{key_in_words(vary[0])} = {text} {unit}".strip(),
+                )
+            )
+    return rows
+
+
+def key_in_words(key: str) -> str:
+    words = key_parts(key)[-1].removesuffix("_db").replace("_", " ")
+    return words.replace("rician", "Rician").replace("csi", "CSI")

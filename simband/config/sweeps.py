@@ -8,8 +8,8 @@ from simband.config.changes import Changes, read_changes
 from simband.config.claims import read_claim
 from simband.config.points import SweepPoint, read_points
 from simband.config.sections import rule_for
-from simband.config.sweep_methods import SweepMethod, along_lines, read_methods
-from simband.config.tree import Node, key_parts, optional_items
+from simband.config.sweep_methods import SweepMethod, along_lines, key_in_words, read_methods
+from simband.config.tree import Node, optional_items
 from simband.config.values import as_typed, read_flag, read_value, same_unit, units_named
 from simband.errors import suggestion, warn
 from simband.files.claim import Claim
@@ -78,7 +78,8 @@ def read_sweep(name: str, node: Node, tree: Node, wavelength: float) -> Sweep:
     shown_unit = typed_units.pop() if len(typed_units) == 1 else ""
     if isinstance(rule, Number) and "axis" in entries:
         _doubt_axis(entries["axis"], f"{key}.axis", shown_unit or unit, rule)
-    axis = key_parts(vary[0])[-1].removesuffix("_db").replace("_", " ").capitalize() if vary else ""
+    axis = key_in_words(vary[0]) if vary else ""
+    axis = axis[:1].upper() + axis[1:]
     plots = [
         read_value(item, f"{key}.plots", PLOTS) for item in optional_items(entries, "plots", key)
     ]
@@ -133,11 +134,13 @@ def _reference(entries: dict[str, Node], key: str, names: list[str]) -> str:
 
 
 def _for_each_line(claim: Claim, methods: Sequence[SweepMethod]) -> Iterator[Claim]:
-    names = {method.curve[:2]: method.name for method in methods}
-    for method in (method for method in methods if method.curve.family == claim.method):
-        yield replace(
-            claim,
-            text=f"{claim.text} ({method.line_label})" if method.line_label else claim.text,
-            method=method.name,
-            beats=tuple(names[other, method.curve.line] for other in claim.beats),
+    rows = {method.curve[:2]: method for method in methods}
+    named = [each for each in methods if each.curve.family in (claim.method, *claim.beats)]
+    lines = {each.curve.line: each.line_label for each in named if each.line_label} or {None: ""}
+    for line, label in lines.items():
+        own, *others = (
+            (rows.get((name, line)) or rows[name, None]).name
+            for name in (claim.method, *claim.beats)
         )
+        text = f"{claim.text} ({label})" if label else claim.text
+        yield replace(claim, text=text, method=own, beats=tuple(others))

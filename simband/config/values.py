@@ -125,6 +125,8 @@ def _number(text: str, key: str, rule: Number, wavelength: float) -> float:
         if rule.unit == "Hz" and 0 < number < max(rule.low, _LEAST_BARE_HERTZ):
             likely = "kHz" if rule.low < _LEAST_BARE_HERTZ else "GHz" if number < 300 else "MHz"
             raise SettingError(key, f"{text} has no unit; write one, as in '{text} {likely}'")
+        if rule.unit == "W" and number < 0:
+            raise SettingError(key, f"{text} has no unit; write one, as in '{text} dBm'")
         return float(number)
 
     units = _UNITS[rule.unit]

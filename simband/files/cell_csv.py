@@ -17,6 +17,7 @@ Sample = tuple[str, float, complex]  # a state's name, a frequency in Hz, and S2
 
 _HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 _LEAST_BARE_HERTZ = 1e8  # smaller numbers could be kHz, MHz or GHz
+_MOST_RADIANS = 60  # even unwrapped, a cell's phase is rarely larger
 _COMMENT = ("#", "!", "%", "//")
 _HEADER_WITHIN = 200  # lines
 _EXAMPLE = "state, frequency (GHz), magnitude (dB), phase (deg)"
@@ -26,14 +27,15 @@ def read_cell_csv(path: Path) -> list[Sample]:
     table = _read_table(path)
     frequencies, values = table.frequencies(), table.transmission()
     samples = list(zip(table.states(), frequencies.tolist(), values.tolist(), strict=True))
-    if "incidence" in table.columns and len(angles := np.unique(table.numbers("incidence"))) > 1:
-        if 0 not in angles:
-            table.refuse("incidence", "has several angles, and none is 0; keep the rows of one")
-        warn(f"{path}: has {len(angles)} angles of incidence, and only 0 is used")
-        return [
-            s for s, angle in zip(samples, table.numbers("incidence"), strict=True) if not angle
-        ]
-    return samples
+    if "incidence" not in table.columns or not (angles := table.numbers("incidence")).any():
+        return samples
+    if (count := len(np.unique(angles))) == 1:
+        warn(f"{path}: is for an incidence of {angles[0]:g}, and is used for every angle")
+        return samples
+    if 0 not in angles:
+        table.refuse("incidence", "has several angles, and none is 0; keep the rows of one")
+    warn(f"{path}: has {count} angles of incidence, and only 0 is used")
+    return [sample for sample, angle in zip(samples, angles, strict=True) if not angle]
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,12 @@ class _Table:
         unit = self.columns["phase"].unit
         if unit not in ("deg", "rad"):
             self.refuse("phase", "has no unit; write 'phase (deg)' or 'phase (rad)'")
-        phases = np.radians(self.numbers("phase")) if unit == "deg" else self.numbers("phase")
+        numbers = self.numbers("phase")
+        reach = np.fmax.reduce(np.abs(numbers))
+        if reach <= 2 * np.pi if unit == "deg" else reach > _MOST_RADIANS:
+            header = self.columns["phase"].header
+            warn(f"{self.path}: the values of '{header}' reach {reach:.3g}; check that unit")
+        phases = np.radians(numbers) if unit == "deg" else numbers
         with np.errstate(all="ignore"):  # what is not finite is a hole
             return self._magnitudes() * np.exp(1j * phases)
 
@@ -107,19 +114,38 @@ class _Table:
 def _read_table(path: Path) -> _Table:
     lines = read_text(path, 256, "fewer frequencies").split("\n")
     nearly: dict[str, Column] = {}
-    for number, line in enumerate(lines[:_HEADER_WITHIN], 1):
+    found, has_numbers = None, False
+    for line in lines[:_HEADER_WITHIN]:
+        has_numbers |= bool(found and re.search(r"[\t;,|]\s*-?[\d.,]+\s*[\t;,|]", line))
         for delimiter in "\t;,|":
-            (headers,) = csv.reader(
-                [line.lstrip("#!% ")[:9999]], delimiter=delimiter, skipinitialspace=True
-            )
+            headers = _cells(line.lstrip("#!% "), delimiter)
             if not _missing(columns := columns_of(headers)):
-                rows = _rows(path, lines, number, delimiter, headers)
-                return _Table(path, columns, rows)
+                # A title may name the columns too. The header is the last one before the numbers.
+                found = found if has_numbers else (delimiter, headers)
             nearly = max(nearly, columns, key=len)
-    raise InputError(
-        f"{path}: no header names a column for {' or '.join(_missing(nearly))}; "
-        f"write one as '{_EXAMPLE}'"
+    if found is None:
+        raise InputError(
+            f"{path}: no header names a column for {' or '.join(_missing(nearly))}; "
+            f"write one as '{_EXAMPLE}'"
+        )
+    delimiter, headers = found
+    first = next(
+        n for n, line in enumerate(lines, 1) if _cells(line.lstrip("#!% "), delimiter) == headers
     )
+    rows = _rows(path, lines, first, delimiter, headers)
+    top = next(iter(rows))
+    if len(rows) > 1 and not re.search(
+        r"\d", "".join(rows[top])
+    ):  # the units, in a row of their own
+        units = rows.pop(top) + [""] * len(headers)
+        headers = [f"{header} {unit}" for header, unit in zip(headers, units, strict=False)]
+    if _missing(columns := columns_of(headers)):
+        raise InputError(f"{path}, line {top}: is neither numbers nor units; remove it")
+    return _Table(path, columns, rows)
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    return next(csv.reader([line[:9999]], delimiter=delimiter, skipinitialspace=True))
 
 
 def _missing(columns: dict[str, Column]) -> list[str]:
@@ -133,7 +159,7 @@ def _rows(
 ) -> dict[int, list[str]]:
     rows = {}
     for number, line in enumerate(lines[header:], header + 1):
-        (row,) = csv.reader([line[:9999]], delimiter=delimiter, skipinitialspace=True)
+        row = _cells(line, delimiter)
         is_blank = not any(cell.strip() for cell in row)
         if is_blank or row == headers or row[0].lstrip().startswith(_COMMENT):
             continue

@@ -6,7 +6,19 @@ from typing import NamedTuple
 
 # The words for each role. A column named by an earlier word wins.
 _ROLES = {
-    "state": ("state", "code", "bias", "voltage", "vbias", "config", "capacitance", "id", "index"),
+    "state": (
+        "state",
+        "code",
+        "bias",
+        "voltage",
+        "vbias",
+        "config",
+        "capacitance",
+        "id",
+        "index",
+        "vb",
+        "v",
+    ),
     "frequency": ("frequency", "freq", "frequencies", "f"),
     "real": ("real", "re"),
     "imaginary": ("imaginary", "imag", "im"),
@@ -36,6 +48,9 @@ def columns_of(headers: Sequence[str]) -> dict[str, Column]:
     for place, header in enumerate(headers):
         text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-zH])", " ", header.strip()).lower()
         text = re.sub(r"s\(?(\d)\s*,\s*(\d)\)?", r"s\1\2", text)
+        text = re.sub(
+            r"\b(freq|frequency|mag|magnitude|phase)([kmgt]?hz|db|deg|rad)\b", r"\1 \2", text
+        )
         words = re.findall(r"s\d\d|[a-z]+|[°º]", text)
         if _OTHER_PARAMETERS.intersection(words):
             continue

@@ -51,7 +51,9 @@ def reference_rows(result: SweepResult) -> list[int]:
     """For each row, that of the sweep's `reference` (or else its first method) on the same line."""
     curves = [result.curve(row) for row in range(len(result.methods))]
     rows = {curve[:2]: row for row, curve in enumerate(curves)}
-    return [rows[result.reference or curves[0].family, curve.line] for curve in curves]
+    name = result.reference or curves[0].family
+    first = next(row for row, curve in enumerate(curves) if curve.family == name)
+    return [rows.get((name, curve.line), first) for curve in curves]
 
 
 def share_summary(result: SweepResult) -> tuple[Array, Array]:

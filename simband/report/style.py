@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 
-from simband.errors import InputError, warn
+from simband.errors import InputError, SimbandWarning, warn
 from simband.files.replacing import replace_bytes
 from simband.report.look import Look, logged
 
@@ -122,7 +122,8 @@ def _rendered(figure: Figure, sheet: Sheet, suffix: str, metadata: Any) -> bytes
     except (ValueError, RuntimeError) as error:
         if not sheet.look.settings:
             raise
-        cause = " ".join(str(error).split())[:160]
+        by_tex = re.search(r"^!.*", str(error), re.MULTILINE)  # LaTeX's own reason, far down
+        cause = by_tex[0] if by_tex else " ".join(str(error).split())[:160]
         raise InputError(
             f"{sheet.stem}: cannot be drawn in this style ({cause}); "
             "mend the maths in its labels, or the style"
@@ -136,6 +137,7 @@ def _font_troubles_named(sheet: Sheet) -> Iterator[None]:
     with warnings.catch_warnings(record=True) as caught, logged() as messages:
         warnings.simplefilter("always")
         yield
+    warn(*(str(each.message) for each in caught if each.category is SimbandWarning))
     messages += [str(each.message) for each in caught]
     codes = {int(found[1]) for each in messages if (found := re.match(r"Glyph (\d+)", each))}
     if letters := "".join(chr(code) for code in sorted(codes) if chr(code).isprintable()):

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from simband.circuit.arrays import Array
+from simband.errors import warn
 from simband.files.sweep_file import SweepResult
 from simband.report.chart import MOST_MARKERS, new_chart, point_axis
 from simband.report.statistics import (
@@ -36,7 +37,9 @@ def _draw_worst_user(result: SweepResult, sheet: Sheet) -> None:
 
 def _draw_gain(result: SweepResult, sheet: Sheet) -> None:
     (shares, margins), rows = share_summary(result), reference_rows(result)
-    other = result.labels[rows[0]] if len(set(rows)) == 1 else result.curve(rows[0]).family
+    other = result.labels[rows[0]]
+    if len(set(rows)) > 1:  # each line has its own, so the value is left out
+        other = other.rpartition(" = ")[0].rpartition(", ")[0]
     with new_chart(result, sheet, ylabel=f"Gain over {other} (%)") as chart:
         positions = point_axis(chart)
         chart.rows = [row for row in chart.rows if row not in rows]
@@ -90,10 +93,13 @@ def _draw_by_cost(result: SweepResult, sheet: Sheet, name: str, costs: Array) ->
     with new_chart(result, sheet, xlabel=name, ylabel=_sum_rate(result)) as chart:
         if (costs > 0).any():
             log_ticks(chart.axes, "x")
-        for row in [row for row in chart.rows if not result.evaluations[row].any()]:
-            chart.rows.remove(row)
-            chart.level(row, means[row].mean())
-        chart.over(costs, means, margins, is_curve=True)
+        for row in list(chart.rows):
+            if not result.evaluations[row].any() and np.ptp(means[row]) == 0:
+                chart.rows.remove(row)
+                chart.level(row, means[row, 0])
+            elif (costs[row] == 0).any():
+                warn(f"{sheet.stem}: points of {result.labels[row]} that cost nothing are left out")
+        chart.over(np.where(costs > 0, costs, np.nan), means, margins, is_curve=True)
 
 
 def _draw_fairness(result: SweepResult, sheet: Sheet) -> None:

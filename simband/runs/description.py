@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 from simband.circuit.system import System
 from simband.config.load import Config
+from simband.link.receivers import system_for
 from simband.machine import gigabytes
 from simband.runs.diagnosis import BandReport, band_reports, cell_reach, loss_budget, starved_bands
+from simband.runs.own_channels import source_of
 from simband.runs.vetting import vet
 from simband.settings import rules_of
 
@@ -24,7 +26,9 @@ class Description:
 def describe(config: Config) -> Description:
     setup = config.setup
     system, needed = setup.system, vet(setup, setup.solver)
-    reports = band_reports(system, setup.seed)
+    own = source_of("evaluation", setup, config.data).part(0, 1)
+    reports = band_reports(system_for(own, system) if own else system, setup.seed)
+    drawn = f" For Rayleigh fading of about the power in {setup.evaluation.file}." if own else ""
     return Description(
         tables=[
             (
@@ -34,7 +38,7 @@ def describe(config: Config) -> Description:
             (
                 _bands(reports),
                 "At random phases: the SNR with equal power on all subcarriers, "
-                "the power by water-filling.",
+                f"the power by water-filling.{drawn}",
             ),
             *([(_losses(system), _LOSSES_NOTE)] if system.layers else []),
         ],

@@ -74,6 +74,11 @@ def _plan_cells(config: Config, sweep: Sweep, index: tuple[int, int]) -> list[Ce
         "training", setup if entry.retrain else config.setup_with(changes), config.data
     )
     config.check_link(training.setup.system, training.setup.solver, changes)
+    if not training.setup.system.layers:
+        problem = (
+            f"{entry.name} would be trained with no SIM; use 'retrain: true', or set system.layers"
+        )
+        entry.node.refuse(f"sweeps.{sweep.name}.retrain", problem)
     warn_of_overlap(training.file, test.file)
     if (repeats := training.setup.training.repeats) > count:
         problem = f"{repeats} models cannot share {count} test channels; lower training.repeats"

@@ -19,7 +19,7 @@ def warn_of_edits(folder: Path, name: str, result: SweepResult) -> None:
     config = _config_at(folder / result.source if result.source else Path(FILE_NAME))
     if config and name in config.in_file and (edits := _edits(config.sweeps[name], result)):
         warn(
-            f"{name}: {config.path} now has another {' and '.join(edits)}, and the old one is "
+            f"{name}: {config.path} now differs in its {' and '.join(edits)}, and the old form is "
             f"drawn; run 'simband sweep --figure {name}' first, which reuses finished work"
         )
 

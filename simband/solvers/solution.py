@@ -79,13 +79,17 @@ def evaluate(
 ) -> Solution:
     """Score a design as it is. Without `precoders` in √W, P1 finds them for `precoding` and `goal`.
 
-    One set of phases or precoders serves all samples.
+    One set of phases or precoders serves all samples. Its phases may be flat, and with no SIM
+    they are ignored.
     """
     check_system(system)
     check_channels(channels, system)
     link, count = link_for(system, precoding, goal), len(channels)
     axes = {"layer": system.layers, "atom": system.atoms}
-    phases = _for_each_sample("phases", checked_array("phases", phases, float), count, axes)
+    phases = checked_array("phases", phases if system.layers else [], float)
+    if phases.shape == (system.layers * system.atoms,):
+        phases = phases.reshape(system.layers, system.atoms)
+    phases = _for_each_sample("phases", phases, count, axes)
     if not np.allclose(np.exp(1j * nearest_phases(system, phases)), np.exp(1j * phases), atol=1e-6):
         warn("'phases' are not among those that the hardware can take; they are scored as they are")
     if precoders is not None:

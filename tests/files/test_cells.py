@@ -49,6 +49,9 @@ def assert_is_the_table(path):
         {"encoding": "utf-16", "joint": "\t", "header": CLEAN.replace(",", "\t")},
         {"before": "Varactor cell, state by frequency\n# 20 °C\n", "encoding": "cp1252"},
         {"header": "# " + CLEAN},
+        {"before": "# Columns: state, frequency, magnitude, phase\n"},
+        {"header": "State,Frequency,Magnitude,Phase\n,GHz,dB,deg", "row": in_decibels},
+        {"header": "Vb [V],FREQGHZ,S21DB,S21DEG", "row": in_decibels},
         {
             "header": "State;Frequency (GHz);Magnitude (dB);Phase (°)",
             "row": in_decibels,
@@ -81,6 +84,19 @@ def test_csv_as_labs_save_it(empty, saved):
 def test_an_ambiguous_header_is_told_what_to_write(study, header, words):
     message = refuse("describe", "--set", f"system.cell={write_csv(header, in_decibels)}")
     assert "cell.csv" in message and words in message
+
+
+@pytest.mark.parametrize(
+    ("saved", "words"),
+    [
+        ({"header": CLEAN.replace("deg", "rad")}, "check that unit"),
+        ({"row": lambda s, f, t: (s, f, 0, abs(t), np.angle(t))}, "check that unit"),
+        ({"row": lambda s, f, t: (s, f, 30, abs(t), np.angle(t, deg=True))}, "incidence of 30"),
+    ],
+)
+def test_a_doubtful_table_gets_a_warning(empty, saved, words):
+    with pytest.warns(UserWarning, match=words):
+        load_cell(write_csv(**saved))
 
 
 def test_arrays_and_touchstone_give_the_same_table(empty):

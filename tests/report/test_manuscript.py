@@ -58,6 +58,12 @@ def test_each_plot_shows_its_own_numbers(figures):
     np.testing.assert_allclose(convergence[0].get_xydata()[[0, -1]], ends, rtol=5e-3)
 
 
+def test_a_method_that_costs_nothing_is_no_level_if_its_rate_changes(figures):
+    succeed("sweep", "--set=sweeps.p.plots=evaluations")
+    assert "points of Random that cost nothing" in succeed("plot").err
+    assert np.isnan(figures[0].axes[0].lines[2].get_xdata()).all()
+
+
 def test_a_method_keeps_its_pen_and_lines_set_the_colour():
     du, mine = pens_for([Curve("du"), Curve("mine")])
     assert pens_for([Curve("gd"), Curve("mine"), Curve("mbdu"), Curve("du")])[1::2] == [mine, du]
@@ -99,7 +105,7 @@ def test_what_cannot_be_drawn_is_named(figures):
 @pytest.mark.parametrize(("old", "new"), [("50%", "60%"), ("[gd,", "[{method: gd, label: Mine},")])
 def test_an_edited_label_is_not_drawn_stale_without_a_word(figures, old, new):
     Path("experiments.yaml").write_text(SWEEP.replace(old, new), "utf-8")
-    assert "another label" in succeed("plot").err
+    assert "differs in its label" in succeed("plot").err
     assert "(0 jobs computed" in succeed("sweep").out
     assert not succeed("plot").err
 
@@ -140,6 +146,7 @@ def test_a_mat_file_holds_all_that_the_hdf5_does(figures):
         ("describe --set system.power=30 dBm", '--set "system.power=30 dBm"'),
         ("describe --set system.atoms=64", "system.rows × system.columns"),
         ("describe --set system.frequency=28GHz", "system.bands.0.frequency"),
+        ("describe --set system.noise_power=-104", "-104 dBm"),
         ("export .", "--results ."),
         ("plot T_vs_rate", "--figure T_vs_rate"),
         ("list --set sweeps.T_vs_rate.values=1,2,3", "[1, 2, 3]"),

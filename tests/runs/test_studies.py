@@ -197,3 +197,31 @@ def test_each_recipe_runs(empty, recipe):
     (path,) = Path("results").glob("*.h5")
     with h5py.File(path) as file:
         assert np.all(file["rate"][()] > 0)
+
+
+def test_a_baseline_that_sets_the_lines_key_stands_once(study):
+    result, _ = swept(
+        "sweeps.tiny.lines={vary: system.distance, values: [5, 9]}",
+        "sweeps.tiny.methods=[{method: random, set: {system.distance: 1}}, gd]",
+        "sweeps.tiny.claims=[{text: T, method: random, beats: gd}]",
+        "sweeps.tiny.plots=gain",
+    )
+    assert result.labels == ("Random", "GD, distance = 5 m", "GD, distance = 9 m")
+    assert [claim.beats for claim in result.claims] == [("gd, distance=5",), ("gd, distance=9",)]
+    succeed("plot")
+
+
+def test_a_model_is_not_trained_on_no_sim(study):
+    sweep = (
+        "{vary: system.layers, values: [1], methods: du, retrain: false, set: {system.layers: 0}}"
+    )
+    assert "trained with no SIM" in refuse("sweep", f"--set=sweeps.bare={sweep}")
+
+
+def test_describe_takes_the_power_of_absolute_channels(study):
+    def snr(size):
+        np.savez("own.npz", channel=size * draw_channels(TINY, 2).fading)
+        shown = succeed("describe", "--set=evaluation.file=own.npz").out
+        return float(re.search(r"3.5 GHz .* (\S+) dB +\d+%", shown)[1])
+
+    assert snr(1e-4) - snr(1e-6) == pytest.approx(40, abs=4)

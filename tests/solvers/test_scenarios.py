@@ -208,6 +208,13 @@ def test_max_min_is_fair_and_lifts_the_worst_user(precoding):
     assert np.all(fair.min(axis=1) > greedy.min(axis=1))
 
 
+def test_evaluate_takes_flat_phases_and_none_for_no_sim():
+    channels, bare = draw_channels(TINY, 2), replace(TINY, layers=0)
+    flat, shaped = (evaluate(TINY, channels, np.ones(shape)).rate for shape in (12, (2, 6)))
+    np.testing.assert_array_equal(flat, shaped)
+    assert evaluate(bare, draw_channels(bare, 2), None).rate.min() > 0
+
+
 def test_evaluate_names_what_is_wrong():
     channels, phases = draw_channels(TINY, 2), np.ones((2, 6))
     with pytest.raises(InputError, match=r"'precoders' has shape .* \[sample, subcarrier, antenna"):
