@@ -60,7 +60,8 @@ def _probes(system: System) -> Channels:
 
 
 def _without_idle_bands(system: System, aims_antennas: bool) -> System:
-    if len(system.bands) == 1:
+    # Which rows of a table serve a band depends on the other bands, so those must stay.
+    if len(system.bands) == 1 or system.coupling or not isinstance(system.cell, str):
         return system
     probes = _probes(system)
     phases = np.repeat(_best_on_average(system, aims_antennas)[:1], len(probes), 0)

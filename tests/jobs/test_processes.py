@@ -14,8 +14,9 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-from support import refuse, start, stored, succeed, wait_until
+from support import TINY, refuse, start, stored, succeed, wait_until
 
+from simband import draw_channels
 from simband.config.methods import Method
 from simband.config.setup import Setup
 from simband.jobs import Workers
@@ -216,7 +217,10 @@ def test_a_cluster_gives_the_same_bits_even_if_a_worker_is_killed(unbroken, clus
     Path("gate").unlink()
     assert_finishes_like(process, unbroken)
 
-    for name, where in ("far", ["--scheduler", address]), ("near", []):
+    for seed, section in enumerate(["training", "evaluation"]):
+        np.savez(f"{section}.npz", channel=1e-4 * draw_channels(TINY, 3, seed=seed).fading)
+    own = ["--set=training.file=training.npz", "--set=evaluation.file=evaluation.npz"]
+    for name, where in ("far", [*own, "--scheduler", address]), ("near", own):
         succeed("train", "--out", f"{name}-model.h5", *where)
         succeed("solve", "--model", f"{name}-model.h5", "--out", f"{name}.h5", *where)
     assert stored("far.h5", "phases").tobytes() == stored("near.h5", "phases").tobytes()

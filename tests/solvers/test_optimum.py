@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import TINY
+from support import TINY, coupling_arrays
+from written_out import varactor
 
 from simband import (
     Band,
@@ -17,6 +18,8 @@ from simband import (
     solve,
     train,
 )
+from simband.circuit.cells.table import CellTable
+from simband.circuit.table import CouplingTable
 from simband.solvers.normalising import gradient_scale
 from simband.solvers.solve import solve_recording
 
@@ -90,3 +93,13 @@ def test_a_history_runs_from_the_start_to_the_reported_rate(method):
     )
     assert [len(each) - 1 for each in histories] == solution.evaluations.tolist()
     assert [each[-1] for each in histories] == solution.rate.tolist()
+
+
+def test_flat_tables_serve_a_system_with_an_idle_band():
+    weak, carriers = replace(TINY, power=1e-4), np.array([3.5e9, 17.5e9])
+    tables = (
+        {"coupling": CouplingTable(**coupling_arrays(weak, carriers))},
+        {"cell": CellTable(carriers, varactor(range(8), carriers))},
+    )
+    for table in tables:
+        assert mean_rate(replace(weak, **table), draw_channels(weak, 2), stages=2) > 0
