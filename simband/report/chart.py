@@ -88,6 +88,6 @@ def point_axis(chart: Chart) -> Array:
     lowest, highest = values.min(), values.max()
     if lowest > 0 and highest / lowest > _LOG_RATIO:
         log_ticks(axes, "x", values if points <= 10 else None)
-    elif 1 < points <= 12 and np.diff(np.sort(values)).min() >= (highest - lowest) / 16:
+    elif 1 < points <= 12 and np.diff(np.sort(values)).min() >= (highest - lowest) / 11:
         axes.set_xticks(values)
     return np.tile(values, (methods, 1))

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from simband.circuit.band import Band, gigahertz
 from simband.report.pens import Pen
@@ -49,6 +49,8 @@ def draw_parameters(models: list[Shown], sheet: Sheet) -> bool:
     for index, (_, _, model, _) in enumerate(models):
         solver, bands = model.solver, model.configuration["system"]["bands"]
         for name, values in solver.parameters.items():
+            if name == "polishing":  # a switch, which is not learned
+                continue
             title = _PANELS.get(name, name.replace("_", " ").capitalize())
             if np.iscomplexobj(values):
                 title, values = f"{title}, magnitude", np.abs(values)
@@ -83,6 +85,7 @@ def draw_parameters(models: list[Shown], sheet: Sheet) -> bool:
             everything = np.concatenate([values for _, values in lines])
             if everything.min() > 0 and everything.max() > 30 * everything.min():
                 log_ticks(axes, "y")
+                axes.yaxis.set_major_locator(LogLocator())  # a panel has room for decades only
         order = sorted(handles)
         add_legend(
             figure, [handles[i] for i in order], [models[i].label for i in order], sheet.look
