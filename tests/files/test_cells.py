@@ -65,7 +65,6 @@ def assert_is_the_table(path):
         },
         {"header": "state,frequency_hz,re,im", "row": lambda s, f, t: (s, f, t.real, t.imag)},
     ],
-    ids=str,
 )
 def test_csv_as_labs_save_it(empty, saved):
     assert assert_is_the_table(write_csv(**saved)).names == tuple(map(str, range(11)))

@@ -74,7 +74,7 @@ def scenarios(draw, layers=(0, 1, 2, 3), models=("circuit", "cascade")):
 
 
 @settings(max_examples=120)
-@given(scenarios(), one_of(*METHODS.keys() - {"gd-halving"}))
+@given(scenarios(), one_of(*sorted(METHODS.keys() - {"gd-halving"})))
 def test_every_reported_rate_is_the_dense_models(scenario, method):
     system, channels, link = scenario
     solution = solve(
