@@ -56,7 +56,7 @@ def test_the_papers_sweeps_end_to_end():
     np.testing.assert_array_equal(
         stored("results/T_vs_rate.h5")[:, 5], stored("results/I_vs_rate.h5")[:, 0]
     )
-    assert Path("results/README.md").read_text("utf-8").count("**Verdict") == 9
+    assert Path("results/README.md").read_text("utf-8").count("**Verdict") == 11
 
 
 def test_a_change_that_a_sweep_overrides_is_mentioned():
