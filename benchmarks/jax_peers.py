@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from scipy.linalg import block_diag
 
+from simband.circuit.blocks import onward
 from simband.circuit.circuit import Circuit
 from simband.circuit.dense import interconnection, subcarrier_impedances
 from simband.circuit.impedances import semidefinite_root
@@ -128,7 +129,8 @@ def _rate(system: System, field: Field) -> Callable[..., Any]:
 def cascade_rate_and_gradient(circuit: Circuit, vectorised: bool) -> Callable[..., Any]:
     """The cascade on one subcarrier, with no digital precoder."""
     network = circuit.network
-    feed, crossing, radiation = network.feed[0], network.crossing[0], network.radiation[0]
+    feed, identity = network.feed[0], np.eye(circuit.system.atoms, dtype=complex)[None]
+    crossing, radiation = (onward(identity, b)[0] for b in (network.crossing, network.radiation))
 
     def rate(phases: Any, receivers: Any, powers: Any) -> Any:
         passed = jnp.exp(1j * phases)[..., None]

@@ -20,7 +20,7 @@ class Atoms:
 
     def transmission(self, phases: Array) -> Array:
         """t [node or 1, ...], the factor that a wave gains in one pass through each atom."""
-        return np.exp(self._response.logarithm(phases) - self._loss)
+        return _exponential(self._response.logarithm(phases) - self._loss)
 
     def slope(self, phases: Array) -> Array:
         """∂ln t/∂φ."""
@@ -28,6 +28,16 @@ class Atoms:
 
     def curvature(self, phases: Array) -> Array:
         return self._response.logarithm(phases, 2)
+
+
+def _exponential(values: Array) -> Array:
+    """By the half angle's tangent, for which NumPy has vector code, unlike for a complex exp."""
+    tangent = np.tan(values.imag / 2)
+    square = tangent * tangent
+    size = np.exp(values.real.copy()) / (1 + square)
+    result = np.empty_like(values)
+    result.real, result.imag = size * (1 - square), 2 * size * tangent
+    return result
 
 
 def is_discrete(system: System) -> bool:

@@ -1,15 +1,13 @@
 """Matrices [node, to, from] between faces: written out, or by their structure when large."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 
 from simband.circuit.arrays import Array, squared, transposed
-from simband.circuit.impedances import semidefinite_root
 
+Face = tuple[int, int]  # rows and columns
 _POWER_STEPS = 40
 _SMALL = 256  # atoms; up to here an SVD is quick
 
@@ -39,6 +37,8 @@ def onward(rows: Array, block: Block) -> Array:
 
 def largest_gain(block: Block, atoms: int) -> float:
     """The matrix norm of a block of one node."""
+    if isinstance(block, Structured) and atoms <= _SMALL:
+        block = block.times(np.eye(atoms, dtype=complex)[None])
     if isinstance(block, np.ndarray) and min(block.shape[1:]) <= _SMALL:
         return float(np.linalg.norm(block[0], 2))
     wave = np.random.default_rng(0).standard_normal((1, 1, 2 * atoms)).view(complex)
@@ -59,9 +59,15 @@ class Scaled(Structured):
 
 def written_out(kernel: Array) -> Array:
     """The matrix of a `kernel` [node, 2·rows − 1, 2·columns − 1], by the offset between atoms."""
-    rows, columns = _face_of(kernel)
-    row, column = np.divmod(np.arange(rows * columns), columns)
-    return kernel[:, row[:, None] - row + rows - 1, column[:, None] - column + columns - 1]
+    atoms = np.arange(np.prod(face_of(kernel)))
+    return entries(kernel, atoms, atoms)
+
+
+def entries(kernel: Array, targets: Array, sources: Array) -> Array:
+    """The part of a kernel's matrix that joins these atoms."""
+    rows, columns = face_of(kernel)
+    offsets = np.array(np.divmod(targets[:, None], columns)) - np.divmod(sources[None], columns)
+    return kernel[:, offsets[0] + rows - 1, offsets[1] + columns - 1]
 
 
 class Convolution(Structured):
@@ -70,7 +76,7 @@ class Convolution(Structured):
     def __init__(self, kernel: Array) -> None:
         from scipy import fft  # slow to import, and rarely needed
 
-        self._face = rows, columns = _face_of(kernel)
+        self._face = rows, columns = face_of(kernel)
         padded = [fft.next_fast_len(size) for size in kernel.shape[1:]]
         centred = np.pad(
             kernel, [(0, 0), *((0, p - s) for p, s in zip(padded, kernel.shape[1:], strict=True))]
@@ -86,46 +92,5 @@ class Convolution(Structured):
         return spread[..., : self._face[0], : self._face[1]].reshape(rows.shape)
 
 
-class MirroredRoot(Structured):
-    """The symmetric root of an even, real kernel's matrix.
-
-    A face has two mirror symmetries. Waves that are even or odd in each do not mix, so the matrix
-    splits into four, and its root takes a sixteenth of the work.
-    """
-
-    def __init__(self, kernel: Array) -> None:
-        self._face = _face_of(kernel)
-        self._parts = []
-        for by_row, by_column in product(*map(_even_and_odd, self._face)):
-            if size := len(by_row) * len(by_column):
-                pairs = _by_offset(by_row) @ kernel @ _by_offset(by_column).T
-                pairs = pairs.reshape(-1, *[len(by_row)] * 2, *[len(by_column)] * 2)
-                root = semidefinite_root(pairs.swapaxes(2, 3).reshape(-1, size, size))
-                self._parts.append((by_row, by_column, root))
-
-    def times(self, rows: Array) -> Array:
-        faces = rows.reshape(len(rows), -1, *self._face)
-        faces = np.concatenate([faces.real, faces.imag], axis=1)  # or the root would be copied
-        total = np.zeros_like(faces)
-        for by_row, by_column, root in self._parts:
-            modes = by_row @ faces @ by_column.T
-            modes = (modes.reshape(*modes.shape[:2], -1) @ root).reshape(modes.shape)
-            total += by_row.T @ modes @ by_column
-        real, imaginary = np.split(total, 2, axis=1)
-        return (real + 1j * imaginary).reshape(rows.shape)
-
-
-def _face_of(kernel: Array) -> tuple[int, int]:
+def face_of(kernel: Array) -> Face:
     return (kernel.shape[1] + 1) // 2, (kernel.shape[2] + 1) // 2
-
-
-def _even_and_odd(size: int) -> Sequence[Array]:
-    """Orthonormal rows [mode, place] along one side of a face."""
-    places = np.eye(size)
-    even, odd = (places + places[::-1])[: (size + 1) // 2], (places - places[::-1])[: size // 2]
-    return [modes / np.linalg.norm(modes, axis=1, keepdims=True) for modes in (even, odd)]
-
-
-def _by_offset(modes: Array) -> Array:
-    """[pair of modes, offset]: how much of the kernel at each offset joins the two."""
-    return np.array([np.correlate(one, other, "full") for one in modes for other in modes])

@@ -1,15 +1,17 @@
 """The models of the hardware, each as a `Network`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from simband.circuit.arrays import Array, diagonal, transposed
 from simband.circuit.band import Band
-from simband.circuit.blocks import Convolution, MirroredRoot, Scaled, largest_gain, written_out
+from simband.circuit.blocks import Block, Convolution, Scaled, largest_gain, written_out
 from simband.circuit.coupling import face_impedance, impedances
 from simband.circuit.geometry import antenna_places, between, feed_offsets, lattice_offsets
 from simband.circuit.impedances import Impedances, loaded_admittance, scattering, semidefinite_root
+from simband.circuit.mirrored import mirrored_root, quickest
 from simband.circuit.network import Network, Reflecting
 from simband.circuit.system import SPEED_OF_LIGHT, System
 from simband.errors import SettingError
@@ -37,17 +39,19 @@ def _circuit(system: System, z: Impedances) -> Network:
     induced = z.z_gap @ face
     behind = loaded_admittance(z.z_face - induced @ transposed(z.z_gap), z0)
     across = -behind @ induced
+    crossing, shape = -2 * z0 * across, (system.rows, system.columns)
     one_way = Network(
         feed=face @ z.z_feed,
-        crossing=-2 * z0 * across,
+        crossing=crossing,
         radiation=-np.sqrt(z0) * semidefinite_root(z.z_face.real) @ face,
         currents=-z0 * face,
         emission=_emission(z.z_face, z0),
     )
     if system.model == "one-way":
-        return one_way
+        return replace(one_way, crossing=quickest(crossing, shape))
     return Reflecting(
         **vars(one_way),
+        face=shape,
         outer_reflection=scattering(face, z0),
         input_reflection=scattering(behind, z0),
         output_reflection=scattering(face - transposed(induced) @ across, z0),
@@ -65,8 +69,11 @@ def _cascade(system: System, frequencies: Array) -> Network:
         spreading = (1 / (2 * np.pi * distance) + 1j / wavelength) / distance
         return area * obliquity * spreading * np.exp(-2j * np.pi * distance / wavelength)
 
-    is_large = system.atoms > LARGE_FACE
-    as_block = Convolution if is_large else written_out
+    is_large, shape = system.atoms > LARGE_FACE, (system.rows, system.columns)
+
+    def as_block(kernel: Array) -> Block:
+        return Convolution(kernel) if is_large else quickest(written_out(kernel), shape)
+
     across_gap = diffraction(lattice_offsets(system, system.gap))
     gain = largest_gain(as_block(across_gap[:1]), system.atoms)
     if (system.layers - 1) * np.log(max(gain, 1)) > np.log(_ABSURD_GAIN):
@@ -80,9 +87,7 @@ def _cascade(system: System, frequencies: Array) -> Network:
     return Network(
         feed=diffraction(feed_offsets(system)),
         crossing=as_block(across_gap),
-        radiation=MirroredRoot(correlation)
-        if is_large
-        else semidefinite_root(written_out(correlation)) + 0j,
+        radiation=mirrored_root(correlation),
         currents=Scaled(0.5),
         emission=np.full((len(frequencies), 1), 2.0),
     )

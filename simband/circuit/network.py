@@ -2,11 +2,22 @@
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from simband.circuit.arrays import Array
-from simband.circuit.blocks import Block
+from simband.circuit.blocks import Block, Face
+from simband.circuit.mirrored import quickest
+
+
+class Paths(NamedTuple):
+    """A `Reflecting` network's blocks, in the form that multiplies fastest."""
+
+    crossing: Block
+    outer_reflection: Block
+    input_reflection: Block
+    output_reflection: Block
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +45,11 @@ class Reflecting(Network):
     outer_reflection: Array  # at the first input face and the last output face
     input_reflection: Array  # at an input face behind a gap
     output_reflection: Array  # at an output face before a gap
+    face: Face
 
     def __getitem__(self, nodes: slice) -> "Reflecting":
-        return Reflecting(*(getattr(self, block.name)[nodes] for block in fields(self)))
+        blocks = (field.name for field in fields(self) if field.name != "face")
+        return replace(self, **{name: getattr(self, name)[nodes] for name in blocks})
 
     @property
     def reflections(self) -> tuple[Array, Array, Array]:
@@ -57,9 +70,13 @@ class Reflecting(Network):
         return float(np.abs(self.outer_inverse).max())
 
     @cached_property
-    def in_single_precision(self) -> "Reflecting":
-        names = "crossing", "outer_reflection", "input_reflection", "output_reflection"
-        return replace(self, **{name: getattr(self, name).astype(np.complex64) for name in names})
+    def paths(self) -> Paths:
+        return Paths(*(quickest(getattr(self, name), self.face) for name in Paths._fields))
+
+    @cached_property
+    def paths_in_single_precision(self) -> Paths:
+        blocks = (getattr(self, name) for name in Paths._fields)
+        return Paths(*(quickest(block, self.face, np.complex64) for block in blocks))
 
     @cached_property
     def two_layers_in_single_precision(self) -> tuple[Array, Array]:

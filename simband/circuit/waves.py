@@ -167,7 +167,8 @@ class _OneWay(Waves):
     def _pass(self, injected: Array, backwards: bool) -> Array:
         if not self._circuit.system.layers:
             return injected[:0]
-        return one_pass(self._circuit.network, by_layer(self._transmission), injected, backwards)
+        crossing = self._circuit.network.crossing
+        return one_pass(crossing, by_layer(self._transmission), injected, backwards)
 
     def _stirred(self, waves: Array, scale: Array) -> Array:
         return scale * waves

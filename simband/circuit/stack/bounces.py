@@ -27,7 +27,7 @@ class BouncedStack:
     """Sums round trips until the latest one adds less than `tolerance` at both ends."""
 
     def __init__(self, network: Reflecting, transmission: Array, tolerance: float) -> None:
-        self._trips, self._tolerance = Trips(network, transmission), tolerance
+        self._trips, self._tolerance = Trips(network.paths, transmission), tolerance
 
     def solve(self, sources: Array) -> Array:
         waves = np.empty_like(sources)

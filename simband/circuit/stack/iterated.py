@@ -24,8 +24,8 @@ class IteratedStack:
         self, network: Reflecting, transmission: Array, tolerance: float, most_trips: int
     ) -> None:
         self._problem = network, transmission, tolerance
-        self._exact = Trips(network, transmission)
-        self._quick = Trips(network.in_single_precision, transmission.astype(np.complex64))
+        self._exact = Trips(network.paths, transmission)
+        self._quick = Trips(network.paths_in_single_precision, transmission.astype(np.complex64))
         self._tolerance, self._most_trips = max(tolerance, 1e-13), most_trips
         self._factorised: LayeredStack | None = None
 
