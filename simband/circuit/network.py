@@ -79,10 +79,15 @@ class Reflecting(Network):
         return Paths(*(quickest(block, self.face, np.complex64) for block in blocks))
 
     @cached_property
-    def two_layers_in_single_precision(self) -> tuple[Array, Array]:
-        """`outer_inverse` and `gap`."""
+    def two_layers(self) -> tuple[Array, ...]:
+        """`outer_inverse`, the gap's two reflections as [node, 1, face, to·from], and `gap`."""
         assert self.outer_inverse is not None
-        return self.outer_inverse.astype(np.complex64), self.gap.astype(np.complex64)
+        inner = np.stack([self.output_reflection, self.input_reflection], axis=1)
+        return self.outer_inverse, inner.reshape(len(self), 1, 2, -1), self.gap
+
+    @cached_property
+    def two_layers_in_single_precision(self) -> tuple[Array, ...]:
+        return tuple(block.astype(np.complex64) for block in self.two_layers)
 
     @cached_property
     def gap(self) -> Array:

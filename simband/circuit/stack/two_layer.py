@@ -3,7 +3,6 @@
 import numpy as np
 
 from simband.circuit.arrays import Array
-from simband.circuit.blocks import times
 from simband.circuit.network import Reflecting
 from simband.circuit.stack.lu import RowSolver
 
@@ -14,30 +13,40 @@ class TwoLayerStack:
     """An outer face's row of A gives x_outer = Q·(x_inner/t − source), with Q = S_outer⁻¹.
 
     That leaves (blockdiag(Q/(t·tᵀ)) − S_gap)·x_inner = source_inner + Q·source_outer/t.
+    At the paper's size, NumPy's loops over short or strided axes would cost as much as LAPACK.
+    So arrays are repeated and not broadcast.
     """
 
     def __init__(self, network: Reflecting, transmission: Array, tolerance: float) -> None:
-        assert network.outer_inverse is not None
         _, samples, _, atoms = transmission.shape
-        undone, outer_inverse, gap = 1 / transmission, network.outer_inverse, network.gap
+        undone, blocks = 1 / transmission, network.two_layers
         if tolerance > _SINGLE_ROUNDING * network.outer_inverse_size * np.abs(undone).max() ** 2:
-            undone, (outer_inverse, gap) = (
-                undone.astype(np.complex64),
-                network.two_layers_in_single_precision,
-            )
-        self._undone, self._outer_inverse = undone[:, :, None], outer_inverse
+            undone, blocks = undone.astype(np.complex64), network.two_layers_in_single_precision
+        self._outer_inverse, inner, gap = blocks
+        self._undone = undone[:, :, None].repeat(network.feed.shape[2], axis=2)
+        both_ways = undone.repeat(atoms, axis=-1)
+        both_ways *= undone[..., None, :].repeat(atoms, axis=-2).reshape(both_ways.shape)
+        faces = inner - self._outer_inverse.reshape(-1, 1, 1, atoms * atoms) * both_ways
+        faces = faces.reshape(*faces.shape[:3], atoms, atoms)
         # The matrix is negated, so that the gap is a plain copy.
         matrices = gap[:, None].repeat(samples, axis=1)
-        for layer, face in enumerate((slice(atoms), slice(atoms, None))):
-            both_ways = undone[..., layer, :, None] * undone[..., layer, None, :]
-            matrices[..., face, face] -= outer_inverse[:, None] * both_ways
+        matrices[..., :atoms, :atoms] = faces[:, :, 0]
+        matrices[..., atoms:, atoms:] = faces[:, :, 1]
         self._negated = RowSolver(matrices)
 
     def solve(self, sources: Array) -> Array:
-        by_column = sources.transpose(1, 2, 3, 0, 4).astype(self._undone.dtype, order="C")
-        from_outside = times(by_column[..., ::3, :], self._outer_inverse)
-        right_side = -by_column[..., 1:3, :] - self._undone * from_outside
-        inner = self._negated.solve(right_side.reshape(*right_side.shape[:3], -1))
-        by_column[..., 1:3, :] = inner = inner.reshape(right_side.shape)
-        by_column[..., ::3, :] = times(self._undone * inner, self._outer_inverse) - from_outside
-        return by_column.transpose(3, 0, 1, 2, 4).astype(complex, order="C")
+        undone, inverse = self._undone, self._outer_inverse
+        by_column = sources.transpose(1, 2, 3, 0, 4)
+        outer = by_column[..., ::3, :].astype(undone.dtype, order="C")
+        rows = len(inverse), -1, inverse.shape[-1]
+        inner = (outer.reshape(rows) @ inverse).reshape(outer.shape)
+        inner *= undone
+        inner += by_column[..., 1:3, :].astype(undone.dtype, order="C")
+        inner = self._negated.solve(-inner.reshape(*inner.shape[:3], -1)).reshape(inner.shape)
+        waves = np.empty_like(sources)
+        by_column = waves.transpose(1, 2, 3, 0, 4)
+        by_column[..., 1:3, :] = inner
+        by_column[..., ::3, :] = ((undone * inner - outer).reshape(rows) @ inverse).reshape(
+            outer.shape
+        )
+        return waves
