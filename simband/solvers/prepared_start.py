@@ -20,7 +20,8 @@ from simband.solvers.unfolded import State
 
 _STEPS = 200
 _TRIES = 8
-_FEW_PROBES, _PROBE_ROUNDS, _PROBE_STEPS = 8, 4, 30
+_FEW_PROBES, _PROBE_ROUNDS, _PROBE_STEPS = 8, 16, 30
+_MEMORY = 0.7
 _LEAST_SHARE = 0.05  # of the best band's rate
 _LARGE = 256  # atoms in all layers; beyond it, more tries and probes are not worth their time
 
@@ -32,38 +33,36 @@ def prepared_start(system: System, aims_antennas: bool, for_searching: bool) -> 
     tries = _best_on_average(system, aims_antennas)
     if not (for_searching and len(tries) > 1):
         return tries[0]
-    _, rates = _short_searches(system, tries, _FEW_PROBES)
-    phases = best = tries[rates.argmax()]
-    best_rate = -np.inf
-    # The mean of the answers is often a better start still.
-    for _ in range(_PROBE_ROUNDS):
-        (answers,), (rate,) = _short_searches(system, phases[None], batch_size(system))
-        if rate > best_rate:
-            best, best_rate = phases, rate
-        phases = wrap(np.angle(np.exp(1j * answers).mean(axis=0)))
-    return best
+    count = min(_FEW_PROBES, batch_size(system))
+    probes = _probes(system, count)
+    phases = max(tries, key=lambda start: _short_search(system, probes, start)[1])
+    # A running mean of the answers, on ever new probes, is a better start still.
+    mean = np.zeros(phases.shape, complex)
+    for round_ in range(_PROBE_ROUNDS):
+        answers, _ = _short_search(system, _probes(system, count, round_ * count), phases)
+        mean = _MEMORY * mean + np.exp(1j * answers).mean(axis=0)
+        phases = wrap(np.angle(mean))
+    return phases
 
 
-def _short_searches(system: System, starts: Array, count: int) -> tuple[Array, Array]:
-    """From each start, on `count` probe channels: the answers, and their mean rate."""
-    probes, solver = _probes(system).part(0, count), Phasor(stages=_PROBE_STEPS, outer=1)
-    answers, rates = [], []
-    for start in starts:
-        objective = Objective(system, probes, tolerance=COARSE_TOLERANCE)
-        answers.append(solver.run(objective, np.repeat(start[None], len(probes), 0)))
-        rates.append(objective.allocate(answers[-1]).rate.mean())
-    return np.array(answers), np.array(rates)
+def _short_search(system: System, probes: Channels, start: Array) -> tuple[Array, float]:
+    """The answers, and their mean rate."""
+    objective = Objective(system, probes, tolerance=COARSE_TOLERANCE)
+    answers = Phasor(stages=_PROBE_STEPS, outer=1).run(
+        objective, np.repeat([start], len(probes), 0)
+    )
+    return answers, float(objective.allocate(answers).rate.mean())
 
 
-def _probes(system: System) -> Channels:
-    return draw_channels(system, batch_size(system), stream="probe")
+def _probes(system: System, count: int, first: int = 0) -> Channels:
+    return draw_channels(system, count, stream="probe", first=first)
 
 
 def _without_idle_bands(system: System, aims_antennas: bool) -> System:
     # Which rows of a table serve a band depends on the other bands, so those must stay.
     if len(system.bands) == 1 or system.coupling or not isinstance(system.cell, str):
         return system
-    probes = _probes(system)
+    probes = _probes(system, batch_size(system))
     phases = np.repeat(_best_on_average(system, aims_antennas)[:1], len(probes), 0)
     rates = (
         Objective(system, probes, tolerance=COARSE_TOLERANCE)
