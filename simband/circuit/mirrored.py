@@ -47,7 +47,7 @@ class Mirrored(Structured):
             self._parts = _on_real_pairs(self._parts)
 
     def times(self, rows: Array) -> Array:
-        """`rows` must be complex, and have the precision of the parts."""
+        rows = rows.astype(np.result_type(self._signs, np.complex64), copy=False)
         images = rows.reshape(len(rows), -1, rows.shape[-1]).take(self._folding.images, axis=-1)
         pairs = images.view(self._signs.dtype)  # of real and imaginary parts
         modes = self._signs @ pairs

@@ -46,6 +46,7 @@ def test_a_split_block_equals_its_matrix(rows, more_columns, precision):
     found = times(waves.astype(kind), block)
     assert found.dtype == kind
     assert error(found, waves @ matrices[:, None]) < allowed
+    assert error(times(waves.real, block), waves.real @ matrices[:, None]) < allowed
 
 
 @pytest.mark.parametrize("broken", ["across", "down", "reciprocity"])
