@@ -74,7 +74,8 @@ class System:
     csi_error: float = added_setting(Number(0, 1), 0.0)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "bands", tuple(self.bands))
+        bands = [self.bands] if isinstance(self.bands, Band) else self.bands
+        object.__setattr__(self, "bands", tuple(bands))
         check_settings(self, "system")
         self._check_bands()
         self._check_users()

@@ -28,6 +28,7 @@ _FORMATS = ("csv", "mat", "tex", "touchstone")
     metavar="PATH",
     help="A file, or a folder.  [default: beside each file]",
 )
+@click.option("--maths", is_flag=True, help="In a TeX table, $P_T$ in a label is maths.")
 @common.config_options
 def command(
     files: tuple[Path, ...],
@@ -35,6 +36,7 @@ def command(
     results: Path,
     formats: tuple[str, ...],
     out: Path | None,
+    maths: bool,
     **settings: Any,
 ) -> None:
     """Write results as CSV, .mat or a TeX table, or the system's coupling as Touchstone.
@@ -72,5 +74,5 @@ def command(
     if "touchstone" in wanted:
         click.echo(f"Wrote {export_coupling(common.configured(settings), out, out_file)}")
     if wanted - {"touchstone"}:
-        for path in export_results(files, figures, results, wanted, out, out_file):
+        for path in export_results(files, figures, results, wanted, out, out_file, maths):
             click.echo(f"Wrote {path}")

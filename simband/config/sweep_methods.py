@@ -8,7 +8,7 @@ from simband.config.methods import method_name
 from simband.config.points import as_text, read_points
 from simband.config.sections import rule_for
 from simband.config.tree import Node, key_parts, optional_items
-from simband.config.values import read_flag
+from simband.config.values import bracketed, read_flag
 from simband.errors import SettingError
 from simband.files.sweep_file import Curve
 from simband.settings import Number
@@ -34,6 +34,8 @@ class SweepMethod:
 
 
 def read_methods(node: Node, key: str, retrain: bool, tree: Node) -> list[SweepMethod]:
+    if isinstance(node.value, str) and "," in node.value and ":" not in node.value:
+        node.refuse(key, f"a list needs brackets; write methods: {bracketed(node.value)}")
     methods: dict[str, SweepMethod] = {}
     for item in node.items(key):
         entries = item.fields(key, _KEYS) if isinstance(item.value, dict) else {"method": item}
@@ -113,4 +115,5 @@ def along_lines(
 
 def key_in_words(key: str) -> str:
     words = key_parts(key)[-1].removesuffix("_db").replace("_", " ")
+    words = "outer iterations" if words == "outer" else words
     return words.replace("rician", "Rician").replace("csi", "CSI")

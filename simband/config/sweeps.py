@@ -78,7 +78,7 @@ def read_sweep(name: str, node: Node, tree: Node, wavelength: float) -> Sweep:
     shown_unit = typed_units.pop() if len(typed_units) == 1 else ""
     if isinstance(rule, Number) and "axis" in entries:
         _doubt_axis(entries["axis"], f"{key}.axis", shown_unit or unit, rule)
-    axis = key_in_words(vary[0]) if vary else ""
+    axis = " and ".join(dict.fromkeys(map(key_in_words, vary)))
     axis = axis[:1].upper() + axis[1:]
     plots = [
         read_value(item, f"{key}.plots", PLOTS) for item in optional_items(entries, "plots", key)

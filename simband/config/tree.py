@@ -56,7 +56,10 @@ class Node:
             self.refuse(key or "top level", mend)
         for name, node in self.value.items():
             if known is not None and name not in known:
-                node.refuse(f"{key}.{name}".lstrip("."), f"unknown key; {suggestion(name, known)}")
+                mend = suggestion(name, known)
+                if ":" in name:
+                    mend = f"put a space after the colon, as '{name.replace(':', ': ', 1)}'"
+                node.refuse(f"{key}.{name}".lstrip("."), f"unknown key; {mend}")
         return self.value
 
     def plain(self) -> Any:

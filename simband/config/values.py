@@ -114,6 +114,14 @@ def _number(text: str, key: str, rule: Number, wavelength: float) -> float:
     match = _quantity(text)
     if not match and rule.many and "," in text:
         raise SettingError(key, f"a list needs brackets; write [{text}]")
+    if not match and re.fullmatch(r"-?[\d.]+(\s*(:|\.\.)\s*-?[\d.]+)+\s*\w*", text):
+        raise SettingError(key, f"'{text[:60]}' is a range; list each value, as [1, 2, 3]")
+    if not match and key == "system.noise_power" and text.lower().endswith("/hz"):
+        raise SettingError(
+            key,
+            f"'{text[:60]}' is a density; give the power on one subcarrier, or leave it out and "
+            "set system.noise_figure_db, which is added to -174 dBm/Hz",
+        )
     if not match:
         raise SettingError(
             key,

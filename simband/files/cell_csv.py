@@ -49,7 +49,9 @@ class _Table:
         raise InputError(f"{place}: the column '{self.columns[role].header}' {problem}")
 
     def texts(self, role: str) -> list[str]:
-        place = self.columns[role].place
+        place, _, _, rival = self.columns[role]
+        if rival:
+            self.refuse(role, f"and '{rival}' could both be the {role}; remove one of them")
         cells = (row[place] if place < len(row) else "" for row in self.rows.values())
         return [cell.strip().lstrip("'").replace("\u2212", "-") for cell in cells]
 
@@ -83,7 +85,11 @@ class _Table:
         return numbers * _HERTZ.get(unit, 1.0)
 
     def transmission(self) -> Array:
-        if {"real", "imaginary"} <= self.columns.keys():
+        polar = {role: each for role, each in self.columns.items() if role != "real"}
+        # Beside a whole polar form, these two could be the parts of an impedance.
+        if {"real", "imaginary"} <= self.columns.keys() and (
+            _missing(polar) or not polar["phase"].unit or "21" in self.columns["real"].header
+        ):
             return self.numbers("real") + 1j * self.numbers("imaginary")
         unit = self.columns["phase"].unit
         if unit not in ("deg", "rad"):
@@ -162,6 +168,8 @@ def _rows(
         row = _cells(line, delimiter)
         is_blank = not any(cell.strip() for cell in row)
         if is_blank or row == headers or row[0].lstrip().startswith(_COMMENT):
+            continue
+        if "".join(row).strip() == "END":  # a network analyser's last line
             continue
         if any(cell.strip() for cell in row[len(headers) :]):
             raise InputError(

@@ -15,7 +15,7 @@ from simband.circuit.system import System, check_system
 from simband.errors import InputError, warn
 from simband.files.array_formats.stored import StoredArray
 from simband.files.arrays import fitted_shape, naming, open_arrays
-from simband.link.channels import Channels, check_shape, fading_shape
+from simband.link.channels import LIKELY_DEGREES, Channels, check_shape, fading_shape
 
 _VALUES_AT_ONCE = 2**18
 _FAR_FROM_ONE = 30  # the ratio by which a fading's mean power may differ from 1
@@ -70,7 +70,7 @@ class ChannelFile:
             )
         if self.kind == "channel" and self._mean_power > 1 / _FAR_FROM_ONE:
             self._warn(f"{power}, so it seems to lack the path loss; if so, save it as 'fading'")
-        if widest_phase > 90:
+        if widest_phase > LIKELY_DEGREES:
             self._warn(f"'phases' reach {widest_phase:.0f}, and are read as radians, not degrees")
         return contents.hexdigest()
 

@@ -13,6 +13,7 @@ from simband.errors import InputError, check_type
 from simband.settings import Choice, Number
 
 SEED = Number(0, 2**53 - 1, whole=True)
+LIKELY_DEGREES = 90  # phases beyond it are hardly in radians
 _SAMPLES = Number(1, 1e9, whole=True)
 _STREAMS = Choice(("test", "training", "probe"))
 

@@ -14,9 +14,9 @@ from simband.report.export import csv_files, mat_file
 from simband.report.tex import tex_files
 
 # Each gives its files' contents, by the ending that they add to the name.
-FORMATS: dict[str, Callable[[Path], dict[str, bytes]]] = {
-    "csv": csv_files,
-    "mat": lambda path: {"": mat_file(path)},
+FORMATS: dict[str, Callable[[Path, bool], dict[str, bytes]]] = {
+    "csv": lambda path, maths: csv_files(path),
+    "mat": lambda path, maths: {"": mat_file(path)},
     "tex": tex_files,
 }
 
@@ -28,6 +28,7 @@ def export_results(
     formats: Collection[str],
     folder: Path | None,
     file: Path | None,
+    maths: bool = False,
 ) -> Iterator[Path]:
     """Export `files`, or else sweeps in `results`: to one `file`, a `folder`, or beside them."""
     stems = {path: (folder or path.parent) / path.stem for path in files}
@@ -44,7 +45,7 @@ def export_results(
     for source, stem in _told_apart(stems).items():
         _warn_if_unfinished(source)
         for name in (name for name in FORMATS if name in formats):
-            for ending, data in FORMATS[name](source).items():
+            for ending, data in FORMATS[name](source, maths).items():
                 path = Path(f"{file.with_suffix('') if file else stem}{ending}.{name}")
                 check_replaceable(path)
                 first, *_ = exports.setdefault(_identity(path), (source, path, data))

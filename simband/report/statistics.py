@@ -42,9 +42,9 @@ def rate_summary(result: SweepResult) -> tuple[Array, Array]:
 
 def worst_user_summary(result: SweepResult) -> tuple[Array, Array]:
     assert result.user_rates is not None
-    return mean_and_margin(
-        result.in_unit(np.fmin.reduce(result.user_rates, axis=-1)), result.repeats
-    )
+    worst = np.fmin.reduce(result.user_rates, axis=-1)
+    worst[worst < 1e-9 * result.rate] = 0  # what an iteration has left to a user that it drops
+    return mean_and_margin(result.in_unit(worst), result.repeats)
 
 
 def reference_rows(result: SweepResult) -> list[int]:

@@ -7,7 +7,7 @@ import numpy as np
 from simband.circuit.arrays import Array
 from simband.errors import warn
 from simband.files.sweep_file import SweepResult
-from simband.report.chart import MOST_MARKERS, new_chart, point_axis
+from simband.report.chart import MOST_MARKERS, Chart, new_chart, point_axis
 from simband.report.statistics import (
     rate_summary,
     reference_rows,
@@ -16,7 +16,7 @@ from simband.report.statistics import (
 )
 from simband.report.style import Sheet, log_ticks, new_figure
 
-_MOST_NUMBERED = 3  # curves whose points get their values beside them
+_CROWDED = 0.05  # of the axes: a value this near to another would overprint it
 
 
 def _sum_rate(result: SweepResult) -> str:
@@ -110,17 +110,25 @@ def _draw_fairness(result: SweepResult, sheet: Sheet) -> None:
             if result.vary:
                 chart.curve(row, worst[row], means[row])
         if 1 < len(result.points) <= MOST_MARKERS:
-            for row in chart.rows[:_MOST_NUMBERED]:
-                for text, x, y in zip(result.point_labels, worst[row], means[row], strict=True):
-                    chart.axes.annotate(
-                        text, (x, y), (5, -6), textcoords="offset points", size="small"
-                    )
             chart.axes.margins(0.08)
-            chart.axes.set_title(f"Beside each marker: {result.axis}" if result.axis else "")
+            chart.axes.set_title(f"Beside the markers: {result.axis}" if result.axis else "")
+            _number_points(chart, worst, means)
+
+
+def _number_points(chart: Chart, xs: Array, ys: Array) -> None:
+    spans = np.ptp([chart.axes.get_xlim(), chart.axes.get_ylim()], axis=1)
+    taken: list[Array] = []
+    for row in chart.rows:
+        for text, x, y in zip(chart.result.point_labels, xs[row], ys[row], strict=True):
+            place = np.array([x, y]) / spans
+            is_free = all(np.abs(place - other).max() > _CROWDED for other in taken)
+            if is_free and np.isfinite(place).all():
+                chart.axes.annotate(text, (x, y), (5, -6), textcoords="offset points", size="small")
+                taken.append(place)
 
 
 def _draw_cdf(result: SweepResult, sheet: Sheet) -> None:
-    labels = {"xlabel": _sum_rate(result), "ylabel": "Share of channels at or below it"}
+    labels = {"xlabel": _sum_rate(result), "ylabel": "CDF over the channels"}
     with new_chart(result, sheet, **labels, title=_last_point(result)) as chart:
         for row in chart.rows:
             rates = np.sort(result.in_unit(result.rate)[row, -1])

@@ -36,7 +36,7 @@ _ESCAPES = {
 _GREEK_CAPITALS = "ΓΔΘΞΠΣΥΦΨΩ"  # TeX has no names for those that look Latin
 
 
-def tex_files(path: Path) -> dict[str, bytes]:
+def tex_files(path: Path, maths: bool = False) -> dict[str, bytes]:
     kind = hdf5.kind_of(path)
     if kind == "sweep":
         result = read_sweep(path)
@@ -48,18 +48,20 @@ def tex_files(path: Path) -> dict[str, bytes]:
     else:
         raise InputError(f"{path}: a model has no table of rates; export it as csv or mat")
     note = f"% {about}, with its 95 percent interval. Needs \\usepackage{{booktabs}}.\n"
-    return {"": (note + _booktabs(table)).encode()}
+    return {"": (note + _booktabs(table, maths)).encode()}
 
 
-def _booktabs(table: Table) -> str:
-    header, *rows = [" & ".join(map(_escaped, row)) + r" \\" for row in table]
+def _booktabs(table: Table, maths: bool) -> str:
+    header, *rows = [" & ".join(_escaped(cell, maths) for cell in row) + r" \\" for row in table]
     opening = rf"\begin{{tabular}}{{l{'r' * (len(table[0]) - 1)}}}"
     lines = opening, r"\toprule", header, r"\midrule", *rows, r"\bottomrule", r"\end{tabular}"
     return "\n".join(lines) + "\n"
 
 
-def _escaped(text: str) -> str:
-    escaped = "".join(map(_letter, unicodedata.normalize("NFC", " ".join(printable(text).split()))))
+def _escaped(text: str, maths: bool) -> str:
+    text = unicodedata.normalize("NFC", " ".join(printable(text).split()))
+    parts = re.split(r"(\$[^$]+\$)", text) if maths else [text]
+    escaped = "".join(p if i % 2 else "".join(map(_letter, p)) for i, p in enumerate(parts))
     return f"{{}}{escaped}" if escaped.startswith("(") else escaped
 
 

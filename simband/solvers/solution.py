@@ -12,7 +12,7 @@ from simband.circuit.field import checked_field
 from simband.circuit.system import System, check_system
 from simband.circuit.threads import one_blas_thread
 from simband.errors import InputError, warn
-from simband.link.channels import Channels, check_channels
+from simband.link.channels import LIKELY_DEGREES, Channels, check_channels
 from simband.link.links import link_for
 from simband.link.memory import batch_size
 from simband.link.precoding import Precoding
@@ -90,6 +90,8 @@ def evaluate(
     if phases.shape == (system.layers * system.atoms,):
         phases = phases.reshape(system.layers, system.atoms)
     phases = _for_each_sample("phases", phases, count, axes)
+    if (widest := np.abs(phases).max(initial=0)) > LIKELY_DEGREES:
+        warn(f"'phases' reach {widest:.0f}, and are read as radians, not degrees")
     if not np.allclose(np.exp(1j * nearest_phases(system, phases)), np.exp(1j * phases), atol=1e-6):
         warn("'phases' are not among those that the hardware can take; they are scored as they are")
     if precoders is not None:

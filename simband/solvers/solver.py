@@ -8,7 +8,7 @@ from simband.circuit.arrays import Array
 from simband.circuit.cells import CELL_NAMES
 from simband.circuit.field import FINE_TOLERANCE
 from simband.circuit.system import MODELS, System
-from simband.errors import check_type
+from simband.errors import WrongType, check_type, suggestion
 from simband.link.channels import Channels
 from simband.link.links import GOALS, PRECODING_NAMES
 from simband.link.objective import Objective
@@ -71,6 +71,9 @@ class Solver(_Fields):
     preferred_tolerance: ClassVar[float] = FINE_TOLERANCE
 
     def __init__(self, **settings: Any) -> None:
+        known = [*_SEARCH_KEYS, *(each.name for each in fields(_Fields))]
+        for name in settings.keys() - known:
+            raise WrongType(f"a solver has no setting '{name}'; {suggestion(name, known)}")
         given = {key: settings.pop(key) for key in _SEARCH_KEYS if key in settings}
         search = replace(settings.pop("search_settings", Search()), **given)
         super().__init__(search_settings=search, **settings)

@@ -98,6 +98,55 @@ def test_a_doubtful_table_gets_a_warning(empty, saved, words):
         load_cell(write_csv(**saved))
 
 
+def write_with_column(other, place, own="Magnitude (dB),Phase (deg)"):
+    """With a column of sevens, and a minus sign on a loss."""
+    header = f"Bias (V),Freq (GHz),{own}".split(",")
+    header.insert(place, other)
+
+    def row(*sample):
+        values = [*in_decibels(*sample)]
+        values[2] *= -1 if "Loss" in own else 1
+        return [*values[:place], *[7] * len(other.split(",")), *values[place:]]
+
+    return write_csv(",".join(header), row)
+
+
+@pytest.mark.parametrize("place", [0, 4])
+@pytest.mark.parametrize(
+    ("other", "own"),
+    [
+        ("Return Loss (dB)", "Insertion Loss (dB),Phase (deg)"),
+        ("Phase error (deg)", "Magnitude (dB),Phase (deg)"),
+        ("Mag std (dB)", "Mag (dB),Phase (deg)"),
+        ("Rotation angle (deg)", "Mag (dB),Phase (deg)"),
+        ("Re(Z),Im(Z)", "Mag (dB),Phase (deg)"),
+        ("Target phase (deg),Amp gain (dB)", "S21 (dB),S21 (deg)"),
+    ],
+)
+def test_a_column_about_something_else_is_skipped(empty, other, own, place):
+    assert_is_the_table(write_with_column(other, place, own))
+
+
+@pytest.mark.parametrize("place", [0, 4])
+@pytest.mark.parametrize(
+    "other", ["Target phase (deg)", "Sim Mag (dB)", "Phase (deg)", "Bias 2 (V)", "LO freq (GHz)"]
+)
+def test_two_columns_that_could_be_meant_are_refused(empty, other, place):
+    with pytest.raises(InputError, match="could both be") as refusal:
+        load_cell(write_with_column(other, place))
+    assert f"'{other}'" in str(refusal.value)
+
+
+def test_one_value_in_two_units_and_an_analysers_last_line(empty):
+    write_csv(
+        "state,freq (GHz),mag (dB),phase (deg),mag,Unwrapped phase (rad)",
+        lambda s, f, t: (*in_decibels(s, f, t), abs(t), np.angle(t)),
+    )
+    with open("cell.csv", "a") as file:
+        file.write("END\n")
+    assert_is_the_table("cell.csv")
+
+
 def test_arrays_and_touchstone_give_the_same_table(empty):
     np.savez("cell.npz", frequencies=FREQUENCIES[::-1], transmission=VALUES[:, ::-1])
     savemat("cell.mat", {"frequencies": FREQUENCIES, "transmission": VALUES})

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -14,8 +15,9 @@ from scipy.io import loadmat
 from support import ROOT, refuse, stored, succeed
 
 from simband.config.load import load_config
-from simband.files.sweep_file import Curve
+from simband.files.sweep_file import Curve, read_sweep
 from simband.report.pens import pens_for
+from simband.report.statistics import worst_user_summary
 
 SWEEP = """\
 system: {rows: 2, columns: 3, distance: 5}
@@ -121,6 +123,17 @@ def test_tex_and_summary_tables(figures):
     assert float(rows[1]["lbfgs"]) == pytest.approx(rate[1, 1].mean())
 
 
+def test_a_tex_table_keeps_maths_if_asked(figures):
+    succeed("export", "--format", "tex", "--maths")
+    assert r"{[}$P_T$] 50\% \& $\lambda$\_1 & " in Path("results/p.tex").read_text("ascii")
+
+
+def test_a_dropped_users_leftover_rate_is_shown_as_zero(figures):
+    result = read_sweep(Path("results/p.h5"))
+    users = np.stack([result.rate, np.full_like(result.rate, 1e-27)], axis=-1)
+    assert not np.any(worst_user_summary(replace(result, user_rates=users)))
+
+
 def test_a_mat_file_holds_all_that_the_hdf5_does(figures):
     succeed("solve", "--method=gd")
     succeed("train", "--method=phasor")
@@ -150,6 +163,10 @@ def test_a_mat_file_holds_all_that_the_hdf5_does(figures):
         ("export .", "--results ."),
         ("plot T_vs_rate", "--figure T_vs_rate"),
         ("list --set sweeps.T_vs_rate.values=1,2,3", "[1, 2, 3]"),
+        ("list --set sweeps.T_vs_rate.values=0:10:30", "is a range"),
+        ("list --set sweeps.T_vs_rate.methods=gd,du", "[gd, du]"),
+        ("describe --set system={rows:8}", "'rows: 8'"),
+        ("describe --set system.noise_power=-174dBm/Hz", "system.noise_figure_db"),
     ],
 )
 def test_a_slip_is_told_what_was_meant(empty, command, words):
