@@ -60,7 +60,7 @@ def check_units_agree(items: Sequence[Node], key: str, rule: Number) -> None:
             items[0].refuse(
                 key,
                 f"{bare[0]:g} has no unit, so it would be in {rule.unit}, not {unit}; "
-                f"give each value its unit, as '{bare[0]:g} {unit}'",
+                f"give each value its unit, as '{bare[0]:g} {unit}' or '{bare[0]:g} {rule.unit}'",
             )
 
 

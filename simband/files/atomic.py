@@ -53,6 +53,11 @@ def check_replaceable(path: Path) -> None:
     if os.path.exists(path) and not os.path.isfile(path):
         kind = "a folder" if path.is_dir() else "a device or a pipe"
         raise InputError(f"{path}: is {kind}, and is left alone; name a file")
+    for folder in path.parents:
+        if os.path.exists(folder) and not os.path.isdir(folder):
+            raise InputError(
+                f"{folder}: cannot be used as a folder, and is left alone; choose another place"
+            )
     if os.path.islink(os.path.realpath(path)):
         raise InputError(f"{path}: is a loop of symbolic links; name a file")
 

@@ -114,7 +114,7 @@ class _Table:
         if (numbers < 0).any() or not (numbers > 0).any():
             mend = "write 'magnitude (dB)' if that is its unit"
             self.refuse("magnitude", f"is read as linear, but is not positive; {mend}")
-        return numbers
+        return np.sqrt(numbers) if unit == "power" else numbers
 
 
 def _read_table(path: Path) -> _Table:

@@ -38,6 +38,7 @@ _OTHERS = {
     *("s11", "s12", "s22", "reflection", "reflected", "refl", "return", "rl", "gamma", "vswr"),
     *("error", "err", "std", "stdev", "sigma", "deviation", "uncertainty", "tolerance"),
 }
+_POWER = re.compile(r"(\^|\*\*)\s*2|²|power|pwr|squared|intensity", re.IGNORECASE)
 _VAGUE = {"ang", "angle", "deg", "rad", "f"}  # alone, these could name something else
 _FORMS = {*_UNITS, "wrapped", "unwrapped"}  # the same value may stand in several
 
@@ -66,6 +67,8 @@ def columns_of(headers: Sequence[str]) -> dict[str, Column]:
         roles = [role for role, names in _ROLES.items() if words.intersection(names)]
         if "incidence" in roles or (unit == "deg" and "s21" in words):
             roles = ["incidence" if "incidence" in roles else "phase"]
+        if unit in ("", "linear") and _POWER.search(header):
+            unit = "power"
         for role in roles[:1]:
             column = Column(place, header.strip(), unit)
             found.setdefault(role, []).append(

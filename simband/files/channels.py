@@ -106,7 +106,10 @@ def load_channels(path: str | Path, system: System, *, seed: int = 0) -> Channel
 
 
 def _digests(samples: Array) -> Array:
-    each = (hashlib.sha256(sample.tobytes()).digest()[:8] for sample in samples)
+    """In single precision, so that a copy saved that way is still known."""
+    each = (
+        hashlib.sha256(sample.tobytes()).digest()[:8] for sample in samples.astype(np.complex64)
+    )
     return np.frombuffer(b"".join(each), np.uint64)
 
 

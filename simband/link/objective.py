@@ -215,7 +215,10 @@ class KnownPoint(Point):
 
 def _mix(by_band: Array, weights: Array | None) -> Array:
     if weights is not None:
-        by_band = by_band * real_array("band_weights", weights)[..., None, None]
+        weights, bands = real_array("band_weights", weights), by_band.shape[-3]
+        if weights.shape[-1:] not in ((), (1,), (bands,)) and bands > 1:
+            raise InputError(f"'band_weights' has shape {weights.shape}, for {bands} bands")
+        by_band = by_band * weights[..., None, None]
     return by_band.sum(axis=-3)
 
 

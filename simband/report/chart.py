@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from simband.circuit.arrays import Array
 from simband.files.sweep_file import SweepResult
@@ -15,6 +16,7 @@ from simband.report.style import Sheet, add_legend, log_ticks, new_figure
 
 _LOG_RATIO = 25  # points that span more get a logarithmic axis
 MOST_MARKERS = 12
+_TOUCHING = 0.025  # of the axes: markers this near would hide each other
 
 
 class Chart:
@@ -46,7 +48,7 @@ class Chart:
 
     def over(self, positions: Array, means: Array, margins: Array, is_curve: bool) -> None:
         """A row that the points do not change, such as a baseline with no SIM, is a level."""
-        result = self.result
+        result, curves = self.result, []
         for row in self.rows:
             order = np.argsort(
                 result.points if result.points.dtype.kind in "iuf" else positions[row]
@@ -58,6 +60,24 @@ class Chart:
                 self.level(row, mean[0])
             else:
                 self.curve(row, x, mean, margin)
+                if len(x) <= MOST_MARKERS:
+                    curves.append(self.axes.lines[-1])
+        self._thin_markers(curves)
+
+    def _thin_markers(self, curves: list[Line2D]) -> None:
+        """Where markers would hide each other, the curves take turns."""
+        self.axes.autoscale_view()
+        to_axes = self.axes.transScale + self.axes.transLimits
+        taken: list[Array] = []
+        marked: dict[Line2D, list[int]] = {curve: [] for curve in curves}
+        for point in range(len(self.result.points)):
+            for curve in sorted(curves, key=lambda each: len(marked[each])):
+                place = to_axes.transform(np.array(curve.get_xydata())[point])
+                if all(np.abs(place - other).max() > _TOUCHING for other in taken):
+                    marked[curve].append(point)
+                    taken += [place] if np.isfinite(place).all() else []
+        for curve in curves:
+            curve.set_markevery(marked[curve])
 
 
 @contextmanager

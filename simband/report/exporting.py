@@ -1,6 +1,6 @@
 """Which stored files are exported, and under which names."""
 
-from collections import Counter
+import os
 from collections.abc import Callable, Collection, Iterator, Sequence
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from simband.files.results import Results
 from simband.files.sweep_file import read_sweep
 from simband.report.export import csv_files, mat_file
 from simband.report.tex import tex_files
+from simband.runs.wording import warn_if_outdated
 
 # Each gives its files' contents, by the ending that they add to the name.
 FORMATS: dict[str, Callable[[Path, bool], dict[str, bytes]]] = {
@@ -43,7 +44,9 @@ def export_results(
 
     exports: dict[str, tuple[Path, Path, bytes]] = {}
     for source, stem in _told_apart(stems).items():
-        _warn_if_unfinished(source)
+        if hdf5.kind_of(source) == "sweep":
+            home = source.parent if source in files else results  # an unfinished one lies deeper
+            warn_if_outdated(home, source.stem, read_sweep(source))
         for name in (name for name in FORMATS if name in formats):
             for ending, data in FORMATS[name](source, maths).items():
                 path = Path(f"{file.with_suffix('') if file else stem}{ending}.{name}")
@@ -60,23 +63,15 @@ def export_results(
 
 
 def _told_apart(stems: dict[Path, Path]) -> dict[Path, Path]:
-    """Results of one name get that of their folder before it."""
-    counts = Counter(map(_identity, stems.values()))
-    return {
-        source: stem.with_name(f"{source.absolute().parent.name}-{stem.name}")
-        if counts[_identity(stem)] > 1
-        else stem
-        for source, stem in stems.items()
-    }
+    """Results of one name get before it the folders in which their paths differ."""
+    told = {}
+    for source, stem in stems.items():
+        alike = [each for each in stems if _identity(stems[each]) == _identity(stem)]
+        shared = os.path.commonpath([each.resolve().parent for each in alike])
+        folders = source.resolve().parent.relative_to(shared).parts
+        told[source] = stem.with_name("-".join([*folders, stem.name]))
+    return told
 
 
 def _identity(path: Path) -> str:
     return str(path.absolute()).casefold()  # as macOS and Windows see it
-
-
-def _warn_if_unfinished(path: Path) -> None:
-    if hdf5.kind_of(path) == "sweep" and not (finished := read_sweep(path).finished).all():
-        warn(
-            f"{path.stem} is unfinished: {(~finished).sum()} of its {finished.size} points hold "
-            "NaN; run the sweep again to complete it"
-        )

@@ -16,7 +16,7 @@ from simband.report.solution_figures import draw_solution
 from simband.report.style import Sheet
 from simband.report.summary import write_summary
 from simband.report.sweep_figures import SWEEP_FIGURES
-from simband.runs.wording import warn_of_edits
+from simband.runs.wording import warn_if_outdated
 from simband.solvers import METHODS
 
 _OF_MODELS = {"learning": draw_learning, "parameters": draw_parameters}
@@ -63,7 +63,7 @@ def _written(sheet: Sheet) -> str:
 
 
 def _plot_sweep(result: SweepResult, folder: Path, name: str, look: Look) -> list[Sheet]:
-    warn_of_edits(folder, name, result)
+    warn_if_outdated(folder, name, result)
     sheets, base = [], Sheet(folder / name, result.stamp, look)
     for plot in result.plots:
         if plot not in _OF_MODELS:

@@ -110,11 +110,12 @@ def _named(result: SweepResult, points: np.ndarray) -> str:
 
 
 def _leaders(result: SweepResult) -> str:
-    best = result.in_unit(result.rate).mean(axis=-1).argmax(axis=0)
+    labels, means = np.array(result.labels), result.in_unit(result.rate).mean(axis=-1)
+    best = np.array([" and ".join(labels[each == each.max()]) for each in means.T])
     if len(set(best)) == 1:
         where = " at every point" if len(best) > 1 else ""
-        return f"Highest mean rate{where}: {result.labels[best[0]]}."
-    parts = (f"{result.labels[m]} at {_named(result, best == m)}" for m in dict.fromkeys(best))
+        return f"Highest mean rate{where}: {best[0]}."
+    parts = (f"{tied} at {_named(result, best == tied)}" for tied in dict.fromkeys(best))
     return f"Highest mean rate: {'; '.join(parts)}."
 
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+from simband.circuit.system import System
 from simband.config.changes import Changes
 from simband.config.changes import changed as changed_tree
 from simband.config.load import Config
@@ -13,6 +14,7 @@ from simband.errors import InputError, warn
 from simband.settings import values_of
 from simband.solvers import METHODS
 from simband.solvers.solver import Solver
+from simband.training.model import Model
 
 
 def named_method(name: str, config: Config) -> Method:
@@ -63,4 +65,18 @@ def stored_method(
     if other := differences(stored.model.configuration["system"], setup.system.described()):
         keys = ", ".join(f"system.{key}" for key in other)
         warn(f"{path} was trained with other values of {keys}; it is used as it is")
+    _warn_of_changed_steps(path, stored.model, solver)
     return method, solver
+
+
+def _warn_of_changed_steps(path: Path, model: Model, solver: Solver) -> None:
+    trained, used = model.solver.search_settings, solver.search_settings
+    if solver.parameters and used.step != trained.step:
+        warn(f"{path} holds its own steps, so solver.step does not change them; train it again")
+    # On the paper's system the two gradients are the same.
+    is_papers = not differences(model.configuration["system"], System().described())
+    if solver.parameters and used.gradient != trained.gradient and not is_papers:
+        warn(
+            f"{path} learned its steps on the {trained.gradient} gradient, and they may not suit "
+            f"the {used.gradient} one; train it again with that"
+        )

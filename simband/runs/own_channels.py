@@ -62,3 +62,12 @@ def warn_of_overlap(training: ChannelFile | None, test: ChannelFile | None) -> N
             f"{shared} of the {test.count} test samples in {test.path} are training samples in "
             f"{training.path} too, which flatters a trained method; keep the two apart"
         )
+
+
+def warn_if_trained_on(test: ChannelFile | None, model: Path, data: DataFiles) -> None:
+    """A model keeps only its file's hash, so a partial overlap goes unnoticed."""
+    training = data.model(model).model.configuration.get("training", {})
+    if test and training.get("file") == f"sha256:{test.sha256}":
+        warn(
+            f"{model} was trained on the samples in {test.path}, which flatters it; test on others"
+        )

@@ -7,7 +7,7 @@ from simband.config.load import Config
 from simband.files.hdf5_writing import check_destination
 from simband.jobs import Workers
 from simband.runs.choosing import named_method, stored_method
-from simband.runs.own_channels import source_of, warn_of_overlap
+from simband.runs.own_channels import source_of, warn_if_trained_on, warn_of_overlap
 from simband.runs.progress import Bars
 from simband.runs.testing import Measures, solve_channels
 from simband.runs.training import trained
@@ -37,6 +37,8 @@ def run_solve(
     needs_fit = not model and is_trainable(solver) and not learns_in_epochs(solver)
     config.check_link(setup.system, solver)
     test = source_of("evaluation", setup, config.data, channels)
+    if model:
+        warn_if_trained_on(test.file, model, config.data)
     needed = vet(test.setup, solver, remote=workers.are_remote)
     if needs_fit:
         training = source_of("training", setup, config.data)

@@ -14,7 +14,7 @@ from simband.files.sweep_file import sample_shares
 from simband.jobs.job import TrainJob
 from simband.machine import check_memory
 from simband.runs.choosing import stored_method
-from simband.runs.own_channels import source_of, warn_of_overlap
+from simband.runs.own_channels import source_of, warn_if_trained_on, warn_of_overlap
 from simband.runs.sweep_cell import Cell
 from simband.runs.vetting import vet
 from simband.solvers.solver import Solver
@@ -66,6 +66,10 @@ def _plan_cells(config: Config, sweep: Sweep, index: tuple[int, int]) -> list[Ce
     config.check_link(setup.system, solver, changes)
     test = source_of("evaluation", setup, config.data)
     count = test.setup.evaluation.channels
+    if entry.model:
+        warn_if_trained_on(
+            test.file, entry.model.place.path_to(str(entry.model.value)), config.data
+        )
     if entry.model or not (entry.trained and is_trainable(solver) and setup.system.layers):
         return [Cell(index, method, test, range(count))]
 

@@ -34,6 +34,8 @@ def vet(setup: Setup, solver: Solver, trains: bool = False, remote: bool = False
         check_job_fits(setup, solver, trains)
     if system.rician_factor_db is None and (system.azimuth is not None or np.any(system.elevation)):
         warn("the users' angles play no part without a direct ray; set system.rician_factor_db")
+    if system.noise_power is not None and system.noise_figure_db != System.noise_figure_db:
+        warn("system.noise_figure_db plays no part beside system.noise_power; remove one")
     if not system.layers:
         if system.coupling:
             warn("system.coupling plays no part with no SIM: the antennas are the built-in model's")
@@ -115,18 +117,20 @@ def _model_cautions(system: System) -> list[str]:
 def _step_cautions(system: System, solver: Solver) -> list[str]:
     """Steps on the raw gradient suit only rates near those that they were chosen for."""
     search = solver.search_settings
-    has_fixed_steps = isinstance(solver, UnfoldedSolver) and not isinstance(solver, GdTuned)
-    if not has_fixed_steps or search.gradient != "raw" or not is_quick_to_probe(system):
+    if not isinstance(solver, UnfoldedSolver) or search.gradient != "raw":
         return []
+    stored = [solver.parameters[name] for name in solver.step_sizes if name in solver.parameters]
+    if isinstance(solver, GdTuned) or not is_quick_to_probe(system):
+        return []
+    step = np.abs(stored).mean() if stored else search.step
     slope = typical_slope(design_system(system, solver), solver)
     # A layer's curvature is its slope times √atoms, and it is the curvature that limits a step.
-    if (
-        search.step * slope * np.sqrt(system.atoms / System().atoms)
-        < _TOO_LONG * PAPER_STEP * PAPERS_SLOPE
-    ):
+    turn = step * slope * np.sqrt(system.atoms / System().atoms)
+    if turn < _TOO_LONG * PAPER_STEP * PAPERS_SLOPE:
         return []
+    mend = "train the model again with" if stored else "set"
     return [
         "for a system in this run, the steps of GD, DU and MBDU are over "
         f"{_TOO_LONG} times as long for it as the paper's are for its own, and will overshoot; "
-        "set solver.gradient to normalised, or lower solver.step"
+        f"{mend} solver.gradient: normalised, or a lower solver.step"
     ]

@@ -1,4 +1,4 @@
-"""Noticing that a sweep's wording was edited after the sweep ran."""
+"""Noticing that a stored sweep is unfinished, or that its wording was edited since it ran."""
 
 import os
 import warnings
@@ -14,13 +14,22 @@ from simband.solvers import METHODS
 _SHOWN = {key: key for key in ("title", "axis", "description", "plots")} | {"unit": "rate_unit"}
 
 
-def warn_of_edits(folder: Path, name: str, result: SweepResult) -> None:
-    """Figures are drawn from the stored files alone, so they would show the old wording."""
+def warn_if_outdated(folder: Path, name: str, result: SweepResult) -> None:
+    if not (finished := result.finished).all():
+        warn(
+            f"{name} is unfinished: {(~finished).sum()} of its {finished.size} points hold "
+            "NaN; run the sweep again to complete it"
+        )
+    _warn_of_edits(folder, name, result)
+
+
+def _warn_of_edits(folder: Path, name: str, result: SweepResult) -> None:
+    """Figures and tables come from the stored files alone, so they would show the old wording."""
     config = _config_at(folder / result.source if result.source else Path(FILE_NAME))
     if config and name in config.in_file and (edits := _edits(config.sweeps[name], result)):
         warn(
             f"{name}: {config.path} now differs in its {' and '.join(edits)}, and the old form is "
-            f"drawn; run 'simband sweep --figure {name}' first, which reuses finished work"
+            f"used; run 'simband sweep --figure {name}' first, which reuses finished work"
         )
 
 

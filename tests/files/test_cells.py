@@ -63,6 +63,13 @@ def assert_is_the_table(path):
             "header": "state,f / MHz,S11 phase (deg),|S21|,Phase [rad]",
             "row": lambda s, f, t: (s, f / 1e6, 5, abs(t), np.angle(t)),
         },
+        *(
+            {
+                "header": f"state,freq (Hz),{power},phase (rad)",
+                "row": lambda s, f, t: (s, f, abs(t) ** 2, np.angle(t)),
+            }
+            for power in ("|S21|^2", "|S21|²", "Magnitude (power)")
+        ),
         {"header": "state,frequency_hz,re,im", "row": lambda s, f, t: (s, f, t.real, t.imag)},
     ],
 )

@@ -66,6 +66,19 @@ def test_a_method_that_costs_nothing_is_no_level_if_its_rate_changes(figures):
     assert np.isnan(figures[0].axes[0].lines[2].get_xdata()).all()
 
 
+def test_curves_that_coincide_take_turns_with_their_markers_and_share_the_lead(figures):
+    twins = "[gd, {method: gd, name: twin}, random]"
+    succeed("sweep", "--set=sweeps.p.plots=rate", f"--set=sweeps.p.methods={twins}")
+    succeed("plot")
+    assert [line.get_markevery() for line in figures[0].axes[0].lines] == [[0], [1], [0, 1]]
+    assert "at every point: GD and twin." in Path("results/README.md").read_text("utf-8")
+
+
+def test_an_export_tells_of_an_edited_label(figures):
+    Path("experiments.yaml").write_text(SWEEP.replace("50%", "60%"), "utf-8")
+    assert "now differs in its label" in succeed("export", "--format=tex").err
+
+
 def test_a_method_keeps_its_pen_and_lines_set_the_colour():
     du, mine = pens_for([Curve("du"), Curve("mine")])
     assert pens_for([Curve("gd"), Curve("mine"), Curve("mbdu"), Curve("du")])[1::2] == [mine, du]

@@ -173,6 +173,13 @@ def test_results_of_one_name_are_all_exported():
         np.testing.assert_array_equal(
             loadmat(f"taken/{run}-a.mat")["rate"].T[0], stored(f"{run}/a.h5")
         )
+    for run in "r1", "r2":
+        Path(run, "results").mkdir()
+        Path(run, "results/a.h5").write_bytes(Path(run, "a.h5").read_bytes())
+    succeed("export", "r1/results/a.h5", "r2/results/a.h5", "--out=taken")
+    assert Path("taken/r2-results-a.mat").exists()
+    Path("plain").touch()
+    assert "plain: cannot be used as a folder" in refuse("export", "r1/a.h5", "--out=plain")
     Path("r1/a-phases.h5").write_bytes(Path("r2/a.h5").read_bytes())
     assert "both be exported" in refuse("export", "r1/a.h5", "r1/a-phases.h5")
 

@@ -225,3 +225,32 @@ def test_describe_takes_the_power_of_absolute_channels(study):
         return float(re.search(r"3.5 GHz .* (\S+) dB +\d+%", shown)[1])
 
     assert snr(1e-4) - snr(1e-6) == pytest.approx(40, abs=4)
+
+
+def test_a_stored_models_steps_are_judged_and_kept(study):
+    succeed("train")
+    wide = "--model=model.h5", "--set=system.bands.subcarrier_width=100MHz"
+    said = succeed("solve", *wide, "--set=solver.step=1e-5", "--set=system.distance=5").err
+    assert "overshoot; train the model again" in said and "holds its own steps" in said
+    said = succeed("solve", "--model=model.h5", "--set=solver.gradient=normalised").err
+    assert "learned its steps on the raw gradient" in said
+
+
+def test_testing_on_training_samples_is_noticed_across_commands_and_precisions(study):
+    fading = draw_channels(TINY, 3).fading
+    for name, values in ("a", fading), ("single", fading.astype("F")), ("other", 1j * fading):
+        np.savez(name, fading=values)
+    said = succeed("train", "--channels=a.npz", "--set=evaluation.file=single.npz").err
+    assert "3 of the 3 test samples" in said
+    assert (
+        "was trained on the samples" in succeed("solve", "--model=model.h5", "--channels=a.npz").err
+    )
+    assert not succeed("solve", "--model=model.h5", "--channels=other.npz", "--out=o.h5").err
+    own = "sweeps.own={vary: seed, values: [1], methods: [{model: model.h5}]}"
+    said = succeed("sweep", "--figure=own", "--set", own, "--set=evaluation.file=a.npz").err
+    assert "was trained on the samples" in said
+
+
+def test_an_idle_noise_figure_is_mentioned(study):
+    noise = "--set=system={noise_power: -104 dBm, noise_figure_db: 20}"
+    assert "noise_figure_db plays no part" in succeed("solve", "--method=random", noise).err

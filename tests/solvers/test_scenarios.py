@@ -221,6 +221,8 @@ def test_evaluate_names_what_is_wrong():
         evaluate(TINY, channels, phases, np.ones((2, 2, 8)))
     with pytest.warns(SimbandWarning, match="send up to 32 W"):
         evaluate(TINY, channels, phases, np.ones((8, 2, 2)))
+    with pytest.warns(SimbandWarning, match="radians, not degrees"):
+        evaluate(TINY, channels, 180 * phases)
     with pytest.warns(SimbandWarning, match="not among those"):
         evaluate(replace(TINY, phase_bits=1), channels, phases)
 

@@ -234,6 +234,7 @@ def test_the_wrong_kind_of_object_is_told_what_is_wanted():
         (lambda: train(TINY, gd, channels), "'training' must be.*channels="),
         (lambda: train(TINY, gd, channels=channels.fading), "'channels' must be"),
         (lambda: draw_channels({}, 1), "'system' must be"),
+        (lambda: make_solver("gd", stage=3), "did you mean 'stages'"),
     ]:
         with pytest.raises(InputError, match=words):
             call()
