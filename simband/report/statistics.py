@@ -43,7 +43,7 @@ def rate_summary(result: SweepResult) -> tuple[Array, Array]:
 def worst_user_summary(result: SweepResult) -> tuple[Array, Array]:
     assert result.user_rates is not None
     worst = np.fmin.reduce(result.user_rates, axis=-1)
-    worst[worst < 1e-9 * result.rate] = 0  # what an iteration has left to a user that it drops
+    worst[worst < 1e-5 * result.rate] = 0  # what an iteration has left to a user that it drops
     return mean_and_margin(result.in_unit(worst), result.repeats)
 
 
