@@ -34,7 +34,7 @@ check-oldest:  ## the tests on the lower bounds in setup.cfg; needs PYTHON=pytho
 	PYTHON=$(PYTHON) .ci/check-oldest
 
 bench: .venv/bench  ## rewrites the figures in docs/performance.md
-	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks $(TABLES)
 
 .venv/core: setup.cfg
 	$(PYTHON) -m venv .venv

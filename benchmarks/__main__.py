@@ -1,8 +1,9 @@
-"""Measure everything, print it, and put it into docs/performance.md. Needs Linux and git."""
+"""Measure the named tables, or all, and put them into docs/performance.md. Needs Linux and git."""
 
 import os
 import platform
 import re
+import sys
 from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -37,10 +38,14 @@ def main() -> None:
         "machine": hardware,
         "sizes": sizes.table,
         "peers": peers.table,
-        "release": release.table,
+        "release": release.solving,
+        "sweeps": release.sweeps,
     }
-    for name, measure in parts.items():
-        text = found if isinstance(found := measure(), str) else markdown(found)
+    names = sys.argv[1:] or list(parts)
+    if unknown := [name for name in names if name not in parts]:
+        raise SystemExit(f"there is no table {unknown[0]!r}; choose from {', '.join(parts)}")
+    for name in names:
+        text = found if isinstance(found := parts[name](), str) else markdown(found)
         print(text, end="\n\n", flush=True)
         before, start, rest = PAGE.read_text("utf-8").partition(f"<!-- {name} -->")
         PAGE.write_text(

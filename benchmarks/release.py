@@ -51,7 +51,7 @@ def _gradient(system: dict[str, Any]) -> Timer:
     return seconds
 
 
-_WORK: dict[str, Timer] = {
+_SOLVING: dict[str, Timer] = {
     "Rate and gradient to 1e-6, in a batch: the paper's system": _gradient({}),
     "The same: circuit, 7 layers of 10×10": _gradient(wide("circuit", 7, 10) | {"depth": 5}),
     "A whole solve of 12 steps: circuit, 8 layers of 32×32": partial(
@@ -60,18 +60,25 @@ _WORK: dict[str, Timer] = {
         system=wide("circuit", 8, 32),
         evaluation={"channels": 1},
     ),
-    "The paper's sweeps, as in `make reproduce`, on all cores": partial(
-        commands.in_turns, "sweep --figure paper"
-    ),
 }
 
 
-def table() -> list[list[str]]:
+def solving() -> list[list[str]]:
+    return _table(_SOLVING)
+
+
+def sweeps() -> list[list[str]]:
+    """A table of its own, because it takes longer than all the others together."""
+    name = "The paper's sweeps, as in `make reproduce`, on all cores"
+    return _table({name: partial(commands.in_turns, "sweep --figure paper")})
+
+
+def _table(work: dict[str, Timer]) -> list[list[str]]:
     rows = [["Work", "0.1.0 (s)", "Today (s)", "Times as fast"]]
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", COMMIT], cwd=commands.PACKAGE)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        for name, seconds in _WORK.items():
+        for name, seconds in work.items():
             old, new = seconds([Path(folder), commands.PACKAGE])
             rows.append([name, f"{old:.3g}", f"{new:.3g}", f"{old / new:.2f}"])
     return rows
