@@ -69,7 +69,7 @@ def solving() -> list[list[str]]:
 
 def sweeps() -> list[list[str]]:
     """A table of its own, because it takes longer than all the others together."""
-    name = "The paper's sweeps, as in `make reproduce`, on all cores"
+    name = "The paper's sweeps at full size, on all cores"
     return _table({name: partial(commands.in_turns, "sweep --figure paper")})
 
 
