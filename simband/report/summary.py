@@ -26,7 +26,7 @@ every point, and **does not hold** if it lies below zero at any. Intervals are n
 number of comparisons."""
 _ONE_MODEL = (
     "One model for each point, so the intervals leave training out: a rerun on another machine "
-    "moves such a point by about 1%, and at times by 3%."
+    "moves such a point by about 1%, and at times by 5%."
 )
 
 
