@@ -60,15 +60,36 @@ class LocalPool(Pool):
             self._executor = None
 
     def _submit(self, job: Job) -> Future[Any]:
-        if self._executor is None:
-            self._context = _OwnProcesses()
-            self._executor = ProcessPoolExecutor(self._workers, self._context, _start_worker)
-        with _interrupts_held():
-            return self._executor.submit(run_job, job)
+        with _handlers_deferred():
+            if self._executor is None:
+                self._context = _OwnProcesses()
+                self._executor = ProcessPoolExecutor(self._workers, self._context, _start_worker)
+            with _interrupts_masked():
+                return self._executor.submit(run_job, job)
 
 
 @contextlib.contextmanager
-def _interrupts_held() -> Iterator[None]:
+def _handlers_deferred() -> Iterator[None]:
+    """A handler that raises while a worker is half made leaves it to die with a traceback.
+
+    A mask does not prevent that: another thread takes the signal, and the handler still runs here.
+    """
+    arrived: list[int] = []
+    try:
+        with contextlib.ExitStack() as restore:
+            if threading.current_thread() is threading.main_thread():  # handlers run in no other
+                for number in signal.SIGINT, signal.SIGTERM:
+                    if callable(handler := signal.getsignal(number)):
+                        restore.callback(signal.signal, number, handler)
+                        signal.signal(number, lambda number, frame: arrived.append(number))
+            yield
+    finally:
+        for late in arrived:
+            signal.raise_signal(late)
+
+
+@contextlib.contextmanager
+def _interrupts_masked() -> Iterator[None]:
     """A new worker inherits the mask, so Ctrl-C cannot reach it even while it starts up."""
     if not hasattr(signal, "pthread_sigmask"):
         yield

@@ -9,6 +9,7 @@ import socket
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -103,6 +104,41 @@ def test_ctrl_c_while_the_workers_start(unbroken):
     os.killpg(process.pid, signal.SIGINT)
     _, err = process.communicate(timeout=60)
     assert (process.returncode, err.count("\n")) == (130, 1), err
+
+
+# The signal comes when a worker exists but has not yet been told what to do. Any thread may
+# receive a signal, so one stands by.
+SIGNALS_ITSELF = """\
+import multiprocessing.util, os, threading, time
+from simband.cli import main
+
+spawn = multiprocessing.util.spawnv_passfds
+
+def spawn_and_signal(program, arguments, files):
+    process = spawn(program, arguments, files)
+    if "--multiprocessing-fork" in arguments:
+        os.kill({target}, {number:d})
+        time.sleep(0.2)
+    return process
+
+multiprocessing.util.spawnv_passfds = spawn_and_signal
+threading.Thread(target=time.sleep, args=(100,), daemon=True).start()
+main()
+"""
+
+
+@pytest.mark.parametrize("target", ["0", "os.getpid()"], ids=["group", "parent"])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_while_a_worker_is_half_made(study, number, target):
+    program = SIGNALS_ITSELF.format(number=number, target=target)
+    done = subprocess.run(
+        [sys.executable, "-c", program, "sweep", "--workers=2"],
+        capture_output=True,
+        text=True,
+        start_new_session=True,
+        timeout=120,
+    )
+    assert (done.returncode, done.stderr.count("\n")) == (128 + number, 1), done.stderr
 
 
 def test_a_dead_worker_is_replaced_and_plotting_works_meanwhile(unbroken):
@@ -288,3 +324,15 @@ def test_a_pool_ends_only_its_own_processes():
         assert multiprocessing.active_children() == [bystander]
     finally:
         bystander.kill()
+
+
+def test_a_pool_works_in_any_thread_and_leaves_the_handlers_as_they_were():
+    def solve():
+        with Workers(2).open(1) as pool:
+            pool.submit(SolveJob(Method("random"), Setup(), 0, 1)).result(120)
+
+    before = signal.getsignal(signal.SIGINT)
+    solve()
+    assert signal.getsignal(signal.SIGINT) is before
+    with ThreadPoolExecutor(1) as thread:
+        thread.submit(solve).result()
