@@ -34,7 +34,7 @@ def whitened_gains(channel: Array, powers: Array) -> Array:
     users, antennas = channel.shape[-2:]
     links = np.sqrt(powers)[..., None] * channel
     covariance = adjoint(links) @ links
-    if not (diagonal(covariance).real > _SAFE_SNR / 100).any():
+    if not (diagonal(covariance).real > _SAFE_SNR / 1000).any():  # this error grows as SNR²
         whitened = channel @ _inverse(covariance + np.eye(antennas))
         seen = (whitened * channel.conj()).real.sum(axis=-1)
         return seen / (1 - powers * seen)

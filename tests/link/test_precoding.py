@@ -50,6 +50,14 @@ def test_gains_follow_their_definition(channel):
     )
 
 
+def test_a_lone_users_gain_is_its_strength_at_any_snr():
+    directions = np.random.default_rng(0).standard_normal((200, 1, 8)).view(complex)
+    for decibels in range(0, 90, 2):
+        channel = directions * 10 ** (decibels / 20)
+        strengths = np.sum(np.abs(channel) ** 2, axis=-1)
+        np.testing.assert_allclose(gains_of(channel)(np.ones((200, 1))), strengths, rtol=1e-7)
+
+
 @given(channels(decibels=(-250, 150)))
 def test_water_filling_meets_the_optimality_conditions(channel):
     gains = np.abs(channel[..., 0]) ** 2
