@@ -44,7 +44,8 @@ def chosen_look(
 def _inches(text: str) -> tuple[float, float]:
     number = r"\s*(\d+\.?\d*)\s*"
     if found := re.fullmatch(rf"{number}[x×,]{number}(in|cm|mm|pt|)\s*", text.lower()):
-        width, height = (float(each) * _INCHES[found[3]] for each in found.groups()[:2])
+        # Rounded, since Matplotlib may cut 3.999… inches down by a pixel.
+        width, height = (round(float(each) * _INCHES[found[3]], 9) for each in found.groups()[:2])
         if 1 <= min(width, height) <= max(width, height) <= 30:
             return width, height
     raise InputError(f"--size {text}: give 1 to 30 inches each way, as 3.5x2.4 or 8.8x6cm")
