@@ -63,7 +63,7 @@ def read_touchstone(path: Path) -> Ports:
     check_memory(12 * path.stat().st_size, f"{path}: reading it", "export fewer frequencies")
     try:
         return _parsed(_decoded(path.read_bytes()), path)
-    except (InputError, MemoryError):
+    except (InputError, MemoryError, ImportError):
         raise
     except Exception as error:  # the parser raises whatever its input provokes
         cause = " ".join(str(error).split())[:120]
@@ -167,6 +167,10 @@ class _NamedText(io.StringIO):
             raise ValueError("it ends too early")
         return line
 
+    def close(self) -> None:
+        """After an error the parser reads on, and a closed stream would hide the cause."""
+        self.seek(0)
+
 
 def scikit_rf() -> Any:
     try:
@@ -176,4 +180,10 @@ def scikit_rf() -> Any:
             "Touchstone files need scikit-rf; install it with: pip install scikit-rf "
             "(simband's extra 'touchstone')"
         ) from None
+    if [int(part) for part in re.findall(r"\d+", skrf.__version__)[:2]] < [1, 5]:
+        # An extra's bound does not bind what was installed by other means.
+        raise InputError(
+            f"scikit-rf {skrf.__version__} misreads some Touchstone files; "
+            "upgrade it with: pip install 'scikit-rf>=1.5'"
+        )
     return skrf

@@ -3,6 +3,7 @@
 import io
 import shutil
 import struct
+import sys
 from pathlib import Path
 
 import h5py
@@ -12,6 +13,7 @@ from scipy.io import savemat
 from support import ROOT, TINY, error, refuse, save_matlab_73, stored, succeed
 
 from simband import Band, InputError, System, draw_channels, load_channels, load_coupling
+from simband.files.touchstone import read_touchstone
 
 INPUTS = ROOT / "tests" / "data" / "inputs"
 FADING = draw_channels(TINY, 50).fading
@@ -46,6 +48,44 @@ def test_the_same_device_gives_the_same_impedances(name):
 def test_half_a_matrix():
     table = load_coupling(INPUTS / "touchstone" / "upper.ts", atoms=1, antennas=1)
     assert table.z_face[table.frequencies == 3.5e9].item() == pytest.approx(55 + 5j)
+
+
+@pytest.mark.parametrize("ports", [2, 3, 4])
+@pytest.mark.parametrize(
+    ("half", "cells"), [("Upper", np.triu_indices), ("Lower", np.tril_indices)]
+)
+def test_either_half_of_a_matrix_is_mirrored(ports, half, cells):
+    s = np.random.default_rng(0).uniform(-0.1, 0.1, (2, ports, 2 * ports)).view(complex)
+    s += s.swapaxes(1, 2)
+    rows = [[f, *np.array(each[cells(ports)]).view(float)] for f, each in enumerate(s, start=1)]
+    Path("half.ts").write_text(
+        f"[Version] 2.0\n# GHz S RI R 50\n[Number of Ports] {ports}\n[Matrix Format] {half}\n"
+        "[Network Data]\n" + "".join(" ".join(map(str, row)) + "\n" for row in rows) + "[End]\n"
+    )
+    np.testing.assert_allclose(read_touchstone(Path("half.ts")).values, s)
+
+
+def test_a_scikit_rf_that_misreads_half_a_matrix_is_refused(monkeypatch):
+    monkeypatch.setattr("skrf.__version__", "1.4.1")
+    assert "scikit-rf>=1.5" in refuse(*coupled("plain.s3p"))
+    monkeypatch.setattr("skrf.__version__", "1.10.0")
+    assert read_touchstone(Path("plain.s3p")).values.shape[1:] == (3, 3)
+
+
+def test_a_broken_touchstone_file_is_refused_with_its_cause():
+    Path("word.s1p").write_text("# GHz S RI R 50\n3.5 0.1 oops\n")
+    with pytest.raises(InputError, match="oops"):
+        read_touchstone(Path("word.s1p"))
+
+
+def test_a_broken_installation_is_not_called_a_broken_file(monkeypatch):
+    savemat("own.mat", {"fading": FADING})
+    monkeypatch.setitem(sys.modules, "scipy.io", None)
+    monkeypatch.setitem(sys.modules, "skrf.io.touchstone", None)
+    with pytest.raises(ImportError):
+        load_channels("own.mat", TINY)
+    with pytest.raises(ImportError):
+        read_touchstone(INPUTS / "touchstone" / "upper.ts")
 
 
 @pytest.mark.parametrize(

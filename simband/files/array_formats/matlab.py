@@ -17,19 +17,27 @@ from simband.machine import check_memory
 
 
 def matlab_arrays(path: Path, stack: contextlib.ExitStack) -> Openers:
-    from scipy.io.matlab import varmats_from_mat
-
     stream = stack.enter_context(path.open("rb"))
     try:
         return _listed(stream)
     except TypeError:  # SciPy cannot list a string, a table or any other object
         check_memory(path.stat().st_size, "reading it", "save only the arrays that simband needs")
-    stream.seek(0)
     openers: Openers = {}
-    for _, one_variable in varmats_from_mat(stream):
+    for one_variable in _variables(stream):
         with contextlib.suppress(TypeError):
             openers |= _listed(one_variable)
     return openers
+
+
+def _variables(stream: BinaryIO) -> list[BinaryIO]:
+    """Each as a file of its own."""
+    try:
+        from scipy.io.matlab import varmats_from_mat
+    except ImportError:  # older versions keep it private
+        from scipy.io.matlab._mio5 import varmats_from_mat
+
+    stream.seek(0)
+    return [variable for _, variable in varmats_from_mat(stream)]
 
 
 def _listed(stream: BinaryIO) -> Openers:

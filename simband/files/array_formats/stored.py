@@ -63,7 +63,7 @@ def in_memory(name: str, values: Array) -> StoredArray:
 def reading(what: str) -> Iterator[None]:
     try:
         yield
-    except (InputError, MemoryError):
+    except (InputError, MemoryError, ImportError):
         raise
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
         raise InputError(f"cannot be read ({error.strerror}); check the path") from None
