@@ -1,5 +1,6 @@
 """YAML to a tree. Scalars stay text: only the key decides whether `1e3` or `no` is a number."""
 
+import os
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -30,6 +31,10 @@ def read_option(text: str, place: Place) -> Node:
     text = text.strip()
     if text.startswith(("[", "{", '"', "'")):
         return _Reader(text, place).tree()
+    # A file's name may be in any encoding. Other text is stored and drawn.
+    is_undecoded = re.search(r"[\ud800-\udfff]", text)
+    if "\x00" in text or (is_undecoded and not os.path.exists(place.path_to(text))):
+        raise InputError(f"{place}: is neither text in UTF-8 nor a file's name; type it again")
     return Node(None if text in ("", "~", "null") else text, place)
 
 

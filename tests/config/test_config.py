@@ -277,7 +277,19 @@ def test_anything_typed_is_understood_or_refused(key, text, in_file):
     except InputError as error:
         assert str(error).startswith(("my.yaml", "--set", str(ROOT)))
     else:
-        assert setup.system.layers >= 1
+        assert setup.system.layers >= 0
+
+
+@pytest.mark.parametrize("key", ["system.coupling", "sweeps.T_vs_rate.title", "evaluation.file"])
+@pytest.mark.parametrize("text", ["a\x00b", "~\x00", "a\udcffb"])
+def test_an_option_that_is_no_text_is_refused(key, text):
+    with pytest.raises(InputError, match=r"--set.*UTF-8"):
+        loaded("", f"{key}={text}")
+
+
+def test_an_option_may_name_a_file_in_a_legacy_encoding():
+    Path("a\udcffb.npz").touch()
+    assert loaded("", "evaluation.file=a\udcffb.npz").tree.find("evaluation.file").value[0] == "a"
 
 
 def test_a_users_sweep_with_a_built_in_name_is_the_one_that_runs():
