@@ -11,10 +11,12 @@ from simband.link.rates import DownlinkRate
 from simband.link.water_filling import equal_powers, water_fill
 from simband.link.wmmse import as_diagonal
 
-_MAX_ROUNDS = 100
+_MAX_FILLINGS = 100  # as in their script
+_MAX_ROUNDS = 300
 _SETTLED = 1e-6
 _LEAP = 16  # rounds
 _ALL_GROUPS_UP_TO = 4  # users
+_SHARED = 0.1  # of the power, in a start where one user has the rest
 
 
 class _Gains:
@@ -60,7 +62,7 @@ class InterferenceWaterFilling(_Unmixed):
         gains, powers = _Gains(_strengths(channel)), equal_powers(channel)
         rate = np.full(channel.shape[:-3], -np.inf)
         moving = np.ones(rate.shape, bool)
-        for _ in range(_MAX_ROUNDS):
+        for _ in range(_MAX_FILLINGS):
             step = water_fill(gains.own / gains.disturbance(powers), widths) - powers
             powers = powers + step * (moving[..., None, None] / channel.shape[-2])
             rate, before = gains.efficiency(powers) @ widths / widths.sum(), rate
@@ -126,4 +128,9 @@ def _fresh_starts(gains: _Gains, widths: Array) -> list[Array]:
         groups.append(np.take_along_axis(np.array(groups), best[None, ..., None], 0)[0])
     even = [evenly(each) for each in groups]
     filled = [water_fill((p > 0) * gains.own / gains.disturbance(p), widths) for p in even]
-    return [*filled, evenly(np.ones(gains.own.shape))]
+    equal = evenly(np.ones(gains.own.shape))
+    if not 1 < users <= _ALL_GROUPS_UP_TO:
+        return [*filled, equal]
+    # At a high SNR the peak may have one user loud and others just above the noise.
+    uneven = [(1 - _SHARED) * evenly(equal * one) + _SHARED * equal for one in np.eye(users)]
+    return [*filled, equal, *uneven]

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from simband.link.links import LINKS
@@ -33,6 +33,9 @@ seeds, levels = st.integers(0, 999), st.sampled_from([-10, 10, 30])
 
 
 @given(seeds, levels, st.sampled_from([0, 5]))
+@example(129, 30, 5)
+@example(597, 30, 5)
+@example(697, 30, 5)
 def test_power_control_is_as_good_as_a_search(seed, decibels, aim):
     channel = random_channel(seed, 1, 3, 3, decibels) * (1 + aim * np.eye(3))
     grid = rates_on_a_grid(channel)
