@@ -5,7 +5,7 @@ then takes a quarter of the work, and a root a sixteenth.
 """
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -35,12 +35,24 @@ def _folding(face: Face) -> _Folding:
     return _Folding(images, places, 1 / counts[images[0]])
 
 
+@lru_cache(maxsize=8)
+def _orders(face: Face, rows: int) -> tuple[Array, Array]:
+    """Indices from flattened [row, atom] to [mirror image, row, place], and back.
+
+    With the images outermost, one product mixes them for all rows.
+    """
+    images, places, _ = _folding(face)
+    row, quadrant = np.arange(rows)[:, None], images.shape[1]
+    image, place = np.divmod(places, quadrant)
+    return images[:, None] + row * len(places), (image * rows + row) * quadrant + place
+
+
 class Mirrored(Structured):
     """`parts` [node, parity, place, place] are the matrix in an orthonormal basis of modes."""
 
     def __init__(self, face: Face, parts: Array) -> None:
-        self._folding, self._signs = _folding(face), _SIGNS.astype(parts.real.dtype)
-        lengths = np.sqrt(self._folding.shares).astype(self._signs.dtype)
+        self._face, self._signs = face, _SIGNS.astype(parts.real.dtype)
+        lengths = np.sqrt(_folding(face).shares).astype(self._signs.dtype)
         self._parts = parts * (lengths[:, None] / lengths / len(_SIGNS))
         self._is_small = parts.shape[-1] <= _SMALL_PART
         if self._is_small:
@@ -48,12 +60,14 @@ class Mirrored(Structured):
 
     def times(self, rows: Array) -> Array:
         rows = rows.astype(np.result_type(self._signs, np.complex64), copy=False)
-        images = rows.reshape(len(rows), -1, rows.shape[-1]).take(self._folding.images, axis=-1)
+        folded, unfolded = _orders(self._face, rows[0].size // rows.shape[-1])
+        images = rows.reshape(len(rows), -1).take(folded, axis=-1, mode="wrap")  # skips a check
         pairs = images.view(self._signs.dtype)  # of real and imaginary parts
-        modes = self._signs @ pairs
-        self._multiply(modes.swapaxes(1, 2), out=pairs.swapaxes(1, 2))
-        moved = np.matmul(self._signs, pairs, out=modes).view(rows.dtype)
-        return moved.reshape(*rows.shape[:-1], -1).take(self._folding.places, axis=-1)
+        by_image = pairs.reshape(len(rows), len(_SIGNS), -1)
+        modes = self._signs @ by_image
+        self._multiply(modes.reshape(pairs.shape), out=pairs)
+        moved = np.matmul(self._signs, by_image, out=modes).view(rows.dtype).reshape(len(rows), -1)
+        return moved.take(unfolded, axis=-1, mode="wrap").reshape(rows.shape)
 
     def _multiply(self, pairs: Array, out: Array) -> None:
         parts = self._parts
