@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -88,8 +88,13 @@ def packaged_file() -> Path:
     return (package if (package / FILE_NAME).exists() else package.parent) / FILE_NAME
 
 
+@cache
+def _built_in_sweeps() -> Node:
+    return read_yaml(packaged_file()).find("sweeps") or Node({}, Place(FILE_NAME))
+
+
 def load_config(path: Path | None = None, options: Sequence[Option] = ()) -> Config:
-    built_in = read_yaml(packaged_file()).find("sweeps") or Node({}, Place(FILE_NAME))
+    built_in = _built_in_sweeps()
     tree = assigned(default_tree(), "sweeps", Node(dict(built_in.fields("")), built_in.place))
     if path is None and Path(FILE_NAME).exists():
         path = Path(FILE_NAME)
