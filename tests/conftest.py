@@ -32,6 +32,12 @@ def reference(request):
 
 
 @pytest.fixture
+def short_halving(monkeypatch):
+    """`gd-halving` ignores the budget, and its 50 steps are slow with an iterated P1."""
+    monkeypatch.setattr("simband.solvers.halving._MAX_STEPS", 6)
+
+
+@pytest.fixture
 def empty(tmp_path, monkeypatch):
     """An empty working directory."""
     monkeypatch.chdir(tmp_path)

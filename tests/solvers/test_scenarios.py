@@ -113,6 +113,7 @@ def test_gradient_and_hessian_product_against_finite_differences(scenario):
 
 @pytest.mark.parametrize(("precoding", "goal"), LINKS)
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.usefixtures("short_halving")
 def test_every_method_trains_and_gains_on_every_link(method, precoding, goal):
     system = System(rows=2, columns=2, distance=5, bands=[Band(3.5e9, 1e6, 2)], power=1e-2)
     link, channels = {"precoding": precoding, "goal": goal}, draw_channels(system, 3)

@@ -42,6 +42,7 @@ def angle_between(one, other):
 
 @pytest.mark.parametrize("variant", VARIANTS)
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.usefixtures("short_halving")
 def test_each_trained_method_delivers_the_rate_that_it_reports(method, variant):
     system, settings = VARIANTS[variant]
     solver = make_solver(method, stages=3, outer=2, **settings)
