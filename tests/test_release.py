@@ -30,6 +30,15 @@ FLAGS = {
     "plot": "--figure --results --sample",
     "export": f"{CONFIGURED} --figure --results --format --out",
 }
+ZERO_FORCING = "--set", "solver.precoding=zero-forcing"
+
+
+def assert_kept_unless_wrong(new, old, nulled, rtol):
+    """That release's WMMSE could end behind zero-forcing. Only those rates may have risen."""
+    new, old, nulled = map(stored, (new, old, nulled))
+    was_wrong = old < nulled
+    np.testing.assert_allclose(new[~was_wrong], old[~was_wrong], rtol=rtol)
+    assert np.all(new >= nulled * (1 - 1e-9))
 
 
 @pytest.fixture(autouse=True)
@@ -116,10 +125,9 @@ def test_every_choice(choice):
 
 def test_every_key_means_what_it_meant():
     assert not succeed("sweep", "--results", "new").err
-    for name in "by_value", "by_case":
-        np.testing.assert_allclose(
-            stored(f"new/{name}.h5"), stored(f"results/{name}.h5"), rtol=1e-2
-        )
+    np.testing.assert_allclose(stored("new/by_value.h5"), stored("results/by_value.h5"), rtol=1e-2)
+    succeed("sweep", "--figure", "by_case", "--results", "nulled", *ZERO_FORCING)
+    assert_kept_unless_wrong("new/by_case.h5", "results/by_case.h5", "nulled/by_case.h5", 1e-2)
 
 
 def test_an_unchanged_file_from_init_runs_the_papers_sweeps():
@@ -133,7 +141,9 @@ def test_an_unchanged_file_from_init_runs_the_papers_sweeps():
 
 def test_stored_models_give_the_same_rates_without_a_warning():
     assert not succeed("solve", "--model", "phasor.h5", "--out", "new.h5").err
-    np.testing.assert_allclose(stored("new.h5"), stored("solution.h5"), rtol=1e-6)
+    np.testing.assert_allclose(stored("new.h5")[::2], stored("solution.h5")[::2], rtol=1e-6)
+    # That release's WMMSE ended behind zero-forcing on this channel.
+    assert 1 < stored("new.h5")[1] / stored("solution.h5")[1] < 1.001
     assert not succeed("solve", "--model", "own.h5", "--method", "own.py:Own", "--out", "o.h5").err
 
 

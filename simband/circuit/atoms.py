@@ -1,12 +1,12 @@
 """A system's atoms: what they pass at its nodes, and the phases that they can take."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 
 from simband.circuit.arrays import Array, wrap
 from simband.circuit.band import Band
+from simband.circuit.cells.states import States
 from simband.circuit.cells.table import CellTable
 from simband.circuit.system import System
 
@@ -15,7 +15,7 @@ class Atoms:
     """The cell and the insertion loss, at each listed band's frequencies."""
 
     def __init__(self, system: System, nodes: Sequence[tuple[Band, Array]]) -> None:
-        self._response = system.cell_model.response(nodes, system.bands, system.design_frequency)
+        self._response = system.cell_model.response(nodes, system.design_frequency)
         self._loss = system.insertion_loss_db * np.log(10) / 20
 
     def transmission(self, phases: Array) -> Array:
@@ -44,11 +44,15 @@ def is_discrete(system: System) -> bool:
     return system.phase_bits is not None or isinstance(system.cell, CellTable)
 
 
+def states_of(system: System) -> States | None:
+    cell = system.cell_model
+    return cell.states if isinstance(cell, CellTable) else None
+
+
 def nearest_phases(system: System, phases: Array) -> Array:
     """The nearest phases in [0, 2π) that the hardware can take."""
-    if isinstance(system.cell, CellTable):
-        _, allowed = _states(system, system.cell)
-        return allowed[_nearest(allowed, phases)]
+    if states := states_of(system):
+        return states.phases[states.nearest(phases)]
     if system.phase_bits is None:
         return wrap(phases)
     spacing = 2 * np.pi / 2**system.phase_bits
@@ -57,17 +61,5 @@ def nearest_phases(system: System, phases: Array) -> Array:
 
 def nearest_states(system: System, phases: Array) -> Array | None:
     """Each atom's row in the cell table, if there is one."""
-    if not isinstance(system.cell, CellTable):
-        return None
-    states, allowed = _states(system, system.cell)
-    return states[_nearest(allowed, phases)]
-
-
-@lru_cache(maxsize=8)
-def _states(system: System, table: CellTable) -> tuple[Array, Array]:
-    return table.states(system.bands, system.design_frequency)
-
-
-def _nearest(rising: Array, phases: Array) -> Array:
-    around = np.concatenate([rising[-1:] - 2 * np.pi, rising, rising[:1] + 2 * np.pi])
-    return (np.searchsorted((around[1:] + around[:-1]) / 2, wrap(phases)) - 1) % len(rising)
+    states = states_of(system)
+    return states.nearest(phases) if states else None

@@ -51,8 +51,8 @@ def impedances(system: System, band: Band, frequencies: Array) -> Impedances:
     """The system's coupling at frequencies inside one of its bands."""
     if system.coupling is None:
         return chu_impedances(system, frequencies)
-    table = system.coupling
-    blocks = table.at(frequencies, band, system.bands)
+    table = system.coupling.trimmed(system.bands, system.design_frequency)
+    blocks = table.at(frequencies, band)
     if table.z_feed is not None:
         return Impedances(**{"z_gap": np.zeros_like(blocks["z_face"]), **blocks})
     mixed = chu_impedances(system, frequencies)._replace(**blocks)

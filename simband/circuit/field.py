@@ -8,7 +8,7 @@ from scipy.linalg import block_diag
 
 from simband.circuit.arrays import Array
 from simband.circuit.band import Band
-from simband.circuit.blocks import onward
+from simband.circuit.blocks import largest_gain, onward
 from simband.circuit.circuit import DIFFUSE, Circuit, Outputs
 from simband.circuit.footprint import network_bytes, stack_bytes
 from simband.circuit.nodes import NODE_COUNTS, Nodes
@@ -17,6 +17,7 @@ from simband.circuit.waves import Waves, waves_at
 
 # The relative error allowed in the field.
 COARSE_TOLERANCE, FINE_TOLERANCE, REPORTING_TOLERANCE = 5e-3, 1e-6, 1e-7
+AMPLIFIES = 1.01  # a gap whose `amplification` is above this is not passive
 _EXACT = 1e-10  # of an iterative solve
 _BYTES_AT_ONCE = 2**27
 _SMALL_CIRCUIT = 2**24  # bytes
@@ -59,6 +60,16 @@ def carrier_currents(system: System, phases: Array) -> Array:
     circuit = carrier_circuit(system)
     leaving = _exact_waves(circuit, phases, DIFFUSE).leaving
     return onward(leaving, circuit.network.currents).transpose(1, 0, 3, 2)
+
+
+@lru_cache(maxsize=64)
+def amplification(system: System, band: Band) -> float:
+    """The largest gain in amplitude of a cascade's feed or gap at a carrier. A circuit has none."""
+    if system.model != "cascade" or not system.layers:
+        return 1.0
+    network = circuit_at(system, [(band, np.array([band.frequency]))]).network
+    used = (network.feed, network.crossing)[: min(system.layers, 2)]
+    return max(1.0, *(largest_gain(block, system.atoms) for block in used))
 
 
 def nodes_of(system: System, band: Band, count: int) -> Nodes:

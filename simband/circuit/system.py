@@ -124,7 +124,9 @@ class System:
 
     @property
     def cell_model(self) -> Cell:
-        return CELLS[self.cell] if isinstance(self.cell, str) else self.cell
+        if isinstance(self.cell, str):
+            return CELLS[self.cell]
+        return self.cell.trimmed(self.bands, self.design_frequency)
 
     @property
     def resolved_atom_radius(self) -> float:
@@ -223,7 +225,7 @@ class System:
                 "a cell table has states of its own; remove this key, or keep fewer states in it",
                 ("system.cell",),
             )
-        self.cell.check_fits(self.bands, self.design_frequency)
+        self.cell.trimmed(self.bands, self.design_frequency).check_fits()
 
     def _check_coupling(self, coupling: Any) -> None:
         if not isinstance(coupling, CouplingTable):
@@ -234,9 +236,8 @@ class System:
                 "the cascade model has no coupling; remove this key, or use 'model: circuit'",
             )
         if self.layers:
-            _check_fits_once(
-                coupling, self.atoms, self.antennas, self.layers, self.bands, self.impedance
-            )
+            table = coupling.trimmed(self.bands, self.design_frequency)
+            _check_fits_once(table, self.atoms, self.antennas, self.layers, self.impedance)
 
     def _check_overlap(self) -> None:
         radius = self.resolved_atom_radius

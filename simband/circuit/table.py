@@ -1,27 +1,31 @@
 """Measured or simulated coupling: impedances tabulated over frequency."""
 
-import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NoReturn
+from functools import lru_cache
 
 import numpy as np
 
-from simband.circuit.arrays import Array, digest, transposed
+from simband.circuit.arrays import Array, adjoint, digest, transposed
 from simband.circuit.band import Band, gigahertz
 from simband.circuit.impedances import Impedances, loaded_admittance, scattering
-from simband.circuit.tabulated import interpolated, rows_for
-from simband.errors import InputError, SettingError, told_apart
+from simband.circuit.tabulated import (
+    PASSIVITY_NOISE,
+    FrequencyTable,
+    has_hole,
+    interpolated,
+    without_overshoot,
+)
+from simband.errors import told_apart
 
-# What measurement noise may explain, in terms of the scattering matrix.
-RECIPROCITY_NOISE = 0.01
-PASSIVITY_NOISE = 0.03
+RECIPROCITY_NOISE = 0.01  # the asymmetry of S that the noise of a measurement may explain
 _REPEATS_MAY_DIFFER = 0.05
+_RINGING = 0.01  # of a block's norm: a spline that strays further from the data is not trusted
 
 
 @dataclass(frozen=True)
-class CouplingTable:
-    """Impedances in Ω at `frequencies` in Hz. A frequency is checked only if a band uses it.
+class CouplingTable(FrequencyTable):
+    """Impedances in Ω at `frequencies` in Hz.
 
     `z_face` and `z_gap` are [frequency, atom, atom], and `z_feed` is [frequency, atom, antenna].
     A single layer needs no `z_gap`. Without `z_feed`, the built-in model gives what is missing.
@@ -29,23 +33,20 @@ class CouplingTable:
     frequency: the first are refused, and the second get a warning.
     """
 
-    frequencies: Array = field(compare=False, repr=False)
+    key = "system.coupling"
     z_face: Array = field(compare=False, repr=False)
     z_gap: Array | None = field(compare=False, repr=False)
     z_feed: Array | None = field(compare=False, repr=False)
     source: str = field(default="the table", compare=False)
     flaws: Mapping[float, str] = field(default_factory=dict, compare=False, repr=False)
     doubts: Mapping[float, str] = field(default_factory=dict, compare=False, repr=False)
-    held: Array = field(init=False, compare=False, repr=False)  # the rows that the blocks have
-    sha256: str = field(init=False)
 
     def __post_init__(self) -> None:
         given = np.asarray(self.frequencies, dtype=float).reshape(-1)
         if not (len(given) and np.all(given > 0)):
             self._refuse("'frequencies' must be positive; remove the others")
-        object.__setattr__(self, "frequencies", np.unique(given))
-        object.__setattr__(self, "held", np.arange(len(self.frequencies)))
-        flaws, atoms = dict(self.flaws), np.shape(self.z_face)[-1]
+        distinct, flaws, atoms = np.unique(given), dict(self.flaws), np.shape(self.z_face)[-1]
+        self._set(frequencies=distinct, kept=np.arange(len(distinct)), flaws=flaws)
         for name, block in self._blocks.items():
             values = np.asarray(block, dtype=complex)
             expected = (len(given), atoms, values.shape[-1] if name == "z_feed" else atoms)
@@ -54,40 +55,31 @@ class CouplingTable:
                     f"'{name}' has shape {values.shape}, expected {expected}; "
                     "its axes are [frequency, to, from]"
                 )
-            object.__setattr__(self, name, _once_each(name, given, values, flaws))
-        object.__setattr__(self, "flaws", flaws)
+            self._set(**{name: _once_each(name, given, values, flaws)})
         if len(flaws) == len(self.frequencies):
             self._refuse(next(iter(flaws.values())))
         blocks = {"z_face": self.z_face, "z_gap": np.zeros_like(self.z_face), **self._blocks}
-        object.__setattr__(self, "sha256", digest(self.frequencies, *blocks.values()))
+        self._set(sha256=digest(self.frequencies, *blocks.values()))
 
-    def trimmed(self, bands: Sequence[Band]) -> "CouplingTable":
-        """The same table for these bands, without the impedances that they never use."""
-        used, table = self.used_rows(bands), copy.copy(self)
-        for name, block in self._blocks.items():
-            object.__setattr__(table, name, block[np.searchsorted(self.held, used)])
-        object.__setattr__(table, "held", used)
-        return table
-
-    def at(self, frequencies: Array, band: Band, bands: Sequence[Band]) -> dict[str, Array]:
-        """The blocks that it has, at `frequencies` in `band`, one of the system's `bands`."""
-        known, blocks = self.around(band, bands)
-        blocks = {name: interpolated(known, z, frequencies) for name, z in blocks.items()}
+    def at(self, frequencies: Array, band: Band) -> dict[str, Array]:
+        """The blocks that it has, at `frequencies` in `band`. They are as passive as its rows."""
+        known, rows = self.around(band)
+        degree, least_resistance = _interpolation(self, band)
+        blocks = {name: interpolated(known, z, frequencies, degree) for name, z in rows.items()}
         # The solvers rely on reciprocity, so average the measurement noise away.
-        return {**blocks, "z_face": (blocks["z_face"] + transposed(blocks["z_face"])) / 2}
+        z_face = blocks["z_face"] = (blocks["z_face"] + transposed(blocks["z_face"])) / 2
+        if degree > 1:  # a straight line between passive rows is passive, but a curve need not be
+            allowed = np.interp(frequencies, known, least_resistance)
+            missing = np.maximum(allowed - _least_resistance(blocks), 0)
+            z_face += missing[:, None, None] * np.eye(z_face.shape[-1])
+        return blocks
 
-    def around(self, band: Band, bands: Sequence[Band]) -> tuple[Array, dict[str, Array]]:
+    def around(self, band: Band) -> tuple[Array, dict[str, Array]]:
         """The frequencies that serve a band, and the blocks there."""
-        rows = self._rows_for(band, bands)
-        held = np.searchsorted(self.held, rows)
-        return self.frequencies[rows], {name: z[held] for name, z in self._blocks.items()}
+        rows = self.rows_for(band)
+        return self.frequencies[rows], self._values_at(rows)
 
-    def used_rows(self, bands: Sequence[Band]) -> Array:
-        return np.unique(np.concatenate([self._rows_for(band, bands) for band in bands]))
-
-    def check_fits(
-        self, atoms: int, antennas: int, layers: int, bands: Sequence[Band], impedance: float
-    ) -> None:
+    def check_fits(self, atoms: int, antennas: int, layers: int, impedance: float) -> None:
         """Refuse a table with the wrong ports or frequencies, or with impossible physics."""
         found = self.z_face.shape[-1], antennas if self.z_feed is None else self.z_feed.shape[-1]
         if found != (atoms, antennas):
@@ -98,13 +90,11 @@ class CouplingTable:
             )
         if self.z_gap is None and self.z_feed is not None and layers > 1:
             self._refuse("it has no 'z_gap'; add it, or set system.layers to 1")
-        for band in bands:
-            known, blocks = self.around(band, bands)
+        for band in self.bands:
+            known, blocks = self.around(band)
             for flawed in self.flaws.keys() & set(known):
                 self._refuse(self.flaws[flawed])
-            z_face = blocks["z_face"]
-            networks = Impedances(z_face, blocks.get("z_gap", 0 * z_face), z_face).gap_network
-            self.check_physical(networks, known, impedance)
+            self.check_physical(_gap_network(blocks), known, impedance)
 
     def check_physical(
         self,
@@ -132,14 +122,34 @@ class CouplingTable:
         blocks = {"z_face": self.z_face, "z_gap": self.z_gap, "z_feed": self.z_feed}
         return {name: block for name, block in blocks.items() if block is not None}
 
-    def _rows_for(self, band: Band, bands: Sequence[Band]) -> Array:
-        try:
-            return np.arange(len(self.frequencies))[rows_for(self.frequencies, band, bands)]
-        except InputError as error:
-            self._refuse(str(error))
+    def _values_at(self, rows: Array) -> dict[str, Array]:
+        return {name: z[np.searchsorted(self.kept, rows)] for name, z in self._blocks.items()}
 
-    def _refuse(self, problem: str) -> NoReturn:
-        raise SettingError("system.coupling", f"{self.source}: {problem}") from None
+
+def _gap_network(blocks: dict[str, Array]) -> Array:
+    z_face = blocks["z_face"]
+    return Impedances(z_face, blocks.get("z_gap", 0 * z_face), z_face).gap_network
+
+
+def _least_resistance(blocks: dict[str, Array]) -> Array:
+    """[frequency] in Ω. It is negative where some currents on a gap's two faces gain power."""
+    network = _gap_network(blocks)
+    return np.linalg.eigvalsh((network + adjoint(network)).real / 2)[:, 0]
+
+
+@lru_cache(maxsize=16)
+def _interpolation(table: CouplingTable, band: Band) -> tuple[int, Array]:
+    """The degree of a band's spline, and the least resistance that each of its rows allows."""
+    known, blocks = table.around(band)
+    if len(known) < 3 or has_hole(known):
+        return 1, np.zeros(len(known))
+    middles = (known[1:] + known[:-1]) / 2
+    for z in blocks.values():
+        strays = interpolated(known, z, middles, 3) - without_overshoot(known, z, middles)
+        sizes = np.linalg.norm(z, axis=(1, 2))
+        if np.linalg.norm(strays, axis=(1, 2)).max() > _RINGING * sizes.max():
+            return 1, np.zeros(len(known))
+    return 3, np.minimum(_least_resistance(blocks), 0)
 
 
 def reciprocity_flaw(s: Array, frequency: float) -> str | None:

@@ -51,7 +51,7 @@ class Waves(ABC):
         """[sample or 1, band or 1, ...]: |∂ln t/∂φ|, which is 1 for an ideal cell."""
         rates = np.abs(self._slope)
         if len(rates) == 1:
-            return rates
+            return rates.swapaxes(0, 1)
         return self._by_band(rates) / self._circuit.nodes_of_band.sum(axis=1)[:, None, None]
 
     def release(self) -> None:
@@ -66,6 +66,10 @@ class Waves(ABC):
         """[sample, band, layer, atom], with q = Σ (y[a]·x[b] + y[b]·x[a])/t."""
         q = self._pair(adjoint, self._forward)
         return self._by_band(q * (-1j * self._slope) * self._undone)
+
+    def cell_sensitivities(self, adjoint: Array) -> Array:
+        """[sample, band, layer, atom]: q itself, which tells what any other t would gain."""
+        return self._by_band(self._pair(adjoint, self._forward) * self._undone)
 
     def phasor_change(
         self, adjoint: Array, direction: Array, sensitivity_change: Callable[[Array], Array]

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from simband.cli import common
+from simband.errors import warn
 
 
 @click.command("solve", cls=common.NoArguments)
@@ -29,6 +30,7 @@ def command(
     """
     if not (method or model):
         raise click.UsageError("Give --method NAME (such as phasor) or --model FILE.")
+    from simband.report.passivity import radiation_caution
     from simband.report.tables import cost_table, plain
     from simband.runs.solving import run_solve
 
@@ -36,3 +38,4 @@ def command(
     tests = run_solve(config, method, model, channels, out, workers, common.progress_bar)
     (measures,) = tests.values()
     click.echo(f"{plain(cost_table(tests))}\nWrote {out} ({len(measures.rate)} channels)")
+    warn(*radiation_caution([*tests.values()][-1].radiated_power, config.setup.system.power))

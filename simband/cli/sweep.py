@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from simband.cli import common
+from simband.errors import warn
 
 
 @click.command("sweep", cls=common.NoArguments)
@@ -26,6 +27,7 @@ def command(figures: tuple[str, ...], results: Path, **settings: Any) -> None:
       simband sweep --figure extras --results elsewhere --workers 8
       simband sweep --figure I_vs_rate --set system.users=4 --scheduler tcp://127.0.0.1:8786
     """
+    from simband.report.passivity import passivity_notes
     from simband.report.tables import plain, rate_table
     from simband.runs.sweeping import run_sweeps
 
@@ -34,4 +36,5 @@ def command(figures: tuple[str, ...], results: Path, **settings: Any) -> None:
         for result, path, computed, reused in sweeps:
             click.echo(f"{result.name}: mean rate in {result.rate_unit}, with its 95% interval")
             click.echo(plain(rate_table(result)))
+            warn(*(f"{result.name}: {note}" for note in passivity_notes(result)))
             click.echo(f"Wrote {path} ({computed} jobs computed, {reused} reused)\n")

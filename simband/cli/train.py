@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from simband.cli import common
+from simband.errors import warn
 
 
 @click.command("train", cls=common.NoArguments)
@@ -28,6 +29,7 @@ def command(method: str, channels: Path | None, out: Path, **settings: Any) -> N
       simband train --method phasor --channels measured.mat
       simband train --set training.backprop=blockwise
     """
+    from simband.report.passivity import radiation_caution
     from simband.report.tables import cost_table, plain
     from simband.runs.training import run_training
 
@@ -36,3 +38,4 @@ def command(method: str, channels: Path | None, out: Path, **settings: Any) -> N
     count, file = len(next(iter(tests.values())).rate), config.setup.evaluation.file
     tested_on = f"the {count} channels of {file}" if file else f"{count} unseen, drawn channels"
     click.echo(f"On {tested_on}:\n{plain(cost_table(tests))}\nWrote {out}")
+    warn(*radiation_caution([*tests.values()][-1].radiated_power, config.setup.system.power))

@@ -162,7 +162,7 @@ def _read_tables(system: dict[str, Any], data: DataFiles) -> None:
     atoms = system.get("rows", System.rows) * system.get("columns", System.columns)
     reference = system.get("reference_frequency") or min(band.frequency for band in bands)
     readers: dict[str, Callable[[Path], Any]] = {
-        "coupling": lambda path: data.coupling(path, atoms, antennas, bands),
+        "coupling": lambda path: data.coupling(path, atoms, antennas, bands, reference),
         "cell": lambda path: data.cell(path, bands, reference),
     }
     for name, read in readers.items():

@@ -15,7 +15,13 @@ from simband.circuit.system import System, check_system
 from simband.errors import InputError, warn
 from simband.files.array_formats.stored import StoredArray
 from simband.files.arrays import fitted_shape, naming, open_arrays
-from simband.link.channels import LIKELY_DEGREES, Channels, check_shape, fading_shape
+from simband.link.channels import (
+    LIKELY_DEGREES,
+    Channels,
+    check_shape,
+    csi_error_cautions,
+    fading_shape,
+)
 
 _VALUES_AT_ONCE = 2**18
 _FAR_FROM_ONE = 30  # the ratio by which a fading's mean power may differ from 1
@@ -35,7 +41,9 @@ class ChannelFile:
         if "phases" in arrays and system.layers:
             each = (system.layers, system.atoms)
             self._shapes["phases"] = _shape(arrays["phases"], each, self.count)
-        self.sample_digests, self._mean_power = np.empty(self.count, np.uint64), 0.0
+        self.sample_digests = np.empty(self.count, np.uint64)
+        self._powers = np.zeros(fading_shape(system)[:2])  # the mean for each subcarrier and user
+        self._bands = system.band_of_subcarrier
         self.sha256 = self._scan(max(1, _VALUES_AT_ONCE // math.prod(fading_shape(system))))
 
     def serves(self, system: System) -> bool:
@@ -50,8 +58,23 @@ class ChannelFile:
             part = self._part(first, stop)
             if not np.array_equal(_digests(part.values), self.sample_digests[first:stop]):
                 raise InputError("has changed during the run; run the command again")
-        power = self._mean_power if self.kind == "channel" else None
-        return replace(part, seed=seed, stream=stream, mean_power=power)
+        return replace(part, seed=seed, stream=stream, mean_power=self.mean_power)
+
+    @property
+    def mean_power(self) -> float:
+        return float(self._powers.mean())
+
+    def mean_powers(self, system: System) -> Array:
+        """[subcarrier, user]: each user's in each band, or the overall one for other users."""
+        bands = self._bands.max() + 1
+        if (bands, self._powers.shape[1]) != (len(system.bands), system.users):
+            return np.full(fading_shape(system)[:2], self.mean_power)
+        by_band = np.array([self._powers[self._bands == band].mean(0) for band in range(bands)])
+        return by_band[system.band_of_subcarrier]
+
+    @property
+    def size(self) -> int:
+        return math.prod(self._shapes[self.kind])
 
     def _scan(self, size: int) -> str:
         contents, widest_phase = hashlib.sha256(self.kind.encode()), 0.0
@@ -59,16 +82,16 @@ class ChannelFile:
             part = self._part(first, first + size)
             contents.update(part.sha256.encode())
             self.sample_digests[first : first + size] = _digests(part.values)
-            self._mean_power += float(squared(part.values).mean()) * len(part) / self.count
+            self._powers += squared(part.values).mean(axis=-1).sum(axis=0) / self.count
             if part.phases is not None:
                 widest_phase = max(widest_phase, np.abs(part.phases).max())
-        power = f"'{self.kind}' has a mean power of {self._mean_power:.2g}"
-        if self.kind == "fading" and not 1 / _FAR_FROM_ONE < self._mean_power < _FAR_FROM_ONE:
+        power = f"'{self.kind}' has a mean power of {self.mean_power:.2g}"
+        if self.kind == "fading" and not 1 / _FAR_FROM_ONE < self.mean_power < _FAR_FROM_ONE:
             self._warn(
                 f"{power}, not near 1, and simband adds the path loss itself; "
                 "if it has the path loss in it, save it as 'channel'"
             )
-        if self.kind == "channel" and self._mean_power > 1 / _FAR_FROM_ONE:
+        if self.kind == "channel" and self.mean_power > 1 / _FAR_FROM_ONE:
             self._warn(f"{power}, so it seems to lack the path loss; if so, save it as 'fading'")
         if widest_phase > LIKELY_DEGREES:
             self._warn(f"'phases' reach {widest_phase:.0f}, and are read as radians, not degrees")
@@ -102,6 +125,8 @@ def load_channels(path: str | Path, system: System, *, seed: int = 0) -> Channel
     """Read `fading` or `channel`, and any `phases`, from an .npz, HDF5 or MATLAB file."""
     check_system(system)
     with open_channels(Path(path), system) as file:
+        if file.kind == "fading":
+            warn(*csi_error_cautions(system, file.mean_power, file.size, f"{path}: "))
         return file.part(0, file.count, seed, "test")
 
 

@@ -27,11 +27,11 @@ class DataFiles:
         weakref.finalize(self, self._open.close)
 
     def coupling(
-        self, path: Path, atoms: int, antennas: int, bands: Sequence[Band]
+        self, path: Path, atoms: int, antennas: int, bands: Sequence[Band], reference: float
     ) -> CouplingTable:
         """With only the frequencies that the bands need, since it travels with each job."""
         table = self._load_coupling(path, atoms=atoms, antennas=antennas)
-        return self._trimmed(table, path, tuple(bands))
+        return self._trimmed(table, path, tuple(bands), reference)
 
     def cell(self, path: Path, bands: Sequence[Band], reference: float) -> CellTable:
         return self._trimmed(self._load_cell(path), path, tuple(bands), reference)

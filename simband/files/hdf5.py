@@ -15,7 +15,7 @@ from simband.circuit.arrays import Array
 from simband.errors import InputError
 from simband.files.replacing import bytes_digest
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 KINDS = ("model", "solution", "sweep")
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 # What h5py raises on a file that is cut short or has flipped bits.

@@ -26,6 +26,8 @@ LAYOUT: dict[str, tuple[tuple[str, ...], type, str]] = {
     "user_rates": (("user",), float, "Mbit/s"),
     "effective_channel": (("subcarrier", "user", "antenna"), complex, ""),
     "states": (("layer", "atom"), np.int64, ""),
+    "radiated_power": ((), float, "W"),
+    "gap_gain": ((), float, ""),
     "azimuths": (("user",), float, "degrees"),
 }
 _SINCE_FORMAT_1 = ("phases", "precoders", "rate", "evaluations", "seconds", "currents", "frequency")

@@ -2,7 +2,7 @@
 
 import itertools
 import json
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -37,6 +37,11 @@ _LATER_ARRAYS = {
     "bandwidth": (("method", "point"), "Hz"),
     "repeats": (("method", "point"), ""),
     "convergence": (("method", "point", "evaluation"), "Mbit/s"),
+}
+# What format 3 added for each sample: its further axes, and its unit.
+OUTCOMES: dict[str, tuple[tuple[str, ...], str]] = {
+    "radiated_power": ((), "W"),
+    "gap_gain": ((), ""),
 }
 
 
@@ -77,6 +82,15 @@ class SweepResult:
     bandwidth: Array | None = None  # [method, point] in Hz, of all subcarriers
     repeats: Array | None = None  # [method, point]: models, each tested on its share of samples
     convergence: Array | None = None  # [method, point, evaluation]: the mean rate; NaN once done
+    outcomes: dict[str, Array] = field(default_factory=dict)  # [method, point, sample, ...]
+
+    def setting(self, key: str) -> Array:
+        """[method, point]: the value of a key such as "system.power"."""
+        section, name = key.split(".")
+        values = np.empty(self.changes.shape, object)
+        for index, changes in np.ndenumerate(self.changes):
+            values[index] = json.loads(changes).get(key, self.configuration[section][name])
+        return values
 
     def curve(self, row: int) -> Curve:
         return self.curves[row] if self.curves else Curve(self.methods[row])
@@ -91,15 +105,20 @@ class SweepResult:
     def point_labels(self) -> list[str]:
         return [p if isinstance(p, str) else f"{p:g}" for p in self.shown or self.points.tolist()]
 
+    def named_points(self, points: Array) -> str:
+        """As "Layers = 1, 2", for indices or a mask."""
+        values = ", ".join(np.array(self.point_labels)[points])
+        return f"{self.axis} = {values}" if self.axis else values
+
     @property
     def stamp(self) -> str:
         """A hash of all that its figures show."""
         shown = [
             digest(value) if _is_numbers(value) else np.asarray(value, object).tolist()
             for name, value in vars(self).items()
-            if name not in ("name", "claims", "configuration", "source")
+            if name not in ("name", "claims", "configuration", "source", "outcomes")
         ]
-        return fingerprint(*shown)[:16]
+        return fingerprint(*shown, *map(digest, self.outcomes.values()))[:16]
 
     @property
     def finished(self) -> Array:
@@ -128,6 +147,11 @@ def write_sweep(destination: Destination, result: SweepResult) -> None:
                 if axes[-1] not in file:
                     add_axis(file, axes[-1], np.arange(values.shape[-1]))
                 add_array(file, name, values, axes, units)
+        for name, values in result.outcomes.items():
+            further, units = OUTCOMES[name]
+            for axis in set(further).difference(file):
+                add_axis(file, axis, np.arange(values.shape[-1]))
+            add_array(file, name, values, ("method", "point", "sample", *further), units)
 
 
 def read_sweep(path: Path) -> SweepResult:
@@ -153,6 +177,7 @@ def read_sweep(path: Path) -> SweepResult:
             points=file.array("point"),
             models=file.array("model"),
             changes=file.array("changes"),
+            outcomes={name: file.array(name) for name in OUTCOMES if file.has(name)},
             **measures,
         )
         if result.rate.shape[:-1] != (len(result.methods), len(result.points)):
@@ -166,7 +191,7 @@ def _definition(file: hdf5.StoredFile) -> dict[str, Any]:
         definition, (*_TEXTS, "shown", "vary", "plots", "claims"), _LATER_KEYS, "sweep."
     )
     for claim in definition["claims"]:
-        file.check_keys(claim, [field.name for field in fields(Claim)], prefix="claims.")
+        file.check_keys(claim, [each.name for each in fields(Claim)], prefix="claims.")
     for plot in set(definition["plots"]).difference(PLOTS.names):
         file.refuse_as_newer(f"the plot '{plot}'")
     return definition

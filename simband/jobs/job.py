@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simband.circuit.arrays import Array
-from simband.circuit.field import carrier_currents
+from simband.circuit.field import amplification, carrier_currents
 from simband.circuit.threads import one_blas_thread
 from simband.config.methods import Method
 from simband.config.setup import Setup
@@ -23,6 +23,9 @@ from simband.solvers.solver import recast
 from simband.solvers.starts import design_system
 from simband.training.model import Model
 from simband.training.train import train
+
+_IN_BRIEF = ("rate", "evaluations", "seconds", "user_rates", "radiated_power")
+_IN_FULL = (*_IN_BRIEF, "phases", "precoders", "effective_channel", "states")
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,8 +98,10 @@ class SolveJob(Job):
         channels = self.channels or draw_channels(system, self.count, seed=seed, first=self.first)
         histories: list[History] = []
         solution = solve_recording(system, solver, channels, histories if self.traced else None)
-        names = vars(solution) if self.in_full else ("rate", "evaluations", "seconds", "user_rates")
+        names = _IN_FULL if self.in_full else _IN_BRIEF
         arrays = {name: values for name in names if (values := getattr(solution, name)) is not None}
+        gain = max(amplification(system, band) for band in system.bands)
+        arrays["gap_gain"] = np.full(len(channels), gain)
         if self.in_full:
             arrays["currents"] = carrier_currents(system, solution.phases)
             if system.rician_factor_db is not None and channels.channel is None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from simband.circuit.arrays import Array, checked_array, digest, squared
 from simband.circuit.system import System, check_system
-from simband.errors import InputError, check_type
+from simband.errors import InputError, check_type, warn
 from simband.settings import Choice, Number
 
 SEED = Number(0, 2**53 - 1, whole=True)
@@ -33,7 +33,7 @@ class Channels:
 
     Without `phases` [sample, layer, atom], a solver starts where it prefers. All that is random
     depends only on `seed`, `stream` and the sample's number, counted from `first`, so all methods
-    get the same. `mean_power` is that of the whole set of absolute channels that these are from.
+    get the same. `mean_power` is that of the whole set that these are from.
     """
 
     fading: Array | None = None
@@ -124,6 +124,24 @@ def check_channels(channels: Any, system: System) -> None:
     mend = "wrap an array as Channels(fading), or use draw_channels or load_channels"
     check_type("channels", channels, Channels, mend)
     channels.check_fits(system)
+    if system.csi_error and channels.mean_power is None:  # else its file's reader has looked
+        values = channels.values
+        warn(*csi_error_cautions(system, float(squared(values).mean()), values.size))
+
+
+def has_unit_power(mean_power: float, size: int) -> bool:
+    """Whether `size` values of CN(0, 1) fading could have this mean power, with room to spare."""
+    return abs(np.log(max(mean_power, 1e-300))) < np.log(1.5) + 5 / np.sqrt(size) + 10 / size
+
+
+def csi_error_cautions(system: System, mean_power: float, size: int, where: str = "") -> list[str]:
+    if not system.csi_error or has_unit_power(mean_power, size):
+        return []
+    return [
+        f"{where}'fading' has a mean power of {mean_power:.2g}, but system.csi_error adds the "
+        "error of a fading of power 1, so the results are wrong; scale it to a power of 1, or "
+        "give it with its path loss as 'channel'"
+    ]
 
 
 def check_shape(name: str, found: tuple[int, ...], expected: tuple[int, ...]) -> None:

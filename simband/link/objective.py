@@ -79,7 +79,7 @@ class Objective:
 
     def follow(self, phases: Array, is_opening: bool = False) -> "Point":
         """Advance P1 by one round, in the form that leaves the phases the most freedom."""
-        guide, rounds = self.link.guide, None if self.held is None else 1
+        guide, rounds = self.link.guide(self.system), None if self.held is None else 1
         if guide is self.link:
             return (self.open if is_opening else self.allocate)(phases, rounds)
         _, channel = self._propagate(phases)
@@ -87,6 +87,10 @@ class Objective:
         self._guided = guide.allocate(channel, self._widths, self._guided, rounds)
         self.held = guide.precoders(channel, self._guided)
         return self._point(guide.rate(channel, self._guided, self._widths))
+
+    def estimate(self, phases: Array) -> Array:
+        """A quick lower bound on the rate that P1 would give at `phases`. It changes nothing."""
+        return self._as_given(self.link.estimate(self._propagate(phases)[1], self._widths))
 
     def loss(self, phases: Array) -> tuple[float, Array]:
         """−R and its gradient, with P1 solved anew: `minimize(objective.loss, x, jac=True)`."""
@@ -164,6 +168,11 @@ class Point:
     def band_phasors(self) -> Array:
         """q [band, layer, atom]: −Im q is ∂R/∂φ. With ideal cells, Re q is ∂R/∂ln|t|."""
         return self._objective._as_given(self._phasors)
+
+    @property
+    def cell_sensitivities(self) -> Array:
+        """[band, layer, atom]: q with dR = Re Σ q·d(ln t), whatever the cell is."""
+        return self._objective._as_given(self._waves.cell_sensitivities(self._adjoint))
 
     @property
     def turn_rates(self) -> Array:

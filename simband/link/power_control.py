@@ -100,6 +100,10 @@ class PowerControl(_Unmixed):
 
         return best_climb(strengths, starts, one_round, rounds or _MAX_ROUNDS, _SETTLED)
 
+    def estimate(self, channel: Array, widths: Array) -> Array:
+        gains = _Gains(_strengths(channel))
+        return (gains.efficiency(np.array(_fresh_starts(gains, widths))) @ widths).max(axis=0)
+
 
 def _rescaled(powers: Array, ratios: Array) -> Array:
     spent = (powers * ratios).sum(axis=(-2, -1), keepdims=True)
@@ -124,10 +128,10 @@ def _fresh_starts(gains: _Gains, widths: Array) -> list[Array]:
             leaver = np.where(groups[-1] > 0, rates, -np.inf).argmax(axis=-1)
             groups.append(groups[-1] - np.eye(users)[leaver])
     if subcarriers > 1:
-        best = np.argmax([gains.efficiency(evenly(each)) for each in groups], axis=0)
+        best = gains.efficiency(evenly(np.array(groups))).argmax(axis=0)
         groups.append(np.take_along_axis(np.array(groups), best[None, ..., None], 0)[0])
-    even = [evenly(each) for each in groups]
-    filled = [water_fill((p > 0) * gains.own / gains.disturbance(p), widths) for p in even]
+    even = evenly(np.array(groups))
+    filled = water_fill((even > 0) * gains.own / gains.disturbance(even), widths)
     equal = evenly(np.ones(gains.own.shape))
     if not 1 < users <= _ALL_GROUPS_UP_TO:
         return [*filled, equal]

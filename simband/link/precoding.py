@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 
 from simband.circuit.arrays import Array
+from simband.circuit.system import System
 from simband.link.rates import Rate
 
 
@@ -22,11 +23,18 @@ class Precoding(ABC):
     def precoders(self, channel: Array, held: Array) -> Array:
         """[..., subcarrier, antenna, user], for a budget of 1."""
 
+    def estimate(self, channel: Array, widths: Array) -> Array:
+        """[...]: a quick lower bound on the rate that `allocate` leads to."""
+        return self.rate(channel, self.allocate(channel, widths), widths).rates.sum(axis=-1)
+
+    def cautions(self, system: System) -> list[str]:
+        """Warnings for a system that this precoding serves poorly."""
+        return []
+
     def opening(self, channel: Array, widths: Array) -> Array:
         """What to hold while the phases are poor, if P1 would then silence users for good."""
         return self.allocate(channel, widths)
 
-    @property
-    def guide(self) -> "Precoding":
+    def guide(self, system: System) -> "Precoding":
         """The one to search with, if P1 follows every step. Its precoders then start this one."""
         return self

@@ -12,6 +12,7 @@ from simband.link.rays import direct_rays, ray_share, user_azimuths
 
 # The keys that an absolute channel makes idle.
 PATH_KEYS = ("distance", "path_loss_exponent", "rician_factor_db", "azimuth", "elevation")
+_FAINTEST_ESTIMATE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +41,9 @@ def known_receivers(system: System, channels: Channels) -> Receivers:
         noise = gaussian(channels.generators(Draw.ESTIMATION_ERROR), values.shape[1:])
         if channels.channel is not None:
             noise *= np.sqrt(squared(values).mean(axis=-1, keepdims=True))
-        values = (1 - error) * values + np.sqrt(error * (1 - error)) * noise
+        # With no knowledge at all the estimate is 0. A faint one gives P1 its limit instead.
+        spread = np.sqrt(error * (1 - error)) or _FAINTEST_ESTIMATE
+        values = (1 - error) * values + spread * noise
     return _receivers(system, channels, values)
 
 

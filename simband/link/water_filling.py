@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simband.circuit.arrays import Array, adjoint, diagonal, squared, transposed
+from simband.circuit.system import System
 from simband.link.mmse import mmse, whitened_gains
 from simband.link.precoding import Precoding
 from simband.link.rates import UplinkRate
@@ -54,6 +55,14 @@ class WaterFilling(Precoding):
     """Holds the powers [..., subcarrier, user]. `literal` leaves B out, as the paper does."""
 
     literal: bool = False
+
+    def cautions(self, system: System) -> list[str]:
+        if system.users <= system.antennas:
+            return []
+        return [
+            "there are more users than antennas, where the paper's water-filling serves too many "
+            "at once and loses much of the rate; set solver.precoding to wmmse or zero-forcing"
+        ]
 
     def rate(self, channel: Array, held: Array, widths: Array) -> UplinkRate:
         return UplinkRate(channel, held, widths)

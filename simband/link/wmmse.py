@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from simband.circuit.arrays import Array, adjoint, diagonal, squared
+from simband.circuit.arrays import Array, adjoint, chosen, diagonal, squared
+from simband.circuit.system import System
 from simband.link.climbing import best_climb
 from simband.link.mmse import mmse
 from simband.link.precoding import Precoding
 from simband.link.rates import DownlinkRate
 from simband.link.water_filling import WaterFilling, equal_powers
+from simband.link.zero_forcing import ZeroForcing
 
 _LEAST_ROUNDS = 10  # a round of WMMSE does far less than one of water-filling
 _MAX_ROUNDS = 200
@@ -58,7 +60,7 @@ class Wmmse(Precoding):
         """Climb from several starts and keep the best.
 
         WMMSE never revives a silent stream. So beside the last precoders it starts afresh from
-        equal powers, and from water-filling, which it therefore never falls behind.
+        equal powers and from water-filling, and from zero-forcing if that is still ahead.
         """
         filling = WaterFilling()
         powers = equal_powers(channel), filling.allocate(channel, widths)
@@ -69,8 +71,15 @@ class Wmmse(Precoding):
             link = DownlinkRate(channel, precoders, widths)
             return link.rates.sum(axis=-1), wmmse_round(channel, link)
 
-        rounds = max(rounds or _MAX_ROUNDS, _LEAST_ROUNDS)
-        return best_climb(channel, starts, one_round, rounds, _SETTLED)
+        most = max(rounds or _MAX_ROUNDS, _LEAST_ROUNDS)
+        best = best_climb(channel, starts, one_round, most, _SETTLED)
+        if rounds:  # a short climb only follows the last answer
+            return best
+        nulled = ZeroForcing().precoders(channel, ZeroForcing().allocate(channel, widths))
+        rates = [self.rate(channel, each, widths).rates.sum(axis=-1) for each in (best, nulled)]
+        if (is_behind := rates[0] < rates[1]).any():
+            best = chosen(is_behind, best_climb(channel, [nulled], one_round, most, _SETTLED), best)
+        return best
 
     def rate(self, channel: Array, held: Array, widths: Array) -> DownlinkRate:
         return DownlinkRate(channel, held, widths)
@@ -78,7 +87,9 @@ class Wmmse(Precoding):
     def precoders(self, channel: Array, held: Array) -> Array:
         return held
 
-    @property
-    def guide(self) -> Precoding:
-        """Held precoders confine the phases. Held uplink powers let the beams follow them."""
-        return WaterFilling()
+    def estimate(self, channel: Array, widths: Array) -> Array:
+        return self.rate(channel, self.allocate(channel, widths, rounds=1), widths).rates.sum(-1)
+
+    def guide(self, system: System) -> Precoding:
+        """Held precoders confine the phases. Held powers let the beams follow them."""
+        return WaterFilling() if system.users <= system.antennas else ZeroForcing()

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from simband.circuit.arrays import Array, adjoint, diagonal
+from simband.circuit.arrays import Array, adjoint, diagonal, squared
 from simband.link.mmse import gram_inverse
 from simband.link.precoding import Precoding
 from simband.link.rates import ZeroForcedRate
@@ -43,18 +43,43 @@ def _best_gains(gram: Array, shares: Array, antennas: int) -> Array:
     users = gram.shape[-1]
     if users <= _ALL_GROUPS_UP_TO:
         groups = np.array(list(itertools.product([False, True], repeat=users)))[1:]
-        return _best_of(gram, shares, groups[groups.sum(axis=1) <= antennas])
-    gains = np.zeros(gram.shape[:-1])
-    for _ in range(min(users, antennas)):
-        # Adding a member leaves the group as it is, so it grows only where that pays.
-        gains = _best_of(gram, shares, (gains > 0)[..., None, :] | np.eye(users, dtype=bool))
-    return gains
+        groups = groups[groups.sum(axis=1) <= antennas]
+        candidates = groups / diagonal(gram_inverse(gram[..., None, :, :], groups)).real
+        return _taken(candidates, _best_group(candidates, shares))
+    return _greedy_gains(gram, shares, min(users, antennas))
 
 
-def _best_of(gram: Array, shares: Array, groups: Array) -> Array:
-    """The gains of the best among `groups` [..., group, user]."""
-    gains = groups / diagonal(gram_inverse(gram[..., None, :, :], groups)).real
+def _greedy_gains(gram: Array, shares: Array, most: int) -> Array:
+    """Add the user who raises the rate most, while any does. Each step is an update of rank 1."""
+    identity = np.eye(gram.shape[-1])
+    strengths = np.maximum(diagonal(gram).real, 1e-100)
+    # Each user's channel is Σ parts[user, member]·(the member's channel), and a rest.
+    rest, parts = gram + 1e-13 * strengths[..., None] * identity, np.zeros_like(gram)
+    costs = np.zeros(strengths.shape)  # the diagonal of the members' inverse, which is 1/gain
+    for _ in range(most):
+        left = np.maximum(diagonal(rest).real, 1e-13 * strengths)[..., None]
+        # [..., newcomer, user]. A member's row is the group as it is.
+        joined = costs[..., None, :] + (costs == 0)[..., None] * (squared(parts) + identity) / left
+        best = _best_group(_gains_at(joined), shares)
+        grows = ~np.take_along_axis(costs > 0, best[..., None], axis=-1)
+        if not grows.any():
+            break
+        own_rest, costs = _taken(rest, best), _taken(joined, best)
+        overlaps = (grows * own_rest.conj() / _taken(left, best))[..., None]
+        parts = parts + overlaps * (identity[best] - _taken(parts, best))[..., None, :]
+        rest = rest - overlaps * own_rest[..., None, :]
+    return _gains_at(costs)
+
+
+def _gains_at(costs: Array) -> Array:
+    return (costs > 0) / np.where(costs > 0, costs, 1)
+
+
+def _best_group(gains: Array, shares: Array) -> Array:
+    """[...]: the index of the group with the highest rate, among `gains` [..., group, user]."""
     scaled = (gains * shares[..., None, None])[..., None, :]
-    rates = np.log1p(scaled * water_fill(scaled, np.ones(1))).sum(axis=(-2, -1))
-    best = rates.argmax(axis=-1)[..., None, None]
-    return np.take_along_axis(gains, best, axis=-2)[..., 0, :]
+    return np.log1p(scaled * water_fill(scaled, np.ones(1))).sum(axis=(-2, -1)).argmax(axis=-1)
+
+
+def _taken(rows: Array, index: Array) -> Array:
+    return np.take_along_axis(rows, index[..., None, None], axis=-2)[..., 0, :]

@@ -11,11 +11,20 @@ from matplotlib.lines import Line2D
 
 from simband.circuit.arrays import Array
 from simband.files.sweep_file import SweepResult
-from simband.report.pens import pens_for
+from simband.report.passivity import LEGEND, not_passive
+from simband.report.pens import Pen, pens_for
 from simband.report.style import Sheet, add_legend, log_ticks, new_figure
 
 _LOG_RATIO = 25  # points that span more get a logarithmic axis
 MOST_MARKERS = 12
+RING: Pen = {
+    "marker": "o",
+    "markersize": 9,
+    "fillstyle": "none",
+    "color": "#CC0000",
+    "ls": "",
+    "mew": 0.5,
+}
 _TOUCHING = 0.025  # of the axes: markers this near would hide each other
 
 
@@ -27,6 +36,11 @@ class Chart:
         self.result, self.axes, self._bands, self._pens = result, axes, bands, pens_for(curves)
         self.rows = [row for row, curve in enumerate(curves) if curve.drawn]
         self.handles: dict[int, object] = {}
+        self.ring: Line2D | None = None  # one of the rings around points that are not passive
+
+    def ring_points(self, row: int, x: Array, y: Array) -> None:
+        if (marked := not_passive(self.result)[row]).any():
+            (self.ring,) = self.axes.plot(x[marked], y[marked], **RING)
 
     def level(self, row: int, value: float) -> None:
         self.handles[row] = self.axes.axhline(value, **{**self._pens[row], "marker": ""})
@@ -63,6 +77,8 @@ class Chart:
                 if len(x) <= MOST_MARKERS:
                     curves.append(self.axes.lines[-1])
         self._thin_markers(curves)
+        for row in self.rows:
+            self.ring_points(row, positions[row], means[row])
 
     def _thin_markers(self, curves: list[Line2D]) -> None:
         """Where markers would hide each other, the curves take turns."""
@@ -89,9 +105,10 @@ def new_chart(result: SweepResult, sheet: Sheet, **labels: str) -> Iterator[Char
             done = result.finished
             chart.axes.set_title(f"Unfinished: {done.sum()} of {done.size} points")
         rows = sorted(chart.handles)
-        add_legend(
-            figure, [chart.handles[r] for r in rows], [result.labels[r] for r in rows], sheet.look
-        )
+        handles, names = [chart.handles[r] for r in rows], [result.labels[r] for r in rows]
+        if chart.ring:
+            handles, names = [*handles, chart.ring], [*names, LEGEND]
+        add_legend(figure, handles, names, sheet.look)
 
 
 def point_axis(chart: Chart) -> Array:

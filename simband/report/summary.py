@@ -11,6 +11,7 @@ from simband.errors import warn
 from simband.files.claim import Claim
 from simband.files.replacing import replace_bytes
 from simband.files.sweep_file import SweepResult
+from simband.report.passivity import passivity_notes
 from simband.report.statistics import compare, verdict, with_margin, worst_user_summary
 from simband.report.style import Sheet
 from simband.report.tables import escaped, markdown, rate_table, table_by_point
@@ -68,6 +69,7 @@ def _section(folder: Path, result: SweepResult) -> Iterator[str]:
                 f"{sheet.path('png').name} is not drawn from these numbers. "
                 f"To redraw it: simband plot --figure {result.name}"
             )
+    yield from map(escaped, passivity_notes(result))
     claims = result.claims if result.finished.all() else ()
     if claims:
         yield "\n".join(_verdict_line(result, claim) for claim in claims)
@@ -96,17 +98,12 @@ def _verdict_line(result: SweepResult, claim: Claim) -> str:
     behind = np.any([each.behind for each in comparisons], axis=0)
     unclear = ~np.all([each.ahead for each in comparisons], axis=0) & ~behind
     shortfalls = [
-        f"{words} at {_named(result, np.array(claim.at)[where])}"
+        f"{words} at {result.named_points(np.array(claim.at)[where])}"
         for words, where in (("behind", behind), ("no clear lead", unclear))
         if where.any() and len(result.points) > 1
     ]
     note = escaped(f"({'; '.join(shortfalls)})") if shortfalls else ""
     return f"- {escaped(claim.text)} **Verdict: {verdict(comparisons).value}.** {note}".rstrip()
-
-
-def _named(result: SweepResult, points: np.ndarray) -> str:
-    values = ", ".join(np.array(result.point_labels)[points])
-    return f"{result.axis} = {values}" if result.axis else values
 
 
 def _leaders(result: SweepResult) -> str:
@@ -115,7 +112,7 @@ def _leaders(result: SweepResult) -> str:
     if len(set(best)) == 1:
         where = " at every point" if len(best) > 1 else ""
         return f"Highest mean rate{where}: {best[0]}."
-    parts = (f"{tied} at {_named(result, best == tied)}" for tied in dict.fromkeys(best))
+    parts = (f"{tied} at {result.named_points(best == tied)}" for tied in dict.fromkeys(best))
     return f"Highest mean rate: {'; '.join(parts)}."
 
 

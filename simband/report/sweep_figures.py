@@ -8,6 +8,7 @@ from simband.circuit.arrays import Array
 from simband.errors import warn
 from simband.files.sweep_file import SweepResult
 from simband.report.chart import MOST_MARKERS, Chart, new_chart, point_axis
+from simband.report.passivity import LEGEND, not_passive
 from simband.report.statistics import (
     rate_summary,
     reference_rows,
@@ -75,7 +76,8 @@ def _draw_ranking(
         axes = figure.add_subplot(xlabel=name, ylim=(-0.6, len(means) - 0.4))
         errors = margins[order] if sheet.look.bands else None
         axes.errorbar(means[order], rows, xerr=errors, fmt="k.", capsize=2, elinewidth=0.8)
-        axes.set_yticks(rows, [result.labels[index] for index in order])
+        notes = np.where(not_passive(result)[:, 0], f" ({LEGEND.lower()})", "")
+        axes.set_yticks(rows, [result.labels[index] + notes[index] for index in order])
 
 
 def _draw_evaluations(result: SweepResult, sheet: Sheet) -> None:
@@ -107,6 +109,7 @@ def _draw_fairness(result: SweepResult, sheet: Sheet) -> None:
     with new_chart(result, sheet, xlabel=_worst_rate(result), ylabel=_sum_rate(result)) as chart:
         for row in chart.rows:
             chart.marks(row, worst[row], means[row], margins[row])
+            chart.ring_points(row, worst[row], means[row])
             if result.vary:
                 chart.curve(row, worst[row], means[row])
         if 1 < len(result.points) <= MOST_MARKERS:

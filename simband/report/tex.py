@@ -43,7 +43,9 @@ def tex_files(path: Path, maths: bool = False) -> dict[str, bytes]:
         table, about = rate_table(result), f"Mean sum rate in {result.rate_unit}"
     elif kind == "solution":
         solution = read_solution(path)
-        measures = Measures(*(solution.arrays[name] for name in ("rate", "evaluations", "seconds")))
+        measures = Measures(
+            *(solution.arrays[name] for name in ("rate", "evaluations", "seconds", "rate"))
+        )
         table, about = cost_table({solution.method: measures}), "Mean sum rate"
     else:
         raise InputError(f"{path}: a model has no table of rates; export it as csv or mat")

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from simband.circuit.cells.table import CellTable
 from simband.circuit.system import System
 from simband.config.load import Config
 from simband.link.receivers import system_for
@@ -59,11 +60,16 @@ def _settings(system: System) -> list[list[str]]:
         shown = ", ".join(f"{v:g}" if isinstance(v, float) else str(v).lower() for v in parts)
         rows.append([name, shown if value is None else f"{shown} {getattr(rule, 'unit', '')}"])
     built_in = "none" if system.model == "cascade" else "Chu antennas"
-    cell = system.cell
+    cell = system.cell_model
+    if isinstance(cell, CellTable):
+        used = len(cell.states.useful)
+        about_cell = f"{cell.source}, {len(cell.names)} states, of which {used} are used"
+    else:
+        about_cell = str(system.cell)
     return [
         *rows,
         ["coupling", system.coupling.source if system.coupling else built_in],
-        ["cell", cell if isinstance(cell, str) else f"{cell.source}, {len(cell.names)} states"],
+        ["cell", about_cell],
     ]
 
 

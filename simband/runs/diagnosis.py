@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simband.circuit.arrays import squared
-from simband.circuit.atoms import Atoms, nearest_phases
+from simband.circuit.atoms import Atoms, nearest_phases, states_of
 from simband.circuit.band import Band
 from simband.circuit.blocks import largest_gain
 from simband.circuit.field import FINE_TOLERANCE, checked_field, circuit_at, node_count
@@ -77,6 +77,8 @@ def loss_budget(system: System, band: Band) -> tuple[float, float]:
 def cell_reach(system: System, band: Band) -> tuple[float, float, float]:
     """At the carrier: the span of the cell's phases in degrees, and its range of loss in dB."""
     phases = np.unique(nearest_phases(system, np.radians(np.arange(0.025, 360, 0.05))))
+    if states := states_of(system):
+        phases = states.phases[states.useful]
     passed = Atoms(system, [(band, np.array([band.frequency]))]).transmission(phases)[0]
     angles = np.sort(np.angle(passed))
     widest_gap = np.diff(angles, append=angles[0] + 2 * np.pi).max()

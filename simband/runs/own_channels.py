@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from simband.config.setup import Setup
 from simband.errors import InputError, warn
 from simband.files.channels import ChannelFile
 from simband.files.data_files import DataFiles
-from simband.link.channels import Channels
+from simband.link.channels import Channels, csi_error_cautions, draw_channels, has_unit_power
 from simband.link.receivers import PATH_KEYS
 
 _STREAMS = {"training": "training", "evaluation": "test"}
@@ -23,6 +24,7 @@ class Source:
     setup: Setup  # in which any file stands as its hash, with its number of samples
     stream: str
     file: ChannelFile | None
+    strength: ChannelFile | None = None  # with no file: the one whose mean powers the draws get
 
     def part(self, first: int = 0, count: int | None = None) -> Channels | None:
         """The file's samples. Without a file, a job draws its own."""
@@ -31,6 +33,33 @@ class Source:
         return self.file.part(
             first, first + (count or self.file.count), self.setup.seed, self.stream
         )
+
+    def for_training(self, repeat: int = 0) -> Channels | None:
+        """All the channels of one training, unless its job can draw them."""
+        if self.strength is None:
+            return self.part()
+        system, count, seed = self.setup.system, self.setup.training.channels, self.setup.seed
+        drawn = draw_channels(system, count, seed=seed, stream=self.stream, first=repeat * count)
+        values: dict[str, Any] = {
+            self.strength.kind: drawn.values * np.sqrt(self.strength.mean_powers(system))[..., None]
+        }
+        return Channels(
+            seed=seed, stream=self.stream, mean_power=self.strength.mean_power, **values
+        )
+
+
+def training_source(
+    setup: Setup, data: DataFiles, test: Source, path: Path | None = None
+) -> Source:
+    """With only a test file, training draws its own channels, at that file's mean powers."""
+    source, file = source_of("training", setup, data, path), test.file
+    if source.file or file is None:
+        warn_of_overlap(source.file, file)
+        return source
+    if file.kind == "fading" and has_unit_power(file.mean_power, file.size):
+        return source
+    training = replace(setup.training, file=f"drawn at the mean powers of sha256:{file.sha256}")
+    return Source(replace(setup, training=training), source.stream, None, file)
 
 
 def source_of(section: str, setup: Setup, data: DataFiles, path: Path | None = None) -> Source:
@@ -46,6 +75,8 @@ def source_of(section: str, setup: Setup, data: DataFiles, path: Path | None = N
     if file.kind == "channel" and idle:
         keys = ", ".join(f"system.{key}" for key in idle)
         warn(f"{file.path}: 'channel' has the path in it, so these play no part: {keys}")
+    if file.kind == "fading":
+        warn(*csi_error_cautions(setup.system, file.mean_power, file.size, f"{file.path}: "))
     if settings.channels not in (file.count, type(settings).channels) and not path:
         warn(f"{file.path}: all its {file.count} samples are used, whatever {section}.channels is")
     settings = replace(settings, channels=file.count, file=f"sha256:{file.sha256}")

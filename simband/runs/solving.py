@@ -7,7 +7,11 @@ from simband.config.load import Config
 from simband.files.hdf5_writing import check_destination
 from simband.jobs import Workers
 from simband.runs.choosing import named_method, stored_method
-from simband.runs.own_channels import source_of, warn_if_trained_on, warn_of_overlap
+from simband.runs.own_channels import (
+    source_of,
+    training_source,
+    warn_if_trained_on,
+)
 from simband.runs.progress import Bars
 from simband.runs.testing import Measures, solve_channels
 from simband.runs.training import trained
@@ -41,9 +45,8 @@ def run_solve(
         warn_if_trained_on(test.file, model, config.data)
     needed = vet(test.setup, solver, remote=workers.are_remote)
     if needs_fit:
-        training = source_of("training", setup, config.data)
+        training = training_source(setup, config.data, test)
         needed = max(needed, vet(training.setup, solver, True, workers.are_remote))
-        warn_of_overlap(training.file, test.file)
     check_destination(out, "solution")
 
     with workers.open(needed) as pool:

@@ -75,7 +75,9 @@ class Cell:
 
     def training_job(self) -> TrainJob:
         assert self.training and self.training_source
-        return replace(self.training, channels=self.training_source.part())
+        return replace(
+            self.training, channels=self.training_source.for_training(self.training.repeat)
+        )
 
     def job(self, first: int, count: int, model: Model | None, traced: bool) -> SolveJob:
         setup = replace(self.setup, solver=self.solver_from(model))

@@ -14,7 +14,11 @@ from simband.files.sweep_file import sample_shares
 from simband.jobs.job import TrainJob
 from simband.machine import check_memory
 from simband.runs.choosing import stored_method
-from simband.runs.own_channels import source_of, warn_if_trained_on, warn_of_overlap
+from simband.runs.own_channels import (
+    source_of,
+    training_source,
+    warn_if_trained_on,
+)
 from simband.runs.sweep_cell import Cell
 from simband.runs.vetting import vet
 from simband.solvers.solver import Solver
@@ -74,8 +78,8 @@ def _plan_cells(config: Config, sweep: Sweep, index: tuple[int, int]) -> list[Ce
         return [Cell(index, method, test, range(count))]
 
     changes = changes if entry.retrain else sweep.changes + entry.changes
-    training = source_of(
-        "training", setup if entry.retrain else config.setup_with(changes), config.data
+    training = training_source(
+        setup if entry.retrain else config.setup_with(changes), config.data, test
     )
     config.check_link(training.setup.system, training.setup.solver, changes)
     if not training.setup.system.layers:
@@ -83,7 +87,6 @@ def _plan_cells(config: Config, sweep: Sweep, index: tuple[int, int]) -> list[Ce
             f"{entry.name} would be trained with no SIM; use 'retrain: true', or set system.layers"
         )
         entry.node.refuse(f"sweeps.{sweep.name}.retrain", problem)
-    warn_of_overlap(training.file, test.file)
     if (repeats := training.setup.training.repeats) > count:
         problem = f"{repeats} models cannot share {count} test channels; lower training.repeats"
         entry.node.refuse(f"sweeps.{sweep.name}", problem)

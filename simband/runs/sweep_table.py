@@ -9,7 +9,7 @@ import numpy as np
 
 from simband.circuit.arrays import Array
 from simband.config.setup import differences
-from simband.files.sweep_file import MEASURES, SweepResult
+from simband.files.sweep_file import MEASURES, OUTCOMES, SweepResult
 from simband.runs.sweep_cell import Cell
 from simband.runs.sweep_plan import Plan
 
@@ -19,6 +19,7 @@ class SweepTable:
         self._plan, self._folder, sweep = plan, folder, plan.sweep
         shape = (len(sweep.methods), len(sweep.points), plan.setup.evaluation.channels)
         self._measures = {name: np.full(shape, np.nan) for name in MEASURES}
+        self._outcomes = {name: np.full(shape, np.nan) for name in OUTCOMES}
         users = max(cell.setup.system.users for cell in plan.cells)
         self._user_rates = np.full((*shape, users), np.nan)
         self._traces: dict[tuple[int, int], dict[int, Array]] = defaultdict(dict)  # by first sample
@@ -26,7 +27,7 @@ class SweepTable:
 
     def enter(self, cell: Cell, first: int, arrays: dict[str, Array]) -> None:
         count, users = arrays["user_rates"].shape
-        for name, table in self._measures.items():
+        for name, table in (self._measures | self._outcomes).items():
             table[cell.index][first : first + count] = arrays[name]
         self._user_rates[cell.index][first : first + count, :users] = arrays["user_rates"]
         if "convergence" in arrays:
@@ -70,6 +71,7 @@ class SweepTable:
             bandwidth=np.reshape([cell.setup.system.widths.sum() for cell in cells], shape),
             repeats=np.reshape([repeats[cell.index] for cell in cells], shape),
             convergence=self._convergence() if "convergence" in sweep.plots else None,
+            outcomes=self._outcomes,
             **self._measures,
         )
 

@@ -24,6 +24,7 @@ class Measures:
     rate: Array
     evaluations: Array
     seconds: Array
+    radiated_power: Array
 
 
 def solve_channels(
@@ -46,7 +47,7 @@ def solve_channels(
     configuration = setup.described()
     if source.file:
         configuration["fading"] = setup.evaluation.file
-    measures, waiting = Measures(*np.empty((3, total))), jobs()
+    measures, waiting = Measures(*np.empty((4, total))), jobs()
     progress.reset(total=total)
     with contextlib.ExitStack() as stack:
         store = out and stack.enter_context(

@@ -12,7 +12,7 @@ from simband.jobs import Workers
 from simband.jobs.job import TrainJob, run_job
 from simband.jobs.pool import Pool
 from simband.runs.choosing import named_method
-from simband.runs.own_channels import Source, source_of, warn_of_overlap
+from simband.runs.own_channels import Source, source_of, training_source
 from simband.runs.progress import Bars
 from simband.runs.testing import Measures, solve_channels
 from simband.runs.vetting import vet
@@ -31,9 +31,8 @@ def run_training(
     if setup.training.repeats > 1:
         warn("training.repeats is for sweeps; this command trains one model")
     config.check_link(setup.system, solver)
-    training = source_of("training", setup, config.data, channels)
     test = source_of("evaluation", setup, config.data)
-    warn_of_overlap(training.file, test.file)
+    training = training_source(setup, config.data, test, channels)
     needed = max(
         vet(training.setup, solver, trains=True, remote=workers.are_remote),
         vet(test.setup, solver, remote=workers.are_remote),
@@ -56,7 +55,7 @@ def run_training(
 def trained(method: Method, source: Source, pool: Pool | None, bars: Bars) -> Model:
     """Train on the pool, or else here, where each epoch can be shown."""
     model: Model
-    setup, channels = source.setup, source.part()
+    setup, channels = source.setup, source.for_training()
     with bars(f"Training {method.name}", "epochs") as bar:
         bar.reset(total=setup.training.epochs)
 

@@ -6,16 +6,18 @@ import numpy as np
 
 from simband.circuit.arrays import diagonal
 from simband.circuit.band import gigahertz
-from simband.circuit.blocks import largest_gain
+from simband.circuit.cells.table import CellTable
 from simband.circuit.coupling import impedances
-from simband.circuit.field import circuit_at
+from simband.circuit.field import AMPLIFIES, amplification
 from simband.circuit.geometry import feed_offsets
 from simband.circuit.impedances import loaded_admittance
 from simband.circuit.system import System
-from simband.circuit.table import PASSIVITY_NOISE, CouplingTable
+from simband.circuit.table import CouplingTable
+from simband.circuit.tabulated import CONJUGATED, PASSIVITY_NOISE, phases_rise
 from simband.config.setup import Setup
 from simband.errors import told_apart, warn
 from simband.jobs.limits import check_job_fits, job_bytes
+from simband.link.links import link_named
 from simband.machine import process_bytes
 from simband.solvers.normalising import PAPERS_SLOPE, is_quick_to_probe, typical_slope
 from simband.solvers.solver import PAPER_STEP, Solver
@@ -36,10 +38,13 @@ def vet(setup: Setup, solver: Solver, trains: bool = False, remote: bool = False
         warn("the users' angles play no part without a direct ray; set system.rician_factor_db")
     if system.noise_power is not None and system.noise_figure_db != System.noise_figure_db:
         warn("system.noise_figure_db plays no part beside system.noise_power; remove one")
+    warn(*link_named(solver.precoding, solver.search_settings.goal).cautions(system))
     if not system.layers:
         if system.coupling:
             warn("system.coupling plays no part with no SIM: the antennas are the built-in model's")
         return needed
+    if isinstance(cell := system.cell_model, CellTable):
+        warn(*cell.cautions())
     if system.coupling:
         source = system.coupling.source
         warn(*(f"{source}: {text}" for text in _coupling_cautions(system, system.coupling)))
@@ -51,7 +56,8 @@ def vet(setup: Setup, solver: Solver, trains: bool = False, remote: bool = False
 @lru_cache(maxsize=64)  # a sweep asks once for each method
 def _coupling_cautions(system: System, table: CouplingTable) -> list[str]:
     """Where a table says less than the results will seem to."""
-    used = table.frequencies[table.used_rows(system.bands)]
+    table = table.trimmed(system.bands, system.design_frequency)
+    used = table.frequencies[table.kept]
     cautions = [table.doubts[frequency] for frequency in used if frequency in table.doubts][:1]
     if table.z_feed is None:
         borrowed = "feed and gap" if table.z_gap is None else "feed"
@@ -60,7 +66,11 @@ def _coupling_cautions(system: System, table: CouplingTable) -> list[str]:
             "from the system's lengths"
         )
     for band in system.bands:
-        known, blocks = table.around(band, system.bands)
+        known, blocks = table.around(band)
+        apart = ~np.eye(system.atoms, dtype=bool)
+        paths = [z[:, apart] if name == "z_face" else z for name, z in blocks.items()]
+        if phases_rise(np.hstack([z.reshape(len(known), -1) for z in paths])):
+            cautions.append(CONJUGATED)
         changing = blocks.get("z_feed", blocks["z_face"])
         if np.abs(diagonal(blocks["z_face"])).max() < system.impedance / 10:
             cautions.append(
@@ -96,10 +106,7 @@ def _model_cautions(system: System) -> list[str]:
     cautions = []
     if system.model == "cascade":
         for band in system.bands:
-            network = circuit_at(system, [(band, np.array([band.frequency]))]).network
-            used = (network.feed, network.crossing)[: min(system.layers, 2)]
-            gain = max(largest_gain(block, system.atoms) for block in used)
-            if gain > 1.01:
+            if (gain := amplification(system, band)) > AMPLIFIES:
                 cautions.append(
                     f"at {band} the cascade amplifies some waves by {gain:.2f} in a gap, "
                     "as its atoms are too large for the formula; its rates there are too high"

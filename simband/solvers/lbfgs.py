@@ -21,6 +21,7 @@ class Lbfgs(Solver):
     """L-BFGS with a budget of stages × outer evaluations."""
 
     label = "L-BFGS"
+    never_below_start = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -28,10 +29,14 @@ class Lbfgs(Solver):
 
     def run(self, objective: Objective, phases: Array) -> Array:
         budget = self.stages * self.outer
-        end = objective.evaluations + budget
         objective.open(phases)
+        end = objective.evaluations + budget - 1
         if objective.needs_opening:
-            phases = _climb(objective, objective.at, phases, end - budget // 2)
+            at_start = objective.estimate(phases)
+            opened = _climb(objective, objective.at, phases, end - budget // 2)
+            # Equal powers may have led away from what suits the few users that P1 will serve.
+            if objective.evaluations + 2 > end or objective.estimate(opened) >= at_start:
+                phases = opened
             objective.allocate(phases)  # it chooses the users, and later rounds only follow them
             return _climb(objective, partial(objective.allocate, rounds=_FOLLOWING), phases, end)
         return _climb(objective, objective.allocate, phases, end)

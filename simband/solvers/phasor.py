@@ -50,6 +50,14 @@ class Phasor(StagedSolver):
     label = "Phasor"
     preferred_start = "prepared"
 
+    @property
+    def never_below_start(self) -> bool:
+        return not self._is_format_1
+
+    @property
+    def _is_format_1(self) -> bool:
+        return "gain" in self.parameters and "polishing" not in self.parameters
+
     def initial_parameters(self, system: System) -> Parameters:
         return self.schedule(self.initial_knots())
 
@@ -67,7 +75,7 @@ class Phasor(StagedSolver):
     def run(self, objective: Objective, phases: Array) -> Array:
         budget, parameters = self.outer * self.stages, self.parameters_for(objective.system)
         by_step = {name: v.reshape(budget, *v.shape[2:]) for name, v in parameters.items()}
-        if "gain" in self.parameters and "polishing" not in self.parameters:
+        if self._is_format_1:
             return _steps_alone(objective, phases, _each_step(by_step, budget))
         search = _Search(objective)
         for _ in islice(search.evaluations(phases, by_step), budget):
@@ -105,25 +113,29 @@ class _Search:
         state = State(phases, np.zeros_like(phases))
         for weights in steps:
             ahead = looked_ahead(state, weights)
-            point = self._objective.follow(ahead, is_opening=self._steps < _OPENING_STEPS)
+            is_opening = self._steps < _OPENING_STEPS and self._objective.needs_opening
+            point = self._objective.follow(ahead, is_opening)
             sinusoids = Sinusoids.at(point, weights["balance"], _BY_MERIT)
             state = turned(state, {**weights, "gain": weights["gain"] * self._caution}, sinusoids)
             # A step is trusted untried only if it is short, and the two before it have gained.
             is_sure = (self._gains_in_a_row >= 2)[..., None, None] & (
                 weights["gain"] <= _SHORT_GAIN
             )
-            self._note(point, np.where(is_sure, state.phases, ahead))
+            # Equal powers steer the first steps, but phases are ranked by what P1 makes of them.
+            rate = self._objective.estimate(ahead) if is_opening else point.rate
+            self._note(rate, np.where(is_sure, state.phases, ahead))
             yield
         return state.phases
 
     def _polishing_point(self, phases: Array) -> Point:
-        self._note(point := self._objective.allocate(phases, _POLISHING_ROUNDS), phases)
+        point = self._objective.allocate(phases, _POLISHING_ROUNDS)
+        self._note(point.rate, phases)
         return point
 
-    def _note(self, point: Point, answer: Array) -> None:
+    def _note(self, rate: Array, answer: Array) -> None:
         assert self._objective.held is not None
-        is_best = np.asarray(point.rate >= self._best_rate)
-        self._steps, self._best_rate = self._steps + 1, np.maximum(point.rate, self._best_rate)
+        is_best = np.asarray(rate >= self._best_rate)
+        self._steps, self._best_rate = self._steps + 1, np.maximum(rate, self._best_rate)
         self._gains_in_a_row = (self._gains_in_a_row + 1) * is_best
         self.answer = chosen(is_best, answer, self.answer)
         self.best_held = chosen(is_best, self._objective.held, self.best_held)

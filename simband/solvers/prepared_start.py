@@ -59,8 +59,7 @@ def _probes(system: System, count: int, first: int = 0) -> Channels:
 
 
 def _without_idle_bands(system: System, aims_antennas: bool) -> System:
-    # Which rows of a table serve a band depends on the other bands, so those must stay.
-    if len(system.bands) == 1 or system.coupling or not isinstance(system.cell, str):
+    if len(system.bands) == 1:
         return system
     probes = _probes(system, batch_size(system))
     phases = np.repeat(_best_on_average(system, aims_antennas)[:1], len(probes), 0)
@@ -72,7 +71,14 @@ def _without_idle_bands(system: System, aims_antennas: bool) -> System:
     if (is_worth := rates >= _LEAST_SHARE * rates.max()).all():
         return system
     bands = tuple(itertools.compress(system.bands, is_worth))
-    return replace(system, bands=bands, reference_frequency=system.design_frequency)
+    served = system.bands, system.design_frequency
+    return replace(
+        system,
+        bands=bands,
+        reference_frequency=system.design_frequency,
+        coupling=system.coupling and system.coupling.trimmed(*served),
+        cell=system.cell if isinstance(system.cell, str) else system.cell.trimmed(*served),
+    )
 
 
 @lru_cache(maxsize=8)

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from simband.circuit.arrays import Array, checked_array, squared
+from simband.circuit.arrays import Array, checked_array, chosen, squared
 from simband.circuit.atoms import nearest_phases, nearest_states
+from simband.circuit.circuit import DIFFUSE
 from simband.circuit.field import checked_field
 from simband.circuit.system import System, check_system
 from simband.circuit.threads import one_blas_thread
@@ -30,6 +31,14 @@ class Solution:
     user_rates: Array | None = None  # [sample, user]
     effective_channel: Array | None = None  # the true H [sample, subcarrier, user, antenna]
     states: Array | None = None  # [sample, layer, atom]: rows of the cell table, if there is one
+    radiated_power: Array | None = None  # [sample] in W
+    estimated_rates: Array | None = None  # [sample, user], on the estimated channel
+
+    def where(self, is_kept: Array, other: "Solution") -> "Solution":
+        """This solution in the marked samples, and the other one in the rest."""
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        merged: list[Any] = [None if a is None else chosen(is_kept, a, b) for a, b in pairs]
+        return Solution(*merged)
 
     @staticmethod
     def joined(parts: Sequence["Solution"]) -> "Solution":
@@ -48,14 +57,20 @@ def delivered(
 ) -> Solution:
     """P1 on what the transmitter knows, unless `precoders` are given, judged on the truth."""
     truth, widths = true_receivers(system, channels), system.widths / 1e6
-    field = checked_field(system, phases, truth.outputs)
+    outputs = tuple(dict.fromkeys(DIFFUSE + truth.outputs))
+    whole_field = checked_field(system, phases, outputs)
+    field = whole_field[:, :, -truth.rows.shape[-1] :]
     channel = truth.rows @ field
+    known = known_receivers(system, channels).rows @ field if system.csi_error else channel
     if precoders is None:
-        known = known_receivers(system, channels).rows @ field if system.csi_error else channel
-        precoders = link.precoders(known, link.allocate(known, widths, last)) * np.sqrt(
-            system.power
-        )
-    user_rates = DownlinkRate(channel, precoders / np.sqrt(system.power), widths).user_rates
+        shares = link.precoders(known, link.allocate(known, widths, last))
+        precoders = shares * np.sqrt(system.power)
+    user_rates, designed = (
+        DownlinkRate(each, precoders / np.sqrt(system.power), widths).user_rates
+        for each in (channel, known)
+    )
+    # The field is scaled so that a matched element sends out half of its amplitude.
+    radiated = 4 * squared(whole_field[:, :, : system.radiators] @ precoders).sum(axis=(1, 2, 3))
     return Solution(
         phases=phases,
         precoders=precoders,
@@ -65,6 +80,8 @@ def delivered(
         user_rates=user_rates,
         effective_channel=channel / snr_scale(system),
         states=nearest_states(system, phases),
+        radiated_power=radiated,
+        estimated_rates=designed,
     )
 
 

@@ -21,6 +21,8 @@ from simband.solvers.solver import Solver, check_solver, objective_for
 from simband.solvers.starts import design_system, start_phases
 
 History = list[float]
+# Over the estimate at the start. Below it, the coarse field or the rounding may have misled.
+_CLEAR_GAIN = 1.25
 
 
 def solve(system: System, solver: Solver, channels: Channels) -> Solution:
@@ -55,19 +57,24 @@ def _solve_batch(
     objective.history = None if histories is None else []
     began = time.thread_time()
     alone: list[Objective] = []
+    is_as_designed = (design.model, design.cell) == (system.model, system.cell)
+    is_guarded = solver.never_below_start and is_as_designed and system.layers
+    estimates: list[Array] | None = [] if is_guarded else None
     if not system.layers:
         phases = starts
     elif solver.batched:
-        phases = _run(solver, objective, starts)
+        phases = _run(solver, objective, starts, estimates)
     else:
-        phases = _run_one_by_one(solver, objective, known, starts, alone)
+        phases = _run_one_by_one(solver, objective, known, starts, alone, estimates)
 
     is_plain = solver.rounding == "nearest" or isinstance(solver, RandomPhases)
     if is_discrete(system) and system.layers and not is_plain:
         phases = refined_on_grid(objective, phases, system)
-    is_as_designed = (design.model, design.cell) == (system.model, system.cell)
     last = objective.held if is_as_designed else None
     solution = delivered(system, channels, nearest_phases(system, phases), objective.link, last)
+    if estimates and np.any(_merit(solution, solver) < _CLEAR_GAIN * np.hstack(estimates)):
+        unchanged = delivered(system, channels, nearest_phases(system, starts), objective.link)
+        solution = solution.where(_merit(solution, solver) >= _merit(unchanged, solver), unchanged)
     seconds = (time.thread_time() - began) / len(channels)
 
     if histories is not None:
@@ -81,22 +88,38 @@ def _solve_batch(
     return replace(solution, evaluations=own + objective.counts, seconds=solution.seconds + seconds)
 
 
+def _merit(solution: Solution, solver: Solver) -> Array:
+    rates = solution.estimated_rates
+    assert rates is not None
+    is_fair = solver.search_settings.goal == "max-min"
+    return rates.shape[-1] * rates.min(axis=-1) if is_fair else rates.sum(axis=-1)
+
+
 def _run_one_by_one(
-    solver: Solver, batch: Objective, known: Receivers, starts: Array, alone: list[Objective]
+    solver: Solver,
+    batch: Objective,
+    known: Receivers,
+    starts: Array,
+    alone: list[Objective],
+    estimates: list[Array] | None,
 ) -> Array:
     """Leaves each channel's objective in `alone`, and their answers to P1 in the `batch`."""
     phases = []
     for sample, start in enumerate(starts):
         alone.append(objective := objective_for(solver, batch.system, known[sample]))
         objective.history = None if batch.history is None else []
-        phases.append(_run(solver, objective, start))
+        phases.append(_run(solver, objective, start, estimates))
         objective.release()
     held = [objective.held for objective in alone if objective.held is not None]
     batch.held = np.concatenate(held) if len(held) == len(alone) else None
     return np.array(phases)
 
 
-def _run(solver: Solver, objective: Objective, start: Array) -> Array:
+def _run(
+    solver: Solver, objective: Objective, start: Array, estimates: list[Array] | None
+) -> Array:
+    if estimates is not None:  # the solver's first evaluation is this one, and is not repeated
+        estimates.append(objective.estimate(start))
     phases = np.asarray(solver.run(objective, start.copy()))
     name = f"{type(solver).__name__}.run"
     if phases.dtype.kind not in "iuf" or phases.shape not in (start.shape, (start.size,)):

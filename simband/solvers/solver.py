@@ -95,6 +95,11 @@ class Solver(_Fields):
         """Optional: raise `InputError` if the parameters cannot serve this system."""
 
     @property
+    def never_below_start(self) -> bool:
+        """Whether a channel keeps its start phases if they deliver more than the answer."""
+        return False
+
+    @property
     def starts_prepared(self) -> bool:
         return (self.preferred_start if self.start == "auto" else self.start) == "prepared"
 

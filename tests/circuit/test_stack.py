@@ -10,6 +10,7 @@ from support import error, systems
 
 from simband import System
 from simband.circuit.atoms import Atoms
+from simband.circuit.field import circuit_of
 from simband.circuit.models import network_of
 from simband.circuit.stack import (
     BouncedStack,
@@ -124,3 +125,13 @@ def test_the_whole_stack_is_reciprocal_and_passive(system, seed):
     reaching = x[0] @ network.outer_reflection[0] + network.feed[0].T
     loss = 10 ** (-system.insertion_loss_db / 20)
     np.testing.assert_allclose(np.abs(x[1]), loss * np.abs(reaching), rtol=1e-8, atol=1e-12)
+
+
+@pytest.mark.parametrize("size", [0, 1e-170, 1e-145, 1e-30])
+def test_the_faint_waves_of_a_silenced_user_do_not_overflow_the_iteration(size):
+    system = System(rows=3, columns=3, layers=3, pitch=0.5)
+    network = circuit_of(system, 1e-6).network[:1]
+    passed = np.exp(1j * np.random.default_rng(0).uniform(0, 6, (1, 1, 3, 9)))
+    sources = feed_sources(network, 6, 1) * np.array([[1], [size]])
+    found = IteratedStack(network, passed, 1e-8, 60).iterate(sources)
+    assert error(found, LayeredStack(network, passed, 0).solve(sources)) < 1e-7

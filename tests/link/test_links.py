@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from simband.link.links import LINKS
 from simband.link.rates import DownlinkRate
+from simband.link.water_filling import water_fill
 
 
 def random_channel(seed, subcarriers, users, antennas, decibels):
@@ -98,3 +99,24 @@ def test_degenerate_channels_give_finite_rates(link, decibels, trouble):
     channel[:, 1] = channel[:, 0] if trouble == "twins" else 0
     rates = user_rates(*link, channel * (trouble != "nothing"))
     assert np.isfinite(rates).all() and (rates.sum() > 0) == (trouble != "nothing")
+
+
+@given(seeds, levels, st.integers(2, 9), st.integers(1, 4))
+def test_wmmse_is_never_behind_zero_forcing(seed, decibels, users, antennas):
+    channel = random_channel(seed, 2, users, antennas, decibels + 20)
+    nulled = user_rates("zero-forcing", "sum-rate", channel).sum()
+    assert user_rates("wmmse", "sum-rate", channel).sum() >= nulled * (1 - 1e-9)
+
+
+@given(seeds, levels, st.integers(6, 9), st.integers(1, 8))
+def test_zero_forcing_adds_users_as_a_plain_greedy_search_does(seed, decibels, users, antennas):
+    channel = random_channel(seed, 1, users, antennas, decibels)
+
+    def rate(group):
+        gains = 1 / np.sum(np.abs(np.linalg.pinv(channel[0, sorted(group)])) ** 2, axis=0)
+        return np.log2(1 + gains * water_fill(gains[None], np.ones(1))).sum()
+
+    group = set()
+    for _ in range(min(users, antennas)):
+        group = max((group | {user} for user in range(users)), key=rate)
+    assert user_rates("zero-forcing", "sum-rate", channel).sum() == pytest.approx(rate(group))

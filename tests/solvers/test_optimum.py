@@ -103,3 +103,45 @@ def test_flat_tables_serve_a_system_with_an_idle_band():
     )
     for table in tables:
         assert mean_rate(replace(weak, **table), draw_channels(weak, 2), stages=2) > 0
+
+
+@pytest.mark.parametrize("method", ["phasor", "lbfgs"])
+def test_with_no_precoder_a_search_keeps_its_start_and_gains_with_its_budget(method):
+    system = replace(SMALL, bands=[Band(3.5e9, 120e3, 1)])
+    channels, link = draw_channels(system, 10), {"precoding": "none", "start": "prepared"}
+    start = solve(system, make_solver("random", **link), channels).rate
+    solvers = (make_solver(method, stages=n, outer=1, **link) for n in (1, 6, 18, 40))
+    rates = np.array([solve(system, solver, channels).rate for solver in solvers])
+    assert np.all(rates >= start * (1 - 1e-9))
+    assert np.all(np.diff(rates.mean(axis=1)) >= 0) and rates[-1].mean() > 1.05 * start.mean()
+
+
+@pytest.mark.parametrize("method", ["phasor", "lbfgs"])
+def test_rounding_does_not_leave_a_search_below_its_rounded_start(method):
+    system = replace(TINY, phase_bits=1)
+    channels, short = draw_channels(system, 20), {"stages": 2, "outer": 1, "rounding": "nearest"}
+    start, found = (
+        solve(system, make_solver(name, start="random", **short), channels).rate
+        for name in ("random", method)
+    )
+    assert np.all(found >= start * (1 - 1e-9)) and found.mean() > start.mean()
+
+
+def test_wmmse_keeps_up_with_zero_forcing_where_users_outnumber_antennas():
+    system = replace(SMALL, users=6)
+    channels = draw_channels(system, 10)
+    nulled, weighted = (
+        mean_rate(system, channels, stages=6, start="random", precoding=name)
+        for name in ("zero-forcing", "wmmse")
+    )
+    assert weighted >= nulled * (1 - 1e-3)
+
+
+@pytest.mark.parametrize("precoding", ["water-filling", "wmmse", "zero-forcing", "none"])
+def test_no_knowledge_is_the_limit_of_little_knowledge(precoding):
+    channels = draw_channels(TINY, 20)
+    none, little = (
+        mean_rate(replace(TINY, csi_error=error), channels, "random", precoding=precoding)
+        for error in (1, 0.999999)
+    )
+    assert none == pytest.approx(little, rel=0.02) and none > 0

@@ -20,10 +20,8 @@ class Response(Protocol):
 
 
 class Cell(Protocol):
-    def response(
-        self, nodes: Sequence[tuple[Band, Array]], bands: Sequence[Band], reference: float, /
-    ) -> Response:
-        """At each listed band's frequencies. `bands` and `reference` are the system's."""
+    def response(self, nodes: Sequence[tuple[Band, Array]], reference: float, /) -> Response:
+        """At each listed band's frequencies. `reference` is the system's frequency for phases."""
 
 
 CELLS: dict[str, Cell] = {"ideal": Ideal(), "delay-line": DelayLine()}

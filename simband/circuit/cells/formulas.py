@@ -24,17 +24,13 @@ class _Delay:
 class Ideal:
     """The paper's cell: t = e^(jφ) at every frequency."""
 
-    def response(
-        self, nodes: Sequence[tuple[Band, Array]], bands: Sequence[Band], reference: float
-    ) -> _Delay:
+    def response(self, nodes: Sequence[tuple[Band, Array]], reference: float) -> _Delay:
         return _Delay(np.ones(1), wraps=False)
 
 
 class DelayLine:
     """t = exp(−jθ·f/f_ref) with θ = (−φ) mod 2π: the shortest line that has the phase φ."""
 
-    def response(
-        self, nodes: Sequence[tuple[Band, Array]], bands: Sequence[Band], reference: float
-    ) -> _Delay:
+    def response(self, nodes: Sequence[tuple[Band, Array]], reference: float) -> _Delay:
         frequencies = np.concatenate([frequencies for _, frequencies in nodes])
         return _Delay(frequencies / reference, wraps=True)

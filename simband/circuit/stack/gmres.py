@@ -7,6 +7,7 @@ import numpy as np
 from simband.circuit.arrays import Array, adjoint, squared
 
 _TINY = 1e-30  # single precision holds it, and its reciprocal
+_NEGLIGIBLE = 1e-15  # of a source whose usual size is 1; below it, squares underflow
 
 
 def fixed_point(
@@ -21,7 +22,7 @@ def fixed_point(
     basis = np.empty(
         (most_steps + 1, *source.shape), source.dtype
     )  # only what is reached is touched
-    basis[0] = source / np.maximum(size, _TINY)
+    basis[0] = source * ((size > _NEGLIGIBLE) / np.maximum(size, _NEGLIGIBLE))
     hessenberg = np.zeros((problems, most_steps + 1, most_steps), complex)
     # The unit row that the Hessenberg matrix maps to 0. Its first entry is the residual.
     null = np.zeros((problems, most_steps + 1), complex)

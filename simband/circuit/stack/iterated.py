@@ -11,6 +11,8 @@ from simband.circuit.stack.trips import Trips
 _SINGLE_REACH = 1e-6  # the least error that one run in single precision aims for
 _SINGLE_RANGE = 1e-20  # of the waves' sizes from layer to layer, beyond which it would underflow
 _MOST_RUNS = 4
+# A silenced user's waves can be so faint that their squares underflow, and their norm reads 0.
+_LEAST_SIZE = 1e-140
 
 
 class IteratedStack:
@@ -41,7 +43,7 @@ class IteratedStack:
         direct = trips.forth(trips.last(behind), ahead) if behind.any() else trips.first(ahead)
         # Each gap loses much, so layers are weighed alike, or the last would get no accuracy.
         sizes = np.linalg.norm(direct, axis=-1, keepdims=True)
-        sizes = np.maximum(sizes, 1e-100 * sizes.max(axis=0) + 1e-200)
+        sizes = np.maximum(sizes, 1e-100 * sizes.max(axis=0) + _LEAST_SIZE)
         forward, rest, error = np.zeros_like(direct), direct, 1.0
         for _ in range(_MOST_RUNS):
             added = self._rung(rest / (error * sizes), sizes, self._tolerance / error)
