@@ -60,7 +60,11 @@ def _array(file: h5py.File, stored: str, is_matlab: bool, name: str) -> StoredAr
 
     def read(rows: slice) -> Array:
         index = (..., rows) if is_reversed else rows
-        values = np.asarray(dataset[index if dataset.shape else ()])
+        try:
+            values = np.asarray(dataset[index if dataset.shape else ()])
+        except OSError:  # not checked sooner, since an optional filter may never have been applied
+            _check_filters(dataset, name)
+            raise
         if parts:
             values = values[parts[0]] + 1j * values[parts[1]]
         return values.T if is_reversed else values
@@ -80,6 +84,16 @@ def _linked(file: h5py.File, stored: str, name: str) -> h5py.Dataset | h5py.Grou
         if isinstance(link, h5py.SoftLink):
             raise _missing(name, link.path, file.filename) from None
         raise
+
+
+def _check_filters(dataset: h5py.Dataset, name: str) -> None:
+    pipeline = dataset.id.get_create_plist()
+    for number, *_ in map(pipeline.get_filter, range(pipeline.get_nfilters())):
+        if not h5py.h5z.filter_avail(number):
+            raise InputError(
+                f"'{name}' is compressed with HDF5 filter {number}, which is not installed; "
+                "save it with gzip, as create_dataset(..., compression='gzip')"
+            )
 
 
 def _check_sources(dataset: h5py.Dataset, name: str, depth: int = 0) -> None:
