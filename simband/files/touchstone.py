@@ -22,6 +22,10 @@ _LINES = re.MULTILINE | re.IGNORECASE
 _OPTION_LINE = re.compile(r"^[ \t]*#(.*)", _LINES)
 _INFORMATION = re.compile(r"^[ \t]*\[Begin Information\](?s:.*?)\[End Information\]", _LINES)
 _NUMBERS = r"[-+.\d][-+.\de \t]*"
+# HFSS writes 'Port[1] = Top:2', and CST 'Touchstone port 1 = CST MWS port 1 ("Zmax") mode 2'.
+_PORT_NAME = re.compile(
+    r"^[ \t]*![ \t]*(?:Port\[|Touchstone port )(\d+)\]?[ \t]*=(.+?)(?:mode[ \t]*\d.*)?$", _LINES
+)
 _PORT_IMPEDANCES = re.compile(
     rf"^[ \t]*![ \t]*Port Impedance[ \t]*({_NUMBERS}$(?:\n[ \t]*![ \t]*{_NUMBERS}$)*)", _LINES
 )
@@ -36,6 +40,7 @@ class Ports:
     values: Array  # [frequency, port, port]
     reference: Array  # [frequency, port] in Ω
     waves: str  # scikit-rf's name for the definition of S
+    names: tuple[str, ...]  # the ports' names, if comments give them all
 
     def scattering(self) -> Array:
         """S at the file's own reference."""
@@ -109,7 +114,15 @@ def _parsed(whole: str, path: Path) -> Ports:
             raise InputError(f"{problem}; export it with them, or renormalised to 50 Ω")
         warn(f"{problem}; its stated reference is used")
     above_dc = frequencies > 0  # sweeps often begin at 0 Hz, where no impedance matrix exists
-    return Ports(frequencies[above_dc], kind, values[above_dc], reference[above_dc], waves)
+    names = _port_names(whole, values.shape[-1])
+    return Ports(frequencies[above_dc], kind, values[above_dc], reference[above_dc], waves, names)
+
+
+def _port_names(text: str, ports: int) -> tuple[str, ...]:
+    names = {int(number): name.strip() for number, name in _PORT_NAME.findall(text)}
+    if sorted(names) != list(range(1, ports + 1)):
+        return ()
+    return tuple(names[number] for number in sorted(names))
 
 
 def _port_impedances(text: str, frequencies: int, ports: int) -> Array | None:

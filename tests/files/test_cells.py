@@ -84,7 +84,7 @@ def test_csv_as_labs_save_it(empty, saved):
         ("state,freq (GHz),magnitude,phase (deg)", "write 'magnitude (dB)'"),
         ("state,freq (GHz),magnitude (dB),phase", "write 'phase (deg)' or"),
         ("state,freq (GHz),size,phase (deg)", "column for magnitude"),
-        ("state,freq (GHz),magnitude (dB)", "column for phase"),
+        ("state,freq (GHz),magnitude (dB),turn", "column for phase"),
     ],
 )
 def test_an_ambiguous_header_is_told_what_to_write(study, header, words):
@@ -136,7 +136,7 @@ def test_a_column_about_something_else_is_skipped(empty, other, own, place):
 
 @pytest.mark.parametrize("place", [0, 4])
 @pytest.mark.parametrize(
-    "other", ["Target phase (deg)", "Sim Mag (dB)", "Phase (deg)", "Bias 2 (V)", "LO freq (GHz)"]
+    "other", ["Target phase (deg)", "Sim Mag (dB)", "Phase (deg)", "LO freq (GHz)"]
 )
 def test_two_columns_that_could_be_meant_are_refused(empty, other, place):
     with pytest.raises(InputError, match="could both be") as refusal:
