@@ -13,9 +13,9 @@ from scipy.linalg import block_diag
 
 from simband.circuit.blocks import onward
 from simband.circuit.circuit import Circuit
-from simband.circuit.dense import interconnection, subcarrier_impedances
-from simband.circuit.impedances import semidefinite_root
-from simband.circuit.system import System
+from simband.circuit.coupling.impedances import semidefinite_root
+from simband.system import System
+from tests.dense import interconnection, subcarrier_impedances
 
 jax.config.update("jax_enable_x64", True)
 Field = Callable[[Any], Any]  # phases [layer, atom] → field [subcarrier, atom, antenna]
@@ -90,23 +90,25 @@ def reduced_wave_form(circuit: Circuit) -> Field:
     fed, radiation = inverse @ network.feed, network.radiation @ inverse
 
     def field(phases: Any) -> Any:
-        undone = jnp.exp(-1j * phases)
-        constant = jax.lax.stop_gradient(undone)
+        reciprocal = jnp.exp(-1j * phases)
+        constant = jax.lax.stop_gradient(reciprocal)
         first, last = (inverse * jnp.outer(d, d) for d in constant)
         nothing = jnp.zeros_like(first)
         matrix = jnp.block([[first, nothing], [nothing, last]]) - network.gap
         factors = jax.scipy.linalg.lu_factor(matrix)
 
         def times(x: Any) -> Any:
-            faces = undone[..., None] * x.reshape(len(x), 2, atoms, -1)
-            outer = undone[..., None] * (inverse[:, None] @ faces)
+            faces = reciprocal[..., None] * x.reshape(len(x), 2, atoms, -1)
+            outer = reciprocal[..., None] * (inverse[:, None] @ faces)
             return outer.reshape(x.shape) - network.gap @ x
 
-        sources = jnp.concatenate([undone[0, :, None] * fed, jnp.zeros_like(fed)], axis=1)
+        sources = jnp.concatenate([reciprocal[0, :, None] * fed, jnp.zeros_like(fed)], axis=1)
         x = jax.lax.custom_linear_solve(
             times, sources, lambda _, b: jax.scipy.linalg.lu_solve(factors, b), symmetric=True
         )
-        return jnp.tensordot(circuit.weights, radiation @ (undone[1, :, None] * x[:, atoms:]), 1)
+        return jnp.tensordot(
+            circuit.weights, radiation @ (reciprocal[1, :, None] * x[:, atoms:]), 1
+        )
 
     return field
 

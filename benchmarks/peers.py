@@ -11,10 +11,10 @@ from benchmarks import jax_peers
 from benchmarks.sizes import system_of, wide
 from benchmarks.timing import side_by_side
 from simband import Objective, System, draw_channels, make_solver
-from simband.circuit.dense import interconnection, load, subcarrier_impedances
+from simband.channel.model import link_gain
 from simband.circuit.field import COARSE_TOLERANCE, FINE_TOLERANCE, circuit_of
-from simband.link.receivers import link_gain
 from simband.training.backprop import backpropagate
+from tests.dense import interconnection, load, subcarrier_impedances
 
 OURS, INVERSES = "simband", "8 dense inverses"
 DENSE, WAVE, REDUCED = "JAX, dense", "JAX, wave form", "JAX, wave form with our elimination"

@@ -9,20 +9,20 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.2.0"
 
 if TYPE_CHECKING:
+    from simband.channel.samples import Channels, draw_channels
     from simband.circuit.band import Band
-    from simband.circuit.propagation import propagate
-    from simband.circuit.system import System
     from simband.errors import InputError, RunError
-    from simband.files.cells import load_cell
-    from simband.files.channels import load_channels
-    from simband.files.coupling import load_coupling
-    from simband.files.model_file import load_model, save_model
-    from simband.link.channels import Channels, draw_channels
-    from simband.link.objective import Objective, check_gradient
+    from simband.files.inputs.cells import load_cell
+    from simband.files.inputs.channels import load_channels
+    from simband.files.inputs.coupling import load_coupling
+    from simband.files.results.model_file import load_model, save_model
+    from simband.objective.objective import Objective, check_gradient
+    from simband.propagation import propagate
     from simband.solvers import make_solver
     from simband.solvers.solution import Solution, evaluate
     from simband.solvers.solve import solve
     from simband.solvers.solver import Solver
+    from simband.system import System
     from simband.training.model import Model
     from simband.training.recipe import Training
     from simband.training.train import train
@@ -54,15 +54,15 @@ __all__ = [
 
 _HOMES = {
     "circuit.band": ("Band",),
-    "circuit.propagation": ("propagate",),
-    "circuit.system": ("System",),
+    "propagation": ("propagate",),
+    "system": ("System",),
     "errors": ("InputError", "RunError"),
-    "files.cells": ("load_cell",),
-    "files.channels": ("load_channels",),
-    "files.coupling": ("load_coupling",),
-    "files.model_file": ("load_model", "save_model"),
-    "link.channels": ("Channels", "draw_channels"),
-    "link.objective": ("Objective", "check_gradient"),
+    "files.inputs.cells": ("load_cell",),
+    "files.inputs.channels": ("load_channels",),
+    "files.inputs.coupling": ("load_coupling",),
+    "files.results.model_file": ("load_model", "save_model"),
+    "channel.samples": ("Channels", "draw_channels"),
+    "objective.objective": ("Objective", "check_gradient"),
     "solvers": ("make_solver",),
     "solvers.solution": ("Solution", "evaluate"),
     "solvers.solve": ("solve",),

@@ -12,11 +12,11 @@ from unittest import mock
 
 import h5py
 import numpy as np
+from dense import dense_field
 from hypothesis import strategies as st
 
 from simband import Band, System, cli
-from simband.circuit.coupling import chu_impedances
-from simband.circuit.dense import dense_field
+from simband.circuit.coupling.chu import chu_impedances
 
 ROOT = Path(__file__).parents[1]
 TINY = System(rows=2, columns=3, distance=5)

@@ -4,18 +4,8 @@ from support import ROOT
 
 import simband
 
-ORDER = [
-    "circuit",
-    "link",
-    "solvers",
-    "training",
-    "files",
-    "config",
-    "jobs",
-    "runs",
-    "report",
-    "cli",
-]
+ORDER = ["circuit", "system", "channel", "precoding", "objective", "solvers", "training"]
+ORDER += ["files", "config", "jobs", "runs", "report", "cli"]
 
 
 def test_a_package_imports_only_from_those_before_it():

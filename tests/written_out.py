@@ -3,7 +3,7 @@
 import numpy as np
 
 from simband.circuit.cells.table import CellTable
-from simband.circuit.coupling import mutual_impedance, self_impedance
+from simband.circuit.coupling.chu import mutual_impedance, self_impedance
 
 C = 299_792_458
 TABLE_FREQUENCIES = np.geomspace(1.5e9, 20e9, 200)

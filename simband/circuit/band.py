@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simband.circuit.arrays import Array
+from simband.arrays import Array
 from simband.errors import SettingError
 from simband.settings import Number, check_settings, count, setting
 

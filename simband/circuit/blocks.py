@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simband.circuit.arrays import Array, squared, transposed
+from simband.arrays import Array, squared, transposed
 
 Face = tuple[int, int]  # rows and columns
 _POWER_STEPS = 40

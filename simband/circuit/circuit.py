@@ -6,15 +6,15 @@ from enum import Enum
 
 import numpy as np
 
-from simband.circuit.arrays import Array
-from simband.circuit.atoms import Atoms
+from simband.arrays import Array
 from simband.circuit.band import Band
 from simband.circuit.blocks import onward, times
+from simband.circuit.cells.atoms import Atoms
 from simband.circuit.models import network_of
 from simband.circuit.network import Reflecting
 from simband.circuit.stack import Stack, StackType, fastest_stack
-from simband.circuit.system import System
 from simband.circuit.threads import keep_freed_memory
+from simband.system import System
 
 
 class Output(Enum):

@@ -6,14 +6,14 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg import block_diag
 
-from simband.circuit.arrays import Array
+from simband.arrays import Array
 from simband.circuit.band import Band
 from simband.circuit.blocks import largest_gain, onward
 from simband.circuit.circuit import DIFFUSE, Circuit, Outputs
 from simband.circuit.footprint import network_bytes, stack_bytes
 from simband.circuit.nodes import NODE_COUNTS, Nodes
-from simband.circuit.system import System
 from simband.circuit.waves import Waves, waves_at
+from simband.system import System
 
 # The relative error allowed in the field.
 COARSE_TOLERANCE, FINE_TOLERANCE, REPORTING_TOLERANCE = 5e-3, 1e-6, 1e-7

@@ -1,7 +1,7 @@
 """How much memory the hardware's model takes."""
 
 from simband.circuit.models import LARGE_FACE
-from simband.circuit.system import System
+from simband.system import System
 
 COMPLEX = 16  # bytes
 

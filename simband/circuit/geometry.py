@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from simband.circuit.arrays import Array
-from simband.circuit.system import System
+from simband.arrays import Array
+from simband.system import System
 
 
 def grid(rows: int, columns: int, pitch: float, z: float = 0.0) -> Array:

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simband.circuit.arrays import Array, diagonal
+from simband.arrays import Array, diagonal
 from simband.circuit.blocks import Block, Face, Structured, entries, face_of
-from simband.circuit.impedances import semidefinite_root
+from simband.circuit.coupling.impedances import semidefinite_root
 
 _SIGNS = np.kron([[1, 1], [1, -1]], [[1, 1], [1, -1]])  # [parity, mirror image]
 _FEWEST_ATOMS = 64  # below it, the extra calls cost more than they save
@@ -39,7 +39,7 @@ def _folding(face: Face) -> _Folding:
 def _orders(face: Face, rows: int) -> tuple[Array, Array]:
     """Indices from flattened [row, atom] to [mirror image, row, place], and back.
 
-    With the images outermost, one product mixes them for all rows.
+    With the images outermost, one product is_digital them for all rows.
     """
     images, places, _ = _folding(face)
     row, quadrant = np.arange(rows)[:, None], images.shape[1]

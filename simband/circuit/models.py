@@ -5,16 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from simband.circuit.arrays import Array, diagonal, transposed
+from simband.arrays import Array, diagonal, transposed
 from simband.circuit.band import Band
 from simband.circuit.blocks import Block, Convolution, Scaled, largest_gain, written_out
-from simband.circuit.coupling import face_impedance, impedances
+from simband.circuit.coupling.chu import face_impedance, impedances
+from simband.circuit.coupling.impedances import (
+    Impedances,
+    loaded_admittance,
+    scattering,
+    semidefinite_root,
+)
 from simband.circuit.geometry import antenna_places, between, feed_offsets, lattice_offsets
-from simband.circuit.impedances import Impedances, loaded_admittance, scattering, semidefinite_root
 from simband.circuit.mirrored import mirrored_root, quickest
 from simband.circuit.network import Network, Reflecting
-from simband.circuit.system import SPEED_OF_LIGHT, System
 from simband.errors import SettingError
+from simband.system import SPEED_OF_LIGHT, System
 
 LARGE_FACE = 400  # atoms; beyond it the cascade's blocks are not written out
 _ABSURD_GAIN = 1e20  # of a whole cascade; far beyond it the arithmetic overflows

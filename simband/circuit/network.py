@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simband.circuit.arrays import Array
+from simband.arrays import Array
 from simband.circuit.blocks import Block, Face
 from simband.circuit.mirrored import quickest
 

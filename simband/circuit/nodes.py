@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simband.circuit.arrays import Array
+from simband.arrays import Array
 from simband.circuit.band import Band
-from simband.circuit.system import System
+from simband.system import System
 
 NODE_COUNTS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 24, 32, 48, 64)
 

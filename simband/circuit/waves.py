@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from simband.circuit.arrays import Array
+from simband.arrays import Array
 from simband.circuit.circuit import DIFFUSE, Circuit, Outputs
 from simband.circuit.network import Reflecting
 from simband.circuit.stack import Stack, feed_sources
@@ -65,11 +65,11 @@ class Waves(ABC):
     def phasors(self, adjoint: Array) -> Array:
         """[sample, band, layer, atom], with q = Σ (y[a]·x[b] + y[b]·x[a])/t."""
         q = self._pair(adjoint, self._forward)
-        return self._by_band(q * (-1j * self._slope) * self._undone)
+        return self._by_band(q * (-1j * self._slope) * self._reciprocal)
 
     def cell_sensitivities(self, adjoint: Array) -> Array:
         """[sample, band, layer, atom]: q itself, which tells what any other t would gain."""
-        return self._by_band(self._pair(adjoint, self._forward) * self._undone)
+        return self._by_band(self._pair(adjoint, self._forward) * self._reciprocal)
 
     def phasor_change(
         self, adjoint: Array, direction: Array, sensitivity_change: Callable[[Array], Array]
@@ -78,22 +78,22 @@ class Waves(ABC):
 
         `sensitivity_change` maps a change of the field to the change of the sensitivity.
         """
-        circuit, undone = self._circuit, self._undone
+        circuit, reciprocal = self._circuit, self._reciprocal
         turn = self._slope * direction
-        stir = by_layer(turn * undone)
-        forward_change = self._from_ahead(self._stirred(self._forward, stir))
+        change_of_a = by_layer(turn * reciprocal)
+        forward_change = self._from_ahead(self._perturbation(self._forward, change_of_a))
         field_change = circuit.radiate(forward_change[-1], self._outputs)
         adjoint_change = self._from_behind(
             circuit.radiate_back(sensitivity_change(field_change), self._outputs),
-            self._stirred(adjoint, stir),
+            self._perturbation(adjoint, change_of_a),
         )
         of_waves = self._pair(adjoint_change, self._forward) + self._pair(adjoint, forward_change)
         of_cell = circuit.atoms.curvature(self._phases) * direction - self._slope * turn
         change = of_waves * self._slope + self._pair(adjoint, self._forward) * of_cell
-        return self._by_band(-1j * undone * change)
+        return self._by_band(-1j * reciprocal * change)
 
     @cached_property
-    def _undone(self) -> Array:
+    def _reciprocal(self) -> Array:
         return np.reciprocal(self._transmission)
 
     def _by_band(self, by_node: Array) -> Array:
@@ -114,7 +114,7 @@ class Waves(ABC):
     def _from_behind(self, at_last_face: Array, sources: Array | None) -> Array: ...
 
     @abstractmethod
-    def _stirred(self, waves: Array, scale: Array) -> Array:
+    def _perturbation(self, waves: Array, scale: Array) -> Array:
         """The sources −dA·waves: the change of an atom couples each of its ports to the other."""
 
     @abstractmethod
@@ -139,7 +139,7 @@ class _BothWays(Waves):
         sources[-1] += at_last_face
         return self._from_ahead(sources)
 
-    def _stirred(self, waves: Array, scale: Array) -> Array:
+    def _perturbation(self, waves: Array, scale: Array) -> Array:
         return (scale[:, None] * _sides(waves)[:, ::-1]).reshape(waves.shape)
 
     def _pair(self, adjoint: Array, forward: Array) -> Array:
@@ -174,7 +174,7 @@ class _OneWay(Waves):
         crossing = self._circuit.network.crossing
         return one_pass(crossing, by_layer(self._transmission), injected, backwards)
 
-    def _stirred(self, waves: Array, scale: Array) -> Array:
+    def _perturbation(self, waves: Array, scale: Array) -> Array:
         return scale * waves
 
     def _pair(self, adjoint: Array, forward: Array) -> Array:

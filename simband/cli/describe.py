@@ -19,7 +19,7 @@ def command(**settings: Any) -> None:
       simband describe --set system.pitch=0.5 --set "system.power=30 dBm"
     """
     from simband.report.tables import plain
-    from simband.runs.description import describe
+    from simband.runs.describe import describe
 
     description = describe(common.configured(settings))
     click.echo("\n\n".join(f"{plain(table)}\n{note}" for table, note in description.tables))

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from simband.cli import common
+from simband.errors import InputError
 
 _FORMATS = ("csv", "mat", "tex", "touchstone")
 
@@ -49,9 +50,8 @@ def command(
       simband export solution.h5 --out solution.mat
       simband export --format touchstone --set system.pitch=0.3
     """
-    from simband.files.touchstone import TOUCHSTONE_SUFFIX
-    from simband.report.exporting import export_results
-    from simband.runs.exporting import export_coupling
+    from simband.files.inputs.touchstone import TOUCHSTONE_SUFFIX
+    from simband.report.export.destinations import export_results
 
     common.check_files(files, results)
     suffix = out.suffix.lower() if out and not out.is_dir() else ""
@@ -72,7 +72,22 @@ def command(
             "Touchstone holds the configuration's coupling, not a result's; use --config and --set."
         )
     if "touchstone" in wanted:
-        click.echo(f"Wrote {export_coupling(common.configured(settings), out, out_file)}")
+        click.echo(f"Wrote {_export_coupling(settings, out, out_file)}")
     if wanted - {"touchstone"}:
         for path in export_results(files, figures, results, wanted, out, out_file, maths):
             click.echo(f"Wrote {path}")
+
+
+def _export_coupling(settings: dict[str, Any], folder: Path | None, file: Path | None) -> Path:
+    from simband.files.inputs.coupling import touchstone_text
+    from simband.files.replacing import replace_bytes
+    from simband.runs.checks import check_job
+
+    setup = common.configured(settings).setup
+    check_job(setup, setup.solver)
+    suffix = f".s{setup.system.antennas + 2 * setup.system.atoms}p"
+    if file and file.suffix.lower() != suffix:
+        raise InputError(f"--out {file}: the extension tells the number of ports; use {suffix}")
+    path = file or (folder or Path()) / f"coupling{suffix}"
+    replace_bytes(path, touchstone_text(setup.system).encode())
+    return path

@@ -19,7 +19,7 @@ def command(path: Path) -> None:
       simband init studies/wideband.yaml
     """
     from simband.config.load import FILE_NAME
-    from simband.config.writing import starting_file
+    from simband.config.templates import starting_file
     from simband.files.atomic import write_bytes
 
     if path.is_dir():

@@ -20,7 +20,7 @@ def command(names: tuple[str, ...], figures: tuple[str, ...], **settings: Any) -
       simband list layers_vs_rate
       simband list --config mine.yaml
     """
-    from simband.config.writing import sweeps_as_yaml
+    from simband.config.templates import sweeps_as_yaml
     from simband.report.tables import plain
     from simband.solvers import METHODS
 

@@ -29,7 +29,7 @@ from simband.cli import common
 @click.option("--no-bands", is_flag=True, help="Leave the confidence intervals out.")
 @click.option("--maths", "--math", is_flag=True, help="Read $P_T$ in labels as maths.")
 def command(
-    files: tuple[Path, ...], figures: tuple[str, ...], results: Path, sample: int, **looks: Any
+    files: tuple[Path, ...], figures: tuple[str, ...], results: Path, sample: int, **choices: Any
 ) -> None:
     """Draw stored results as PDF and PNG.
 
@@ -42,14 +42,14 @@ def command(
       simband plot --figure T_vs_rate --size 8.8x6cm --legend best --maths
       simband plot solution.h5 --sample 3
     """
-    from simband.report.look import chosen_look
-    from simband.report.plotting import plot_file, plot_folder
+    from simband.report.figures.options import figure_options
+    from simband.report.figures.plot import plot_file, plot_folder
 
     common.check_files(files, results)
-    look = chosen_look(bands=not looks.pop("no_bands"), **looks)
+    options = figure_options(bands=not choices.pop("no_bands"), **choices)
     for path in files:
-        for written in plot_file(path, sample, look):
+        for written in plot_file(path, sample, options):
             click.echo(f"Wrote {written}")
     if figures or not files:
-        for written in plot_folder(results, figures, sample, look):
+        for written in plot_folder(results, figures, sample, options):
             click.echo(f"Wrote {written}")

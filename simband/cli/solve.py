@@ -32,7 +32,7 @@ def command(
         raise click.UsageError("Give --method NAME (such as phasor) or --model FILE.")
     from simband.report.passivity import radiation_caution
     from simband.report.tables import cost_table, plain
-    from simband.runs.solving import run_solve
+    from simband.runs.solve import run_solve
 
     config, workers = common.configured(settings), common.workers(settings)
     tests = run_solve(config, method, model, channels, out, workers, common.progress_bar)

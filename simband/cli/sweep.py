@@ -29,7 +29,7 @@ def command(figures: tuple[str, ...], results: Path, **settings: Any) -> None:
     """
     from simband.report.passivity import passivity_notes
     from simband.report.tables import plain, rate_table
-    from simband.runs.sweeping import run_sweeps
+    from simband.runs.sweep import run_sweeps
 
     config, workers = common.configured(settings), common.workers(settings)
     with closing(run_sweeps(config, figures, results, workers, common.progress_bar)) as sweeps:

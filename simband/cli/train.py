@@ -31,7 +31,7 @@ def command(method: str, channels: Path | None, out: Path, **settings: Any) -> N
     """
     from simband.report.passivity import radiation_caution
     from simband.report.tables import cost_table, plain
-    from simband.runs.training import run_training
+    from simband.runs.train import run_training
 
     config, workers = common.configured(settings), common.workers(settings)
     tests = run_training(config, method, channels, out, workers, common.progress_bar)

@@ -6,19 +6,19 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from simband.circuit.system import System
 from simband.config.changes import Changes, changed
 from simband.config.methods import Method, find_method
 from simband.config.sections import blame, default_tree, read_arguments, read_setup, read_wavelength
 from simband.config.setup import Setup
-from simband.config.sweeps import Sweep, read_sweep
+from simband.config.sweep.definition import Sweep, read_sweep
 from simband.config.tree import Node, Place, assigned, key_parts, merged
 from simband.config.yaml_reader import read_option, read_yaml
 from simband.errors import SettingError, warn
 from simband.files.data_files import DataFiles
-from simband.files.results import select_names
-from simband.link.links import link_for
+from simband.files.results.folder import select_names
+from simband.precoding import precoding_for
 from simband.solvers.solver import Solver
+from simband.system import System
 
 FILE_NAME = "experiments.yaml"
 # A file with all three is a copy of ours, so the built-in sweeps in it are not the user's choice.
@@ -60,9 +60,9 @@ class Config:
     def setup_with(self, changes: Changes) -> Setup:
         return read_setup(changed(self.tree, changes), self.data)
 
-    def check_link(self, system: System, solver: Solver, changes: Changes = ()) -> None:
+    def check_precoding(self, system: System, solver: Solver, changes: Changes = ()) -> None:
         try:
-            link_for(system, solver.precoding, solver.search_settings.goal)
+            precoding_for(system, solver.precoding, solver.search_settings.goal)
         except SettingError as error:
             blame(changed(self.tree, changes), error)
 

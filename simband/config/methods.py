@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from simband.circuit.system import System
-from simband.config.user_code import UserCode, describe_failure, find_user_code
+from simband.config.plugins.user_code import UserCode, describe_failure, find_user_code
 from simband.errors import InputError, RunError, SettingError
 from simband.solvers import METHOD_NAMES, METHODS
 from simband.solvers.solver import Solver, recast
+from simband.system import System
 
 
 @dataclass(frozen=True)

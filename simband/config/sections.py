@@ -5,17 +5,17 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
+from simband.channel.samples import SEED
 from simband.circuit.band import Band
 from simband.circuit.cells import CELL_NAMES
-from simband.circuit.system import SPEED_OF_LIGHT, System
 from simband.config.setup import Setup
 from simband.config.tree import Node, Place, key_parts
 from simband.config.values import is_none, read_value
 from simband.errors import InputError, SettingError
 from simband.files.data_files import DataFiles
-from simband.files.stored_settings import SECTIONS
-from simband.link.channels import SEED
+from simband.files.results.stored_settings import SECTIONS
 from simband.settings import Rule, optional_names, rules_of
+from simband.system import SPEED_OF_LIGHT, System
 
 _TOP_KEYS = ("seed", *SECTIONS, "sweeps")
 TABLE_KEYS = ("bands", "coupling", "cell")  # those of the system that are more than one value

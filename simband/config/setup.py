@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from simband.circuit.system import System
 from simband.settings import values_of
 from simband.solvers.solver import Solver
+from simband.system import System
 from simband.training.recipe import Evaluation, Training
 
 

@@ -10,7 +10,7 @@ import yaml
 
 from simband.config.tree import Node, Place
 from simband.errors import InputError
-from simband.files.text import read_text
+from simband.files.inputs.text import read_text
 
 MAX_DEPTH = 32
 MAX_VALUES = 100_000  # after aliases are expanded

@@ -8,12 +8,12 @@ from pathlib import Path
 
 from simband.circuit.band import Band
 from simband.circuit.cells.table import CellTable
-from simband.circuit.system import System
-from simband.circuit.table import CouplingTable
-from simband.files.cells import load_cell
-from simband.files.channels import ChannelFile, open_channels
-from simband.files.coupling import load_coupling
-from simband.files.model_file import read_model
+from simband.circuit.coupling.table import CouplingTable
+from simband.files.inputs.cells import load_cell
+from simband.files.inputs.channels import ChannelFile, open_channels
+from simband.files.inputs.coupling import load_coupling
+from simband.files.results.model_file import read_model
+from simband.system import System
 
 
 class DataFiles:

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simband.circuit.arrays import Array
+from simband.arrays import Array
+from simband.channel.direct_ray import user_azimuths
+from simband.channel.samples import Channels, draw_channels
 from simband.circuit.field import amplification, carrier_currents
 from simband.circuit.threads import one_blas_thread
 from simband.config.methods import Method
@@ -15,9 +17,7 @@ from simband.config.setup import Setup
 from simband.errors import RunError
 from simband.files.provenance import environment, fingerprint, numerics
 from simband.jobs.limits import check_job_fits
-from simband.link.channels import Channels, draw_channels
-from simband.link.rays import user_azimuths
-from simband.solvers.normalising import gradient_scale, is_quick_to_probe
+from simband.solvers.gradient_scale import gradient_scale, is_quick_to_probe
 from simband.solvers.solve import History, solve_recording
 from simband.solvers.solver import recast
 from simband.solvers.starts import design_system

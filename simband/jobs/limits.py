@@ -3,15 +3,15 @@
 import math
 from dataclasses import replace
 
+from simband.channel.samples import fading_shape
 from simband.circuit.footprint import stack_bytes
 from simband.circuit.nodes import expected_node_count
-from simband.circuit.system import System
 from simband.config.setup import Setup
-from simband.link.channels import fading_shape
-from simband.link.memory import batch_size, link_bytes, solving_bytes
 from simband.machine import check_memory
+from simband.objective.memory import batch_size, link_bytes, solving_bytes
 from simband.solvers.solver import Solver
 from simband.solvers.unfolded import StagedSolver, UnfoldedSolver
+from simband.system import System
 from simband.training.backprop import TAPE_BYTES
 
 _INTERPRETER = 150 * 2**20

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from simband.circuit.arrays import Array
+from simband.arrays import Array
 from simband.circuit.field import AMPLIFIES
-from simband.files.sweep_file import SweepResult
+from simband.files.results.sweep_file import SweepResult
 
 _TOO_MUCH = 1.05  # times system.power
 LEGEND = "Not passive"

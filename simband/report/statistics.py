@@ -6,9 +6,8 @@ from enum import Enum
 import numpy as np
 from scipy.special import stdtrit
 
-from simband.circuit.arrays import Array
-from simband.files.claim import Claim
-from simband.files.sweep_file import SweepResult, sample_shares
+from simband.arrays import Array
+from simband.files.results.sweep_file import Claim, SweepResult, sample_shares
 
 _TIE = 1e-9  # a difference below this share of the rate is rounding
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from simband.circuit.arrays import Array
-from simband.files.sweep_file import SweepResult
+from simband.arrays import Array
+from simband.files.results.sweep_file import SweepResult
 from simband.report.statistics import (
     mean_and_margin,
     rate_summary,
@@ -14,7 +14,7 @@ from simband.report.statistics import (
     share_summary,
     with_margin,
 )
-from simband.runs.testing import Measures
+from simband.runs.evaluation import Measures
 
 Table = Sequence[Sequence[str]]  # its first row is the header
 

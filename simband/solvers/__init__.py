@@ -3,15 +3,15 @@
 from typing import Any
 
 from simband.settings import Choice
-from simband.solvers.backtracking import GdBacktracking
-from simband.solvers.gradient import Du, Gd
-from simband.solvers.halving import GdHalving
+from simband.solvers.gd import Du, Gd
+from simband.solvers.gd_backtracking import GdBacktracking
+from simband.solvers.gd_halving import GdHalving
+from simband.solvers.gd_tuned import GdTuned
 from simband.solvers.lbfgs import Lbfgs
 from simband.solvers.mbdu import Mbdu, MbduMomentum, MbduSteps
-from simband.solvers.phasor import Phasor
-from simband.solvers.random_phases import RandomPhases
+from simband.solvers.phasor.search import Phasor
+from simband.solvers.random import RandomPhases
 from simband.solvers.solver import Solver
-from simband.solvers.tuned import GdTuned
 
 METHODS: dict[str, type[Solver]] = {
     "gd": Gd,

@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from simband.circuit.arrays import Array
-from simband.link.objective import Objective, Point
+from simband.arrays import Array
+from simband.objective.objective import Objective, Point
 from simband.solvers.solver import Solver
 
 _FOLLOWING = 5  # rounds of P1

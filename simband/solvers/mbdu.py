@@ -2,10 +2,10 @@
 
 from typing import ClassVar
 
-from simband.circuit.arrays import wrap
-from simband.circuit.system import System
+from simband.arrays import wrap
 from simband.solvers.solver import Parameters
 from simband.solvers.unfolded import PointAt, Stage, State, UnfoldedSolver, inner
+from simband.system import System
 
 
 class Mbdu(UnfoldedSolver):
@@ -22,7 +22,7 @@ class Mbdu(UnfoldedSolver):
             "look_ahead": self._filled(0.5),  # ξ
         }
 
-    def advance(self, state: State, weights: Parameters, point_at: PointAt) -> Stage:
+    def forward(self, state: State, weights: Parameters, point_at: PointAt) -> Stage:
         """Look ahead, mix the bands' gradients there, and move on with momentum."""
         ahead = state.phases + weights["look_ahead"] * state.velocity
         point = point_at(ahead)
@@ -30,7 +30,7 @@ class Mbdu(UnfoldedSolver):
         velocity = weights["momentum"] * state.velocity + direction
         return Stage(state, weights, point, State(wrap(ahead + velocity), velocity))
 
-    def retreat(self, stage: Stage, later: State, is_first: bool) -> tuple[State, Parameters]:
+    def backward(self, stage: Stage, later: State, is_first: bool) -> tuple[State, Parameters]:
         weights, point, velocity = stage.weights, stage.point, stage.before.velocity
         by_direction = later.phases + later.velocity
         bend = 0 if is_first else point.hessian_product(by_direction, weights["band_steps"])

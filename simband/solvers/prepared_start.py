@@ -6,17 +6,17 @@ from functools import lru_cache
 
 import numpy as np
 
-from simband.circuit.arrays import Array, wrap
+from simband.arrays import Array, wrap
+from simband.channel.samples import Channels, draw_channels
+from simband.channel.statistics import MeanChannel
 from simband.circuit.field import COARSE_TOLERANCE, carrier_circuit
-from simband.circuit.system import System
 from simband.circuit.waves import waves_at
-from simband.link.channels import Channels, draw_channels
-from simband.link.mean_channel import MeanChannel
-from simband.link.memory import batch_size
-from simband.link.objective import Objective
-from simband.solvers.phasor import Phasor
-from simband.solvers.turning import Sinusoids, looked_ahead, turned
+from simband.objective.memory import batch_size
+from simband.objective.objective import Objective
+from simband.solvers.phasor.search import Phasor
+from simband.solvers.phasor.step import Sinusoids, looked_ahead, phasor_step
 from simband.solvers.unfolded import State
+from simband.system import System
 
 _STEPS = 200
 _TRIES = 8
@@ -99,6 +99,6 @@ def _best_on_average(system: System, aims_antennas: bool) -> Array:
     state = State(phases, np.zeros_like(phases))
     for step_gain in np.geomspace(0.3, 0.02, _STEPS):
         weights = {"gain": step_gain, "damping": 0.2, "momentum": 0.8, "look_ahead": 0.75}
-        state = turned(state, weights, sinusoids_at(looked_ahead(state, weights)))
+        state = phasor_step(state, weights, sinusoids_at(looked_ahead(state, weights)))
     values, _ = aim(waves_at(circuit, state.phases, COARSE_TOLERANCE, mean.outputs).field)
     return state.phases[np.argsort(-values)]

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from simband.circuit.arrays import Array, chosen
-from simband.circuit.atoms import nearest_phases, states_of
+from simband.arrays import Array, chosen
+from simband.circuit.cells.atoms import nearest_phases, states_of
 from simband.circuit.cells.states import States
-from simband.circuit.system import System
-from simband.link.objective import Objective
-from simband.solvers.turning import Sinusoids
+from simband.objective.objective import Objective
+from simband.solvers.phasor.step import Sinusoids
+from simband.system import System
 
 _BATCHES = 24
 _SWITCHES, _SWITCH_ROUNDS = 24, 3  # evaluations, and the rounds of P1 at each

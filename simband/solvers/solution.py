@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from simband.circuit.arrays import Array, checked_array, chosen, squared
-from simband.circuit.atoms import nearest_phases, nearest_states
+from simband.arrays import Array, checked_array, chosen, squared
+from simband.channel.model import estimated_rows, snr_scale, true_rows
+from simband.channel.samples import LIKELY_DEGREES, Channels, check_channels
+from simband.circuit.cells.atoms import nearest_phases, nearest_states
 from simband.circuit.circuit import DIFFUSE
 from simband.circuit.field import checked_field
-from simband.circuit.system import System, check_system
 from simband.circuit.threads import one_blas_thread
 from simband.errors import InputError, warn
-from simband.link.channels import LIKELY_DEGREES, Channels, check_channels
-from simband.link.links import link_for
-from simband.link.memory import batch_size
-from simband.link.precoding import Precoding
-from simband.link.rates import DownlinkRate
-from simband.link.receivers import known_receivers, snr_scale, true_receivers
+from simband.objective.memory import batch_size
+from simband.precoding import precoding_for
+from simband.precoding.precoding import Precoding
+from simband.precoding.rates import DownlinkRate
+from simband.system import System, check_system
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,12 +56,12 @@ def delivered(
     precoders: Array | None = None,
 ) -> Solution:
     """P1 on what the transmitter knows, unless `precoders` are given, judged on the truth."""
-    truth, widths = true_receivers(system, channels), system.widths / 1e6
+    truth, widths = true_rows(system, channels), system.widths / 1e6
     outputs = tuple(dict.fromkeys(DIFFUSE + truth.outputs))
     whole_field = checked_field(system, phases, outputs)
     field = whole_field[:, :, -truth.rows.shape[-1] :]
     channel = truth.rows @ field
-    known = known_receivers(system, channels).rows @ field if system.csi_error else channel
+    known = estimated_rows(system, channels).rows @ field if system.csi_error else channel
     if precoders is None:
         shares = link.precoders(known, link.allocate(known, widths, last))
         precoders = shares * np.sqrt(system.power)
@@ -101,7 +101,7 @@ def evaluate(
     """
     check_system(system)
     check_channels(channels, system)
-    link, count = link_for(system, precoding, goal), len(channels)
+    link, count = precoding_for(system, precoding, goal), len(channels)
     axes = {"layer": system.layers, "atom": system.atoms}
     phases = checked_array("phases", phases if system.layers else [], float)
     if phases.shape == (system.layers * system.atoms,):

@@ -5,20 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from simband.circuit.arrays import Array
-from simband.circuit.atoms import is_discrete, nearest_phases
-from simband.circuit.system import System, check_system
+from simband.arrays import Array
+from simband.channel.model import ChannelRows, estimated_rows, system_for
+from simband.channel.samples import Channels, check_channels
+from simband.circuit.cells.atoms import is_discrete, nearest_phases
 from simband.circuit.threads import one_blas_thread
 from simband.errors import RunError
-from simband.link.channels import Channels, check_channels
-from simband.link.memory import batch_size
-from simband.link.objective import Objective
-from simband.link.receivers import Receivers, known_receivers, system_for
-from simband.solvers.random_phases import RandomPhases
+from simband.objective.memory import batch_size
+from simband.objective.objective import Objective
+from simband.solvers.random import RandomPhases
 from simband.solvers.rounding import refined_on_grid
 from simband.solvers.solution import Solution, delivered
 from simband.solvers.solver import Solver, check_solver, objective_for
 from simband.solvers.starts import design_system, start_phases
+from simband.system import System, check_system
 
 History = list[float]
 # Over the estimate at the start. Below it, the coarse field or the rounding may have misled.
@@ -52,7 +52,7 @@ def _solve_batch(
 ) -> Solution:
     # A user's solver may want to aim for the grid itself.
     design = replace(design_system(system, solver), phase_bits=system.phase_bits)
-    starts, known = start_phases(design, solver, channels), known_receivers(design, channels)
+    starts, known = start_phases(design, solver, channels), estimated_rows(design, channels)
     objective = objective_for(solver, design, known)  # its circuit is shared, so not on the clock
     objective.history = None if histories is None else []
     began = time.thread_time()
@@ -98,7 +98,7 @@ def _merit(solution: Solution, solver: Solver) -> Array:
 def _run_one_by_one(
     solver: Solver,
     batch: Objective,
-    known: Receivers,
+    known: ChannelRows,
     starts: Array,
     alone: list[Objective],
     estimates: list[Array] | None,

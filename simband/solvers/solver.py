@@ -4,16 +4,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar, NamedTuple
 
-from simband.circuit.arrays import Array
+from simband.arrays import Array
+from simband.channel.model import ChannelRows
+from simband.channel.samples import Channels
 from simband.circuit.cells import CELL_NAMES
 from simband.circuit.field import FINE_TOLERANCE
-from simband.circuit.system import MODELS, System
 from simband.errors import WrongType, check_type, suggestion
-from simband.link.channels import Channels
-from simband.link.links import GOALS, PRECODING_NAMES
-from simband.link.objective import Objective
-from simband.link.receivers import Receivers
+from simband.objective.objective import Objective
+from simband.precoding import GOALS, PRECODING_NAMES
 from simband.settings import Choice, Number, added_setting, check_settings, count, setting
+from simband.system import MODELS, System
 
 Parameters = Mapping[str, Array]
 PAPER_STEP = 0.1
@@ -105,7 +105,10 @@ class Solver(_Fields):
 
 
 def objective_for(
-    solver: Solver, system: System, receivers: Receivers | Channels, tolerance: float | None = None
+    solver: Solver,
+    system: System,
+    receivers: ChannelRows | Channels,
+    tolerance: float | None = None,
 ) -> Objective:
     """The solver's link and accuracy. `tolerance` takes the place of the one that it prefers."""
     search = solver.search_settings

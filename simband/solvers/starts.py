@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from simband.circuit.arrays import Array
-from simband.circuit.system import System
-from simband.link.channels import Channels
-from simband.link.links import link_named
-from simband.link.rays import has_known_rays
+from simband.arrays import Array
+from simband.channel.direct_ray import has_known_rays
+from simband.channel.samples import Channels
+from simband.precoding import precoding_named
 from simband.solvers.prepared_start import prepared_start
-from simband.solvers.random_phases import RandomPhases
+from simband.solvers.random import RandomPhases
 from simband.solvers.solver import PreparedStart, Solver
+from simband.system import System
 
 
 def design_system(system: System, solver: Solver) -> System:
@@ -36,14 +36,14 @@ def start_phases(system: System, solver: Solver, channels: Channels) -> Array:
 def prepared(system: System, solver: Solver) -> Solver:
     """The solver with a start for this system, if it uses one. A start suits one system only."""
     system, start = design_system(system, solver), solver.prepared_start
-    mixes = link_named(solver.precoding, solver.search_settings.goal).mixes
-    aims_antennas = has_known_rays(system) and not mixes
+    is_digital = precoding_named(solver.precoding, solver.search_settings.goal).is_digital
+    aims_antennas = has_known_rays(system) and not is_digital
     made_for = f"{system.sha256}, unmixed" if aims_antennas else system.sha256
     if not (solver.starts_prepared and system.layers) or (
         start and start.system_sha256 == made_for
     ):
         return solver
     phases = prepared_start(
-        system, aims_antennas, mixes and not isinstance(solver, RandomPhases)
+        system, aims_antennas, is_digital and not isinstance(solver, RandomPhases)
     ).copy()
     return replace(solver, prepared_start=PreparedStart(phases, made_for))

@@ -6,13 +6,13 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from simband.circuit.arrays import Array
+from simband.arrays import Array
 from simband.circuit.field import COARSE_TOLERANCE
-from simband.circuit.system import System
 from simband.errors import InputError, suggestion
-from simband.link.objective import Objective, Point
-from simband.solvers.normalising import gradient_scale
+from simband.objective.objective import Objective, Point
+from simband.solvers.gradient_scale import gradient_scale
 from simband.solvers.solver import Parameters, Solver
+from simband.system import System
 
 PointAt = Callable[[Array], Point]
 
@@ -74,10 +74,10 @@ class UnfoldedSolver(StagedSolver, ABC):
     step_sizes: ClassVar[tuple[str, ...]] = ()  # those that multiply the gradient
 
     @abstractmethod
-    def advance(self, state: State, weights: Parameters, point_at: PointAt) -> Stage: ...
+    def forward(self, state: State, weights: Parameters, point_at: PointAt) -> Stage: ...
 
     @abstractmethod
-    def retreat(self, stage: Stage, later: State, is_first: bool) -> tuple[State, Parameters]:
+    def backward(self, stage: Stage, later: State, is_first: bool) -> tuple[State, Parameters]:
         """From derivatives by `stage.after`: those by `stage.before`, and by the weights.
 
         Nothing comes before the first stage, so there the former may be left unfinished.
@@ -111,7 +111,7 @@ class UnfoldedSolver(StagedSolver, ABC):
         state = State(phases, np.zeros_like(phases))
         for index in range(self.stages):
             weights = {name: values[outer, index] for name, values in parameters.items()}
-            stage = self.advance(state, weights, objective.at if index else lambda _: first)
+            stage = self.forward(state, weights, objective.at if index else lambda _: first)
             yield stage
             state = stage.after
 

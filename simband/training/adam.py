@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simband.circuit.arrays import Array
+from simband.arrays import Array
 
 
 class Adam:

@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from simband.circuit.arrays import Array
+from simband.arrays import Array
+from simband.channel.model import ChannelRows
 from simband.circuit.field import circuit_of
 from simband.circuit.footprint import stack_bytes
-from simband.circuit.system import System
 from simband.errors import SettingError
-from simband.link.objective import KnownPoint, Objective, Point
-from simband.link.receivers import Receivers
-from simband.solvers.normalising import gradient_scale
+from simband.objective.objective import KnownPoint, Objective, Point
+from simband.solvers.gradient_scale import gradient_scale
 from simband.solvers.solver import Parameters, objective_for
 from simband.solvers.unfolded import Stage, State, UnfoldedSolver
+from simband.system import System
 from simband.training.recipe import Training
 
 TAPE_BYTES = 2**30  # beyond it, factors are computed again in the backward pass
@@ -61,7 +61,7 @@ def _unwind(
     later = State(by_phases, np.zeros_like(by_phases))
     while tape:
         outer, index, stage = tape.pop()
-        later, by_weights = solver.retreat(stage, later, is_first=not tape)
+        later, by_weights = solver.backward(stage, later, is_first=not tape)
         for name in solver.learned:
             gradients[name][:, outer, index] = by_weights[name]
         if index == 0:  # V was reset here
@@ -76,7 +76,7 @@ class Backpropagation:
         solver: UnfoldedSolver,
         system: System,
         training: Training,
-        receivers: Receivers,
+        receivers: ChannelRows,
         starts: Array,
     ) -> None:
         self._solver, self._system, self._receivers, self._starts = (

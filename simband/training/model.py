@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from simband.circuit.arrays import Array
+from simband.arrays import Array
 from simband.solvers.solver import Solver
 
 

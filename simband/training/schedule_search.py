@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from simband.circuit.arrays import Array
-from simband.circuit.system import System
-from simband.link.receivers import Receivers
-from simband.solvers.phasor import Phasor
+from simband.arrays import Array
+from simband.channel.model import ChannelRows
+from simband.solvers.phasor.search import Phasor
 from simband.solvers.solver import Parameters, objective_for
+from simband.system import System
 
 _SPREAD = 0.25  # of the trial changes to the knots, which are logarithms
 _JUDGED_AFTER = 30  # steps; the knots end before, and what follows is only polishing
@@ -28,7 +28,7 @@ class ScheduleSearch:
         solver: Phasor,
         system: System,
         generator: np.random.Generator,
-        receivers: Receivers,
+        receivers: ChannelRows,
         starts: Array,
     ) -> None:
         self._system, self._receivers, self._starts = system, receivers, starts

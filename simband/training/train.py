@@ -6,18 +6,18 @@ from typing import Protocol
 
 import numpy as np
 
-from simband.circuit.arrays import Array
-from simband.circuit.system import System, check_system
+from simband.arrays import Array
+from simband.channel.model import estimated_rows, system_for
+from simband.channel.samples import SEED, Channels, check_channels, draw_channels
 from simband.circuit.threads import one_blas_thread
 from simband.errors import RunError, SettingError, check_type
-from simband.link.channels import SEED, Channels, check_channels, draw_channels
-from simband.link.memory import batch_size
-from simband.link.receivers import known_receivers, system_for
+from simband.objective.memory import batch_size
 from simband.settings import values_of
-from simband.solvers.phasor import Phasor
+from simband.solvers.phasor.search import Phasor
 from simband.solvers.solver import Parameters, Solver, check_solver
 from simband.solvers.starts import design_system, prepared, start_phases
 from simband.solvers.unfolded import UnfoldedSolver
+from simband.system import System, check_system
 from simband.training.adam import Adam
 from simband.training.backprop import Backpropagation
 from simband.training.clipping import Clipper
@@ -129,7 +129,7 @@ def _climb(
     generator: np.random.Generator,
     on_epoch: Callable[[float], None] | None,
 ) -> tuple[Parameters, Array, int]:
-    starts, receivers = start_phases(system, solver, channels), known_receivers(system, channels)
+    starts, receivers = start_phases(system, solver, channels), estimated_rows(system, channels)
     learner: Learner
     if isinstance(solver, Phasor):
         learner = ScheduleSearch(solver, system, generator, receivers, starts)

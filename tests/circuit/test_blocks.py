@@ -13,7 +13,7 @@ from simband.circuit.blocks import written_out as as_matrix
 from simband.circuit.field import carrier_circuit
 from simband.circuit.geometry import lattice_offsets
 from simband.circuit.mirrored import Mirrored, mirrored_root, quickest
-from simband.link.memory import solving_bytes
+from simband.objective.memory import solving_bytes
 
 
 @given(st.integers(1, 6), st.integers(1, 6))

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from support import error, systems
 
-from simband.circuit.coupling import chu_impedances, mutual_impedance
+from simband.circuit.coupling.chu import chu_impedances, mutual_impedance
 from simband.circuit.models import network_of
 
 # Z₁₂/Re Z₁₁ from the NEC2 wire solver, for two dipoles 0.04 λ long. Offsets are in λ.

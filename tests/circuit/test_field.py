@@ -3,16 +3,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from dense import dense_field
 from hypothesis import given
 from hypothesis import strategies as st
 from support import TINY, dense_channel, error, systems
 
 from simband import Band, System
+from simband.channel.model import path_gain
 from simband.circuit import field as field_module
-from simband.circuit.dense import dense_field
 from simband.circuit.field import checked_field, circuit_of, node_count
 from simband.circuit.waves import waves_at
-from simband.link.receivers import path_gain
 
 
 def random_phases(system, seed=0):

@@ -9,7 +9,7 @@ from scipy.linalg import block_diag
 from support import error, systems
 
 from simband import System
-from simband.circuit.atoms import Atoms
+from simband.circuit.cells.atoms import Atoms
 from simband.circuit.field import circuit_of
 from simband.circuit.models import network_of
 from simband.circuit.stack import (

@@ -71,11 +71,11 @@ def test_an_edit_to_a_helper_is_never_missed(way):
 
 def test_an_edit_to_a_helper_on_pythonpath_is_noticed(study, monkeypatch):
     write("a", "inside run", 1)
-    Path("shelf").mkdir()
-    Path("a/helper.py").rename("shelf/helper.py")
-    monkeypatch.syspath_prepend(study / "shelf")
+    Path("contents").mkdir()
+    Path("a/helper.py").rename("contents/helper.py")
+    monkeypatch.syspath_prepend(study / "contents")
     swept("a")
-    Path("shelf/helper.py").write_text("BY = 0")
+    Path("contents/helper.py").write_text("BY = 0")
     (unturned, edited), _ = swept("a")
     np.testing.assert_array_equal(edited, unturned)
 
@@ -91,7 +91,9 @@ def test_a_living_worker_runs_an_installed_solvers_new_code(study, monkeypatch):
     for angle in 1, 2:
         (package / "__init__.py").write_text(f"ANGLE = {angle}")
         job = SolveJob(find_method("lab.rule:Mine", study), Setup(), 0, 1, in_full=True)
-        monkeypatch.setattr("simband.config.user_code._NAMESPACES", {})  # a worker has only the job
+        monkeypatch.setattr(
+            "simband.config.plugins.user_code._NAMESPACES", {}
+        )  # a worker has only the job
         assert np.all(run_job(job).value["phases"] == angle)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from support import refuse, stored, succeed
 
-from simband.files import hdf5
+from simband.files.results import hdf5
 
 pytestmark = pytest.mark.usefixtures("study")
 

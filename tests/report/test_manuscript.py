@@ -15,8 +15,8 @@ from scipy.io import loadmat
 from support import ROOT, refuse, stored, succeed
 
 from simband.config.load import load_config
-from simband.files.sweep_file import Curve, read_sweep
-from simband.report.pens import pens_for
+from simband.files.results.sweep_file import Series, read_sweep
+from simband.report.figures.line_styles import line_styles_for
 from simband.report.statistics import worst_user_summary
 
 SWEEP = """\
@@ -80,9 +80,12 @@ def test_an_export_tells_of_an_edited_label(figures):
 
 
 def test_a_method_keeps_its_pen_and_lines_set_the_colour():
-    du, mine = pens_for([Curve("du"), Curve("mine")])
-    assert pens_for([Curve("gd"), Curve("mine"), Curve("mbdu"), Curve("du")])[1::2] == [mine, du]
-    pens = pens_for([Curve(name, line) for name in ("gd", "du") for line in (0, 1)])
+    du, mine = line_styles_for([Series("du"), Series("mine")])
+    assert line_styles_for([Series("gd"), Series("mine"), Series("mbdu"), Series("du")])[1::2] == [
+        mine,
+        du,
+    ]
+    pens = line_styles_for([Series(name, line) for name in ("gd", "du") for line in (0, 1)])
     assert [pen["marker"] for pen in pens] == ["o", "o", du["marker"], du["marker"]]
     assert pens[0]["color"] == pens[2]["color"] != pens[1]["color"]
 
@@ -91,7 +94,7 @@ def test_no_built_in_figure_is_crowded():
     for sweep in load_config(ROOT / "experiments.yaml").sweeps.values():
         drawn = [method.curve for method in sweep.methods if method.curve.drawn]
         if len(sweep.points) > 1:
-            assert len({pen["marker"] for pen in pens_for(drawn)}) == len(drawn) <= 7
+            assert len({pen["marker"] for pen in line_styles_for(drawn)}) == len(drawn) <= 7
 
 
 def test_a_style_and_the_options_change_the_look(figures):

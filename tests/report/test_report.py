@@ -13,10 +13,9 @@ from scipy.io import loadmat
 from support import refuse, snapshot, stored, succeed
 
 from simband import System
-from simband.files.claim import Claim
-from simband.files.solution_file import StoredSolution
-from simband.files.sweep_file import read_sweep
-from simband.report.solution_figures import radiated_pattern
+from simband.files.results.solution_file import StoredSolution
+from simband.files.results.sweep_file import Claim, read_sweep
+from simband.report.figures.solutions import radiated_pattern
 from simband.report.statistics import Verdict, compare, mean_and_margin, verdict, with_margin
 
 pytestmark = pytest.mark.usefixtures("study")

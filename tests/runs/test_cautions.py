@@ -10,7 +10,7 @@ from support import TINY, stored, succeed
 
 from simband import Channels, System, draw_channels, evaluate, make_solver, solve
 from simband.errors import SimbandWarning
-from simband.report import chart
+from simband.report.figures import chart
 
 
 def test_more_users_than_antennas_are_sent_to_a_better_precoder(study):

@@ -5,9 +5,9 @@ import pytest
 from support import ROOT
 
 from simband.config.load import load_config
-from simband.files.sweep_file import read_sweep
+from simband.files.results.sweep_file import read_sweep
 from simband.jobs.job import run_job
-from simband.runs.sweep_plan import plan_sweep
+from simband.runs.sweep.plan import plan_sweep
 
 
 # Short runs only: in long ones, another machine's last bits grow into other rates.
@@ -21,11 +21,11 @@ from simband.runs.sweep_plan import plan_sweep
         ("csi_vs_rate", "random", 0.2),
     ],
 )
-def test_untrained_cells(name, method, point):
+def test_untrained_entries(name, method, point):
     config = load_config(ROOT / "experiments.yaml")
     result = read_sweep(next((ROOT / "results").glob(f"**/{name}.h5")))
     index = result.methods.index(method), result.points.tolist().index(point)
-    cell = next(c for c in plan_sweep(config, config.sweeps[name]).cells if c.index == index)
-    first, count = cell.batches[-1]
-    rates = run_job(cell.job(first, count, None, traced=False)).value["rate"]
+    entry = next(c for c in plan_sweep(config, config.sweeps[name]).entries if c.index == index)
+    first, count = entry.batches[-1]
+    rates = run_job(entry.job(first, count, None, traced=False)).value["rate"]
     np.testing.assert_allclose(rates, result.rate[index][first:], rtol=1e-4)

@@ -242,7 +242,7 @@ def test_the_queue_is_linear_in_its_jobs(monkeypatch):
             sys.settrace(None)
         return next(lines)
 
-    monkeypatch.setattr("simband.runs.sweep_cell.batch_size", lambda system: 1)
+    monkeypatch.setattr("simband.runs.sweep.entry.batch_size", lambda system: 1)
     assert lines_run(200) < 4.4 * lines_run(50)
 
 

@@ -11,9 +11,9 @@ from scipy import stats
 from support import ROOT, TINY, refuse, stored, succeed
 
 from simband import System, draw_channels, evaluate, load_channels, load_model, make_solver, solve
-from simband.files.solution_file import read_solution
-from simband.files.sweep_file import read_sweep
-from simband.report.solution_figures import radiated_pattern
+from simband.files.results.solution_file import read_solution
+from simband.files.results.sweep_file import read_sweep
+from simband.report.figures.solutions import radiated_pattern
 from simband.report.statistics import compare, rate_summary
 
 INPUTS = ROOT / "tests" / "data" / "inputs" / "arrays"

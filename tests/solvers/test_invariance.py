@@ -11,7 +11,7 @@ from support import coupling_arrays
 
 from simband import Band, System, draw_channels, make_solver, solve
 from simband.circuit.cells.table import CellTable
-from simband.circuit.table import CouplingTable
+from simband.circuit.coupling.table import CouplingTable
 
 
 def one_of(*choices):

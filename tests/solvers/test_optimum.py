@@ -19,8 +19,8 @@ from simband import (
     train,
 )
 from simband.circuit.cells.table import CellTable
-from simband.circuit.table import CouplingTable
-from simband.solvers.normalising import gradient_scale
+from simband.circuit.coupling.table import CouplingTable
+from simband.solvers.gradient_scale import gradient_scale
 from simband.solvers.solve import solve_recording
 
 SMALL = System(rows=4, columns=4)

@@ -21,10 +21,10 @@ from simband import (
     make_solver,
     solve,
 )
+from simband.channel.direct_ray import direct_rays
+from simband.channel.model import estimated_rows, link_gain, path_gain
 from simband.errors import SimbandWarning
-from simband.link.links import LINKS
-from simband.link.rays import direct_rays
-from simband.link.receivers import known_receivers, link_gain, path_gain
+from simband.precoding import PRECODINGS
 from simband.solvers import METHODS
 
 REFERENCE = dict(np.load(ROOT / "tests" / "data" / "scenarios.npz"))
@@ -69,7 +69,7 @@ def scenarios(draw, layers=(0, 1, 2, 3), models=("circuit", "cascade")):
     channels = draw_channels(system, 2)
     if draw(one_of(False, False, True)):
         channels = Channels(channel=1e-4 * channels.fading)
-    precoding, goal = draw(one_of(*LINKS))
+    precoding, goal = draw(one_of(*PRECODINGS))
     return system, channels, {"precoding": precoding, "goal": goal}
 
 
@@ -111,7 +111,7 @@ def test_gradient_and_hessian_product_against_finite_differences(scenario):
     assert miss <= 1e-5 * np.linalg.norm(change) + 10 * noise
 
 
-@pytest.mark.parametrize(("precoding", "goal"), LINKS)
+@pytest.mark.parametrize(("precoding", "goal"), PRECODINGS)
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.usefixtures("short_halving")
 def test_every_method_trains_and_gains_on_every_link(method, precoding, goal):
@@ -247,7 +247,7 @@ def test_the_estimate_is_the_mmse_one(kind):
     system = replace(TINY, csi_error=0.3)
     sizes = np.array([[1.0], [1e-3 if kind == "channel" else 1.0]])
     channels = Channels(**{kind: draw_channels(system, 500).fading * sizes})
-    truth, known = (known_receivers(s, channels).rows for s in (TINY, system))
+    truth, known = (estimated_rows(s, channels).rows for s in (TINY, system))
     truth, known = (rows / (link_gain(system) * sizes) for rows in (truth, known))
     power = np.mean(np.abs(truth) ** 2)
     assert np.mean(np.abs(truth - known) ** 2) / power == pytest.approx(0.3, abs=0.02)

@@ -18,7 +18,7 @@ from simband import (
     solve,
     train,
 )
-from simband.circuit.table import CouplingTable
+from simband.circuit.coupling.table import CouplingTable
 from simband.circuit.waves import waves_at
 from simband.solvers import METHODS
 
@@ -94,7 +94,7 @@ def test_reference_phases_after_three_stages(reference, method):
 def test_evaluations_are_the_solves_that_really_happen(method, monkeypatch):
     solves, start = [], {"start": "random"}
     monkeypatch.setattr(
-        "simband.link.objective.waves_at", lambda *a: solves.append(1) or waves_at(*a)
+        "simband.objective.objective.waves_at", lambda *a: solves.append(1) or waves_at(*a)
     )
     solution = solve(TINY, make_solver(method, stages=4, outer=2, **start), draw_channels(TINY, 1))
     assert solution.evaluations[0] == len(solves)

@@ -6,7 +6,7 @@ import pytest
 from support import THREE_BANDS, TINY, error
 
 from simband import Objective, RunError, Training, draw_channels, make_solver, solve, train
-from simband.link.receivers import known_receivers
+from simband.channel.model import estimated_rows
 from simband.training import backprop
 from simband.training.adam import Adam
 from simband.training.backprop import Backpropagation, backpropagate
@@ -16,7 +16,7 @@ from simband.training.schedule_search import ScheduleSearch
 SYSTEM = replace(TINY, bands=THREE_BANDS, insertion_loss_db=0.3)
 CHANNELS = draw_channels(SYSTEM, 2)
 STARTS = CHANNELS.random_phases(SYSTEM)
-RECEIVERS = known_receivers(SYSTEM, CHANNELS)
+RECEIVERS = estimated_rows(SYSTEM, CHANNELS)
 
 
 class Replaying(Objective):
@@ -38,7 +38,7 @@ class Replaying(Objective):
         return self.at(phases)
 
 
-LINKS = [
+PRECODINGS = [
     {"precoding": "wmmse"},
     {"precoding": "zero-forcing"},
     {"precoding": "none", "gradient": "normalised"},
@@ -55,7 +55,7 @@ LINKS = [
             ["full", "blockwise"],
             [{}],
         ),
-        *itertools.product(["du", "mbdu"], ["log"], ["full", "blockwise"], LINKS),
+        *itertools.product(["du", "mbdu"], ["log"], ["full", "blockwise"], PRECODINGS),
     ],
     ids=str,
 )

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Protocol
 
-from simband.circuit.arrays import Array
+from simband.arrays import Array
 from simband.circuit.band import Band
 from simband.circuit.cells.formulas import DelayLine, Ideal
 from simband.settings import Choice

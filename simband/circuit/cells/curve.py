@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simband.circuit.arrays import Array, wrap
+from simband.arrays import Array, wrap
 from simband.circuit.cells.states import States
 
 

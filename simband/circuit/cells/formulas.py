@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simband.circuit.arrays import Array, wrap
+from simband.arrays import Array, wrap
 from simband.circuit.band import Band
 
 

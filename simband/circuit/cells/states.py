@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simband.circuit.arrays import Array, wrap
+from simband.arrays import Array, wrap
 
 _SAME_PHASE = 0.02  # rad; states this close in every band are one, and the least lossy stands
 _APART = 1e-9  # rad, between the phases that name states which have the same one

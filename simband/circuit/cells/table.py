@@ -7,11 +7,11 @@ from typing import NoReturn
 
 import numpy as np
 
-from simband.circuit.arrays import Array, digest
+from simband.arrays import Array, digest
 from simband.circuit.band import Band, gigahertz
 from simband.circuit.cells.curve import Curve
 from simband.circuit.cells.states import States
-from simband.circuit.tabulated import (
+from simband.circuit.frequency_table import (
     CONJUGATED,
     PASSIVITY_NOISE,
     FrequencyTable,

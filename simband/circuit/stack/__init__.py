@@ -11,7 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
-from simband.circuit.arrays import Array, transposed
+from simband.arrays import Array, transposed
 from simband.circuit.network import Network, Reflecting
 from simband.circuit.stack.bounces import BouncedStack, converges_fast
 from simband.circuit.stack.iterated import IteratedStack

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simband.circuit.arrays import Array
+from simband.arrays import Array
 from simband.circuit.network import Reflecting
 from simband.circuit.stack.trips import Trips
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from simband.circuit.arrays import Array, adjoint, squared
+from simband.arrays import Array, adjoint, squared
 
 _TINY = 1e-30  # single precision holds it, and its reciprocal
 _NEGLIGIBLE = 1e-15  # of a source whose usual size is 1; below it, squares underflow

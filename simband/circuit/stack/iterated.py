@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simband.circuit.arrays import Array, squared
+from simband.arrays import Array, squared
 from simband.circuit.network import Reflecting
 from simband.circuit.stack.gmres import fixed_point
 from simband.circuit.stack.layered import LayeredStack
@@ -46,7 +46,7 @@ class IteratedStack:
         sizes = np.maximum(sizes, 1e-100 * sizes.max(axis=0) + _LEAST_SIZE)
         forward, rest, error = np.zeros_like(direct), direct, 1.0
         for _ in range(_MOST_RUNS):
-            added = self._rung(rest / (error * sizes), sizes, self._tolerance / error)
+            added = self._with_round_trips(rest / (error * sizes), sizes, self._tolerance / error)
             if added is None:
                 return None
             forward += added * (error * sizes)
@@ -59,7 +59,7 @@ class IteratedStack:
                 return waves
         return None
 
-    def _rung(self, start: Array, sizes: Array, tolerance: float) -> Array | None:
+    def _with_round_trips(self, start: Array, sizes: Array, tolerance: float) -> Array | None:
         """`start` with all its later round trips, both in units of `sizes`."""
         relative, trips, precision = sizes / sizes.max(axis=0), self._exact, "complex128"
         if relative.min() > _SINGLE_RANGE:
@@ -68,14 +68,16 @@ class IteratedStack:
                 self._quick,
                 "complex64",
             )
-        by_column, undone = (*start.shape[1:4], len(start), -1), 1 / np.moveaxis(relative, 0, 3)
+        by_column, reciprocal = (*start.shape[1:4], len(start), -1), 1 / np.moveaxis(relative, 0, 3)
 
         def as_waves(rows: Array) -> Array:
             return np.moveaxis(rows.reshape(by_column), 3, 0)
 
         def round_trip(rows: Array) -> Array:
             returned = trips.forth(trips.back(np.multiply(as_waves(rows), relative, order="C")))
-            return np.multiply(np.moveaxis(returned, 0, 3), undone, order="C").reshape(rows.shape)
+            return np.multiply(np.moveaxis(returned, 0, 3), reciprocal, order="C").reshape(
+                rows.shape
+            )
 
         rows = (
             np.moveaxis(start, 0, 3).astype(precision, order="C").reshape(start[0, ..., 0].size, -1)

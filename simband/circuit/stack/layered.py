@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simband.circuit.arrays import Array, transposed
+from simband.arrays import Array, transposed
 from simband.circuit.blocks import times
 from simband.circuit.network import Reflecting
 from simband.circuit.stack.lu import RowSolver

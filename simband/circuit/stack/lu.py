@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg.lapack import cgetrf, cgetrs, zgetrf, zgetrs
 
-from simband.circuit.arrays import Array
+from simband.arrays import Array
 
 
 class RowSolver:

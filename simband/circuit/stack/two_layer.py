@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simband.circuit.arrays import Array
+from simband.arrays import Array
 from simband.circuit.network import Reflecting
 from simband.circuit.stack.lu import RowSolver
 
@@ -19,13 +19,19 @@ class TwoLayerStack:
 
     def __init__(self, network: Reflecting, transmission: Array, tolerance: float) -> None:
         _, samples, _, atoms = transmission.shape
-        undone, blocks = 1 / transmission, network.two_layers
-        if tolerance > _SINGLE_ROUNDING * network.outer_inverse_size * np.abs(undone).max() ** 2:
-            undone, blocks = undone.astype(np.complex64), network.two_layers_in_single_precision
+        reciprocal, blocks = 1 / transmission, network.two_layers
+        if (
+            tolerance
+            > _SINGLE_ROUNDING * network.outer_inverse_size * np.abs(reciprocal).max() ** 2
+        ):
+            reciprocal, blocks = (
+                reciprocal.astype(np.complex64),
+                network.two_layers_in_single_precision,
+            )
         self._outer_inverse, inner, gap = blocks
-        self._undone = undone[:, :, None].repeat(network.feed.shape[2], axis=2)
-        both_ways = undone.repeat(atoms, axis=-1)
-        both_ways *= undone[..., None, :].repeat(atoms, axis=-2).reshape(both_ways.shape)
+        self._reciprocal = reciprocal[:, :, None].repeat(network.feed.shape[2], axis=2)
+        both_ways = reciprocal.repeat(atoms, axis=-1)
+        both_ways *= reciprocal[..., None, :].repeat(atoms, axis=-2).reshape(both_ways.shape)
         faces = inner - self._outer_inverse.reshape(-1, 1, 1, atoms * atoms) * both_ways
         faces = faces.reshape(*faces.shape[:3], atoms, atoms)
         # The matrix is negated, so that the gap is a plain copy.
@@ -35,18 +41,18 @@ class TwoLayerStack:
         self._negated = RowSolver(matrices)
 
     def solve(self, sources: Array) -> Array:
-        undone, inverse = self._undone, self._outer_inverse
+        reciprocal, inverse = self._reciprocal, self._outer_inverse
         by_column = sources.transpose(1, 2, 3, 0, 4)
-        outer = by_column[..., ::3, :].astype(undone.dtype, order="C")
+        outer = by_column[..., ::3, :].astype(reciprocal.dtype, order="C")
         rows = len(inverse), -1, inverse.shape[-1]
         inner = (outer.reshape(rows) @ inverse).reshape(outer.shape)
-        inner *= undone
-        inner += by_column[..., 1:3, :].astype(undone.dtype, order="C")
+        inner *= reciprocal
+        inner += by_column[..., 1:3, :].astype(reciprocal.dtype, order="C")
         inner = self._negated.solve(-inner.reshape(*inner.shape[:3], -1)).reshape(inner.shape)
         waves = np.empty_like(sources)
         by_column = waves.transpose(1, 2, 3, 0, 4)
         by_column[..., 1:3, :] = inner
-        by_column[..., ::3, :] = ((undone * inner - outer).reshape(rows) @ inverse).reshape(
+        by_column[..., ::3, :] = ((reciprocal * inner - outer).reshape(rows) @ inverse).reshape(
             outer.shape
         )
         return waves

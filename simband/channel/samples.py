@@ -1,0 +1,177 @@
+"""Channel realisations: Rayleigh fading from seeded streams, or the user's own."""
+
+import itertools
+from dataclasses import KW_ONLY, dataclass, replace
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from simband.arrays import Array, checked_array, digest, squared
+from simband.errors import InputError, check_type, warn
+from simband.settings import Choice, Number
+from simband.system import System, check_system
+
+SEED = Number(0, 2**53 - 1, whole=True)
+LIKELY_DEGREES = 90  # phases beyond it are hardly in radians
+_SAMPLES = Number(1, 1e9, whole=True)
+_STREAMS = Choice(("test", "training", "probe"))
+
+
+class Draw(IntEnum):
+    """What is random in a sample. Each has a generator of its own."""
+
+    FADING = 0
+    PHASES = 1
+    AZIMUTHS = 2
+    ESTIMATION_ERROR = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Channels:
+    """`fading` or an absolute `channel`, as [sample, subcarrier, user, atom], and start `phases`.
+
+    Without `phases` [sample, layer, atom], a solver starts where it prefers. All that is random
+    depends only on `seed`, `stream` and the sample's number, counted from `first`, so all methods
+    get the same. `mean_power` is that of the whole set that these are from.
+    """
+
+    fading: Array | None = None
+    phases: Array | None = None
+    seed: int = 0
+    stream: str = "test"
+    first: int = 0
+    _: KW_ONLY
+    channel: Array | None = None
+    mean_power: float | None = None
+
+    def __post_init__(self) -> None:
+        if (self.fading is None) == (self.channel is None):
+            raise InputError(
+                "give either 'fading' (without path loss) or 'channel' (with it), and not both"
+            )
+        values = checked_array(self.kind, self.values, complex)
+        object.__setattr__(self, self.kind, values[None] if values.ndim == 3 else values)
+        if self.channel is not None and self.mean_power is None and values.size:
+            object.__setattr__(self, "mean_power", float(squared(values).mean()))
+        if self.phases is not None:
+            phases = checked_array("phases", self.phases, float)
+            if phases.ndim == 2:
+                phases = np.repeat(phases[None], len(self), axis=0)
+            object.__setattr__(self, "phases", phases)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def kind(self) -> str:
+        return "fading" if self.channel is None else "channel"
+
+    @property
+    def values(self) -> Array:
+        return getattr(self, self.kind)
+
+    @property
+    def sha256(self) -> str:
+        arrays = [self.values] if self.phases is None else [self.values, self.phases]
+        return digest(*arrays) if self.channel is None else digest(np.array(self.kind), *arrays)
+
+    def part(self, start: int, stop: int) -> "Channels":
+        phases = None if self.phases is None else self.phases[start:stop]
+        values: dict[str, Any] = {self.kind: self.values[start:stop]}
+        return replace(self, **values, phases=phases, first=self.first + start)
+
+    def check_fits(self, system: System) -> None:
+        samples = max(len(self), 1) if self.values.ndim == 4 else 1
+        check_shape(self.kind, self.values.shape, (samples, *fading_shape(system)))
+        if self.phases is not None and system.layers:
+            check_shape("phases", self.phases.shape, (samples, system.layers, system.atoms))
+
+    def generators(self, draw: Draw) -> list[np.random.Generator]:
+        return _generators(self.seed, self.stream, self.first, len(self), draw)
+
+    def random_phases(self, system: System) -> Array:
+        shape = (system.layers, system.atoms)
+        return np.array(
+            [each.uniform(0, 2 * np.pi, shape) for each in self.generators(Draw.PHASES)]
+        )
+
+
+def draw_channels(
+    system: System, count: int, *, seed: int = 0, stream: str = "test", first: int = 0
+) -> Channels:
+    """Samples `first` onward of the "test" or "training" stream: i.i.d. CN(0, 1) fading."""
+    check_system(system)
+    count = _SAMPLES.checked("count", count)
+    fading = gaussian(_generators(seed, stream, first, count, Draw.FADING), fading_shape(system))
+    return Channels(fading, None, seed, stream, first)
+
+
+def gaussian(generators: list[np.random.Generator], shape: tuple[int, ...]) -> Array:
+    """[sample, *shape], i.i.d. CN(0, 1)."""
+    values = np.empty((len(generators), *shape), complex)
+    for sample, generator in zip(values, generators, strict=True):
+        generator.standard_normal(out=sample.view(float))
+    values *= np.sqrt(0.5)
+    return values
+
+
+def fading_shape(system: System) -> tuple[int, int, int]:
+    return system.subcarriers, system.users, system.radiators
+
+
+def check_channels(channels: Any, system: System) -> None:
+    mend = "wrap an array as Channels(fading), or use draw_channels or load_channels"
+    check_type("channels", channels, Channels, mend)
+    channels.check_fits(system)
+    if system.csi_error and channels.mean_power is None:  # else its file's reader has looked
+        values = channels.values
+        warn(*csi_error_cautions(system, float(squared(values).mean()), values.size))
+
+
+def has_unit_power(mean_power: float, size: int) -> bool:
+    """Whether `size` values of CN(0, 1) fading could have this mean power, with room to spare."""
+    return abs(np.log(max(mean_power, 1e-300))) < np.log(1.5) + 5 / np.sqrt(size) + 10 / size
+
+
+def csi_error_cautions(system: System, mean_power: float, size: int, where: str = "") -> list[str]:
+    if not system.csi_error or has_unit_power(mean_power, size):
+        return []
+    return [
+        f"{where}'fading' has a mean power of {mean_power:.2g}, but system.csi_error adds the "
+        "error of a fading of power 1, so the results are wrong; scale it to a power of 1, or "
+        "give it with its path loss as 'channel'"
+    ]
+
+
+def check_shape(name: str, found: tuple[int, ...], expected: tuple[int, ...]) -> None:
+    if found == expected:
+        return
+    axes = ("layer", "atom") if name == "phases" else ("subcarrier", "user", "atom")
+    each, mend = expected[-len(axes) :], "reorder its axes, or change the system to match"
+    names = ("sample", *axes)[-len(found) :] if len(found) - len(axes) in (0, 1) else ()
+    orders = [
+        order
+        for order in itertools.permutations(range(len(names)))
+        if tuple(found[axis] for axis in order[-len(axes) :]) == each
+    ]
+    if orders and orders[0] != tuple(range(len(names))):
+        if len(found) == len(expected) > len(axes):
+            expected = (found[orders[0][0]], *each)
+        fits = (", ".join(names[axis] for axis in np.argsort(order)) for order in orders[:3])
+        mend = f"it would fit if its axes are [{'] or ['.join(fits)}], so reorder them"
+    raise InputError(
+        f"'{name}' has shape {found}, expected {expected} as [sample, {', '.join(axes)}]; {mend}"
+    )
+
+
+def _generators(
+    seed: int, stream: str, first: int, count: int, draw: Draw
+) -> list[np.random.Generator]:
+    # A generator for each sample, so that no split into jobs can change what is drawn.
+    index, seed = (
+        _STREAMS.names.index(_STREAMS.checked("stream", stream)),
+        SEED.checked("seed", seed),
+    )
+    keys = ((index, sample, int(draw)) for sample in range(first, first + count))
+    return [np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key)) for key in keys]

@@ -1,0 +1,1 @@
+"""A sweep as it is written: its points, methods and claims."""

@@ -1,0 +1,56 @@
+"""The claims that a sweep tests."""
+
+from collections.abc import Sequence
+
+from simband.config.sweep.points import point_value
+from simband.config.tree import Node, optional_items
+from simband.config.values import read_value
+from simband.errors import suggestion
+from simband.files.results.sweep_file import Claim
+from simband.settings import Number
+
+_CLAIM_KEYS = ("text", "method", "beats", "factor", "at", "against_at")
+
+
+def read_claim(
+    node: Node,
+    key: str,
+    sweep_node: Node,
+    names: list[str],
+    values: list[float | str],
+    wavelength: float,
+) -> Claim | None:
+    """The claim, cut down to what is left of the sweep if another file or `--set` changed that."""
+    vary = [item.text(key) for item in optional_items(sweep_node.fields(key), "vary", key)]
+    entries = node.fields(key, _CLAIM_KEYS)
+    if not {"text", "method", "beats"} <= entries.keys():
+        node.refuse(key, "a claim needs 'text', 'method' and 'beats'")
+
+    def known(field: str, among: Sequence[float | str], defined_by: str) -> list[float | str]:
+        by_text = {str(value).lower(): value for value in among}
+        found = []
+        for item in optional_items(entries, field, key):
+            typed = item.text(key)
+            value = point_value(item, vary[0], wavelength) if defined_by == "values" else typed
+            if str(value).lower() in by_text:
+                found.append(by_text[str(value).lower()])
+            elif sweep_node.fields(key)[defined_by].place.source == item.place.source:
+                item.refuse(
+                    f"{key}.{field}", f"'{typed}' is not in the sweep; {suggestion(typed, by_text)}"
+                )
+        return found
+
+    found = {field: known(field, names, "methods") for field in ("method", "beats")}
+    for field in {"at", "against_at"} & entries.keys():
+        found[field] = known(field, values, "values" if vary else "cases")
+    if not all(found.values()):
+        return None
+    factor = entries.get("factor")
+    return Claim(
+        text=entries["text"].text(key).strip(),
+        method=str(found["method"][0]),
+        beats=tuple(map(str, found["beats"])),
+        factor=read_value(factor, f"{key}.factor", Number(1e-3, 1e3)) if factor else 1.0,
+        at=tuple(map(values.index, found.get("at", values))),
+        against_at=values.index(found["against_at"][0]) if "against_at" in found else None,
+    )

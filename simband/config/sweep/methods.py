@@ -1,0 +1,119 @@
+"""The rows of a sweep: its methods, each once for every one of its `lines`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from simband.config.changes import Changes, changed, read_changes
+from simband.config.methods import method_name
+from simband.config.sections import rule_for
+from simband.config.sweep.points import as_text, read_points
+from simband.config.tree import Node, key_parts, optional_items
+from simband.config.values import bracketed, read_flag
+from simband.errors import SettingError
+from simband.files.results.sweep_file import Series
+from simband.settings import Number
+
+_KEYS = ("method", "model", "name", "label", "set", "retrain", "trained", "drawn")
+
+
+@dataclass(frozen=True)
+class SweepMethod:
+    name: str
+    curve: Series
+    node: Node  # where it is written
+    method: Node | None  # a model can name it
+    model: Node | None
+    label: str  # if it is not the method's own
+    changes: Changes
+    trained: bool
+    retrain: bool
+    line_label: str = ""
+
+    def label_for(self, method_label: str) -> str:
+        return ", ".join(filter(None, [self.label or method_label, self.line_label]))
+
+
+def read_methods(node: Node, key: str, retrain: bool, tree: Node) -> list[SweepMethod]:
+    if isinstance(node.value, str) and "," in node.value and ":" not in node.value:
+        node.refuse(key, f"a list needs brackets; write methods: {bracketed(node.value)}")
+    methods: dict[str, SweepMethod] = {}
+    for item in node.items(key):
+        entries = item.fields(key, _KEYS) if isinstance(item.value, dict) else {"method": item}
+        name = _name_of(item, entries, key)
+        label = entries["label"].text(f"{key}.label") if "label" in entries else ""
+        if "name" in entries:
+            name = entries["name"].text(f"{key}.name")
+        elif name in methods and label:
+            name = label
+        if name.lower() in map(str.lower, methods):
+            item.refuse(key, f"'{name}' is repeated; give each a 'name' of its own")
+        flags = {"trained": True, "retrain": retrain, "drawn": True}
+        flags |= {
+            flag: read_flag(entries[flag], f"{key}.{flag}") for flag in flags.keys() & entries
+        }
+        methods[name] = SweepMethod(
+            name=name,
+            curve=Series(name, drawn=flags["drawn"]),
+            node=entries.get("method", item),
+            method=entries.get("method"),
+            model=entries.get("model"),
+            label=label or (name if "name" in entries or "method" not in entries else ""),
+            changes=read_changes(entries.get("set"), f"{key}.set", tree),
+            trained=flags["trained"],
+            retrain=flags["retrain"],
+        )
+    return list(methods.values())
+
+
+def _name_of(item: Node, entries: dict[str, Node], key: str) -> str:
+    if "method" not in entries:
+        if "model" not in entries:
+            item.refuse(key, "an item has no 'method'; add one, as 'method: mbdu'")
+        return item.place.path_to(entries["model"].text(f"{key}.model")).stem
+    try:
+        return method_name(entries["method"].text(key))
+    except SettingError as error:
+        item.refuse(key, error.problem)
+
+
+def along_lines(
+    methods: Sequence[SweepMethod],
+    node: Node,
+    key: str,
+    varied: Sequence[str],
+    tree: Node,
+    wavelength: float,
+) -> list[SweepMethod]:
+    """Each method once for each value."""
+    entries = node.fields(key, ("vary", "values"))
+    vary = [item.text(f"{key}.vary") for item in optional_items(entries, "vary", key)]
+    if not (vary and (values := optional_items(entries, "values", key))):
+        node.refuse(key, "needs 'vary' and 'values', as {vary: system.layers, values: [1, 2]}")
+    for twice in set(vary).intersection(varied):
+        node.refuse(key, f"the sweep varies {twice} already; name another key")
+    points, what = read_points(node, key, vary, tree, wavelength), key_parts(vary[0])[-1]
+    rule, rows = rule_for(vary[0]), []
+    for method in methods:
+        own = changed(Node({}, node.place), method.changes)
+        if all(own.find(each) for each in vary):  # a baseline that the lines would not change
+            rows.append(method)
+            continue
+        for line, (point, value) in enumerate(zip(points, values, strict=True)):
+            text = as_text(value)
+            unit = rule.unit if isinstance(rule, Number) and text[-1].isdigit() else ""
+            rows.append(
+                replace(
+                    method,
+                    name=f"{method.name}, {what}={text}",
+                    curve=method.curve._replace(line=line),
+                    changes=point.changes + method.changes,
+                    line_label=f"{key_in_words(vary[0])} = {text} {unit}".strip(),
+                )
+            )
+    return rows
+
+
+def key_in_words(key: str) -> str:
+    words = key_parts(key)[-1].removesuffix("_db").replace("_", " ")
+    words = "outer iterations" if words == "outer" else words
+    return words.replace("rician", "Rician").replace("csi", "CSI")

@@ -1,0 +1,1 @@
+"""The user's own channels, cells and coupling."""

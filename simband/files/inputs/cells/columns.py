@@ -1,0 +1,164 @@
+"""The numbers and states in the columns of a text table."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NoReturn
+
+import numpy as np
+
+from simband.arrays import Array
+from simband.errors import InputError
+from simband.files.inputs.cells.blocks import Block
+from simband.files.inputs.cells.headers import FULL_WIDTH, Column, by_role, missing, transmissions
+from simband.files.inputs.cells.traces import POSITION, RUN, Reach, Trace
+
+_HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
+_LEAST_BARE_HERTZ = 1e8  # smaller numbers could be kHz, MHz or GHz
+# One name=value of CST's a=1; b=2 or a=1, b=2, or of HFSS's a='1mm' b='2mm'.
+_SETTING = re.compile(r"([^\s=;,]+)\s*=\s*('[^']*'|[^;]*?(?=\s*(?:;|,\s*\w+\s*=|$)))")
+_COUNTERS = {"state", "code", "id", "index"}  # these name a state, and are not a part of one
+
+
+def block_traces(path: Path, block: Block) -> list[Trace]:
+    shared, groups = by_role(block.columns), transmissions(block.columns)
+    tables = {key: _Table(path, shared, block.rows, own) for key, own in groups.items()}
+    traces = []
+    for (parameter, run), table in tables.items():
+        # An analyser with one path fills the other direction with zeros, or with anything.
+        forward = tables.get((parameter.reverse, run))
+        if parameter.is_backward and forward and not forward.is_zero():
+            continue
+        frequencies, count = table.frequencies(), len(block.rows)
+        settings = dict(_SETTING.findall(f"{block.settings};{run}"))
+        settings |= {RUN: run if run.isdigit() else "", POSITION: block.position}
+        labels = {name: [_name(text.strip("'"))] * count for name, text in settings.items() if text}
+        labels |= table.states(block.columns)
+        angles = np.zeros(count)
+        if "incidence" in shared:
+            angles = table.numbers(shared["incidence"])
+        elif theta := re.match(r"-?\d+(\.\d+)?", settings.get("theta", "").strip("'")):
+            angles += float(theta[0])
+        with np.errstate(all="ignore"):  # what is not finite is a hole
+            part, values, reach = table.values()
+        traces.append(Trace(path, parameter, part, frequencies, values, labels, angles, reach))
+    return traces
+
+
+def _name(text: str) -> str:
+    """One spelling for 0.5, 0,50 and 5.0e-1."""
+    number = text.translate(FULL_WIDTH).replace(",", ".")
+    is_decimal = re.fullmatch(r"[+-]?\d*\.\d+(e[+-]?\d+)?", number, re.IGNORECASE)
+    return f"{float(number):.12g}" if is_decimal else text
+
+
+@dataclass(frozen=True)
+class _Table:
+    path: Path
+    shared: dict[str, Column]  # by role
+    rows: dict[int, list[str]]  # by line
+    own: dict[str, Column]  # those of one transmission, by role
+
+    def refuse(self, column: Column, problem: str, line: int | None = None) -> NoReturn:
+        place = f"{self.path}, line {line}" if line else self.path
+        raise InputError(f"{place}: the column '{column.header}' {problem}")
+
+    def texts(self, column: Column) -> list[str]:
+        cells = ("".join(row[column.place : column.place + 1]) for row in self.rows.values())
+        return [cell.strip().lstrip("'").replace("\u2212", "-") for cell in cells]
+
+    def is_zero(self) -> bool:
+        return not any(re.search("[1-9]", "".join(self.texts(c))) for c in self.own.values())
+
+    def states(self, columns: list[Column]) -> dict[str, list[str]]:
+        """The texts of the columns that may tell the states apart."""
+        labels = {}
+        for column in sorted(self._swept(columns), key=lambda each: each.header):
+            texts = self.texts(column)
+            if "" in texts:
+                line = list(self.rows)[texts.index("")]
+                self.refuse(column, "is empty; give the state in every row", line)
+            labels[column.header] = [_name(text) for text in texts]
+        return labels
+
+    def _swept(self, columns: list[Column]) -> list[Column]:
+        frequencies = self.texts(self.shared["frequency"])
+        angles = self.texts(self.shared.get("incidence", self.shared["frequency"]))
+
+        def is_swept(column: Column) -> bool:
+            """Unlike a row's number or a reading, a swept value lasts for several frequencies."""
+            texts = self.texts(column)
+            pairs, values = len({*zip(texts, frequencies, strict=True)}), len({*texts})
+            return values > 1 and (pairs >= 1.5 * values or len({*frequencies}) == 1)
+
+        best = self.shared.get("state")
+        if best and len({*self.texts(best)}) > 1:
+            distinct = {*zip(self.texts(best), frequencies, angles, strict=True)}
+            if not best.rival and (best.meaning & _COUNTERS or len(distinct) == len(self.rows)):
+                return [best]
+            named = [column for column in columns if column.role == "state" and is_swept(column)]
+            return [c for c in named if c.rank == best.rank or not c.meaning & _COUNTERS] or [best]
+        used = {column.place for column in (*self.own.values(), self.shared["frequency"])}
+        others = [c for c in columns if c.may_be_swept and c.place not in used and is_swept(c)]
+        # Solvers write what was swept before the results.
+        leading = [column for column in others if column.place < max(used)]
+        return leading or others or ([best] if best else [])
+
+    def numbers(self, column: Column) -> Array:
+        """NaN for an empty cell."""
+        if column.rival:
+            problem = f"and '{column.rival}' could both be the {column.role}; remove one of them"
+            self.refuse(column, problem)
+        numbers = []
+        for line, text in zip(self.rows, self.texts(column), strict=True):
+            try:
+                numbers.append(float(text.replace(",", ".") or "nan"))
+            except ValueError:
+                self.refuse(column, f"has '{text[:40]}'; write a plain number, as 1234.5", line)
+        return np.array(numbers)
+
+    def frequencies(self) -> Array:
+        numbers = self.numbers(column := self.shared["frequency"])
+        for row in np.flatnonzero(~np.isfinite(numbers)):
+            self.refuse(column, "has no finite number; give one in every row", list(self.rows)[row])
+        if column.unit not in _HERTZ and numbers.max() < _LEAST_BARE_HERTZ:
+            self.refuse(column, "has no unit; write 'frequency (GHz)', or (MHz) or (Hz)")
+        return numbers * _HERTZ.get(column.unit, 1.0)
+
+    def values(self) -> tuple[str, Array, Reach | None]:
+        """Which part of the complex value is here, that part, and how far its phases reach."""
+        own, lacks = self.own, missing(self.own.keys() - {"real"})
+        # Beside a whole polar form, these two could be the parts of an impedance.
+        if {"real", "imaginary"} <= own.keys() and (
+            lacks or not own["phase"].unit or own["real"].parameter
+        ):
+            return "whole", self.numbers(own["real"]) + 1j * self.numbers(own["imaginary"]), None
+        if len(lacks) == 2:
+            self.refuse(next(iter(own.values())), "needs a real and an imaginary column; add one")
+        if "phase" in lacks:
+            return "magnitude", self._magnitudes(), None
+        column = own["phase"]
+        if column.unit not in ("deg", "rad"):
+            self.refuse(column, "has no unit; write 'phase (deg)' or 'phase (rad)'")
+        numbers = self.numbers(column)
+        reach = Reach(np.fmax.reduce(np.abs(numbers), initial=0), column.unit, column.header)
+        phasors = np.exp(1j * (np.radians(numbers) if column.unit == "deg" else numbers))
+        if lacks:
+            return "phase", phasors, reach
+        return "whole", self._magnitudes() * phasors, reach
+
+    def _magnitudes(self) -> Array:
+        column = self.own.get("magnitude") or self.own["loss"]
+        if column.rank == 2:  # a lone T says less than the word "loss"
+            column = self.own.get("loss", column)
+        numbers = self.numbers(column)
+        if column.role == "loss":
+            if column.unit != "db":
+                self.refuse(column, "has no unit; write 'loss (dB)'")
+            return 10 ** (-np.abs(numbers) / 20)
+        if column.unit == "db":
+            return 10 ** (numbers / 20)
+        if (numbers < 0).any():
+            mend = "write 'magnitude (dB)' if that is its unit"
+            self.refuse(column, f"is read as linear, but is not positive; {mend}")
+        return np.sqrt(numbers) if column.unit == "power" else numbers

@@ -1,0 +1,167 @@
+"""From the traces that files hold to one transmission for each state."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from simband.arrays import Array
+from simband.errors import InputError, warn
+from simband.files.inputs.cells.headers import missing
+from simband.files.inputs.cells.parameters import S21, Parameter
+
+EXAMPLE = "state, frequency (GHz), magnitude (dB), phase (deg)"
+RUN, POSITION = "the run", "the position"  # labels that serve where no setting varies
+_SAME_VALUE = 0.05  # repeated measurements may differ by this much
+_MOST_RADIANS = 60  # even unwrapped, a cell's phase is rarely larger
+_AS_STRONG = 0.8  # of the strongest power, so that noise does not choose between polarisations
+_SILENT = 1e-6  # a mean power that carries no wave
+
+State = tuple[str, ...]
+Response = dict[float, complex]  # by frequency in Hz
+
+
+class Reach(NamedTuple):
+    """The largest phase in a column, which shows whether its unit is likely."""
+
+    largest: float
+    unit: str
+    header: str
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One transmission in one table. The arrays and labels have an entry for each row."""
+
+    file: Path
+    parameter: Parameter
+    part: str  # "whole", "magnitude", or "phase" as a phasor
+    frequencies: Array
+    values: Array
+    labels: dict[str, list[str]]  # what may tell the states apart, by name
+    angles: Array  # of incidence
+    reach: Reach | None = None
+
+    @property
+    def power(self) -> float:
+        sizes = np.abs(self.values[np.isfinite(self.values)])
+        return float(np.mean(sizes.clip(max=2) ** 2)) if len(sizes) else 0.0
+
+
+def by_state(traces: list[Trace], path: Path) -> dict[str, Response]:
+    """The transmission that carries the wave, with the states in their natural order."""
+    chosen, angle = _carrier(traces, path), _incidence(traces, path)
+    _check_phase_unit([trace for trace in traces if trace.parameter == chosen], path)
+    parts: dict[State, dict[str, Response]] = {}
+    for trace, states in zip(traces, _states(traces, path), strict=True):
+        for row in np.flatnonzero(np.isclose(trace.angles, angle, equal_nan=True)):
+            own = parts.setdefault(states[row], {})
+            if trace.parameter != chosen:
+                continue
+            # Ten digits, so that a frequency is the same one whichever unit it was written in.
+            frequency, value = float(f"{trace.frequencies[row]:.10g}"), complex(trace.values[row])
+            response = own.setdefault(trace.part, {})
+            if abs(response.get(frequency, value) - value) > _SAME_VALUE:
+                raise InputError(
+                    f"{trace.file}: state {', '.join(states[row])} has distinct values at "
+                    f"{frequency:g} Hz; keep only one, or tell them apart in a column 'state'"
+                )
+            response[frequency] = value
+    responses = {}
+    for state in sorted(parts, key=lambda state: [*map(_natural_order, state)]):
+        name = ", ".join(state)
+        if lacks := _lacks(set(parts[state])):
+            raise InputError(f"{path}: state {name} lacks the {lacks} of {chosen.name}; export it")
+        responses[name] = _joined(parts[state])
+    return responses
+
+
+def _lacks(parts: set[str]) -> str:
+    return "" if "whole" in parts else " and ".join(missing(parts))
+
+
+def _joined(parts: dict[str, Response]) -> Response:
+    sizes, phasors = parts.get("magnitude", {}), parts.get("phase", {})
+    products = {f: sizes.get(f, np.nan) * phasors.get(f, np.nan) for f in sizes | phasors}
+    return products | parts.get("whole", {})
+
+
+def _carrier(traces: list[Trace], path: Path) -> Parameter:
+    powers, lacks = {}, ""
+    for parameter in sorted({trace.parameter for trace in traces}):
+        own = [trace for trace in traces if trace.parameter == parameter]
+        if lacking := _lacks({trace.part for trace in own}):
+            lacks = lacks or lacking
+            continue
+        powers[parameter] = float(np.mean([trace.power for trace in own if trace.part != "phase"]))
+    if not powers:
+        raise InputError(
+            f"{path}: no header names a column for {lacks}; write one as '{EXAMPLE}', or name "
+            "the folder if another file has it"
+        )
+    # A wave goes forward, unless only the way back was measured.
+    ways = [p for p in powers if not (p.is_backward and powers.get(p.reverse, 0) > _SILENT)]
+    strongest = max(powers[parameter] for parameter in ways)
+    chosen = next(parameter for parameter in ways if powers[parameter] >= _AS_STRONG * strongest)
+    if not strongest:
+        raise InputError(
+            f"{path}: {chosen.name} is empty or zero; fill it in, or write (dB) if that is its unit"
+        )
+    if len(powers) > 1 and (chosen, ways) != (S21, [S21]):
+        warn(
+            f"{path}: has {len(powers)} transmissions, and {chosen.name} is used, which carries "
+            f"the wave ({powers[chosen]:.0%} of its power); to use another, export that one alone"
+        )
+    return chosen
+
+
+def _incidence(traces: list[Trace], path: Path) -> float:
+    angles = np.unique(np.concatenate([trace.angles for trace in traces]))
+    if len(angles) == 1:
+        if angles[0]:
+            warn(f"{path}: is for an incidence of {angles[0]:g}, and is used for every angle")
+        return angles[0]
+    if 0 not in angles:
+        raise InputError(f"{path}: has several angles of incidence, and none is 0; keep only one")
+    warn(f"{path}: has {len(angles)} angles of incidence, and only 0 is used")
+    return 0.0
+
+
+def _check_phase_unit(traces: list[Trace], path: Path) -> None:
+    if reaches := [trace.reach for trace in traces if trace.reach]:
+        largest, unit, header = max(reaches)
+        if largest <= 2 * np.pi if unit == "deg" else largest > _MOST_RADIANS:
+            warn(f"{path}: the values of '{header}' reach {largest:.3g}; check that unit")
+
+
+def _states(traces: list[Trace], path: Path) -> list[list[State]]:
+    """Each row's state: by the settings that vary, or else by its run, position or file."""
+
+    def labelled(names: list[str]) -> list[list[State]]:
+        return [list(zip(*(trace.labels[name] for name in names), strict=True)) for trace in traces]
+
+    shared = [name for name in traces[0].labels if all(name in t.labels for t in traces)]
+    settings = [name for name in shared if name not in (RUN, POSITION, "theta", "phi")]
+    for names in settings, {RUN}.intersection(shared), {POSITION}.intersection(shared):
+        needed, count = list[str](), 1
+        for name in names:  # of settings that change together, the first names the state
+            if (more := len(set().union(*labelled([*needed, name])))) > count:
+                needed, count = [*needed, name], more
+        if needed == [POSITION] and len(traces) > count:
+            warn(f"{path}: its runs have no labels, so they are matched by their order")
+        if needed:
+            return labelled(needed)
+    if len({trace.file for trace in traces if trace.part != "phase"}) < 2:
+        raise InputError(
+            f"{path}: nothing tells its states apart; add a column for the state, or name a "
+            "folder that has a file for each"
+        )
+    return [[(trace.file.stem,)] * len(trace.values) for trace in traces]
+
+
+def _natural_order(name: str) -> tuple[list[str | float], str]:
+    """State 2 before state 10, and −1.5 V before 0 V."""
+    parts = re.split(r"((?:^-)?\d+(?:\.\d+)?)", name.lower())
+    return [float(part) if index % 2 else part for index, part in enumerate(parts)], name

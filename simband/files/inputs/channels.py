@@ -1,0 +1,149 @@
+"""The user's own channels."""
+
+import contextlib
+import hashlib
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simband.arrays import Array, squared
+from simband.channel.samples import (
+    LIKELY_DEGREES,
+    Channels,
+    check_shape,
+    csi_error_cautions,
+    fading_shape,
+)
+from simband.errors import InputError, warn
+from simband.files.inputs.array_formats.stored import StoredArray
+from simband.files.inputs.arrays import fitted_shape, naming, open_arrays
+from simband.system import System, check_system
+
+_VALUES_AT_ONCE = 2**18
+_FAR_FROM_ONE = 30  # the ratio by which a fading's mean power may differ from 1
+
+
+class ChannelFile:
+    """Checked as a whole when it is opened, and then read a few samples at a time."""
+
+    def __init__(self, path: Path, arrays: dict[str, StoredArray], system: System) -> None:
+        self.path, self._arrays = path, arrays
+        # A file with both is from before `channel` had a meaning.
+        self.kind = "fading" if "fading" in arrays else "channel"
+        if {"fading", "channel"} <= arrays.keys():
+            self._warn("has both 'fading' and 'channel', and 'fading' is used; save only one")
+        self._shapes = {self.kind: _shape(arrays[self.kind], fading_shape(system), None)}
+        self.count = self._shapes[self.kind][0]
+        if "phases" in arrays and system.layers:
+            each = (system.layers, system.atoms)
+            self._shapes["phases"] = _shape(arrays["phases"], each, self.count)
+        self.sample_digests = np.empty(self.count, np.uint64)
+        self._powers = np.zeros(fading_shape(system)[:2])  # the mean for each subcarrier and user
+        self._bands = system.band_of_subcarrier
+        self.sha256 = self._scan(max(1, _VALUES_AT_ONCE // math.prod(fading_shape(system))))
+
+    def serves(self, system: System) -> bool:
+        shapes = {self.kind: fading_shape(system), "phases": (system.layers, system.atoms)}
+        has_phases = "phases" in self._arrays and system.layers > 0
+        return has_phases == ("phases" in self._shapes) and all(
+            shape[1:] == shapes[name] for name, shape in self._shapes.items()
+        )
+
+    def part(self, first: int, stop: int, seed: int, stream: str) -> Channels:
+        with naming(self.path):
+            part = self._part(first, stop)
+            if not np.array_equal(_digests(part.values), self.sample_digests[first:stop]):
+                raise InputError("has changed during the run; run the command again")
+        return replace(part, seed=seed, stream=stream, mean_power=self.mean_power)
+
+    @property
+    def mean_power(self) -> float:
+        return float(self._powers.mean())
+
+    def mean_powers(self, system: System) -> Array:
+        """[subcarrier, user]: each user's in each band, or the overall one for other users."""
+        bands = self._bands.max() + 1
+        if (bands, self._powers.shape[1]) != (len(system.bands), system.users):
+            return np.full(fading_shape(system)[:2], self.mean_power)
+        by_band = np.array([self._powers[self._bands == band].mean(0) for band in range(bands)])
+        return by_band[system.band_of_subcarrier]
+
+    @property
+    def size(self) -> int:
+        return math.prod(self._shapes[self.kind])
+
+    def _scan(self, size: int) -> str:
+        contents, widest_phase = hashlib.sha256(self.kind.encode()), 0.0
+        for first in range(0, self.count, size):
+            part = self._part(first, first + size)
+            contents.update(part.sha256.encode())
+            self.sample_digests[first : first + size] = _digests(part.values)
+            self._powers += squared(part.values).mean(axis=-1).sum(axis=0) / self.count
+            if part.phases is not None:
+                widest_phase = max(widest_phase, np.abs(part.phases).max())
+        power = f"'{self.kind}' has a mean power of {self.mean_power:.2g}"
+        if self.kind == "fading" and not 1 / _FAR_FROM_ONE < self.mean_power < _FAR_FROM_ONE:
+            self._warn(
+                f"{power}, not near 1, and simband adds the path loss itself; "
+                "if it has the path loss in it, save it as 'channel'"
+            )
+        if self.kind == "channel" and self.mean_power > 1 / _FAR_FROM_ONE:
+            self._warn(f"{power}, so it seems to lack the path loss; if so, save it as 'fading'")
+        if widest_phase > LIKELY_DEGREES:
+            self._warn(f"'phases' reach {widest_phase:.0f}, and are read as radians, not degrees")
+        return contents.hexdigest()
+
+    def _warn(self, doubt: str) -> None:
+        warn(f"{self.path}: {doubt}")
+
+    def _part(self, first: int, stop: int) -> Channels:
+        stop = min(stop, self.count)
+        values: dict[str, Any] = {}
+        for name, (count, *each) in self._shapes.items():
+            if count == 1:  # one set of phases may serve all samples
+                one = self._arrays[name].read().reshape(1, *each)
+                values[name] = np.repeat(one, stop - first, axis=0)
+            else:
+                values[name] = self._arrays[name].read(slice(first, stop)).reshape(-1, *each)
+        return Channels(**values, first=first)
+
+
+@contextlib.contextmanager
+def open_channels(path: Path, system: System) -> Iterator[ChannelFile]:
+    with contextlib.ExitStack() as stack:
+        with naming(path):
+            arrays = stack.enter_context(open_arrays(path, [], ["phases"], ["fading", "channel"]))
+            channels = ChannelFile(path, arrays, system)
+        yield channels
+
+
+def load_channels(path: str | Path, system: System, *, seed: int = 0) -> Channels:
+    """Read `fading` or `channel`, and any `phases`, from an .npz, HDF5 or MATLAB file."""
+    check_system(system)
+    with open_channels(Path(path), system) as file:
+        if file.kind == "fading":
+            warn(*csi_error_cautions(system, file.mean_power, file.size, f"{path}: "))
+        return file.part(0, file.count, seed, "test")
+
+
+def _digests(samples: Array) -> Array:
+    """In single precision, so that a copy saved that way is still known."""
+    each = (
+        hashlib.sha256(sample.tobytes()).digest()[:8] for sample in samples.astype(np.complex64)
+    )
+    return np.frombuffer(b"".join(each), np.uint64)
+
+
+def _shape(array: StoredArray, each: tuple[int, ...], count: int | None) -> tuple[int, ...]:
+    shape = fitted_shape(array.shape, each)
+    if shape is None or (count and shape[0] not in (1, count)):
+        has_samples = len(array.shape) == len(each) + 1 and array.shape[0] > 0
+        check_shape(
+            array.name, array.shape, (count or (array.shape[0] if has_samples else 1), *each)
+        )
+    assert shape is not None
+    return shape

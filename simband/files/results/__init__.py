@@ -1,0 +1,1 @@
+"""simband's own HDF5 files, and the folder that holds them."""

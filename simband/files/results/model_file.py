@@ -1,0 +1,85 @@
+"""Trained models in HDF5. Loading one runs no code."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from simband.errors import InputError, check_type
+from simband.files.results import hdf5
+from simband.files.results.hdf5_writing import (
+    Destination,
+    add_array,
+    add_axis,
+    check_destination,
+    new_file,
+    result_at,
+)
+from simband.files.results.stored_settings import read_configuration
+from simband.solvers import METHODS
+from simband.solvers.solver import PreparedStart, Solver, recast
+from simband.training.model import Model
+
+
+@dataclass(frozen=True)
+class StoredModel:
+    method: str
+    model: Model  # its solver is a plain `Solver`, which only carries settings and parameters
+
+
+def write_model(destination: Destination, stored: StoredModel) -> None:
+    model, solver = stored.model, stored.model.solver
+    with new_file(destination, "model", model.configuration) as file:
+        file.attrs.update(method=stored.method, skipped_gradients=model.skipped)
+        add_axis(file, "epoch", np.arange(1, len(model.learning_curve) + 1))
+        add_array(file, "learning_curve", model.learning_curve, ["epoch"], "Mbit/s")
+        if solver.prepared_start:
+            phases, system_sha256 = solver.prepared_start
+            for axis, size in zip(("layer", "atom"), phases.shape, strict=True):
+                add_axis(file, axis, np.arange(size))
+            start = add_array(file, "prepared_start", phases, ["layer", "atom"], "rad")
+            start.attrs["system_sha256"] = system_sha256
+        file.create_group("parameters", track_order=True)
+        for name, values in solver.parameters.items():
+            axes = ["outer", "stage", "band"][: np.ndim(values)] if stored.method in METHODS else []
+            for axis, size in zip(axes, np.shape(values), strict=False):
+                if axis not in file:
+                    add_axis(file, axis, np.arange(size))
+            add_array(file, f"parameters/{name}", values, axes)
+
+
+def read_model(path: Path) -> StoredModel:
+    with hdf5.open_file(path, ["model"]) as file:
+        configuration, method = read_configuration(file), file.attribute("method")
+        if ":" not in method and method not in METHODS:
+            file.refuse_as_newer(f"the method '{method}'")
+        names = file.names_in("parameters")
+        parameters = {name: file.array(f"parameters/{name}") for name in names}
+        if not all(np.isfinite(values).all() for values in parameters.values()):
+            file.refuse_as_damaged("its parameters are not finite")
+        start = None
+        if file.has("prepared_start"):
+            made_for = file.attribute("system_sha256", of="prepared_start")
+            start = PreparedStart(file.array("prepared_start"), made_for)
+        solver = Solver(**configuration["solver"], parameters=parameters, prepared_start=start)
+        curve, skipped = file.array("learning_curve"), int(file.attribute("skipped_gradients"))
+        return StoredModel(method, Model(solver, configuration, curve, skipped))
+
+
+def save_model(path: str | Path, model: Model) -> None:
+    """Write a model as `simband train` does. A different model in its place is kept aside."""
+    check_type("model", model, Model, "pass what train returns")
+    path, solver_type = Path(path), type(model.solver)
+    names = {built_in: name for name, built_in in METHODS.items()}
+    method = names.get(solver_type, f"{solver_type.__module__}:{solver_type.__name__}")
+    check_destination(path, "model")
+    write_model(result_at(path), StoredModel(method, model))
+
+
+def load_model(path: str | Path, solver_type: type[Solver] | None = None) -> Model:
+    """Read a model. For a solver of your own, pass its class: a file never names code to run."""
+    stored = read_model(Path(path))
+    solver_type = solver_type or METHODS.get(stored.method)
+    if solver_type is None:
+        raise InputError(f"{path}: is a model for '{stored.method}'; pass that class as well")
+    return replace(stored.model, solver=recast(stored.model.solver, solver_type))

@@ -1,0 +1,1 @@
+"""Goals, and the objective with its derivatives: all that a solver sees of the problem."""

@@ -1,0 +1,142 @@
+"""No digital precoder: antenna k sends user k's stream, and only the powers are chosen."""
+
+import itertools
+
+import numpy as np
+
+from simband.arrays import Array, chosen, diagonal, squared
+from simband.precoding.multistart import best_of_starts
+from simband.precoding.precoding import Precoding
+from simband.precoding.rates import DownlinkRate
+from simband.precoding.water_filling import equal_powers, water_fill
+from simband.precoding.wmmse import as_diagonal
+
+_MAX_FILLINGS = 100  # as in their script
+_MAX_ROUNDS = 300
+_SETTLED = 1e-6
+_LEAP = 16  # rounds
+_ALL_GROUPS_UP_TO = 4  # users
+_SHARED = 0.1  # of the power, in a start where one user has the rest
+
+
+class _Gains:
+    """|h_kj|² [..., subcarrier, user, stream], as each user's own gain and the leaks into it."""
+
+    def __init__(self, strengths: Array) -> None:
+        self.own, self.leaks = diagonal(strengths), strengths * (1 - np.eye(strengths.shape[-1]))
+
+    def interference_and_noise(self, powers: Array) -> Array:
+        return 1 + np.einsum("...kj,...j->...k", self.leaks, powers)
+
+    def efficiency(self, powers: Array) -> Array:
+        """[..., subcarrier] in bit/s/Hz."""
+        return np.log1p(self.own * powers / self.interference_and_noise(powers)).sum(
+            axis=-1
+        ) / np.log(2)
+
+
+def _strengths(channel: Array) -> Array:
+    return squared(channel[..., : channel.shape[-2]])
+
+
+class _Unmixed(Precoding):
+    """Holds the powers [..., subcarrier, user]."""
+
+    is_digital = False
+
+    def rate(self, channel: Array, held: Array, widths: Array) -> DownlinkRate:
+        return DownlinkRate(channel, self.precoders(channel, held), widths)
+
+    def precoders(self, channel: Array, held: Array) -> Array:
+        return as_diagonal(np.sqrt(held), channel.shape[-1])
+
+    def opening(self, channel: Array, widths: Array) -> Array:
+        return equal_powers(channel)
+
+
+class InterferenceWaterFilling(_Unmixed):
+    """The rule of An, Di Renzo, Debbah and Yuen. It keeps no memory of the last answer."""
+
+    def allocate(
+        self, channel: Array, widths: Array, last: Array | None = None, rounds: int | None = None
+    ) -> Array:
+        """From equal powers, move by 1/K towards water-filling until the rate settles."""
+        gains, powers = _Gains(_strengths(channel)), equal_powers(channel)
+        rate = np.full(channel.shape[:-3], -np.inf)
+        moving = np.ones(rate.shape, bool)
+        for _ in range(_MAX_FILLINGS):
+            step = water_fill(gains.own / gains.interference_and_noise(powers), widths) - powers
+            powers = powers + step * (moving[..., None, None] / channel.shape[-2])
+            rate, before = gains.efficiency(powers) @ widths / widths.sum(), rate
+            moving &= np.abs(rate - before) >= _SETTLED
+            if not moving.any():
+                break
+        return powers
+
+
+class PowerControl(_Unmixed):
+    """Scalar WMMSE. The rate has a peak for nearly every group of users, so it has many starts."""
+
+    def allocate(
+        self, channel: Array, widths: Array, last: Array | None = None, rounds: int | None = None
+    ) -> Array:
+        strengths = _strengths(channel)
+        starts = [] if last is None else [last]
+        if not (rounds and starts):
+            starts += _fresh_starts(_Gains(strengths), widths)
+
+        def one_round(strengths: Array, powers: Array) -> tuple[Array, Array]:
+            gains = _Gains(strengths)
+            interference_and_noise = gains.interference_and_noise(powers)
+            sinr = gains.own * powers / interference_and_noise
+            demands = widths[:, None] * sinr / (interference_and_noise * (1 + sinr))
+            costs = np.einsum("...k,...kj->...j", demands, strengths)
+            costs += demands.sum(axis=(-2, -1), keepdims=True) + np.finfo(float).tiny
+            ratios = (widths[:, None] * gains.own / (interference_and_noise * costs)) ** 2
+            better = _rescaled(powers, ratios)
+            if not rounds:  # at a high SNR a round hardly moves, so many at once are tried too
+                long = _rescaled(powers, np.clip(ratios, 0.8, 1.25) ** _LEAP)
+                is_safe = gains.efficiency(long) @ widths > gains.efficiency(better) @ widths
+                better = chosen(is_safe, long, better)
+            return np.log1p(sinr).sum(axis=-1) @ widths, better
+
+        return best_of_starts(strengths, starts, one_round, rounds or _MAX_ROUNDS, _SETTLED)
+
+    def estimate(self, channel: Array, widths: Array) -> Array:
+        gains = _Gains(_strengths(channel))
+        return (gains.efficiency(np.array(_fresh_starts(gains, widths))) @ widths).max(axis=0)
+
+
+def _rescaled(powers: Array, ratios: Array) -> Array:
+    spent = (powers * ratios).sum(axis=(-2, -1), keepdims=True)
+    return np.where(spent > 0, powers * ratios / np.where(spent > 0, spent, 1), powers)
+
+
+def _fresh_starts(gains: _Gains, widths: Array) -> list[Array]:
+    """Water-filling over groups of users, and over the best of them on each subcarrier."""
+    subcarriers, users = gains.own.shape[-2:]
+
+    def evenly(groups: Array) -> Array:
+        return groups / (subcarriers * groups.sum(axis=-1, keepdims=True))
+
+    if users <= _ALL_GROUPS_UP_TO:
+        members = list(itertools.product([0.0, 1.0], repeat=users))[1:]
+        groups = [np.broadcast_to(each, gains.own.shape) for each in members]
+    else:  # the strongest user alone, and what is left as the most harmful one goes, in turn
+        groups = [np.eye(users)[gains.own.argmax(axis=-1)], np.ones(gains.own.shape)]
+        for _ in range(users - 2):
+            fewer = [groups[-1] * others for others in 1 - np.eye(users)]
+            rates = np.stack([gains.efficiency(evenly(each)) for each in fewer], axis=-1)
+            leaver = np.where(groups[-1] > 0, rates, -np.inf).argmax(axis=-1)
+            groups.append(groups[-1] - np.eye(users)[leaver])
+    if subcarriers > 1:
+        best = gains.efficiency(evenly(np.array(groups))).argmax(axis=0)
+        groups.append(np.take_along_axis(np.array(groups), best[None, ..., None], 0)[0])
+    even = evenly(np.array(groups))
+    filled = water_fill((even > 0) * gains.own / gains.interference_and_noise(even), widths)
+    equal = evenly(np.ones(gains.own.shape))
+    if not 1 < users <= _ALL_GROUPS_UP_TO:
+        return [*filled, equal]
+    # At a high SNR the peak may have one user loud and others just above the noise.
+    uneven = [(1 - _SHARED) * evenly(equal * one) + _SHARED * equal for one in np.eye(users)]
+    return [*filled, equal, *uneven]

@@ -1,0 +1,148 @@
+"""The sum rate as a function of the channel, with either powers or precoders held fixed.
+
+Each form gives `rates` [..., subcarrier] in Mbit/s, the `sensitivity` w with dR = Re Σ w∘dH,
+and the change of w along a change of H, which backpropagation needs.
+"""
+
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from simband.arrays import Array, adjoint, diagonal, squared, transposed
+from simband.precoding.mmse import gram_inverse, mmse
+
+_LN2 = np.log(2)
+
+
+class Rate(Protocol):
+    @property
+    def rates(self) -> Array: ...
+    @property
+    def sensitivity(self) -> Array: ...
+    def sensitivity_change(self, channel_change: Array) -> Array: ...
+
+
+class _InverseRate:
+    """A rate that depends on G = a·H only through the diagonal of E = (G·Gᴴ + a constant)⁻¹.
+
+    With dR = −Σ B·dE_kk/(ln 2·d_k) and D = diag(1/d_k), w = (2B/ln 2)·a·conj(E·D·E·G).
+    """
+
+    _errors: Array  # E
+    _filters: Array  # E·G
+    _divisors: Array  # d [..., user, 1]
+    _divisor_slopes: Array | float  # by E_kk
+
+    def __init__(self, channel: Array, amplitudes: Array, widths: Array) -> None:
+        self._widths, self._amplitudes = widths, amplitudes
+        self._links = amplitudes * channel
+        self._scale = amplitudes * (widths * (2 / _LN2))[:, None, None]
+
+    @cached_property
+    def sensitivity(self) -> Array:
+        return self._scale * (self._errors @ (self._filters / self._divisors)).conj()
+
+    def sensitivity_change(self, channel_change: Array) -> Array:
+        errors, filters, divisors = self._errors, self._filters, self._divisors
+        passed = errors @ (self._amplitudes * channel_change)
+        half = passed @ adjoint(filters)
+        errors_change = -half - adjoint(half)
+        filters_change = errors_change @ self._links + passed
+        divisors_change = diagonal(errors_change).real[..., None] * self._divisor_slopes
+        weighted = filters / divisors
+        weighted_change = (filters_change - weighted * divisors_change) / divisors
+        return self._scale * (errors_change @ weighted + errors @ weighted_change).conj()
+
+
+class UplinkRate(_InverseRate):
+    """R = Σ B·log₂(1 + p_k·λ_k) = −Σ B·log₂ E_kk, for powers p [..., subcarrier, user].
+
+    Here G = √p·H and E = (I + G·Gᴴ)⁻¹.
+    """
+
+    def __init__(self, channel: Array, powers: Array, widths: Array) -> None:
+        super().__init__(channel, np.sqrt(powers)[..., None], widths)
+        self._errors, self._filters = mmse(self._links)
+        self._divisors, self._divisor_slopes = diagonal(self._errors).real[..., None], 1.0
+
+    @cached_property
+    def rates(self) -> Array:
+        # 1 − E_kk, written so that it keeps its digits when the SINR is tiny.
+        captured = (self._filters * self._links.conj()).real.sum(axis=-1)
+        sinr = np.maximum(captured, 0) / self._divisors[..., 0]
+        return self._widths * np.log1p(sinr).sum(axis=-1) / _LN2
+
+
+class ZeroForcedRate(_InverseRate):
+    """R = Σ B·log₂(1 + p_k/E_kk), for powers p [..., subcarrier, user].
+
+    Here G is H of the users with power and E = (G·Gᴴ)⁻¹, so the beams follow the channel.
+    """
+
+    def __init__(self, channel: Array, powers: Array, widths: Array) -> None:
+        served = powers > 0
+        super().__init__(channel, served[..., None].astype(float), widths)
+        self._errors = gram_inverse(self._links @ adjoint(self._links), served)
+        self._filters = self._errors @ self._links
+        own, self._powers = diagonal(self._errors).real, np.where(served, powers, 1)
+        self._snr = powers / own
+        self._divisors = (own * (1 + own / self._powers))[..., None]
+        self._divisor_slopes = (1 + 2 * own / self._powers)[..., None]
+
+    @cached_property
+    def rates(self) -> Array:
+        return self._widths * np.log1p(self._snr).sum(axis=-1) / _LN2
+
+
+class DownlinkRate:
+    """R = Σ B·log₂(1 + SINR_k), for precoders W [..., subcarrier, antenna, user].
+
+    `priorities` [..., 1, user] weigh the users.
+    """
+
+    def __init__(
+        self, channel: Array, precoders: Array, widths: Array, priorities: Array | float = 1.0
+    ) -> None:
+        self._precoders, self._widths = precoders, widths
+        self.weights = widths[:, None] * priorities  # [..., subcarrier, user or 1]
+        self._others = 1 - np.eye(channel.shape[-2])
+        self.received = channel @ precoders  # [..., user, stream]
+        self.strengths = squared(self.received)
+        self.signal = diagonal(self.strengths)
+        self.interference_and_noise = 1 + (self.strengths * self._others).sum(axis=-1)
+
+    @cached_property
+    def rates(self) -> Array:
+        return (self.weights * np.log1p(self.signal / self.interference_and_noise)).sum(
+            axis=-1
+        ) / _LN2
+
+    @property
+    def user_rates(self) -> Array:
+        """[..., user], without their priorities."""
+        return self._widths @ np.log1p(self.signal / self.interference_and_noise) / _LN2
+
+    @cached_property
+    def sensitivity(self) -> Array:
+        return self._to_channel(self._slopes * self.received)
+
+    def sensitivity_change(self, channel_change: Array) -> Array:
+        change = channel_change @ self._precoders
+        strengths_change = 2 * (change * self.received.conj()).real
+        of_total = strengths_change.sum(axis=-1) / (self.signal + self.interference_and_noise) ** 2
+        of_interference = (strengths_change * self._others).sum(
+            axis=-1
+        ) / self.interference_and_noise**2
+        slopes_change = self._others * of_interference[..., None] - of_total[..., None]
+        return self._to_channel(self._slopes * change + slopes_change * self.received)
+
+    @cached_property
+    def _slopes(self) -> Array:
+        """∂ ln(1 + SINR_k) / ∂|h_k·w_j|²."""
+        total = self.signal + self.interference_and_noise
+        return 1 / total[..., None] - self._others / self.interference_and_noise[..., None]
+
+    def _to_channel(self, by_stream: Array) -> Array:
+        scale = self.weights[..., None] * (2 / _LN2)
+        return scale * (by_stream.conj() @ transposed(self._precoders))

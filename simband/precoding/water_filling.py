@@ -1,0 +1,118 @@
+"""P1 by iterative water-filling in the dual uplink, and the downlink precoders that match it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from simband.arrays import Array, adjoint, diagonal, squared, transposed
+from simband.precoding.mmse import mmse, whitened_gains
+from simband.precoding.precoding import Precoding
+from simband.precoding.rates import UplinkRate
+from simband.system import System
+
+_MAX_ROUNDS = 100
+_UNDAMPED_ROUNDS = 30
+_SETTLED = 1e-5  # the share of the budget that may still move in a round
+_LEAST_GAIN = 1e-250  # keeps the floor of a user with no channel finite
+
+
+def equal_powers(channel: Array) -> Array:
+    return np.full(channel.shape[:-1], 1 / (channel.shape[-3] * channel.shape[-2]))
+
+
+def water_fill(gains: Array, widths: Array) -> Array:
+    """p = [μ·B − 1/λ]⁺ for gains [..., subcarrier, user], with the μ for which Σ p = 1."""
+    subcarriers, users = gains.shape[-2:]
+    widths = widths.repeat(users)
+    floors = 1 / (np.maximum(gains, _LEAST_GAIN).reshape(-1, subcarriers * users) * widths)
+    floors -= floors.min(axis=1, keepdims=True)  # or a tiny budget would be lost in rounding
+    sorted_widths = widths[floors.argsort(axis=1)]
+    # The level if just the n lowest floors were under water. The lowest of these is the true one.
+    volumes = 1 + (np.sort(floors, axis=1) * sorted_widths).cumsum(axis=1)
+    level = (volumes / sorted_widths.cumsum(axis=1)).min(axis=1, keepdims=True)
+    return (np.maximum(level - floors, 0) * widths).reshape(gains.shape)
+
+
+def gains_of(channel: Array) -> Callable[[Array], Array]:
+    """The map from powers to gains λ. For two users it is a ratio of a few real numbers."""
+    if channel.shape[-2] != 2:
+        return lambda powers: whitened_gains(channel, powers)
+    strengths = squared(channel).sum(axis=-1)
+    # The Gram determinant by Lagrange's identity, which stays exact for parallel users.
+    products = channel[..., 0, :, None] * channel[..., 1, None, :]
+    determinant = squared(products - transposed(products)).sum(axis=(-2, -1))[..., None] / 2
+
+    def gains(powers: Array) -> Array:
+        other = powers[..., ::-1]
+        return (strengths + other * determinant) / (1 + other * strengths[..., ::-1])
+
+    return gains
+
+
+@dataclass(frozen=True)
+class WaterFilling(Precoding):
+    """Holds the powers [..., subcarrier, user]. `literal` leaves B out, as the paper does."""
+
+    literal: bool = False
+
+    def cautions(self, system: System) -> list[str]:
+        if system.users <= system.antennas:
+            return []
+        return [
+            "there are more users than antennas, where the paper's water-filling serves too many "
+            "at once and loses much of the rate; set solver.precoding to wmmse or zero-forcing"
+        ]
+
+    def rate(self, channel: Array, held: Array, widths: Array) -> UplinkRate:
+        return UplinkRate(channel, held, widths)
+
+    def allocate(
+        self, channel: Array, widths: Array, last: Array | None = None, rounds: int | None = None
+    ) -> Array:
+        """Update all powers at once until they settle. Where they do not, keep the best round."""
+        gains_at, users = gains_of(channel), channel.shape[-2]
+        fill_widths = np.ones_like(widths) if self.literal else widths
+        powers = equal_powers(channel) if last is None else last
+        moving = np.ones((*channel.shape[:-3], 1, 1), bool)
+        history = []
+        for round_ in range(rounds or _MAX_ROUNDS):
+            gains = gains_at(powers)
+            history.append((powers, gains))
+            step = water_fill(gains, fill_widths) - powers
+            damping = 1 if round_ < _UNDAMPED_ROUNDS else 1 / users
+            # A settled channel stays put, so that it does not depend on its batch.
+            powers = powers + step * (moving * damping)
+            moving &= np.abs(step).sum(axis=(-2, -1), keepdims=True) > _SETTLED
+            if not moving.any():
+                return powers
+        if rounds:
+            return powers
+        history.append((powers, gains_at(powers)))
+        best, best_rate = powers, np.where(moving, -np.inf, np.inf)
+        for tried, gains in history:
+            rate = (widths[:, None] * np.log1p(tried * gains)).sum(axis=(-2, -1), keepdims=True)
+            best, best_rate = np.where(rate > best_rate, tried, best), np.maximum(rate, best_rate)
+        return best
+
+    def precoders(self, channel: Array, held: Array) -> Array:
+        """Beams along C_k⁻¹·h_kᴴ, with the downlink powers that give each user its uplink SINR."""
+        _, filters = mmse(np.sqrt(held)[..., None] * channel)
+        beams = unit_columns(adjoint(filters))
+        identity = np.eye(held.shape[-1])
+        leaks = squared(channel @ beams) * (1 - identity)  # [..., user, beam]
+        # Duality, as q_k·(1 + Σ_j p_j·leak_jk) − p_k·Σ_j leak_kj·q_j = p_k.
+        crossed = held[..., None] * leaks
+        own = (1 + crossed.sum(axis=-2)) * (1 + 1e-14)  # never singular, however large the leaks
+        powers = np.linalg.solve(identity * own[..., None] - crossed, held[..., None])[..., 0]
+        powers = np.maximum(powers, 0)
+        spent = powers.sum(axis=-1, keepdims=True)
+        powers *= held.sum(axis=-1, keepdims=True) / np.where(spent > 0, spent, 1)
+        return beams * np.sqrt(powers)[..., None, :]
+
+
+def unit_columns(matrices: Array) -> Array:
+    largest = np.abs(matrices).max(axis=-2, keepdims=True)
+    scaled = matrices / np.maximum(largest, np.finfo(float).tiny)  # or squares could underflow
+    lengths = np.sqrt(diagonal(adjoint(scaled) @ scaled).real)[..., None, :]
+    return scaled / np.where(lengths > 0, lengths, 1)

@@ -1,0 +1,97 @@
+"""P1 by weighted MMSE, under one power budget for all subcarriers."""
+
+import numpy as np
+
+from simband.arrays import Array, adjoint, chosen, diagonal, squared
+from simband.precoding.mmse import mmse
+from simband.precoding.multistart import best_of_starts
+from simband.precoding.precoding import Precoding
+from simband.precoding.rates import DownlinkRate
+from simband.precoding.water_filling import WaterFilling, equal_powers
+from simband.precoding.zero_forcing import ZeroForcing
+from simband.system import System
+
+_LEAST_ROUNDS = 10  # a round of WMMSE does far less than one of water-filling
+_MAX_ROUNDS = 200
+_SETTLED = 1e-5  # the relative gain of a round
+
+
+def wmmse_round(channel: Array, link: DownlinkRate, is_digital: bool = True) -> Array:
+    """Better precoders than those of `link`: new receivers u, new weights, new precoders.
+
+    Letting all receivers share a free gain makes the multiplier of the budget explicit,
+    μ = Σ weight·|u|², so no search for it is needed and the rate still never falls.
+    Unless it `is_digital`, the precoders stay diagonal.
+    """
+    total = link.signal + link.interference_and_noise
+    receivers = diagonal(link.received) / total
+    weights = link.weights * total / link.interference_and_noise
+    demands = weights * squared(receivers)
+    multiplier = demands.sum(axis=(-2, -1), keepdims=True)
+    prices = demands / np.where(multiplier > 0, multiplier, 1)
+    if not is_digital:
+        own = channel[..., : channel.shape[-2]]
+        pull = weights * np.abs(receivers * diagonal(own))
+        amplitudes = pull / (1 + (prices[..., None] * squared(own)).sum(axis=-2))
+        return on_budget(as_diagonal(amplitudes, channel.shape[-1]))
+    _, filters = mmse(np.sqrt(prices)[..., None] * channel)
+    gains = np.sqrt(weights) * np.exp(1j * np.angle(receivers))
+    return on_budget(adjoint(filters) * gains[..., None, :])
+
+
+def as_diagonal(amplitudes: Array, antennas: int) -> Array:
+    """Precoders with which antenna k sends only user k's stream."""
+    return amplitudes[..., None, :] * np.eye(antennas, amplitudes.shape[-1], dtype=complex)
+
+
+def on_budget(precoders: Array) -> Array:
+    largest = np.abs(precoders).max(axis=(-3, -2, -1), keepdims=True)
+    precoders = precoders / np.maximum(largest, np.finfo(float).tiny)  # or squares could underflow
+    spent = squared(precoders).sum(axis=(-3, -2, -1), keepdims=True)
+    return precoders / np.sqrt(np.where(spent > 0, spent, 1))
+
+
+class Wmmse(Precoding):
+    """Holds the downlink precoders [..., subcarrier, antenna, user]."""
+
+    def allocate(
+        self, channel: Array, widths: Array, last: Array | None = None, rounds: int | None = None
+    ) -> Array:
+        """Climb from several starts and keep the best.
+
+        WMMSE never revives a silent stream. So beside the last precoders it starts afresh from
+        equal powers and from water-filling, and from zero-forcing if that is still ahead.
+        """
+        filling = WaterFilling()
+        powers = equal_powers(channel), filling.allocate(channel, widths)
+        starts = [filling.precoders(channel, each) for each in powers]
+        starts += [] if last is None else [last]
+
+        def one_round(channel: Array, precoders: Array) -> tuple[Array, Array]:
+            link = DownlinkRate(channel, precoders, widths)
+            return link.rates.sum(axis=-1), wmmse_round(channel, link)
+
+        most = max(rounds or _MAX_ROUNDS, _LEAST_ROUNDS)
+        best = best_of_starts(channel, starts, one_round, most, _SETTLED)
+        if rounds:  # a short climb only follows the last answer
+            return best
+        nulled = ZeroForcing().precoders(channel, ZeroForcing().allocate(channel, widths))
+        rates = [self.rate(channel, each, widths).rates.sum(axis=-1) for each in (best, nulled)]
+        if (is_behind := rates[0] < rates[1]).any():
+            best = chosen(
+                is_behind, best_of_starts(channel, [nulled], one_round, most, _SETTLED), best
+            )
+        return best
+
+    def rate(self, channel: Array, held: Array, widths: Array) -> DownlinkRate:
+        return DownlinkRate(channel, held, widths)
+
+    def precoders(self, channel: Array, held: Array) -> Array:
+        return held
+
+    def estimate(self, channel: Array, widths: Array) -> Array:
+        return self.rate(channel, self.allocate(channel, widths, rounds=1), widths).rates.sum(-1)
+
+    def guide(self, system: System) -> Precoding:
+        """Held precoders confine the phases. Held powers let the beams follow them."""
+        return WaterFilling() if system.users <= system.antennas else ZeroForcing()

@@ -1,0 +1,85 @@
+"""P1 by zero-forcing: choose the users of each subcarrier, and water-fill over them."""
+
+import itertools
+
+import numpy as np
+
+from simband.arrays import Array, adjoint, diagonal, squared
+from simband.precoding.mmse import gram_inverse
+from simband.precoding.precoding import Precoding
+from simband.precoding.rates import ZeroForcedRate
+from simband.precoding.water_filling import unit_columns, water_fill
+
+_ALL_GROUPS_UP_TO = 5  # users; more are added one at a time
+_ROUNDS = 3
+
+
+class ZeroForcing(Precoding):
+    """Holds the powers [..., subcarrier, user]. A user without power is not nulled either."""
+
+    def allocate(
+        self, channel: Array, widths: Array, last: Array | None = None, rounds: int | None = None
+    ) -> Array:
+        """In turn: the best users for each subcarrier's power, and the best powers for those."""
+        gram, (subcarriers, _, antennas) = channel @ adjoint(channel), channel.shape[-3:]
+        shares = np.full(channel.shape[:-2], 1 / subcarriers) if last is None else last.sum(axis=-1)
+        for _ in range(min(rounds or _ROUNDS, subcarriers)):
+            # A subcarrier without power still needs a user to win some with.
+            gains = _best_gains(gram, np.maximum(shares, 1e-9), antennas)
+            powers = water_fill(gains, widths) * (gains > 0)
+            shares = powers.sum(axis=-1)
+        return powers
+
+    def rate(self, channel: Array, held: Array, widths: Array) -> ZeroForcedRate:
+        return ZeroForcedRate(channel, held, widths)
+
+    def precoders(self, channel: Array, held: Array) -> Array:
+        served = unit_columns(adjoint(channel * (held > 0)[..., None]))
+        return unit_columns(adjoint(np.linalg.pinv(served))) * np.sqrt(held)[..., None, :]
+
+
+def _best_gains(gram: Array, shares: Array, antennas: int) -> Array:
+    """[..., subcarrier, user]: the gains in the best group that is found, and 0 outside it."""
+    users = gram.shape[-1]
+    if users <= _ALL_GROUPS_UP_TO:
+        groups = np.array(list(itertools.product([False, True], repeat=users)))[1:]
+        groups = groups[groups.sum(axis=1) <= antennas]
+        candidates = groups / diagonal(gram_inverse(gram[..., None, :, :], groups)).real
+        return _taken(candidates, _best_group(candidates, shares))
+    return _greedy_gains(gram, shares, min(users, antennas))
+
+
+def _greedy_gains(gram: Array, shares: Array, most: int) -> Array:
+    """Add the user who raises the rate most, while any does. Each step is an update of rank 1."""
+    identity = np.eye(gram.shape[-1])
+    strengths = np.maximum(diagonal(gram).real, 1e-100)
+    # Each user's channel is Σ parts[user, member]·(the member's channel), and a rest.
+    rest, parts = gram + 1e-13 * strengths[..., None] * identity, np.zeros_like(gram)
+    costs = np.zeros(strengths.shape)  # the diagonal of the members' inverse, which is 1/gain
+    for _ in range(most):
+        left = np.maximum(diagonal(rest).real, 1e-13 * strengths)[..., None]
+        # [..., newcomer, user]. A member's row is the group as it is.
+        joined = costs[..., None, :] + (costs == 0)[..., None] * (squared(parts) + identity) / left
+        best = _best_group(_gains_at(joined), shares)
+        grows = ~np.take_along_axis(costs > 0, best[..., None], axis=-1)
+        if not grows.any():
+            break
+        own_rest, costs = _taken(rest, best), _taken(joined, best)
+        overlaps = (grows * own_rest.conj() / _taken(left, best))[..., None]
+        parts = parts + overlaps * (identity[best] - _taken(parts, best))[..., None, :]
+        rest = rest - overlaps * own_rest[..., None, :]
+    return _gains_at(costs)
+
+
+def _gains_at(costs: Array) -> Array:
+    return (costs > 0) / np.where(costs > 0, costs, 1)
+
+
+def _best_group(gains: Array, shares: Array) -> Array:
+    """[...]: the index of the group with the highest rate, among `gains` [..., group, user]."""
+    scaled = (gains * shares[..., None, None])[..., None, :]
+    return np.log1p(scaled * water_fill(scaled, np.ones(1))).sum(axis=(-2, -1)).argmax(axis=-1)
+
+
+def _taken(rows: Array, index: Array) -> Array:
+    return np.take_along_axis(rows, index[..., None, None], axis=-2)[..., 0, :]

@@ -1,0 +1,1 @@
+"""Results as CSV, MATLAB files and TeX tables."""

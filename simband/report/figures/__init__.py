@@ -1,0 +1,1 @@
+"""Figures of sweeps, solutions and models."""

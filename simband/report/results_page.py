@@ -1,0 +1,128 @@
+"""The README of a results folder: figures, a computed verdict on each claim, and the tables."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from urllib.parse import quote
+
+import numpy as np
+
+from simband.errors import warn
+from simband.files.replacing import replace_bytes
+from simband.files.results.sweep_file import Claim, SweepResult
+from simband.report.figures.style import FigureFile
+from simband.report.passivity import passivity_notes
+from simband.report.statistics import compare, verdict, with_margin, worst_user_summary
+from simband.report.tables import escaped, markdown, rate_table, table_by_point
+
+_MARK = "<!-- Written by `simband plot`, which replaces this file. -->"
+_GROUP_ORDER = {"paper": 0, "classic": 1, "extras": 2, "design": 3}
+_PREAMBLE = """\
+# Results
+
+Rates are means over unseen test channels, with 95% intervals. All methods see the same channels, \
+so claims are judged on paired differences. A claim **holds** if the interval lies above zero at \
+every point, and **does not hold** if it lies below zero at any. Intervals are not widened for the \
+number of comparisons."""
+_ONE_MODEL = (
+    "One model for each point, so the intervals leave training out: a rerun on another machine "
+    "moves such a point by about 1%, and at times by 5%."
+)
+
+
+def write_summary(folder: Path, by_name: Mapping[str, SweepResult]) -> Path:
+    path = folder / "README.md"
+    if path.exists() and not _is_ours(path):
+        path = folder / "README-results.md"
+        warn(f"{folder / 'README.md'} is not simband's, so the report goes to {path}")
+    results = [replace(result, name=name) for name, result in by_name.items()]
+    results.sort(key=lambda result: (_GROUP_ORDER.get(result.group, 4), result.title.lower()))
+    blocks = [_MARK, _PREAMBLE]
+    if pages := [page.parent.name for page in sorted(folder.glob("*/README.md")) if _is_ours(page)]:
+        links = (f"[{escaped(name)}]({quote(name)}/README.md)" for name in pages)
+        blocks.append(f"More results: {', '.join(links)}.")
+    for result in results:
+        blocks.extend(_section(folder, result))
+    replace_bytes(path, ("\n\n".join(blocks) + "\n").encode(), _MARK.encode())
+    return path
+
+
+def _is_ours(page: Path) -> bool:
+    return page.read_bytes().startswith(_MARK.encode())
+
+
+def _section(folder: Path, result: SweepResult) -> Iterator[str]:
+    yield f"## {escaped(result.title)}"
+    source = f"Sweep {result.name}: {result.rate.shape[-1]} test channels"
+    seed = result.configuration["seed"]
+    yield escaped(f"{result.description} {source}, seed {seed}. {_training_note(result)}")
+    files = [FigureFile(folder / result.name, result.stamp).of(plot) for plot in result.plots]
+    yield " ".join(
+        f'<img src="{quote(file.path("png").name)}" width="400" alt="{plot}">'
+        for plot, file in zip(result.plots, files, strict=True)
+        if file.is_current
+    )
+    for file in files:
+        if file.path("png").exists() and not file.is_current:
+            yield escaped(
+                f"{file.path('png').name} is not drawn from these numbers. "
+                f"To redraw it: simband plot --figure {result.name}"
+            )
+    yield from map(escaped, passivity_notes(result))
+    claims = result.claims if result.finished.all() else ()
+    if claims:
+        yield "\n".join(_verdict_line(result, claim) for claim in claims)
+    if not result.finished.all():
+        yield "**Unfinished.** Run the sweep again to complete it."
+    yield f"<details><summary>The numbers, in {result.rate_unit}</summary>"
+    yield markdown(rate_table(result))
+    if {"worst-user", "fairness"}.intersection(result.plots):
+        yield "The worst user's rate:"
+        yield markdown(table_by_point(result, *worst_user_summary(result)))
+    if len(result.methods) > 1 and result.finished.all():
+        yield escaped(_leaders(result))
+    for claim in claims:
+        yield _differences(result, claim)
+    yield "</details>"
+
+
+def _training_note(result: SweepResult) -> str:
+    if result.repeats is not None and (most := result.repeats.max()) > 1:
+        return f"The intervals cover training too: {most} models for each point are their units."
+    return _ONE_MODEL if any(result.models.ravel()) else ""
+
+
+def _verdict_line(result: SweepResult, claim: Claim) -> str:
+    comparisons = compare(result, claim)
+    behind = np.any([each.behind for each in comparisons], axis=0)
+    unclear = ~np.all([each.ahead for each in comparisons], axis=0) & ~behind
+    shortfalls = [
+        f"{words} at {result.named_points(np.array(claim.at)[where])}"
+        for words, where in (("behind", behind), ("no clear lead", unclear))
+        if where.any() and len(result.points) > 1
+    ]
+    note = escaped(f"({'; '.join(shortfalls)})") if shortfalls else ""
+    return f"- {escaped(claim.text)} **Verdict: {verdict(comparisons).value}.** {note}".rstrip()
+
+
+def _leaders(result: SweepResult) -> str:
+    labels, means = np.array(result.labels), result.in_unit(result.rate).mean(axis=-1)
+    best = np.array([" and ".join(labels[each == each.max()]) for each in means.T])
+    if len(set(best)) == 1:
+        where = " at every point" if len(best) > 1 else ""
+        return f"Highest mean rate{where}: {best[0]}."
+    parts = (f"{tied} at {result.named_points(best == tied)}" for tied in dict.fromkeys(best))
+    return f"Highest mean rate: {'; '.join(parts)}."
+
+
+def _differences(result: SweepResult, claim: Claim) -> str:
+    labels = dict(zip(result.methods, result.labels, strict=True))
+    factor = "" if claim.factor == 1 else f"{claim.factor:g} × "
+    where = "" if claim.against_at is None else f" at {result.point_labels[claim.against_at]}"
+    rows = [[f"{labels[claim.method]} minus", *(result.point_labels[index] for index in claim.at)]]
+    for each in compare(result, claim):
+        notes = np.where(each.ahead, "", np.where(each.behind, " (behind)", " (no clear lead)"))
+        cells = zip(each.means, each.margins, notes, strict=True)
+        differences = (with_margin(mean, margin, "+") + note for mean, margin, note in cells)
+        rows.append([f"{factor}{labels[each.other]}{where}", *differences])
+    return markdown(rows)

@@ -1,0 +1,106 @@
+"""`training.file` and `evaluation.file`: opening them, and saying what they change."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simband.channel.model import PATH_KEYS
+from simband.channel.samples import Channels, csi_error_cautions, draw_channels, has_unit_power
+from simband.config.setup import Setup
+from simband.errors import InputError, warn
+from simband.files.data_files import DataFiles
+from simband.files.inputs.channels import ChannelFile
+from simband.system import System
+
+_STREAMS = {"training": "training", "evaluation": "test"}
+
+
+@dataclass(frozen=True)
+class ChannelSource:
+    """Where the channels of training or of testing come from."""
+
+    setup: Setup  # in which any file stands as its hash, with its number of samples
+    stream: str
+    file: ChannelFile | None
+    strength: ChannelFile | None = None  # with no file: the one whose mean powers the draws get
+
+    def part(self, first: int = 0, count: int | None = None) -> Channels | None:
+        """The file's samples. Without a file, a job draws its own."""
+        if self.file is None:
+            return None
+        return self.file.part(
+            first, first + (count or self.file.count), self.setup.seed, self.stream
+        )
+
+    def for_training(self, repeat: int = 0) -> Channels | None:
+        """All the channels of one training, unless its job can draw them."""
+        if self.strength is None:
+            return self.part()
+        system, count, seed = self.setup.system, self.setup.training.channels, self.setup.seed
+        drawn = draw_channels(system, count, seed=seed, stream=self.stream, first=repeat * count)
+        values: dict[str, Any] = {
+            self.strength.kind: drawn.values * np.sqrt(self.strength.mean_powers(system))[..., None]
+        }
+        return Channels(
+            seed=seed, stream=self.stream, mean_power=self.strength.mean_power, **values
+        )
+
+
+def training_source(
+    setup: Setup, data: DataFiles, test: ChannelSource, path: Path | None = None
+) -> ChannelSource:
+    """With only a test file, training draws its own channels, at that file's mean powers."""
+    source, file = source_of("training", setup, data, path), test.file
+    if source.file or file is None:
+        warn_of_overlap(source.file, file)
+        return source
+    if file.kind == "fading" and has_unit_power(file.mean_power, file.size):
+        return source
+    training = replace(setup.training, file=f"drawn at the mean powers of sha256:{file.sha256}")
+    return ChannelSource(replace(setup, training=training), source.stream, None, file)
+
+
+def source_of(
+    section: str, setup: Setup, data: DataFiles, path: Path | None = None
+) -> ChannelSource:
+    """`path` is from `--channels`, and wins over the section's own file."""
+    settings, stream = getattr(setup, section), _STREAMS[section]
+    if not (path or settings.file):
+        return ChannelSource(setup, stream, None)
+    try:
+        file = data.channels(path or Path(settings.file), setup.system)
+    except InputError as error:
+        raise InputError(str(error) if path else f"{section}.file: {error}") from None
+    idle = [key for key in PATH_KEYS if getattr(setup.system, key) != getattr(System, key)]
+    if file.kind == "channel" and idle:
+        keys = ", ".join(f"system.{key}" for key in idle)
+        warn(f"{file.path}: 'channel' has the path in it, so these play no part: {keys}")
+    if file.kind == "fading":
+        warn(*csi_error_cautions(setup.system, file.mean_power, file.size, f"{file.path}: "))
+    if settings.channels not in (file.count, type(settings).channels) and not path:
+        warn(f"{file.path}: all its {file.count} samples are used, whatever {section}.channels is")
+    settings = replace(settings, channels=file.count, file=f"sha256:{file.sha256}")
+    return ChannelSource(replace(setup, **{section: settings}), stream, file)
+
+
+def warn_of_overlap(training: ChannelFile | None, test: ChannelFile | None) -> None:
+    if (
+        training
+        and test
+        and (shared := np.isin(test.sample_digests, training.sample_digests).sum())
+    ):
+        warn(
+            f"{shared} of the {test.count} test samples in {test.path} are training samples in "
+            f"{training.path} too, which flatters a trained method; keep the two apart"
+        )
+
+
+def warn_if_trained_on(test: ChannelFile | None, model: Path, data: DataFiles) -> None:
+    """A model keeps only its file's hash, so a partial overlap goes unnoticed."""
+    training = data.model(model).model.configuration.get("training", {})
+    if test and training.get("file") == f"sha256:{test.sha256}":
+        warn(
+            f"{model} was trained on the samples in {test.path}, which flatters it; test on others"
+        )

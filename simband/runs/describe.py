@@ -1,0 +1,104 @@
+"""What `simband describe` shows."""
+
+from dataclasses import dataclass
+
+from simband.channel.model import system_for
+from simband.circuit.cells.table import CellTable
+from simband.config.load import Config
+from simband.machine import gigabytes
+from simband.runs.channel_source import source_of
+from simband.runs.checks import check_job
+from simband.runs.link_budget import (
+    BandReport,
+    band_reports,
+    cell_reach,
+    loss_budget,
+    starved_bands,
+)
+from simband.settings import rules_of
+from simband.system import System
+
+_LOSSES_NOTE = (
+    "The loss budget at each carrier. Feed: the share of an antenna's power that the first layer "
+    "catches. Each gap: what it passes of the wave that suits it best."
+)
+
+
+@dataclass(frozen=True)
+class Description:
+    tables: list[tuple[list[list[str]], str]]  # each with the note below it
+    cautions: list[str]
+
+
+def describe(config: Config) -> Description:
+    setup = config.setup
+    system, needed = setup.system, check_job(setup, setup.solver)
+    own = source_of("evaluation", setup, config.data).part(0, 1)
+    reports = band_reports(system_for(own, system) if own else system, setup.seed)
+    drawn = f" For Rayleigh fading of about the power in {setup.evaluation.file}." if own else ""
+    return Description(
+        tables=[
+            (
+                [["configuration", config.tree.place.source], *_settings(system)],
+                f"λ is {1e3 * system.wavelength:.4g} mm. A worker needs about {gigabytes(needed)}.",
+            ),
+            (
+                _bands(reports),
+                "At random phases: the SNR with equal power on all subcarriers, "
+                f"the power by water-filling.{drawn}",
+            ),
+            *([(_losses(system), _LOSSES_NOTE)] if system.layers else []),
+        ],
+        cautions=starved_bands(reports),
+    )
+
+
+def _settings(system: System) -> list[list[str]]:
+    resolved = {
+        "atom_radius": system.resolved_atom_radius,
+        "reference_frequency": system.design_frequency,
+        "layer_gap": system.gap if system.layers > 1 else None,
+    }
+    rows = []
+    for name, rule in rules_of(System).items():
+        value = resolved.get(name, getattr(system, name))
+        parts = value if isinstance(value, tuple) else [value]
+        shown = ", ".join(f"{v:g}" if isinstance(v, float) else str(v).lower() for v in parts)
+        rows.append([name, shown if value is None else f"{shown} {getattr(rule, 'unit', '')}"])
+    built_in = "none" if system.model == "cascade" else "Chu antennas"
+    cell = system.cell_model
+    if isinstance(cell, CellTable):
+        used = len(cell.states.useful)
+        about_cell = f"{cell.source}, {len(cell.names)} states, of which {used} are used"
+    else:
+        about_cell = str(system.cell)
+    return [
+        *rows,
+        ["coupling", system.coupling.source if system.coupling else built_in],
+        ["cell", about_cell],
+    ]
+
+
+def _losses(system: System) -> list[list[str]]:
+    rows = [["Band", "Feed", "Each gap", "Cell's phase range", "Cell's loss"]]
+    for band in system.bands:
+        (feed, gap), (span, *losses) = loss_budget(system, band), cell_reach(system, band)
+        loss = " to ".join(dict.fromkeys(f"{round(each, 2) + 0:.2f}" for each in losses))
+        in_gap = f"{round(gap, 1) + 0:.1f} dB" if system.layers > 1 else "none"
+        rows.append([str(band), f"{feed:.1f} dB", in_gap, f"{span:.0f}°", f"{loss} dB"])
+    return rows
+
+
+def _bands(reports: list[BandReport]) -> list[list[str]]:
+    rows = [
+        [
+            str(report.band),
+            f"{report.band.subcarriers} × {report.band.subcarrier_width / 1e3:g} kHz",
+            f"{report.pitch:.3g}",
+            f"{report.snr_db:.1f} dB",
+            f"{report.power_share:.0%}",
+            str(report.nodes),
+        ]
+        for report in reports
+    ]
+    return [["Band", "Subcarriers", "Pitch (own wavelengths)", "Mean SNR", "Power", "Nodes"], *rows]

@@ -1,0 +1,63 @@
+"""One method on many channels, streamed: memory does not grow with their number."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from simband.arrays import Array
+from simband.config.methods import Method
+from simband.files.results.solution_file import solution_writer
+from simband.jobs.job import SolveJob
+from simband.jobs.pool import Pool
+from simband.objective.memory import batch_size
+from simband.runs.channel_source import ChannelSource
+from simband.runs.progress import Progress
+
+
+@dataclass(frozen=True)
+class Measures:
+    """[sample] each."""
+
+    rate: Array
+    evaluations: Array
+    seconds: Array
+    radiated_power: Array
+
+
+def solve_channels(
+    method: Method,
+    source: ChannelSource,
+    out: Path | None,
+    pool: Pool,
+    progress: Progress,
+) -> Measures:
+    """Solve the user's channels or the seed's test channels, and write them to `out` if given."""
+    setup = source.setup
+    total, size = setup.evaluation.channels, batch_size(setup.system)
+
+    def jobs() -> Iterator[SolveJob]:
+        for first in range(0, total, size):
+            count = min(size, total - first)
+            own = source.part(first, count)
+            yield SolveJob(method, setup, first, count, in_full=out is not None, channels=own)
+
+    configuration = setup.described()
+    if source.file:
+        configuration["fading"] = setup.evaluation.file
+    measures, waiting = Measures(*np.empty((4, total))), jobs()
+    progress.reset(total=total)
+    with contextlib.ExitStack() as stack:
+        store = out and stack.enter_context(
+            solution_writer(out, setup.system, total, method.name, configuration)
+        )
+        for job, (arrays, _) in pool.completed(lambda: next(waiting, None)):
+            assert isinstance(job, SolveJob)
+            for name, values in vars(measures).items():
+                values[job.first : job.first + job.count] = arrays[name]
+            if store:
+                store(job.first, arrays)
+            progress.update(job.count)
+    return measures

@@ -1,0 +1,90 @@
+"""What a system is like before any solver has touched it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simband.arrays import squared
+from simband.channel.model import diffuse_share, link_gain, true_rows
+from simband.channel.samples import draw_channels
+from simband.circuit.band import Band
+from simband.circuit.blocks import largest_gain
+from simband.circuit.cells.atoms import Atoms, nearest_phases, states_of
+from simband.circuit.field import FINE_TOLERANCE, checked_field, circuit_at, node_count
+from simband.objective.memory import batch_size
+from simband.precoding.rates import UplinkRate
+from simband.precoding.water_filling import WaterFilling
+from simband.system import SPEED_OF_LIGHT, System
+
+_STARVED = 0.15  # of an equal share of the rate
+
+
+@dataclass(frozen=True)
+class BandReport:
+    band: Band
+    pitch: float  # in the band's own wavelengths
+    snr_db: float  # a user's mean, at random phases and equal power on all subcarriers
+    power_share: float  # from water-filling at random phases
+    rate_share: float
+    nodes: int
+
+
+def band_reports(system: System, seed: int) -> list[BandReport]:
+    channels = draw_channels(system, batch_size(system), seed=seed, stream="training")
+    receivers, size = true_rows(system, channels), system.radiators
+    field = checked_field(system, channels.random_phases(system), receivers.outputs)
+    # The mean over the fading is known exactly: only the phases and any rays are sampled.
+    diffuse = squared(field[:, :, :size]).sum(axis=(2, 3)) * np.mean(
+        link_gain(system) ** 2, axis=(1, 2)
+    )
+    direct = squared(receivers.rows[..., size:] @ field[:, :, size:]).sum(axis=3).mean(axis=2)
+    snr = (diffuse_share(system) * diffuse + direct).mean(axis=0)
+    channel, widths = receivers.rows @ field, system.widths / 1e6
+    powers = WaterFilling().allocate(channel, widths)
+    rates = UplinkRate(channel, powers, widths).rates.mean(axis=0)
+    share = powers.sum(axis=-1).mean(axis=0)
+    return [
+        BandReport(
+            band=band,
+            pitch=system.pitch * system.wavelength * band.frequency / SPEED_OF_LIGHT,
+            snr_db=decibels(snr[own].mean() / system.subcarriers),
+            power_share=share[own].sum(),
+            rate_share=rates[own].sum() / (rates.sum() or 1),
+            nodes=node_count(system, band, FINE_TOLERANCE),
+        )
+        for index, band in enumerate(system.bands)
+        for own in [system.band_of_subcarrier == index]
+    ]
+
+
+def starved_bands(reports: list[BandReport]) -> list[str]:
+    return [
+        f"the band at {report.band} will get {'little or ' * int(report.power_share > 0)}no power: "
+        f"at random phases it gets {report.power_share:.0%} of it, and carries "
+        f"{report.rate_share:.0%} of the rate; raise system.power, or change system.pitch"
+        for report in reports
+        if report.rate_share < _STARVED / len(reports)
+    ]
+
+
+def loss_budget(system: System, band: Band) -> tuple[float, float]:
+    """In dB at the carrier: what the first layer catches of an antenna, and a gap's best wave."""
+    network = circuit_at(system, [(band, np.array([band.frequency]))]).network
+    caught = squared(network.feed).sum() / system.antennas
+    return decibels(caught), decibels(largest_gain(network.crossing, system.atoms) ** 2)
+
+
+def cell_reach(system: System, band: Band) -> tuple[float, float, float]:
+    """At the carrier: the span of the cell's phases in degrees, and its range of loss in dB."""
+    phases = np.unique(nearest_phases(system, np.radians(np.arange(0.025, 360, 0.05))))
+    if states := states_of(system):
+        phases = states.phases[states.useful]
+    passed = Atoms(system, [(band, np.array([band.frequency]))]).transmission(phases)[0]
+    angles = np.sort(np.angle(passed))
+    widest_gap = np.diff(angles, append=angles[0] + 2 * np.pi).max()
+    losses = -decibels(squared(passed).max()), -decibels(squared(passed).min())
+    return 360 - np.degrees(widest_gap), *losses
+
+
+def decibels(power: float) -> float:
+    return float(10 * np.log10(max(power, 1e-300)))

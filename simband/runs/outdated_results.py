@@ -1,0 +1,54 @@
+"""Noticing that a stored sweep is unfinished, or that its wording was edited since it ran."""
+
+import os
+import warnings
+from pathlib import Path
+
+from simband.config.load import FILE_NAME, Config, load_config
+from simband.config.methods import method_name
+from simband.config.sweep.definition import Sweep
+from simband.errors import InputError, warn
+from simband.files.results.sweep_file import SweepResult
+from simband.solvers import METHODS
+
+_SHOWN = {key: key for key in ("title", "axis", "description", "plots")} | {"unit": "rate_unit"}
+
+
+def warn_if_outdated(folder: Path, name: str, result: SweepResult) -> None:
+    if not (finished := result.finished).all():
+        warn(
+            f"{name} is unfinished: {(~finished).sum()} of its {finished.size} points hold "
+            "NaN; run the sweep again to complete it"
+        )
+    _warn_of_edits(folder, name, result)
+
+
+def _warn_of_edits(folder: Path, name: str, result: SweepResult) -> None:
+    """Figures and tables come from the stored files alone, so they would show the old wording."""
+    config = _config_at(folder / result.source if result.source else Path(FILE_NAME))
+    if config and name in config.in_file and (edits := _edits(config.sweeps[name], result)):
+        warn(
+            f"{name}: {config.path} now differs in its {' and '.join(edits)}, and the old form is "
+            f"used; run 'simband sweep --figure {name}' first, which reuses finished work"
+        )
+
+
+def _config_at(path: Path) -> Config | None:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            return load_config(Path(os.path.normpath(path)))
+        except InputError:  # absent or broken, which is for the commands that need it to say
+            return None
+
+
+def _edits(sweep: Sweep, result: SweepResult) -> list[str]:
+    edits = [key for key, name in _SHOWN.items() if getattr(sweep, name) != getattr(result, name)]
+    stored = dict(zip(result.methods, result.labels, strict=True))
+    for entry in sweep.methods:
+        built_in = METHODS.get(method_name(entry.method.text("method"))) if entry.method else None
+        if entry.label or built_in:  # a user's class would have to be run to tell its label
+            label = entry.label_for(built_in.label if built_in else "")
+            if stored.get(entry.name, None if entry.label else label) != label:
+                return [*edits, "label"]
+    return edits

@@ -1,0 +1,169 @@
+"""Our own solver: phasor steps find a good peak, and L-BFGS climbs to its top.
+
+No step depends on the budget. So a longer run begins as a shorter one does, and keeps its best.
+"""
+
+from collections.abc import Generator, Iterable, Iterator, Mapping
+from itertools import chain, islice, repeat
+
+import numpy as np
+
+from simband.arrays import Array, chosen
+from simband.circuit.field import FINE_TOLERANCE
+from simband.objective.objective import Objective, Point
+from simband.solvers.phasor.quasi_newton import quasi_newton_steps
+from simband.solvers.phasor.step import Sinusoids, looked_ahead, phasor_step
+from simband.solvers.solver import Parameters
+from simband.solvers.unfolded import StagedSolver, State
+from simband.system import System
+
+Weights = Mapping[str, Array]
+
+# The untrained schedule at the steps below. Momentum stands as its odds θ/(1 − θ).
+_KNOT_STEPS = (0, 2, 5, 7, 13, 20, 29)
+_KNOTS = {
+    "gain": (0.42, 0.34, 0.15, 0.45, 0.4, 0.22, 0.08),
+    "damping": (0.1, 0.1, 0.1, 0.01, 0.005, 0.005, 0.005),
+    "momentum": (0.8, 0.4, 1.1, 1.0, 1.0, 1.0, 1.0),
+    "look_ahead": (1.3, 0.95, 0.35, 0.5, 0.5, 0.4, 0.1),
+    "balance": (1.5, 1.0, 0.5, 1.0, 0.9, 0.5, 0.1),
+}
+_OPENING_STEPS = 20
+_DEPTH = 2  # layers, beyond which a stack with no precoder takes shorter steps
+_SHORT_GAIN = 0.2
+_BY_MERIT = 0.25
+# Each later round starts hot from the best phases so far, and cools evenly through these.
+_REHEATING = {
+    "gain": (0.8, 0.5, 0.3, 0.08),
+    "damping": (0.1, 0.1, 0.1, 0.1),
+    "momentum": (1.0, 2.0, 3.0, 6.0),
+    "look_ahead": (0.3, 0.2, 0.15, 0.1),
+    "balance": (1.0, 0.3, 0.03, 0.001),
+}
+_ROUND_STEPS = (100, 250)  # the first such round, and each after it
+_POLISHING_ROUNDS = 2  # of P1, at each evaluation
+
+
+class Phasor(StagedSolver):
+    """Phasor steps on a learned schedule and then L-BFGS, from a prepared start. Good untrained."""
+
+    label = "Phasor"
+    preferred_start = "prepared"
+
+    @property
+    def never_below_start(self) -> bool:
+        return not self._is_format_1
+
+    @property
+    def _is_format_1(self) -> bool:
+        return "gain" in self.parameters and "polishing" not in self.parameters
+
+    def initial_parameters(self, system: System) -> Parameters:
+        return self.schedule(self.initial_knots())
+
+    def initial_knots(self) -> Array:
+        """[parameter, knot], as logarithms."""
+        return np.log(list(_KNOTS.values()))
+
+    def schedule(self, knots: Array) -> Parameters:
+        """Parameters [outer, stage, ...] from knots [..., parameter, knot]."""
+        steps = np.arange(self.outer * self.stages)
+        along = _along(knots, np.interp(steps, _KNOT_STEPS, range(len(_KNOT_STEPS))))
+        along["polishing"] = (steps > _KNOT_STEPS[-1]).astype(float)
+        return {name: v.reshape(self.outer, self.stages, *v.shape[1:]) for name, v in along.items()}
+
+    def run(self, objective: Objective, phases: Array) -> Array:
+        budget, parameters = self.outer * self.stages, self.parameters_for(objective.system)
+        by_step = {name: v.reshape(budget, *v.shape[2:]) for name, v in parameters.items()}
+        if self._is_format_1:
+            return _steps_alone(objective, phases, _each_step(by_step, budget))
+        search = _Search(objective)
+        for _ in islice(search.evaluations(phases, by_step), budget):
+            pass
+        objective.held = search.best_held
+        return search.answer
+
+
+class _Search:
+    """Evaluates phases without end, and keeps the answer that the best of them gives."""
+
+    def __init__(self, objective: Objective) -> None:
+        self._objective, self._steps = objective, 0
+        self._best_rate, self._gains_in_a_row = np.array(-np.inf), np.array(0)
+        self.answer = self.best_held = np.zeros(())
+        # With no precoder to help, all layers chase the same nulls, and would overshoot together.
+        self._caution = (
+            1.0 if objective.link.is_digital else min(1.0, _DEPTH / objective.system.layers)
+        )
+
+    def evaluations(self, phases: Array, by_step: Parameters) -> Iterator[None]:
+        """Pauses after each."""
+        exploring = int(np.sum(by_step["polishing"] == 0))
+        gain = by_step["gain"][exploring - 1][..., None, None] * self._caution
+        steps, coarse = _each_step(by_step, exploring), self._objective.tolerance
+        for round_, length in enumerate(chain(_ROUND_STEPS, repeat(_ROUND_STEPS[-1]))):
+            self._objective.set_tolerance(coarse)
+            phases = yield from self._explored(phases, steps)
+            if round_:  # by now the peaks are sharp enough for a coarse field to mislead
+                self._objective.set_tolerance(min(coarse, FINE_TOLERANCE))
+            yield from quasi_newton_steps(self._polishing_point, phases, gain)
+            knots = np.log(list(_REHEATING.values()))
+            cooling = _along(knots, np.linspace(0, knots.shape[1] - 1, length))
+            phases, steps = self.answer, _each_step(cooling, length)
+
+    def _explored(self, phases: Array, steps: Iterable[Weights]) -> Generator[None, None, Array]:
+        state = State(phases, np.zeros_like(phases))
+        for weights in steps:
+            ahead = looked_ahead(state, weights)
+            is_opening = self._steps < _OPENING_STEPS and self._objective.needs_opening
+            point = self._objective.follow(ahead, is_opening)
+            sinusoids = Sinusoids.at(point, weights["balance"], _BY_MERIT)
+            state = phasor_step(
+                state, {**weights, "gain": weights["gain"] * self._caution}, sinusoids
+            )
+            # A step is trusted untried only if it is short, and the two before it have gained.
+            is_sure = (self._gains_in_a_row >= 2)[..., None, None] & (
+                weights["gain"] <= _SHORT_GAIN
+            )
+            # Equal powers steer the first steps, but phases are ranked by what P1 makes of them.
+            rate = self._objective.estimate(ahead) if is_opening else point.rate
+            self._note(rate, np.where(is_sure, state.phases, ahead))
+            yield
+        return state.phases
+
+    def _polishing_point(self, phases: Array) -> Point:
+        point = self._objective.allocate(phases, _POLISHING_ROUNDS)
+        self._note(point.rate, phases)
+        return point
+
+    def _note(self, rate: Array, answer: Array) -> None:
+        assert self._objective.held is not None
+        is_best = np.asarray(rate >= self._best_rate)
+        self._steps, self._best_rate = self._steps + 1, np.maximum(rate, self._best_rate)
+        self._gains_in_a_row = (self._gains_in_a_row + 1) * is_best
+        self.answer = chosen(is_best, answer, self.answer)
+        self.best_held = chosen(is_best, self._objective.held, self.best_held)
+
+
+def _steps_alone(objective: Objective, phases: Array, steps: Iterable[Weights]) -> Array:
+    """A schedule without `polishing` is followed to its end, as models in format 1 expect."""
+    state = State(phases, np.zeros_like(phases))
+    for weights in steps:
+        point = objective.allocate(
+            looked_ahead(state, weights), None if objective.held is None else 1
+        )
+        state = phasor_step(state, weights, Sinusoids.at(point, weights["balance"]))
+    return state.phases
+
+
+def _along(knots: Array, positions: Array) -> dict[str, Array]:
+    """Each parameter [position, ...] between the logarithms `knots` [..., parameter, knot]."""
+    hats = np.maximum(1 - np.abs(positions - np.arange(knots.shape[-1])[:, None]), 0)
+    values = dict(zip(_KNOTS, np.moveaxis(np.exp(knots @ hats), (-2, -1), (0, 1)), strict=True))
+    values["momentum"] /= 1 + values["momentum"]
+    return values
+
+
+def _each_step(by_step: Parameters, count: int) -> Iterator[Weights]:
+    for step in range(count):
+        yield {name: values[step][..., None, None] for name, values in by_step.items()}

@@ -1,0 +1,15 @@
+"""The floor for every comparison."""
+
+from simband.arrays import Array
+from simband.objective.objective import Objective
+from simband.solvers.solver import Solver
+
+
+class RandomPhases(Solver):
+    """The start phases as they are, with P1 only."""
+
+    label = "Random"
+    batched = True
+
+    def run(self, objective: Objective, phases: Array) -> Array:
+        return phases

@@ -1,0 +1,72 @@
+"""What earlier versions stored must keep opening."""
+
+import json
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import ROOT, assert_delivered, succeed
+from written_out import TABLE
+
+from simband import Solution, System, draw_channels, evaluate, load_model, solve
+from simband.files.results.solution_file import read_solution
+from simband.files.results.sweep_file import read_sweep
+
+# These files are never written again. A new format gets a folder of its own.
+FORMAT_1 = ROOT / "tests" / "data" / "format-1"
+FORMAT_2 = FORMAT_1.with_name("format-2")
+SYSTEM = System(rows=1, columns=2, distance=5)
+
+
+@pytest.mark.parametrize(
+    ("name", "rates"), [("mbdu", [3.98140674, 3.94824077]), ("phasor", [3.66874453, 5.35282555])]
+)
+def test_a_format_1_model_gives_the_rates_that_it_gave(name, rates):
+    model = load_model(FORMAT_1 / f"{name}.h5")
+    assert len(model.learning_curve) == 2
+    found = solve(SYSTEM, model.solver, draw_channels(SYSTEM, 2)).rate
+    np.testing.assert_allclose(found, rates, rtol=1e-5)
+
+
+def test_a_format_1_solution():
+    arrays = read_solution(FORMAT_1 / "solution.h5").arrays
+    names = "phases", "precoders", "rate", "evaluations", "seconds"
+    assert_delivered(SYSTEM, Solution(*map(arrays.get, names)), draw_channels(SYSTEM, 2).fading)
+
+
+def test_a_format_1_sweep():
+    result = read_sweep(FORMAT_1 / "sweep.h5")
+    assert (result.methods, result.points.tolist()) == (("gd", "du"), [1, 2])
+    assert result.rate.mean() == pytest.approx(4.546592056)
+    assert result.claims[0].beats == ("gd",)
+
+
+def test_a_format_2_solution_with_a_cell_table_and_a_ray():
+    solution = read_solution(FORMAT_2 / "solution.h5")
+    system, arrays = replace(SYSTEM, cell=TABLE, rician_factor_db=3, azimuth=20), solution.arrays
+    assert solution.configuration["system"] == json.loads(json.dumps(system.described())) | {
+        "cell": solution.configuration["system"]["cell"]
+    }
+    scored = evaluate(system, draw_channels(system, 2), arrays["phases"], arrays["precoders"])
+    for name in "user_rates", "effective_channel", "states":
+        np.testing.assert_allclose(arrays[name], getattr(scored, name), rtol=1e-6)
+    assert arrays["state"].tolist() == list("01234567") and np.all(arrays["azimuths"] == 20)
+
+
+def test_a_format_2_sweep_and_model():
+    result = read_sweep(FORMAT_2 / "sweep.h5")
+    assert (result.rate_unit, result.repeats[:, 0].tolist()) == ("bit/s/Hz", [1, 1, 2, 2])
+    assert [curve.line for curve in result.curves] == [0, 1, 0, 1]
+    np.testing.assert_allclose(np.nansum(result.user_rates, axis=-1), result.rate)
+    np.testing.assert_allclose(result.convergence[:, -1, -1], result.rate[:, -1].mean(axis=-1))
+    found = solve(SYSTEM, load_model(FORMAT_2 / "phasor.h5").solver, draw_channels(SYSTEM, 2)).rate
+    np.testing.assert_allclose(found, [7.179352, 7.135231], rtol=1e-3)
+
+
+@pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2])
+def test_every_sample_plots_and_exports(empty, folder):
+    files = [shutil.copy(path, empty) for path in folder.glob("*.h5")]
+    assert not succeed("plot", *files).err
+    succeed("export", *files)
+    assert len(list(empty.glob("*.mat"))) == len(files)
