@@ -11,7 +11,7 @@ from benchmarks import jax_peers
 from benchmarks.sizes import system_of, wide
 from benchmarks.timing import side_by_side
 from simband import Objective, System, draw_channels, make_solver
-from simband.channel.model import link_gain
+from simband.channel import fading_model
 from simband.circuit.field import COARSE_TOLERANCE, FINE_TOLERANCE, circuit_of
 from simband.training.backprop import backpropagate
 from tests.dense import interconnection, load, subcarrier_impedances
@@ -45,7 +45,9 @@ def rate_and_gradient(samples: int) -> tuple[dict[str, float], dict[str, float]]
     channels = draw_channels(system, samples)
     objective, phases = Objective(system, channels.fading), channels.random_phases(system)
     gradients = {OURS: objective.allocate(phases).gradient()}
-    inputs = jax.device_put((phases, channels.fading * link_gain(system), objective.held))
+    inputs = jax.device_put(
+        (phases, channels.fading * fading_model(system).link_gain()[0], objective.allocation)
+    )
     matrices = interconnection(subcarrier_impedances(system), 2) + load(system, phases[0])
 
     work = {OURS: evaluation(system, samples), INVERSES: partial(np.linalg.inv, matrices)}
@@ -77,11 +79,16 @@ def training_step() -> tuple[dict[str, float], dict[str, float]]:
     for name, field in _fields(system, COARSE_TOLERANCE).items():
         tolerance = 0 if name == DENSE else COARSE_TOLERANCE
         objective = Objective(system, channels.fading, tolerance=tolerance)
-        point, first = objective.allocate(phases), objective.held
+        point, first = objective.allocate(phases), objective.allocation
         *_, stage = solver.block(0, objective, phases, parameters, point)
         objective.allocate(stage.after.phases)
         inputs = jax.device_put(
-            (phases, channels.fading * link_gain(system), first, objective.held)
+            (
+                phases,
+                channels.fading * fading_model(system).link_gain()[0],
+                first,
+                objective.allocation,
+            )
         )
         work[name] = _fastest(
             partial(jax_peers.training_gradient, system, field, parameters), inputs
@@ -101,8 +108,12 @@ def cascade() -> tuple[dict[str, float], dict[str, float]]:
         channels.random_phases(system),
     )
     gradient = objective.open(phases).gradient()
-    inputs = jax.device_put((phases, channels.fading * link_gain(system), objective.held))
-    peer = _fastest(partial(jax_peers.cascade_rate_and_gradient, circuit_of(system, 0)), inputs)
+    inputs = jax.device_put(
+        (phases, channels.fading * fading_model(system).link_gain()[0], objective.allocation)
+    )
+    peer = _fastest(
+        partial(jax_peers.cascade_rate_and_gradient, circuit_of(system.hardware, 0)), inputs
+    )
     if (error := _error(peer()[1], gradient)) > 1e-9:
         raise SystemExit(f"the cascades disagree by {error}")
     seconds = side_by_side({OURS: evaluation(system, samples, "none"), WAVE: peer})
@@ -128,7 +139,7 @@ def table() -> list[list[str]]:
 
 
 def _fields(system: System, tolerance: float) -> dict[str, jax_peers.Field]:
-    circuit = circuit_of(system, tolerance)
+    circuit = circuit_of(system.hardware, tolerance)
     return {
         DENSE: jax_peers.dense(system),
         WAVE: jax_peers.wave_form(circuit),

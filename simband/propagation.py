@@ -14,7 +14,7 @@ class Propagation:
     """`matrix` [subcarrier, atom, antenna] leads to the last face: H = channel·matrix."""
 
     def __init__(self, system: System, phases: Array, tolerance: float) -> None:
-        self._shape, each = phases.shape, (system.layers, system.atoms)
+        self._shape, each = phases.shape, (system.hardware.layers, system.atoms)
         self._is_batch = phases.ndim == 3
         if (phases.shape[-2:] != each and phases.shape != (np.prod(each),)) or phases.ndim > 3:
             raise InputError(
@@ -22,7 +22,7 @@ class Propagation:
                 "or flat, or with a sample axis before"
             )
         batch = phases.reshape(len(phases) if self._is_batch else 1, *each).copy()
-        self._waves = waves_at(circuit_of(system, tolerance), batch, tolerance, DIRECT)
+        self._waves = waves_at(circuit_of(system.hardware, tolerance), batch, tolerance, DIRECT)
         self.matrix = self._waves.field if self._is_batch else self._waves.field[0]
 
     def gradient(self, sensitivity: Array) -> Array:

@@ -3,20 +3,22 @@
 import hashlib
 import itertools
 import json
-from dataclasses import asdict, dataclass, field
-from functools import lru_cache
+from dataclasses import asdict, dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from simband.arrays import Array
 from simband.circuit.band import Band
-from simband.circuit.cells import CELL_NAMES, CELLS, Cell
+from simband.circuit.cells import CELL_NAMES
+from simband.circuit.cells.atoms import PhaseLevels
 from simband.circuit.cells.table import CellTable
 from simband.circuit.coupling.table import CouplingTable
-from simband.errors import SettingError, check_type, told_apart
+from simband.circuit.hardware import Hardware
+from simband.circuit.models import MODELS, hardware_from
+from simband.errors import SettingError, check_type
 from simband.settings import (
-    Choice,
     Number,
     added_setting,
     check_settings,
@@ -26,13 +28,10 @@ from simband.settings import (
     values_of,
 )
 
-SPEED_OF_LIGHT = 299_792_458.0
 THERMAL_NOISE = 1.380649e-23 * 290  # W/Hz
 MAX_BANDS = 64
-MODELS = Choice(("circuit", "one-way", "cascade"))
 _LENGTH = Number(1e-3, 1e4, "λ")
 _ANGLES = Number(-90, 90, "°", many=True)
-_check_fits_once = lru_cache(maxsize=8)(CouplingTable.check_fits)  # systems are copied often
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,13 +78,29 @@ class System:
         check_settings(self, "system")
         self._check_bands()
         self._check_users()
-        self._check_layout()
-        self._check_cell()
-        if self.coupling is not None:
-            self._check_coupling(self.coupling)
-        is_tabulated = self.layers and self.coupling and self.coupling.z_feed is not None
-        if self.model != "cascade" and not is_tabulated:
-            self._check_overlap()
+        self._check_antennas()
+        self._check_tables()
+        self.hardware.check()
+
+    @cached_property
+    def hardware(self) -> Hardware:
+        """The transmitter's antennas and stack, in their model."""
+        return hardware_from({each.name: getattr(self, each.name) for each in fields(self)})
+
+    @property
+    def phase_shape(self) -> tuple[int, int]:
+        """The shape [layer, atom] of one set of phases."""
+        return self.layers, self.atoms
+
+    @property
+    def has_phases(self) -> bool:
+        """False with no SIM, where only powers and precoders are left to choose."""
+        return self.phase_shape[0] > 0
+
+    @property
+    def phase_levels(self) -> PhaseLevels:
+        """The phases that an atom can take."""
+        return PhaseLevels(self.phase_bits, self.hardware.cell.states)
 
     @property
     def atoms(self) -> int:
@@ -95,7 +110,7 @@ class System:
     @property
     def radiators(self) -> int:
         """The elements that face the users: the last layer's atoms, or with no SIM the antennas."""
-        return self.atoms if self.layers else self.antennas
+        return self.hardware.radiators
 
     @property
     def subcarriers(self) -> int:
@@ -103,34 +118,13 @@ class System:
 
     @property
     def design_frequency(self) -> float:
-        return self.reference_frequency or min(band.frequency for band in self.bands)
+        """The frequency in Hz whose wavelength is the unit of the device's lengths."""
+        return self.hardware.design_frequency
 
     @property
     def wavelength(self) -> float:
         """λ in metres."""
-        return SPEED_OF_LIGHT / self.design_frequency
-
-    @property
-    def gap(self) -> float:
-        """The distance between layers, in λ."""
-        return self.layer_gap or self.depth / max(self.layers, 1)
-
-    @property
-    def feed_gap(self) -> float:
-        """The distance from the antennas to the first layer, in λ."""
-        if self.layer_gap is None:
-            return self.gap
-        return self.depth - max(self.layers - 1, 0) * self.layer_gap
-
-    @property
-    def cell_model(self) -> Cell:
-        if isinstance(self.cell, str):
-            return CELLS[self.cell]
-        return self.cell.trimmed(self.bands, self.design_frequency)
-
-    @property
-    def resolved_atom_radius(self) -> float:
-        return self.atom_radius or self.pitch / 2
+        return self.hardware.wavelength
 
     @property
     def frequencies(self) -> Array:
@@ -159,6 +153,17 @@ class System:
         unused = earlier_values(System).items()
         used = dict(item for item in self.described().items() if item not in unused)
         return hashlib.sha256(json.dumps(used, sort_keys=True).encode()).hexdigest()
+
+    def with_bands(self, bands: tuple[Band, ...]) -> "System":
+        """The same device, with the same rows of any table, for a part of its bands."""
+        served = self.bands, self.design_frequency
+        return replace(
+            self,
+            bands=bands,
+            reference_frequency=self.design_frequency,
+            coupling=self.coupling and self.coupling.trimmed(*served),
+            cell=self.cell if isinstance(self.cell, str) else self.cell.trimmed(*served),
+        )
 
     def described(self) -> dict[str, Any]:
         """The settings as plain data. A table stands as the hash of its contents."""
@@ -193,7 +198,7 @@ class System:
                     ("system.users",),
                 )
 
-    def _check_layout(self) -> None:
+    def _check_antennas(self) -> None:
         if self.antennas % self.antenna_rows:
             raise SettingError(
                 "system.antenna_rows",
@@ -201,19 +206,10 @@ class System:
                 "give a number that divides system.antennas",
                 ("system.antennas",),
             )
-        if self.feed_gap < 1e-9 * self.depth:
-            self._refuse_feed_gap(0.0)
 
-    def _refuse_feed_gap(self, least: float) -> None:
-        raise SettingError(
-            "system.layer_gap",
-            f"{self.layers} layers {self.gap:g} λ apart leave the feed no room in a depth of "
-            f"{self.depth:g} λ; lower it, or raise system.depth above "
-            f"{self.depth - self.feed_gap + least:g} λ",
-            ("system.layers", "system.depth"),
-        )
-
-    def _check_cell(self) -> None:
+    def _check_tables(self) -> None:
+        if not isinstance(self.coupling, CouplingTable | None):
+            raise SettingError("system.coupling", "give a table from simband.load_coupling(path)")
         if not isinstance(self.cell, CellTable):
             if any(mark in str(self.cell) for mark in "./"):
                 raise SettingError("system.cell", "give a table from simband.load_cell(path)")
@@ -226,60 +222,6 @@ class System:
                 ("system.cell",),
             )
         self.cell.trimmed(self.bands, self.design_frequency).check_fits()
-
-    def _check_coupling(self, coupling: Any) -> None:
-        if not isinstance(coupling, CouplingTable):
-            raise SettingError("system.coupling", "give a table from simband.load_coupling(path)")
-        if self.model == "cascade":
-            raise SettingError(
-                "system.coupling",
-                "the cascade model has no coupling; remove this key, or use 'model: circuit'",
-            )
-        if self.layers:
-            table = coupling.trimmed(self.bands, self.design_frequency)
-            _check_fits_once(table, self.atoms, self.antennas, self.layers, self.impedance)
-
-    def _check_overlap(self) -> None:
-        radius = self.resolved_atom_radius
-        if self.layers and self.atoms > 1 and radius > self.pitch / 2 * (1 + 1e-9):
-            raise SettingError(
-                "system.atom_radius",
-                f"atoms of radius {told_apart(radius, self.pitch / 2)} λ overlap at a pitch of "
-                f"{self.pitch:g} λ; "
-                f"use at most {self.pitch / 2:g} λ, or raise system.pitch",
-            )
-        if self.antennas > 1 and self.antenna_radius > self.antenna_pitch / 2 * (1 + 1e-9):
-            raise SettingError(
-                "system.antenna_radius",
-                f"antennas of radius {told_apart(self.antenna_radius, self.antenna_pitch / 2)} λ "
-                f"overlap at a pitch of {self.antenna_pitch:g} λ; "
-                f"use at most {self.antenna_pitch / 2:g} λ, or raise system.antenna_pitch",
-                ("system.antenna_pitch",),
-            )
-        if self.layers:
-            self._check_gaps(radius)
-
-    def _check_gaps(self, radius: float) -> None:
-        # An antenna's sphere may reach into an atom's: 16 layers at the default depth do.
-        least_feed_gap = max(self.antenna_radius, radius)
-        if self.layer_gap is not None and self.layers > 1:
-            if self.gap < 2 * radius * (1 - 1e-9):
-                raise SettingError(
-                    "system.layer_gap",
-                    f"atoms overlap across gaps of {self.gap:g} λ; give at least {2 * radius:g} λ",
-                    ("system.atom_radius", "system.pitch"),
-                )
-            if self.feed_gap < least_feed_gap * (1 - 1e-9):
-                self._refuse_feed_gap(least_feed_gap)
-            return
-        least_gap = max(least_feed_gap, 2 * radius) if self.layers > 1 else least_feed_gap
-        if self.feed_gap < least_gap * (1 - 1e-9):
-            raise SettingError(
-                "system.depth",
-                f"elements overlap across gaps of {self.feed_gap:.3g} λ; raise system.depth to "
-                f"{least_gap * self.layers:g} λ, or use fewer system.layers or smaller elements",
-                ("system.layers", "system.atom_radius", "system.antenna_radius", "system.pitch"),
-            )
 
 
 def check_system(system: Any) -> None:

@@ -4,13 +4,12 @@ import numpy as np
 
 from simband.arrays import Array
 from simband.circuit.cells.atoms import Atoms
-from simband.circuit.coupling.chu import impedances
 from simband.circuit.coupling.impedances import Impedances, semidefinite_root
 from simband.system import System
 
 
 def subcarrier_impedances(system: System) -> Impedances:
-    bands = [impedances(system, band, band.frequencies) for band in system.bands]
+    bands = [system.hardware.impedances(band, band.frequencies) for band in system.bands]
     return Impedances(*map(np.concatenate, zip(*bands, strict=True)))
 
 
@@ -27,7 +26,7 @@ def interconnection(z: Impedances, layers: int) -> Array:
 
 def load(system: System, phases: Array) -> Array:
     """Z_S(Φ) [subcarrier or 1, port, port]. It is infinite where a lossless t is ±1."""
-    atoms = Atoms(system, [(band, band.frequencies) for band in system.bands])
+    atoms = Atoms(system.hardware, [(band, band.frequencies) for band in system.bands])
     angle = -1j * np.log(atoms.transmission(phases.ravel()))
     ports = np.arange(2 * phases.size).reshape(system.layers, 2, system.atoms)
     inputs, outputs = ports[:, 0].ravel(), ports[:, 1].ravel()

@@ -16,7 +16,6 @@ from dense import dense_field
 from hypothesis import strategies as st
 
 from simband import Band, System, cli
-from simband.circuit.coupling.chu import chu_impedances
 
 ROOT = Path(__file__).parents[1]
 TINY = System(rows=2, columns=3, distance=5)
@@ -82,7 +81,7 @@ def assert_delivered(system, solution, fading):
 
 def coupling_arrays(system, frequencies=None):
     frequencies = system.frequencies if frequencies is None else np.asarray(frequencies, float)
-    return {"frequencies": frequencies, **chu_impedances(system, frequencies)._asdict()}
+    return {"frequencies": frequencies, **system.hardware.impedances(None, frequencies)._asdict()}
 
 
 def save_matlab_73(path, arrays):

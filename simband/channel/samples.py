@@ -84,14 +84,14 @@ class Channels:
     def check_fits(self, system: System) -> None:
         samples = max(len(self), 1) if self.values.ndim == 4 else 1
         check_shape(self.kind, self.values.shape, (samples, *fading_shape(system)))
-        if self.phases is not None and system.layers:
-            check_shape("phases", self.phases.shape, (samples, system.layers, system.atoms))
+        if self.phases is not None and system.has_phases:
+            check_shape("phases", self.phases.shape, (samples, *system.phase_shape))
 
     def generators(self, draw: Draw) -> list[np.random.Generator]:
         return _generators(self.seed, self.stream, self.first, len(self), draw)
 
     def random_phases(self, system: System) -> Array:
-        shape = (system.layers, system.atoms)
+        shape = system.phase_shape
         return np.array(
             [each.uniform(0, 2 * np.pi, shape) for each in self.generators(Draw.PHASES)]
         )

@@ -1,38 +1,32 @@
 """What can be said of the rate from the channel's statistics alone."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from simband.arrays import Array, adjoint, diagonal, squared, transposed
-from simband.channel.direct_ray import SECTOR, direct_rays, ray_share
-from simband.channel.model import diffuse_share, link_gain, snr_scale
-from simband.circuit.band import Band
-from simband.circuit.circuit import DIFFUSE, DIRECT
-from simband.precoding.mmse import mmse
+from simband.channel import fading_model
+from simband.channel.model import snr_scale
+from simband.mmse import mmse
 from simband.system import System
 
 
 class MeanChannel:
-    """The channel's second moments at the carriers. Each aim gives its value and sensitivity."""
+    """The channel's second moments at the carriers, for a field [try, band, output, antenna].
+
+    `capacity` and `rate_of_mean_powers` each return values [try], and their sensitivity to it.
+    """
 
     def __init__(self, system: System) -> None:
-        # Each band as one subcarrier, with its share of the power.
-        bands = tuple(Band(band.frequency, band.subcarrier_width, 1) for band in system.bands)
-        power = system.power / system.subcarriers
-        carriers = replace(system, bands=bands, coupling=None, cell="ideal", model="cascade")
-        scale, self._size = np.sqrt(power / system.power), system.radiators
+        # Each band counts as one subcarrier, with its share of the power.
+        model, carriers = fading_model(system), np.array([band.frequency for band in system.bands])
+        snr = snr_scale(system)[np.searchsorted(system.band_of_subcarrier, range(len(carriers)))]
+        share = np.sqrt(system.power / system.subcarriers / system.power)
+        self.outputs, self._size = model.outputs, system.radiators
         self._widths = np.array([band.width for band in system.bands])[:, None, None]
-        self._gains = (
-            scale * link_gain(carriers) * np.sqrt(diffuse_share(system))
-        )  # [band, user, 1]
-        self.outputs, self._rays = DIFFUSE, np.zeros((len(bands), system.users, 0))
-        if system.rician_factor_db is not None:
-            across = np.linspace(-SECTOR, SECTOR, 4 * system.columns + 1)[:, None]
-            azimuths = np.atleast_2d(across if system.azimuth is None else system.azimuth)
-            rays = direct_rays(system, azimuths + np.zeros(system.users), carriers.frequencies)
-            rays *= scale * snr_scale(carriers) * np.sqrt(ray_share(system) / len(rays))
-            self.outputs, self._rays = DIFFUSE + DIRECT, np.concatenate(list(rays), axis=1)
+        link_gain = model.positions.path_gain(carriers)[0] * snr
+        self._gains = share * link_gain * np.sqrt(model.diffuse_share)  # [band, user, 1]
+        rays = model.likely_rays(carriers)
+        rays *= share * snr * np.sqrt(model.ray_share / len(rays))
+        self._rays = np.concatenate(list(rays), axis=1)
 
     def capacity(self, field: Array) -> tuple[Array, Array]:
         diffuse, direct = field[:, :, : self._size], field[:, :, self._size :]

@@ -1,20 +1,17 @@
-"""A system's hardware at some frequencies, its nodes, ready for many solves."""
+"""The hardware at a few frequencies, which are called its nodes, ready for many solves."""
 
 import itertools
-from collections.abc import Sequence
 from enum import Enum
 
 import numpy as np
 
 from simband.arrays import Array
-from simband.circuit.band import Band
 from simband.circuit.blocks import onward, times
 from simband.circuit.cells.atoms import Atoms
-from simband.circuit.models import network_of
+from simband.circuit.hardware import BandNodes, Hardware
 from simband.circuit.network import Reflecting
 from simband.circuit.stack import Stack, StackType, fastest_stack
 from simband.circuit.threads import keep_freed_memory
-from simband.system import System
 
 
 class Output(Enum):
@@ -32,12 +29,10 @@ DIRECT: Outputs = (Output.DIRECT,)
 class Circuit:
     """The nodes of each listed band in turn. `weights` [subcarrier, node] interpolate them."""
 
-    def __init__(
-        self, system: System, nodes: Sequence[tuple[Band, Array]], weights: Array | None = None
-    ) -> None:
+    def __init__(self, hardware: Hardware, nodes: BandNodes, weights: Array | None = None) -> None:
         keep_freed_memory()
-        self.system, self.weights = system, weights
-        self.network, self.atoms = network_of(system, nodes), Atoms(system, nodes)
+        self.hardware, self.weights = hardware, weights
+        self.network, self.atoms = hardware.network(nodes), Atoms(hardware, nodes)
         bands = np.repeat(np.arange(len(nodes)), [len(frequencies) for _, frequencies in nodes])
         self.nodes_of_band = (bands == np.arange(len(nodes))[:, None]).astype(float)
         self._band_starts = np.searchsorted(bands, np.arange(len(nodes) + 1))
@@ -72,7 +67,7 @@ class Circuit:
         if self.weights is not None:
             flat = self.weights.T @ at_nodes.reshape(len(at_nodes), -1)
             at_nodes = flat.reshape(-1, *at_nodes.shape[1:])
-        size, parts = self.system.radiators, []
+        size, parts = self.hardware.radiators, []
         for index, output in enumerate(outputs):
             part = at_nodes[..., index * size : (index + 1) * size]
             if output is Output.DIFFUSE:
@@ -84,7 +79,7 @@ class Circuit:
     def _plan(self, samples: int, tolerance: float) -> list[tuple[slice, Reflecting, StackType]]:
         """The fastest stack for each band. Neighbours that agree share one, to save calls."""
         if (samples, tolerance) not in self._plans:
-            network, layers, plan = self.network, self.system.layers, []
+            network, layers, plan = self.network, self.hardware.layers, []
             assert isinstance(network, Reflecting)
             bands = [slice(*ends) for ends in itertools.pairwise(self._band_starts)]
             for stack_type, group in itertools.groupby(

@@ -7,7 +7,7 @@ import numpy as np
 
 from simband.arrays import Array
 from simband.circuit.band import Band
-from simband.system import System
+from simband.circuit.hardware import Hardware
 
 NODE_COUNTS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 24, 32, 48, 64)
 
@@ -51,9 +51,9 @@ class Nodes:
         return (self.band.width - self.band.subcarrier_width) / 2
 
 
-def expected_node_count(system: System) -> int:
+def expected_node_count(hardware: Hardware) -> int:
     """A generous guess at the nodes of all bands together, made without solving anything."""
     return sum(
         min(band.subcarriers, NODE_COUNTS[-1], 3 + math.ceil(400 * band.width / band.frequency))
-        for band in system.bands
+        for band in hardware.bands
     )

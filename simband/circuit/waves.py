@@ -6,8 +6,8 @@ part. With ideal cells the phasor is Σ q, and its real part is ∂f/∂ln|t|.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,15 @@ from simband.circuit.circuit import DIFFUSE, Circuit, Outputs
 from simband.circuit.network import Reflecting
 from simband.circuit.stack import Stack, feed_sources
 from simband.circuit.stack.trips import by_layer, one_pass
+
+
+class Tangent(NamedTuple):
+    """First-order changes along a `direction` of the phases."""
+
+    direction: Array
+    change_of_a: Array
+    forward: Array
+    field: Array
 
 
 def waves_at(
@@ -71,26 +80,26 @@ class Waves(ABC):
         """[sample, band, layer, atom]: q itself, which tells what any other t would gain."""
         return self._by_band(self._pair(adjoint, self._forward) * self._reciprocal)
 
-    def phasor_change(
-        self, adjoint: Array, direction: Array, sensitivity_change: Callable[[Array], Array]
-    ) -> Array:
-        """The change of `phasors` as the phases move along `direction`: two more solves.
-
-        `sensitivity_change` maps a change of the field to the change of the sensitivity.
-        """
-        circuit, reciprocal = self._circuit, self._reciprocal
-        turn = self._slope * direction
-        change_of_a = by_layer(turn * reciprocal)
-        forward_change = self._from_ahead(self._perturbation(self._forward, change_of_a))
-        field_change = circuit.radiate(forward_change[-1], self._outputs)
-        adjoint_change = self._from_behind(
-            circuit.radiate_back(sensitivity_change(field_change), self._outputs),
-            self._perturbation(adjoint, change_of_a),
+    def tangent(self, direction: Array) -> "Tangent":
+        """How the forward waves change as the phases move along `direction`: one more solve."""
+        change_of_a = by_layer(self._slope * direction * self._reciprocal)
+        forward = self._from_ahead(self._perturbation(self._forward, change_of_a))
+        return Tangent(
+            direction, change_of_a, forward, self._circuit.radiate(forward[-1], self._outputs)
         )
-        of_waves = self._pair(adjoint_change, self._forward) + self._pair(adjoint, forward_change)
+
+    def phasor_change(self, adjoint: Array, tangent: "Tangent", sensitivity_change: Array) -> Array:
+        """The change of `phasors` along a tangent, given the sensitivity's: one more solve."""
+        circuit, direction = self._circuit, tangent.direction
+        adjoint_change = self._from_behind(
+            circuit.radiate_back(sensitivity_change, self._outputs),
+            self._perturbation(adjoint, tangent.change_of_a),
+        )
+        of_waves = self._pair(adjoint_change, self._forward) + self._pair(adjoint, tangent.forward)
+        turn = self._slope * direction
         of_cell = circuit.atoms.curvature(self._phases) * direction - self._slope * turn
         change = of_waves * self._slope + self._pair(adjoint, self._forward) * of_cell
-        return self._by_band(-1j * reciprocal * change)
+        return self._by_band(-1j * self._reciprocal * change)
 
     @cached_property
     def _reciprocal(self) -> Array:
@@ -169,7 +178,7 @@ class _OneWay(Waves):
         return self._pass(sources[::-1], backwards=True)[::-1]
 
     def _pass(self, injected: Array, backwards: bool) -> Array:
-        if not self._circuit.system.layers:
+        if not self._phases.size:
             return injected[:0]
         crossing = self._circuit.network.crossing
         return one_pass(crossing, by_layer(self._transmission), injected, backwards)

@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 from simband.channel.samples import SEED
 from simband.circuit.band import Band
 from simband.circuit.cells import CELL_NAMES
+from simband.circuit.geometry import SPEED_OF_LIGHT
 from simband.config.setup import Setup
 from simband.config.tree import Node, Place, key_parts
 from simband.config.values import is_none, read_value
@@ -15,7 +16,7 @@ from simband.errors import InputError, SettingError
 from simband.files.data_files import DataFiles
 from simband.files.results.stored_settings import SECTIONS
 from simband.settings import Rule, optional_names, rules_of
-from simband.system import SPEED_OF_LIGHT, System
+from simband.system import System
 
 _TOP_KEYS = ("seed", *SECTIONS, "sweeps")
 TABLE_KEYS = ("bands", "coupling", "cell")  # those of the system that are more than one value

@@ -1,4 +1,4 @@
-"""The two kinds of job. Each carries all that it needs, and touches no file."""
+"""The kinds of job. Each carries all that it needs, and touches no file."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simband.arrays import Array
-from simband.channel.direct_ray import user_azimuths
+from simband.channel import channel_model
 from simband.channel.samples import Channels, draw_channels
-from simband.circuit.field import amplification, carrier_currents
+from simband.circuit.field import carrier_currents
 from simband.circuit.threads import one_blas_thread
 from simband.config.methods import Method
 from simband.config.setup import Setup
@@ -19,8 +19,8 @@ from simband.files.provenance import environment, fingerprint, numerics
 from simband.jobs.limits import check_job_fits
 from simband.solvers.gradient_scale import gradient_scale, is_quick_to_probe
 from simband.solvers.solve import History, solve_recording
-from simband.solvers.solver import recast
-from simband.solvers.starts import design_system
+from simband.solvers.solver import PreparedStart, Solver, recast
+from simband.solvers.starts import StartRequest, design_system
 from simband.training.model import Model
 from simband.training.train import train
 
@@ -100,17 +100,26 @@ class SolveJob(Job):
         solution = solve_recording(system, solver, channels, histories if self.traced else None)
         names = _IN_FULL if self.in_full else _IN_BRIEF
         arrays = {name: values for name in names if (values := getattr(solution, name)) is not None}
-        gain = max(amplification(system, band) for band in system.bands)
-        arrays["gap_gain"] = np.full(len(channels), gain)
+        arrays["gap_gain"] = np.full(len(channels), system.hardware.amplification())
         if self.in_full:
-            arrays["currents"] = carrier_currents(system, solution.phases)
-            if system.rician_factor_db is not None and channels.channel is None:
-                arrays["azimuths"] = user_azimuths(system, channels)
+            arrays["currents"] = carrier_currents(system.hardware, solution.phases)
+            arrays |= channel_model(system, channels).places(channels)
         if self.traced:
             longest = max(map(len, histories))
             padded = (np.pad(each, (0, longest - len(each)), "edge") for each in histories)
             arrays["convergence"] = sum(padded, np.zeros(longest))
         return arrays
+
+
+@dataclass(frozen=True, eq=False)
+class StartJob(Job):
+    """A prepared start, which all the jobs that need it then share."""
+
+    request: StartRequest
+
+    def compute(self) -> PreparedStart:
+        check_job_fits(self.setup, Solver())
+        return self.request.prepare()
 
 
 class Outcome(NamedTuple):

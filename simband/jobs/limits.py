@@ -1,16 +1,18 @@
 """Refusing what cannot fit in memory, before anything is allocated."""
 
 import math
-from dataclasses import replace
 
-from simband.channel.samples import fading_shape
-from simband.circuit.footprint import stack_bytes
 from simband.circuit.nodes import expected_node_count
 from simband.config.setup import Setup
 from simband.machine import check_memory
-from simband.objective.memory import batch_size, link_bytes, solving_bytes
+from simband.objective.memory import (
+    batch_size,
+    link_bytes,
+    solving_bytes,
+    stack_bytes,
+    training_channel_bytes,
+)
 from simband.solvers.solver import Solver
-from simband.solvers.unfolded import StagedSolver, UnfoldedSolver
 from simband.system import System
 from simband.training.backprop import TAPE_BYTES
 
@@ -42,24 +44,20 @@ def check_job_fits(setup: Setup, solver: Solver, trains: bool = False) -> None:
 
 
 def _parameter_bytes(setup: Setup, solver: Solver, trains: bool) -> int:
-    if not isinstance(solver, StagedSolver):
-        return 0
-    few = replace(solver, stages=1, outer=1, parameters={}).initial_parameters(setup.system)
     # Training adds Adam's moments, and a gradient or two trials for each channel of a batch.
     copies = 8 + 4 * min(setup.training.batch, setup.training.channels) if trains else 4
-    return copies * solver.stages * solver.outer * sum(values.nbytes for values in few.values())
+    return copies * solver.parameter_bytes(setup.system)
 
 
 def _training_bytes(setup: Setup, solver: Solver) -> int:
     system = setup.system
-    copies = 2 if system.rician_factor_db is None else 6  # the fading, and what is made from it
-    needed = 16 * copies * setup.training.channels * math.prod(fading_shape(system))
-    if isinstance(solver, UnfoldedSolver) and solver.learned:
+    needed = setup.training.channels * training_channel_bytes(system)
+    if solver.training_method == "backpropagation":
         stages = solver.stages * (1 if setup.training.backprop == "blockwise" else solver.outer)
         taped = stages * min(setup.training.batch, batch_size(system))
-        nodes = expected_node_count(system)
-        waves = 64 * nodes * system.layers * system.atoms * system.antennas
-        needed += min(TAPE_BYTES, taped * stack_bytes(system, nodes))
+        nodes = expected_node_count(system.hardware)
+        waves = 64 * nodes * math.prod(system.phase_shape) * system.antennas
+        needed += min(TAPE_BYTES, taped * stack_bytes(system))
         needed += taped * (waves + link_bytes(system) // 4)
     return needed
 

@@ -24,13 +24,16 @@ PRECODINGS: dict[tuple[str, str], Precoding] = {
     ("none", "max-min"): MaxMin(is_digital=False),
     ("none-water-filling", "sum-rate"): InterferenceWaterFilling(),
 }
-PRECODING_NAMES, GOALS = (
+PRECODING_NAMES, GOAL_NAMES = (
     Choice(tuple(dict.fromkeys(names))) for names in zip(*PRECODINGS, strict=True)
 )
 
 
 def precoding_named(precoding: str, goal: str) -> Precoding:
-    precoding, goal = PRECODING_NAMES.checked("precoding", precoding), GOALS.checked("goal", goal)
+    precoding, goal = (
+        PRECODING_NAMES.checked("precoding", precoding),
+        GOAL_NAMES.checked("goal", goal),
+    )
     if (precoding, goal) not in PRECODINGS:
         able = " or ".join(name for name, its_goal in PRECODINGS if its_goal == goal)
         raise SettingError(

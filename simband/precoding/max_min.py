@@ -45,11 +45,13 @@ class MaxMin(Precoding):
         row = np.broadcast_to(priorities, channel.shape[:-1])[..., None, :]
         return np.concatenate([precoders, row], axis=-2)
 
-    def rate(self, channel: Array, held: Array, widths: Array) -> DownlinkRate:
-        return DownlinkRate(channel, held[..., :-1, :], widths, held[..., :1, -1, :].real)
+    def rate(self, channel: Array, allocation: Array, widths: Array) -> DownlinkRate:
+        return DownlinkRate(
+            channel, allocation[..., :-1, :], widths, allocation[..., :1, -1, :].real
+        )
 
-    def precoders(self, channel: Array, held: Array) -> Array:
-        return held[..., :-1, :]
+    def precoders(self, channel: Array, allocation: Array) -> Array:
+        return allocation[..., :-1, :]
 
     def _fresh_starts(self, channel: Array) -> list[Array]:
         """All users on all subcarriers; and, against strong interference, users in turns."""

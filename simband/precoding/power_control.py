@@ -39,22 +39,22 @@ def _strengths(channel: Array) -> Array:
     return squared(channel[..., : channel.shape[-2]])
 
 
-class _Unmixed(Precoding):
+class _NoPrecoder(Precoding):
     """Holds the powers [..., subcarrier, user]."""
 
-    is_digital = False
+    is_digital, needs_warm_up = False, True
 
-    def rate(self, channel: Array, held: Array, widths: Array) -> DownlinkRate:
-        return DownlinkRate(channel, self.precoders(channel, held), widths)
+    def rate(self, channel: Array, allocation: Array, widths: Array) -> DownlinkRate:
+        return DownlinkRate(channel, self.precoders(channel, allocation), widths)
 
-    def precoders(self, channel: Array, held: Array) -> Array:
-        return as_diagonal(np.sqrt(held), channel.shape[-1])
+    def precoders(self, channel: Array, allocation: Array) -> Array:
+        return as_diagonal(np.sqrt(allocation), channel.shape[-1])
 
-    def opening(self, channel: Array, widths: Array) -> Array:
+    def warm_up(self, channel: Array, widths: Array) -> Array:
         return equal_powers(channel)
 
 
-class InterferenceWaterFilling(_Unmixed):
+class InterferenceWaterFilling(_NoPrecoder):
     """The rule of An, Di Renzo, Debbah and Yuen. It keeps no memory of the last answer."""
 
     def allocate(
@@ -74,7 +74,7 @@ class InterferenceWaterFilling(_Unmixed):
         return powers
 
 
-class PowerControl(_Unmixed):
+class PowerControl(_NoPrecoder):
     """Scalar WMMSE. The rate has a peak for nearly every group of users, so it has many starts."""
 
     def allocate(

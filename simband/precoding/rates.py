@@ -1,7 +1,7 @@
 """The sum rate as a function of the channel, with either powers or precoders held fixed.
 
-Each form gives `rates` [..., subcarrier] in Mbit/s, the `sensitivity` w with dR = Re Σ w∘dH,
-and the change of w along a change of H, which backpropagation needs.
+Each form gives `rates` [..., subcarrier] and `user_rates` [..., user] in Mbit/s, the `sensitivity`
+w with dR = Re Σ w∘dH, and the change of w along a change of H, which backpropagation needs.
 """
 
 from functools import cached_property
@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from simband.arrays import Array, adjoint, diagonal, squared, transposed
-from simband.precoding.mmse import gram_inverse, mmse
+from simband.mmse import gram_inverse, mmse
 
 _LN2 = np.log(2)
 
@@ -18,6 +18,8 @@ _LN2 = np.log(2)
 class Rate(Protocol):
     @property
     def rates(self) -> Array: ...
+    @property
+    def user_rates(self) -> Array: ...
     @property
     def sensitivity(self) -> Array: ...
     def sensitivity_change(self, channel_change: Array) -> Array: ...
@@ -33,11 +35,20 @@ class _InverseRate:
     _filters: Array  # E·G
     _divisors: Array  # d [..., user, 1]
     _divisor_slopes: Array | float  # by E_kk
+    _sinr: Array  # [..., subcarrier, user]
 
     def __init__(self, channel: Array, amplitudes: Array, widths: Array) -> None:
         self._widths, self._amplitudes = widths, amplitudes
         self._links = amplitudes * channel
         self._scale = amplitudes * (widths * (2 / _LN2))[:, None, None]
+
+    @cached_property
+    def rates(self) -> Array:
+        return self._widths * np.log1p(self._sinr).sum(axis=-1) / _LN2
+
+    @property
+    def user_rates(self) -> Array:
+        return self._widths @ np.log1p(self._sinr) / _LN2
 
     @cached_property
     def sensitivity(self) -> Array:
@@ -67,11 +78,10 @@ class UplinkRate(_InverseRate):
         self._divisors, self._divisor_slopes = diagonal(self._errors).real[..., None], 1.0
 
     @cached_property
-    def rates(self) -> Array:
+    def _sinr(self) -> Array:  # type: ignore[override]
         # 1 − E_kk, written so that it keeps its digits when the SINR is tiny.
         captured = (self._filters * self._links.conj()).real.sum(axis=-1)
-        sinr = np.maximum(captured, 0) / self._divisors[..., 0]
-        return self._widths * np.log1p(sinr).sum(axis=-1) / _LN2
+        return np.maximum(captured, 0) / self._divisors[..., 0]
 
 
 class ZeroForcedRate(_InverseRate):
@@ -86,13 +96,9 @@ class ZeroForcedRate(_InverseRate):
         self._errors = gram_inverse(self._links @ adjoint(self._links), served)
         self._filters = self._errors @ self._links
         own, self._powers = diagonal(self._errors).real, np.where(served, powers, 1)
-        self._snr = powers / own
+        self._sinr = powers / own
         self._divisors = (own * (1 + own / self._powers))[..., None]
         self._divisor_slopes = (1 + 2 * own / self._powers)[..., None]
-
-    @cached_property
-    def rates(self) -> Array:
-        return self._widths * np.log1p(self._snr).sum(axis=-1) / _LN2
 
 
 class DownlinkRate:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simband.arrays import Array, adjoint, diagonal, squared, transposed
-from simband.precoding.mmse import mmse, whitened_gains
+from simband.mmse import mmse, whitened_gains
 from simband.precoding.precoding import Precoding
 from simband.precoding.rates import UplinkRate
 from simband.system import System
@@ -64,8 +64,8 @@ class WaterFilling(Precoding):
             "at once and loses much of the rate; set solver.precoding to wmmse or zero-forcing"
         ]
 
-    def rate(self, channel: Array, held: Array, widths: Array) -> UplinkRate:
-        return UplinkRate(channel, held, widths)
+    def rate(self, channel: Array, allocation: Array, widths: Array) -> UplinkRate:
+        return UplinkRate(channel, allocation, widths)
 
     def allocate(
         self, channel: Array, widths: Array, last: Array | None = None, rounds: int | None = None
@@ -95,19 +95,19 @@ class WaterFilling(Precoding):
             best, best_rate = np.where(rate > best_rate, tried, best), np.maximum(rate, best_rate)
         return best
 
-    def precoders(self, channel: Array, held: Array) -> Array:
+    def precoders(self, channel: Array, allocation: Array) -> Array:
         """Beams along C_k⁻¹·h_kᴴ, with the downlink powers that give each user its uplink SINR."""
-        _, filters = mmse(np.sqrt(held)[..., None] * channel)
+        _, filters = mmse(np.sqrt(allocation)[..., None] * channel)
         beams = unit_columns(adjoint(filters))
-        identity = np.eye(held.shape[-1])
+        identity = np.eye(allocation.shape[-1])
         leaks = squared(channel @ beams) * (1 - identity)  # [..., user, beam]
         # Duality, as q_k·(1 + Σ_j p_j·leak_jk) − p_k·Σ_j leak_kj·q_j = p_k.
-        crossed = held[..., None] * leaks
+        crossed = allocation[..., None] * leaks
         own = (1 + crossed.sum(axis=-2)) * (1 + 1e-14)  # never singular, however large the leaks
-        powers = np.linalg.solve(identity * own[..., None] - crossed, held[..., None])[..., 0]
+        powers = np.linalg.solve(identity * own[..., None] - crossed, allocation[..., None])[..., 0]
         powers = np.maximum(powers, 0)
         spent = powers.sum(axis=-1, keepdims=True)
-        powers *= held.sum(axis=-1, keepdims=True) / np.where(spent > 0, spent, 1)
+        powers *= allocation.sum(axis=-1, keepdims=True) / np.where(spent > 0, spent, 1)
         return beams * np.sqrt(powers)[..., None, :]
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from simband.arrays import Array, adjoint, chosen, diagonal, squared
-from simband.precoding.mmse import mmse
+from simband.mmse import mmse
 from simband.precoding.multistart import best_of_starts
 from simband.precoding.precoding import Precoding
 from simband.precoding.rates import DownlinkRate
@@ -83,11 +83,11 @@ class Wmmse(Precoding):
             )
         return best
 
-    def rate(self, channel: Array, held: Array, widths: Array) -> DownlinkRate:
-        return DownlinkRate(channel, held, widths)
+    def rate(self, channel: Array, allocation: Array, widths: Array) -> DownlinkRate:
+        return DownlinkRate(channel, allocation, widths)
 
-    def precoders(self, channel: Array, held: Array) -> Array:
-        return held
+    def precoders(self, channel: Array, allocation: Array) -> Array:
+        return allocation
 
     def estimate(self, channel: Array, widths: Array) -> Array:
         return self.rate(channel, self.allocate(channel, widths, rounds=1), widths).rates.sum(-1)

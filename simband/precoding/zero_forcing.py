@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from simband.arrays import Array, adjoint, diagonal, squared
-from simband.precoding.mmse import gram_inverse
+from simband.mmse import gram_inverse
 from simband.precoding.precoding import Precoding
 from simband.precoding.rates import ZeroForcedRate
 from simband.precoding.water_filling import unit_columns, water_fill
@@ -30,12 +30,12 @@ class ZeroForcing(Precoding):
             shares = powers.sum(axis=-1)
         return powers
 
-    def rate(self, channel: Array, held: Array, widths: Array) -> ZeroForcedRate:
-        return ZeroForcedRate(channel, held, widths)
+    def rate(self, channel: Array, allocation: Array, widths: Array) -> ZeroForcedRate:
+        return ZeroForcedRate(channel, allocation, widths)
 
-    def precoders(self, channel: Array, held: Array) -> Array:
-        served = unit_columns(adjoint(channel * (held > 0)[..., None]))
-        return unit_columns(adjoint(np.linalg.pinv(served))) * np.sqrt(held)[..., None, :]
+    def precoders(self, channel: Array, allocation: Array) -> Array:
+        served = unit_columns(adjoint(channel * (allocation > 0)[..., None]))
+        return unit_columns(adjoint(np.linalg.pinv(served))) * np.sqrt(allocation)[..., None, :]
 
 
 def _best_gains(gram: Array, shares: Array, antennas: int) -> Array:

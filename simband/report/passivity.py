@@ -3,7 +3,7 @@
 import numpy as np
 
 from simband.arrays import Array
-from simband.circuit.field import AMPLIFIES
+from simband.circuit.hardware import AMPLIFIES
 from simband.files.results.sweep_file import SweepResult
 
 _TOO_MUCH = 1.05  # times system.power

@@ -6,12 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from simband.channel.model import PATH_KEYS
+from simband.channel import system_for
+from simband.channel.absolute import PATH_KEYS
 from simband.channel.samples import Channels, csi_error_cautions, draw_channels, has_unit_power
+from simband.config.methods import Method
 from simband.config.setup import Setup
 from simband.errors import InputError, warn
 from simband.files.data_files import DataFiles
 from simband.files.inputs.channels import ChannelFile
+from simband.solvers.solver import Solver
+from simband.solvers.starts import StartRequest, start_request
 from simband.system import System
 
 _STREAMS = {"training": "training", "evaluation": "test"}
@@ -33,6 +37,13 @@ class ChannelSource:
         return self.file.part(
             first, first + (count or self.file.count), self.setup.seed, self.stream
         )
+
+    def start_request(self, method: Method, solver: Solver) -> StartRequest | None:
+        """The prepared start that this method, with the settings of `solver`, still needs."""
+        first = self.part(0, 1)
+        if first and first.phases is not None:
+            return None
+        return start_request(system_for(first, self.setup.system), method.solver(solver))
 
     def for_training(self, repeat: int = 0) -> Channels | None:
         """All the channels of one training, unless its job can draw them."""

@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass
 
-from simband.channel.model import system_for
-from simband.circuit.cells.table import CellTable
+from simband.channel import system_for
 from simband.config.load import Config
 from simband.machine import gigabytes
 from simband.runs.channel_source import source_of
@@ -34,7 +33,7 @@ def describe(config: Config) -> Description:
     setup = config.setup
     system, needed = setup.system, check_job(setup, setup.solver)
     own = source_of("evaluation", setup, config.data).part(0, 1)
-    reports = band_reports(system_for(own, system) if own else system, setup.seed)
+    reports = band_reports(system_for(own, system), setup.seed)
     drawn = f" For Rayleigh fading of about the power in {setup.evaluation.file}." if own else ""
     return Description(
         tables=[
@@ -55,9 +54,9 @@ def describe(config: Config) -> Description:
 
 def _settings(system: System) -> list[list[str]]:
     resolved = {
-        "atom_radius": system.resolved_atom_radius,
+        "atom_radius": system.hardware.atom_radius,
         "reference_frequency": system.design_frequency,
-        "layer_gap": system.gap if system.layers > 1 else None,
+        "layer_gap": system.hardware.gap if system.layers > 1 else None,
     }
     rows = []
     for name, rule in rules_of(System).items():
@@ -65,24 +64,14 @@ def _settings(system: System) -> list[list[str]]:
         parts = value if isinstance(value, tuple) else [value]
         shown = ", ".join(f"{v:g}" if isinstance(v, float) else str(v).lower() for v in parts)
         rows.append([name, shown if value is None else f"{shown} {getattr(rule, 'unit', '')}"])
-    built_in = "none" if system.model == "cascade" else "Chu antennas"
-    cell = system.cell_model
-    if isinstance(cell, CellTable):
-        used = len(cell.states.useful)
-        about_cell = f"{cell.source}, {len(cell.names)} states, of which {used} are used"
-    else:
-        about_cell = str(system.cell)
-    return [
-        *rows,
-        ["coupling", system.coupling.source if system.coupling else built_in],
-        ["cell", about_cell],
-    ]
+    hardware = system.hardware
+    return [*rows, ["coupling", hardware.coupling_name], ["cell", hardware.cell.summary()]]
 
 
 def _losses(system: System) -> list[list[str]]:
     rows = [["Band", "Feed", "Each gap", "Cell's phase range", "Cell's loss"]]
     for band in system.bands:
-        (feed, gap), (span, *losses) = loss_budget(system, band), cell_reach(system, band)
+        (feed, gap), (span, *losses) = loss_budget(system.hardware, band), cell_reach(system, band)
         loss = " to ".join(dict.fromkeys(f"{round(each, 2) + 0:.2f}" for each in losses))
         in_gap = f"{round(gap, 1) + 0:.1f} dB" if system.layers > 1 else "none"
         rows.append([str(band), f"{feed:.1f} dB", in_gap, f"{span:.0f}°", f"{loss} dB"])

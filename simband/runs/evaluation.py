@@ -2,15 +2,16 @@
 
 import contextlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from simband.arrays import Array
 from simband.config.methods import Method
 from simband.files.results.solution_file import solution_writer
-from simband.jobs.job import SolveJob
+from simband.jobs.job import Job, SolveJob, StartJob
 from simband.jobs.pool import Pool
 from simband.objective.memory import batch_size
 from simband.runs.channel_source import ChannelSource
@@ -38,6 +39,10 @@ def solve_channels(
     setup = source.setup
     total, size = setup.evaluation.channels, batch_size(setup.system)
 
+    if total > size and (request := source.start_request(method, setup.solver)):
+        start = run_one(pool, StartJob(method, setup, request))
+        setup = replace(setup, solver=replace(setup.solver, prepared_start=start))
+
     def jobs() -> Iterator[SolveJob]:
         for first in range(0, total, size):
             count = min(size, total - first)
@@ -61,3 +66,9 @@ def solve_channels(
                 store(job.first, arrays)
             progress.update(job.count)
     return measures
+
+
+def run_one(pool: Pool, job: Job) -> Any:
+    waiting = iter([job])
+    ((_, outcome),) = pool.completed(lambda: next(waiting, None))
+    return outcome.value

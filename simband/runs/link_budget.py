@@ -5,16 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from simband.arrays import squared
-from simband.channel.model import diffuse_share, link_gain, true_rows
+from simband.channel import fading_model
 from simband.channel.samples import draw_channels
 from simband.circuit.band import Band
 from simband.circuit.blocks import largest_gain
-from simband.circuit.cells.atoms import Atoms, nearest_phases, states_of
+from simband.circuit.cells.atoms import Atoms
 from simband.circuit.field import FINE_TOLERANCE, checked_field, circuit_at, node_count
+from simband.circuit.hardware import Hardware
 from simband.objective.memory import batch_size
 from simband.precoding.rates import UplinkRate
 from simband.precoding.water_filling import WaterFilling
-from simband.system import SPEED_OF_LIGHT, System
+from simband.system import System
 
 _STARVED = 0.15  # of an equal share of the rate
 
@@ -31,26 +32,26 @@ class BandReport:
 
 def band_reports(system: System, seed: int) -> list[BandReport]:
     channels = draw_channels(system, batch_size(system), seed=seed, stream="training")
-    receivers, size = true_rows(system, channels), system.radiators
-    field = checked_field(system, channels.random_phases(system), receivers.outputs)
+    model, size = fading_model(system), system.radiators
+    rows = model.true_rows(channels).rows
+    field = checked_field(system.hardware, channels.random_phases(system), model.outputs)
     # The mean over the fading is known exactly: only the phases and any rays are sampled.
-    diffuse = squared(field[:, :, :size]).sum(axis=(2, 3)) * np.mean(
-        link_gain(system) ** 2, axis=(1, 2)
-    )
-    direct = squared(receivers.rows[..., size:] @ field[:, :, size:]).sum(axis=3).mean(axis=2)
-    snr = (diffuse_share(system) * diffuse + direct).mean(axis=0)
-    channel, widths = receivers.rows @ field, system.widths / 1e6
+    path = np.mean(model.link_gain(channels) ** 2, axis=(2, 3))
+    diffuse = squared(field[:, :, :size]).sum(axis=(2, 3)) * path
+    direct = squared(rows[..., size:] @ field[:, :, size:]).sum(axis=3).mean(axis=2)
+    snr = (model.diffuse_share * diffuse + direct).mean(axis=0)
+    channel, widths = rows @ field, system.widths / 1e6
     powers = WaterFilling().allocate(channel, widths)
     rates = UplinkRate(channel, powers, widths).rates.mean(axis=0)
     share = powers.sum(axis=-1).mean(axis=0)
     return [
         BandReport(
             band=band,
-            pitch=system.pitch * system.wavelength * band.frequency / SPEED_OF_LIGHT,
+            pitch=system.pitch * band.frequency / system.design_frequency,
             snr_db=decibels(snr[own].mean() / system.subcarriers),
             power_share=share[own].sum(),
             rate_share=rates[own].sum() / (rates.sum() or 1),
-            nodes=node_count(system, band, FINE_TOLERANCE),
+            nodes=node_count(system.hardware, band, FINE_TOLERANCE),
         )
         for index, band in enumerate(system.bands)
         for own in [system.band_of_subcarrier == index]
@@ -67,19 +68,20 @@ def starved_bands(reports: list[BandReport]) -> list[str]:
     ]
 
 
-def loss_budget(system: System, band: Band) -> tuple[float, float]:
+def loss_budget(hardware: Hardware, band: Band) -> tuple[float, float]:
     """In dB at the carrier: what the first layer catches of an antenna, and a gap's best wave."""
-    network = circuit_at(system, [(band, np.array([band.frequency]))]).network
-    caught = squared(network.feed).sum() / system.antennas
-    return decibels(caught), decibels(largest_gain(network.crossing, system.atoms) ** 2)
+    network = circuit_at(hardware, [(band, np.array([band.frequency]))]).network
+    caught = squared(network.feed).sum() / hardware.antennas
+    return decibels(caught), decibels(largest_gain(network.crossing, hardware.atoms) ** 2)
 
 
 def cell_reach(system: System, band: Band) -> tuple[float, float, float]:
     """At the carrier: the span of the cell's phases in degrees, and its range of loss in dB."""
-    phases = np.unique(nearest_phases(system, np.radians(np.arange(0.025, 360, 0.05))))
-    if states := states_of(system):
-        phases = states.phases[states.useful]
-    passed = Atoms(system, [(band, np.array([band.frequency]))]).transmission(phases)[0]
+    levels = system.phase_levels
+    phases = np.unique(levels.nearest(np.radians(np.arange(0.025, 360, 0.05))))
+    if levels.states:
+        phases = levels.states.phases[levels.states.useful]
+    passed = Atoms(system.hardware, [(band, np.array([band.frequency]))]).transmission(phases)[0]
     angles = np.sort(np.angle(passed))
     widest_gap = np.diff(angles, append=angles[0] + 2 * np.pi).max()
     losses = -decibels(squared(passed).max()), -decibels(squared(passed).min())

@@ -6,6 +6,7 @@ from pathlib import Path
 from simband.config.load import Config
 from simband.files.results.hdf5_writing import check_destination
 from simband.jobs import Workers
+from simband.objective.memory import batch_size
 from simband.runs.channel_source import (
     source_of,
     training_source,
@@ -16,7 +17,6 @@ from simband.runs.evaluation import Measures, solve_channels
 from simband.runs.method_selection import named_method, stored_method
 from simband.runs.progress import Bars
 from simband.runs.train import trained
-from simband.training.train import is_trainable, learns_in_epochs
 
 
 def run_solve(
@@ -38,7 +38,7 @@ def run_solve(
         method = named_method(name or "", config)
     solver = method.solver(setup.solver)
     # Our learners work untrained. A method that is only a fit, such as gd-tuned, does not.
-    needs_fit = not model and is_trainable(solver) and not learns_in_epochs(solver)
+    needs_fit = not model and solver.is_trainable and not solver.training_method
     config.check_precoding(setup.system, solver)
     test = source_of("evaluation", setup, config.data, channels)
     if model:
@@ -49,11 +49,13 @@ def run_solve(
         needed = max(needed, check_job(training.setup, solver, True, workers.are_remote))
     check_destination(out, "solution")
 
+    if workers == Workers() and test.setup.evaluation.channels <= batch_size(setup.system):
+        workers = Workers(1)  # for a single job, starting a process would only cost time
     with workers.open(needed) as pool:
         if needs_fit:
             fitted = trained(method, training, pool if workers.are_remote else None, bars)
             test = replace(test, setup=replace(test.setup, solver=fitted.solver))
         with bars(f"Solving with {method.name}", "channels") as bar:
             measures = solve_channels(method, test, out, pool, bar)
-    is_untrained = not model and learns_in_epochs(solver)
+    is_untrained = not model and solver.training_method
     return {f"{method.label}, untrained" if is_untrained else method.label: measures}

@@ -13,11 +13,10 @@ from simband.jobs.job import TrainJob, run_job
 from simband.jobs.pool import Pool
 from simband.runs.channel_source import ChannelSource, source_of, training_source
 from simband.runs.checks import check_job
-from simband.runs.evaluation import Measures, solve_channels
+from simband.runs.evaluation import Measures, run_one, solve_channels
 from simband.runs.method_selection import named_method
 from simband.runs.progress import Bars
 from simband.training.model import Model
-from simband.training.train import is_trainable, learns_in_epochs
 
 
 def run_training(
@@ -26,7 +25,7 @@ def run_training(
     """Returns the tests before and after, by label."""
     setup, method = config.setup, named_method(name, config)
     solver = method.solver(setup.solver)
-    if not is_trainable(solver):
+    if not solver.is_trainable:
         warn(f"{method.name} has nothing to learn; the model holds only its settings")
     if setup.training.repeats > 1:
         warn("training.repeats is for sweeps; this command trains one model")
@@ -43,7 +42,7 @@ def run_training(
     with workers.open(needed) as pool:
         model = trained(method, training, pool if workers.are_remote else None, bars)
         write_model(result_at(out), StoredModel(method.name, model))
-        states = {"untrained": setup.solver} if learns_in_epochs(solver) else {}
+        states = {"untrained": setup.solver} if solver.training_method else {}
         for state, tested in {**states, "trained": model.solver}.items():
             with bars(f"Testing, {state}", "channels") as bar:
                 tests[f"{method.label}, {state}"] = solve_channels(
@@ -66,8 +65,7 @@ def trained(method: Method, source: ChannelSource, pool: Pool | None, bars: Bars
         if pool is None:
             model = run_job(TrainJob(method, setup, on_epoch, channels=channels)).value
         else:
-            waiting = iter([TrainJob(method, setup, channels=channels)])
-            ((_, (model, _)),) = pool.completed(lambda: next(waiting, None))
+            model = run_one(pool, TrainJob(method, setup, channels=channels))
     warn_of_skipped(method.name, model)
     return model
 

@@ -33,3 +33,4 @@ class Du(Gd):
 
     label = "DU"
     learned = ("step",)
+    training_method = "backpropagation"

@@ -5,6 +5,7 @@ import numpy as np
 from simband.arrays import Array
 from simband.objective.objective import Objective
 from simband.solvers.solver import Solver
+from simband.solvers.warm_up import allocated
 
 _SUFFICIENT = 1e-4  # Armijo's share of the gain that the slope promises
 _MAX_HALVINGS = 30
@@ -18,7 +19,7 @@ class GdBacktracking(Solver):
     def run(self, objective: Objective, phases: Array) -> Array:
         step = np.inf
         for outer in range(self.outer):
-            point = objective.open(phases) if 2 * outer < self.outer else objective.allocate(phases)
+            point = allocated(objective, phases, outer, self.outer)
             for _ in range(self.stages):
                 gradient = point.gradient()
                 slope = np.sum(gradient**2)

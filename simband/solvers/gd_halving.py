@@ -4,6 +4,7 @@ import numpy as np
 
 from simband.arrays import Array, chosen
 from simband.objective.objective import Objective
+from simband.solvers.best import Best
 from simband.solvers.solver import Solver
 
 _MAX_STEPS, _MAX_HALVINGS = 50, 20
@@ -16,19 +17,18 @@ class GdHalving(Solver):
     batched = True
 
     def run(self, objective: Objective, phases: Array) -> Array:
-        point = objective.allocate(phases)
-        rate, step, held = point.rate, _longest(point.gradient()), objective.held
-        steps, halvings = np.zeros((2, *np.shape(rate)), int)
+        best, point, log = Best(), objective.allocate(phases), objective.evaluator.log
+        best.offer_point(point, phases)
+        step = _longest(point.gradient())
+        steps, halvings = np.zeros((2, *np.shape(point.rate)), int)
         while (going := (steps < _MAX_STEPS) & (halvings <= _MAX_HALVINGS)).any():
-            objective.finished[:] = ~going
+            log.count_only(going)
             trial = objective.allocate(phases + step)
-            rose = going & (trial.rate > rate)
-            phases, rate = chosen(rose, phases + step, phases), chosen(rose, trial.rate, rate)
+            rose = best.offer(np.where(going, trial.rate, -np.inf), phases + step, trial.allocation)
             step = chosen(rose, _longest(trial.gradient()), step / 2) if rose.any() else step / 2
-            assert objective.held is not None and held is not None
-            objective.held = held = chosen(rose, objective.held, held)
+            phases = best.restore(objective)
             steps, halvings = steps + rose, np.where(rose, 0, halvings + 1)
-        objective.finished[:] = False
+        log.count_only(True)
         return phases
 
 

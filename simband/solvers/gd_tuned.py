@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from simband.channel.model import estimated_rows
+from simband.channel import estimated_rows
 from simband.channel.samples import Channels
 from simband.objective.memory import batch_size
 from simband.objective.objective import Objective
@@ -24,12 +24,15 @@ class GdTuned(Gd):
 
     label = "GD, best step"
 
+    def step_cautions(self, system: System) -> list[str]:
+        return []
+
     def fit(self, system: System, channels: Channels) -> Parameters:
         starts, size = start_phases(system, self, channels), batch_size(system)
-        receivers = estimated_rows(system, channels)
+        rows = estimated_rows(system, channels)
 
         def objective_from(first: int) -> Objective:
-            return objective_for(self, system, receivers[first : first + size])
+            return objective_for(self, system, rows[first : first + size])
 
         # Centre the grid on a step that turns phases by a fraction of a radian, in any unit.
         slope = np.sqrt(np.mean(objective_from(0).open(starts[:size]).gradient() ** 2))

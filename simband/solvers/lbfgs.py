@@ -4,11 +4,12 @@ import contextlib
 from collections.abc import Callable
 from functools import partial
 
-import numpy as np
-
 from simband.arrays import Array
-from simband.objective.objective import Objective, Point
+from simband.objective.objective import Objective
+from simband.objective.point import Point
+from simband.solvers.best import Best
 from simband.solvers.solver import Solver
+from simband.solvers.warm_up import warm_up_steps
 
 _FOLLOWING = 5  # rounds of P1
 
@@ -30,16 +31,17 @@ class Lbfgs(Solver):
     def run(self, objective: Objective, phases: Array) -> Array:
         budget = self.stages * self.outer
         objective.open(phases)
-        end = objective.evaluations + budget - 1
-        if objective.needs_opening:
-            at_start = objective.estimate(phases)
-            opened = _climb(objective, objective.at, phases, end - budget // 2)
-            # Equal powers may have led away from what suits the few users that P1 will serve.
-            if objective.evaluations + 2 > end or objective.estimate(opened) >= at_start:
-                phases = opened
-            objective.allocate(phases)  # it chooses the users, and later rounds only follow them
-            return _climb(objective, partial(objective.allocate, rounds=_FOLLOWING), phases, end)
-        return _climb(objective, objective.allocate, phases, end)
+        before = objective.evaluations - 1
+        end, warm_up = before + budget, warm_up_steps(objective, budget)
+        if not warm_up:
+            return _climb(objective, objective.allocate, phases, end)
+        at_start = objective.estimate(phases)
+        warmed_up = _climb(objective, objective.at, phases, before + warm_up)
+        # Equal powers may have led away from what suits the few users that P1 will serve.
+        if objective.evaluations + 2 > end or objective.estimate(warmed_up) >= at_start:
+            phases = warmed_up
+        objective.allocate(phases)  # it chooses the users, and later rounds only follow them
+        return _climb(objective, partial(objective.allocate, rounds=_FOLLOWING), phases, end)
 
 
 def _climb(
@@ -48,26 +50,22 @@ def _climb(
     """The best phases found before the objective has counted `end` evaluations."""
     from scipy.optimize import minimize
 
-    best_rate = scale = float(point_at(phases).rate)
-    best, best_held = phases.ravel(), objective.held
+    best = Best()
+    best.offer_point(point_at(phases), phases.ravel())
+    scale = abs(float(best.value))
 
     def loss(trial: Array) -> tuple[float, Array]:
-        nonlocal best_rate, best, best_held
         if objective.evaluations >= end:
             raise _BudgetSpent
-        point = point_at(trial)
-        if point.rate > best_rate:
-            best_rate, best, best_held = float(point.rate), trial.copy(), objective.held
+        best.offer_point(point := point_at(trial), trial)
         return -float(point.rate) / scale, -point.gradient().ravel() / scale
 
-    # A line search can fail where P1 switches a stream on or off. Then start again.
-    last_rate, options = (
-        0.0,
-        {"ftol": 1e-12, "gtol": 0, "maxcor": 30, "maxfun": end, "maxiter": end},
-    )
+    options = {"ftol": 1e-12, "gtol": 0, "maxcor": 30, "maxfun": end, "maxiter": end}
+    gain = scale
     with contextlib.suppress(_BudgetSpent):
-        while best_rate > last_rate * (1 + 1e-9):
-            last_rate = best_rate
-            minimize(loss, best, jac=True, method="L-BFGS-B", options=options)
-    objective.held = best_held
-    return np.reshape(best, phases.shape)
+        # A line search can fail where P1 switches a stream on or off. Then start again.
+        while gain > 1e-9 * abs(best.value):
+            before = float(best.value)
+            minimize(loss, best.phases, jac=True, method="L-BFGS-B", options=options)
+            gain = float(best.value) - before
+    return best.restore(objective).reshape(phases.shape)

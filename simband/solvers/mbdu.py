@@ -12,6 +12,7 @@ class Mbdu(UnfoldedSolver):
     """MBDU, Case 3: a step for each band, momentum and look-ahead are all learned."""
 
     label = "MBDU"
+    training_method = "backpropagation"
     step_sizes = ("band_steps",)
     learned: ClassVar[tuple[str, ...]] = ("band_steps", "momentum", "look_ahead")
 

@@ -1,7 +1,6 @@
 """One set of start phases for all channels, found without seeing any of them."""
 
 import itertools
-from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -70,15 +69,7 @@ def _without_idle_bands(system: System, aims_antennas: bool) -> System:
     )
     if (is_worth := rates >= _LEAST_SHARE * rates.max()).all():
         return system
-    bands = tuple(itertools.compress(system.bands, is_worth))
-    served = system.bands, system.design_frequency
-    return replace(
-        system,
-        bands=bands,
-        reference_frequency=system.design_frequency,
-        coupling=system.coupling and system.coupling.trimmed(*served),
-        cell=system.cell if isinstance(system.cell, str) else system.cell.trimmed(*served),
-    )
+    return system.with_bands(tuple(itertools.compress(system.bands, is_worth)))
 
 
 @lru_cache(maxsize=8)
@@ -87,7 +78,7 @@ def _best_on_average(system: System, aims_antennas: bool) -> Array:
 
     If it `aims_antennas`, each at its own user, the aim is the rate of the mean powers E|h_kj|².
     """
-    circuit, mean = carrier_circuit(system), MeanChannel(system)
+    circuit, mean = carrier_circuit(system.hardware), MeanChannel(system)
     aim = mean.rate_of_mean_powers if aims_antennas else mean.capacity
 
     def sinusoids_at(phases: Array) -> Sinusoids:

@@ -10,6 +10,7 @@ class RandomPhases(Solver):
 
     label = "Random"
     batched = True
+    searches_phases = False
 
     def run(self, objective: Objective, phases: Array) -> Array:
         return phases

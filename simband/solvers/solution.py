@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from simband.arrays import Array, checked_array, chosen, squared
-from simband.channel.model import estimated_rows, snr_scale, true_rows
+from simband.channel import channel_model
+from simband.channel.model import snr_scale
 from simband.channel.samples import LIKELY_DEGREES, Channels, check_channels
-from simband.circuit.cells.atoms import nearest_phases, nearest_states
 from simband.circuit.circuit import DIFFUSE
 from simband.circuit.field import checked_field
 from simband.circuit.threads import one_blas_thread
 from simband.errors import InputError, warn
+from simband.objective.goals.goal import Outcome
 from simband.objective.memory import batch_size
 from simband.precoding import precoding_for
 from simband.precoding.precoding import Precoding
@@ -32,7 +33,6 @@ class Solution:
     effective_channel: Array | None = None  # the true H [sample, subcarrier, user, antenna]
     states: Array | None = None  # [sample, layer, atom]: rows of the cell table, if there is one
     radiated_power: Array | None = None  # [sample] in W
-    estimated_rates: Array | None = None  # [sample, user], on the estimated channel
 
     def where(self, is_kept: Array, other: "Solution") -> "Solution":
         """This solution in the marked samples, and the other one in the rest."""
@@ -51,27 +51,31 @@ def delivered(
     system: System,
     channels: Channels,
     phases: Array,
-    link: Precoding,
+    precoding: Precoding,
     last: Array | None = None,
     precoders: Array | None = None,
-) -> Solution:
-    """P1 on what the transmitter knows, unless `precoders` are given, judged on the truth."""
-    truth, widths = true_rows(system, channels), system.widths / 1e6
-    outputs = tuple(dict.fromkeys(DIFFUSE + truth.outputs))
-    whole_field = checked_field(system, phases, outputs)
-    field = whole_field[:, :, -truth.rows.shape[-1] :]
-    channel = truth.rows @ field
-    known = estimated_rows(system, channels).rows @ field if system.csi_error else channel
+) -> tuple[Solution, Outcome]:
+    """Design the precoders from estimated CSI, unless they are given, and compute the true rates.
+
+    It also returns the outcome that the transmitter expects from its estimate.
+    """
+    model, widths = channel_model(system, channels), system.widths / 1e6
+    outputs = tuple(dict.fromkeys(DIFFUSE + model.outputs))
+    whole_field = checked_field(system.hardware, phases, outputs)
+    field = whole_field[:, :, -len(model.outputs) * system.radiators :]
+    channel = model.true_rows(channels).rows @ field
+    estimate = model.estimated_rows(channels).rows @ field if system.csi_error else channel
     if precoders is None:
-        shares = link.precoders(known, link.allocate(known, widths, last))
+        shares = precoding.precoders(estimate, precoding.allocate(estimate, widths, last))
         precoders = shares * np.sqrt(system.power)
-    user_rates, designed = (
+    user_rates, expected = (
         DownlinkRate(each, precoders / np.sqrt(system.power), widths).user_rates
-        for each in (channel, known)
+        for each in (channel, estimate)
     )
     # The field is scaled so that a matched element sends out half of its amplitude.
     radiated = 4 * squared(whole_field[:, :, : system.radiators] @ precoders).sum(axis=(1, 2, 3))
-    return Solution(
+    states = system.phase_levels.states
+    solution = Solution(
         phases=phases,
         precoders=precoders,
         rate=user_rates.sum(axis=-1),
@@ -79,10 +83,10 @@ def delivered(
         seconds=np.zeros(len(channels)),
         user_rates=user_rates,
         effective_channel=channel / snr_scale(system),
-        states=nearest_states(system, phases),
+        states=states.nearest(phases) if states else None,
         radiated_power=radiated,
-        estimated_rates=designed,
     )
+    return solution, Outcome(expected)
 
 
 def evaluate(
@@ -101,15 +105,17 @@ def evaluate(
     """
     check_system(system)
     check_channels(channels, system)
-    link, count = precoding_for(system, precoding, goal), len(channels)
-    axes = {"layer": system.layers, "atom": system.atoms}
-    phases = checked_array("phases", phases if system.layers else [], float)
-    if phases.shape == (system.layers * system.atoms,):
-        phases = phases.reshape(system.layers, system.atoms)
+    rule, count, shape = precoding_for(system, precoding, goal), len(channels), system.phase_shape
+    axes = dict(zip(("layer", "atom"), shape, strict=True))
+    phases = checked_array("phases", phases if system.has_phases else [], float)
+    if phases.shape == (shape[0] * shape[1],):
+        phases = phases.reshape(shape)
     phases = _for_each_sample("phases", phases, count, axes)
     if (widest := np.abs(phases).max(initial=0)) > LIKELY_DEGREES:
         warn(f"'phases' reach {widest:.0f}, and are read as radians, not degrees")
-    if not np.allclose(np.exp(1j * nearest_phases(system, phases)), np.exp(1j * phases), atol=1e-6):
+    if not np.allclose(
+        np.exp(1j * system.phase_levels.nearest(phases)), np.exp(1j * phases), atol=1e-6
+    ):
         warn("'phases' are not among those that the hardware can take; they are scored as they are")
     if precoders is not None:
         axes = {"subcarrier": system.subcarriers, "antenna": system.antennas, "user": system.users}
@@ -122,7 +128,7 @@ def evaluate(
         for first in range(0, count, size):
             batch, part = slice(first, first + size), channels.part(first, first + size)
             given = None if precoders is None else precoders[batch]
-            parts.append(delivered(system, part, phases[batch], link, precoders=given))
+            parts.append(delivered(system, part, phases[batch], rule, precoders=given)[0])
     return Solution.joined(parts)
 
 

@@ -9,11 +9,12 @@ from simband.channel.model import ChannelRows
 from simband.channel.samples import Channels
 from simband.circuit.cells import CELL_NAMES
 from simband.circuit.field import FINE_TOLERANCE
+from simband.circuit.models import MODELS
 from simband.errors import WrongType, check_type, suggestion
 from simband.objective.objective import Objective
-from simband.precoding import GOALS, PRECODING_NAMES
+from simband.precoding import GOAL_NAMES, PRECODING_NAMES
 from simband.settings import Choice, Number, added_setting, check_settings, count, setting
-from simband.system import MODELS, System
+from simband.system import System
 
 Parameters = Mapping[str, Array]
 PAPER_STEP = 0.1
@@ -28,7 +29,7 @@ class PreparedStart(NamedTuple):
 class Search:
     """Settings that are kept apart, since users' solvers have members of such names themselves."""
 
-    goal: str = added_setting(GOALS, "sum-rate")
+    goal: str = added_setting(GOAL_NAMES, "sum-rate")
     step: float = added_setting(Number(1e-12, 1e12), PAPER_STEP)
     gradient: str = added_setting(Choice(("raw", "normalised")), "raw")
     tolerance: float | None = added_setting(Number(0, 0.1), None, was=FINE_TOLERANCE)
@@ -69,6 +70,8 @@ class Solver(_Fields):
     batched: ClassVar[bool] = False  # whether `run` takes many channels at once
     preferred_start: ClassVar[str] = "random"
     preferred_tolerance: ClassVar[float] = FINE_TOLERANCE
+    searches_phases: ClassVar[bool] = True  # False for a baseline that keeps its start phases
+    training_method: ClassVar[str | None] = None  # of a built-in solver that learns in epochs
 
     def __init__(self, **settings: Any) -> None:
         known = [*_SEARCH_KEYS, *(each.name for each in fields(_Fields))]
@@ -95,6 +98,23 @@ class Solver(_Fields):
         """Optional: raise `InputError` if the parameters cannot serve this system."""
 
     @property
+    def is_trainable(self) -> bool:
+        """Whether `train` has anything to learn for it."""
+        return bool(self.training_method) or type(self).fit is not Solver.fit
+
+    def untrained_parameters(self, system: System) -> Parameters:
+        """Parameters of the shapes that training will give, if those are known beforehand."""
+        return self.parameters
+
+    def parameter_bytes(self, system: System) -> int:
+        """The memory of those parameters."""
+        return 0
+
+    def step_cautions(self, system: System) -> list[str]:
+        """Warnings for a system on which its steps would overshoot."""
+        return []
+
+    @property
     def never_below_start(self) -> bool:
         """Whether a channel keeps its start phases if they deliver more than the answer."""
         return False
@@ -107,7 +127,7 @@ class Solver(_Fields):
 def objective_for(
     solver: Solver,
     system: System,
-    receivers: ChannelRows | Channels,
+    rows: ChannelRows | Channels,
     tolerance: float | None = None,
 ) -> Objective:
     """The solver's link and accuracy. `tolerance` takes the place of the one that it prefers."""
@@ -115,7 +135,7 @@ def objective_for(
     chosen = (search.tolerance, tolerance, solver.preferred_tolerance)
     return Objective(
         system,
-        receivers,
+        rows,
         precoding=solver.precoding,
         goal=search.goal,
         tolerance=next(each for each in chosen if each is not None),

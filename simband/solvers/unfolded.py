@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -9,9 +10,11 @@ import numpy as np
 from simband.arrays import Array
 from simband.circuit.field import COARSE_TOLERANCE
 from simband.errors import InputError, suggestion
-from simband.objective.objective import Objective, Point
-from simband.solvers.gradient_scale import gradient_scale
+from simband.objective.objective import Objective
+from simband.objective.point import Point
+from simband.solvers.gradient_scale import gradient_scale, overshoot_cautions
 from simband.solvers.solver import Parameters, Solver
+from simband.solvers.warm_up import allocated
 from simband.system import System
 
 PointAt = Callable[[Array], Point]
@@ -41,6 +44,13 @@ class StagedSolver(Solver):
 
     def initial_parameters(self, system: System) -> Parameters:
         raise NotImplementedError
+
+    def untrained_parameters(self, system: System) -> Parameters:
+        return self.initial_parameters(system)
+
+    def parameter_bytes(self, system: System) -> int:
+        one_stage = replace(self, stages=1, outer=1, parameters={}).initial_parameters(system)
+        return self.stages * self.outer * sum(values.nbytes for values in one_stage.values())
 
     def parameters_for(self, system: System) -> Parameters:
         given = {name: np.asarray(values) for name, values in self.parameters.items()}
@@ -94,7 +104,11 @@ class UnfoldedSolver(StagedSolver, ABC):
 
     def allocate(self, outer: int, objective: Objective, phases: Array) -> Point:
         """P1 before an outer iteration, or with `self.outer` after the last."""
-        return objective.open(phases) if 2 * outer < self.outer else objective.allocate(phases)
+        return allocated(objective, phases, outer, self.outer)
+
+    def step_cautions(self, system: System) -> list[str]:
+        stored = [self.parameters[name] for name in self.step_sizes if name in self.parameters]
+        return overshoot_cautions(system, self, np.abs(stored).mean() if stored else None)
 
     def scaled_parameters(self, system: System) -> Parameters:
         """With the steps for the raw gradient."""

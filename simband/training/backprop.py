@@ -7,9 +7,9 @@ import numpy as np
 from simband.arrays import Array
 from simband.channel.model import ChannelRows
 from simband.circuit.field import circuit_of
-from simband.circuit.footprint import stack_bytes
 from simband.errors import SettingError
-from simband.objective.objective import KnownPoint, Objective, Point
+from simband.objective.objective import Objective
+from simband.objective.point import Point, RememberedPoint
 from simband.solvers.gradient_scale import gradient_scale
 from simband.solvers.solver import Parameters, objective_for
 from simband.solvers.unfolded import Stage, State, UnfoldedSolver
@@ -33,8 +33,9 @@ def backpropagate(
     """
     parameters = solver.scaled_parameters(objective.system)
     gradients = {name: np.zeros((len(phases), *parameters[name].shape)) for name in solver.learned}
-    nodes = len(circuit_of(objective.system, objective.tolerance).network)
-    affordable = TAPE_BYTES // (len(phases) * stack_bytes(objective.system, nodes))
+    hardware = objective.system.hardware
+    nodes = len(circuit_of(hardware, objective.evaluator.tolerance).network)
+    affordable = TAPE_BYTES // (len(phases) * hardware.stack_bytes(nodes))
 
     tape: list[tuple[int, int, Stage]] = []
     end = first or solver.allocate(0, objective, phases)
@@ -76,15 +77,11 @@ class Backpropagation:
         solver: UnfoldedSolver,
         system: System,
         training: Training,
-        receivers: ChannelRows,
+        generator: np.random.Generator,
+        rows: ChannelRows,
         starts: Array,
     ) -> None:
-        self._solver, self._system, self._receivers, self._starts = (
-            solver,
-            system,
-            receivers,
-            starts,
-        )
+        self._solver, self._system, self._rows, self._starts = solver, system, rows, starts
         self._first: dict[int, tuple[Array, Array]] = {}  # by sample: P1's answer and the phasors
         self._blockwise = training.backprop == "blockwise"
         self._logarithmic = solver.step_sizes if training.step_scale == "log" else ()
@@ -112,7 +109,7 @@ class Backpropagation:
 
     def gradients(self, values: Array, samples: Array) -> tuple[Array, Array]:
         solver = replace(self._solver, parameters=self.parameters(values))
-        objective = objective_for(solver, self._system, self._receivers[samples])
+        objective = objective_for(solver, self._system, self._rows[samples])
         first, starts = self._first_point(objective, samples), self._starts[samples]
         rates, by_name = backpropagate(solver, objective, starts, self._blockwise, first)
         for name in set(self._logarithmic) & set(solver.learned):
@@ -123,10 +120,9 @@ class Backpropagation:
     def _first_point(self, objective: Objective, samples: Array) -> Point:
         """A channel starts from the same phases in every epoch, so that point is computed once."""
         if not self._first.keys() >= set(samples):
-            phasors = self._solver.allocate(0, objective, self._starts[samples]).band_phasors
-            assert objective.held is not None
-            self._first.update(zip(samples, zip(objective.held, phasors, strict=True), strict=True))
-        objective.held, phasors = map(
-            np.array, zip(*map(self._first.__getitem__, samples), strict=True)
-        )
-        return KnownPoint(objective, phasors)
+            point = self._solver.allocate(0, objective, self._starts[samples])
+            by_sample = zip(point.allocation, point.band_phasors, strict=True)
+            self._first.update(zip(samples, by_sample, strict=True))
+        allocations, phasors = zip(*(self._first[sample] for sample in samples), strict=True)
+        objective.hold(np.array(allocations))
+        return RememberedPoint(objective.evaluator, np.array(phasors))

@@ -13,6 +13,7 @@ from simband.channel.model import ChannelRows
 from simband.solvers.phasor.search import Phasor
 from simband.solvers.solver import Parameters, objective_for
 from simband.system import System
+from simband.training.recipe import Training
 
 _SPREAD = 0.25  # of the trial changes to the knots, which are logarithms
 _JUDGED_AFTER = 30  # steps; the knots end before, and what follows is only polishing
@@ -27,11 +28,12 @@ class ScheduleSearch:
         self,
         solver: Phasor,
         system: System,
+        training: Training,
         generator: np.random.Generator,
-        receivers: ChannelRows,
+        rows: ChannelRows,
         starts: Array,
     ) -> None:
-        self._system, self._receivers, self._starts = system, receivers, starts
+        self._system, self._rows, self._starts = system, rows, starts
         self._solver, self._generator = solver, generator
         self._shape = solver.initial_knots().shape
 
@@ -48,7 +50,7 @@ class ScheduleSearch:
         solver = replace(self._solver, stages=steps, outer=1)
         solver = replace(solver, parameters=solver.schedule(trials.reshape(-1, *self._shape)))
         twice = np.tile(samples, 2)
-        objective = objective_for(solver, self._system, self._receivers[twice])
+        objective = objective_for(solver, self._system, self._rows[twice])
         phases = solver.run(objective, self._starts[twice])
         up, down = objective.allocate(phases).rate.reshape(2, -1)
         return (up + down) / 2, changes * ((up - down) / (2 * _SPREAD))[:, None, None]

@@ -7,16 +7,14 @@ from typing import Protocol
 import numpy as np
 
 from simband.arrays import Array
-from simband.channel.model import estimated_rows, system_for
+from simband.channel import estimated_rows, system_for
 from simband.channel.samples import SEED, Channels, check_channels, draw_channels
 from simband.circuit.threads import one_blas_thread
 from simband.errors import RunError, SettingError, check_type
 from simband.objective.memory import batch_size
 from simband.settings import values_of
-from simband.solvers.phasor.search import Phasor
 from simband.solvers.solver import Parameters, Solver, check_solver
 from simband.solvers.starts import design_system, prepared, start_phases
-from simband.solvers.unfolded import UnfoldedSolver
 from simband.system import System, check_system
 from simband.training.adam import Adam
 from simband.training.backprop import Backpropagation
@@ -38,14 +36,11 @@ class Learner(Protocol):
         """Each channel's final rate, and its gradient [sample, block, value]."""
 
 
-def learns_in_epochs(solver: Solver) -> bool:
-    return isinstance(solver, Phasor) or (
-        isinstance(solver, UnfoldedSolver) and bool(solver.learned)
-    )
-
-
-def is_trainable(solver: Solver) -> bool:
-    return learns_in_epochs(solver) or type(solver).fit is not Solver.fit
+# By a solver's `training_method`.
+_LEARNERS: dict[str | None, Callable[..., Learner]] = {
+    "backpropagation": Backpropagation,
+    "schedule search": ScheduleSearch,
+}
 
 
 def train(
@@ -95,12 +90,12 @@ def train(
     if repeat:
         configuration["repeat"] = repeat
     solver.check_serves(system)
-    if not system.layers:
+    if not system.has_phases:
         return Model(solver, configuration)
     system = design_system(system_for(channels, system), solver)
     with one_blas_thread():
         solver = prepared(system, solver)
-        if not learns_in_epochs(solver):
+        if not solver.training_method:
             fitted = {**solver.parameters, **_fit(system, solver, channels)}
             return Model(replace(solver, parameters=fitted), configuration)
         generator = np.random.default_rng([seed, repeat] if repeat else seed)
@@ -129,13 +124,8 @@ def _climb(
     generator: np.random.Generator,
     on_epoch: Callable[[float], None] | None,
 ) -> tuple[Parameters, Array, int]:
-    starts, receivers = start_phases(system, solver, channels), estimated_rows(system, channels)
-    learner: Learner
-    if isinstance(solver, Phasor):
-        learner = ScheduleSearch(solver, system, generator, receivers, starts)
-    else:
-        assert isinstance(solver, UnfoldedSolver)
-        learner = Backpropagation(solver, system, training, receivers, starts)
+    starts, rows = start_phases(system, solver, channels), estimated_rows(system, channels)
+    learner = _LEARNERS[solver.training_method](solver, system, training, generator, rows, starts)
     at_once = batch_size(system)
     adam, clipper = Adam(learner.initial_values()), Clipper()
     curve, skipped = [], 0

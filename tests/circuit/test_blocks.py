@@ -11,7 +11,6 @@ from simband import Band, Objective, check_gradient, draw_channels, evaluate
 from simband.circuit.blocks import Convolution, largest_gain, times
 from simband.circuit.blocks import written_out as as_matrix
 from simband.circuit.field import carrier_circuit
-from simband.circuit.geometry import lattice_offsets
 from simband.circuit.mirrored import Mirrored, mirrored_root, quickest
 from simband.objective.memory import solving_bytes
 
@@ -19,7 +18,7 @@ from simband.objective.memory import solving_bytes
 @given(st.integers(1, 6), st.integers(1, 6))
 def test_structured_blocks_equal_their_matrices(rows, columns):
     system = replace(CLASSIC, rows=rows, columns=columns)
-    distance = np.linalg.norm(lattice_offsets(system, 0), axis=-1) / system.wavelength
+    distance = np.linalg.norm(system.hardware.lattice_offsets(0), axis=-1) / system.wavelength
     kernel = np.exp(-np.array([1.0, 2.0])[:, None, None] * distance)
     waves = np.random.default_rng(0).standard_normal((2, 3, 2 * system.atoms)).view(complex)
     expected = waves @ as_matrix(kernel)
@@ -32,7 +31,10 @@ def test_structured_blocks_equal_their_matrices(rows, columns):
 
 def lattice_matrices(rows, columns):
     system = replace(CLASSIC, rows=rows, columns=columns)
-    distance = np.linalg.norm(lattice_offsets(system, 0) * [1, 0.7, 1], axis=-1) / system.wavelength
+    distance = (
+        np.linalg.norm(system.hardware.lattice_offsets(0) * [1, 0.7, 1], axis=-1)
+        / system.wavelength
+    )
     return as_matrix(np.exp(np.array([-0.1 + 1j, -0.2 + 3j])[:, None, None] * distance))
 
 
@@ -63,7 +65,7 @@ def test_a_block_that_lacks_a_symmetry_is_not_split(broken):
 def test_a_stack_of_split_blocks_is_the_written_out_one(model, rows, columns):
     bands = [Band(28e9, 1e6, 2), Band(20e9, 1e6, 1)]
     system = replace(CLASSIC, model=model, rows=rows, columns=columns, layers=3, bands=bands)
-    network = carrier_circuit(system).network
+    network = carrier_circuit(system.hardware).network
     assert isinstance(getattr(network, "paths", network).crossing, Mirrored)
     channels = draw_channels(system, 8)
     phases = channels.random_phases(system)
@@ -74,7 +76,7 @@ def test_a_stack_of_split_blocks_is_the_written_out_one(model, rows, columns):
 
 def test_the_one_way_model_splits_the_circuits_crossing():
     one_way, circuit = (
-        carrier_circuit(replace(CLASSIC, model=model)).network.crossing
+        carrier_circuit(replace(CLASSIC, model=model).hardware).network.crossing
         for model in ("one-way", "circuit")
     )
     assert isinstance(one_way, Mirrored)

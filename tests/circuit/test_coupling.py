@@ -3,8 +3,7 @@ import pytest
 from hypothesis import given
 from support import error, systems
 
-from simband.circuit.coupling.chu import chu_impedances, mutual_impedance
-from simband.circuit.models import network_of
+from simband.circuit.coupling.chu import mutual_impedance
 
 # Z₁₂/Re Z₁₁ from the NEC2 wire solver, for two dipoles 0.04 λ long. Offsets are in λ.
 NEC2 = {
@@ -27,14 +26,14 @@ def test_reference_impedances(reference):
     system, data = reference
     np.testing.assert_allclose(system.frequencies, data["frequencies"], rtol=1e-15)
     np.testing.assert_allclose(system.noise, data["noise"], rtol=1e-12)
-    for name, z in chu_impedances(system, system.frequencies[:1])._asdict().items():
+    for name, z in system.hardware.impedances(None, system.frequencies[:1])._asdict().items():
         assert error(z[0], data[name]) < 1e-12
 
 
 @given(systems())
 def test_gaps_are_reciprocal_and_passive(system):
     band = system.bands[0]
-    network = network_of(system, [(band, band.frequencies[:1])])
+    network = system.hardware.network([(band, band.frequencies[:1])])
     for s in network.gap[0], network.outer_reflection[0]:
         np.testing.assert_allclose(s, s.T, atol=1e-10)
         assert np.linalg.norm(s, 2) <= 1 + 1e-10

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support import TINY, dense_channel, error, systems
 
 from simband import Band, System
-from simband.channel.model import path_gain
+from simband.channel import fading_model
 from simband.circuit import field as field_module
 from simband.circuit.field import checked_field, circuit_of, node_count
 from simband.circuit.waves import waves_at
@@ -22,44 +22,54 @@ def random_phases(system, seed=0):
 def test_reference_channel(reference):
     system, data = reference
     assert error(dense_channel(system, data["phases"], data["fading"]), data["channel"]) < 1e-9
-    field = checked_field(system, data["phases"][None])[0]
-    assert error(data["fading"] * path_gain(system) @ field, data["channel"]) < 1e-9
+    field = checked_field(system.hardware, data["phases"][None])[0]
+    assert (
+        error(
+            data["fading"]
+            * fading_model(system).positions.path_gain(system.frequencies)[0]
+            @ field,
+            data["channel"],
+        )
+        < 1e-9
+    )
 
 
 @given(systems(), st.integers(0, 99))
 def test_wave_form_equals_the_dense_formula(system, seed):
     phases = random_phases(system, seed)
     expected = dense_field(system, phases[0])
-    assert error(checked_field(system, phases)[0], expected) < 1e-7
-    assert error(waves_at(circuit_of(system, 0), phases, 0).field[0], expected) < 1e-9
-    assert error(waves_at(circuit_of(system, 1e-8), phases, 1e-8).field[0], expected) < 1e-5
+    assert error(checked_field(system.hardware, phases)[0], expected) < 1e-7
+    assert error(waves_at(circuit_of(system.hardware, 0), phases, 0).field[0], expected) < 1e-9
+    assert (
+        error(waves_at(circuit_of(system.hardware, 1e-8), phases, 1e-8).field[0], expected) < 1e-5
+    )
 
 
 def test_phases_of_exactly_zero_and_pi():
     phases = np.pi * np.random.default_rng(0).integers(0, 2, (1, 2, 6))
     limit = (dense_field(TINY, phases[0] + 1e-5) + dense_field(TINY, phases[0] - 1e-5)) / 2
-    assert error(checked_field(TINY, phases)[0], limit) < 1e-7
+    assert error(checked_field(TINY.hardware, phases)[0], limit) < 1e-7
 
 
 def test_few_nodes_serve_many_subcarriers():
     system = System(rows=4, columns=4, bands=[Band(3.5e9, 120e3, 256)])
     phases = random_phases(system, 3)
-    assert node_count(system, system.bands[0], 1e-6) <= 8
-    assert error(checked_field(system, phases)[0], dense_field(system, phases[0])) < 1e-8
+    assert node_count(system.hardware, system.bands[0], 1e-6) <= 8
+    assert error(checked_field(system.hardware, phases)[0], dense_field(system, phases[0])) < 1e-8
 
 
 def test_the_check_adds_nodes_where_the_first_guess_is_too_few(monkeypatch):
     system = System(rows=4, columns=4, pitch=0.15, bands=[Band(3.5e9, 2e6, 128)])
     monkeypatch.setattr(field_module, "node_count", lambda *_: 1)
     phases = random_phases(system)
-    assert error(checked_field(system, phases)[0], dense_field(system, phases[0])) < 1e-7
+    assert error(checked_field(system.hardware, phases)[0], dense_field(system, phases[0])) < 1e-7
 
 
 def test_insertion_loss_is_paid_in_each_pass():
     lossless = replace(TINY, model="one-way", layers=3)
     lossy, phases = replace(lossless, insertion_loss_db=2), random_phases(lossless)
-    expected = 10 ** (-3 * 2 / 20) * checked_field(lossless, phases)
-    assert error(checked_field(lossy, phases), expected) < 1e-12
+    expected = 10 ** (-3 * 2 / 20) * checked_field(lossless.hardware, phases)
+    assert error(checked_field(lossy.hardware, phases), expected) < 1e-12
 
 
 def test_cascade_equals_the_product_of_rayleigh_sommerfeld_matrices():
@@ -79,7 +89,7 @@ def test_cascade_equals_the_product_of_rayleigh_sommerfeld_matrices():
     correlation = np.sinc(2 * np.linalg.norm(np.array(atoms)[:, None] - atoms, axis=-1))
     values, vectors = np.linalg.eigh(correlation)
     expected = vectors * np.sqrt(values) @ vectors.T @ wave / 2
-    assert error(checked_field(system, phases)[0, 0], expected) < 1e-9
+    assert error(checked_field(system.hardware, phases)[0, 0], expected) < 1e-9
 
 
 @pytest.mark.parametrize("layers", [1, 3])
@@ -88,5 +98,5 @@ def test_reflections_matter_little_where_the_atoms_are_matched(layers):
         rows=2, columns=2, pitch=8, depth=80, layers=layers, bands=[Band(3.5e9, 1e5, 1)]
     )
     phases = random_phases(system)
-    one_way = checked_field(replace(system, model="one-way"), phases)
-    assert 1e-9 < error(one_way, checked_field(system, phases)) < 5e-3
+    one_way = checked_field(replace(system, model="one-way").hardware, phases)
+    assert 1e-9 < error(one_way, checked_field(system.hardware, phases)) < 5e-3

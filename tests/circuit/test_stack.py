@@ -11,7 +11,6 @@ from support import error, systems
 from simband import System
 from simband.circuit.cells.atoms import Atoms
 from simband.circuit.field import circuit_of
-from simband.circuit.models import network_of
 from simband.circuit.stack import (
     BouncedStack,
     IteratedStack,
@@ -23,7 +22,7 @@ from simband.circuit.stack import (
 
 
 def network_for(system, band):
-    return network_of(system, [(system.bands[band], system.bands[band].frequencies[:2])])
+    return system.hardware.network([(system.bands[band], system.bands[band].frequencies[:2])])
 
 
 def written_out(network, node, transmission):
@@ -111,12 +110,12 @@ def test_only_the_band_that_reflects_little_is_bounced():
 def test_the_whole_stack_is_reciprocal_and_passive(system, seed):
     network, atoms = network_for(system, 0)[:1], system.atoms
     phases = np.random.default_rng(seed).uniform(0, 7, (1, system.layers, atoms))
-    stack = LayeredStack(network, Atoms(system, []).transmission(phases), 0)
+    stack = LayeredStack(network, Atoms(system.hardware, []).transmission(phases), 0)
     # With nothing reflected outside, the waves that leave are the stack's scattering matrix.
     matched = replace(network, outer_reflection=np.zeros_like(network.outer_reflection))
     sources = np.zeros((2 * system.layers, 1, 1, 2 * atoms, atoms), complex)
     sources[0, ..., :atoms, :] = sources[-1, ..., atoms:, :] = np.eye(atoms)
-    waves = LayeredStack(matched, Atoms(system, []).transmission(phases), 0).solve(sources)
+    waves = LayeredStack(matched, Atoms(system.hardware, []).transmission(phases), 0).solve(sources)
     s = np.concatenate([waves[0, 0, 0], waves[-1, 0, 0]], axis=1)
     np.testing.assert_allclose(s, s.T, atol=1e-9)
     assert np.linalg.norm(s, 2) <= 1 + 1e-9
@@ -130,7 +129,7 @@ def test_the_whole_stack_is_reciprocal_and_passive(system, seed):
 @pytest.mark.parametrize("size", [0, 1e-170, 1e-145, 1e-30])
 def test_the_faint_waves_of_a_silenced_user_do_not_overflow_the_iteration(size):
     system = System(rows=3, columns=3, layers=3, pitch=0.5)
-    network = circuit_of(system, 1e-6).network[:1]
+    network = circuit_of(system.hardware, 1e-6).network[:1]
     passed = np.exp(1j * np.random.default_rng(0).uniform(0, 6, (1, 1, 3, 9)))
     sources = feed_sources(network, 6, 1) * np.array([[1], [size]])
     found = IteratedStack(network, passed, 1e-8, 60).iterate(sources)

@@ -30,7 +30,7 @@ def test_the_shipped_file_lists_every_key_with_its_default():
     for section, settings_type in SECTIONS.items():
         assert set(rules_of(settings_type)) <= set(config.tree.find(section).value)
     for sweep in config.sweeps.values():
-        assert plan_sweep(config, sweep).cells
+        assert plan_sweep(config, sweep).entries
 
 
 @pytest.mark.parametrize(

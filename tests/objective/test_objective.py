@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from support import TINY, error, systems
 
 from simband import Channels, InputError, Objective, System, check_gradient, draw_channels
-from simband.objective.objective import Point
+from simband.objective.point import Point
 
 precodings = st.sampled_from(["water-filling", "wmmse"])
 models = st.sampled_from(["circuit", "circuit", "one-way", "cascade"])
@@ -17,7 +17,7 @@ models = st.sampled_from(["circuit", "circuit", "one-way", "cascade"])
 def test_reference_rates_and_gradients(reference, tolerance, allowed):
     system, data = reference
     objective = Objective(system, data["fading"], tolerance=tolerance)
-    objective.held = data["powers"][None] / system.power
+    objective.hold(data["powers"][None] / system.power)
     point = objective.at(data["phases"])
     np.testing.assert_allclose(point.band_rates, data["band_rates"], rtol=max(tolerance, 1e-9))
     assert error(point.band_gradients, data["band_gradients"]) < allowed
@@ -50,9 +50,9 @@ def test_the_real_part_of_the_phasors_is_the_slope_in_amplitude():
     points = []
     for loss in 1.0, 1.0 - 1e-5, 1.0 + 1e-5:
         objective = Objective(replace(TINY, insertion_loss_db=loss), channels.fading, tolerance=0)
-        objective.held = held
+        objective.hold(held)
         points.append(objective.at(phases))
-        held = objective.held
+        held = objective.allocation
     slope = (points[1].rate - points[2].rate) / (2e-5 * np.log(10) / 20)
     assert points[0].band_phasors.real.sum() == pytest.approx(slope[0], rel=1e-6)
 

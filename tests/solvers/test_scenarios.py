@@ -21,8 +21,8 @@ from simband import (
     make_solver,
     solve,
 )
-from simband.channel.direct_ray import direct_rays
-from simband.channel.model import estimated_rows, link_gain, path_gain
+from simband.channel import estimated_rows, fading_model
+from simband.channel.rician import Rician
 from simband.errors import SimbandWarning
 from simband.precoding import PRECODINGS
 from simband.solvers import METHODS
@@ -235,7 +235,10 @@ def test_rays_from_all_directions_have_the_covariance_of_rayleigh_fading(model):
         TINY, model=model, distance=1e6, users=40, elevation=np.degrees(np.arcsin(sines))
     )
     azimuths = np.linspace(0, 360, 60, endpoint=False)[:, None] + np.zeros(40)
-    rays = direct_rays(system, azimuths, system.frequencies[:1])[:, 0] / path_gain(system)[0]
+    rays = (
+        Rician(system, 0).rays(azimuths, system.frequencies[:1])[:, 0]
+        / fading_model(system).positions.path_gain(system.frequencies)[0][0]
+    )
     k, build = 2 * np.pi * system.frequencies[0] / written_out.C, getattr(written_out, model)
     _, _, diffuse, direct = build(system, k, np.full((2, 6), 0.5))
     covariance = np.einsum("k,ski,skj->ij", weights / 120, rays.conj(), rays) * direct**2
@@ -248,7 +251,7 @@ def test_the_estimate_is_the_mmse_one(kind):
     sizes = np.array([[1.0], [1e-3 if kind == "channel" else 1.0]])
     channels = Channels(**{kind: draw_channels(system, 500).fading * sizes})
     truth, known = (estimated_rows(s, channels).rows for s in (TINY, system))
-    truth, known = (rows / (link_gain(system) * sizes) for rows in (truth, known))
+    truth, known = (rows / (fading_model(system).link_gain()[0] * sizes) for rows in (truth, known))
     power = np.mean(np.abs(truth) ** 2)
     assert np.mean(np.abs(truth - known) ** 2) / power == pytest.approx(0.3, abs=0.02)
     assert abs(np.mean((truth - known) * known.conj())) / power < 0.02

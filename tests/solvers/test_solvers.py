@@ -63,7 +63,7 @@ def test_each_method_works_on_the_cascade(method):
     channels = draw_channels(system, 2)
     solution = solve(system, model.solver, channels)
     objective = Objective(system, channels.fading, precoding="wmmse", tolerance=0)
-    objective.held = solution.precoders / np.sqrt(system.power)
+    objective.hold(solution.precoders / np.sqrt(system.power))
     np.testing.assert_allclose(objective.at(solution.phases).rate, solution.rate, rtol=1e-9)
 
 
@@ -77,7 +77,7 @@ def test_reported_rates_at_the_papers_size():
 def test_reference_phases_after_three_stages(reference, method):
     system, data = reference
     objective = Objective(system, data["fading"][None], tolerance=0)
-    objective.held = data["powers"][None] / system.power
+    objective.hold(data["powers"][None] / system.power)
     parameters = {"band_steps": np.tile([0.1, 0.3], (1, 3, 1))} if method == "mbdu" else {}
     solver = make_solver(method, stages=3, outer=1, parameters=parameters)
     *_, last = solver.block(
@@ -94,7 +94,7 @@ def test_reference_phases_after_three_stages(reference, method):
 def test_evaluations_are_the_solves_that_really_happen(method, monkeypatch):
     solves, start = [], {"start": "random"}
     monkeypatch.setattr(
-        "simband.objective.objective.waves_at", lambda *a: solves.append(1) or waves_at(*a)
+        "simband.objective.effective_channel.waves_at", lambda *a: solves.append(1) or waves_at(*a)
     )
     solution = solve(TINY, make_solver(method, stages=4, outer=2, **start), draw_channels(TINY, 1))
     assert solution.evaluations[0] == len(solves)

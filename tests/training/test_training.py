@@ -6,7 +6,7 @@ import pytest
 from support import THREE_BANDS, TINY, error
 
 from simband import Objective, RunError, Training, draw_channels, make_solver, solve, train
-from simband.channel.model import estimated_rows
+from simband.channel import estimated_rows
 from simband.training import backprop
 from simband.training.adam import Adam
 from simband.training.backprop import Backpropagation, backpropagate
@@ -16,7 +16,7 @@ from simband.training.schedule_search import ScheduleSearch
 SYSTEM = replace(TINY, bands=THREE_BANDS, insertion_loss_db=0.3)
 CHANNELS = draw_channels(SYSTEM, 2)
 STARTS = CHANNELS.random_phases(SYSTEM)
-RECEIVERS = estimated_rows(SYSTEM, CHANNELS)
+ROWS = estimated_rows(SYSTEM, CHANNELS)
 
 
 class Replaying(Objective):
@@ -30,10 +30,10 @@ class Replaying(Objective):
 
     def allocate(self, phases, rounds=None):
         if self.upcoming:
-            self.held = self.upcoming.pop(0)
+            self.hold(self.upcoming.pop(0))
         else:
             super().allocate(phases)
-            self.answers += (self.held,)
+            self.answers += (self.allocation,)
         self.rates.append(self.at(phases).rate)
         return self.at(phases)
 
@@ -69,7 +69,7 @@ def test_training_gradient_against_finite_differences(method, scale, mode, setti
     monkeypatch.setattr(backprop, "objective_for", lambda *_: objective.rewind())
 
     def learner():
-        return Backpropagation(solver, SYSTEM, training, RECEIVERS, STARTS)
+        return Backpropagation(solver, SYSTEM, training, None, ROWS, STARTS)
 
     values = learner().initial_values()
     values = values * np.random.default_rng(0).uniform(0.9, 1.1, values.shape)
@@ -91,7 +91,7 @@ def test_training_gradient_against_finite_differences(method, scale, mode, setti
 
 def test_a_remembered_first_point_changes_no_gradient():
     learner = Backpropagation(
-        make_solver("mbdu", stages=3, outer=2), SYSTEM, Training(), RECEIVERS, STARTS
+        make_solver("mbdu", stages=3, outer=2), SYSTEM, Training(), None, ROWS, STARTS
     )
     values, samples = learner.initial_values(), np.arange(len(STARTS))
     first, again = (learner.gradients(values, order)[1] for order in (samples, samples[::-1]))
@@ -110,7 +110,7 @@ def test_recomputing_the_factors_changes_no_bit(monkeypatch):
 def test_the_schedule_search_estimates_the_true_slope(monkeypatch):
     monkeypatch.setattr("simband.training.schedule_search._SPREAD", 1e-6)
     solver = make_solver("phasor", stages=2, outer=2, tolerance=0)
-    search = ScheduleSearch(solver, SYSTEM, np.random.default_rng(5), RECEIVERS, STARTS)
+    search = ScheduleSearch(solver, SYSTEM, None, np.random.default_rng(5), ROWS, STARTS)
     values = search.initial_values()
     _, gradient = search.gradients(values, np.arange(1))
     change = np.random.default_rng(5).standard_normal(values.shape)

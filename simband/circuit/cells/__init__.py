@@ -6,6 +6,7 @@ from typing import Protocol
 from simband.arrays import Array
 from simband.circuit.band import Band
 from simband.circuit.cells.formulas import DelayLine, Ideal
+from simband.circuit.cells.states import States
 from simband.settings import Choice
 
 
@@ -20,9 +21,18 @@ class Response(Protocol):
 
 
 class Cell(Protocol):
+    @property
+    def states(self) -> States | None:
+        """The states of a cell that has only some, or None if it can take any phase."""
+
     def response(self, nodes: Sequence[tuple[Band, Array]], reference: float, /) -> Response:
-        """At each listed band's frequencies. `reference` is the system's frequency for phases."""
+        """At each listed band's frequencies. `reference` is where the phases are defined."""
+
+    def cautions(self) -> list[str]: ...
+
+    def summary(self) -> str:
+        """What `simband describe` says of it."""
 
 
-CELLS: dict[str, Cell] = {"ideal": Ideal(), "delay-line": DelayLine()}
+CELLS: dict[str, Cell] = {cell.name: cell for cell in (Ideal("ideal"), DelayLine("delay-line"))}
 CELL_NAMES = Choice(tuple(CELLS))

@@ -1,22 +1,20 @@
-"""A system's atoms: what they pass at its nodes, and the phases that they can take."""
+"""The atoms: what they pass at each frequency node, and the phases that they can take."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from simband.arrays import Array, wrap
-from simband.circuit.band import Band
 from simband.circuit.cells.states import States
-from simband.circuit.cells.table import CellTable
-from simband.system import System
+from simband.circuit.hardware import BandNodes, Hardware
 
 
 class Atoms:
     """The cell and the insertion loss, at each listed band's frequencies."""
 
-    def __init__(self, system: System, nodes: Sequence[tuple[Band, Array]]) -> None:
-        self._response = system.cell_model.response(nodes, system.design_frequency)
-        self._loss = system.insertion_loss_db * np.log(10) / 20
+    def __init__(self, hardware: Hardware, nodes: BandNodes) -> None:
+        self._response = hardware.cell.response(nodes, hardware.design_frequency)
+        self._loss = hardware.insertion_loss_db * np.log(10) / 20
 
     def transmission(self, phases: Array) -> Array:
         """t [node or 1, ...], the factor that a wave gains in one pass through each atom."""
@@ -40,26 +38,22 @@ def _exponential(values: Array) -> Array:
     return result
 
 
-def is_discrete(system: System) -> bool:
-    return system.phase_bits is not None or isinstance(system.cell, CellTable)
+@dataclass(frozen=True)
+class PhaseLevels:
+    """The phases that an atom can take: those of a cell's `states`, 2^`bits` levels, or any."""
 
+    bits: int | None
+    states: States | None
 
-def states_of(system: System) -> States | None:
-    cell = system.cell_model
-    return cell.states if isinstance(cell, CellTable) else None
+    @property
+    def are_discrete(self) -> bool:
+        return bool(self.bits or self.states)
 
-
-def nearest_phases(system: System, phases: Array) -> Array:
-    """The nearest phases in [0, 2π) that the hardware can take."""
-    if states := states_of(system):
-        return states.phases[states.nearest(phases)]
-    if system.phase_bits is None:
-        return wrap(phases)
-    spacing = 2 * np.pi / 2**system.phase_bits
-    return np.mod(np.round(phases / spacing), 2**system.phase_bits) * spacing
-
-
-def nearest_states(system: System, phases: Array) -> Array | None:
-    """Each atom's row in the cell table, if there is one."""
-    states = states_of(system)
-    return states.nearest(phases) if states else None
+    def nearest(self, phases: Array) -> Array:
+        """The nearest phases in [0, 2π) that the hardware can take."""
+        if self.states:
+            return self.states.phases[self.states.nearest(phases)]
+        if self.bits is None:
+            return wrap(phases)
+        spacing = 2 * np.pi / 2**self.bits
+        return np.mod(np.round(phases / spacing), 2**self.bits) * spacing

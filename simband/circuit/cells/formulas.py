@@ -21,14 +21,26 @@ class _Delay:
         return slope * (-wrap(-phases) if self.wraps else phases)
 
 
-class Ideal:
+@dataclass(frozen=True)
+class _Formula:
+    name: str
+    states = None
+
+    def cautions(self) -> list[str]:
+        return []
+
+    def summary(self) -> str:
+        return self.name
+
+
+class Ideal(_Formula):
     """The paper's cell: t = e^(jφ) at every frequency."""
 
     def response(self, nodes: Sequence[tuple[Band, Array]], reference: float) -> _Delay:
         return _Delay(np.ones(1), wraps=False)
 
 
-class DelayLine:
+class DelayLine(_Formula):
     """t = exp(−jθ·f/f_ref) with θ = (−φ) mod 2π: the shortest line that has the phase φ."""
 
     def response(self, nodes: Sequence[tuple[Band, Array]], reference: float) -> _Delay:

@@ -83,6 +83,11 @@ class CellTable(FrequencyTable):
         by_band = (self._values_at(self.rows_for(band))["transmission"].T for band in self.bands)
         return [f"{self.source}: {CONJUGATED}"] if any(map(phases_rise, by_band)) else []
 
+    def summary(self) -> str:
+        return (
+            f"{self.source}, {len(self.names)} states, of which {len(self.states.useful)} are used"
+        )
+
     @property
     def states(self) -> States:
         return _states_of(self)

@@ -38,17 +38,16 @@ class ChannelFile:
             self._warn("has both 'fading' and 'channel', and 'fading' is used; save only one")
         self._shapes = {self.kind: _shape(arrays[self.kind], fading_shape(system), None)}
         self.count = self._shapes[self.kind][0]
-        if "phases" in arrays and system.layers:
-            each = (system.layers, system.atoms)
-            self._shapes["phases"] = _shape(arrays["phases"], each, self.count)
+        if "phases" in arrays and system.has_phases:
+            self._shapes["phases"] = _shape(arrays["phases"], system.phase_shape, self.count)
         self.sample_digests = np.empty(self.count, np.uint64)
         self._powers = np.zeros(fading_shape(system)[:2])  # the mean for each subcarrier and user
         self._bands = system.band_of_subcarrier
         self.sha256 = self._scan(max(1, _VALUES_AT_ONCE // math.prod(fading_shape(system))))
 
     def serves(self, system: System) -> bool:
-        shapes = {self.kind: fading_shape(system), "phases": (system.layers, system.atoms)}
-        has_phases = "phases" in self._arrays and system.layers > 0
+        shapes = {self.kind: fading_shape(system), "phases": system.phase_shape}
+        has_phases = "phases" in self._arrays and system.has_phases
         return has_phases == ("phases" in self._shapes) and all(
             shape[1:] == shapes[name] for name, shape in self._shapes.items()
         )

@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 
 from simband.arrays import Array, checked_array, transposed
-from simband.circuit.coupling.chu import impedances
 from simband.circuit.coupling.impedances import Impedances, loaded_admittance, scattering
 from simband.circuit.coupling.table import CouplingTable, reciprocity_flaw
 from simband.errors import InputError
@@ -78,17 +77,12 @@ def _from_touchstone(path: Path, atoms: int, antennas: int) -> CouplingTable:
 def touchstone_text(system: System) -> str:
     """The system's coupling as S-parameters, in version 1 of the format."""
     skrf = scikit_rf()
-    if system.model == "cascade":
-        raise InputError("system.model: the cascade has no coupling to export; use 'circuit'")
-    if not system.layers:
-        raise InputError(
-            "system.layers: with no SIM there is no coupling to export; give 1 or more"
-        )
+    system.hardware.check_exportable()
     parts, frequencies = [], []
     for band in sorted(system.bands, key=lambda band: band.frequency):
         count = min(band.subcarriers, _MOST_FREQUENCIES)
         frequencies.append(np.linspace(band.frequencies[0], band.frequencies[-1], count))
-        parts.append(impedances(system, band, frequencies[-1]))
+        parts.append(system.hardware.impedances(band, frequencies[-1]))
     coupling = Impedances(*map(np.concatenate, zip(*parts, strict=True)))
     antennas, z0 = system.antennas, system.impedance
     z = np.pad(coupling.gap_network, ((0, 0), (antennas, 0), (antennas, 0)))

@@ -4,9 +4,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from simband.arrays import Array, adjoint, squared
-from simband.channel.direct_ray import directions
 from simband.circuit.band import Band
-from simband.circuit.geometry import grid
+from simband.circuit.geometry import directions
+from simband.circuit.hardware import Hardware
+from simband.circuit.models import hardware_from
 from simband.files.results.solution_file import StoredSolution
 from simband.report.figures.line_styles import colour_in_order
 from simband.report.figures.style import FigureFile, add_legend, new_figure
@@ -18,7 +19,7 @@ _HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\")
 def draw_solution(solution: StoredSolution, file: FigureFile) -> list[FigureFile]:
     """Draw the first sample that `solution` holds."""
     plots = {"phases": _draw_phases, "power": _draw_power, "pattern": _draw_pattern}
-    if not solution.configuration["system"]["layers"]:
+    if not solution.arrays["phases"].size:
         del plots["phases"]
     for name, draw in plots.items():
         draw(solution, file.of(name))
@@ -27,21 +28,13 @@ def draw_solution(solution: StoredSolution, file: FigureFile) -> list[FigureFile
 
 def radiated_pattern(solution: StoredSolution, band: int, u: Array, v: Array) -> Array:
     """Power towards the direction cosines u (along x) and v (along y), up to a constant."""
-    system, bands = solution.configuration["system"], _bands(solution)
-    reference = system["reference_frequency"] or min(each.frequency for each in bands)
-    face = system["rows"], system["columns"], system["pitch"]
-    if not system["layers"]:
-        rows = system["antenna_rows"]
-        face = rows, system["antennas"] // rows, system["antenna_pitch"]
-    x, y, _ = grid(*face).T * bands[band].frequency / reference
-    steering = np.exp(2j * np.pi * (u[..., None] * x + v[..., None] * y))
+    towards = np.stack([u, v, np.sqrt(np.maximum(1 - u**2 - v**2, 0))], axis=-1)
+    carrier = np.array([_bands(solution)[band].frequency])
+    steering = _hardware(solution).far_field(towards.reshape(-1, 3), carrier).reshape(*u.shape, -1)
     by_antenna = steering @ solution.arrays["currents"][0, band]
     precoders = _by_band(solution, solution.arrays["precoders"][0])[band]
     covariance = (precoders @ adjoint(precoders)).sum(axis=0)
-    element = 1 if system["model"] == "cascade" else 1 - v**2  # a y-directed dipole
-    return element * np.maximum(
-        ((by_antenna @ covariance) * by_antenna.conj()).real.sum(axis=-1), 0
-    )
+    return np.maximum(((by_antenna @ covariance) * by_antenna.conj()).real.sum(axis=-1), 0)
 
 
 def _draw_phases(solution: StoredSolution, file: FigureFile) -> None:
@@ -121,6 +114,12 @@ def _mark_users(axes: Axes, solution: StoredSolution) -> None:
         for user, (u, v, _) in enumerate(directions(solution.arrays["azimuths"][0], elevation), 1):
             axes.plot(u, v, "o", color="red", markerfacecolor="none")
             axes.annotate(str(user), (u, v), (3, 3), textcoords="offset points", color="red")
+
+
+def _hardware(solution: StoredSolution) -> Hardware:
+    """A stored table is only a hash, and the pattern needs none."""
+    system = solution.configuration["system"]
+    return hardware_from({**system, "bands": _bands(solution), "cell": "ideal", "coupling": None})
 
 
 def _bands(solution: StoredSolution) -> list[Band]:

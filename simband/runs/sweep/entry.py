@@ -79,7 +79,6 @@ class Entry:
             self.training, channels=self.training_source.for_training(self.training.repeat)
         )
 
-    def job(self, first: int, count: int, model: Model | None, traced: bool) -> SolveJob:
-        setup = replace(self.setup, solver=self.solver_from(model))
-        own = self.test.part(first, count)
+    def job(self, first: int, count: int, solver: Solver, traced: bool) -> SolveJob:
+        setup, own = replace(self.setup, solver=solver), self.test.part(first, count)
         return SolveJob(self.method, setup, first, count, traced=traced, channels=own)

@@ -5,6 +5,7 @@ import itertools
 import time
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from simband.errors import warn
@@ -14,16 +15,19 @@ from simband.files.results.folder import Results
 from simband.files.results.hdf5_writing import result_at
 from simband.files.results.model_file import StoredModel, write_model
 from simband.files.results.sweep_file import SweepResult, write_sweep
-from simband.jobs.job import Job, Outcome, TrainJob
+from simband.jobs.job import Job, Outcome, StartJob, TrainJob
 from simband.jobs.pool import Pool
 from simband.runs.progress import Progress
 from simband.runs.sweep.entry import Entry
 from simband.runs.sweep.plan import Plan, check_serves
 from simband.runs.sweep.table import SweepTable
 from simband.runs.train import warn_of_skipped
+from simband.solvers.solver import PreparedStart
+from simband.solvers.starts import StartRequest
 from simband.training.model import Model
 
 _SNAPSHOT_SECONDS = 5
+_Place = tuple[int, int, str]  # in the queue: a turn, the order of arrival, and a job's key
 
 
 class _Batch(NamedTuple):
@@ -41,7 +45,9 @@ class JobQueue:
         self._untrained: list[Entry] = []  # one for each model, the longest last
         self._waiting: dict[str, list[Entry]] = defaultdict(list)  # for a model, by its key
         self._missing: dict[str, list[_Batch]] = {}  # by key: twins share one job
-        self._ready: list[tuple[int, int, str]] = []  # a heap of turn, arrival and key
+        self._ready: list[_Place] = []  # a heap
+        self._starts: dict[StartRequest, PreparedStart] = {}
+        self._awaiting_start: dict[StartRequest, list[_Place]] = defaultdict(list)
         self._arrivals = itertools.count()
         self._handed_out: dict[Job, str] = {}
         self._is_timed = "time" in plan.sweep.plots
@@ -69,6 +75,11 @@ class JobQueue:
         later = sum(len(entry.batches) for waiting in self._waiting.values() for entry in waiting)
         progress.reset(total=len(self._untrained) + len(self._missing) + later)
         for job, outcome in pool.completed(self._next_job):
+            if isinstance(job, StartJob):
+                self._starts[job.request] = outcome.value
+                for place in self._awaiting_start.pop(job.request):
+                    heapq.heappush(self._ready, place)
+                continue
             if isinstance(job, TrainJob):
                 self._trained(job, outcome)
                 for entry in self._waiting.pop(job.key):
@@ -111,13 +122,21 @@ class JobQueue:
 
     def _next_job(self) -> Job | None:
         # Points finish as early as they can. The longest training goes first, to shorten the tail.
-        if not self._ready or (self._is_timed and self._waiting):
-            return self._next_training()
-        *_, key = heapq.heappop(self._ready)
-        entry, first, size = self._missing[key][0]
-        job = entry.job(first, size, self._model_of(entry), self._is_traced)
-        self._handed_out[job] = key
-        return job
+        while self._ready and not (self._is_timed and self._waiting):
+            place = heapq.heappop(self._ready)
+            entry, first, size = self._missing[place[-1]][0]
+            solver = entry.solver_from(self._model_of(entry))
+            if request := entry.test.start_request(entry.method, solver):
+                if request not in self._starts:
+                    self._awaiting_start[request].append(place)
+                    if len(self._awaiting_start[request]) > 1:
+                        continue
+                    return StartJob(entry.method, entry.setup, request)
+                solver = replace(solver, prepared_start=self._starts[request])
+            job = entry.job(first, size, solver, self._is_traced)
+            self._handed_out[job] = place[-1]
+            return job
+        return self._next_training()
 
     def _next_training(self) -> Job | None:
         return self._untrained.pop().training_job() if self._untrained else None

@@ -22,8 +22,6 @@ from simband.runs.checks import check_job
 from simband.runs.method_selection import stored_method
 from simband.runs.sweep.entry import Entry
 from simband.solvers.solver import Solver
-from simband.solvers.unfolded import StagedSolver
-from simband.training.train import is_trainable
 
 
 @dataclass(frozen=True)
@@ -76,7 +74,7 @@ def _plan_entries(config: Config, sweep: Sweep, index: tuple[int, int]) -> list[
     count = test.setup.evaluation.channels
     if row.model:
         warn_if_trained_on(test.file, row.model.place.path_to(str(row.model.value)), config.data)
-    if row.model or not (row.trained and is_trainable(solver) and setup.system.layers):
+    if row.model or not (row.trained and solver.is_trainable and setup.system.has_phases):
         return [Entry(index, method, test, range(count))]
 
     changes = changes if row.retrain else sweep.changes + row.changes
@@ -84,7 +82,7 @@ def _plan_entries(config: Config, sweep: Sweep, index: tuple[int, int]) -> list[
         setup if row.retrain else config.setup_with(changes), config.data, test
     )
     config.check_precoding(training.setup.system, training.setup.solver, changes)
-    if not training.setup.system.layers:
+    if not training.setup.system.has_phases:
         problem = (
             f"{row.name} would be trained with no SIM; use 'retrain: true', or set system.layers"
         )
@@ -124,8 +122,7 @@ def check_plan(plan: Plan, remote: bool) -> int:
         if job:
             untrained = job.method.solver(job.setup.solver)
             needed = max(needed, check_job(job.setup, untrained, trains=True, remote=remote))
-            if isinstance(untrained, StagedSolver):
-                solver = replace(solver, parameters=untrained.initial_parameters(job.setup.system))
+            solver = replace(solver, parameters=untrained.untrained_parameters(job.setup.system))
         check_serves(plan, entry, solver)
     return needed
 

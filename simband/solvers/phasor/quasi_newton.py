@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from simband.arrays import Array
-from simband.objective.objective import Point
+from simband.objective.point import Point
 from simband.solvers.phasor.step import Sinusoids
 
 _MEMORY = 20

@@ -8,13 +8,16 @@ from itertools import chain, islice, repeat
 
 import numpy as np
 
-from simband.arrays import Array, chosen
+from simband.arrays import Array
 from simband.circuit.field import FINE_TOLERANCE
-from simband.objective.objective import Objective, Point
+from simband.objective.objective import Objective
+from simband.objective.point import Point
+from simband.solvers.best import Best
 from simband.solvers.phasor.quasi_newton import quasi_newton_steps
 from simband.solvers.phasor.step import Sinusoids, looked_ahead, phasor_step
 from simband.solvers.solver import Parameters
 from simband.solvers.unfolded import StagedSolver, State
+from simband.solvers.warm_up import allocated, warm_up_steps
 from simband.system import System
 
 Weights = Mapping[str, Array]
@@ -28,7 +31,7 @@ _KNOTS = {
     "look_ahead": (1.3, 0.95, 0.35, 0.5, 0.5, 0.4, 0.1),
     "balance": (1.5, 1.0, 0.5, 1.0, 0.9, 0.5, 0.1),
 }
-_OPENING_STEPS = 20
+_WARM_UP_SPAN = 40  # steps. The warm-up takes its share of these, whatever the budget is
 _DEPTH = 2  # layers, beyond which a stack with no precoder takes shorter steps
 _SHORT_GAIN = 0.2
 _BY_MERIT = 0.25
@@ -49,6 +52,7 @@ class Phasor(StagedSolver):
 
     label = "Phasor"
     preferred_start = "prepared"
+    training_method = "schedule search"
 
     @property
     def never_below_start(self) -> bool:
@@ -80,69 +84,78 @@ class Phasor(StagedSolver):
         search = _Search(objective)
         for _ in islice(search.evaluations(phases, by_step), budget):
             pass
-        objective.held = search.best_held
-        return search.answer
+        return search.best.restore(objective)
 
 
 class _Search:
-    """Evaluates phases without end, and keeps the answer that the best of them gives."""
+    """Evaluates phases without end, and keeps the best design that it has met."""
 
     def __init__(self, objective: Objective) -> None:
         self._objective, self._steps = objective, 0
-        self._best_rate, self._gains_in_a_row = np.array(-np.inf), np.array(0)
-        self.answer = self.best_held = np.zeros(())
-        # With no precoder to help, all layers chase the same nulls, and would overshoot together.
-        self._caution = (
-            1.0 if objective.link.is_digital else min(1.0, _DEPTH / objective.system.layers)
+        guide = objective.precoding.guide(objective.system)
+        self._guided = (
+            objective if guide is objective.precoding else objective.with_precoding(guide)
         )
+        self.best, self._gains_in_a_row = Best(), np.array(0)
+        # With no precoder to help, all layers chase the same nulls, and would overshoot together.
+        depth = 1 if objective.precoding.is_digital else objective.shape[-2]
+        self._step_scale = min(1.0, _DEPTH / depth)
 
     def evaluations(self, phases: Array, by_step: Parameters) -> Iterator[None]:
-        """Pauses after each."""
-        exploring = int(np.sum(by_step["polishing"] == 0))
-        gain = by_step["gain"][exploring - 1][..., None, None] * self._caution
-        steps, coarse = _each_step(by_step, exploring), self._objective.tolerance
+        """A generator that pauses after each evaluation."""
+        exploring, evaluator = int(np.sum(by_step["polishing"] == 0)), self._objective.evaluator
+        gain = by_step["gain"][exploring - 1][..., None, None] * self._step_scale
+        steps, coarse = _each_step(by_step, exploring), evaluator.tolerance
         for round_, length in enumerate(chain(_ROUND_STEPS, repeat(_ROUND_STEPS[-1]))):
-            self._objective.set_tolerance(coarse)
-            phases = yield from self._explored(phases, steps)
+            evaluator.set_tolerance(coarse)
+            phases = yield from self._phasor_steps(phases, steps)
             if round_:  # by now the peaks are sharp enough for a coarse field to mislead
-                self._objective.set_tolerance(min(coarse, FINE_TOLERANCE))
+                evaluator.set_tolerance(min(coarse, FINE_TOLERANCE))
             yield from quasi_newton_steps(self._polishing_point, phases, gain)
             knots = np.log(list(_REHEATING.values()))
             cooling = _along(knots, np.linspace(0, knots.shape[1] - 1, length))
-            phases, steps = self.answer, _each_step(cooling, length)
+            phases, steps = self.best.phases, _each_step(cooling, length)
 
-    def _explored(self, phases: Array, steps: Iterable[Weights]) -> Generator[None, None, Array]:
-        state = State(phases, np.zeros_like(phases))
+    def _phasor_steps(
+        self, phases: Array, steps: Iterable[Weights]
+    ) -> Generator[None, None, Array]:
+        state, objective = State(phases, np.zeros_like(phases)), self._objective
         for weights in steps:
             ahead = looked_ahead(state, weights)
-            is_opening = self._steps < _OPENING_STEPS and self._objective.needs_opening
-            point = self._objective.follow(ahead, is_opening)
+            point = self._exploring_point(ahead)
             sinusoids = Sinusoids.at(point, weights["balance"], _BY_MERIT)
-            state = phasor_step(
-                state, {**weights, "gain": weights["gain"] * self._caution}, sinusoids
-            )
+            gain = weights["gain"] * self._step_scale
+            state = phasor_step(state, {**weights, "gain": gain}, sinusoids)
             # A step is trusted untried only if it is short, and the two before it have gained.
             is_sure = (self._gains_in_a_row >= 2)[..., None, None] & (
                 weights["gain"] <= _SHORT_GAIN
             )
-            # Equal powers steer the first steps, but phases are ranked by what P1 makes of them.
-            rate = self._objective.estimate(ahead) if is_opening else point.rate
-            self._note(rate, np.where(is_sure, state.phases, ahead))
+            # Equal powers steer the warm-up, but phases are ranked by what P1 makes of them.
+            is_warming_up = self._steps < warm_up_steps(objective, _WARM_UP_SPAN)
+            value = objective.estimate(ahead) if is_warming_up else point.rate
+            self._offer(value, np.where(is_sure, state.phases, ahead))
             yield
         return state.phases
 
-    def _polishing_point(self, phases: Array) -> Point:
-        point = self._objective.allocate(phases, _POLISHING_ROUNDS)
-        self._note(point.rate, phases)
+    def _exploring_point(self, phases: Array) -> Point:
+        """P1 advances by one round, under the rule that leaves the phases the most freedom."""
+        guided = self._guided
+        rounds = None if guided.allocation is None else 1
+        point = allocated(guided, phases, self._steps, _WARM_UP_SPAN, rounds)
+        if guided is not self._objective:
+            channel = guided.evaluator.channel_at(phases).matrix
+            self._objective.hold(guided.precoding.precoders(channel, point.allocation))
         return point
 
-    def _note(self, rate: Array, answer: Array) -> None:
-        assert self._objective.held is not None
-        is_best = np.asarray(rate >= self._best_rate)
-        self._steps, self._best_rate = self._steps + 1, np.maximum(rate, self._best_rate)
-        self._gains_in_a_row = (self._gains_in_a_row + 1) * is_best
-        self.answer = chosen(is_best, answer, self.answer)
-        self.best_held = chosen(is_best, self._objective.held, self.best_held)
+    def _polishing_point(self, phases: Array) -> Point:
+        point = self._objective.allocate(phases, _POLISHING_ROUNDS)
+        self._offer(point.rate, phases)
+        return point
+
+    def _offer(self, value: Array, phases: Array) -> None:
+        assert self._objective.allocation is not None
+        is_better = self.best.offer(value, phases, self._objective.allocation)
+        self._steps, self._gains_in_a_row = self._steps + 1, (self._gains_in_a_row + 1) * is_better
 
 
 def _steps_alone(objective: Objective, phases: Array, steps: Iterable[Weights]) -> Array:
@@ -150,7 +163,7 @@ def _steps_alone(objective: Objective, phases: Array, steps: Iterable[Weights]) 
     state = State(phases, np.zeros_like(phases))
     for weights in steps:
         point = objective.allocate(
-            looked_ahead(state, weights), None if objective.held is None else 1
+            looked_ahead(state, weights), None if objective.allocation is None else 1
         )
         state = phasor_step(state, weights, Sinusoids.at(point, weights["balance"]))
     return state.phases

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simband.arrays import Array, squared, wrap
-from simband.objective.objective import Point
+from simband.objective.point import Point
 from simband.solvers.unfolded import State
 
 _FAINTEST = 0.02  # a band weaker than this share of the strongest is lifted no further

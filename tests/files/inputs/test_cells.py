@@ -11,7 +11,7 @@ from support import TINY, refuse, stored, succeed
 from written_out import TABLE, varactor
 
 from simband import Band, InputError, load_cell
-from simband.circuit.cells.atoms import Atoms, nearest_phases, nearest_states
+from simband.circuit.cells.atoms import Atoms
 from simband.circuit.cells.table import CellTable
 
 FREQUENCIES = np.array([3.4, 3.5, 3.6, 17.4, 17.5, 17.6]) * 1e9
@@ -188,13 +188,13 @@ def test_the_curve_passes_through_the_states_without_swinging():
     losses = np.array([0.2, 0.1, 0.3, 0.1, 0.2, 0.1, 0.3])
     table = CellTable([3.5e9], np.exp(1j * phases - losses)[:, None])
     system = replace(TINY, bands=[Band(3.5e9, 1e5, 2)], cell=table)
-    atoms = Atoms(system, [(system.bands[0], system.frequencies)])
+    atoms = Atoms(system.hardware, [(system.bands[0], system.frequencies)])
     everywhere = np.linspace(-7, 7, 9999)
     assert np.log(np.abs(atoms.transmission(everywhere))).min() > -0.4
     assert np.abs(atoms.transmission(everywhere)).max() < 1
-    states = nearest_states(system, everywhere)
+    states = system.phase_levels.states.nearest(everywhere)
     assert set(states) == {1, 3, 4, 5, 6}  # of nearly equal phases, the one with the least loss
-    rounded = atoms.transmission(nearest_phases(system, everywhere))[0]
+    rounded = atoms.transmission(system.phase_levels.nearest(everywhere))[0]
     np.testing.assert_allclose(rounded, table.transmission[states, 0])
 
 

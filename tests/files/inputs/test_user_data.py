@@ -30,7 +30,6 @@ from simband import (
     load_coupling,
     load_model,
 )
-from simband.circuit.coupling.chu import chu_impedances, impedances
 from simband.circuit.coupling.table import CouplingTable
 from simband.circuit.field import checked_field
 
@@ -174,7 +173,7 @@ def test_one_frequency_for_each_band_is_flat_and_said_to_be():
     system = replace(TINY, bands=bands, coupling=CouplingTable(**arrays))
     carriers = replace(TINY, bands=[replace(band, subcarriers=1) for band in bands])
     expected = np.repeat(dense_field(carriers, PHASES[0]), 40, axis=0)
-    assert error(checked_field(system, PHASES[:1])[0], expected) < 1e-9
+    assert error(checked_field(system.hardware, PHASES[:1])[0], expected) < 1e-9
     np.savez("flat.npz", **coupling_arrays(TINY, [3.5e9, 17.5e9]))
     assert succeed("describe", "--set", "system.coupling=flat.npz").err.count("flat\n") == 2
 
@@ -182,7 +181,7 @@ def test_one_frequency_for_each_band_is_flat_and_said_to_be():
 def test_distant_frequencies_are_joined_by_a_line_with_a_warning():
     arrays = coupling_arrays(TINY, [3e9, 3.2e9, 18e9, 19e9])
     system = replace(TINY, coupling=CouplingTable(**arrays))
-    found = impedances(system, system.bands[0], np.array([3.5e9])).z_feed[0]
+    found = system.hardware.impedances(system.bands[0], np.array([3.5e9])).z_feed[0]
     assert (
         error(found, arrays["z_feed"][1] + 0.3 / 14.8 * np.diff(arrays["z_feed"], axis=0)[1])
         < 1e-12
@@ -220,11 +219,13 @@ def test_bad_coupling_is_refused(arrays, words):
 def test_measurement_noise_is_tolerated():
     noise = 0.05 * np.random.default_rng(0).standard_normal((16, 6, 12)).view(complex)
     system = replace(TINY, coupling=CouplingTable(**spoiled("z_face", lambda z: z + noise)))
-    assert error(checked_field(system, PHASES[:1])[0], dense_field(system, PHASES[0])) < 1e-9
+    assert (
+        error(checked_field(system.hardware, PHASES[:1])[0], dense_field(system, PHASES[0])) < 1e-9
+    )
 
 
 def network_impedances():
-    z = chu_impedances(TINY, GRID)
+    z = TINY.hardware.impedances(None, GRID)
     matrix = np.pad(z.gap_network, ((0, 0), (2, 0), (2, 0)))
     matrix[:, :2, :2] = (40 + 9j) * np.eye(2)
     matrix[:, 2:8, :2], matrix[:, :2, 2:8] = z.z_feed, z.z_feed.swapaxes(1, 2)
@@ -280,7 +281,7 @@ def test_touchstone(kind, form, unit, version):
 def test_touchstone_with_the_port_impedances_that_hfss_writes():
     Path("hfss.s14p").write_bytes(touchstone("S", "MA", "GHz", 1, hfss=True))
     table = load_coupling("hfss.s14p", atoms=6, antennas=2)
-    assert error(table.z_gap, chu_impedances(TINY, GRID).z_gap) < 1e-9
+    assert error(table.z_gap, TINY.hardware.impedances(None, GRID).z_gap) < 1e-9
 
 
 def test_bad_touchstone_files():

@@ -1,0 +1,31 @@
+"""Keeping the best design that a search has met."""
+
+import numpy as np
+
+from simband.arrays import Array, chosen
+from simband.objective.objective import Objective
+from simband.objective.point import Point
+
+
+class Best:
+    """For each channel: the highest `value` so far, with its `phases` and its allocation."""
+
+    def __init__(self) -> None:
+        self.value = np.array(-np.inf)
+        self.phases = self._allocation = np.zeros(())
+
+    def offer(self, value: Array, phases: Array, allocation: Array) -> Array:
+        """Keep them where they are better. Returns where that is."""
+        is_better = np.asarray(value > self.value)
+        self.value = chosen(is_better, value, self.value)
+        self.phases = chosen(is_better, phases, self.phases)
+        self._allocation = chosen(is_better, allocation, self._allocation)
+        return is_better
+
+    def offer_point(self, point: Point, phases: Array) -> Array:
+        return self.offer(point.rate, phases, point.allocation)
+
+    def restore(self, objective: Objective) -> Array:
+        """Make the objective keep the best allocation. Returns the best phases."""
+        objective.hold(self._allocation)
+        return self.phases
