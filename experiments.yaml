@@ -32,6 +32,8 @@ system:
   noise_power: null            # on each subcarrier, as -104 dBm, in place of the noise figure
   impedance: 50 ohm
   model: circuit               # or cascade, or one-way (the circuit without its reflections)
+  ground_plane: null           # from each face to a ground plane behind it, as λ/4; null: free faces
+  ground_reflection: 0.95      # the amplitude that such a plane gives back; below 1
   coupling: null               # or a file: .npz, .h5, .mat, Touchstone; null: Chu antennas
   cell: ideal                  # or delay-line, or a table: .csv, .npz, .h5, .mat, a folder of .s2p
   phase_bits: null             # null: continuous phases

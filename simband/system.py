@@ -71,6 +71,8 @@ class System:
     azimuth: float | tuple[float, ...] | None = added_setting(_ANGLES, None)
     elevation: float | tuple[float, ...] = added_setting(_ANGLES, 0.0)
     csi_error: float = added_setting(Number(0, 1), 0.0)
+    ground_plane: float | None = added_setting(_LENGTH, None)
+    ground_reflection: float = added_setting(Number(0, 0.999999), 0.95)
 
     def __post_init__(self) -> None:
         bands = [self.bands] if isinstance(self.bands, Band) else self.bands

@@ -27,7 +27,7 @@ class Rician(Rayleigh):
         users = (distances * directions(azimuths, system.elevation))[:, None, :, None]
         strength = distances[:, None] ** (1 - system.path_loss_exponent / 2)
         rays = []
-        for size, z in hardware.images:
+        for size, z in hardware.images(k):
             offset = users - (hardware.radiator_places() + np.array([0, 0, z]))
             reach = np.maximum(np.linalg.norm(offset, axis=-1), 1e-9)
             spreading = size * strength / (2 * k * reach)

@@ -50,14 +50,18 @@ class Hardware(Geometry, ABC):
         return self.atom_places()
 
     @property
-    def images(self) -> Sequence[tuple[float, float]]:
+    def plane_distance(self) -> float | None:
+        """From each face to the ground plane behind it, in wavelengths, if there is one."""
+        return None
+
+    def images(self, wavenumber: Array) -> Sequence[tuple[Array | float, float]]:
         """The radiating face and its mirror images: each one's amplitude, and its z in metres."""
         return [(1.0, 0.0)]
 
     def far_field(self, directions: Array, frequencies: Array) -> Array:
         """[frequency, direction, radiator]: each element's wave towards unit vectors [n, xyz]."""
         k, pattern = wavenumbers(frequencies), self.element_pattern(directions[:, None])
-        mirrored = sum(size * np.exp(1j * k * z * directions[:, 2:]) for size, z in self.images)
+        mirrored = sum(size * np.exp(1j * k * z * directions[:, 2:]) for size, z in self.images(k))
         return pattern * mirrored * np.exp(1j * k * (directions @ self.radiator_places().T))
 
     def impedances(self, band: Band, frequencies: Array) -> Impedances:
@@ -76,6 +80,10 @@ class Hardware(Geometry, ABC):
     def cautions(self) -> list[str]:
         """Warnings where the model is stretched."""
         return self.cell.cautions()
+
+    def gap_advice(self) -> str:
+        """What to try if its gaps lose much."""
+        return ""
 
     def amplification(self) -> float:
         """The largest gain in amplitude of the feed or a gap at a carrier, if that is above 1."""

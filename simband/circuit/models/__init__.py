@@ -7,6 +7,7 @@ from typing import Any
 from simband.circuit.cells import CELLS
 from simband.circuit.hardware import Hardware
 from simband.circuit.models.cascade import Cascade
+from simband.circuit.models.grounded import Grounded
 from simband.circuit.models.measured import Measured
 from simband.circuit.models.multiport import Multiport
 from simband.circuit.models.no_sim import BareDipoles, BarePointSources
@@ -15,7 +16,10 @@ from simband.settings import Choice
 
 MODELS = Choice(("circuit", "one-way", "cascade"))
 # The settings that only the circuit can serve, each with what the cascade lacks for it.
-_CIRCUIT_ONLY = {"coupling": "has no coupling"}
+_CIRCUIT_ONLY = {
+    "coupling": "has no coupling",
+    "ground_plane": "has no faces that radiate backwards",
+}
 
 
 def hardware_from(settings: Mapping[str, Any]) -> Hardware:
@@ -38,6 +42,15 @@ def hardware_from(settings: Mapping[str, Any]) -> Hardware:
     if not settings["layers"]:
         return BareDipoles(**shared)
     shared["reflects"] = settings["model"] == "circuit"
+    if height := settings["ground_plane"]:
+        if table:
+            raise SettingError(
+                "system.ground_plane",
+                "a coupling file already holds whatever lies behind its faces; remove this key, "
+                "or system.coupling",
+                ("system.coupling",),
+            )
+        return Grounded(**shared, height=height, reflection=settings["ground_reflection"])
     if table:
         return Measured(**shared, table=table.trimmed(bands, frequency))
     return Multiport(**shared)

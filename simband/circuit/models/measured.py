@@ -39,6 +39,9 @@ class Measured(Multiport):
         _check_fits_once(self.table, self.atoms, self.antennas, self.layers, self.impedance)
         super().check()
 
+    def gap_advice(self) -> str:
+        return ""
+
     def amplification(self) -> float:
         gain = max(map(self._feed_gain, self.bands))
         return gain if gain > 1 + PASSIVITY_NOISE else 1.0

@@ -77,6 +77,12 @@ class Multiport(Dipoles):
     def check_exportable(self) -> None:
         pass
 
+    def gap_advice(self) -> str:
+        return (
+            "These faces stand free, and radiate half of their power backwards. "
+            "Set system.ground_plane, as λ/4, to put a ground plane behind each."
+        )
+
     def cautions(self) -> list[str]:
         return [*super().cautions(), *self._coupling_cautions()]
 
