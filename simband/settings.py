@@ -5,7 +5,8 @@ configuration reader uses it to understand the text that people type.
 """
 
 import dataclasses
-from collections.abc import Iterator
+import json
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -61,7 +62,61 @@ class FileName:
         return str(value)
 
 
-Rule = Number | Choice | FileName
+@dataclass(frozen=True)
+class ChoiceOrOwn(Choice):
+    """A built-in name, the user's own code as `file.py:Name`, or in Python an object of `kind`."""
+
+    kind: type
+
+    def checked(self, key: str, value: Any) -> Any:
+        if isinstance(value, type) and issubclass(value, self.kind):
+            return value()
+        if isinstance(value, self.kind) or (isinstance(value, str) and ":" in value):
+            return value
+        return super().checked(key, value)
+
+
+@dataclass(frozen=True)
+class Record:
+    """Further keys, which a settings dataclass of this `kind` holds. In Python they are a dict."""
+
+    kind: type
+    many: bool = False  # a list of such records
+
+    def checked(self, key: str, value: Any) -> Any:
+        if not self.many:
+            return self._one(key, value)
+        items = value if isinstance(value, list | tuple) else [value]
+        return tuple(self._one(key, item) for item in items) or None
+
+    def _one(self, key: str, value: Any) -> Any:
+        if isinstance(value, self.kind):
+            return value
+        known = rules_of(self.kind)
+        if not isinstance(value, Mapping):
+            raise SettingError(key, f"{value!r} is not a dict; give one with: {', '.join(known)}")
+        for name in value.keys() - known.keys():
+            raise SettingError(f"{key}.{name}", f"unknown key; {suggestion(str(name), known)}")
+        for field in dataclasses.fields(self.kind):
+            if field.default is dataclasses.MISSING and field.name not in value:
+                raise SettingError(key, f"has no '{field.name}'; add it")
+        return self.kind(**value)
+
+
+@dataclass(frozen=True)
+class Options:
+    """Any named values that JSON can store, for the user's own code."""
+
+    def checked(self, key: str, value: Any) -> dict[str, Any]:
+        try:
+            json.dumps(options := dict(value or {}))
+        except (TypeError, ValueError):
+            fix = "give a dict of numbers, text, lists and dicts"
+            raise SettingError(key, f"{str(value)[:60]} cannot be stored; {fix}") from None
+        return options
+
+
+Rule = Number | Choice | FileName | Record | Options
 
 
 def count(high: int, low: int = 1) -> Number:
@@ -116,3 +171,16 @@ def values_of(settings: Any) -> dict[str, Any]:
         elif "rule" in field.metadata:
             values[field.name] = getattr(settings, field.name)
     return values
+
+
+def described(settings: Any) -> dict[str, Any]:
+    """The values as plain data, for JSON."""
+    return {name: _plain(value) for name, value in values_of(settings).items()}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return tuple(map(_plain, value))
+    if isinstance(value, str | Real | dict | None):
+        return value
+    return value.name if hasattr(value, "name") else described(value)

@@ -18,14 +18,16 @@ from simband.circuit.coupling.table import CouplingTable
 from simband.circuit.hardware import Hardware
 from simband.circuit.models import MODELS, hardware_from
 from simband.errors import SettingError, check_type
+from simband.scenario import Consumption, Target
 from simband.settings import (
     Number,
+    Record,
     added_setting,
     check_settings,
     count,
+    described,
     earlier_values,
     setting,
-    values_of,
 )
 
 THERMAL_NOISE = 1.380649e-23 * 290  # W/Hz
@@ -73,6 +75,9 @@ class System:
     csi_error: float = added_setting(Number(0, 1), 0.0)
     ground_plane: float | None = added_setting(_LENGTH, None)
     ground_reflection: float = added_setting(Number(0, 0.999999), 0.95)
+    weights: float | tuple[float, ...] | None = added_setting(Number(0, 1e6, many=True), None)
+    consumption: Consumption | None = added_setting(Record(Consumption), None)
+    targets: tuple[Target, ...] | None = added_setting(Record(Target, many=True), None)
 
     def __post_init__(self) -> None:
         bands = [self.bands] if isinstance(self.bands, Band) else self.bands
@@ -171,7 +176,7 @@ class System:
         """The settings as plain data. A table stands as the hash of its contents."""
         return {
             "bands": [asdict(band) for band in self.bands],
-            **values_of(self),
+            **described(self),
             "coupling": self.coupling and f"sha256:{self.coupling.sha256}",
             "cell": self.cell if isinstance(self.cell, str) else f"sha256:{self.cell.sha256}",
         }
@@ -191,14 +196,17 @@ class System:
                 )
 
     def _check_users(self) -> None:
-        for name in "distance", "azimuth", "elevation":
+        for name in "distance", "azimuth", "elevation", "weights":
             if isinstance(values := getattr(self, name), tuple) and len(values) != self.users:
                 raise SettingError(
                     f"system.{name}",
-                    f"{len(values)} {name}s for {self.users} users; "
+                    f"{len(values)} {name.rstrip('s')}s for {self.users} users; "
                     "give one for all, or one for each",
                     ("system.users",),
                 )
+
+        if self.weights is not None and not np.any(self.weights):
+            raise SettingError("system.weights", "are all 0; give some user a positive weight")
 
     def _check_antennas(self) -> None:
         if self.antennas % self.antenna_rows:

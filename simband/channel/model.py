@@ -1,7 +1,7 @@
 """What every kind of channel is: rows that turn the hardware's field into H."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,7 +26,7 @@ class ChannelRows:
 
     def __getitem__(self, samples: int | slice | Array | None) -> "ChannelRows":
         """A single sample has no sample axis."""
-        return ChannelRows(self.rows[samples], self.outputs)
+        return replace(self, rows=self.rows[samples])
 
 
 class ChannelModel(ABC):

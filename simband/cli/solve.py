@@ -30,12 +30,12 @@ def command(
     """
     if not (method or model):
         raise click.UsageError("Give --method NAME (such as phasor) or --model FILE.")
-    from simband.report.passivity import radiation_caution
+    from simband.report.notes import solution_cautions
     from simband.report.tables import cost_table, plain
     from simband.runs.solve import run_solve
 
     config, workers = common.configured(settings), common.workers(settings)
     tests = run_solve(config, method, model, channels, out, workers, common.progress_bar)
-    (measures,) = tests.values()
-    click.echo(f"{plain(cost_table(tests))}\nWrote {out} ({len(measures.rate)} channels)")
-    warn(*radiation_caution([*tests.values()][-1].radiated_power, config.setup.system.power))
+    (test,) = tests.values()
+    click.echo(f"{plain(cost_table(tests))}\nWrote {out} ({len(test.arrays['rate'])} channels)")
+    warn(*solution_cautions(test, config.setup.system.power))

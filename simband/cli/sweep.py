@@ -27,14 +27,19 @@ def command(figures: tuple[str, ...], results: Path, **settings: Any) -> None:
       simband sweep --figure extras --results elsewhere --workers 8
       simband sweep --figure I_vs_rate --set system.users=4 --scheduler tcp://127.0.0.1:8786
     """
-    from simband.report.passivity import passivity_notes
-    from simband.report.tables import plain, rate_table
+    from simband.report.notes import replacement_notes, start_notes, sweep_cautions
+    from simband.report.tables import measure_table, plain
     from simband.runs.sweep import run_sweeps
 
     config, workers = common.configured(settings), common.workers(settings)
     with closing(run_sweeps(config, figures, results, workers, common.progress_bar)) as sweeps:
-        for result, path, computed, reused in sweeps:
-            click.echo(f"{result.name}: mean rate in {result.rate_unit}, with its 95% interval")
-            click.echo(plain(rate_table(result)))
-            warn(*(f"{result.name}: {note}" for note in passivity_notes(result)))
+        for result, path, computed, reused, replaced in sweeps:
+            for measure in result.measures:
+                click.echo(
+                    f"{result.name}: {result.name_of(measure)}, the mean and its 95% interval"
+                )
+                click.echo(plain(measure_table(result, measure)))
+            for note in start_notes(result) + replacement_notes(result, replaced):
+                click.echo(note)
+            warn(*(f"{result.name}: {caution}" for caution in sweep_cautions(result)))
             click.echo(f"Wrote {path} ({computed} jobs computed, {reused} reused)\n")

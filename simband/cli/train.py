@@ -29,13 +29,14 @@ def command(method: str, channels: Path | None, out: Path, **settings: Any) -> N
       simband train --method phasor --channels measured.mat
       simband train --set training.backprop=blockwise
     """
-    from simband.report.passivity import radiation_caution
+    from simband.report.notes import solution_cautions
     from simband.report.tables import cost_table, plain
     from simband.runs.train import run_training
 
     config, workers = common.configured(settings), common.workers(settings)
     tests = run_training(config, method, channels, out, workers, common.progress_bar)
-    count, file = len(next(iter(tests.values())).rate), config.setup.evaluation.file
+    *_, test = tests.values()
+    count, file = len(test.arrays["rate"]), config.setup.evaluation.file
     tested_on = f"the {count} channels of {file}" if file else f"{count} unseen, drawn channels"
     click.echo(f"On {tested_on}:\n{plain(cost_table(tests))}\nWrote {out}")
-    warn(*radiation_caution([*tests.values()][-1].radiated_power, config.setup.system.power))
+    warn(*solution_cautions(test, config.setup.system.power))

@@ -16,6 +16,7 @@ from simband.config.yaml_reader import read_option, read_yaml
 from simband.errors import SettingError, warn
 from simband.files.data_files import DataFiles
 from simband.files.results.folder import select_names
+from simband.objective.goals import goal_for
 from simband.precoding import precoding_for
 from simband.solvers.solver import Solver
 from simband.system import System
@@ -62,7 +63,7 @@ class Config:
 
     def check_precoding(self, system: System, solver: Solver, changes: Changes = ()) -> None:
         try:
-            precoding_for(system, solver.precoding, solver.search_settings.goal)
+            precoding_for(system, solver.precoding, goal_for(system, solver.search_settings.goal))
         except SettingError as error:
             blame(changed(self.tree, changes), error)
 

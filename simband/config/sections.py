@@ -9,13 +9,14 @@ from simband.channel.samples import SEED
 from simband.circuit.band import Band
 from simband.circuit.cells import CELL_NAMES
 from simband.circuit.geometry import SPEED_OF_LIGHT
+from simband.config.plugins.goals import OwnGoal, find_goal
 from simband.config.setup import Setup
 from simband.config.tree import Node, Place, key_parts
-from simband.config.values import is_none, read_value
+from simband.config.values import is_none, read_section, read_value
 from simband.errors import InputError, SettingError
 from simband.files.data_files import DataFiles
 from simband.files.results.stored_settings import SECTIONS
-from simband.settings import Rule, optional_names, rules_of
+from simband.settings import Options, Record, Rule, rules_of
 from simband.system import System
 
 _TOP_KEYS = ("seed", *SECTIONS, "sweeps")
@@ -46,6 +47,8 @@ def read_setup(tree: Node, data: DataFiles) -> Setup:
     arguments = read_arguments(tree)
     try:
         _read_tables(arguments["system"], data)
+        if ":" in (goal := arguments["solver"].get("goal", "")):
+            arguments["solver"]["goal"] = _own_goal(goal, tree, data)
         return Setup(
             seed=arguments["seed"],
             **{name: section(**arguments[name]) for name, section in SECTIONS.items()},
@@ -67,11 +70,11 @@ def blame(tree: Node, error: SettingError) -> NoReturn:
 
 def read_arguments(tree: Node) -> dict[str, Any]:
     """Each section's values, checked one by one. Whether they fit together is not checked."""
-    _check_placement(tree)
+    _check_sections(tree)
     top = tree.fields("", _TOP_KEYS)
     empty = Node(None, tree.place)
     arguments: dict[str, Any] = {
-        name: _read_section(top.get(name, empty), name, section)
+        name: read_section(top.get(name, empty), name, section)
         for name, section in SECTIONS.items()
         if name != "system"
     }
@@ -96,10 +99,15 @@ def rule_for(key: str) -> Rule | None:
     section, *rest = key_parts(key)
     if not rest or section not in SECTIONS:
         return SEED if key == "seed" else None
-    return rules_of(Band if rest[0] == "bands" else SECTIONS[section]).get(rest[-1])
+    rules = rules_of(Band if rest[0] == "bands" else SECTIONS[section])
+    if isinstance(record := rules.get(rest[0]), Record) and len(rest) > 1:
+        rules = rules_of(record.kind)
+    elif isinstance(record, Options) and len(rest) > 1:
+        return None
+    return rules.get(rest[-1])
 
 
-def _check_placement(tree: Node) -> None:
+def _check_sections(tree: Node) -> None:
     """A known key in the wrong section is most often a slip of the indentation."""
     homes = {name: key for key, section in SECTIONS.items() for name in rules_of(section)}
     homes |= dict.fromkeys(TABLE_KEYS, "system")
@@ -118,24 +126,10 @@ def _check_placement(tree: Node) -> None:
                 node.refuse(f"{key}.{name}".lstrip("."), f"unknown key; {mend}")
 
 
-def _read_section(
-    node: Node, key: str, section: type, others: tuple[str, ...] = (), wavelength: float = 1.0
-) -> dict[str, Any]:
-    rules = rules_of(section)
-    optional = optional_names(section)
-    return {
-        name: None
-        if name in optional and is_none(entry)
-        else read_value(entry, f"{key}.{name}", rules[name], wavelength)
-        for name, entry in node.fields(key, [*rules, *others]).items()
-        if name in rules
-    }
-
-
 def _read_system(node: Node) -> dict[str, Any]:
     entries = node.fields("system")
     bands = tuple(_read_band(band) for band in entries["bands"].items("system.bands"))
-    values = _read_section(node, "system", System, TABLE_KEYS, read_wavelength(node))
+    values = read_section(node, "system", System, TABLE_KEYS, read_wavelength(node))
     # A file's name stays a node until the file is needed.
     if (coupling := entries.get("coupling")) and not is_none(coupling):
         values["coupling"] = coupling
@@ -148,7 +142,7 @@ def _read_system(node: Node) -> dict[str, Any]:
 
 
 def _read_band(node: Node) -> Band:
-    values = _read_section(node, "system.bands", Band)
+    values = read_section(node, "system.bands", Band)
     for name, example in ("frequency", "3.5 GHz"), ("subcarrier_width", "120 kHz"):
         if name not in values:
             node.refuse("system.bands", f"a band has no {name}; add one, as '{name}: {example}'")
@@ -175,3 +169,16 @@ def _read_tables(system: dict[str, Any], data: DataFiles) -> None:
                 raise SettingError(
                     f"system.{name}", getattr(error, "problem", str(error))
                 ) from None
+
+
+def _own_goal(name: str, tree: Node, data: DataFiles) -> OwnGoal:
+    """Its file is looked for beside the configuration that names it."""
+    node = tree.find("solver.goal")
+    assert node is not None
+    folder = node.place.folder
+    if not (node.place.line or node.place.path_to(name.rpartition(":")[0]).exists()):
+        folder = tree.place.folder
+    try:
+        return data.once(find_goal, name, folder)
+    except InputError as error:
+        raise SettingError("solver.goal", str(error)) from None

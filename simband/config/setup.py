@@ -1,9 +1,12 @@
 """All the settings of one computation."""
 
+import json
 from dataclasses import dataclass, field
 from typing import Any
 
-from simband.settings import values_of
+from simband.config.plugins.goals import OwnGoal
+from simband.files.results.stored_settings import SECTIONS
+from simband.settings import described
 from simband.solvers.solver import Solver
 from simband.system import System
 from simband.training.recipe import Evaluation, Training
@@ -17,14 +20,24 @@ class Setup:
     evaluation: Evaluation = field(default_factory=Evaluation)
     seed: int = 0
 
+    @property
+    def own_goal(self) -> OwnGoal | None:
+        goal = self.solver.search_settings.goal
+        return goal if isinstance(goal, OwnGoal) else None
+
+    @property
+    def code_identities(self) -> list[str]:
+        """They change whenever the user's code that these settings name does."""
+        return [self.own_goal.identity] if self.own_goal else []
+
     def described(self) -> dict[str, Any]:
         """The resolved configuration as plain data, in the layout of `experiments.yaml`."""
         return {
             "seed": self.seed,
             "system": self.system.described(),
-            "solver": values_of(self.solver),
-            "training": values_of(self.training),
-            "evaluation": values_of(self.evaluation),
+            "solver": described(self.solver),
+            "training": described(self.training),
+            "evaluation": described(self.evaluation),
         }
 
 
@@ -32,10 +45,8 @@ def differences(old: dict[str, Any], new: dict[str, Any], prefix: str = "") -> d
     """The dotted keys in which two described configurations differ, with their new values."""
     changed = {}
     for name, value in new.items():
-        if isinstance(value, dict):
-            changed.update(differences(old.get(name, {}), value, f"{prefix}{name}."))
-        elif old.get(name) != value and not (
-            isinstance(value, tuple) and old.get(name) == [*value]
-        ):
+        if isinstance(value, dict) and not prefix and name in SECTIONS:
+            changed.update(differences(old.get(name, {}), value, f"{name}."))
+        elif json.dumps(old.get(name), sort_keys=True) != json.dumps(value, sort_keys=True):
             changed[prefix + name] = value
     return changed

@@ -8,6 +8,10 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from simband.errors import InputError, suggestion
+from simband.settings import Record, rules_of
+from simband.system import System
+
+_RECORDS = {name for name, rule in rules_of(System).items() if isinstance(rule, Record)}
 
 
 @dataclass(frozen=True)
@@ -75,15 +79,15 @@ class Node:
         return node
 
 
-def merged(base: Node | None, change: Node) -> Node:
-    """Sections are merged key by key. All else is replaced."""
+def merged(base: Node | None, change: Node, name: str = "") -> Node:
+    """Sections are merged key by key. All else is replaced. `name` is the last part of its key."""
     if base is None or not isinstance(base.value, dict):
         return change
-    if change.value is None:
-        return base
+    if change.value is None:  # an empty section changes nothing, but null switches a record off
+        return change if name.rpartition(".")[2] in _RECORDS else base
     if not isinstance(change.value, dict):
         return change
-    changed = {name: merged(base.value.get(name), node) for name, node in change.value.items()}
+    changed = {key: merged(base.value.get(key), node, key) for key, node in change.value.items()}
     return Node({**base.value, **changed}, change.place)
 
 
@@ -96,7 +100,7 @@ def assigned(tree: Node, key: str, value: Node) -> Node:
 
     def assign(node: Node | None, parts: list[str]) -> Node:
         if not parts:
-            return merged(node, value)
+            return merged(node, value, key)
         name, rest = parts[0], parts[1:]
         if node is None or not isinstance(node.value, list):
             entries = node.value if node and isinstance(node.value, dict) else {}

@@ -7,7 +7,16 @@ from typing import Any
 
 from simband.config.tree import Node
 from simband.errors import SettingError
-from simband.settings import Choice, FileName, Number, Rule
+from simband.settings import (
+    Choice,
+    FileName,
+    Number,
+    Options,
+    Record,
+    Rule,
+    optional_names,
+    rules_of,
+)
 
 _QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,4})?)\s*([^\W\d_]*|°)")
 _FRACTION = re.compile(r"(\d*\.?\d*)\s*\*?\s*(λ|lambda)\s*(?:/\s*([1-9]\d*\.?\d*))?", re.IGNORECASE)
@@ -19,7 +28,9 @@ _UNITS: dict[str, dict[str, int]] = {
     "W": {"W": 0, "mW": -3, "uW": -6, "nW": -9, "kW": 3, "MW": 6, "dBm": -3, "dBW": 0},
     "m": _METRES,
     "λ": {"λ": 0, "lambda": 0, "wavelength": 0, "wavelengths": 0, **_METRES},
+    "s": {"s": 0, "ms": -3, "us": -6, "ns": -9, "ps": -12},
     "dB": {"dB": 0},
+    "dBi": {"dBi": 0, "dB": 0},
     "°": {"°": 0, "deg": 0, "degree": 0, "degrees": 0},
     "Ω": {"Ω": 0, "ohm": 0, "ohms": 0, "kΩ": 3, "kohm": 3},
 }
@@ -41,7 +52,41 @@ def read_value(node: Node, key: str, rule: Rule, wavelength: float = 1.0) -> Any
         return tuple(_read_one(item, key, rule, wavelength) for item in node.items(key))
     if isinstance(rule, FileName):
         return str(node.place.path_to(node.text(key)))
+    if isinstance(rule, Options):
+        return {name: _option(each) for name, each in node.fields(key).items()}
+    if isinstance(rule, Record):
+        items = node.items(key) if rule.many else [node]
+        values = [read_section(item, key, rule.kind) for item in items]
+        try:
+            return rule.checked(key, values if rule.many else values[0])
+        except SettingError as error:
+            node.refuse(error.key, error.problem)
     return _read_one(node, key, rule, wavelength)
+
+
+def read_section(
+    node: Node, key: str, section: type, others: tuple[str, ...] = (), wavelength: float = 1.0
+) -> dict[str, Any]:
+    """The values that a node gives for a settings dataclass. It may have the keys `others` too."""
+    rules, optional, values = rules_of(section), optional_names(section), {}
+    for name, entry in node.fields(key, [*rules, *others]).items():
+        if name in rules:
+            is_unset = name in optional and is_none(entry)
+            values[name] = (
+                None if is_unset else read_value(entry, f"{key}.{name}", rules[name], wavelength)
+            )
+    return values
+
+
+def _option(node: Node) -> Any:
+    """An option has no rule, so it is a number or a flag if it looks like one, and else text."""
+    if isinstance(node.value, dict):
+        return {name: _option(each) for name, each in node.value.items()}
+    if isinstance(node.value, list):
+        return [_option(each) for each in node.value]
+    if (quantity := as_typed(node)) and not quantity[1]:
+        return int(quantity[0]) if re.fullmatch(r"[+-]?\d{1,15}", str(node.value)) else quantity[0]
+    return {"true": True, "false": False}.get(str(node.value).lower(), node.value)
 
 
 def as_typed(node: Node) -> tuple[float, str] | None:
@@ -91,6 +136,8 @@ def read_flag(node: Node, key: str) -> bool:
 
 
 def _read_one(node: Node, key: str, rule: Number | Choice, wavelength: float) -> Any:
+    if isinstance(rule, Number) and rule.many and isinstance(node.value, list | dict):
+        node.refuse(key, "takes one number, or a plain list of numbers such as [30, 80]")
     text = node.text(key).translate(_LOOKALIKES).strip()
     try:
         if isinstance(rule, Choice):

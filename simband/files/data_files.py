@@ -21,6 +21,7 @@ class DataFiles:
         self._load_coupling = cache(load_coupling)
         self._load_cell = cache(load_cell)
         self._trimmed = cache(lambda table, source, *served: table.trimmed(*served))
+        self.once = cache(lambda read, *arguments: read(*arguments))
         self.model = cache(read_model)
         self._channel_files: dict[Path, list[ChannelFile]] = {}
         self._open = ExitStack()

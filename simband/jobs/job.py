@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simband.arrays import Array
-from simband.channel import channel_model
 from simband.channel.samples import Channels, draw_channels
 from simband.circuit.field import carrier_currents
 from simband.circuit.threads import one_blas_thread
@@ -24,8 +23,7 @@ from simband.solvers.starts import StartRequest, design_system
 from simband.training.model import Model
 from simband.training.train import train
 
-_IN_BRIEF = ("rate", "evaluations", "seconds", "user_rates", "radiated_power")
-_IN_FULL = (*_IN_BRIEF, "phases", "precoders", "effective_channel", "states")
+_LARGE = ("phases", "precoders", "effective_channel", "states")  # only a stored solution has them
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +48,8 @@ class TrainJob(Job):
         """Without the settings that training never sees, so that more points share one model."""
         system = design_system(setup.system, setup.solver)
         search = replace(setup.solver.search_settings, design_cell=None)
+        if method.code is None:
+            search = replace(search, options={})
         if is_quick_to_probe(system) and gradient_scale(system, setup.solver) == 1:
             search = replace(search, gradient="raw")
         solver = replace(
@@ -61,7 +61,8 @@ class TrainJob(Job):
     @cached_property
     def name(self) -> str:
         """The same on every machine."""
-        return fingerprint("train", self.method.identity, self.setup.described(), self.repeat)
+        code = self.method.identity, *self.setup.code_identities
+        return fingerprint("train", *code, self.setup.described(), self.repeat)
 
     @cached_property
     def key(self) -> str:
@@ -98,12 +99,14 @@ class SolveJob(Job):
         channels = self.channels or draw_channels(system, self.count, seed=seed, first=self.first)
         histories: list[History] = []
         solution = solve_recording(system, solver, channels, histories if self.traced else None)
-        names = _IN_FULL if self.in_full else _IN_BRIEF
-        arrays = {name: values for name in names if (values := getattr(solution, name)) is not None}
+        arrays = {
+            name: values
+            for name, values in vars(solution).items()
+            if values is not None and (self.in_full or name not in _LARGE)
+        }
         arrays["gap_gain"] = np.full(len(channels), system.hardware.amplification())
         if self.in_full:
             arrays["currents"] = carrier_currents(system.hardware, solution.phases)
-            arrays |= channel_model(system, channels).places(channels)
         if self.traced:
             longest = max(map(len, histories))
             padded = (np.pad(each, (0, longest - len(each)), "edge") for each in histories)
@@ -122,15 +125,20 @@ class StartJob(Job):
         return self.request.prepare()
 
 
-class Outcome(NamedTuple):
+class JobResult(NamedTuple):
     value: Any
     unwatched: tuple[str, ...]  # files that the solver imported, and that its hash does not cover
 
 
-def run_job(job: Job) -> Outcome:
+def run_job(job: Job) -> JobResult:
     """What a worker calls."""
     if job.numerics != numerics():
         raise RunError("a worker runs another version of simband; install the same one everywhere")
     one_blas_thread()  # for good: other threads of this worker may be in the middle of a job
-    with job.method.running() as unwatched:
-        return Outcome(job.compute(), tuple(sorted(unwatched)))
+    running = job.method.running()
+    if goal := job.setup.own_goal:
+        goal.load()
+        if job.method.code is None:
+            running = Method(goal.name, goal.code).running()
+    with running as unwatched:
+        return JobResult(job.compute(), tuple(sorted(unwatched)))

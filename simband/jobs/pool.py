@@ -7,7 +7,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any
 
 from simband.errors import RunError
-from simband.jobs.job import Job, Outcome, run_job
+from simband.jobs.job import Job, JobResult, run_job
 
 _MOST_TRIES = 4
 
@@ -31,7 +31,7 @@ class Pool(ABC):
     def close(self) -> None:  # noqa: B027
         """Stop at once, and leave no worker behind."""
 
-    def completed(self, next_job: Callable[[], Job | None]) -> Iterator[tuple[Job, Outcome]]:
+    def completed(self, next_job: Callable[[], Job | None]) -> Iterator[tuple[Job, JobResult]]:
         """Jobs with their results, as they finish. `next_job` is asked again after each one."""
         running: dict[Future[Any], Job] = {}
         tries: Counter[int] = Counter()

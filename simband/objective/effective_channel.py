@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 
-from simband.arrays import Array, transposed
+from simband.arrays import Array, squared, transposed
 from simband.channel.model import ChannelRows
-from simband.circuit.field import circuit_of
+from simband.circuit.circuit import DIFFUSE
+from simband.circuit.field import checked_field, circuit_of
 from simband.circuit.waves import waves_at
 from simband.system import System
 
@@ -46,3 +47,22 @@ class EffectiveChannel:
     def release(self) -> None:
         """Free the stack's factors. They return on demand."""
         self._waves.release()
+
+
+class CheckedFields:
+    """The field at given phases to the accuracy of a report, for rows such as `like`."""
+
+    def __init__(self, system: System, like: ChannelRows, phases: Array) -> None:
+        outputs = tuple(dict.fromkeys(DIFFUSE + like.outputs))
+        field = checked_field(system.hardware, phases, outputs)
+        self._diffuse, self._field = (
+            field[:, :, : system.radiators],
+            field[:, :, -like.rows.shape[-1] :],
+        )
+
+    def matrix(self, rows: ChannelRows) -> Array:
+        return rows.rows @ self._field
+
+    def radiated_power(self, precoders: Array) -> Array:
+        """[sample] in W. The field is scaled so that a matched element sends half its amplitude."""
+        return 4 * squared(self._diffuse @ precoders).sum(axis=(1, 2, 3))

@@ -36,7 +36,7 @@ class EvaluationLog:
     def record(self, rate: Rate) -> None:
         """The value at the latest phases, in place of any earlier one there."""
         if self._history is not None:
-            self._history[self.total] = np.where(self._is_counted, rate.rates.sum(axis=-1), np.nan)
+            self._history[self.total] = np.where(self._is_counted, rate.value, np.nan)
 
     def history(self, sample: int) -> list[float]:
         seen = (values[sample] for values in (self._history or {}).values())

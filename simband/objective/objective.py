@@ -8,9 +8,12 @@ from simband.arrays import Array
 from simband.channel import estimated_rows
 from simband.channel.model import ChannelRows
 from simband.channel.samples import Channels, check_channels, check_shape, fading_shape
+from simband.channel.targets import with_targets
 from simband.circuit.field import FINE_TOLERANCE
 from simband.errors import check_type
 from simband.objective.evaluator import Evaluator
+from simband.objective.goals import goal_for
+from simband.objective.goals.goal import Goal
 from simband.objective.point import Point
 from simband.precoding import precoding_for
 from simband.precoding.precoding import Precoding
@@ -26,12 +29,14 @@ class Objective:
         fading: Array | Channels | ChannelRows,
         *,
         precoding: str = "water-filling",
-        goal: str = "sum-rate",
+        goal: str | Goal = "sum-rate",
         tolerance: float = FINE_TOLERANCE,
     ) -> None:
         check_system(system)
         rows = fading if isinstance(fading, ChannelRows) else _rows_of(system, fading)
-        self.system, self.precoding = system, precoding_for(system, precoding, goal)
+        self.system, self.goal = system, goal_for(system, goal)
+        self.precoding = precoding_for(system, precoding, self.goal)
+        rows = with_targets(system, rows) if self.goal.targets else rows
         self.evaluator = Evaluator(system, rows, tolerance)
         self._widths = system.widths / 1e6
         self._allocation: Array | None = None
@@ -71,8 +76,12 @@ class Objective:
 
     def open(self, phases: Array, rounds: int | None = None) -> Point:
         """`allocate` for phases that are still poor: with no precoder, it keeps equal powers."""
-        if not self.precoding.needs_warm_up:
-            return self.allocate(phases, rounds)
+        if self.precoding.needs_warm_up:
+            return self.serve_all(phases)
+        return self.allocate(phases, rounds)
+
+    def serve_all(self, phases: Array) -> Point:
+        """The point at `phases` with powers for all users, which are kept from now on."""
         self.hold(self.precoding.warm_up(self.evaluator.channel_at(phases).matrix, self._widths))
         return self.at(phases)
 

@@ -36,7 +36,7 @@ class Point:
         For another goal it is that goal's value, scaled to the size of a sum rate: for `max-min`,
         the number of users times the worst user's rate. `user_rates.sum()` is always the sum rate.
         """
-        return self._evaluator.as_given(self._rate.rates.sum(axis=-1))
+        return self._evaluator.as_given(self._rate.value)
 
     @property
     def user_rates(self) -> Array:

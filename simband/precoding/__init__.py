@@ -4,53 +4,41 @@ In this package a *channel* [..., subcarrier, user, antenna] is H·√(P_T/σ²)
 budget are then both 1. *Widths* [subcarrier] are in MHz, so that rates are in Mbit/s.
 """
 
+import numpy as np
+
 from simband.errors import SettingError
-from simband.precoding.max_min import MaxMin
 from simband.precoding.power_control import InterferenceWaterFilling, PowerControl
-from simband.precoding.precoding import Precoding
+from simband.precoding.precoding import GoalFunction, Precoding
 from simband.precoding.water_filling import WaterFilling
 from simband.precoding.wmmse import Wmmse
 from simband.precoding.zero_forcing import ZeroForcing
 from simband.settings import Choice
 from simband.system import System
 
-PRECODINGS: dict[tuple[str, str], Precoding] = {
-    ("water-filling", "sum-rate"): WaterFilling(),
-    ("water-filling-literal", "sum-rate"): WaterFilling(literal=True),
-    ("wmmse", "sum-rate"): Wmmse(),
-    ("wmmse", "max-min"): MaxMin(is_digital=True),
-    ("zero-forcing", "sum-rate"): ZeroForcing(),
-    ("none", "sum-rate"): PowerControl(),
-    ("none", "max-min"): MaxMin(is_digital=False),
-    ("none-water-filling", "sum-rate"): InterferenceWaterFilling(),
+# Each one's rule for the sum rate.
+PRECODINGS: dict[str, Precoding] = {
+    "water-filling": WaterFilling(),
+    "water-filling-literal": WaterFilling(literal=True),
+    "wmmse": Wmmse(),
+    "zero-forcing": ZeroForcing(),
+    "none": PowerControl(),
+    "none-water-filling": InterferenceWaterFilling(),
 }
-PRECODING_NAMES, GOAL_NAMES = (
-    Choice(tuple(dict.fromkeys(names))) for names in zip(*PRECODINGS, strict=True)
-)
+PRECODING_NAMES = Choice(tuple(PRECODINGS))
 
 
-def precoding_named(precoding: str, goal: str) -> Precoding:
-    precoding, goal = (
-        PRECODING_NAMES.checked("precoding", precoding),
-        GOAL_NAMES.checked("goal", goal),
-    )
-    if (precoding, goal) not in PRECODINGS:
-        able = " or ".join(name for name, its_goal in PRECODINGS if its_goal == goal)
-        raise SettingError(
-            "solver.goal",
-            f"'{precoding}' cannot serve '{goal}'; set solver.precoding to {able}",
-            ("solver.precoding",),
-        )
-    return PRECODINGS[precoding, goal]
-
-
-def precoding_for(system: System, precoding: str, goal: str) -> Precoding:
-    link = precoding_named(precoding, goal)
-    if not link.is_digital and system.users > system.antennas:
-        raise SettingError(
-            "solver.precoding",
-            f"'{precoding}' needs an antenna for each user, and there are {system.antennas} for "
-            f"{system.users}; raise system.antennas, or lower system.users",
-            ("system.users", "system.antennas"),
-        )
-    return link
+def precoding_for(system: System, name: str, goal: GoalFunction) -> Precoding:
+    """The rule that serves a goal on a system. It refuses what cannot work, with the fix."""
+    rule = PRECODINGS[name := PRECODING_NAMES.checked("precoding", name)]
+    rule.check_serves(system)
+    if goal.linear_weights is not None and np.ptp(goal.linear_weights) == 0:
+        return rule
+    if found := rule.for_goal(goal):
+        return found
+    able = " or ".join(other for other, each in PRECODINGS.items() if each.for_goal(goal))
+    if goal.is_constrained:
+        key, asked = "system.targets", "a target's min_gain_db"
+    else:
+        key, asked = "solver.goal", f"'{goal.name}'"
+    problem = f"'{name}' cannot serve {asked}; set solver.precoding to {able}"
+    raise SettingError(key, problem, ("solver.precoding",))

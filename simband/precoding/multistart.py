@@ -26,7 +26,7 @@ def best_of_starts(
         gain = reached - values[climbing]
         better = gain > 0
         answers[climbing[better]], values[climbing[better]] = candidates[better], reached[better]
-        unsettled = gain > settled * reached
+        unsettled = gain > settled * np.abs(reached)
         if not unsettled.any():
             break
         candidates, climbing = improved[unsettled], climbing[unsettled]

@@ -5,11 +5,14 @@ import itertools
 import numpy as np
 
 from simband.arrays import Array, chosen, diagonal, squared
+from simband.errors import SettingError
+from simband.precoding.goal_ascent import GoalAscent
 from simband.precoding.multistart import best_of_starts
-from simband.precoding.precoding import Precoding
+from simband.precoding.precoding import GoalFunction, Precoding
 from simband.precoding.rates import DownlinkRate
+from simband.precoding.shapes import as_diagonal
 from simband.precoding.water_filling import equal_powers, water_fill
-from simband.precoding.wmmse import as_diagonal
+from simband.system import System
 
 _MAX_FILLINGS = 100  # as in their script
 _MAX_ROUNDS = 300
@@ -49,6 +52,16 @@ class _NoPrecoder(Precoding):
 
     def precoders(self, channel: Array, allocation: Array) -> Array:
         return as_diagonal(np.sqrt(allocation), channel.shape[-1])
+
+    def check_serves(self, system: System) -> None:
+        if system.users > system.antennas:
+            raise SettingError(
+                "solver.precoding",
+                "with no precoder each user needs an antenna, and there are "
+                f"{system.antennas} for {system.users}; "
+                "raise system.antennas, or lower system.users",
+                ("system.users", "system.antennas"),
+            )
 
     def warm_up(self, channel: Array, widths: Array) -> Array:
         return equal_powers(channel)
@@ -102,9 +115,17 @@ class PowerControl(_NoPrecoder):
 
         return best_of_starts(strengths, starts, one_round, rounds or _MAX_ROUNDS, _SETTLED)
 
+    def for_goal(self, goal: GoalFunction) -> Precoding:
+        return GoalAscent(goal, _starts_for_any_goal, is_digital=False)
+
     def estimate(self, channel: Array, widths: Array) -> Array:
         gains = _Gains(_strengths(channel))
         return (gains.efficiency(np.array(_fresh_starts(gains, widths))) @ widths).max(axis=0)
+
+
+def _starts_for_any_goal(channel: Array, widths: Array, shares: list[Array]) -> list[Array]:
+    powers = [*shares, *_fresh_starts(_Gains(_strengths(channel)), widths)]
+    return [as_diagonal(np.sqrt(each), channel.shape[-1]) for each in powers]
 
 
 def _rescaled(powers: Array, ratios: Array) -> Array:

@@ -1,10 +1,35 @@
 """What every rule for the powers and precoders is."""
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple, Protocol
 
 from simband.arrays import Array
-from simband.precoding.rates import Rate
+from simband.precoding.rates import DownlinkRate, Rate
 from simband.system import System
+
+
+class Expansion(NamedTuple):
+    """A goal to second order around outcomes [sample, entry], which are measured in `units`."""
+
+    units: Array
+    slopes: Array
+    curvature: Array  # [sample, entry, entry]: minus the concave part of the Hessian
+
+
+class GoalFunction(Protocol):
+    """What P1 may ask of a goal. An outcome is [user rates | target gains | share of the power]."""
+
+    name: str
+    users: int
+    targets: int  # those that it depends on. The channel has a row for each, after the users'
+    is_constrained: bool  # whether any target has a required gain
+    equalises: bool
+    linear_weights: Array | None  # [user], if it is just a weighted sum of the rates
+
+    def values(self, outcomes: Array, margins: Array | float = 0.0) -> Array: ...
+    def expansion(self, outcomes: Array, margins: Array) -> Expansion: ...
+    def shortfalls(self, outcomes: Array) -> Array: ...
+    def fair(self) -> "GoalFunction": ...
 
 
 class Precoding(ABC):
@@ -27,13 +52,28 @@ class Precoding(ABC):
     def precoders(self, channel: Array, allocation: Array) -> Array:
         """[..., subcarrier, antenna, user], for a budget of 1."""
 
+    def for_goal(self, goal: GoalFunction) -> "Precoding | None":
+        """The rule of this kind that serves a goal other than the sum rate, if there is one."""
+        return None
+
+    def finish(self, channel: Array, widths: Array, last: Array | None) -> Array:
+        """The precoders to report, after the search has ended with the allocation `last`."""
+        return self.precoders(channel, self.allocate(channel, widths, last))
+
+    def user_rates(self, channel: Array, precoders: Array, widths: Array) -> Array:
+        """[..., user]: what these precoders deliver, with the receivers that this rule assumes."""
+        return DownlinkRate(channel, precoders, widths).user_rates
+
+    def check_serves(self, system: System) -> None:  # noqa: B027  (most rules serve any)
+        """Raise `SettingError` if this rule cannot work on the system."""
+
     def warm_up(self, channel: Array, widths: Array) -> Array:
-        """If it `needs_warm_up`: the allocation that serves all users while the phases are poor."""
-        raise NotImplementedError
+        """An allocation that serves all users, so that each one shapes the phases."""
+        return self.allocate(channel, widths)
 
     def estimate(self, channel: Array, widths: Array) -> Array:
         """[...]: a quick lower bound on the value that `allocate` reaches."""
-        return self.rate(channel, self.allocate(channel, widths), widths).rates.sum(axis=-1)
+        return self.rate(channel, self.allocate(channel, widths), widths).value
 
     def guide(self, system: System) -> "Precoding":
         """The rule to search with, if P1 follows every step. Its precoders then start this one."""

@@ -4,8 +4,8 @@ Each form gives `rates` [..., subcarrier] and `user_rates` [..., user] in Mbit/s
 w with dR = Re Σ w∘dH, and the change of w along a change of H, which backpropagation needs.
 """
 
+from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 
@@ -15,17 +15,31 @@ from simband.mmse import gram_inverse, mmse
 _LN2 = np.log(2)
 
 
-class Rate(Protocol):
+class Rate(ABC):
     @property
-    def rates(self) -> Array: ...
+    @abstractmethod
+    def rates(self) -> Array:
+        """[..., subcarrier]: the weighted sum over the users."""
+
     @property
-    def user_rates(self) -> Array: ...
+    @abstractmethod
+    def user_rates(self) -> Array:
+        """[..., user], without weights."""
+
     @property
+    @abstractmethod
     def sensitivity(self) -> Array: ...
+
+    @property
+    def value(self) -> Array:
+        """[...]: what solvers climb."""
+        return self.rates.sum(axis=-1)
+
+    @abstractmethod
     def sensitivity_change(self, channel_change: Array) -> Array: ...
 
 
-class _InverseRate:
+class _InverseRate(Rate):
     """A rate that depends on G = a·H only through the diagonal of E = (G·Gᴴ + a constant)⁻¹.
 
     With dR = −Σ B·dE_kk/(ln 2·d_k) and D = diag(1/d_k), w = (2B/ln 2)·a·conj(E·D·E·G).
@@ -36,6 +50,7 @@ class _InverseRate:
     _divisors: Array  # d [..., user, 1]
     _divisor_slopes: Array | float  # by E_kk
     _sinr: Array  # [..., subcarrier, user]
+    _weights: Array | float = 1.0  # [user]
 
     def __init__(self, channel: Array, amplitudes: Array, widths: Array) -> None:
         self._widths, self._amplitudes = widths, amplitudes
@@ -44,7 +59,7 @@ class _InverseRate:
 
     @cached_property
     def rates(self) -> Array:
-        return self._widths * np.log1p(self._sinr).sum(axis=-1) / _LN2
+        return self._widths * (self._weights * np.log1p(self._sinr)).sum(axis=-1) / _LN2
 
     @property
     def user_rates(self) -> Array:
@@ -85,23 +100,23 @@ class UplinkRate(_InverseRate):
 
 
 class ZeroForcedRate(_InverseRate):
-    """R = Σ B·log₂(1 + p_k/E_kk), for powers p [..., subcarrier, user].
+    """R = Σ w_k·B·log₂(1 + p_k/E_kk), for powers p [..., subcarrier, user] and weights w [user].
 
     Here G is H of the users with power and E = (G·Gᴴ)⁻¹, so the beams follow the channel.
     """
 
-    def __init__(self, channel: Array, powers: Array, widths: Array) -> None:
-        served = powers > 0
+    def __init__(self, channel: Array, powers: Array, widths: Array, weights: Array) -> None:
+        served, self._weights = powers > 0, weights
         super().__init__(channel, served[..., None].astype(float), widths)
         self._errors = gram_inverse(self._links @ adjoint(self._links), served)
         self._filters = self._errors @ self._links
         own, self._powers = diagonal(self._errors).real, np.where(served, powers, 1)
         self._sinr = powers / own
-        self._divisors = (own * (1 + own / self._powers))[..., None]
-        self._divisor_slopes = (1 + 2 * own / self._powers)[..., None]
+        self._divisors = (own * (1 + own / self._powers) / weights)[..., None]
+        self._divisor_slopes = ((1 + 2 * own / self._powers) / weights)[..., None]
 
 
-class DownlinkRate:
+class DownlinkRate(Rate):
     """R = Σ B·log₂(1 + SINR_k), for precoders W [..., subcarrier, antenna, user].
 
     `priorities` [..., 1, user] weigh the users.
@@ -124,14 +139,13 @@ class DownlinkRate:
             axis=-1
         ) / _LN2
 
-    @property
+    @cached_property
     def user_rates(self) -> Array:
-        """[..., user], without their priorities."""
         return self._widths @ np.log1p(self.signal / self.interference_and_noise) / _LN2
 
     @cached_property
     def sensitivity(self) -> Array:
-        return self._to_channel(self._slopes * self.received)
+        return self._to_channel(self.slopes * self.received)
 
     def sensitivity_change(self, channel_change: Array) -> Array:
         change = channel_change @ self._precoders
@@ -141,10 +155,10 @@ class DownlinkRate:
             axis=-1
         ) / self.interference_and_noise**2
         slopes_change = self._others * of_interference[..., None] - of_total[..., None]
-        return self._to_channel(self._slopes * change + slopes_change * self.received)
+        return self._to_channel(self.slopes * change + slopes_change * self.received)
 
     @cached_property
-    def _slopes(self) -> Array:
+    def slopes(self) -> Array:
         """∂ ln(1 + SINR_k) / ∂|h_k·w_j|²."""
         total = self.signal + self.interference_and_noise
         return 1 / total[..., None] - self._others / self.interference_and_noise[..., None]

@@ -21,10 +21,10 @@ def equal_powers(channel: Array) -> Array:
     return np.full(channel.shape[:-1], 1 / (channel.shape[-3] * channel.shape[-2]))
 
 
-def water_fill(gains: Array, widths: Array) -> Array:
-    """p = [μ·B − 1/λ]⁺ for gains [..., subcarrier, user], with the μ for which Σ p = 1."""
+def water_fill(gains: Array, widths: Array, weights: Array | None = None) -> Array:
+    """p = [μ·w·B − 1/λ]⁺ for gains [..., subcarrier, user], with the μ for which Σ p = 1."""
     subcarriers, users = gains.shape[-2:]
-    widths = widths.repeat(users)
+    widths = widths.repeat(users) if weights is None else np.outer(widths, weights).ravel()
     floors = 1 / (np.maximum(gains, _LEAST_GAIN).reshape(-1, subcarriers * users) * widths)
     floors -= floors.min(axis=1, keepdims=True)  # or a tiny budget would be lost in rounding
     sorted_widths = widths[floors.argsort(axis=1)]
@@ -63,6 +63,9 @@ class WaterFilling(Precoding):
             "there are more users than antennas, where the paper's water-filling serves too many "
             "at once and loses much of the rate; set solver.precoding to wmmse or zero-forcing"
         ]
+
+    def warm_up(self, channel: Array, widths: Array) -> Array:
+        return equal_powers(channel)
 
     def rate(self, channel: Array, allocation: Array, widths: Array) -> UplinkRate:
         return UplinkRate(channel, allocation, widths)

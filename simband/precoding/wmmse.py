@@ -4,9 +4,11 @@ import numpy as np
 
 from simband.arrays import Array, adjoint, chosen, diagonal, squared
 from simband.mmse import mmse
+from simband.precoding.goal_ascent import GoalAscent
 from simband.precoding.multistart import best_of_starts
-from simband.precoding.precoding import Precoding
+from simband.precoding.precoding import GoalFunction, Precoding
 from simband.precoding.rates import DownlinkRate
+from simband.precoding.shapes import on_budget
 from simband.precoding.water_filling import WaterFilling, equal_powers
 from simband.precoding.zero_forcing import ZeroForcing
 from simband.system import System
@@ -16,12 +18,11 @@ _MAX_ROUNDS = 200
 _SETTLED = 1e-5  # the relative gain of a round
 
 
-def wmmse_round(channel: Array, link: DownlinkRate, is_digital: bool = True) -> Array:
+def wmmse_round(channel: Array, link: DownlinkRate) -> Array:
     """Better precoders than those of `link`: new receivers u, new weights, new precoders.
 
     Letting all receivers share a free gain makes the multiplier of the budget explicit,
     μ = Σ weight·|u|², so no search for it is needed and the rate still never falls.
-    Unless it `is_digital`, the precoders stay diagonal.
     """
     total = link.signal + link.interference_and_noise
     receivers = diagonal(link.received) / total
@@ -29,26 +30,9 @@ def wmmse_round(channel: Array, link: DownlinkRate, is_digital: bool = True) -> 
     demands = weights * squared(receivers)
     multiplier = demands.sum(axis=(-2, -1), keepdims=True)
     prices = demands / np.where(multiplier > 0, multiplier, 1)
-    if not is_digital:
-        own = channel[..., : channel.shape[-2]]
-        pull = weights * np.abs(receivers * diagonal(own))
-        amplitudes = pull / (1 + (prices[..., None] * squared(own)).sum(axis=-2))
-        return on_budget(as_diagonal(amplitudes, channel.shape[-1]))
     _, filters = mmse(np.sqrt(prices)[..., None] * channel)
     gains = np.sqrt(weights) * np.exp(1j * np.angle(receivers))
     return on_budget(adjoint(filters) * gains[..., None, :])
-
-
-def as_diagonal(amplitudes: Array, antennas: int) -> Array:
-    """Precoders with which antenna k sends only user k's stream."""
-    return amplitudes[..., None, :] * np.eye(antennas, amplitudes.shape[-1], dtype=complex)
-
-
-def on_budget(precoders: Array) -> Array:
-    largest = np.abs(precoders).max(axis=(-3, -2, -1), keepdims=True)
-    precoders = precoders / np.maximum(largest, np.finfo(float).tiny)  # or squares could underflow
-    spent = squared(precoders).sum(axis=(-3, -2, -1), keepdims=True)
-    return precoders / np.sqrt(np.where(spent > 0, spent, 1))
 
 
 class Wmmse(Precoding):
@@ -92,6 +76,19 @@ class Wmmse(Precoding):
     def estimate(self, channel: Array, widths: Array) -> Array:
         return self.rate(channel, self.allocate(channel, widths, rounds=1), widths).rates.sum(-1)
 
+    def for_goal(self, goal: GoalFunction) -> Precoding:
+        return GoalAscent(goal, _starts_for_any_goal, is_digital=True)
+
     def guide(self, system: System) -> Precoding:
         """Held precoders confine the phases. Held powers let the beams follow them."""
         return WaterFilling() if system.users <= system.antennas else ZeroForcing()
+
+
+def _starts_for_any_goal(channel: Array, widths: Array, shares: list[Array]) -> list[Array]:
+    """MMSE beams for each of the power `shares`, and the sum rate's quick answers."""
+    filling, nulling = WaterFilling(), ZeroForcing()
+    return [
+        *(filling.precoders(channel, powers) for powers in shares),
+        filling.precoders(channel, filling.allocate(channel, widths, rounds=_LEAST_ROUNDS)),
+        nulling.precoders(channel, nulling.allocate(channel, widths)),
+    ]

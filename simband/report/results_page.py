@@ -11,12 +11,12 @@ from simband.errors import warn
 from simband.files.replacing import replace_bytes
 from simband.files.results.sweep_file import Claim, SweepResult
 from simband.report.figures.style import FigureFile
-from simband.report.passivity import passivity_notes
-from simband.report.statistics import compare, verdict, with_margin, worst_user_summary
-from simband.report.tables import escaped, markdown, rate_table, table_by_point
+from simband.report.notes import start_notes, sweep_cautions
+from simband.report.statistics import compare, summary, verdict, with_margin
+from simband.report.tables import escaped, markdown, measure_table
 
 _MARK = "<!-- Written by `simband plot`, which replaces this file. -->"
-_GROUP_ORDER = {"paper": 0, "classic": 1, "extras": 2, "design": 3}
+_GROUPS = ("paper", "classic", "grounded", "goals", "mimo", "extras", "design")
 _PREAMBLE = """\
 # Results
 
@@ -36,7 +36,9 @@ def write_summary(folder: Path, by_name: Mapping[str, SweepResult]) -> Path:
         path = folder / "README-results.md"
         warn(f"{folder / 'README.md'} is not simband's, so the report goes to {path}")
     results = [replace(result, name=name) for name, result in by_name.items()]
-    results.sort(key=lambda result: (_GROUP_ORDER.get(result.group, 4), result.title.lower()))
+    results.sort(
+        key=lambda result: ((*_GROUPS, result.group).index(result.group), result.title.lower())
+    )
     blocks = [_MARK, _PREAMBLE]
     if pages := [page.parent.name for page in sorted(folder.glob("*/README.md")) if _is_ours(page)]:
         links = (f"[{escaped(name)}]({quote(name)}/README.md)" for name in pages)
@@ -62,23 +64,26 @@ def _section(folder: Path, result: SweepResult) -> Iterator[str]:
         for plot, file in zip(result.plots, files, strict=True)
         if file.is_current
     )
+    if len(result.points) > 1 and {"cdf", "user-cdf", "convergence"}.intersection(result.plots):
+        yield escaped(f"CDFs and convergence are shown at {result.named_points(np.array([-1]))}.")
+    if len(result.points) > 1 and "fairness" in result.plots:
+        yield escaped(f"The numbers beside the markers are the points ({result.axis or 'cases'}).")
     for file in files:
         if file.path("png").exists() and not file.is_current:
             yield escaped(
                 f"{file.path('png').name} is not drawn from these numbers. "
                 f"To redraw it: simband plot --figure {result.name}"
             )
-    yield from map(escaped, passivity_notes(result))
+    yield from map(escaped, [*start_notes(result), *sweep_cautions(result)])
     claims = result.claims if result.finished.all() else ()
     if claims:
         yield "\n".join(_verdict_line(result, claim) for claim in claims)
     if not result.finished.all():
         yield "**Unfinished.** Run the sweep again to complete it."
-    yield f"<details><summary>The numbers, in {result.rate_unit}</summary>"
-    yield markdown(rate_table(result))
-    if {"worst-user", "fairness"}.intersection(result.plots):
-        yield "The worst user's rate:"
-        yield markdown(table_by_point(result, *worst_user_summary(result)))
+    yield "<details><summary>The numbers</summary>"
+    for measure in result.measures:
+        yield escaped(f"{result.name_of(measure)}:")
+        yield markdown(measure_table(result, measure))
     if len(result.methods) > 1 and result.finished.all():
         yield escaped(_leaders(result))
     for claim in claims:
@@ -106,7 +111,7 @@ def _verdict_line(result: SweepResult, claim: Claim) -> str:
 
 
 def _leaders(result: SweepResult) -> str:
-    labels, means = np.array(result.labels), result.in_unit(result.rate).mean(axis=-1)
+    labels, means = np.array(result.labels), summary(result)[0]
     best = np.array([" and ".join(labels[each == each.max()]) for each in means.T])
     if len(set(best)) == 1:
         where = " at every point" if len(best) > 1 else ""
@@ -119,7 +124,10 @@ def _differences(result: SweepResult, claim: Claim) -> str:
     labels = dict(zip(result.methods, result.labels, strict=True))
     factor = "" if claim.factor == 1 else f"{claim.factor:g} × "
     where = "" if claim.against_at is None else f" at {result.point_labels[claim.against_at]}"
-    rows = [[f"{labels[claim.method]} minus", *(result.point_labels[index] for index in claim.at)]]
+    of = "" if claim.measure == "rate" else f"{result.name_of(claim.measure)}: "
+    rows = [
+        [f"{of}{labels[claim.method]} minus", *(result.point_labels[index] for index in claim.at)]
+    ]
     for each in compare(result, claim):
         notes = np.where(each.ahead, "", np.where(each.behind, " (behind)", " (no clear lead)"))
         cells = zip(each.means, each.margins, notes, strict=True)

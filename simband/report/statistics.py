@@ -34,16 +34,9 @@ def mean_and_margin(samples: Array, repeats: Array | None = None) -> tuple[Array
     return mean, margin
 
 
-def rate_summary(result: SweepResult) -> tuple[Array, Array]:
-    """Means and margins [method, point] in the sweep's unit."""
-    return mean_and_margin(result.in_unit(result.rate), result.repeats)
-
-
-def worst_user_summary(result: SweepResult) -> tuple[Array, Array]:
-    assert result.user_rates is not None
-    worst = np.fmin.reduce(result.user_rates, axis=-1)
-    worst[worst < 1e-5 * result.rate] = 0  # what an iteration has left to a user that it drops
-    return mean_and_margin(result.in_unit(worst), result.repeats)
+def summary(result: SweepResult, measure: str = "rate") -> tuple[Array, Array]:
+    """Means and margins [method, point], in the measure's unit."""
+    return mean_and_margin(result.samples(measure), result.repeats)
 
 
 def reference_rows(result: SweepResult) -> list[int]:
@@ -57,7 +50,7 @@ def reference_rows(result: SweepResult) -> list[int]:
 
 def share_summary(result: SweepResult) -> tuple[Array, Array]:
     """Each mean rate over the reference's, with the margin of that ratio on paired channels."""
-    rates, rows = result.in_unit(result.rate), reference_rows(result)
+    rates, rows = result.samples("rate"), reference_rows(result)
     scale = np.maximum(rates[rows].mean(axis=-1), np.finfo(float).tiny)
     shares = rates.mean(axis=-1) / scale
     repeats = None if result.repeats is None else _joint(result.repeats, result.repeats[rows])
@@ -94,11 +87,8 @@ class Comparison:
 
 
 def compare(result: SweepResult, claim: Claim) -> list[Comparison]:
-    rates, row, points = (
-        result.in_unit(result.rate),
-        result.methods.index(claim.method),
-        list(claim.at),
-    )
+    rates, row = result.samples(claim.measure), result.methods.index(claim.method)
+    points = list(claim.at)
     their_points = points if claim.against_at is None else [claim.against_at]
     models = np.ones(rates.shape[:2], int) if result.repeats is None else result.repeats
     own, comparisons = rates[row, points], []

@@ -1,63 +1,75 @@
 """Tables for the terminal and for Markdown."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from simband.arrays import Array
 from simband.files.results.sweep_file import SweepResult
+from simband.objective.measures import MEASURES, reported, score_unit, with_unit
 from simband.report.statistics import (
     mean_and_margin,
-    rate_summary,
     reference_rows,
     share_summary,
+    summary,
     with_margin,
 )
-from simband.runs.evaluation import Measures
+from simband.runs.evaluation import Tested
 
 Table = Sequence[Sequence[str]]  # its first row is the header
 
 
-def cost_table(tests: Mapping[str, Measures]) -> Table:
-    summaries = (mean_and_margin(test.rate) for test in tests.values())
-    rates = [with_margin(float(mean), float(margin)) for mean, margin in summaries]
-    costs = [(test.evaluations, test.seconds) for test in tests.values()]
-    return _with_costs(list(tests), rates, costs, "Mbit/s")
+def cost_table(tests: Mapping[str, Tested]) -> Table:
+    """A row for each test, with its costs and its measures."""
+    rows = []
+    for label, (arrays, goal) in tests.items():
+        columns = {"Method": label, "Evaluations": f"{arrays['evaluations'].mean():.0f}"}
+        for name in reported(arrays, [goal]):
+            measure = MEASURES[name]
+            header = with_unit(_short(name), measure.unit or score_unit([goal]))
+            mean, margin = mean_and_margin(np.asarray(measure.of(arrays)))
+            columns[header] = with_margin(float(mean), float(margin))
+        if "feasible" in arrays:
+            columns["Infeasible channels"] = f"{np.sum(arrays['feasible'] == 0)}"
+        columns["ms for each channel"] = f"{1e3 * arrays['seconds'].mean():.1f}"
+        rows.append([*columns.values()])
+    return [[*columns], *rows]
 
 
-def _with_costs(
-    labels: Sequence[str], rates: Sequence[str], costs: Iterable[tuple[Array, Array]], unit: str
-) -> Table:
-    rows = (
-        [label, f"{evaluations.mean():.0f}", rate, f"{1e3 * seconds.mean():.1f}"]
-        for label, rate, (evaluations, seconds) in zip(labels, rates, costs, strict=True)
-    )
-    return [["Method", "Evaluations", f"Rate ({unit})", "ms for each channel"], *rows]
+def _short(measure: str) -> str:
+    return "Rate" if measure == "rate" else MEASURES[measure].label
 
 
-def rate_table(result: SweepResult) -> Table:
-    """Each method's rate at each point; at a single point, its costs and its share too."""
-    if len(result.points) > 1:
-        return table_by_point(result, *rate_summary(result))
-    rates = [
-        with_margin(mean[0], margin[0]) for mean, margin in zip(*rate_summary(result), strict=True)
+def measure_table(result: SweepResult, measure: str = "rate") -> Table:
+    """Each method's mean at each point. At a single point, the rate's has the costs too."""
+    cells = np.vectorize(with_margin, otypes=[object])(*summary(result, measure))
+    missed = infeasible_counts(result)
+    for index in map(tuple, np.argwhere(missed)):
+        cells[index] += f" ({missed[index]} infeasible)"
+    if len(result.points) > 1 or measure != "rate":
+        rows = [[label, *row] for label, row in zip(result.labels, cells.tolist(), strict=True)]
+        table = [[result.axis, *result.point_labels], *rows]
+        return turned(table) if len(result.points) > len(result.methods) else table
+    columns = [
+        ["Method", *result.labels],
+        ["Evaluations", *(f"{each.mean():.0f}" for each in result.evaluations)],
+        [f"Rate ({result.rate_unit})", *cells[:, 0]],
+        ["ms for each channel", *(f"{1e3 * each.mean():.1f}" for each in result.seconds)],
     ]
-    costs = zip(result.evaluations, result.seconds, strict=True)
-    table = _with_costs(result.labels, rates, costs, result.rate_unit)
-    if not result.reference:
-        return table
-    header = f"Share of {result.labels[reference_rows(result)[0]]}"
-    shares = [header, *(f"{share:.1%}" for share in share_summary(result)[0][:, 0])]
-    return [[*row, share] for row, share in zip(table, shares, strict=True)]
+    if result.reference:
+        header = f"Share of {result.labels[reference_rows(result)[0]]}"
+        columns.append([header, *(f"{share:.1%}" for share in share_summary(result)[0][:, 0])])
+    return turned(columns)
 
 
-def table_by_point(result: SweepResult, means: Array, margins: Array) -> Table:
-    cells = np.vectorize(with_margin, otypes=[str])(means, margins)
-    rows = [[label, *row] for label, row in zip(result.labels, cells.tolist(), strict=True)]
-    table = [[result.axis, *result.point_labels], *rows]
-    is_wide = len(result.points) > len(result.methods)
-    return list(zip(*table, strict=True)) if is_wide else table
+def infeasible_counts(result: SweepResult) -> Array:
+    """[method, point]: the channels on which a target misses its required gain."""
+    return np.sum(result.outcomes.get("feasible", np.ones_like(result.rate)) == 0, axis=-1)
+
+
+def turned(table: Table) -> Table:
+    return list(zip(*table, strict=True))
 
 
 def plain(table: Table) -> str:

@@ -8,7 +8,7 @@ from simband.config.setup import Setup
 from simband.errors import warn
 from simband.jobs.limits import check_job_fits, job_bytes
 from simband.machine import process_bytes
-from simband.precoding import precoding_named
+from simband.precoding import PRECODINGS
 from simband.solvers.solver import Solver
 from simband.solvers.starts import design_system
 from simband.system import System
@@ -24,7 +24,7 @@ def check_job(setup: Setup, solver: Solver, trains: bool = False, remote: bool =
     if system.coupling and not system.has_phases:
         warn("system.coupling plays no part with no SIM: the antennas are the built-in model's")
     warn(*fading_model(system).cautions())
-    warn(*precoding_named(solver.precoding, solver.search_settings.goal).cautions(system))
+    warn(*PRECODINGS[solver.precoding].cautions(system))
     if needed <= process_bytes():
         sources = system.coupling and system.coupling.source, system.hardware.cell.summary()
         warn(*_hardware_cautions(system.hardware, sources))

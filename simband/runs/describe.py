@@ -58,14 +58,22 @@ def _settings(system: System) -> list[list[str]]:
         "reference_frequency": system.design_frequency,
         "layer_gap": system.hardware.gap if system.layers > 1 else None,
     }
-    rows = []
+    rows, values = [], system.described()
     for name, rule in rules_of(System).items():
-        value = resolved.get(name, getattr(system, name))
-        parts = value if isinstance(value, tuple) else [value]
-        shown = ", ".join(f"{v:g}" if isinstance(v, float) else str(v).lower() for v in parts)
-        rows.append([name, shown if value is None else f"{shown} {getattr(rule, 'unit', '')}"])
+        value = resolved.get(name, values[name])
+        rows.append(
+            [name, f"{_shown(value)} {getattr(rule, 'unit', '') if value is not None else ''}"]
+        )
     hardware = system.hardware
     return [*rows, ["coupling", hardware.coupling_name], ["cell", hardware.cell.summary()]]
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{name}: {_shown(each)}" for name, each in value.items()) + "}"
+    if isinstance(value, tuple):
+        return ", ".join(map(_shown, value))
+    return f"{value:g}" if isinstance(value, float) else str(value).lower()
 
 
 def _losses(system: System) -> list[list[str]]:

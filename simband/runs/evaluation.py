@@ -1,16 +1,17 @@
-"""One method on many channels, streamed: memory does not grow with their number."""
+"""One method on many channels, streamed: their phases and precoders are not kept in memory."""
 
 import contextlib
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from simband.arrays import Array
 from simband.config.methods import Method
 from simband.files.results.solution_file import solution_writer
+from simband.files.results.sweep_file import FIRST_ARRAYS, OUTCOMES
 from simband.jobs.job import Job, SolveJob, StartJob
 from simband.jobs.pool import Pool
 from simband.objective.memory import batch_size
@@ -18,14 +19,11 @@ from simband.runs.channel_source import ChannelSource
 from simband.runs.progress import Progress
 
 
-@dataclass(frozen=True)
-class Measures:
-    """[sample] each."""
+class Tested(NamedTuple):
+    """What a method achieved on the test channels."""
 
-    rate: Array
-    evaluations: Array
-    seconds: Array
-    radiated_power: Array
+    arrays: dict[str, Array]  # [sample, ...], by their names in a solution's file
+    goal: str
 
 
 def solve_channels(
@@ -34,7 +32,7 @@ def solve_channels(
     out: Path | None,
     pool: Pool,
     progress: Progress,
-) -> Measures:
+) -> Tested:
     """Solve the user's channels or the seed's test channels, and write them to `out` if given."""
     setup = source.setup
     total, size = setup.evaluation.channels, batch_size(setup.system)
@@ -52,7 +50,8 @@ def solve_channels(
     configuration = setup.described()
     if source.file:
         configuration["fading"] = setup.evaluation.file
-    measures, waiting = Measures(*np.empty((4, total))), jobs()
+    kept: dict[str, Array] = {}
+    waiting = jobs()
     progress.reset(total=total)
     with contextlib.ExitStack() as stack:
         store = out and stack.enter_context(
@@ -60,12 +59,14 @@ def solve_channels(
         )
         for job, (arrays, _) in pool.completed(lambda: next(waiting, None)):
             assert isinstance(job, SolveJob)
-            for name, values in vars(measures).items():
-                values[job.first : job.first + job.count] = arrays[name]
+            for name in arrays.keys() & {*FIRST_ARRAYS, "user_rates", *OUTCOMES}:
+                if name not in kept:
+                    kept[name] = np.empty((total, *arrays[name].shape[1:]))
+                kept[name][job.first : job.first + job.count] = arrays[name]
             if store:
                 store(job.first, arrays)
             progress.update(job.count)
-    return measures
+    return Tested(kept, configuration["solver"]["goal"])
 
 
 def run_one(pool: Pool, job: Job) -> Any:

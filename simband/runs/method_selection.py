@@ -10,7 +10,7 @@ from simband.config.methods import Method
 from simband.config.setup import Setup, differences
 from simband.config.tree import Node
 from simband.errors import InputError, warn
-from simband.settings import values_of
+from simband.settings import described, values_of
 from simband.solvers import METHODS
 from simband.solvers.solver import Solver
 from simband.system import System
@@ -51,12 +51,15 @@ def stored_method(
         for key, value in given.items()
         if config.is_from_command_line(f"solver.{key}") or in_sweep.find(f"solver.{key}")
     }
+    if setup.own_goal and setup.own_goal.name == stored.model.solver.search_settings.goal:
+        changed["goal"] = setup.own_goal  # the configuration names that code too
     solver = replace(stored.model.solver, **changed)
     try:
         method.check_serves(solver, setup.system)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    for key, kept in values_of(solver).items():
+    given = described(setup.solver)
+    for key, kept in described(solver).items():
         if given[key] not in (kept, defaults[key]):
             warn(
                 f"{path} has solver.{key}: {kept}, which wins over the configuration's "

@@ -13,7 +13,7 @@ from simband.runs.channel_source import (
     warn_if_trained_on,
 )
 from simband.runs.checks import check_job
-from simband.runs.evaluation import Measures, solve_channels
+from simband.runs.evaluation import Tested, solve_channels
 from simband.runs.method_selection import named_method, stored_method
 from simband.runs.progress import Bars
 from simband.runs.train import trained
@@ -27,8 +27,8 @@ def run_solve(
     out: Path,
     workers: Workers,
     bars: Bars,
-) -> dict[str, Measures]:
-    """Returns the measures under the method's label."""
+) -> dict[str, Tested]:
+    """Returns the test under the method's label."""
     setup = config.setup
     if model:
         given = named_method(name, config) if name else None

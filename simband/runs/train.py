@@ -13,7 +13,7 @@ from simband.jobs.job import TrainJob, run_job
 from simband.jobs.pool import Pool
 from simband.runs.channel_source import ChannelSource, source_of, training_source
 from simband.runs.checks import check_job
-from simband.runs.evaluation import Measures, run_one, solve_channels
+from simband.runs.evaluation import Tested, run_one, solve_channels
 from simband.runs.method_selection import named_method
 from simband.runs.progress import Bars
 from simband.training.model import Model
@@ -21,7 +21,7 @@ from simband.training.model import Model
 
 def run_training(
     config: Config, name: str, channels: Path | None, out: Path, workers: Workers, bars: Bars
-) -> dict[str, Measures]:
+) -> dict[str, Tested]:
     """Returns the tests before and after, by label."""
     setup, method = config.setup, named_method(name, config)
     solver = method.solver(setup.solver)

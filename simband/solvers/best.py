@@ -12,14 +12,16 @@ class Best:
 
     def __init__(self) -> None:
         self.value = np.array(-np.inf)
-        self.phases = self._allocation = np.zeros(())
+        self.phases = np.zeros(())
+        self._allocation: Array | None = None
 
     def offer(self, value: Array, phases: Array, allocation: Array) -> Array:
         """Keep them where they are better. Returns where that is."""
         is_better = np.asarray(value > self.value)
         self.value = chosen(is_better, value, self.value)
         self.phases = chosen(is_better, phases, self.phases)
-        self._allocation = chosen(is_better, allocation, self._allocation)
+        earlier = allocation if self._allocation is None else self._allocation
+        self._allocation = chosen(is_better, allocation, earlier)
         return is_better
 
     def offer_point(self, point: Point, phases: Array) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 
 from simband.channel.samples import draw_channels
 from simband.circuit.field import COARSE_TOLERANCE
+from simband.objective.goals.goal import Goal
 from simband.objective.memory import batch_size, solving_bytes
 from simband.objective.objective import Objective
 from simband.solvers.solver import PAPER_STEP, Solver
@@ -54,7 +55,7 @@ def typical_slope(system: System, solver: Solver) -> float:
 
 
 @lru_cache(maxsize=64)
-def _typical_slope(system: System, precoding: str, goal: str) -> float:
+def _typical_slope(system: System, precoding: str, goal: str | Goal) -> float:
     if not system.has_phases:
         return 0.0
     probes = draw_channels(system, batch_size(system), stream="probe")

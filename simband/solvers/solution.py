@@ -1,8 +1,7 @@
 """What phases and precoders really deliver."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
@@ -10,15 +9,17 @@ from simband.arrays import Array, checked_array, chosen, squared
 from simband.channel import channel_model
 from simband.channel.model import snr_scale
 from simband.channel.samples import LIKELY_DEGREES, Channels, check_channels
-from simband.circuit.circuit import DIFFUSE
-from simband.circuit.field import checked_field
+from simband.channel.targets import with_targets
 from simband.circuit.threads import one_blas_thread
 from simband.errors import InputError, warn
-from simband.objective.goals.goal import Outcome
+from simband.objective.effective_channel import CheckedFields
+from simband.objective.goals import goal_for
+from simband.objective.goals.goal import Goal, Outcome
+from simband.objective.goals.penalised import PenalisedGoal
+from simband.objective.measures import measured
 from simband.objective.memory import batch_size
-from simband.precoding import precoding_for
+from simband.precoding import PRECODING_NAMES, PRECODINGS, precoding_for
 from simband.precoding.precoding import Precoding
-from simband.precoding.rates import DownlinkRate
 from simband.system import System, check_system
 
 
@@ -32,19 +33,30 @@ class Solution:
     user_rates: Array | None = None  # [sample, user]
     effective_channel: Array | None = None  # the true H [sample, subcarrier, user, antenna]
     states: Array | None = None  # [sample, layer, atom]: rows of the cell table, if there is one
-    radiated_power: Array | None = None  # [sample] in W
+    _: KW_ONLY
+    score: Array | None = None
+    power: Array | None = None
+    radiated_power: Array | None = None
+    weighted_rate: Array | None = None
+    efficiency: Array | None = None
+    target_gain: Array | None = None
+    feasible: Array | None = None
+    distances: Array | None = None
+    azimuths: Array | None = None
 
     def where(self, is_kept: Array, other: "Solution") -> "Solution":
         """This solution in the marked samples, and the other one in the rest."""
-        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
-        merged: list[Any] = [None if a is None else chosen(is_kept, a, b) for a, b in pairs]
-        return Solution(*merged)
+        return _combined([self, other], lambda both: chosen(is_kept, *both))
 
     @staticmethod
     def joined(parts: Sequence["Solution"]) -> "Solution":
-        columns = ([getattr(part, field.name) for part in parts] for field in fields(Solution))
-        joined: list[Any] = [None if each[0] is None else np.concatenate(each) for each in columns]
-        return Solution(*joined)
+        """The samples of several solutions, one after the other."""
+        return _combined(parts, np.concatenate)
+
+
+def _combined(parts: Sequence[Solution], combine: Callable[[list[Array]], Array]) -> Solution:
+    names = (name for name, values in vars(parts[0]).items() if values is not None)
+    return Solution(**{name: combine([getattr(part, name) for part in parts]) for name in names})
 
 
 def delivered(
@@ -52,41 +64,45 @@ def delivered(
     channels: Channels,
     phases: Array,
     precoding: Precoding,
+    goal: PenalisedGoal,
     last: Array | None = None,
     precoders: Array | None = None,
-) -> tuple[Solution, Outcome]:
+) -> tuple[Solution, Array]:
     """Design the precoders from estimated CSI, unless they are given, and compute the true rates.
 
-    It also returns the outcome that the transmitter expects from its estimate.
+    It also returns the objective's value [sample] that the transmitter expects from its estimate.
     """
-    model, widths = channel_model(system, channels), system.widths / 1e6
-    outputs = tuple(dict.fromkeys(DIFFUSE + model.outputs))
-    whole_field = checked_field(system.hardware, phases, outputs)
-    field = whole_field[:, :, -len(model.outputs) * system.radiators :]
-    channel = model.true_rows(channels).rows @ field
-    estimate = model.estimated_rows(channels).rows @ field if system.csi_error else channel
+    model, widths, users = channel_model(system, channels), system.widths / 1e6, system.users
+    truth = with_targets(system, model.true_rows(channels))
+    fields = CheckedFields(system, truth, phases)
+    channel = estimate = fields.matrix(truth)
+    if system.csi_error:
+        estimate = fields.matrix(with_targets(system, model.estimated_rows(channels)))
     if precoders is None:
-        shares = precoding.precoders(estimate, precoding.allocate(estimate, widths, last))
+        shares = precoding.finish(estimate[:, :, : users + goal.targets], widths, last)
         precoders = shares * np.sqrt(system.power)
-    user_rates, expected = (
-        DownlinkRate(each, precoders / np.sqrt(system.power), widths).user_rates
-        for each in (channel, estimate)
+    shares = precoders / np.sqrt(system.power)
+    outcome = Outcome(
+        user_rates=precoding.user_rates(channel[:, :, :users], shares, widths),
+        power=squared(precoders).sum(axis=(1, 2, 3)),
+        target_gains=squared(channel[:, :, users:] @ shares).sum(axis=(1, 3)),
     )
-    # The field is scaled so that a matched element sends out half of its amplitude.
-    radiated = 4 * squared(whole_field[:, :, : system.radiators] @ precoders).sum(axis=(1, 2, 3))
+    expected = outcome._replace(
+        user_rates=precoding.user_rates(estimate[:, :, :users], shares, widths)
+    )
     states = system.phase_levels.states
     solution = Solution(
         phases=phases,
         precoders=precoders,
-        rate=user_rates.sum(axis=-1),
         evaluations=np.zeros(len(channels), int),
         seconds=np.zeros(len(channels)),
-        user_rates=user_rates,
-        effective_channel=channel / snr_scale(system),
+        effective_channel=channel[:, :, :users] / snr_scale(system),
         states=states.nearest(phases) if states else None,
-        radiated_power=radiated,
+        radiated_power=fields.radiated_power(precoders),
+        **measured(goal.goal, outcome),
+        **model.places(channels),
     )
-    return solution, Outcome(expected)
+    return solution, goal.values(goal.packed(expected))
 
 
 def evaluate(
@@ -96,7 +112,7 @@ def evaluate(
     precoders: Array | None = None,
     *,
     precoding: str = "water-filling",
-    goal: str = "sum-rate",
+    goal: str | Goal = "sum-rate",
 ) -> Solution:
     """Score a design as it is. Without `precoders` in √W, P1 finds them for `precoding` and `goal`.
 
@@ -105,7 +121,13 @@ def evaluate(
     """
     check_system(system)
     check_channels(channels, system)
-    rule, count, shape = precoding_for(system, precoding, goal), len(channels), system.phase_shape
+    aim, count, shape = goal_for(system, goal), len(channels), system.phase_shape
+    # A design with its own precoders can be judged by any goal, whatever precoding is named.
+    rule = (
+        precoding_for(system, precoding, aim)
+        if precoders is None
+        else PRECODINGS[PRECODING_NAMES.checked("precoding", precoding)]
+    )
     axes = dict(zip(("layer", "atom"), shape, strict=True))
     phases = checked_array("phases", phases if system.has_phases else [], float)
     if phases.shape == (shape[0] * shape[1],):
@@ -128,7 +150,7 @@ def evaluate(
         for first in range(0, count, size):
             batch, part = slice(first, first + size), channels.part(first, first + size)
             given = None if precoders is None else precoders[batch]
-            parts.append(delivered(system, part, phases[batch], rule, precoders=given)[0])
+            parts.append(delivered(system, part, phases[batch], rule, aim, precoders=given)[0])
     return Solution.joined(parts)
 
 

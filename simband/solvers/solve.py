@@ -11,9 +11,10 @@ from simband.channel.samples import Channels, check_channels
 from simband.circuit.threads import one_blas_thread
 from simband.errors import RunError
 from simband.objective.evaluator import EvaluationLog
-from simband.objective.goals import GOALS
+from simband.objective.goals import goal_for
 from simband.objective.memory import batch_size
 from simband.objective.objective import Objective
+from simband.solvers.feasibility import with_targets_met
 from simband.solvers.rounding import refined_on_grid
 from simband.solvers.solution import Solution, delivered
 from simband.solvers.solver import Solver, check_solver, objective_for
@@ -58,7 +59,7 @@ class _Batch:
 
     def __init__(self, system: System, solver: Solver, channels: Channels, traced: bool) -> None:
         self._system, self._solver, self._channels = system, solver, channels
-        self._traced, self._goal = traced, GOALS[solver.search_settings.goal]
+        self._traced, self._goal = traced, goal_for(system, solver.search_settings.goal)
         # A user's solver may want to aim for the phase levels itself.
         self._design = replace(design_system(system, solver), phase_bits=system.phase_bits)
         self._is_as_designed = self._design.hardware == system.hardware
@@ -75,14 +76,20 @@ class _Batch:
         solution, value = self._delivered(phases, last)
         if self._may_have_lost(value):
             unchanged, its_value = self._delivered(self._starts, None)
-            solution = solution.where(value >= its_value, unchanged)
+            is_kept = value >= its_value
+            if solution.feasible is not None:  # meeting the targets comes first
+                is_kept = np.where(
+                    solution.feasible == unchanged.feasible, is_kept, solution.feasible
+                )
+            solution = solution.where(is_kept, unchanged)
         seconds = (time.thread_time() - began) / len(phases)
         counts = self._objective.evaluator.log.counts + ([log.total for log in self._own_logs] or 0)
         return replace(solution, evaluations=counts, seconds=solution.seconds + seconds)
 
     def histories(self, solution: Solution) -> list[History]:
         at_start, histories = self._new_objective().allocate(self._starts).rate, []
-        for sample, (first, last) in enumerate(zip(at_start, solution.rate, strict=True)):
+        at_end = self._goal.goal.scale() * np.asarray(solution.score)
+        for sample, (first, last) in enumerate(zip(at_start, at_end, strict=True)):
             seen = self._own_logs[sample].history(0) if self._own_logs else []
             seen += self._objective.evaluator.log.history(sample)
             histories.append([*np.maximum.accumulate([first, *seen])[1:], last])
@@ -97,7 +104,11 @@ class _Batch:
     def _searched(self) -> Array:
         solver, levels = self._solver, self._system.phase_levels
         phases = self._run(self._objective, self._starts) if solver.batched else self._one_by_one()
-        if levels.are_discrete and solver.rounding == "refined" and solver.searches_phases:
+        if not solver.searches_phases:
+            return phases
+        if self._goal.is_constrained:
+            phases = with_targets_met(self._objective, phases)
+        if levels.are_discrete and solver.rounding == "refined":
             return refined_on_grid(self._objective, phases, levels)
         return phases
 
@@ -127,8 +138,7 @@ class _Batch:
     def _delivered(self, phases: Array, last: Array | None) -> tuple[Solution, Array]:
         system, precoding = self._system, self._objective.precoding
         phases = system.phase_levels.nearest(phases)
-        solution, expected = delivered(system, self._channels, phases, precoding, last)
-        return solution, self._goal.scale(system.users) * self._goal.values(expected)
+        return delivered(system, self._channels, phases, precoding, self._goal, last)
 
 
 def _checked_run(solver: Solver, objective: Objective, start: Array) -> Array:

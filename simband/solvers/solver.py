@@ -11,9 +11,11 @@ from simband.circuit.cells import CELL_NAMES
 from simband.circuit.field import FINE_TOLERANCE
 from simband.circuit.models import MODELS
 from simband.errors import WrongType, check_type, suggestion
+from simband.objective.goals import GOAL_NAMES
+from simband.objective.goals.goal import Goal
 from simband.objective.objective import Objective
-from simband.precoding import GOAL_NAMES, PRECODING_NAMES
-from simband.settings import Choice, Number, added_setting, check_settings, count, setting
+from simband.precoding import PRECODING_NAMES
+from simband.settings import Choice, Number, Options, added_setting, check_settings, count, setting
 from simband.system import System
 
 Parameters = Mapping[str, Array]
@@ -29,11 +31,12 @@ class PreparedStart(NamedTuple):
 class Search:
     """Settings that are kept apart, since users' solvers have members of such names themselves."""
 
-    goal: str = added_setting(GOAL_NAMES, "sum-rate")
+    goal: str | Goal = added_setting(GOAL_NAMES, "sum-rate")
     step: float = added_setting(Number(1e-12, 1e12), PAPER_STEP)
     gradient: str = added_setting(Choice(("raw", "normalised")), "raw")
     tolerance: float | None = added_setting(Number(0, 0.1), None, was=FINE_TOLERANCE)
     design_cell: str | None = added_setting(CELL_NAMES, None)
+    options: dict[str, Any] = field(default_factory=dict, metadata={"rule": Options(), "was": {}})
 
     def __post_init__(self) -> None:
         check_settings(self, "solver")

@@ -9,7 +9,7 @@ from simband.arrays import Array
 from simband.channel import fading_model
 from simband.channel.samples import Channels
 from simband.circuit.models import changes_for
-from simband.precoding import precoding_named
+from simband.precoding import PRECODINGS
 from simband.solvers.prepared_start import prepared_start
 from simband.solvers.solver import PreparedStart, Solver
 from simband.system import System
@@ -41,8 +41,10 @@ def start_request(system: System, solver: Solver) -> StartRequest | None:
     """The start that the solver still needs. A prepared start suits one system only."""
     if not (solver.starts_prepared and system.has_phases):
         return None
-    system, start = design_system(system, solver), solver.prepared_start
-    is_digital = precoding_named(solver.precoding, solver.search_settings.goal).is_digital
+    # The start serves the sum rate, so that one start suits every goal.
+    system = replace(design_system(system, solver), weights=None, consumption=None, targets=None)
+    start = solver.prepared_start
+    is_digital = PRECODINGS[solver.precoding].is_digital
     aims_antennas = fading_model(system).has_known_rays and not is_digital
     request = StartRequest(system, aims_antennas, is_digital and solver.searches_phases)
     return None if start and start.system_sha256 == request.made_for else request

@@ -12,7 +12,7 @@ from simband.channel.samples import SEED, Channels, check_channels, draw_channel
 from simband.circuit.threads import one_blas_thread
 from simband.errors import RunError, SettingError, check_type
 from simband.objective.memory import batch_size
-from simband.settings import values_of
+from simband.settings import described
 from simband.solvers.solver import Parameters, Solver, check_solver
 from simband.solvers.starts import design_system, prepared, start_phases
 from simband.system import System, check_system
@@ -66,8 +66,8 @@ def train(
     configuration: dict[str, object] = {
         "seed": seed,
         "system": system.described(),
-        "solver": values_of(solver),
-        "training": values_of(training),
+        "solver": described(solver),
+        "training": described(training),
     }
     if channels is None:
         if training.file:
@@ -85,7 +85,7 @@ def train(
         check_channels(channels, system)
         channels = replace(channels, first=channels.first + repeat * len(channels))
         own = {"channels": len(channels), "file": training.file or f"sha256:{channels.sha256}"}
-        configuration["training"] = {**values_of(training), **own}
+        configuration["training"] = {**described(training), **own}
         configuration["fading"] = f"sha256:{channels.sha256}"
     if repeat:
         configuration["repeat"] = repeat

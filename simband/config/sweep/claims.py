@@ -7,9 +7,10 @@ from simband.config.tree import Node, optional_items
 from simband.config.values import read_value
 from simband.errors import suggestion
 from simband.files.results.sweep_file import Claim
+from simband.objective.measures import MEASURE_NAMES
 from simband.settings import Number
 
-_CLAIM_KEYS = ("text", "method", "beats", "factor", "at", "against_at")
+_CLAIM_KEYS = ("text", "method", "beats", "factor", "at", "against_at", "measure")
 
 
 def read_claim(
@@ -45,7 +46,7 @@ def read_claim(
         found[field] = known(field, values, "values" if vary else "cases")
     if not all(found.values()):
         return None
-    factor = entries.get("factor")
+    factor, measure = entries.get("factor"), entries.get("measure")
     return Claim(
         text=entries["text"].text(key).strip(),
         method=str(found["method"][0]),
@@ -53,4 +54,5 @@ def read_claim(
         factor=read_value(factor, f"{key}.factor", Number(1e-3, 1e3)) if factor else 1.0,
         at=tuple(map(values.index, found.get("at", values))),
         against_at=values.index(found["against_at"][0]) if "against_at" in found else None,
+        measure=read_value(measure, f"{key}.measure", MEASURE_NAMES) if measure else "rate",
     )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from simband.config.changes import Changes, checked_changes, read_changes
 from simband.config.sections import TABLE_KEYS, read_arguments, rule_for
 from simband.config.tree import Node, assigned, optional_items
-from simband.config.values import bracketed, check_units_agree, is_none, read_value
+from simband.config.values import as_typed, bracketed, check_units_agree, is_none, read_value
 from simband.settings import Choice, Number
 
 
@@ -58,6 +58,8 @@ def point_value(node: Node, key: str, wavelength: float) -> float | str:
     rule = rule_for(key)
     if isinstance(rule, Number | Choice) and isinstance(node.value, str) and not is_none(node):
         return read_value(node, key, rule, wavelength)  # type: ignore[no-any-return]
+    if key.startswith("solver.options.") and (quantity := as_typed(node)) and not quantity[1]:
+        return quantity[0]
     return as_text(node)
 
 

@@ -13,6 +13,7 @@ from simband.circuit.cells.table import CellTable
 from simband.files.results import hdf5
 from simband.files.results.hdf5_writing import add_array, add_axis, label, new_file, result_at
 from simband.files.results.stored_settings import read_configuration
+from simband.objective.measures import score_unit
 from simband.system import System
 
 # name: (axes after the sample's, type, units)
@@ -26,6 +27,13 @@ LAYOUT: dict[str, tuple[tuple[str, ...], type, str]] = {
     "user_rates": (("user",), float, "Mbit/s"),
     "effective_channel": (("subcarrier", "user", "antenna"), complex, ""),
     "states": (("layer", "atom"), np.int64, ""),
+    "distances": (("user",), float, "m"),
+    "score": ((), float, ""),
+    "power": ((), float, "W"),
+    "weighted_rate": ((), float, "Mbit/s"),
+    "efficiency": ((), float, "Mbit/J"),
+    "target_gain": (("target",), float, "dBi"),
+    "feasible": ((), np.int8, ""),
     "radiated_power": ((), float, "W"),
     "gap_gain": ((), float, ""),
     "azimuths": (("user",), float, "degrees"),
@@ -51,12 +59,13 @@ def solution_writer(
     """Yields a function that stores the arrays of the samples from a given one onward."""
     sizes = {
         "sample": samples,
-        "layer": system.layers,
+        "layer": system.phase_shape[0],
         "atom": system.atoms,
         "subcarrier": system.subcarriers,
         "antenna": system.antennas,
         "user": system.users,
         "band": len(system.bands),
+        **({"target": len(system.targets)} if system.targets else {}),
     }
     with new_file(result_at(path), "solution", configuration) as file:
         file.attrs["method"] = method
@@ -79,6 +88,8 @@ def solution_writer(
                 dtype=file["complex"] if dtype is complex else dtype,
                 **({"chunks": (rows, *each), "fletcher32": True} if all(each) else {}),
             )
+            if name == "score":
+                units = score_unit([configuration["solver"]["goal"]])
             label(dataset, ("sample", *axes), units)
 
         def store(first: int, arrays: dict[str, Array]) -> None:

@@ -17,36 +17,41 @@ from simband.files.results.hdf5_writing import (
     add_axis,
     new_file,
 )
+from simband.files.results.solution_file import LAYOUT
 from simband.files.results.stored_settings import read_configuration
+from simband.objective.measures import MEASURES, RATE, reported, score_unit, with_unit
 from simband.settings import Choice
 
-MEASURES = {"rate": "Mbit/s", "evaluations": "", "seconds": "s"}
+FIRST_ARRAYS = ("rate", "evaluations", "seconds")  # for each sample, since format 1
 PLOTS = Choice(
     (
-        *("rate", "evaluations", "time", "learning", "parameters"),
-        *("worst-user", "cdf", "convergence", "gain", "fairness"),
+        *MEASURES,
+        *("gain", "evaluations", "time", "fairness", "rate-region"),
+        *("cdf", "user-cdf", "convergence", "learning", "parameters"),
     )
 )
 RATE_UNITS = ("Mbit/s", "bit/s/Hz")
+_BY_SAMPLE = ("method", "point", "sample")
 _TEXTS = ("name", "group", "title", "description", "axis", "unit")
-# What format 2 added, which older files do without.
+# What formats 2 and 3 added, which older files do without.
 _LATER_KEYS = ("rate_unit", "reference", "source", "curves")
 _LATER_ARRAYS = {
     "user_rates": (("method", "point", "sample", "user"), "Mbit/s"),
     "bandwidth": (("method", "point"), "Hz"),
     "repeats": (("method", "point"), ""),
+    "start": (("method", "point"), ""),
     "convergence": (("method", "point", "evaluation"), "Mbit/s"),
 }
-# What format 3 added for each sample: its further axes, and its unit.
-OUTCOMES: dict[str, tuple[tuple[str, ...], str]] = {
-    "radiated_power": ((), "W"),
-    "gap_gain": ((), ""),
-}
+# What format 3 added for each sample, where it applies. Each is laid out as in a solution.
+OUTCOMES = (
+    *("score", "power", "weighted_rate", "efficiency", "target_gain", "feasible"),
+    *("distances", "azimuths", "radiated_power", "gap_gain"),
+)
 
 
 @dataclass(frozen=True)
 class Claim:
-    """`method` reaches more than `factor` times the rate of each method in `beats`."""
+    """`method` reaches more than `factor` times the `measure` of each method in `beats`."""
 
     text: str
     method: str
@@ -54,6 +59,7 @@ class Claim:
     factor: float
     at: tuple[int, ...]  # the points, by index
     against_at: int | None  # the others' point, if it is not the same one
+    measure: str = "rate"
 
 
 class Series(NamedTuple):
@@ -93,7 +99,39 @@ class SweepResult:
     bandwidth: Array | None = None  # [method, point] in Hz, of all subcarriers
     repeats: Array | None = None  # [method, point]: models, each tested on its share of samples
     convergence: Array | None = None  # [method, point, evaluation]: the mean rate; NaN once done
+    start: Array | None = None  # [method, point]: "random", "prepared", "file", or "" with no SIM
     outcomes: dict[str, Array] = field(default_factory=dict)  # [method, point, sample, ...]
+
+    @property
+    def arrays(self) -> dict[str, Array]:
+        """All that it has for each sample, by the names in the file."""
+        by_user = {} if self.user_rates is None else {"user_rates": self.user_rates}
+        return {name: getattr(self, name) for name in FIRST_ARRAYS} | by_user | self.outcomes
+
+    @property
+    def goals(self) -> set[str]:
+        return set(self.setting("solver.goal").ravel())
+
+    @property
+    def measures(self) -> list[str]:
+        """The names of the measures that its tables show."""
+        asked = [*self.plots, *(claim.measure for claim in self.claims)]
+        asked += ["worst-user"] * ("fairness" in self.plots)
+        return reported(self.arrays, self.goals, asked)
+
+    def samples(self, measure: str) -> Array:
+        """[method, point, sample] in `unit_of(measure)`."""
+        values = MEASURES[measure].of(self.arrays)
+        assert values is not None
+        return self.in_unit(values) if MEASURES[measure].unit == RATE else values
+
+    def unit_of(self, measure: str) -> str:
+        unit = MEASURES[measure].unit
+        return self.rate_unit if unit == RATE else unit or score_unit(self.goals)
+
+    def name_of(self, measure: str) -> str:
+        """As "Sum rate (Mbit/s)"."""
+        return with_unit(MEASURES[measure].label, self.unit_of(measure))
 
     def setting(self, key: str) -> Array:
         """[method, point]: the value of a key such as "system.power"."""
@@ -114,7 +152,21 @@ class SweepResult:
 
     @property
     def point_labels(self) -> list[str]:
-        return [p if isinstance(p, str) else f"{p:g}" for p in self.shown or self.points.tolist()]
+        points = self.shown or self.points.tolist()
+        labels = [point if isinstance(point, str) else f"{point:g}" for point in points]
+        if self.vary == ("system.phase_bits",):
+            return ["continuous" if label == "none" else label for label in labels]
+        return labels
+
+    def has_settings_of(self, other: "SweepResult") -> bool:
+        """Whether the two could differ only by the machine or the code that computed them."""
+
+        def settings(result: SweepResult) -> str:
+            changes = [json.loads(each) for each in result.changes.ravel()]
+            parts = result.configuration, changes, result.methods, result.points.tolist()
+            return json.dumps(parts, sort_keys=True)
+
+        return settings(self) == settings(other)
 
     def named_points(self, points: Array) -> str:
         """As "Layers = 1, 2", for indices or a mask."""
@@ -127,7 +179,7 @@ class SweepResult:
         shown = [
             digest(value) if _is_numbers(value) else np.asarray(value, object).tolist()
             for name, value in vars(self).items()
-            if name not in ("name", "claims", "configuration", "source", "outcomes")
+            if name not in ("name", "claims", "configuration", "source", "start", "outcomes")
         ]
         return fingerprint(*shown, *map(digest, self.outcomes.values()))[:16]
 
@@ -151,24 +203,25 @@ def write_sweep(destination: Destination, result: SweepResult) -> None:
         add_array(file, "label", result.labels, ["method"])
         add_array(file, "model", result.models, ["method", "point"])
         add_array(file, "changes", result.changes, ["method", "point"])
-        for name, units in MEASURES.items():
-            add_array(file, name, getattr(result, name), ["method", "point", "sample"], units)
+        for name in FIRST_ARRAYS:
+            add_array(file, name, getattr(result, name), _BY_SAMPLE, LAYOUT[name][2])
         for name, (axes, units) in _LATER_ARRAYS.items():
             if (values := getattr(result, name)) is not None:
                 if axes[-1] not in file:
                     add_axis(file, axes[-1], np.arange(values.shape[-1]))
                 add_array(file, name, values, axes, units)
         for name, values in result.outcomes.items():
-            further, units = OUTCOMES[name]
+            further, _, units = LAYOUT[name]
+            units = score_unit(result.goals) if name == "score" else units
             for axis in set(further).difference(file):
                 add_axis(file, axis, np.arange(values.shape[-1]))
-            add_array(file, name, values, ("method", "point", "sample", *further), units)
+            add_array(file, name, values, (*_BY_SAMPLE, *further), units)
 
 
 def read_sweep(path: Path) -> SweepResult:
     with hdf5.open_file(path, ["sweep"]) as file:
         definition = _definition(file)
-        measures: dict[str, Any] = {name: file.array(name) for name in MEASURES}
+        measures: dict[str, Any] = {name: file.array(name) for name in FIRST_ARRAYS}
         measures |= {name: file.array(name) for name in _LATER_ARRAYS if file.has(name)}
         later = {name: definition[name] for name in _LATER_KEYS if name in definition}
         later["curves"] = tuple(Series(*curve) for curve in later.get("curves", ()))
@@ -202,7 +255,10 @@ def _definition(file: hdf5.StoredFile) -> dict[str, Any]:
         definition, (*_TEXTS, "shown", "vary", "plots", "claims"), _LATER_KEYS, "sweep."
     )
     for claim in definition["claims"]:
-        file.check_keys(claim, [each.name for each in fields(Claim)], prefix="claims.")
+        required = [each.name for each in fields(Claim) if each.name != "measure"]
+        file.check_keys(claim, required, ["measure"], "claims.")
+        if claim.get("measure", "rate") not in MEASURES:
+            file.refuse_as_newer(f"the measure '{claim['measure']}'")
     for plot in set(definition["plots"]).difference(PLOTS.names):
         file.refuse_as_newer(f"the plot '{plot}'")
     return definition

@@ -1,24 +1,32 @@
-"""The goals by name."""
+"""The goals by name. A new one is a class in `built_in.py`, and an entry in `GOALS`."""
 
-from simband.arrays import Array
-from simband.objective.goals.goal import Goal, Outcome
+from simband.errors import SettingError
+from simband.objective.goals import built_in
+from simband.objective.goals.goal import Goal
+from simband.objective.goals.penalised import PenalisedGoal
+from simband.settings import ChoiceOrOwn
+from simband.system import System
+
+GOALS: dict[str, Goal] = {
+    goal.name: goal
+    for goal in (
+        built_in.SumRate(),
+        built_in.MaxMin(),
+        built_in.WeightedSumRate(),
+        built_in.ProportionalFair(),
+        built_in.EnergyEfficiency(),
+    )
+}
+GOAL_NAMES = ChoiceOrOwn(tuple(GOALS), Goal)
 
 
-class SumRate(Goal):
-    name = "sum-rate"
-
-    def values(self, outcomes: Outcome) -> Array:
-        return outcomes.user_rates.sum(axis=-1)
-
-
-class MaxMin(Goal):
-    name = "max-min"
-
-    def values(self, outcomes: Outcome) -> Array:
-        return outcomes.user_rates.min(axis=-1)
-
-    def scale(self, users: int) -> float:
-        return users
-
-
-GOALS: dict[str, Goal] = {goal.name: goal for goal in (SumRate(), MaxMin())}
+def goal_for(system: System, goal: str | Goal) -> PenalisedGoal:
+    """What the search climbs on this system, for a goal or its name."""
+    goal = GOAL_NAMES.checked("goal", goal)
+    if isinstance(goal, str) and goal not in GOALS:
+        raise SettingError(
+            "solver.goal",
+            f"'{goal}' is code, and a stored file never makes simband run code; if you trust it, "
+            "set solver.goal to it yourself, or in Python pass the class as goal=",
+        )
+    return PenalisedGoal((GOALS[goal] if isinstance(goal, str) else goal).for_system(system))

@@ -1,20 +1,96 @@
-"""What every goal is: one number that judges a design."""
+"""What every goal is: one number that judges a design by its outcome."""
 
+import copy
 from typing import ClassVar, NamedTuple
 
+import numpy as np
+
 from simband.arrays import Array
+from simband.errors import RunError
+from simband.system import System
 
 
 class Outcome(NamedTuple):
-    user_rates: Array  # [..., user] in Mbit/s
+    """What a design achieves on one channel. For a batch, each has the same further axes in front.
+
+    Attributes
+    ----------
+    user_rates : ndarray [user]
+        Each user's rate over all subcarriers, in Mbit/s.
+    power : float
+        The power that is sent, in W. It is at most `system.power`.
+    target_gains : ndarray [target]
+        The gain towards each of `system.targets`, as a ratio and not in dB.
+    """
+
+    user_rates: Array
+    power: Array
+    target_gains: Array
 
 
 class Goal:
-    name: ClassVar[str]
+    """What phases and precoders are chosen for. To add your own, subclass this and write `value`.
+
+    simband finds the derivatives by differences, so a smooth `value` works best. Name the class
+    as `solver.goal: file.py:Name`, or in Python pass it as `goal=`. It needs the precoding `wmmse`
+    or `none`.
+
+    Attributes
+    ----------
+    system : System
+        The system that is being solved, which simband sets before it calls `value`.
+
+    Examples
+    --------
+    >>> class Roots(simband.Goal):
+    ...     def value(self, outcome):
+    ...         return np.sqrt(outcome.user_rates + 0.01).sum()
+    >>> system = simband.System(rows=2, columns=2, distance=5)
+    >>> solver = simband.make_solver("gd", outer=1, precoding="wmmse", goal=Roots())
+    >>> solution = simband.solve(system, solver, simband.draw_channels(system, 1))
+    >>> np.allclose(solution.score, np.sqrt(solution.user_rates + 0.01).sum())
+    True
+    """
+
+    system: System
+    unit: ClassVar[str] = ""  # of the value
+    reads_targets: ClassVar[bool] = True  # whether the value may depend on the targets' gains
+    equalises: ClassVar[bool] = False  # whether all users get the same rate at its best
+
+    @property
+    def name(self) -> str:
+        """How files and messages call it."""
+        return f"{type(self).__module__}:{type(self).__name__}"
+
+    def value(self, outcome: Outcome) -> float:
+        """The number to maximise, for one channel's `user_rates`, `power` and `target_gains`."""
+        raise NotImplementedError(f"{type(self).__name__} needs a value(outcome) method")
 
     def values(self, outcomes: Outcome) -> Array:
-        raise NotImplementedError
+        """`value` [...] for a batch of outcomes. A goal may write this instead, which is faster."""
+        shape = np.shape(outcomes.power)
+        columns = (
+            np.reshape(each, (np.size(outcomes.power), *each.shape[len(shape) :]))
+            for each in outcomes
+        )
+        found = [self.value(Outcome(*one)) for one in zip(*columns, strict=True)]
+        try:
+            return np.array(found, float).reshape(shape)
+        except (TypeError, ValueError):
+            raise RunError(
+                f"{type(self).__name__}.value returned {found[0]!r}; return one real number"
+            ) from None
 
-    def scale(self, users: int) -> float:
-        """Solvers climb this multiple of the value, which has the size of a sum rate."""
+    def for_system(self, system: System) -> "Goal":
+        """A copy that knows the system. It raises `InputError` if that lacks a key it needs."""
+        goal = copy.copy(self)
+        object.__setattr__(goal, "system", system)
+        return goal
+
+    def scale(self) -> float:
+        """Solvers climb this multiple of the value, so that it has the size of a sum rate."""
         return 1.0
+
+    def linear_weights(self) -> Array | None:
+        """[user], if `scale` times the value is just this weighted sum of the rates."""
+        return None

@@ -13,10 +13,10 @@ from simband.arrays import Array
 from simband.files.results import hdf5
 from simband.files.results.model_file import read_model
 from simband.files.results.solution_file import LAYOUT, read_solution
-from simband.files.results.sweep_file import MEASURES, read_sweep
+from simband.files.results.sweep_file import SweepResult, read_sweep
+from simband.objective.measures import reported
 from simband.report.export.tex import summary_csv
 
-_MEASURE_COLUMNS = ("rate_mbit_s", "evaluations", "seconds")
 _READERS: dict[str, Callable[[Path], object]] = {
     "sweep": read_sweep,
     "solution": read_solution,
@@ -29,23 +29,10 @@ def csv_files(path: Path) -> dict[str, bytes]:
     """Tables in long form, by the ending that they add to the file's name."""
     kind = hdf5.kind_of(path)
     if kind == "sweep":
-        result = read_sweep(path)
-        points, measures = result.points.tolist(), [getattr(result, name) for name in MEASURES]
-
-        def row(method: int, point: int, sample: int) -> tuple[Any, ...]:
-            return result.methods[method], result.labels[method], points[point], sample
-
-        header = "method", "label", "point", "sample"
-        rows = (
-            (*row(*at), *(each[at] for each in measures)) for at in np.ndindex(result.rate.shape)
-        )
-        tables = {"": _csv((*header, *_MEASURE_COLUMNS), rows), "-summary": summary_csv(result)}
-        if (by_user := result.user_rates) is not None:
-            rows = ((*row(*at[:3]), at[3], by_user[tuple(at)]) for at in np.argwhere(by_user >= 0))
-            tables["-users"] = _csv((*header, "user", "rate_mbit_s"), rows)
-        return tables
+        return _sweep_tables(read_sweep(path))
     if kind == "solution":
-        return _solution_tables(read_solution(path).arrays)
+        solution = read_solution(path)
+        return _solution_tables(solution.arrays, solution.configuration["solver"]["goal"])
     model = read_model(path).model
     entries = (
         (name, " ".join(map(str, index)), values[index])
@@ -58,25 +45,66 @@ def csv_files(path: Path) -> dict[str, bytes]:
     }
 
 
-def _solution_tables(arrays: dict[str, Array]) -> dict[str, bytes]:
-    def table(name: str, **columns: Array) -> bytes:
-        return _indexed(["sample", *LAYOUT[name][0]], columns)
+def _sweep_tables(result: SweepResult) -> dict[str, bytes]:
+    points = result.points.tolist()
 
+    def table(axes: Sequence[str], columns: dict[str, Array]) -> bytes:
+        """It leaves out the NaN that pads a further axis."""
+        first = next(iter(columns.values()))
+        rows = (
+            (
+                result.methods[at[0]],
+                result.labels[at[0]],
+                points[at[1]],
+                *at[2:],
+                *(each[at] for each in columns.values()),
+            )
+            for at in np.ndindex(first.shape)
+            if axes == ["sample"] or not np.isnan(first[at])
+        )
+        return _csv(("method", "label", "point", *axes, *columns), rows)
+
+    by_ending = _long_tables(result.arrays, result.measures)
+    tables = {ending: table(*each) for ending, each in by_ending.items()}
+    if result.convergence is not None:
+        tables["-convergence"] = table(["evaluation"], {"rate_mbit_s": result.convergence})
+    return {**tables, "-summary": summary_csv(result)}
+
+
+def _solution_tables(arrays: dict[str, Array], goal: str) -> dict[str, bytes]:
+    tables = _long_tables(arrays, reported(arrays, [goal]))
     phases = {"phase_rad": arrays["phases"]}
     if "states" in arrays:
         phases |= {"state": arrays["states"], "state_name": arrays["state"][arrays["states"]]}
-    tables = {
-        "": table(
-            "rate", **{c: arrays[name] for c, name in zip(_MEASURE_COLUMNS, MEASURES, strict=True)}
-        ),
-        "-phases": table("phases", **phases),
-    }
+    tables["-phases"] = ["sample", *LAYOUT["phases"][0]], phases
     for ending, name in ("-precoders", "precoders"), ("-channel", "effective_channel"):
         if name in arrays:
-            tables[ending] = table(name, real=arrays[name].real, imag=arrays[name].imag)
-    if "user_rates" in arrays:
-        tables["-users"] = table("user_rates", rate_mbit_s=arrays["user_rates"])
-    return tables
+            parts = {"real": arrays[name].real, "imag": arrays[name].imag}
+            tables[ending] = ["sample", *LAYOUT[name][0]], parts
+    return {ending: _indexed(*each) for ending, each in tables.items()}
+
+
+def _long_tables(
+    arrays: dict[str, Array], measures: Sequence[str]
+) -> dict[str, tuple[list[str], dict[str, Array]]]:
+    """The axes and columns of the tables by sample, by user and by target."""
+    by_sample = {"rate_mbit_s": "rate", "evaluations": "evaluations", "seconds": "seconds"}
+    if len(measures) > 1:
+        by_sample |= {"score": "score", "power_w": "power", "feasible": "feasible"}
+        by_sample |= {"weighted_rate_mbit_s": "weighted_rate", "efficiency_mbit_j": "efficiency"}
+    by_user = {"rate_mbit_s": "user_rates"}
+    if "distances" in arrays:
+        by_user |= {"distance_m": "distances", "azimuth_deg": "azimuths"}
+    wanted = {
+        "": (["sample"], by_sample),
+        "-users": (["sample", "user"], by_user),
+        "-targets": (["sample", "target"], {"target_gain_dbi": "target_gain"}),
+    }
+    return {
+        ending: (axes, found)
+        for ending, (axes, names) in wanted.items()
+        if (found := {column: arrays[name] for column, name in names.items() if name in arrays})
+    }
 
 
 def mat_file(path: Path) -> bytes:

@@ -10,9 +10,16 @@ from simband.errors import InputError
 from simband.files.results import hdf5
 from simband.files.results.solution_file import read_solution
 from simband.files.results.sweep_file import SweepResult, read_sweep
-from simband.report.statistics import rate_summary, worst_user_summary
-from simband.report.tables import Table, cost_table, printable, rate_table
-from simband.runs.evaluation import Measures
+from simband.report.statistics import summary
+from simband.report.tables import (
+    Table,
+    cost_table,
+    infeasible_counts,
+    measure_table,
+    printable,
+    turned,
+)
+from simband.runs.evaluation import Tested
 
 _ESCAPES = {
     **{mark: f"\\{mark}" for mark in "&%$#_{}"},
@@ -33,31 +40,69 @@ _ESCAPES = {
         }.items()
     },
 }  # fmt: skip
+_COLUMN, _PADDING = (
+    252,
+    12,
+)  # in points: a column of IEEEtran, and the space beside a table's column
 _GREEK_CAPITALS = "ΓΔΘΞΠΣΥΦΨΩ"  # TeX has no names for those that look Latin
 
 
 def tex_files(path: Path, maths: bool = False) -> dict[str, bytes]:
+    """A table for each measure, by the ending that it adds to the file's name."""
     kind = hdf5.kind_of(path)
     if kind == "sweep":
         result = read_sweep(path)
-        table, about = rate_table(result), f"Mean sum rate in {result.rate_unit}"
+        tables = {
+            "" if name == "rate" else f"-{name}": (
+                result.name_of(name),
+                measure_table(result, name),
+            )
+            for name in result.measures
+        }
     elif kind == "solution":
         solution = read_solution(path)
-        measures = Measures(
-            *(solution.arrays[name] for name in ("rate", "evaluations", "seconds", "rate"))
-        )
-        table, about = cost_table({solution.method: measures}), "Mean sum rate"
+        test = Tested(solution.arrays, solution.configuration["solver"]["goal"])
+        tables = {"": ("Each measure", cost_table({solution.method: test}))}
     else:
         raise InputError(f"{path}: a model has no table of rates; export it as csv or mat")
-    note = f"% {about}, with its 95 percent interval. Needs \\usepackage{{booktabs}}.\n"
-    return {"": (note + _booktabs(table, maths)).encode()}
+    note = "the mean and its 95 percent interval. Needs \\usepackage{booktabs}."
+    return {
+        ending: f"% {about}: {note}\n{_booktabs(table, maths)}".encode()
+        for ending, (about, table) in tables.items()
+    }
 
 
 def _booktabs(table: Table, maths: bool) -> str:
-    header, *rows = [" & ".join(_escaped(cell, maths) for cell in row) + r" \\" for row in table]
-    opening = rf"\begin{{tabular}}{{l{'r' * (len(table[0]) - 1)}}}"
-    lines = opening, r"\toprule", header, r"\midrule", *rows, r"\bottomrule", r"\end{tabular}"
-    return "\n".join(lines) + "\n"
+    """It fits a column: as it is, or turned, or with its columns in blocks below each other."""
+    fitting = [each for each in (table, turned(table)) if sum(_widths(each)) <= _COLUMN]
+    table = fitting[0] if fitting else min(table, turned(table), key=lambda t: max(_widths(t)[1:]))
+    first, widest = _widths(table)[0], max(_widths(table)[1:])
+    widest = min(widest, _COLUMN // 2)
+    labels = min(first, _COLUMN - widest)
+    across = len(table[0]) - 1 if fitting else max(1, int((_COLUMN - labels) // widest))
+    columns = "l" if fitting or labels == first else f"p{{{labels - _PADDING:.0f}pt}}"
+    is_cut = not fitting and widest < max(_widths(table)[1:])
+    columns += (f"p{{{widest - _PADDING:.0f}pt}}" if is_cut else "r") * across
+    lines = [rf"\begin{{tabular}}{{{columns}}}"]
+    for start in range(1, len(table[0]), across):
+        header, *rows = (
+            " & ".join(_escaped(cell, maths) for cell in (row[0], *row[start : start + across]))
+            + r" \\"
+            for row in table
+        )
+        lines += [r"\midrule" if start > 1 else r"\toprule", header, r"\midrule", *rows]
+    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+
+
+def _widths(table: Table) -> list[float]:
+    """Each column's width in points, with its padding, at the most."""
+
+    def width(text: str) -> float:
+        return sum(
+            8 if c.isupper() or c in "mw±%" else 2.8 if c in " .,:;iljtf" else 5 for c in text
+        )
+
+    return [_PADDING + max(map(width, column)) for column in zip(*table, strict=True)]
 
 
 def _escaped(text: str, maths: bool) -> str:
@@ -80,9 +125,9 @@ def _letter(letter: str) -> str:
 
 def summary_csv(result: SweepResult) -> bytes:
     """A row for each point. pgfplots knows no quotes, so names and text are cut down to be safe."""
-    measures = {"": rate_summary(result)}
-    if result.user_rates is not None:
-        measures["_worst"] = worst_user_summary(result)
+    names = [*result.measures, *(["worst-user"] if result.user_rates is not None else [])]
+    endings = {"rate": "", "worst-user": "_worst"}
+    measures = {endings.get(n, "_" + n.replace("-", "_")): summary(result, n) for n in names}
     is_text = result.points.dtype.kind not in "iuf"
     points = result.point_labels if is_text else result.shown or result.points.tolist()
     columns = {
@@ -96,6 +141,8 @@ def summary_csv(result: SweepResult) -> bytes:
         for ending, (means, margins) in measures.items():
             for key, values in (name + ending, means[row]), (f"{name}{ending}_ci", margins[row]):
                 columns[key] = [repr(value) for value in np.asarray(values).tolist()]
+        if "feasible" in result.outcomes:
+            columns[f"{name}_infeasible"] = list(map(str, infeasible_counts(result)[row]))
     rows = [columns.keys(), *zip(*columns.values(), strict=True)]
     return "".join(",".join(row) + "\n" for row in rows).encode()
 

@@ -13,7 +13,7 @@ from simband.arrays import Array
 from simband.files.results.sweep_file import SweepResult
 from simband.report.figures.line_styles import LineStyle, line_styles_for
 from simband.report.figures.style import FigureFile, add_legend, log_ticks, new_figure
-from simband.report.passivity import LEGEND, not_passive
+from simband.report.notes import NOT_PASSIVE, not_passive
 
 _LOG_RATIO = 25  # points that span more get a logarithmic axis
 MOST_MARKERS = 12
@@ -25,7 +25,6 @@ RING: LineStyle = {
     "ls": "",
     "mew": 0.5,
 }
-_TOUCHING = 0.025  # of the axes: markers this near would hide each other
 
 
 class Chart:
@@ -68,8 +67,8 @@ class Chart:
             self.axes.vlines(x, y - margin, y + margin, color=self._styles[row]["color"], lw=0.8)
 
     def over(self, positions: Array, means: Array, margins: Array, is_curve: bool) -> None:
-        """A row that the points do not change, such as a baseline with no SIM, is a level."""
-        result, curves = self.result, []
+        """A method that is constant over the sweep is drawn as a horizontal line."""
+        result = self.result
         for row in self.rows:
             order = np.argsort(
                 result.points if result.points.dtype.kind in "iuf" else positions[row]
@@ -81,26 +80,8 @@ class Chart:
                 self.level(row, mean[0])
             else:
                 self.curve(row, x, mean, margin)
-                if len(x) <= MOST_MARKERS:
-                    curves.append(self.axes.lines[-1])
-        self._thin_markers(curves)
         for row in self.rows:
             self.ring_points(row, positions[row], means[row])
-
-    def _thin_markers(self, curves: list[Line2D]) -> None:
-        """Where markers would hide each other, the curves take turns."""
-        self.axes.autoscale_view()
-        to_axes = self.axes.transScale + self.axes.transLimits
-        taken: list[Array] = []
-        marked: dict[Line2D, list[int]] = {curve: [] for curve in curves}
-        for point in range(len(self.result.points)):
-            for curve in sorted(curves, key=lambda each: len(marked[each])):
-                place = to_axes.transform(np.array(curve.get_xydata())[point])
-                if all(np.abs(place - other).max() > _TOUCHING for other in taken):
-                    marked[curve].append(point)
-                    taken += [place] if np.isfinite(place).all() else []
-        for curve in curves:
-            curve.set_markevery(marked[curve])
 
 
 @contextmanager
@@ -114,7 +95,7 @@ def new_chart(result: SweepResult, file: FigureFile, **labels: str) -> Iterator[
         rows = sorted(chart.handles)
         handles, names = [chart.handles[r] for r in rows], [result.labels[r] for r in rows]
         if chart.ring:
-            handles, names = [*handles, chart.ring], [*names, LEGEND]
+            handles, names = [*handles, chart.ring], [*names, NOT_PASSIVE]
         add_legend(figure, handles, names, file.options)
 
 

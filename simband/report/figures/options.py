@@ -17,6 +17,7 @@ from simband.errors import InputError, suggestion
 from simband.files.inputs.text import read_text
 
 _PLACES = ("below", "above", "beside", "none", *Legend.codes)
+_OWN_LOOK = ("font.", "axes.", "legend.f", "lines.", "grid.", "mathtext.")  # what we restyle
 _INCHES = {"": 1.0, "in": 1.0, "cm": 1 / 2.54, "mm": 1 / 25.4, "pt": 1 / 72.27}
 
 
@@ -35,6 +36,8 @@ def figure_options(
     settings = _read_style(style) if style else {}
     if maths:
         settings["text.parse_math"] = True
+    if size and settings.get("savefig.bbox") == "tight":  # it would crop the figure to another size
+        settings["savefig.bbox"] = None
     place = (legend or str(settings.get("legend.loc", "below"))).lower().replace("-", " ")
     if place not in _PLACES:
         raise InputError(f"--legend: '{place}' is unknown; {suggestion(place, _PLACES)}")
@@ -54,6 +57,9 @@ def _inches(text: str) -> tuple[float, float]:
 
 
 def _read_style(name: str) -> dict[str, Any]:
+    if not Path(name).exists() and name == "default":  # Matplotlib's own, which is in no library
+        default = matplotlib.rcParamsDefault
+        return {key: default[key] for key in default if key.startswith(_OWN_LOOK)}
     if not Path(name).exists() and name in matplotlib.style.library:
         return {str(key): value for key, value in matplotlib.style.library[name].items()}
     text = read_text(Path(name), wanted="a Matplotlib style")

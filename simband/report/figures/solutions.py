@@ -109,6 +109,20 @@ def _draw_pattern(solution: StoredSolution, file: FigureFile) -> None:
 
 
 def _mark_users(axes: Axes, solution: StoredSolution) -> None:
+    """And the targets, each with its gain."""
+    for index, target in enumerate(solution.configuration["system"]["targets"] or ()):
+        u, v, _ = directions(target["azimuth"], target["elevation"])
+        gain = f"{solution.arrays['target_gain'][0, index]:.1f} dBi"
+        axes.plot(u, v, "x", color="red")
+        axes.annotate(
+            gain,
+            (u, v),
+            (0, -9),
+            textcoords="offset points",
+            color="red",
+            ha="center",
+            size="small",
+        )
     if "azimuths" in solution.arrays:
         elevation = solution.configuration["system"]["elevation"]
         for user, (u, v, _) in enumerate(directions(solution.arrays["azimuths"][0], elevation), 1):

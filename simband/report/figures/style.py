@@ -12,7 +12,7 @@ from typing import Any
 import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties
+from matplotlib.font_manager import FontProperties, fontManager
 
 from simband.errors import InputError, SimbandWarning, warn
 from simband.files.replacing import replace_bytes
@@ -145,7 +145,9 @@ def _font_troubles_named(file: FigureFile) -> Iterator[None]:
             f"{file.stem}: the font cannot draw '{letters[:20]}'; "
             "name one that can as font.family in a --style file"
         )
-    for font in {
+    # With the PDF core fonts, Matplotlib also reports fonts that are installed but not among them.
+    missing = {
         found[1] for each in messages if (found := re.search(r"family '(.*?)' not found", each))
-    }:
+    }
+    for font in missing - {installed.name for installed in fontManager.ttflist}:
         warn(f"the font '{font}' is not installed, so another is used")

@@ -1,39 +1,20 @@
 """A sweep's figures, by the names that its `plots` may have."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from simband.arrays import Array
 from simband.errors import warn
 from simband.files.results.sweep_file import SweepResult
+from simband.objective.measures import MEASURES
 from simband.report.figures.chart import MOST_MARKERS, Chart, new_chart, point_axis
 from simband.report.figures.style import FigureFile, log_ticks, new_figure
-from simband.report.passivity import LEGEND, not_passive
-from simband.report.statistics import (
-    rate_summary,
-    reference_rows,
-    share_summary,
-    worst_user_summary,
-)
+from simband.report.notes import NOT_PASSIVE, not_passive
+from simband.report.statistics import mean_and_margin, reference_rows, share_summary, summary
 
 _CROWDED = 0.05  # of the axes: a value this near to another would overprint it
-
-
-def _sum_rate(result: SweepResult) -> str:
-    return f"Sum rate ({result.rate_unit})"
-
-
-def _worst_rate(result: SweepResult) -> str:
-    return f"Worst user's rate ({result.rate_unit})"
-
-
-def _draw_rate(result: SweepResult, file: FigureFile) -> None:
-    _draw_by_point(result, file, _sum_rate(result), *rate_summary(result))
-
-
-def _draw_worst_user(result: SweepResult, file: FigureFile) -> None:
-    _draw_by_point(result, file, _worst_rate(result), *worst_user_summary(result))
 
 
 def _draw_gain(result: SweepResult, file: FigureFile) -> None:
@@ -49,9 +30,8 @@ def _draw_gain(result: SweepResult, file: FigureFile) -> None:
         chart.over(positions, 100 * (shares - 1), 100 * margins, bool(result.vary))
 
 
-def _draw_by_point(
-    result: SweepResult, file: FigureFile, name: str, means: Array, margins: Array
-) -> None:
+def _draw_measure(result: SweepResult, file: FigureFile, measure: str) -> None:
+    name, (means, margins) = result.name_of(measure), summary(result, measure)
     if len(result.points) == 1:
         _draw_ranking(result, file, name, means[:, 0], margins[:, 0])
         return
@@ -76,7 +56,7 @@ def _draw_ranking(
         axes = figure.add_subplot(xlabel=name, ylim=(-0.6, len(means) - 0.4))
         errors = margins[order] if file.options.bands else None
         axes.errorbar(means[order], rows, xerr=errors, fmt="k.", capsize=2, elinewidth=0.8)
-        notes = np.where(not_passive(result)[:, 0], f" ({LEGEND.lower()})", "")
+        notes = np.where(not_passive(result)[:, 0], f" ({NOT_PASSIVE.lower()})", "")
         axes.set_yticks(rows, [result.labels[index] + notes[index] for index in order])
 
 
@@ -91,8 +71,8 @@ def _draw_time(result: SweepResult, file: FigureFile) -> None:
 
 
 def _draw_by_cost(result: SweepResult, file: FigureFile, name: str, costs: Array) -> None:
-    means, margins = rate_summary(result)
-    with new_chart(result, file, xlabel=name, ylabel=_sum_rate(result)) as chart:
+    means, margins = summary(result)
+    with new_chart(result, file, xlabel=name, ylabel=result.name_of("rate")) as chart:
         if (costs > 0).any():
             log_ticks(chart.axes, "x")
         for row in list(chart.rows):
@@ -105,17 +85,38 @@ def _draw_by_cost(result: SweepResult, file: FigureFile, name: str, costs: Array
 
 
 def _draw_fairness(result: SweepResult, file: FigureFile) -> None:
-    (means, margins), (worst, _) = rate_summary(result), worst_user_summary(result)
-    with new_chart(result, file, xlabel=_worst_rate(result), ylabel=_sum_rate(result)) as chart:
+    labels = {"xlabel": result.name_of("worst-user"), "ylabel": result.name_of("rate")}
+    (worst, _), (means, margins) = summary(result, "worst-user"), summary(result)
+    _draw_trade_off(result, file, worst, means, margins, is_numbered=True, **labels)
+
+
+def _draw_rate_region(result: SweepResult, file: FigureFile) -> None:
+    first, second = np.moveaxis(_user_rates(result), -1, 0)
+    labels = {
+        f"{axis}label": f"Rate of user {n} ({result.rate_unit})" for n, axis in enumerate("xy", 1)
+    }
+    means, margins = mean_and_margin(second, result.repeats)
+    _draw_trade_off(result, file, first.mean(axis=-1), means, margins, is_numbered=False, **labels)
+
+
+def _draw_trade_off(
+    result: SweepResult,
+    file: FigureFile,
+    xs: Array,
+    ys: Array,
+    margins: Array,
+    is_numbered: bool = True,
+    **labels: str,
+) -> None:
+    with new_chart(result, file, **labels) as chart:
         for row in chart.rows:
-            chart.marks(row, worst[row], means[row], margins[row])
-            chart.ring_points(row, worst[row], means[row])
+            chart.marks(row, xs[row], ys[row], margins[row])
+            chart.ring_points(row, xs[row], ys[row])
             if result.vary:
-                chart.curve(row, worst[row], means[row])
-        if 1 < len(result.points) <= MOST_MARKERS:
+                chart.curve(row, xs[row], ys[row])
+        if is_numbered and 1 < len(result.points) <= MOST_MARKERS:
             chart.axes.margins(0.08)
-            chart.axes.set_title(f"Beside the markers: {result.axis}" if result.axis else "")
-            _number_points(chart, worst, means)
+            _number_points(chart, xs, ys)
 
 
 def _number_points(chart: Chart, xs: Array, ys: Array) -> None:
@@ -131,18 +132,35 @@ def _number_points(chart: Chart, xs: Array, ys: Array) -> None:
 
 
 def _draw_cdf(result: SweepResult, file: FigureFile) -> None:
-    labels = {"xlabel": _sum_rate(result), "ylabel": "CDF over the channels"}
-    with new_chart(result, file, **labels, title=_last_point(result)) as chart:
+    _draw_distribution(result, file, result.samples("rate"), result.name_of("rate"))
+
+
+def _draw_user_cdf(result: SweepResult, file: FigureFile) -> None:
+    _draw_distribution(result, file, _user_rates(result), f"A user's rate ({result.rate_unit})")
+
+
+def _draw_distribution(result: SweepResult, file: FigureFile, rates: Array, name: str) -> None:
+    """Of `rates` [method, point, ...] at the last point."""
+    with new_chart(result, file, xlabel=name, ylabel="CDF") as chart:
         for row in chart.rows:
-            rates = np.sort(result.in_unit(result.rate)[row, -1])
-            shares = np.arange(len(rates) + 1) / len(rates)
-            chart.curve(row, np.append(rates[0], rates), shares, drawstyle="steps-post")
+            if len(rising := np.sort(rates[row, -1][np.isfinite(rates[row, -1])])):
+                shares = np.arange(len(rising) + 1) / len(rising)
+                chart.curve(row, np.append(rising[0], rising), shares, drawstyle="steps-post")
+
+
+def _user_rates(result: SweepResult) -> Array:
+    """[method, point, sample, user], with 0 where a target misses its required gain."""
+    assert result.user_rates is not None
+    is_outage = result.outcomes.get("feasible", np.ones(1)) == 0
+    return result.in_unit(result.user_rates * ~is_outage[..., None])
 
 
 def _draw_convergence(result: SweepResult, file: FigureFile) -> None:
     assert result.convergence is not None
-    labels = {"xlabel": "Evaluations", "ylabel": _sum_rate(result)}
-    with new_chart(result, file, **labels, title=_last_point(result)) as chart:
+    labels = {"xlabel": "Evaluations", "ylabel": result.name_of("rate")}
+    if result.goals != {"sum-rate"}:
+        labels["ylabel"] = "Objective, at the size of a sum rate"
+    with new_chart(result, file, **labels) as chart:
         for row in chart.rows:
             rates = result.in_unit(result.convergence)[row, -1]
             if len(rates := rates[np.isfinite(rates)]) == 1:
@@ -153,15 +171,10 @@ def _draw_convergence(result: SweepResult, file: FigureFile) -> None:
         chart.axes.locator_params("x", integer=True)
 
 
-def _last_point(result: SweepResult) -> str:
-    return (
-        f"{result.axis}: {result.point_labels[-1]}".lstrip(": ") if len(result.points) > 1 else ""
-    )
-
-
 SWEEP_FIGURES: dict[str, Callable[[SweepResult, FigureFile], None]] = {
-    "rate": _draw_rate,
-    "worst-user": _draw_worst_user,
+    **{name: partial(_draw_measure, measure=name) for name in MEASURES},
+    "rate-region": _draw_rate_region,
+    "user-cdf": _draw_user_cdf,
     "gain": _draw_gain,
     "evaluations": _draw_evaluations,
     "time": _draw_time,

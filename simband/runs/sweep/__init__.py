@@ -21,6 +21,7 @@ class Swept(NamedTuple):
     path: Path
     computed: int  # jobs
     reused: int
+    replaced: SweepResult | None  # an earlier result of the same settings
 
 
 def run_sweeps(
@@ -43,7 +44,9 @@ def run_sweeps(
         for run in runs:
             with bars(run.plan.sweep.name, "jobs") as bar:
                 result = run.run(pool, bar)
-            yield Swept(result, results.sweep_path(result.name), run.computed, run.reused)
+            yield Swept(
+                result, results.sweep_path(result.name), run.computed, run.reused, run.replaced
+            )
 
 
 def _warn_of_idle_options(config: Config, plans: Sequence[Plan], by_default: bool) -> None:

@@ -37,12 +37,22 @@ class Entry:
         described = self.setup.described()
         del described["training"], described["evaluation"]["channels"]
         trained = self.training and self.training.key
-        return fingerprint("solve", self.method.identity, described, trained, environment())
+        code = self.method.identity, *self.setup.code_identities
+        return fingerprint("solve", *code, described, trained, environment())
 
     @property
     def judges_its_model(self) -> bool:
         check = self.method.solver_type.check_serves
         return bool(self.training) and check not in (Solver.check_serves, StagedSolver.check_serves)
+
+    @cached_property
+    def start(self) -> str:
+        """Where its start phases come from."""
+        if not self.setup.system.has_phases:
+            return ""
+        if (first := self.test.part(0, 1)) and first.phases is not None:
+            return "file"
+        return "prepared" if self.method.solver(self.setup.solver).starts_prepared else "random"
 
     @property
     def batches(self) -> list[tuple[int, int]]:

@@ -1,5 +1,6 @@
 """Running a plan: recall what is stored, compute the rest, and write the result."""
 
+import contextlib
 import heapq
 import itertools
 import time
@@ -8,14 +9,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from simband.errors import warn
+from simband.errors import InputError, warn
 from simband.files.atomic import atomic_file
 from simband.files.provenance import fingerprint
 from simband.files.results.folder import Results
 from simband.files.results.hdf5_writing import result_at
 from simband.files.results.model_file import StoredModel, write_model
-from simband.files.results.sweep_file import SweepResult, write_sweep
-from simband.jobs.job import Job, Outcome, StartJob, TrainJob
+from simband.files.results.sweep_file import SweepResult, read_sweep, write_sweep
+from simband.jobs.job import Job, JobResult, StartJob, TrainJob
 from simband.jobs.pool import Pool
 from simband.runs.progress import Progress
 from simband.runs.sweep.entry import Entry
@@ -54,6 +55,7 @@ class JobQueue:
         self._is_traced = "convergence" in plan.sweep.plots
         self._last_snapshot = -float("inf")
         self.computed = self.reused = 0
+        self.replaced: SweepResult | None = None  # an earlier result of the same settings
 
     def check_fitted(self, pool: Pool) -> None:
         """A user's `check_serves` may judge what `fit` learned, so train and ask it beforehand."""
@@ -144,14 +146,14 @@ class JobQueue:
     def _model_of(self, entry: Entry) -> Model | None:
         return self._models[entry.training.key] if entry.training else None
 
-    def _trained(self, job: Job, outcome: Outcome) -> None:
+    def _trained(self, job: Job, outcome: JobResult) -> None:
         assert isinstance(job, TrainJob)
         if _may_be_kept(job, outcome):
             self._results.remember_model(job.key, StoredModel(job.method.name, outcome.value))
         self._models[job.key] = outcome.value
         self.computed += 1
 
-    def _solved(self, job: Job, outcome: Outcome, table: SweepTable) -> None:
+    def _solved(self, job: Job, outcome: JobResult, table: SweepTable) -> None:
         key = self._handed_out.pop(job)
         if _may_be_kept(job, outcome):
             self._results.remember_arrays(key, outcome.value)
@@ -171,12 +173,16 @@ class JobQueue:
                 # The sweep's own file draws the warning, if there is one.
                 write_model(result_at(results.folder / name, results.lock, is_routine=True), stored)
                 warn_of_skipped(name, stored.model)
-        write_sweep(result_at(results.sweep_path(result.name), results.lock), result)
+        path = results.sweep_path(result.name)
+        with contextlib.suppress(InputError):  # there is none, or it is damaged
+            earlier = read_sweep(path)
+            self.replaced = earlier if earlier.has_settings_of(result) else None
+        write_sweep(result_at(path, results.lock, is_routine=bool(self.replaced)), result)
         results.unfinished_path(result.name).unlink(missing_ok=True)
         return result
 
 
-def _may_be_kept(job: Job, outcome: Outcome) -> bool:
+def _may_be_kept(job: Job, outcome: JobResult) -> bool:
     for path in outcome.unwatched:
         warn(
             f"{job.method.name} imports {path} in a way that hides edits to it, so its jobs are "

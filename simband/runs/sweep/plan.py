@@ -13,6 +13,7 @@ from simband.errors import InputError
 from simband.files.results.sweep_file import sample_shares
 from simband.jobs.job import TrainJob
 from simband.machine import check_memory
+from simband.objective.measures import MEASURES
 from simband.runs.channel_source import (
     source_of,
     training_source,
@@ -56,10 +57,16 @@ def plan_sweep(config: Config, sweep: Sweep) -> Plan:
         labels.append(row.label_for(entries[-1].method.label))
     count, users = counts.pop(), max(entry.setup.system.users for entry in entries)
     check_memory(
-        (64 + 16 * users) * len(sweep.methods) * len(sweep.points) * count,
+        (200 + 48 * users) * len(sweep.methods) * len(sweep.points) * count,
         f"{key}: its table of results",
         "lower evaluation.channels",
     )
+    for name in MEASURES.keys() & {*sweep.plots, *(claim.measure for claim in sweep.claims)}:
+        needs = MEASURES[name].needs
+        if needs and all(getattr(entry.setup.system, needs) is None for entry in entries):
+            sweep.methods[0].node.refuse(key, f"'{name}' needs system.{needs}; set that key")
+    if "rate-region" in sweep.plots and any(entry.setup.system.users != 2 for entry in entries):
+        sweep.methods[0].node.refuse(key, "'rate-region' shows two users; set system.users to 2")
     setup = replace(setup, evaluation=entries[0].setup.evaluation)
     return Plan(sweep, setup, tuple(labels), tuple(entries), config.path)
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from simband.arrays import Array
 from simband.config.setup import differences
-from simband.files.results.sweep_file import MEASURES, OUTCOMES, SweepResult
+from simband.files.results.solution_file import LAYOUT
+from simband.files.results.sweep_file import FIRST_ARRAYS, OUTCOMES, SweepResult
 from simband.runs.sweep.entry import Entry
 from simband.runs.sweep.plan import Plan
 
@@ -17,19 +18,23 @@ from simband.runs.sweep.plan import Plan
 class SweepTable:
     def __init__(self, plan: Plan, folder: Path) -> None:
         self._plan, self._folder, sweep = plan, folder, plan.sweep
-        shape = (len(sweep.methods), len(sweep.points), plan.setup.evaluation.channels)
-        self._measures = {name: np.full(shape, np.nan) for name in MEASURES}
-        self._outcomes = {name: np.full(shape, np.nan) for name in OUTCOMES}
-        users = max(entry.setup.system.users for entry in plan.entries)
-        self._user_rates = np.full((*shape, users), np.nan)
+        self._shape = (len(sweep.methods), len(sweep.points), plan.setup.evaluation.channels)
+        systems = [entry.setup.system for entry in plan.entries]
+        self._sizes = {
+            "user": max(system.users for system in systems),
+            "target": max(len(system.targets or ()) for system in systems),
+        }
+        self._arrays = {name: self._empty(name) for name in (*FIRST_ARRAYS, "user_rates")}
         self._traces: dict[tuple[int, int], dict[int, Array]] = defaultdict(dict)  # by first sample
         self._entered: Counter[Entry] = Counter()
 
     def enter(self, entry: Entry, first: int, arrays: dict[str, Array]) -> None:
-        count, users = arrays["user_rates"].shape
-        for name, table in (self._measures | self._outcomes).items():
-            table[entry.index][first : first + count] = arrays[name]
-        self._user_rates[entry.index][first : first + count, :users] = arrays["user_rates"]
+        count = len(arrays["rate"])
+        for name in arrays.keys() - {"convergence"}:
+            if name not in self._arrays:
+                self._arrays[name] = self._empty(name)
+            further = map(slice, arrays[name].shape[1:])  # a point may have fewer users than others
+            self._arrays[name][entry.index][(slice(first, first + count), *further)] = arrays[name]
         if "convergence" in arrays:
             self._traces[entry.index][first] = arrays["convergence"]
         self._entered[entry] += count
@@ -39,7 +44,7 @@ class SweepTable:
 
     def result(self) -> SweepResult:
         plan, sweep = self._plan, self._plan.sweep
-        configuration, shape = plan.setup.described(), self._measures["rate"].shape[:2]
+        configuration, shape = plan.setup.described(), self._shape[:2]
         entries = [entry for entry in plan.entries if entry.samples.start == 0]
         repeats = Counter(entry.index for entry in plan.entries)
         values = [point.value for point in sweep.points]
@@ -67,13 +72,19 @@ class SweepTable:
             reference=sweep.reference,
             source=self._source(),
             curves=tuple(method.curve for method in sweep.methods),
-            user_rates=self._user_rates,
+            start=np.reshape([entry.start for entry in entries], shape),
             bandwidth=np.reshape([entry.setup.system.widths.sum() for entry in entries], shape),
             repeats=np.reshape([repeats[entry.index] for entry in entries], shape),
             convergence=self._convergence() if "convergence" in sweep.plots else None,
-            outcomes=self._outcomes,
-            **self._measures,
+            outcomes={name: self._arrays[name] for name in OUTCOMES if name in self._arrays},
+            rate=self._arrays["rate"],
+            user_rates=self._arrays["user_rates"],
+            evaluations=self._arrays["evaluations"],
+            seconds=self._arrays["seconds"],
         )
+
+    def _empty(self, name: str) -> Array:
+        return np.full((*self._shape, *(self._sizes[axis] for axis in LAYOUT[name][0])), np.nan)
 
     def _source(self) -> str:
         if self._plan.source is None:
@@ -85,11 +96,11 @@ class SweepTable:
 
     def _convergence(self) -> Array:
         """The batches are added in a fixed order, so that the bits do not depend on workers."""
-        *shape, samples = self._measures["rate"].shape
+        *shape, samples = self._shape
         lengths = {index: max(map(len, sums.values())) for index, sums in self._traces.items()}
         means = np.full((*shape, max(lengths.values(), default=1)), np.nan)
         for index, length in lengths.items():
-            if np.isfinite(self._measures["rate"][index]).all():
+            if np.isfinite(self._arrays["rate"][index]).all():
                 sums = (self._traces[index][first] for first in sorted(self._traces[index]))
                 total = sum(np.pad(each, (0, length - len(each)), "edge") for each in sums)
                 means[index][:length] = total / samples

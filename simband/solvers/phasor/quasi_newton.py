@@ -26,7 +26,9 @@ def quasi_newton_steps(
     rate, slope, softness = _measured(point_at(phases))
     pairs: deque[tuple[Array, Array, Array]] = deque(maxlen=_MEMORY)
     scale, trust, rates = gain + np.zeros_like(rate), np.ones_like(rate), [rate]
-    while len(rates) <= _PATIENCE or np.sum(rate - rates[-1 - _PATIENCE]) > _STALLED * np.sum(rate):
+    while len(rates) <= _PATIENCE or np.sum(rate - rates[-1 - _PATIENCE]) > _STALLED * np.sum(
+        np.abs(rate)
+    ):
         step = _newton_step(slope, scale * softness, pairs)
         step *= trust / np.maximum(
             1, np.abs(step).max(axis=(-2, -1), keepdims=True) / _LONGEST_TURN

@@ -44,6 +44,7 @@ _REHEATING = {
     "balance": (1.0, 0.3, 0.03, 0.001),
 }
 _ROUND_STEPS = (100, 250)  # the first such round, and each after it
+_REVIVING = 15  # steps at the start of each such round
 _POLISHING_ROUNDS = 2  # of P1, at each evaluation
 
 
@@ -108,7 +109,7 @@ class _Search:
         steps, coarse = _each_step(by_step, exploring), evaluator.tolerance
         for round_, length in enumerate(chain(_ROUND_STEPS, repeat(_ROUND_STEPS[-1]))):
             evaluator.set_tolerance(coarse)
-            phases = yield from self._phasor_steps(phases, steps)
+            phases = yield from self._phasor_steps(phases, steps, _REVIVING * bool(round_))
             if round_:  # by now the peaks are sharp enough for a coarse field to mislead
                 evaluator.set_tolerance(min(coarse, FINE_TOLERANCE))
             yield from quasi_newton_steps(self._polishing_point, phases, gain)
@@ -117,25 +118,28 @@ class _Search:
             phases, steps = self.best.phases, _each_step(cooling, length)
 
     def _phasor_steps(
-        self, phases: Array, steps: Iterable[Weights]
+        self, phases: Array, steps: Iterable[Weights], reviving: int
     ) -> Generator[None, None, Array]:
-        state, objective = State(phases, np.zeros_like(phases)), self._objective
-        for weights in steps:
-            ahead = looked_ahead(state, weights)
-            point = self._exploring_point(ahead)
+        """The first `reviving` steps serve all users, so that P1 may then choose others."""
+        state = State(phases, np.zeros_like(phases))
+        for index, weights in enumerate(steps):
+            ahead, is_reviving = looked_ahead(state, weights), index < reviving
+            point = self._guided.serve_all(ahead) if is_reviving else self._exploring_point(ahead)
             sinusoids = Sinusoids.at(point, weights["balance"], _BY_MERIT)
             gain = weights["gain"] * self._step_scale
             state = phasor_step(state, {**weights, "gain": gain}, sinusoids)
-            # A step is trusted untried only if it is short, and the two before it have gained.
-            is_sure = (self._gains_in_a_row >= 2)[..., None, None] & (
-                weights["gain"] <= _SHORT_GAIN
-            )
-            # Equal powers steer the warm-up, but phases are ranked by what P1 makes of them.
-            is_warming_up = self._steps < warm_up_steps(objective, _WARM_UP_SPAN)
-            value = objective.estimate(ahead) if is_warming_up else point.rate
-            self._offer(value, np.where(is_sure, state.phases, ahead))
+            if not is_reviving:
+                self._offer_step(point, ahead, state.phases, weights["gain"] <= _SHORT_GAIN)
             yield
         return state.phases
+
+    def _offer_step(self, point: Point, tried: Array, untried: Array, is_short: Array) -> None:
+        # A step is trusted untried only if it is short, and the two before it have gained.
+        is_sure = (self._gains_in_a_row >= 2)[..., None, None] & is_short
+        # Equal powers steer the warm-up, but phases are ranked by what P1 makes of them.
+        is_warming_up = self._steps < warm_up_steps(self._objective, _WARM_UP_SPAN)
+        value = self._objective.estimate(tried) if is_warming_up else point.rate
+        self._offer(value, np.where(is_sure, untried, tried))
 
     def _exploring_point(self, phases: Array) -> Point:
         """P1 advances by one round, under the rule that leaves the phases the most freedom."""

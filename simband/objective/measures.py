@@ -1,0 +1,112 @@
+"""What a design is judged on. Sweeps, figures, claims and exports all take it from here."""
+
+from collections.abc import Callable, Collection, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from simband.arrays import Array
+from simband.channel.targets import are_met
+from simband.objective.goals import GOALS
+from simband.objective.goals.built_in import EnergyEfficiency, ProportionalFair, WeightedSumRate
+from simband.objective.goals.goal import Goal, Outcome
+from simband.objective.goals.penalised import finite_values
+from simband.settings import Choice
+
+RATE = "Mbit/s"
+_DROPPED = 1e-5  # of the sum rate: what an iteration leaves to a user whom it silences
+
+
+class Measure(NamedTuple):
+    """One number for each sample, from one of the arrays that `measured` gives."""
+
+    label: str
+    unit: str
+    array: str
+    reduce: Callable[[Array], Array] | None = None  # over that array's last axis
+    needs: str | None = None  # the key of `system` without which it has no value
+    is_benefit: bool = True  # whether a sample that misses a target's gain forfeits it
+
+    def of(self, arrays: Mapping[str, Array]) -> Array | None:
+        """[..., sample]. A sample that misses a required gain counts as an outage, with 0."""
+        if (values := arrays.get(self.array)) is None:
+            return None
+        values = self.reduce(values) if self.reduce else values
+        if not self.is_benefit or "feasible" not in arrays:
+            return values
+        # A user's own goal may be negative, and an outage must not rank above a success.
+        return np.where(arrays["feasible"] == 0, np.fmin(0, np.fmin.reduce(values, None)), values)
+
+
+def _lowest_rate(user_rates: Array) -> Array:
+    lowest = np.fmin.reduce(user_rates, axis=-1)
+    return np.where(lowest < _DROPPED * np.nansum(user_rates, axis=-1), 0, lowest)
+
+
+def _geometric_mean(user_rates: Array) -> Array:
+    """A sweep pads the users with NaN where a point has fewer."""
+    users = np.isfinite(user_rates).sum(axis=-1, keepdims=True)
+    roots = np.where(np.isnan(user_rates), 1, user_rates ** (1 / np.maximum(users, 1)))
+    return np.where(users[..., 0] > 0, roots.prod(axis=-1), np.nan)
+
+
+def _lowest(values: Array) -> Array:
+    return np.fmin.reduce(values, axis=-1)
+
+
+MEASURES = {
+    "rate": Measure("Sum rate", RATE, "rate"),
+    "worst-user": Measure("Worst user's rate", RATE, "user_rates", _lowest_rate),
+    "geometric-mean": Measure("Geometric mean of the rates", RATE, "user_rates", _geometric_mean),
+    "weighted-rate": Measure("Weighted sum rate", RATE, "weighted_rate", needs="weights"),
+    "efficiency": Measure("Energy efficiency", "Mbit/J", "efficiency", needs="consumption"),
+    "power": Measure("Power sent", "W", "power", is_benefit=False),
+    "target-gain": Measure("Target gain", "dBi", "target_gain", _lowest, "targets", False),
+    "score": Measure("Value of the goal", "", "score"),
+}
+MEASURE_NAMES = Choice(tuple(MEASURES))
+# The measure that shows each built-in goal. Any other goal has its score.
+OWN_MEASURES = {
+    "sum-rate": "rate",
+    "max-min": "worst-user",
+    ProportionalFair.name: "geometric-mean",
+    WeightedSumRate.name: "weighted-rate",
+    EnergyEfficiency.name: "efficiency",
+}
+
+
+def measured(goal: Goal, outcomes: Outcome) -> dict[str, Array]:
+    """The arrays [sample, ...] of every measure whose keys are set, whatever the goal is."""
+    system, rates = goal.system, outcomes.user_rates
+    arrays = {"rate": rates.sum(axis=-1), "user_rates": rates, "power": outcomes.power}
+    arrays["score"] = finite_values(goal, outcomes)
+    if system.weights is not None:
+        arrays["weighted_rate"] = WeightedSumRate().for_system(system).values(outcomes)
+    if system.consumption:
+        arrays["efficiency"] = EnergyEfficiency().for_system(system).values(outcomes)
+    if system.targets:
+        arrays["target_gain"] = 10 * np.log10(np.maximum(outcomes.target_gains, 1e-300))
+        if (feasible := are_met(system, arrays["target_gain"])) is not None:
+            arrays["feasible"] = feasible
+    return arrays
+
+
+def reported(
+    arrays: Mapping[str, Array], goals: Collection[str], asked: Collection[str] = ()
+) -> list[str]:
+    """The sum rate, the goals' own measures, those whose keys are set, and those `asked` for."""
+    wanted = {"rate", *asked, *(OWN_MEASURES.get(goal, "score") for goal in goals)}
+    wanted |= {name for name, measure in MEASURES.items() if measure.needs}
+    if "efficiency" in arrays or "score" in wanted:  # such a design may send less than the budget
+        wanted.add("power")
+    return [name for name, each in MEASURES.items() if name in wanted and each.array in arrays]
+
+
+def score_unit(goals: Collection[str]) -> str:
+    """The unit that these goals share, if they do."""
+    units = {GOALS[goal].unit if goal in GOALS else "" for goal in goals}
+    return units.pop() if len(units) == 1 else ""
+
+
+def with_unit(label: str, unit: str) -> str:
+    return f"{label} ({unit})" if unit else label

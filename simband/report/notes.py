@@ -1,0 +1,102 @@
+"""What a reader must know beside the numbers. The terminal and the results page both say it."""
+
+import numpy as np
+
+from simband.arrays import Array
+from simband.circuit.hardware import AMPLIFIES
+from simband.files.results.sweep_file import SweepResult
+from simband.report.statistics import compare, summary, verdict
+from simband.report.tables import infeasible_counts
+from simband.runs.evaluation import Tested
+
+_TOO_MUCH = 1.05  # times system.power
+_OUTAGE = "Such a channel counts with a rate of 0 in every mean"
+_STARTS = {"prepared": "the prepared start", "random": "random phases", "file": "a file's phases"}
+NOT_PASSIVE = "Not passive"
+
+
+def solution_cautions(test: Tested, budget: float) -> list[str]:
+    """The warnings for one method's designs, with `budget` in W."""
+    cautions, arrays = [], test.arrays
+    if (share := arrays["radiated_power"].mean() / budget) > _TOO_MUCH:
+        cautions.append(
+            f"these designs radiate {share:.2f} times system.power on average, so their rates are "
+            "too high for that budget; use a wider system.antenna_pitch, or 'model: circuit'"
+        )
+    if missed := np.sum(arrays.get("feasible", 1) == 0):
+        cautions.append(
+            f"a target misses its min_gain_db on {missed} of {len(arrays['rate'])} channels. "
+            f"{_OUTAGE}; lower min_gain_db, or use more atoms or more steps"
+        )
+    return cautions
+
+
+def sweep_cautions(result: SweepResult) -> list[str]:
+    """A sentence for each fault, which names the methods and points that have it."""
+    shares, gains = _radiated_share(result), _mean(result, "gap_gain")
+    most, missed = np.fmax.reduce([gains, shares], (1, 2)), infeasible_counts(result)
+    too_high = "so the rates are too high for {}."
+    faults = {
+        f"A gap amplifies some waves by up to {most[0]:.2f}, {too_high}": gains > AMPLIFIES,
+        f"The designs radiate up to {most[1]:.2f} times system.power, {too_high}": shares
+        > _TOO_MUCH,
+        f"A target misses its required gain on up to {missed.max()} of {result.rate.shape[-1]} "
+        f"channels for {{}}. {_OUTAGE}.": missed > 0,
+    }
+    return [text.format(_places(result, where)) for text, where in faults.items() if where.any()]
+
+
+def start_notes(result: SweepResult) -> list[str]:
+    """A sentence if, at some point, the methods do not all start from the same phases."""
+    if result.start is None or all(len({*each} - {""}) < 2 for each in result.start.T):
+        return []
+    groups = (
+        f"{phases} for {_listed(np.array(result.labels)[(result.start == start).any(axis=1)])}"
+        for start, phases in _STARTS.items()
+        if start in result.start
+    )
+    return [
+        f"The methods start from different phases: {'; '.join(groups)}. To compare them from the "
+        "same ones, set solver.start to random or prepared."
+    ]
+
+
+def replacement_notes(result: SweepResult, earlier: SweepResult | None) -> list[str]:
+    """How far the means moved from an `earlier` result of the same settings, if they did."""
+    if earlier is None or np.array_equal(earlier.rate, result.rate):
+        return []
+    old, new = summary(earlier)[0], summary(result)[0]
+    moved = np.max(np.abs(new - old) / np.maximum(np.maximum(old, new), 1e-300))
+    claims = [claim for claim in result.claims if claim in earlier.claims]
+    changed = sum(verdict(compare(earlier, c)) != verdict(compare(result, c)) for c in claims)
+    verdicts = f"{changed} of {len(claims)} verdicts changed" if changed else "no verdict changed"
+    return [
+        f"This replaces a result of the same settings, which is kept in previous/. The mean rates "
+        f"moved by at most {moved:.2%}, and {verdicts}."
+    ]
+
+
+def not_passive(result: SweepResult) -> Array:
+    """[method, point]: where a gap amplifies, or the designs radiate more than the budget."""
+    return (_radiated_share(result) > _TOO_MUCH) | (_mean(result, "gap_gain") > AMPLIFIES)
+
+
+def _listed(labels: Array) -> str:
+    return ", ".join(f"'{label}'" for label in labels)
+
+
+def _places(result: SweepResult, where: Array) -> str:
+    by_points: dict[str, list[str]] = {}
+    for label, marked in zip(result.labels, where, strict=True):
+        if marked.any():
+            by_points.setdefault(result.named_points(marked), []).append(label)
+    return "; ".join(f"{' and '.join(labels)} at {at}" for at, labels in by_points.items())
+
+
+def _radiated_share(result: SweepResult) -> Array:
+    return _mean(result, "radiated_power") / result.setting("system.power").astype(float)
+
+
+def _mean(result: SweepResult, name: str) -> Array:
+    """[method, point]. It is 0 in files of formats 1 and 2, which do not say."""
+    return result.outcomes.get(name, np.zeros_like(result.rate)).mean(axis=-1)
