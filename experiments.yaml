@@ -1,6 +1,7 @@
 # simband's configuration. Your own file needs only the keys that it changes, and any key can be
 # changed for one run, as in --set system.layers=3. The values here are the defaults.
 
+preset: paper                  # or classic, grounded, mimo; any key that is written below wins over it
 seed: 0
 
 system:
@@ -23,7 +24,11 @@ system:
   antenna_pitch: 0.5
   antenna_radius: 0.25
   distance: 50 m               # or one for each user: [30 m, 80 m]
+  placement: null              # or users at random: {distance: [20 m, 80 m], azimuth: [-60, 60], shadowing_db: 0}
+  receiver_layers: null        # a number, 0 too: one receiver with such a stack, and `users` antennas
   path_loss_exponent: 2.5
+  reference_gain_db: null      # the path gain at 1 m; null: that of free space
+  delay_spread: null           # as 100 ns; null: the subcarriers fade independently
   rician_factor_db: null       # a direct ray beside the fading; null: Rayleigh
   azimuth: null                # the ray's, in degrees, as [-20, 35]; null: drawn within ±60°
   elevation: 0
@@ -38,12 +43,16 @@ system:
   cell: ideal                  # or delay-line, or a table: .csv, .npz, .h5, .mat, a folder of .s2p
   phase_bits: null             # null: continuous phases
   insertion_loss_db: 0         # in each pass through an atom
+  weights: null                # one for each user, as [2, 1]
+  consumption: null            # as {efficiency: 0.35, fixed: 5.5 W, per_antenna: 0 W, per_atom: 1.5 mW}
+  targets: null                # for sensing, as [{azimuth: 30, elevation: 0, min_gain_db: 10}]
 
 solver:
   stages: 6                    # T
   outer: 5                     # I_max
-  precoding: water-filling     # or wmmse, zero-forcing, none, none-water-filling, water-filling-literal
-  goal: sum-rate               # or max-min, with wmmse or none
+  precoding: water-filling     # or wmmse, zero-forcing, none, svd, none-water-filling, water-filling-literal
+  goal: sum-rate               # or, with wmmse or none: max-min, weighted-sum-rate, proportional-fair,
+                               # energy-efficiency, or your own as file.py:Name
   step: 0.1                    # GD's, and the first of DU and MBDU
   gradient: raw                # or normalised, with which those steps suit any system
   tolerance: null              # the field's error while searching; null: each method's own
@@ -51,6 +60,7 @@ solver:
   rounding: refined            # with phase_bits; or nearest
   design_model: null           # choose the phases in another model than they are judged in
   design_cell: null            # or for another cell, such as ideal
+  options: {}                  # any values for a solver of your own, which finds them in self.options
 
 training:                      # the paper's recipe
   file: null                   # your channels, in place of drawn ones
@@ -66,6 +76,29 @@ training:                      # the paper's recipe
 evaluation:
   file: null
   channels: 200
+
+presets:
+  paper: {}
+  classic:                     # An, Di Renzo, Debbah and Yuen, ICC 2023
+    system:
+      model: cascade
+      bands: [{frequency: 28 GHz, subcarrier_width: 1 MHz, subcarriers: 1}]
+      rows: 10
+      columns: 10
+      pitch: λ/2
+      antennas: 4
+      users: 4
+      distance: [17.290, 29.982, 43.577, 57.436]
+      path_loss_exponent: 3.5
+      power: 15 dBm
+      noise_power: -104 dBm
+    solver: {precoding: none, stages: 10, outer: 5}
+  grounded:                    # the same users, served by a circuit that someone could build
+    preset: classic
+    system: {model: circuit, ground_plane: λ/4}
+  mimo:                        # An et al., IEEE JSAC 2023
+    preset: classic
+    system: {receiver_layers: 2, distance: 250 m, power: 20 dBm, noise_power: -110 dBm}
 
 sweeps:
 
@@ -152,19 +185,7 @@ sweeps:
     values: [1, 2, 3, 4, 5, 6, 7, 8, 9, 10]
     unit: bit/s/Hz
     set:
-      system: &classic
-        model: cascade
-        bands: [{frequency: 28 GHz, subcarrier_width: 1 MHz, subcarriers: 1}]
-        rows: 10
-        columns: 10
-        pitch: λ/2
-        antennas: 4
-        users: 4
-        distance: [17.290, 29.982, 43.577, 57.436]
-        path_loss_exponent: 3.5
-        power: 15 dBm
-        noise_power: -104 dBm
-      solver: &classic_solver {precoding: none, stages: 10, outer: 5}
+      preset: classic
       evaluation.channels: 40
     methods:
       - {method: gd-halving, label: An et al., set: {solver.precoding: none-water-filling}}
@@ -189,7 +210,7 @@ sweeps:
     vary: system.layers
     values: [1, 2, 4, 7]
     unit: bit/s/Hz
-    set: {system: *classic, solver: *classic_solver, evaluation.channels: 20}
+    set: {preset: classic, evaluation.channels: 20}
     methods:
       - {method: phasor, name: cascade, label: Cascade, trained: false}
       - {method: phasor, name: circuit, label: Circuit, trained: false, set: {system.model: circuit}}
@@ -203,7 +224,7 @@ sweeps:
     vary: system.layers
     values: [1, 2, 4, 7]
     unit: bit/s/Hz
-    set: {system: *classic, solver: *classic_solver, evaluation.channels: 40}
+    set: {preset: classic, evaluation.channels: 40}
     plots: [fairness]
     methods:
       - {method: phasor, name: sum-rate, label: "Goal: sum rate", trained: false}

@@ -22,7 +22,7 @@ _SHARED = {
 # Each with the gain in dBi that its target needs, and its channels' amplitude at low and high SNR.
 SYSTEMS = {
     "cascade": (System(model="cascade", rows=6, columns=6, pitch=0.5, **_SHARED), 2, (3e-5, 3e-3)),
-    "circuit": (System(rows=3, columns=4, pitch=0.5, depth=2, **_SHARED), -12, (3e-4, 3e-2)),
+    "circuit": (System(rows=3, columns=4, pitch=0.5, depth=2, **_SHARED), -14, (3e-4, 3e-2)),
 }
 _USERS = np.array([[1], [0.7], [0.5]])  # their amplitudes
 

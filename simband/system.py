@@ -18,7 +18,7 @@ from simband.circuit.coupling.table import CouplingTable
 from simband.circuit.hardware import Hardware
 from simband.circuit.models import MODELS, hardware_from
 from simband.errors import SettingError, check_type
-from simband.scenario import Consumption, Target
+from simband.scenario import Consumption, Placement, Target
 from simband.settings import (
     Number,
     Record,
@@ -34,6 +34,12 @@ THERMAL_NOISE = 1.380649e-23 * 290  # W/Hz
 MAX_BANDS = 64
 _LENGTH = Number(1e-3, 1e4, "λ")
 _ANGLES = Number(-90, 90, "°", many=True)
+# The keys that have no meaning beside a receiver, each with the reason and the fix.
+_OF_SEPARATE_USERS = {
+    "placement": "and no users to place; remove this key, and set system.distance",
+    "distance": "which has one distance; give a single number",
+    "rician_factor_db": "whose direct ray is not modelled; remove this key, or give a 'channel'",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,6 +84,10 @@ class System:
     weights: float | tuple[float, ...] | None = added_setting(Number(0, 1e6, many=True), None)
     consumption: Consumption | None = added_setting(Record(Consumption), None)
     targets: tuple[Target, ...] | None = added_setting(Record(Target, many=True), None)
+    receiver_layers: int | None = added_setting(count(256, low=0), None)
+    placement: Placement | None = added_setting(Record(Placement), None)
+    reference_gain_db: float | None = added_setting(Number(-300, 100, "dB"), None)
+    delay_spread: float | None = added_setting(Number(0, 1e-2, "s"), None)
 
     def __post_init__(self) -> None:
         bands = [self.bands] if isinstance(self.bands, Band) else self.bands
@@ -88,16 +98,28 @@ class System:
         self._check_antennas()
         self._check_tables()
         self.hardware.check()
+        self._check_placement()
+        self._check_receiver()
 
     @cached_property
     def hardware(self) -> Hardware:
         """The transmitter's antennas and stack, in their model."""
         return hardware_from({each.name: getattr(self, each.name) for each in fields(self)})
 
+    @cached_property
+    def ends(self) -> tuple["System", ...]:
+        """A system for each stack on its own: the transmitter, and any receiver run backwards."""
+        if self.receiver_layers is None:
+            return (self,)
+        transmitter = replace(self, receiver_layers=None)
+        rows = self.antenna_rows if self.users % self.antenna_rows == 0 else 1
+        sizes = {"layers": self.receiver_layers, "antennas": self.users, "antenna_rows": rows}
+        return transmitter, replace(transmitter, **sizes)  # type: ignore[arg-type]
+
     @property
     def phase_shape(self) -> tuple[int, int]:
-        """The shape [layer, atom] of one set of phases."""
-        return self.layers, self.atoms
+        """The shape [layer, atom] of one set of phases. A receiver's layers come last."""
+        return self.layers + (self.receiver_layers or 0), self.atoms
 
     @property
     def has_phases(self) -> bool:
@@ -207,6 +229,33 @@ class System:
 
         if self.weights is not None and not np.any(self.weights):
             raise SettingError("system.weights", "are all 0; give some user a positive weight")
+
+    def _check_placement(self) -> None:
+        for name in ("distance", "azimuth") if self.placement else ():
+            if getattr(self, name) != getattr(System, name):
+                raise SettingError(
+                    f"system.{name}",
+                    f"system.placement draws each user's {name}; remove one of the two keys",
+                    ("system.placement",),
+                )
+
+    def _check_receiver(self) -> None:
+        if self.receiver_layers is None:
+            return
+        is_set = {name: getattr(self, name) is not None for name in _OF_SEPARATE_USERS}
+        is_set["distance"] = len(np.unique(self.distance)) > 1
+        for name in filter(is_set.get, _OF_SEPARATE_USERS):
+            raise SettingError(
+                f"system.{name}",
+                f"with system.receiver_layers there is one receiver, {_OF_SEPARATE_USERS[name]}",
+                ("system.receiver_layers",),
+            )
+        try:
+            _ = self.ends
+        except SettingError as error:
+            about = f"at the receiver ({self.receiver_layers} layers, {self.users} antennas)"
+            related = "system.receiver_layers", *error.related
+            raise SettingError(error.key, f"{about}: {error.problem}", related) from None
 
     def _check_antennas(self) -> None:
         if self.antennas % self.antenna_rows:

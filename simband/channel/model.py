@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from simband.arrays import Array
-from simband.channel.positions import Positions
-from simband.channel.samples import Channels, Draw, gaussian
+from simband.channel.fading import draw_fading
+from simband.channel.positions import positions_of
+from simband.channel.samples import Channels, Draw
 from simband.circuit.circuit import Outputs
 from simband.system import System
 
@@ -16,7 +17,10 @@ _FAINTEST_ESTIMATE = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class ChannelRows:
-    """`rows` [sample, subcarrier, user, output] times the field is H·√(P_T/σ²)."""
+    """`rows` [sample, subcarrier, user, output] times the field is H·√(P_T/σ²).
+
+    With a receiver, the rows are its radiators', and its own field then takes them to its antennas.
+    """
 
     rows: Array
     outputs: Outputs
@@ -35,7 +39,7 @@ class ChannelModel(ABC):
     outputs: Outputs  # the parts of the field that its rows multiply
 
     def __init__(self, system: System) -> None:
-        self.system, self.positions = system, Positions(system)
+        self.system, self.positions = system, positions_of(system)
 
     @abstractmethod
     def _rows(self, channels: Channels, values: Array) -> Array:
@@ -48,7 +52,7 @@ class ChannelModel(ABC):
         """What the transmitter knows: any direct ray, and the MMSE estimate of the rest."""
         values, error = channels.values, self.system.csi_error
         if error:
-            noise = gaussian(channels.generators(Draw.ESTIMATION_ERROR), values.shape[1:])
+            noise = draw_fading(self.system, channels.generators(Draw.ESTIMATION_ERROR))
             noise *= self._typical_size(values)
             # With no knowledge at all the estimate is 0. A faint one gives P1 its limit instead.
             spread = np.sqrt(error * (1 - error)) or _FAINTEST_ESTIMATE

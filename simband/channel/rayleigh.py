@@ -15,7 +15,13 @@ class Rayleigh(ChannelModel):
 
     def link_gain(self, channels: Channels | None = None) -> Array:
         """[sample or 1, subcarrier, user, 1]: the path gain times √(P_T/σ²)."""
-        return self.positions.path_gain(self.system.frequencies, channels) * snr_scale(self.system)
+        system = self.system
+        # A receiver's field has a factor ½ too. With this 2, one matched antenna equals a user.
+        scale = len(system.ends) * snr_scale(system)
+        return self.positions.path_gain(system.frequencies, channels) * scale
+
+    def places(self, channels: Channels) -> dict[str, Array]:
+        return self.positions.stored(channels)
 
     def likely_rays(self, frequencies: Array) -> Array:
         """Absolute channels [case, frequency, user, radiator] of equally likely direct rays."""

@@ -26,6 +26,7 @@ class Rician(Rayleigh):
         distances = self.positions.distances(channels)[..., None]
         users = (distances * directions(azimuths, system.elevation))[:, None, :, None]
         strength = distances[:, None] ** (1 - system.path_loss_exponent / 2)
+        strength = strength * self.positions.excess_gain(frequencies, channels)
         rays = []
         for size, z in hardware.images(k):
             offset = users - (hardware.radiator_places() + np.array([0, 0, z]))

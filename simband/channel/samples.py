@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from simband.arrays import Array, checked_array, digest, squared
+from simband.channel.fading import draw_fading, fading_shape
 from simband.errors import InputError, check_type, warn
 from simband.settings import Choice, Number
 from simband.system import System, check_system
@@ -25,6 +26,8 @@ class Draw(IntEnum):
     PHASES = 1
     AZIMUTHS = 2
     ESTIMATION_ERROR = 3
+    PLACES = 4
+    SHADOWING = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,21 +106,8 @@ def draw_channels(
     """Samples `first` onward of the "test" or "training" stream: i.i.d. CN(0, 1) fading."""
     check_system(system)
     count = _SAMPLES.checked("count", count)
-    fading = gaussian(_generators(seed, stream, first, count, Draw.FADING), fading_shape(system))
+    fading = draw_fading(system, _generators(seed, stream, first, count, Draw.FADING))
     return Channels(fading, None, seed, stream, first)
-
-
-def gaussian(generators: list[np.random.Generator], shape: tuple[int, ...]) -> Array:
-    """[sample, *shape], i.i.d. CN(0, 1)."""
-    values = np.empty((len(generators), *shape), complex)
-    for sample, generator in zip(values, generators, strict=True):
-        generator.standard_normal(out=sample.view(float))
-    values *= np.sqrt(0.5)
-    return values
-
-
-def fading_shape(system: System) -> tuple[int, int, int]:
-    return system.subcarriers, system.users, system.radiators
 
 
 def check_channels(channels: Any, system: System) -> None:

@@ -150,7 +150,7 @@ def _exact_waves(circuit: Circuit, phases: Array, outputs: Outputs) -> Waves:
     return waves_at(circuit, phases, _EXACT, outputs)
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=4)  # two tolerances, at both ends
 def _interpolating_circuit(hardware: Hardware, counts: tuple[int, ...]) -> Circuit:
     nodes = [nodes_of(hardware, *pair) for pair in zip(hardware.bands, counts, strict=True)]
     listed = [(each.band, each.frequencies) for each in nodes]

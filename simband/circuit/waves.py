@@ -84,8 +84,9 @@ class Waves(ABC):
         """How the forward waves change as the phases move along `direction`: one more solve."""
         change_of_a = by_layer(self._slope * direction * self._reciprocal)
         forward = self._from_ahead(self._perturbation(self._forward, change_of_a))
+        leaving = forward[-1] if len(forward) else np.zeros_like(self.leaving)  # no SIM: no change
         return Tangent(
-            direction, change_of_a, forward, self._circuit.radiate(forward[-1], self._outputs)
+            direction, change_of_a, forward, self._circuit.radiate(leaving, self._outputs)
         )
 
     def phasor_change(self, adjoint: Array, tangent: "Tangent", sensitivity_change: Array) -> Array:
@@ -109,7 +110,7 @@ class Waves(ABC):
         """[node, sample, layer, atom] → [sample, band, layer, atom]."""
         members = self._circuit.nodes_of_band
         if len(members) < len(by_node):
-            flat = members @ by_node.reshape(len(by_node), -1)
+            flat = members @ by_node.reshape(len(by_node), by_node[0].size)
             by_node = flat.reshape(len(members), *by_node.shape[1:])
         return by_node.swapaxes(0, 1)
 
@@ -172,7 +173,7 @@ class _OneWay(Waves):
         return self._pass(sources, backwards=False)
 
     def _from_behind(self, at_last_face: Array, sources: Array | None) -> Array:
-        if sources is None:
+        if sources is None or not len(sources):
             return self._pass(at_last_face[None], backwards=True)[::-1]
         sources[-1] += at_last_face
         return self._pass(sources[::-1], backwards=True)[::-1]

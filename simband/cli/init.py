@@ -10,12 +10,20 @@ from simband.errors import InputError
 
 @click.command("init")
 @click.argument("path", type=common.PATH, default="experiments.yaml")
-def command(path: Path) -> None:
+@click.option(
+    "--preset",
+    default="paper",
+    show_default=True,
+    metavar="NAME",
+    help="The study to start from: paper, classic, grounded or mimo.",
+)
+def command(path: Path, preset: str) -> None:
     """Write a commented configuration to start from.
 
     \b
     Examples:
       simband init
+      simband init --preset grounded
       simband init studies/wideband.yaml
     """
     from simband.config.load import FILE_NAME
@@ -26,5 +34,5 @@ def command(path: Path) -> None:
         path /= FILE_NAME
     if path.exists():
         raise InputError(f"{path}: exists already, and is left alone; name another file")
-    write_bytes(path, starting_file().encode())
+    write_bytes(path, starting_file(preset).encode())
     click.echo(f"Wrote {path}")

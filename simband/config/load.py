@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from simband.config.changes import Changes, changed
 from simband.config.methods import Method, find_method
-from simband.config.sections import blame, default_tree, read_arguments, read_setup, read_wavelength
+from simband.config.presets import default_tree, preset_named, with_preset
+from simband.config.sections import blame, read_arguments, read_setup, read_wavelength
 from simband.config.setup import Setup
 from simband.config.sweep.definition import Sweep, read_sweep
 from simband.config.tree import Node, Place, assigned, key_parts, merged
@@ -90,13 +91,14 @@ def packaged_file() -> Path:
 
 
 @cache
-def _built_in_sweeps() -> Node:
-    return read_yaml(packaged_file()).find("sweeps") or Node({}, Place(FILE_NAME))
+def built_in_sections() -> dict[str, Node]:
+    return read_yaml(packaged_file()).fields("")
 
 
 def load_config(path: Path | None = None, options: Sequence[Option] = ()) -> Config:
-    built_in = _built_in_sweeps()
+    built_in = built_in_sections()["sweeps"]
     tree = assigned(default_tree(), "sweeps", Node(dict(built_in.fields("")), built_in.place))
+    tree = assigned(tree, "presets", built_in_sections()["presets"])
     if path is None and Path(FILE_NAME).exists():
         path = Path(FILE_NAME)
     for near in ("experiments.yml", f"{FILE_NAME}.txt") if path is None else ():
@@ -104,10 +106,10 @@ def load_config(path: Path | None = None, options: Sequence[Option] = ()) -> Con
             warn(f"{near} is not read; rename it to {FILE_NAME}, or use --config {near}")
     in_file: list[str] = []
     if path is not None:
-        own = read_yaml(path)
-        sections = dict(own.fields(""))
+        file = read_yaml(path)
+        sections = dict(file.fields(""))
         sweeps = sections.pop("sweeps", None)
-        tree = merged(tree, Node(sections, own.place))
+        tree = merged(tree, Node(sections, file.place))
         seen: set[str] = set()
         for name, sweep in sweeps.fields("sweeps").items() if sweeps else ():
             if name.lower() in seen:
@@ -120,6 +122,11 @@ def load_config(path: Path | None = None, options: Sequence[Option] = ()) -> Con
                 )
             in_file.append(_as_known(name, tree))
             tree = assigned(tree, "sweeps", Node({in_file[-1]: sweep}, sweep.place))
+    chosen_presets = [
+        read_option(text, Place(typed)) for typed, key, text in options if key == "preset"
+    ]
+    if preset := chosen_presets[-1] if chosen_presets else tree.find("preset"):
+        _warn_if_undone(tree := with_preset(tree, preset), preset)
     for typed, key, text in options:
         parts = key_parts(key)
         if parts[0] == "sweeps" and len(parts) > 1:
@@ -128,11 +135,17 @@ def load_config(path: Path | None = None, options: Sequence[Option] = ()) -> Con
 
     read_arguments(tree)
     nodes, wavelength = _sweep_nodes(tree), read_wavelength(tree.fields("")["system"])
-    chosen = () if _PAPERS_SWEEPS.issubset(in_file) else in_file
+    own = [name for name in nodes if name in in_file or name not in built_in.fields("")]
+    if _PAPERS_SWEEPS.issubset(in_file):  # a copy of ours, perhaps of an earlier version's
+        own = [
+            name
+            for name in own
+            if name not in built_in.fields("") and not _is_copy(name, nodes[name])
+        ]
     return Config(
         tree=tree,
         sweeps={name: read_sweep(name, node, tree, wavelength) for name, node in nodes.items()},
-        own_sweeps=tuple(n for n in nodes if n in chosen or n not in built_in.fields("")),
+        own_sweeps=tuple(own),
         in_file=tuple(in_file),
         folder=path.parent if path else Path(),
         options=options,
@@ -140,10 +153,26 @@ def load_config(path: Path | None = None, options: Sequence[Option] = ()) -> Con
     )
 
 
+def _warn_if_undone(tree: Node, name: Node) -> None:
+    """The file from `simband init` lists every key, and so would leave nothing of a preset."""
+    system = preset_named(tree, name).find("system")
+    keys = system.fields("system") if system else {}
+    if keys and not any(tree.find(f"system.{key}") is node for key, node in keys.items()):
+        warn(
+            f"{name.place}: the file's own keys win over all of the preset's; remove those that "
+            f"you did not change, or start from 'simband init --preset {name.value}'"
+        )
+
+
 def _takes_the_name(name: str, sweep: Node, built_in: Node) -> bool:
     ours, keys = built_in.fields("").get(name), sweep.fields(f"sweeps.{name}").keys()
     is_whole = "methods" in keys and bool(keys & {"vary", "cases"})
     return bool(ours and name not in _FIRST_SWEEPS and is_whole and sweep.plain() != ours.plain())
+
+
+def _is_copy(name: str, sweep: Node) -> bool:
+    ours, group = built_in_sections()["sweeps"].fields("").get(name), sweep.find("group")
+    return bool(ours and group and ours.plain().get("group") == group.value)
 
 
 def _sweep_nodes(tree: Node) -> dict[str, Node]:

@@ -10,8 +10,9 @@ from simband.circuit.band import Band
 from simband.circuit.cells import CELL_NAMES
 from simband.circuit.geometry import SPEED_OF_LIGHT
 from simband.config.plugins.goals import OwnGoal, find_goal
+from simband.config.presets import is_preset
 from simband.config.setup import Setup
-from simband.config.tree import Node, Place, key_parts
+from simband.config.tree import Node, key_parts
 from simband.config.values import is_none, read_section, read_value
 from simband.errors import InputError, SettingError
 from simband.files.data_files import DataFiles
@@ -19,7 +20,7 @@ from simband.files.results.stored_settings import SECTIONS
 from simband.settings import Options, Record, Rule, rules_of
 from simband.system import System
 
-_TOP_KEYS = ("seed", *SECTIONS, "sweeps")
+_TOP_KEYS = ("preset", "seed", *SECTIONS, "sweeps", "presets")
 TABLE_KEYS = ("bands", "coupling", "cell")  # those of the system that are more than one value
 _MEANT = {
     "system.atoms": "a layer has system.rows × system.columns atoms, so set those",
@@ -30,16 +31,6 @@ _MEANT = {
         for name in rules_of(Band)
     },
 }
-_DEFAULT = Place("the defaults")
-
-
-def default_tree() -> Node:
-    """The default bands, so that one key of them can be changed."""
-    bands = [
-        Node({name: Node(str(value), _DEFAULT) for name, value in band.items()}, _DEFAULT)
-        for band in System().described()["bands"]
-    ]
-    return Node({"system": Node({"bands": Node(bands, _DEFAULT)}, _DEFAULT)}, _DEFAULT)
 
 
 def read_setup(tree: Node, data: DataFiles) -> Setup:
@@ -79,6 +70,13 @@ def read_arguments(tree: Node) -> dict[str, Any]:
         if name != "system"
     }
     arguments["system"] = _read_system(top["system"])
+    distance = tree.find("system.distance")
+    if (
+        arguments["system"].get("placement")
+        and distance
+        and is_preset(tree, "system.distance", distance)
+    ):
+        del arguments["system"]["distance"]  # the user's placement wins over the preset's users
     arguments["seed"] = read_value(top["seed"], "seed", SEED) if "seed" in top else 0
     return arguments
 

@@ -1,10 +1,13 @@
 """YAML for people to start from."""
 
+import textwrap
 from collections.abc import Sequence
 
 import yaml
 
-from simband.config.load import Config, packaged_file
+from simband.config.load import Config, built_in_sections, packaged_file
+from simband.config.presets import preset_named
+from simband.config.tree import Node, Place
 
 _FIRST_SWEEP = """\
 # Run these with `simband sweep`, and draw them with `simband plot`.
@@ -13,7 +16,18 @@ sweeps:
   my_power:
     vary: system.power
     values: [30 dBm, 40 dBm, 50 dBm]
+    set: {solver.start: random}  # all methods start from the same phases
     methods: [random, gd-tuned, {method: phasor, trained: false}]
+"""
+_PRESET_SWEEP = """\
+# Run this with `simband sweep`, and draw it with `simband plot`.
+sweeps:
+  my_layers:
+    vary: system.layers
+    values: [1, 2, 4]
+    unit: bit/s/Hz
+    set: {solver.start: random}
+    methods: [random, lbfgs, {method: phasor, trained: false}]
 """
 
 
@@ -23,17 +37,29 @@ class _PlainDumper(yaml.SafeDumper):
     yaml_implicit_resolvers = {}  # noqa: RUF012  (PyYAML's own name and type)
 
 
-def starting_file() -> str:
-    """The settings of the built-in file, and one sweep."""
-    settings, _, _ = packaged_file().read_text("utf-8").partition("\nsweeps:")
-    return f"{settings}\n{_FIRST_SWEEP}"
+def starting_file(preset: str = "paper") -> str:
+    """The settings of the built-in file, or a preset with its keys as comments; and one sweep."""
+    place = Place("--preset")
+    keys = preset_named(Node(built_in_sections(), place), Node(preset, place)).plain()
+    if not keys:
+        settings, _, _ = packaged_file().read_text("utf-8").partition("\npresets:")
+        return f"{settings}\n{_FIRST_SWEEP}"
+    comments = textwrap.indent(_as_yaml(_filled(keys)), "#   ")
+    return (
+        f"preset: {preset}\n# It sets the keys below. Any key that you write wins over them.\n"
+        f"{comments}\nevaluation: {{channels: 20}}\n\n{_PRESET_SWEEP}"
+    )
 
 
 def sweeps_as_yaml(config: Config, figures: Sequence[str]) -> str:
     nodes = config.tree.fields("")["sweeps"].fields("sweeps")
     sweeps = {sweep.name: _filled(nodes[sweep.name].plain()) for sweep in config.select(figures)}
+    return _as_yaml({"sweeps": sweeps})
+
+
+def _as_yaml(data: object) -> str:
     return yaml.dump(
-        {"sweeps": sweeps},
+        data,
         Dumper=_PlainDumper,
         sort_keys=False,
         allow_unicode=True,

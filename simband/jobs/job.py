@@ -104,9 +104,13 @@ class SolveJob(Job):
             for name, values in vars(solution).items()
             if values is not None and (self.in_full or name not in _LARGE)
         }
-        arrays["gap_gain"] = np.full(len(channels), system.hardware.amplification())
+        arrays["gap_gain"] = np.full(
+            len(channels), max(end.hardware.amplification() for end in system.ends)
+        )
         if self.in_full:
-            arrays["currents"] = carrier_currents(system.hardware, solution.phases)
+            arrays["currents"] = carrier_currents(
+                system.hardware, solution.phases[:, : system.layers]
+            )
         if self.traced:
             longest = max(map(len, histories))
             padded = (np.pad(each, (0, longest - len(each)), "edge") for each in histories)

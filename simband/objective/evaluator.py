@@ -8,7 +8,7 @@ from simband.arrays import Array, real_array
 from simband.channel.model import ChannelRows
 from simband.circuit.field import circuit_of
 from simband.errors import InputError
-from simband.objective.effective_channel import EffectiveChannel
+from simband.objective.effective_channel import EffectiveChannel, effective_channel
 from simband.precoding.rates import Rate
 from simband.system import System
 
@@ -52,14 +52,15 @@ class Evaluator:
         self._rows = rows if len(self.shape) == 3 else rows[np.newaxis]
         self.log = EvaluationLog(len(self._rows))
         self._last: EffectiveChannel | None = None
-        circuit_of(system.hardware, tolerance)  # now, so that no solver's clock includes it
+        for end in system.ends:  # now, so that no solver's clock includes it
+            circuit_of(end.hardware, tolerance)
 
     def channel_at(self, phases: Array) -> EffectiveChannel:
         phases = self.by_sample("phases", phases)
         # P1 and the first stage after it are at the same phases, and share one solve.
         if self._last is None or not (phases == self._last.phases).all():
             self._last = None  # free the old factors before making new ones
-            self._last = EffectiveChannel(self.system, self._rows, phases.copy(), self.tolerance)
+            self._last = effective_channel(self.system, self._rows, phases.copy(), self.tolerance)
             self.log.count()
         return self._last
 

@@ -3,7 +3,7 @@
 import math
 
 from simband.channel import fading_model
-from simband.channel.samples import fading_shape
+from simband.channel.fading import fading_shape
 from simband.circuit.hardware import COMPLEX
 from simband.circuit.nodes import expected_node_count
 from simband.system import System
@@ -14,14 +14,16 @@ _BATCH_BYTES = 2**28
 
 def link_bytes(system: System) -> int:
     """One channel's fading, field and precoders, with their working copies."""
-    ends = system.users + system.antennas
+    ends, rows = system.users + system.antennas, fading_shape(system)[1]
     outputs = system.radiators * len(fading_model(system).outputs)
-    return COMPLEX * system.subcarriers * (4 * outputs * ends + 6 * ends**2 + 100 * system.users)
+    rows_and_field = 4 * outputs * (rows + system.antennas + len(system.targets or ()))
+    return COMPLEX * system.subcarriers * (rows_and_field + 6 * ends**2 + 100 * system.users)
 
 
 def stack_bytes(system: System) -> int:
     """One channel's waves and factors."""
-    return system.hardware.stack_bytes(expected_node_count(system.hardware))
+    nodes = expected_node_count(system.hardware)
+    return sum(end.hardware.stack_bytes(nodes) for end in system.ends)
 
 
 def training_channel_bytes(system: System) -> int:
@@ -38,5 +40,6 @@ def batch_size(system: System) -> int:
 def solving_bytes(system: System, channels: int) -> int:
     """An estimate of the peak while one batch of that many channels is solved."""
     nodes = expected_node_count(system.hardware)
-    networks = system.hardware.network_bytes(nodes) + COMPLEX * nodes * system.subcarriers
+    networks = sum(end.hardware.network_bytes(nodes) for end in system.ends)
+    networks += COMPLEX * nodes * system.subcarriers
     return networks + min(channels, batch_size(system)) * (stack_bytes(system) + link_bytes(system))

@@ -6,8 +6,9 @@ import numpy as np
 
 from simband.arrays import Array
 from simband.channel import estimated_rows
+from simband.channel.fading import fading_shape
 from simband.channel.model import ChannelRows
-from simband.channel.samples import Channels, check_channels, check_shape, fading_shape
+from simband.channel.samples import Channels, check_channels, check_shape
 from simband.channel.targets import with_targets
 from simband.circuit.field import FINE_TOLERANCE
 from simband.errors import check_type
@@ -80,9 +81,10 @@ class Objective:
             return self.serve_all(phases)
         return self.allocate(phases, rounds)
 
-    def serve_all(self, phases: Array) -> Point:
+    def serve_all(self, phases: Array, snr: float | None = None) -> Point:
         """The point at `phases` with powers for all users, which are kept from now on."""
-        self.hold(self.precoding.warm_up(self.evaluator.channel_at(phases).matrix, self._widths))
+        channel = self.evaluator.channel_at(phases).matrix
+        self.hold(self.precoding.warm_up(channel, self._widths, snr))
         return self.at(phases)
 
     def loss(self, phases: Array) -> tuple[float, Array]:

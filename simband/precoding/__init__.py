@@ -9,6 +9,7 @@ import numpy as np
 from simband.errors import SettingError
 from simband.precoding.power_control import InterferenceWaterFilling, PowerControl
 from simband.precoding.precoding import GoalFunction, Precoding
+from simband.precoding.svd import Svd
 from simband.precoding.water_filling import WaterFilling
 from simband.precoding.wmmse import Wmmse
 from simband.precoding.zero_forcing import ZeroForcing
@@ -23,6 +24,7 @@ PRECODINGS: dict[str, Precoding] = {
     "zero-forcing": ZeroForcing(),
     "none": PowerControl(),
     "none-water-filling": InterferenceWaterFilling(),
+    "svd": Svd(),
 }
 PRECODING_NAMES = Choice(tuple(PRECODINGS))
 

@@ -4,7 +4,7 @@ The goal's slopes are weights for the users and the targets. The allocation keep
 precoders, so the phases always climb a weighted sum, which has the goal's value and gradient.
 """
 
-from simband.precoding.water_filling import WaterFilling
+from simband.precoding.shapes import back_off
 from collections.abc import Callable
 from functools import cached_property
 
@@ -17,7 +17,7 @@ from simband.precoding.multistart import best_of_starts
 from simband.precoding.precoding import GoalFunction, Precoding
 from simband.precoding.rates import DownlinkRate, Rate
 from simband.precoding.shapes import as_diagonal, on_budget
-from simband.precoding.water_filling import equal_powers
+from simband.precoding.water_filling import WaterFilling, equal_powers
 
 _STEPS_IN_A_ROUND, _MAX_ROUNDS, _SETTLED = 3, 40, 1e-6
 _LEAST_STEPS = 2  # with a digital precoder, since the nulls must follow the phases
@@ -25,6 +25,7 @@ _BEST_STARTS = 2  # of the further starts, those that climb
 _EACH_ALONE_UP_TO = 8  # users
 _AWAY = 1e-3  # of its power, what a stream starts with where a start would silence it
 _TIGHTENINGS, _TIGHTENING_STEPS, _SPARE_GAIN = 8, 6, 2e-3
+NEARLY_MET = 0.015  # the logarithm of a gain that may be missing, which is 0.065 dB
 # From the users' channel, the widths and some shares of the power: precoders to start from.
 Starts = Callable[[Array, Array, list[Array]], list[Array]]
 
@@ -55,15 +56,21 @@ class GoalAscent(Precoding):
     def precoders(self, channel: Array, allocation: Array) -> Array:
         return allocation["precoders"]
 
-    def warm_up(self, channel: Array, widths: Array) -> Array:
+    def warm_up(self, channel: Array, widths: Array, snr: float | None = None) -> Array:
         users = channel[:, :, : self._goal.users]
         if not self.is_digital:
-            amplitudes = np.sqrt(equal_powers(users))
-            return self._started(channel, widths, as_diagonal(amplitudes, channel.shape[-1]))
+            # The targets count as if all power were sent, so only the users' rows are made weaker.
+            share, count = back_off(users, snr)[:, None, None, None], self._goal.users
+            weaker = np.concatenate([np.sqrt(share) * users, channel[:, :, count:]], axis=2)
+            equal = as_diagonal(np.sqrt(equal_powers(users)), channel.shape[-1])
+            records = self._started(weaker, widths, equal, steps=int(self._goal.equalises))
+            records["precoders"] *= np.sqrt(share)
+            records["weights"][:, count:] /= share[:, 0, 0]
+            return records
         # Precoders that are best for no goal would give a misleading gradient at a high SNR.
         fair = GoalAscent(self._goal.fair(), self._starts, is_digital=True)
-        start = fair._started(channel, widths, WaterFilling().precoders(users, equal_powers(users)))
-        return fair._climbed(channel, widths, start, _LEAST_STEPS)
+        beams = WaterFilling().precoders(users, equal_powers(users))
+        return fair._started(channel, widths, beams, _LEAST_STEPS)
 
     def estimate(self, channel: Array, widths: Array) -> Array:
         return self._candidates(channel, widths)[1].max(axis=0)
@@ -81,7 +88,7 @@ class GoalAscent(Precoding):
             found.append(records["precoders"])
         found += [] if last is None else [last["precoders"]]
         outcomes = Design(channel, np.array(found), widths).outcomes
-        is_met = goal.shortfalls(outcomes).max(axis=-1) <= _SPARE_GAIN
+        is_met = goal.shortfalls(outcomes).max(axis=-1) <= NEARLY_MET
         # Where none meets the targets, the first stands: it does not give up all rate in vain.
         best = np.where(is_met, goal.values(outcomes), -np.inf).argmax(axis=0)
         return np.array(found)[best, np.arange(len(channel))]
@@ -95,7 +102,7 @@ class GoalAscent(Precoding):
         margins: Array | None = None,
     ) -> Array:
         """After some steps. A step that loses is undone, and shortens the next."""
-        goal, weights, lengths = self._goal, records["weights"], records["length"]
+        goal, weights, lengths = self._goal, records["weights"], np.sqrt(records["length"])
         margins = np.zeros((len(channel), goal.targets)) if margins is None else margins
         design = self._design(channel, records["precoders"], widths)
         value = goal.values(design.outcomes, margins)
@@ -116,11 +123,12 @@ class GoalAscent(Precoding):
             precoders = with_equal_rates(channel[:, :, : self._goal.users], precoders, widths)
         return Design(channel, precoders, widths)
 
-    def _started(self, channel: Array, widths: Array, precoders: Array) -> Array:
+    def _started(self, channel: Array, widths: Array, precoders: Array, steps: int) -> Array:
         design = self._design(channel, precoders, widths)
         goal = self._goal.expansion(design.outcomes, np.zeros((len(channel), self._goal.targets)))
         weights = np.maximum(goal.slopes / goal.units, 0)[:, :-1]
-        return _record(design, self._goal.values(design.outcomes), weights, 1.0)
+        records = _record(design, self._goal.values(design.outcomes), weights, 1.0)
+        return self._climbed(channel, widths, records, steps) if steps else records
 
     def _fresh_starts(self, channel: Array, widths: Array) -> list[Array]:
         """The first candidate, which serves all users, and the best few of the others."""
@@ -128,7 +136,7 @@ class GoalAscent(Precoding):
         best = 1 + np.argsort(-values[1:], axis=0, kind="stable")[:_BEST_STARTS]
         picked = [candidates[0], *candidates[best, np.arange(len(channel))]]
         return [
-            self._climbed(channel, widths, self._started(channel, widths, each), 1)
+            self._started(channel, widths, each, 1)
             for each in picked
         ]
 

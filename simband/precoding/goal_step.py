@@ -36,7 +36,7 @@ def newton_step(
     """Maximise the goal's expansion, less the curvature that the rates have in the precoders.
 
     That curvature is taken for each stream on its own, with the last `weights`. It is large along
-    the other users' channels, so one step of full length [sample] renews every null. The outcomes
+    the other users' channels, so a step of the length 1 renews every null. The outcomes
     are few, so the goal's own curvature and the power budget cost only a small linear system.
     """
     link, precoders, users = design.link, design.precoders, design.precoders.shape[-1]
@@ -65,10 +65,10 @@ def newton_step(
         moves = gradients / (metric.real + price)
 
     flat = len(moves), -1, moves.shape[-1]
-    moves = lengths[:, None, None] * moves.reshape(flat)
+    moves = moves.reshape(flat)
     response = 2 * (adjoint(gradients.reshape(flat)) @ moves).real  # of the outcomes to the slopes
     multipliers, is_at_budget = _multipliers(goal, response, 1 - power)
-    beams = beams + (moves @ multipliers[..., None]).reshape(beams.shape)
+    beams = beams + (moves @ (lengths[:, None] * multipliers)[..., None]).reshape(beams.shape)
     moved = transposed(beams) if is_digital else as_diagonal(beams[..., 0], precoders.shape[-2])
     spent = squared(moved).sum(axis=(1, 2, 3))
     moved /= np.sqrt(np.where(is_at_budget | (spent > 1), spent + 1e-300, 1))[:, None, None, None]

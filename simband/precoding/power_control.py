@@ -1,5 +1,6 @@
 """No digital precoder: antenna k sends user k's stream, and only the powers are chosen."""
 
+from simband.precoding.shapes import back_off
 import itertools
 
 import numpy as np
@@ -63,8 +64,8 @@ class _NoPrecoder(Precoding):
                 ("system.users", "system.antennas"),
             )
 
-    def warm_up(self, channel: Array, widths: Array) -> Array:
-        return equal_powers(channel)
+    def warm_up(self, channel: Array, widths: Array, snr: float | None = None) -> Array:
+        return equal_powers(channel) * back_off(channel, snr)[..., None, None]
 
 
 class InterferenceWaterFilling(_NoPrecoder):

@@ -67,8 +67,12 @@ class Precoding(ABC):
     def check_serves(self, system: System) -> None:  # noqa: B027  (most rules serve any)
         """Raise `SettingError` if this rule cannot work on the system."""
 
-    def warm_up(self, channel: Array, widths: Array) -> Array:
-        """An allocation that serves all users, so that each one shapes the phases."""
+    def warm_up(self, channel: Array, widths: Array, snr: float | None = None) -> Array:
+        """An allocation that serves all users, so that each one shapes the phases.
+
+        With no precoder, it sends so little that the users' mean SNR is at most `snr`. Deep nulls
+        then do not hold the phases back.
+        """
         return self.allocate(channel, widths)
 
     def estimate(self, channel: Array, widths: Array) -> Array:

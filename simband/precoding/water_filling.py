@@ -64,7 +64,7 @@ class WaterFilling(Precoding):
             "at once and loses much of the rate; set solver.precoding to wmmse or zero-forcing"
         ]
 
-    def warm_up(self, channel: Array, widths: Array) -> Array:
+    def warm_up(self, channel: Array, widths: Array, snr: float | None = None) -> Array:
         return equal_powers(channel)
 
     def rate(self, channel: Array, allocation: Array, widths: Array) -> UplinkRate:

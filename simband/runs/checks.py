@@ -27,7 +27,8 @@ def check_job(setup: Setup, solver: Solver, trains: bool = False, remote: bool =
     warn(*PRECODINGS[solver.precoding].cautions(system))
     if needed <= process_bytes():
         sources = system.coupling and system.coupling.source, system.hardware.cell.summary()
-        warn(*_hardware_cautions(system.hardware, sources))
+        for end in system.ends:
+            warn(*_hardware_cautions(end.hardware, sources))
         warn(*solver.step_cautions(design_system(system, solver)))
     return needed
 

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from simband.channel import system_for
 from simband.config.load import Config
 from simband.machine import gigabytes
@@ -17,6 +19,7 @@ from simband.runs.link_budget import (
 from simband.settings import rules_of
 from simband.system import System
 
+_LOSSY_GAP = -3  # dB
 _LOSSES_NOTE = (
     "The loss budget at each carrier. Feed: the share of an antenna's power that the first layer "
     "catches. Each gap: what it passes of the wave that suits it best."
@@ -46,7 +49,11 @@ def describe(config: Config) -> Description:
                 "At random phases: the SNR with equal power on all subcarriers, "
                 f"the power by water-filling.{drawn}",
             ),
-            *([(_losses(system), _LOSSES_NOTE)] if system.layers else []),
+            *(
+                _losses(end, title)
+                for end, title in zip(system.ends, ("Band", "Receiver"), strict=False)
+                if end.has_phases
+            ),
         ],
         cautions=starved_bands(reports),
     )
@@ -76,14 +83,16 @@ def _shown(value: object) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value).lower()
 
 
-def _losses(system: System) -> list[list[str]]:
-    rows = [["Band", "Feed", "Each gap", "Cell's phase range", "Cell's loss"]]
+def _losses(system: System, title: str) -> tuple[list[list[str]], str]:
+    rows, best_gap = [[title, "Feed", "Each gap", "Cell's phase range", "Cell's loss"]], -np.inf
     for band in system.bands:
         (feed, gap), (span, *losses) = loss_budget(system.hardware, band), cell_reach(system, band)
         loss = " to ".join(dict.fromkeys(f"{round(each, 2) + 0:.2f}" for each in losses))
         in_gap = f"{round(gap, 1) + 0:.1f} dB" if system.layers > 1 else "none"
         rows.append([str(band), f"{feed:.1f} dB", in_gap, f"{span:.0f}°", f"{loss} dB"])
-    return rows
+        best_gap = max(best_gap, gap)
+    advice = system.hardware.gap_advice() if system.layers > 1 and best_gap < _LOSSY_GAP else ""
+    return rows, f"{_LOSSES_NOTE}\n{advice}".strip()
 
 
 def _bands(reports: list[BandReport]) -> list[list[str]]:

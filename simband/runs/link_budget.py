@@ -10,8 +10,9 @@ from simband.channel.samples import draw_channels
 from simband.circuit.band import Band
 from simband.circuit.blocks import largest_gain
 from simband.circuit.cells.atoms import Atoms
-from simband.circuit.field import FINE_TOLERANCE, checked_field, circuit_at, node_count
+from simband.circuit.field import FINE_TOLERANCE, circuit_at, node_count
 from simband.circuit.hardware import Hardware
+from simband.objective.effective_channel import CheckedFields
 from simband.objective.memory import batch_size
 from simband.precoding.rates import UplinkRate
 from simband.precoding.water_filling import WaterFilling
@@ -32,15 +33,17 @@ class BandReport:
 
 def band_reports(system: System, seed: int) -> list[BandReport]:
     channels = draw_channels(system, batch_size(system), seed=seed, stream="training")
-    model, size = fading_model(system), system.radiators
-    rows = model.true_rows(channels).rows
-    field = checked_field(system.hardware, channels.random_phases(system), model.outputs)
-    # The mean over the fading is known exactly: only the phases and any rays are sampled.
-    path = np.mean(model.link_gain(channels) ** 2, axis=(2, 3))
-    diffuse = squared(field[:, :, :size]).sum(axis=(2, 3)) * path
-    direct = squared(rows[..., size:] @ field[:, :, size:]).sum(axis=3).mean(axis=2)
-    snr = (model.diffuse_share * diffuse + direct).mean(axis=0)
-    channel, widths = rows @ field, system.widths / 1e6
+    model, size, phases = fading_model(system), system.radiators, channels.random_phases(system)
+    rows = model.true_rows(channels)
+    fields = CheckedFields(system, rows, phases)
+    # The mean over the fading is known exactly: only the phases, places and rays are sampled.
+    snr = np.mean(model.link_gain(channels) ** 2, axis=(2, 3)) * model.diffuse_share
+    snr = snr * squared(fields.transmitter[:, :, :size]).sum(axis=(2, 3))
+    for field in fields.receivers:
+        snr *= squared(field).sum(axis=2).mean(axis=2)
+    direct = squared(rows.rows[..., size:] @ fields.transmitter[:, :, size:]).sum(axis=3)
+    snr = (snr + direct.mean(axis=2)).mean(axis=0)
+    channel, widths = fields.matrix(rows), system.widths / 1e6
     powers = WaterFilling().allocate(channel, widths)
     rates = UplinkRate(channel, powers, widths).rates.mean(axis=0)
     share = powers.sum(axis=-1).mean(axis=0)

@@ -3,12 +3,10 @@
 from dataclasses import replace
 from pathlib import Path
 
-from simband.config.changes import Changes
-from simband.config.changes import changed as changed_tree
+from simband.config.changes import Changes, keys_set_by
 from simband.config.load import Config
 from simband.config.methods import Method
 from simband.config.setup import Setup, differences
-from simband.config.tree import Node
 from simband.errors import InputError, warn
 from simband.settings import described, values_of
 from simband.solvers import METHODS
@@ -45,7 +43,7 @@ def stored_method(
         )
 
     given, defaults = values_of(setup.solver), values_of(Solver())
-    in_sweep = changed_tree(Node({}, config.tree.place), changes)
+    in_sweep = keys_set_by(changes, config.tree.place)
     changed = {
         key: value
         for key, value in given.items()

@@ -4,11 +4,11 @@ import numpy as np
 
 from simband.arrays import Array, squared, transposed
 from simband.objective.objective import Objective
+from simband.precoding.goal_ascent import NEARLY_MET
 from simband.precoding.goal_step import Design
 from simband.solvers.phasor.step import Sinusoids
 
 _MOST_STEPS = 20
-_MET, _AIM = 2e-3, 4e-3  # in the logarithm of a gain: what may be missing, and what is added
 _DAMPING, _LONGEST = 0.1, 0.8  # the longest step is shared among the layers
 
 
@@ -26,11 +26,11 @@ def with_targets_met(objective: Objective, phases: Array) -> Array:
         precoders = objective.precoding.precoders(channel.matrix, objective.allocation)
         design = Design(channel.matrix, precoders, widths)
         shortfalls = goal.shortfalls(design.outcomes)
-        if not (is_short := shortfalls.max(axis=-1) > _MET).any():
+        if not (is_short := shortfalls.max(axis=-1) > NEARLY_MET).any():
             break
         evaluator.log.count_only(is_short)
         # Climb Σ missing·ln(gain), which must rise by Σ missing².
-        missing = np.maximum(shortfalls + _AIM, 0) * is_short[:, None]
+        missing = np.maximum(shortfalls, 0) * is_short[:, None]
         gains = squared(design.at_targets).sum(axis=(1, 3)) + 1e-300
         by_stream = 2 * (missing / gains)[:, None, :, None] * design.at_targets.conj()
         sensitivity = np.zeros_like(channel.matrix)

@@ -62,7 +62,10 @@ class _Batch:
         self._traced, self._goal = traced, goal_for(system, solver.search_settings.goal)
         # A user's solver may want to aim for the phase levels itself.
         self._design = replace(design_system(system, solver), phase_bits=system.phase_bits)
-        self._is_as_designed = self._design.hardware == system.hardware
+        self._is_as_designed = all(
+            one.hardware == other.hardware
+            for one, other in zip(self._design.ends, system.ends, strict=True)
+        )
         self._starts = start_phases(self._design, solver, channels)
         self._rows = estimated_rows(self._design, channels)
         self._objective = self._new_objective()

@@ -33,9 +33,11 @@ def backpropagate(
     """
     parameters = solver.scaled_parameters(objective.system)
     gradients = {name: np.zeros((len(phases), *parameters[name].shape)) for name in solver.learned}
-    hardware = objective.system.hardware
-    nodes = len(circuit_of(hardware, objective.evaluator.tolerance).network)
-    affordable = TAPE_BYTES // (len(phases) * hardware.stack_bytes(nodes))
+    circuits = [
+        circuit_of(end.hardware, objective.evaluator.tolerance) for end in objective.system.ends
+    ]
+    each_stage = sum(circuit.hardware.stack_bytes(len(circuit.network)) for circuit in circuits)
+    affordable = TAPE_BYTES // (len(phases) * each_stage)
 
     tape: list[tuple[int, int, Stage]] = []
     end = first or solver.allocate(0, objective, phases)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from simband.config.changes import Changes, changed, read_changes
+from simband.config.changes import Changes, keys_set_by, read_changes
 from simband.config.methods import method_name
 from simband.config.sections import rule_for
 from simband.config.sweep.points import as_text, read_points
@@ -94,7 +94,7 @@ def along_lines(
     points, what = read_points(node, key, vary, tree, wavelength), key_parts(vary[0])[-1]
     rule, rows = rule_for(vary[0]), []
     for method in methods:
-        own = changed(Node({}, node.place), method.changes)
+        own = keys_set_by(method.changes, node.place)
         if all(own.find(each) for each in vary):  # a baseline that the lines would not change
             rows.append(method)
             continue

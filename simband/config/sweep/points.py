@@ -50,7 +50,8 @@ def read_points(
 
 def _check_known(varied: str, node: Node, tree: Node) -> None:
     """So that a mistyped key is blamed on its own line, and not on that of its first value."""
-    if rule_for(varied) is None and varied not in (f"system.{name}" for name in TABLE_KEYS):
+    without_rules = "preset", *(f"system.{name}" for name in TABLE_KEYS)
+    if rule_for(varied) is None and varied not in without_rules:
         read_arguments(assigned(tree, varied, Node(None, node.place)))
 
 

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from simband.arrays import Array, squared
+from simband.channel.fading import fading_shape
 from simband.channel.samples import (
     LIKELY_DEGREES,
     Channels,
     check_shape,
     csi_error_cautions,
-    fading_shape,
 )
 from simband.errors import InputError, warn
 from simband.files.inputs.array_formats.stored import StoredArray

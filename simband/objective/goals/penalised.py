@@ -1,25 +1,29 @@
 """A goal with the targets' constraints as a penalty, and its derivatives by the outcome."""
 
-from simband.objective.goals.built_in import ProportionalFair
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 
 from simband.arrays import Array, transposed
 from simband.errors import RunError
+from simband.objective.goals.built_in import ProportionalFair
 from simband.objective.goals.goal import Goal, Outcome
 from simband.precoding.precoding import Expansion
 
 _STEP = 5e-3  # of the differences, relative. It also rounds off a kink in a user's goal
 _LEAST_RATE = 1e-12  # of the mean, so that a goal may take the logarithm of a silent user's rate
 _EQUALISING = 1e4  # the curvature that holds the rates together, where a goal makes them equal
-_STIFFNESS, _STEEPEST = 10.0, 4.0  # of the penalty, by the logarithm of a target's gain
+_STIFFNESS, _STEEPEST = 20.0, 4.0  # of the penalty, by the logarithm of a target's gain
+_MOST_SHRINKING = 20.0
+_LEAST_PRICE = 0.02  # of a typical value: it leads the search where the penalty leaves no rate
 _HARDENING = 50  # a margin also steepens the penalty, so that P1 meets any gain that it can
 
 
 class PenalisedGoal:
-    """What the search climbs: the goal at the size of a sum rate, less a penalty for weak targets.
+    """What the search climbs: the goal at the size of a sum rate, with a penalty for weak targets.
 
+    The penalty shrinks the rates that the goal sees, so it suits any goal and any SNR.
     It works on outcomes [..., user rates | target gains | share of the power budget].
     """
 
@@ -35,7 +39,7 @@ class PenalisedGoal:
         self.targets = len(required)
         self._required = np.array([-np.inf if each is None else each for each in required])
         self._required *= np.log(10) / 10
-        self._price = self._typical_value() if self.is_constrained else 0.0
+        self._price = _LEAST_PRICE * self._typical_value() if self.is_constrained else 0.0
 
     def fair(self) -> "PenalisedGoal":
         """Proportional fairness, with the same targets."""
@@ -54,7 +58,7 @@ class PenalisedGoal:
 
     def values(self, outcomes: Array, margins: Array | float = 0.0) -> Array:
         """[...]. `margins` [..., target] raise the required gains, as logarithms."""
-        return self._scale * self._goal_values(outcomes) - self._penalty(outcomes, margins)
+        return self._penalised(self._goal_values, outcomes, margins)
 
     def expansion(self, outcomes: Array, margins: Array) -> Expansion:
         """The slopes and the curvature at outcomes [sample, entry], by central differences."""
@@ -62,13 +66,8 @@ class PenalisedGoal:
         units[:, : self.users] += 1e-3 * _STEP * rates.mean(axis=-1, keepdims=True)
         offsets, to_slopes, to_curvature = _stencil(outcomes.shape[-1])
         around = np.maximum(outcomes, 2 * units)[:, None] + offsets * units[:, None]
-        if self.equalises:  # the minimum has a kink there, so a narrow ridge stands for it
-            rates = around[..., : self.users]
-            spread = rates.var(axis=-1) / rates.mean(axis=-1) * self.users
-            values = rates.sum(axis=-1) - _EQUALISING * spread
-            values -= self._penalty(around, margins[:, None])
-        else:
-            values = self.values(around, margins[:, None])
+        smooth = self._ridge if self.equalises else self._goal_values
+        values = self._penalised(smooth, around, margins[:, None])
         values = values - values[:, :1]
         bends, axes = np.linalg.eigh(-(values @ to_curvature).reshape(*units.shape, -1))
         concave = (axes * np.maximum(bends, 0)[:, None]) @ transposed(axes)
@@ -77,25 +76,35 @@ class PenalisedGoal:
     def _goal_values(self, outcomes: Array) -> Array:
         rates, gains = outcomes[..., : self.users], outcomes[..., self.users : -1]
         rates = np.maximum(rates, _LEAST_RATE * rates.mean(axis=-1, keepdims=True))
-        return finite_values(
-            self.goal, Outcome(rates, outcomes[..., -1] * self.goal.system.power, gains)
-        )
+        power = outcomes[..., -1] * self.goal.system.power
+        return self._scale * finite_values(self.goal, Outcome(rates, power, gains))
 
-    def _penalty(self, outcomes: Array, margins: Array | float) -> Array | float:
-        """Quadratic near the required gain, and straight far below it."""
+    def _ridge(self, outcomes: Array) -> Array:
+        """The minimum has a kink at equal rates, so a narrow ridge stands for it there."""
+        rates = outcomes[..., : self.users]
+        total = rates.sum(axis=-1)
+        spread = ((self.users * rates / (total[..., None] + 1e-300) - 1) ** 2).sum(axis=-1)
+        return total * (1 - _EQUALISING * spread)
+
+    def _penalised(
+        self, function: Callable[[Array], Array], outcomes: Array, margins: Array | float
+    ) -> Array:
         if not self.is_constrained:
-            return 0.0
+            return function(outcomes)
+        # Quadratic near the required gain, and straight far below it.
         short = np.maximum(self.shortfalls(outcomes) + margins, 0)
         bent = np.minimum(short, _STEEPEST / _STIFFNESS)
-        hardening = 1 + _HARDENING * np.asarray(margins)
-        return self._price * _STIFFNESS * (hardening * bent * (short - bent / 2)).sum(axis=-1)
+        penalty = _STIFFNESS * ((1 + _HARDENING * margins) * bent * (short - bent / 2)).sum(axis=-1)
+        shrunk = outcomes.copy()
+        shrunk[..., : self.users] *= np.exp(-np.minimum(penalty, _MOST_SHRINKING))[..., None]
+        return function(shrunk) - self._price * penalty
 
     def _typical_value(self) -> float:
         """The goal's slope at 1 bit/s/Hz for each user, times those rates."""
         rate = self.goal.system.widths.sum() / 1e6
         outcomes = np.ones((2, self.users + self.targets + 1))
         outcomes[:, : self.users] = rate * np.array([[1], [1 + _STEP]])
-        return float(self._scale * abs(np.diff(self._goal_values(outcomes))[0]) / _STEP) or 1.0
+        return float(abs(np.diff(self._goal_values(outcomes))[0]) / _STEP) or 1.0
 
 
 def finite_values(goal: Goal, outcomes: Outcome) -> Array:

@@ -1,7 +1,12 @@
 """One solved channel: its phases, its powers, and what the last layer radiates."""
 
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from simband.arrays import Array, adjoint, squared
 from simband.circuit.band import Band
@@ -21,6 +26,8 @@ def draw_solution(solution: StoredSolution, file: FigureFile) -> list[FigureFile
     plots = {"phases": _draw_phases, "power": _draw_power, "pattern": _draw_pattern}
     if not solution.arrays["phases"].size:
         del plots["phases"]
+    if solution.configuration["system"]["receiver_layers"] is not None:
+        plots["channel"] = _draw_channel
     for name, draw in plots.items():
         draw(solution, file.of(name))
     return [file.of(name) for name in plots]
@@ -43,7 +50,7 @@ def _draw_phases(solution: StoredSolution, file: FigureFile) -> None:
     rows = -(-len(phases) // columns)
     with new_figure(file, 0.4 + min(2.2, 2.8 / columns) * rows) as figure:
         for layer, values in enumerate(phases):
-            axes = figure.add_subplot(rows, columns, layer + 1, title=f"Layer {layer + 1}")
+            axes = figure.add_subplot(rows, columns, layer + 1, title=_layer_name(system, layer))
             face = values.reshape(system["rows"], system["columns"])
             image = axes.imshow(face, cmap="twilight", vmin=0, vmax=2 * np.pi, origin="lower")
             axes.grid(False)
@@ -53,6 +60,47 @@ def _draw_phases(solution: StoredSolution, file: FigureFile) -> None:
         figure.supylabel("Row (along y)", size="medium")
         bar = figure.colorbar(image, ax=figure.axes, label="Phase (rad)", shrink=0.8)
         bar.set_ticks([0, np.pi, 2 * np.pi], labels=["0", "π", "2π"])
+
+
+def _layer_name(system: dict[str, Any], layer: int) -> str:
+    """Each stack's layers are counted from its own antennas."""
+    if system["receiver_layers"] is None:
+        return f"Layer {layer + 1}"
+    return f"Tx {layer + 1}" if layer < system["layers"] else f"Rx {layer + 1 - system['layers']}"
+
+
+def _draw_channel(solution: StoredSolution, file: FigureFile) -> None:
+    """|H| in each band. A bright diagonal shows that the stacks have separated the streams."""
+    bands, by_band = _bands(solution), _by_band(solution, solution.arrays["effective_channel"][0])
+    with _band_panels(file, bands) as (figure, panels):
+        for axes, band, channel in zip(panels, bands, by_band, strict=True):
+            power = squared(channel).mean(axis=0)
+            image = axes.imshow(
+                _from_peak(power),
+                vmin=_FLOOR_DB,
+                vmax=0,
+                extent=(0.5, power.shape[1] + 0.5, len(power) + 0.5, 0.5),
+            )
+            axes.set_title(str(band))
+            axes.locator_params(integer=True)
+        figure.supxlabel("Transmitting antenna", size="medium")
+        figure.supylabel("Receiving antenna", size="medium")
+        figure.colorbar(image, ax=panels, label="|H| in dB from the peak", shrink=0.8)
+
+
+@contextlib.contextmanager
+def _band_panels(file: FigureFile, bands: list[Band]) -> Iterator[tuple[Figure, list[Axes]]]:
+    columns = min(len(bands), 2)
+    rows = -(-len(bands) // columns)
+    with new_figure(file, 0.4 + 1.4 * rows * (3 - columns) ** 0.7) as figure:
+        panels = [figure.add_subplot(rows, columns, index + 1) for index in range(len(bands))]
+        for axes in panels:
+            axes.grid(False)
+        yield figure, panels
+
+
+def _from_peak(power: Array) -> Array:
+    return 10 * np.log10(np.maximum(power / (np.nanmax(power) or 1), 10 ** (_FLOOR_DB / 10)))
 
 
 def _draw_power(solution: StoredSolution, file: FigureFile) -> None:
@@ -86,22 +134,16 @@ def _draw_power(solution: StoredSolution, file: FigureFile) -> None:
 def _draw_pattern(solution: StoredSolution, file: FigureFile) -> None:
     bands = _bands(solution)
     u, v = np.meshgrid(*[np.linspace(-1, 1, 161)] * 2)
-    columns = min(len(bands), 2)
-    rows = -(-len(bands) // columns)
-    with new_figure(file, 0.4 + 1.4 * rows * (3 - columns) ** 0.7) as figure:
-        for index, band in enumerate(bands):
+    with _band_panels(file, bands) as (figure, panels):
+        for index, (axes, band) in enumerate(zip(panels, bands, strict=True)):
             power = np.array(
                 [radiated_pattern(solution, index, *row) for row in zip(u, v, strict=True)]
             )
             power[u**2 + v**2 > 1] = np.nan
-            peak = np.nanmax(power)
-            decibels = 10 * np.log10(np.maximum(power / (peak or 1), 10 ** (_FLOOR_DB / 10)))
-            title = str(band) if peak else f"{band}: no power"
-            axes = figure.add_subplot(rows, columns, index + 1, title=title)
+            axes.set_title(str(band) if np.nanmax(power) else f"{band}: no power")
             image = axes.imshow(
-                decibels, origin="lower", extent=(-1, 1, -1, 1), vmin=_FLOOR_DB, vmax=0
+                _from_peak(power), origin="lower", extent=(-1, 1, -1, 1), vmin=_FLOOR_DB, vmax=0
             )
-            axes.grid(False)
             _mark_users(axes, solution)
         figure.supxlabel("Direction cosine along x", size="medium")
         figure.supylabel("Direction cosine along y", size="medium")

@@ -47,6 +47,7 @@ class FigureFile:
     stem: Path
     stamp: str = ""
     options: FigureOptions = field(default_factory=FigureOptions)
+    suffixes: tuple[str, ...] = ("pdf", "png")
 
     def path(self, suffix: str) -> Path:
         return self.stem.with_name(f"{self.stem.name}.{suffix}")
@@ -110,7 +111,10 @@ def new_figure(file: FigureFile, height: float = 2.4) -> Iterator[Figure]:
         yield figure
         made_by = f"{_MARK} {file.stamp}".strip()
         formats = {"pdf": {"CreationDate": None, "Creator": made_by}, "png": {"Software": made_by}}
-        images = {suffix: _rendered(figure, file, suffix, data) for suffix, data in formats.items()}
+        images = {
+            suffix: _rendered(figure, file, suffix, formats[suffix.lower()])
+            for suffix in file.suffixes
+        }
     for suffix, image in images.items():
         replace_bytes(file.path(suffix), image, _MARK.encode())
 

@@ -44,7 +44,9 @@ _REHEATING = {
     "balance": (1.0, 0.3, 0.03, 0.001),
 }
 _ROUND_STEPS = (100, 250)  # the first such round, and each after it
-_REVIVING = 15  # steps at the start of each such round
+_FIRST_POLISHING = 30  # steps at most. Near deep nulls it would crawl on, far from the best peak
+_REVIVING = 60  # steps at the start of each such round
+_REVIVING_SNR = 10.0
 _POLISHING_ROUNDS = 2  # of P1, at each evaluation
 
 
@@ -99,7 +101,11 @@ class _Search:
         )
         self.best, self._gains_in_a_row = Best(), np.array(0)
         # With no precoder to help, all layers chase the same nulls, and would overshoot together.
-        depth = 1 if objective.precoding.is_digital else objective.shape[-2]
+        depth = (
+            1
+            if objective.precoding.is_digital
+            else max(end.layers for end in objective.system.ends)
+        )
         self._step_scale = min(1.0, _DEPTH / depth)
 
     def evaluations(self, phases: Array, by_step: Parameters) -> Iterator[None]:
@@ -112,7 +118,8 @@ class _Search:
             phases = yield from self._phasor_steps(phases, steps, _REVIVING * bool(round_))
             if round_:  # by now the peaks are sharp enough for a coarse field to mislead
                 evaluator.set_tolerance(min(coarse, FINE_TOLERANCE))
-            yield from quasi_newton_steps(self._polishing_point, phases, gain)
+            polishing = quasi_newton_steps(self._polishing_point, phases, gain)
+            yield from polishing if round_ else islice(polishing, _FIRST_POLISHING)
             knots = np.log(list(_REHEATING.values()))
             cooling = _along(knots, np.linspace(0, knots.shape[1] - 1, length))
             phases, steps = self.best.phases, _each_step(cooling, length)
@@ -124,7 +131,12 @@ class _Search:
         state = State(phases, np.zeros_like(phases))
         for index, weights in enumerate(steps):
             ahead, is_reviving = looked_ahead(state, weights), index < reviving
-            point = self._guided.serve_all(ahead) if is_reviving else self._exploring_point(ahead)
+            if is_reviving:
+                point = self._guided.serve_all(ahead, _REVIVING_SNR)
+            else:
+                if index == reviving > 0:
+                    self._guided.hold(None)  # P1 chooses the users anew
+                point = self._exploring_point(ahead)
             sinusoids = Sinusoids.at(point, weights["balance"], _BY_MERIT)
             gain = weights["gain"] * self._step_scale
             state = phasor_step(state, {**weights, "gain": gain}, sinusoids)

@@ -1,0 +1,58 @@
+"""Presets: the `system` and `solver` of a built-in study, under the user's own keys."""
+
+from dataclasses import replace
+
+from simband.config.tree import Node, Place, merged
+from simband.config.values import read_value
+from simband.settings import Choice
+from simband.system import System
+
+_SECTIONS = ("system", "solver")
+_DEFAULT = Place("the defaults")
+
+
+def preset_named(tree: Node, name: Node) -> Node:
+    """The keys of a preset. One that names another `preset` builds on it."""
+    presets = (tree.find("presets") or Node(None, tree.place)).fields("presets")
+    chosen = read_value(name, "preset", Choice(tuple(presets)))
+    own = dict(presets[chosen].fields(f"presets.{chosen}", ("preset", *_SECTIONS)))
+    if not (base := own.pop("preset", None)):
+        return Node(own, name.place)
+    others = Node({other: node for other, node in presets.items() if other != chosen}, tree.place)
+    return merged(preset_named(Node({"presets": others}, tree.place), base), Node(own, name.place))
+
+
+def with_preset(tree: Node, name: Node) -> Node:
+    """The tree with this preset in place of any earlier one. The keys that were typed stay."""
+    top, preset = dict(tree.fields("")), preset_named(tree, name)
+    for section in _SECTIONS:
+        typed = top[section].fields(section) if section in top else {}
+        typed = {
+            key: node
+            for key, node in typed.items()
+            if not is_preset(tree, f"{section}.{key}", node)
+        }
+        ours = preset.find(section)
+        defaults = default_tree().find(section)
+        keys = {
+            **(defaults.fields("") if defaults else {}),
+            **(ours.fields(section) if ours else {}),
+        }
+        top[section] = Node({**keys, **typed}, top.get(section, name).place)
+    return replace(tree, value={**top, "preset": name})
+
+
+def is_preset(tree: Node, key: str, node: Node) -> bool:
+    """Whether a key's node is a default or a preset's, and was not typed by the user."""
+    presets = tree.find("presets")
+    own = (preset.find(key) for preset in (presets.fields("presets").values() if presets else ()))
+    return node.place == _DEFAULT or any(node is each for each in own)
+
+
+def default_tree() -> Node:
+    """The default bands, so that one key of them can be changed."""
+    bands = [
+        Node({name: Node(str(value), _DEFAULT) for name, value in band.items()}, _DEFAULT)
+        for band in System().described()["bands"]
+    ]
+    return Node({"system": Node({"bands": Node(bands, _DEFAULT)}, _DEFAULT)}, _DEFAULT)

@@ -1,0 +1,74 @@
+"""One receiver that decodes all streams jointly: singular vectors, and water-filling over them."""
+
+from functools import cached_property
+
+import numpy as np
+
+from simband.arrays import Array, adjoint, transposed
+from simband.errors import SettingError
+from simband.mmse import mmse
+from simband.precoding.precoding import Precoding
+from simband.precoding.rates import Rate
+from simband.precoding.water_filling import water_fill
+from simband.system import System
+
+
+class Svd(Precoding):
+    """Its allocation is the precoders [..., subcarrier, antenna, stream]."""
+
+    def check_serves(self, system: System) -> None:
+        if system.receiver_layers is None:
+            raise SettingError(
+                "solver.precoding",
+                "'svd' decodes all streams jointly, which separate users cannot do; set "
+                "system.receiver_layers (0 for bare antennas), or use wmmse",
+            )
+
+    def allocate(
+        self, channel: Array, widths: Array, last: Array | None = None, rounds: int | None = None
+    ) -> Array:
+        _, values, right = np.linalg.svd(channel, full_matrices=False)
+        beams = adjoint(right) * np.sqrt(water_fill(values**2, widths))[..., None, :]
+        return beams @ np.eye(values.shape[-1], channel.shape[-2])  # further streams are silent
+
+    def rate(self, channel: Array, allocation: Array, widths: Array) -> Rate:
+        return JointRate(channel, allocation, widths)
+
+    def precoders(self, channel: Array, allocation: Array) -> Array:
+        return allocation
+
+    def user_rates(self, channel: Array, precoders: Array, widths: Array) -> Array:
+        return JointRate(channel, precoders, widths).user_rates
+
+
+class JointRate(Rate):
+    """R = Σ B·log₂ det(I + H·W·Wᴴ·Hᴴ). Its `user_rates` are the streams', the strongest first."""
+
+    def __init__(self, channel: Array, precoders: Array, widths: Array) -> None:
+        self._precoders, self._widths = precoders, widths / np.log(2)
+        self._received = channel @ precoders
+        self._errors, self._filters = mmse(self._received)
+
+    @property
+    def rates(self) -> Array:
+        return self._widths * self._nats.sum(axis=-1)
+
+    @property
+    def user_rates(self) -> Array:
+        return self._widths @ self._nats
+
+    @cached_property
+    def sensitivity(self) -> Array:
+        return self._to_channel(self._filters)
+
+    def sensitivity_change(self, channel_change: Array) -> Array:
+        passed = self._errors @ channel_change @ self._precoders
+        half = passed @ adjoint(self._filters)
+        return self._to_channel(passed - (half + adjoint(half)) @ self._received)
+
+    @cached_property
+    def _nats(self) -> Array:
+        return np.log1p(np.linalg.svd(self._received, compute_uv=False) ** 2)
+
+    def _to_channel(self, by_received: Array) -> Array:
+        return 2 * self._widths[:, None, None] * by_received.conj() @ transposed(self._precoders)
