@@ -1,9 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 SIMBAND := $(BIN)/simband
+CHECK_VERSION := -c 'import sys; sys.exit(0 if sys.version_info >= (3, 10) else \
+	"simband needs Python 3.10 or later, and this is %d.%d; name one, as in: make PYTHON=python3.12" \
+	% sys.version_info[:2])'
 QUICK := --results quick --set training.epochs=4 --set training.channels=16 --set evaluation.channels=20
 
-.PHONY: reproduce classic extras design quick install test lint check-package check-oldest bench
+.PHONY: reproduce classic extras design quick install test lint check-package check-oldest check-windows bench
 
 reproduce: .venv/core  ## the paper's three figures
 	$(SIMBAND) sweep --figure paper
@@ -27,18 +30,25 @@ lint: .venv/test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-check-package: .venv/test  ## install a wheel, an sdist and a git URL, and run each
+check-package: .venv/test  ## install in each way that users do, and run each
 	.ci/check-package
 
 check-oldest:  ## the tests on the lower bounds in setup.cfg; needs PYTHON=python3.10
 	PYTHON=$(PYTHON) .ci/check-oldest
 
+check-windows:  ## the tests on a Windows Python; needs Wine and micromamba
+	PYTHON=$(PYTHON) .ci/check-windows
+
 bench: .venv/bench  ## rewrites the figures in docs/performance.md
 	$(BIN)/python -m benchmarks $(TABLES)
 
+# An environment keeps its first Python, so one that is too old or failed to install is made anew.
 .venv/core: setup.cfg
-	$(PYTHON) -m venv .venv
+	@if [ -e .venv/unfinished ] || ! $(BIN)/python $(CHECK_VERSION) 2>/dev/null; then \
+		$(PYTHON) $(CHECK_VERSION) && $(PYTHON) -m venv --clear .venv && touch .venv/unfinished; \
+	fi
 	$(BIN)/pip install --quiet --editable .
+	@rm -f .venv/unfinished
 	touch $@
 
 .venv/test .venv/bench: .venv/%: .venv/core

@@ -4,6 +4,7 @@ import contextlib
 import math
 import os
 import sys
+import time
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
@@ -50,6 +51,14 @@ def cores() -> int:
         if len(share) == 2 and min(share) > 0:
             limits.append(math.ceil(share[0] / share[1]))
     return min(limits)
+
+
+def solver_clock() -> float:
+    """This thread's processor time in seconds, or on Windows the time that has passed.
+
+    Windows counts processor time in steps of 15.6 ms, which is longer than a quick solve.
+    """
+    return time.perf_counter() if sys.platform == "win32" else time.thread_time()
 
 
 def check_memory(needed: int, what: str, mend: str) -> None:

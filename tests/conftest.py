@@ -1,6 +1,8 @@
 import os
+import sys
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")
 
 import numpy as np
 import pytest
@@ -23,6 +25,11 @@ REFERENCE_SYSTEMS = {
         distance=1,
     ),
 }
+
+
+def pytest_configure(config):
+    if sys.platform == "darwin":  # pytest resets the filter that circuit/threads.py sets
+        config.addinivalue_line("filterwarnings", "ignore:.* encountered in (matmul|dot)$")
 
 
 @pytest.fixture(params=REFERENCE_SYSTEMS)

@@ -167,8 +167,9 @@ def start(*arguments, **options):
     return subprocess.Popen(
         [sys.executable, "-m", "simband", *map(str, arguments)],
         **{"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, **options},
-        text=True,
+        encoding="utf-8",
         start_new_session=True,
+        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),  # on Windows, its own console
     )
 
 

@@ -1,6 +1,5 @@
-import resource
-
 import pytest
+from platform_support import windows_lacks
 from support import refuse, start
 
 from simband import machine
@@ -28,7 +27,10 @@ def test_a_containers_cpu_quota(membership, files, cores, tmp_path, monkeypatch)
     assert machine.cores() == cores
 
 
+@windows_lacks("ulimit")
 def test_a_ulimit_on_memory(empty):
+    import resource
+
     process = start(
         *("solve", "--method=gd", "--set=system={rows: 30, columns: 30, layers: 8}"),
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (2**30, 2**30)),

@@ -1,11 +1,18 @@
 """Sets the process up for many small matrices."""
 
+import platform
+import sys
+import warnings
 from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
+
+if sys.platform == "darwin" and platform.machine() == "arm64":
+    # Apple's BLAS, Accelerate, sets the floating-point flags on products that are correct.
+    warnings.filterwarnings("ignore", ".* encountered in (matmul|dot)$", RuntimeWarning, "simband")
 
 
 def one_blas_thread() -> AbstractContextManager[Any]:

@@ -16,8 +16,9 @@ def simband() -> None:
 
     \b
     Examples:
-      simband sweep && simband plot     the paper's three figures, in results/
-      simband init                      an experiments.yaml to edit
+      simband sweep     computes the paper's three figures, in results/
+      simband plot      draws them
+      simband init      writes an experiments.yaml to edit
       simband solve --method phasor --set system.layers=3
 
     Exit codes: 0 done, 1 the run failed, 2 bad input, 130 interrupted.
@@ -31,4 +32,6 @@ for _module in describe, export, init, listing, plot, solve, sweep, train:
 def main() -> None:
     # Set before NumPy loads, and inherited by workers: no idle threads are ever started.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # threadpoolctl cannot limit Accelerate, the BLAS of macOS, so this is its only limit.
+    os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")
     exit_cleanly(lambda: simband.main(prog_name="simband", standalone_mode=False))

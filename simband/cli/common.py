@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 Command = TypeVar("Command", bound=Callable[..., Any])
 PATH = click.Path(path_type=Path)
 _SHORTHANDS = {"seed": "seed", "stages": "solver.stages", "outer": "solver.outer"}
+_QUOTES = "this shell passes single quotes on, as cmd.exe does; use double quotes"
 # A unit, or more of a list: what the shell splits off a value that has no quotes.
 _VALUES_REST = r"[kmgtun]?(hz|w|m|ohms?)|db[mw]?|deg|lambda|[-+\d=\[{λΩ].*|.*[,:\]}]"
 
@@ -56,6 +57,14 @@ worker_options = options(
         help="Processes.  [default: all cores]",
     ),
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers."),
+    click.option(
+        "--worker-timeout",
+        type=click.FloatRange(0),
+        default=30,
+        show_default=True,
+        metavar="MINUTES",
+        help="Stop when all of the scheduler's workers have been gone this long; inf never stops.",
+    ),
 )
 depth_options = options(
     click.option("--stages", metavar="T", help="Stages in each outer iteration.  [default: 6]"),
@@ -85,6 +94,8 @@ def configured(settings: dict[str, Any]) -> Config:
 
     given = []
     for change in settings["changes"]:
+        if change.startswith("'"):
+            raise InputError(f"--set {change}: {_QUOTES}")
         key, equals, value = change.partition("=")
         if not equals or not key.strip():
             raise InputError(f"--set {change}: write it as KEY=VALUE, such as system.layers=3")
@@ -98,7 +109,7 @@ def configured(settings: dict[str, Any]) -> Config:
 def workers(settings: dict[str, Any]) -> Workers:
     from simband.jobs import Workers
 
-    return Workers(settings["workers"], settings["scheduler"])
+    return Workers(settings["workers"], settings["scheduler"], settings["worker_timeout"])
 
 
 def progress_bar(description: str, unit: str) -> Any:
@@ -135,6 +146,8 @@ class NoArguments(click.Command):
 
 def _meant(ctx: click.Context) -> str:
     word, options = ctx.args[0], ctx.params
+    if any(change.startswith("'") for change in options["changes"]):
+        return f"{_QUOTES}."
     if "=" in word.strip("="):
         return f"did you mean --set {word}?"
     suffix = Path(word).suffix.lower()

@@ -25,8 +25,9 @@ def exit_cleanly(run: Callable[[], Any]) -> NoReturn:
     signals = _catch_signals()
     _show_warnings_as_lines()
     for stream in sys.stdout, sys.stderr:
-        if hasattr(stream, "reconfigure"):  # a legacy console has no λ
-            stream.reconfigure(errors="replace")
+        if hasattr(stream, "reconfigure"):
+            # Windows would write a file in its code page. That, like a legacy console, has no λ.
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
     try:
         run()
     except BaseException as error:

@@ -17,6 +17,13 @@ MAX_VALUES = 100_000  # after aliases are expanded
 MAX_ITEMS = 10_000  # in one list or mapping: no key takes more, and parsing them is slow
 _NULL, _MERGE = "tag:yaml.org,2002:null", "tag:yaml.org,2002:merge"
 _UNSTORABLE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff]")
+# What \t, \n, \N, \_, \L and \P become. A label may hold them, but in a path they are slips.
+_ESCAPED = re.compile(r"[\t\n\x85\xa0\u2028\u2029]")
+_PATH_KEYS = ("file", "coupling", "cell", "design_cell")
+_FILE_NAME = re.compile(r"\.(npz|mat|h5|hdf5|csv|ts|s\d+p|py:\w+)$", re.IGNORECASE)
+_BACKSLASHES = (
+    "between double quotes a backslash starts an escape; use single quotes, or write a path with /"
+)
 _PLAIN_TAG = re.compile(
     r"tag:yaml.org,2002:(null|bool|int|float|str|seq|map|value|merge|timestamp)"
 )
@@ -96,9 +103,7 @@ class _Reader:
                 self._refuse(event.start_mark.line, f"nested over {MAX_DEPTH} deep; flatten it")
             if _UNSTORABLE.search(getattr(event, "value", "")):
                 self._refuse(
-                    event.start_mark.line,
-                    f"{event.value[:40]!r} holds a control character; "
-                    "if it has backslashes, put it in single quotes",
+                    line, f"{event.value[:40]!r} holds a control character: {_BACKSLASHES}"
                 )
             if isinstance(event, yaml.AliasEvent):
                 self._aliases.add(event.anchor or "")
@@ -124,6 +129,9 @@ class _Reader:
         if not _PLAIN_TAG.fullmatch(node.tag):
             self._refuse(line, f"{key}: tags ({node.tag}) are not allowed; write the plain value")
         if isinstance(node, yaml.ScalarNode):
+            is_path = key.rpartition(".")[2] in _PATH_KEYS or _FILE_NAME.search(node.value)
+            if is_path and node.style == '"' and _ESCAPED.search(node.value):
+                self._refuse(line, f"{key or 'the value'}: {_BACKSLASHES}")
             return Node(None if node.tag == _NULL else node.value, self._at(line))
         if node.flow_style:  # type: ignore[attr-defined]
             self._check_commas(node, key)
@@ -177,6 +185,10 @@ class _Reader:
         near = f"'{line.strip()[:60]}'"
         if "\t" in line:
             self._refuse(mark.line, f"{near}: has a tab, which YAML forbids; use spaces")
+        if error.context_mark and "quoted scalar" in (error.context or ""):
+            quoted = self._text[error.context_mark.index :].partition("\n")[0]
+            if quoted.startswith('"') and "\\" in quoted:
+                self._refuse(error.context_mark.line, f"{quoted[:60]}: {_BACKSLASHES}")
         context = ""
         if error.context and error.context_mark:
             context = f" {error.context} from line {error.context_mark.line + 1}"

@@ -2,11 +2,13 @@
 
 import contextlib
 import errno
+import filecmp
 import hashlib
 import os
 import re
 import secrets
 import socket
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -17,15 +19,17 @@ from simband.errors import InputError, RunError
 
 _HOST = hashlib.sha256(socket.gethostname().encode()).hexdigest()[:8]
 _UNFINISHED = re.compile(rf"\.simband-{_HOST}-(\d+)-\w+\.tmp")
+_PAUSES = (0.01, 0.03, 0.1, 0.3, 0.6, 1.0)  # seconds; a virus scanner or a reader soon lets go
 
 
 @contextlib.contextmanager
 def atomic_file(
-    path: Path, before_replace: Callable[[Path], None] | None = None
+    path: Path, before_replace: Callable[[Path], None] | None = None, *, retry: bool = True
 ) -> Iterator[BinaryIO]:
     """A file that takes its name only once it is whole and on the disk.
 
     `before_replace` is given the finished file. A symbolic link stays, and its target is replaced.
+    A file that has these bytes already is left alone, so a viewer may hold it, even on Windows.
     """
     check_replaceable(path)
     target = Path(os.path.realpath(path))
@@ -38,15 +42,41 @@ def atomic_file(
             os.fsync(file.fileno())
         if before_replace:
             before_replace(temporary)
-        temporary.replace(target)
+        if not have_same_bytes(temporary, target):
+            _when_free(lambda: temporary.replace(target), retry)
     except OSError as error:
+        fix = "free some space"
+        if isinstance(error, PermissionError):
+            fix = "close the program that holds it, or make it writable"
         raise RunError(
             f"{path}: cannot be written ({error.strerror or error}); "
-            "free some space or close the program that holds it, then run the same command again"
+            f"{fix}, then run the same command again"
         ) from None
     finally:
-        with contextlib.suppress(OSError):
-            temporary.unlink()
+        discard(temporary)
+
+
+def have_same_bytes(one: Path, other: Path) -> bool:
+    try:
+        return filecmp.cmp(one, other, shallow=False)
+    except OSError:
+        return False
+
+
+def discard(path: Path) -> None:
+    """Delete a file that is no longer needed. If a program holds it, it stays and does no harm."""
+    with contextlib.suppress(OSError):
+        _when_free(path.unlink)
+
+
+def _when_free(change: Callable[[], object], retry: bool = True) -> None:
+    """Windows refuses to replace or delete a file while any program has it open."""
+    for pause in _PAUSES if retry else ():
+        with contextlib.suppress(PermissionError):
+            change()
+            return
+        time.sleep(pause)
+    change()
 
 
 def check_replaceable(path: Path) -> None:
@@ -76,7 +106,7 @@ def prepare_folder(folder: Path) -> None:
         for path in folder.glob(".simband-*.tmp"):
             match = _UNFINISHED.fullmatch(path.name)
             if match and not psutil.pid_exists(int(match[1])):
-                path.unlink(missing_ok=True)
+                discard(path)
     except OSError as error:
         if error.errno == errno.ENOSPC:
             raise RunError(

@@ -27,6 +27,8 @@ def numerics() -> str:
     It is for resuming only, so that nobody has to remember to raise a version number.
     """
     names = sorted(file.relative_to(_PACKAGE).parts for file in _PACKAGE.rglob("*.py"))
+    # macOS leaves a binary `._name.py` beside each file that it copies to a foreign disk.
+    names = [name for name in names if not any(part.startswith(".") for part in name)]
     files = [_PACKAGE.joinpath(*name) for name in names if name[0] not in _ONLY_SHOWS]
     with _PARSER:
         return fingerprint(*map(_bare_code, files))[:16]
@@ -43,7 +45,7 @@ def _bare_code(file: Path) -> str:
 def _outline(node: Any) -> str:
     """The tree as text that is the same in every Python, as `ast.unparse` and `ast.dump` are not.
 
-    Newer versions add fields, which are empty in code that older ones can run.
+    Newer versions add fields, which are empty or 0 in code that older ones can run.
     """
     if isinstance(node, list):
         return ",".join(filter(None, map(_outline, node)))
@@ -52,7 +54,7 @@ def _outline(node: Any) -> str:
     if isinstance(node, ast.JoinedStr):  # some versions pad an f-string with empty parts
         return f"f({_outline([part for part in node.values if _outline(part) != repr('')])})"
     if not isinstance(node, ast.AST):
-        return "" if node is None else ascii(node)
+        return ascii(node) if node else ""
     if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):  # a docstring
         return ""
     parts = ((name, _outline(getattr(node, name, None))) for name in node._fields)

@@ -10,7 +10,7 @@ from typing import BinaryIO
 from filelock import FileLock
 
 from simband.errors import warn
-from simband.files.atomic import atomic_file
+from simband.files.atomic import atomic_file, have_same_bytes
 
 PREVIOUS = "previous"
 _LOCK_SECONDS = 20
@@ -65,6 +65,9 @@ def _keep(path: Path) -> Path:
     number = 1
     while (kept := path.parent / PREVIOUS / f"{path.stem}-{number}{path.suffix}").exists():
         number += 1
+    latest = kept.with_stem(f"{path.stem}-{number - 1}")
+    if have_same_bytes(path, latest):  # from a try that failed since a viewer held the file
+        return latest
     with atomic_file(kept) as copy, path.open("rb") as original:
         shutil.copyfileobj(original, copy)
     return kept

@@ -1,5 +1,6 @@
 """Independent jobs, and the places where they run."""
 
+import math
 import os
 from contextlib import closing
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ class Workers:
 
     count: int | None = None
     scheduler: str | None = None
+    timeout_minutes: float = math.inf  # for a cluster whose workers have all gone
 
     @property
     def are_remote(self) -> bool:
@@ -25,7 +27,7 @@ class Workers:
 
     def open(self, job_bytes: int) -> "closing[Pool]":
         if self.scheduler:
-            return closing(ClusterPool(self.scheduler))
+            return closing(ClusterPool(self.scheduler, self.timeout_minutes))
         count = self.count or min(cores(), machine_bytes() // job_bytes)
         if os.name == "nt":
             count = min(count, _MOST_ON_WINDOWS)

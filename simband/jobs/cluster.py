@@ -2,35 +2,40 @@
 
 import contextlib
 import logging
+import math
+import platform
 import time
-from collections.abc import Callable
+import warnings
 from concurrent.futures import Future
 from typing import Any
 
 from simband.errors import InputError, RunError, warn
-from simband.files.provenance import numerics
+from simband.files.provenance import environment
 from simband.jobs.job import Job, run_job
 from simband.jobs.pool import Pool
 
 _CONNECT_SECONDS = 5
 _RECOUNT_SECONDS = 2
+_EVERYWHERE = "on the client, on the scheduler and on every worker"
 
 
 class ClusterPool(Pool):
     """Dask itself runs a job again when its worker dies."""
 
-    def __init__(self, address: str) -> None:
+    def __init__(self, address: str, timeout_minutes: float) -> None:
         try:
             from distributed import Client
         except ImportError:
             raise InputError(
-                "--scheduler needs Dask; install it with: pip install 'dask[distributed]' "
+                '--scheduler needs Dask; install it with: pip install "dask[distributed]" '
                 "(simband's extra 'cluster')"
             ) from None
         for name in list(logging.root.manager.loggerDict):  # we say what went wrong, in one line
             if name.startswith(("distributed", "tornado", "asyncio")):
                 logging.getLogger(name).setLevel(logging.CRITICAL + 1)
-        self._address = address
+        # Dask's is a table of many lines. We compare the versions that matter ourselves.
+        warnings.filterwarnings("ignore", "Mismatched versions found")
+        self._address, self._timeout_minutes = address, timeout_minutes
         try:
             self._client: Any = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, AssertionError):
@@ -40,6 +45,7 @@ class ClusterPool(Pool):
             ) from None
         self._executor = self._client.get_executor(pure=False)
         self._threads, self._counted = -1, -float(_RECOUNT_SECONDS)
+        self._deadline = math.inf  # until a worker has left: the first may be queued for hours
         self._probed: set[str] = set()
         try:
             self._check_scheduler()
@@ -64,7 +70,11 @@ class ClusterPool(Pool):
         if future.cancelled() or (self._client.status != "running" and future.exception()):
             raise self._gone()
         if isinstance(future.exception(), KilledWorker):
-            raise RunError("workers keep dying on one job; give them more memory, and run again")
+            raise RunError(
+                "workers keep dying on one job; give them more memory or a longer time limit, "
+                "and run again"
+            )
+        self._threads = max(self._threads, 1)  # its worker may come and go between two counts
         return False
 
     def check_alive(self) -> None:
@@ -76,32 +86,50 @@ class ClusterPool(Pool):
             raise self._gone() from error
         self._check_workers(by_worker.keys() - self._probed)
         threads = sum(by_worker.values())
-        if threads == 0 and self._threads != 0:
-            warn(f"{self._address} has no workers now; waiting for some")
+        if threads == 0:
+            self._wait_for_workers()
         self._threads, self._counted = threads, time.monotonic()
 
     def close(self) -> None:
         with contextlib.suppress(Exception):  # the scheduler may be gone already
             self._client.close(timeout=_CONNECT_SECONDS)
 
+    def _wait_for_workers(self) -> None:
+        minutes = f"{self._timeout_minutes:g} min"
+        if self._threads < 0:
+            warn(f"{self._address} has no workers yet; waiting for the first")
+        elif self._threads > 0:
+            self._deadline = time.monotonic() + 60 * self._timeout_minutes
+            warn(f"{self._address} has no workers now; waiting {minutes} for some")
+        if time.monotonic() >= self._deadline:
+            raise RunError(
+                f"all workers of {self._address} have been gone for {minutes}; start new ones or "
+                "raise --worker-timeout, and run the same command again: a sweep resumes from its "
+                "finished jobs"
+            )
+
     def _check_scheduler(self) -> None:
         """It unpacks each job on its way, so it needs simband too."""
-        try:
-            answer = self._client.run_on_scheduler(_probe())
-        except Exception as error:
-            answer = f"{type(error).__name__}: {error}"
-        _check_answer(f"the scheduler at {self._address}", answer)
+        for probe, check in _PROBES:
+            try:
+                answer = self._client.run_on_scheduler(probe)
+            except OSError as error:
+                raise self._gone() from error
+            except Exception as error:
+                answer = error
+            check(f"the scheduler at {self._address}", answer)
 
     def _check_workers(self, addresses: set[str]) -> None:
         """Dask would wait for ever on a worker that cannot unpack its job."""
-        answers = {}
-        if addresses:
-            with contextlib.suppress(Exception):  # one has just left; ask again later
-                answers = self._client.run(_probe(), workers=[*addresses], on_error="return")
-        for address, answer in answers.items():
-            if not isinstance(answer, OSError):
-                _check_answer(f"the worker at {address}", answer)
-                self._probed.add(address)
+        for probe, check in _PROBES:
+            answers = {}
+            if addresses:
+                with contextlib.suppress(Exception):  # one has just left; ask again later
+                    answers = self._client.run(probe, workers=[*addresses], on_error="return")
+            addresses = {at for at, answer in answers.items() if not isinstance(answer, OSError)}
+            for address in addresses:
+                check(f"the worker at {address}", answers[address])
+        self._probed |= addresses
 
     def _gone(self) -> RunError:
         return RunError(
@@ -109,21 +137,53 @@ class ClusterPool(Pool):
         )
 
 
-def _probe() -> Callable[[], str]:
-    def numerics_there() -> str:  # a local function travels as code, and so needs no simband
-        try:
-            from simband.jobs.job import numerics  # type: ignore[attr-defined]
-        except ImportError as error:
-            return f"{type(error).__name__}: {error}"
-        return numerics()
-
-    return numerics_there
-
-
-def _check_answer(who: str, answer: object) -> None:
-    if answer != numerics():
-        is_hash = isinstance(answer, str) and answer.isalnum()
-        problem = "runs another version of" if is_hash else f"fails with '{answer}', so it lacks"
+def _check_python(who: str, answer: object) -> None:
+    """Dask sends some objects as bytecode, such as a user's own exception, and that may crash."""
+    ours = platform.python_version()
+    if isinstance(answer, Exception):
         raise RunError(
-            f"{who} {problem} simband; install the same one on the scheduler and on every worker"
+            f"{who} cannot run a function ({type(answer).__name__}: {answer}); "
+            f"install the same Python and Dask {_EVERYWHERE}"
         )
+    if str(answer).split(".")[:2] != ours.split(".")[:2]:
+        raise RunError(
+            f"{who} runs Python {answer}, and the client {ours}; use one version {_EVERYWHERE}"
+        )
+
+
+def _installed() -> dict[str, str]:
+    import distributed
+
+    versions = (*environment(), distributed.__version__)  # type: ignore[attr-defined]
+    return dict(zip(("simband", "NumPy", "SciPy", "Dask"), versions, strict=True))
+
+
+def _check_installed(who: str, answer: dict[str, str] | Exception) -> None:
+    ours = _installed()
+    if isinstance(answer, Exception) or answer["simband"] != ours["simband"]:
+        raise RunError(f"{who} {_problem(answer)}; install the same simband {_EVERYWHERE}")
+    for name, version in ours.items():
+        if answer[name] != version:
+            # Without the address, so that a hundred workers give one warning.
+            warn(
+                f"the cluster has {name} {answer[name]}, and the client {version}; if jobs fail or "
+                f"the last bits matter, use one version {_EVERYWHERE}"
+            )
+
+
+def _problem(answer: dict[str, str] | Exception) -> str:
+    # A worker's error arrives as a plain Exception that holds its repr, so only the text tells.
+    error = str(answer) if type(answer) is Exception else repr(answer)
+    if "No module named 'simband'" in error:
+        return "lacks simband"
+    # Another version may not have the probe, or its module.
+    if isinstance(answer, dict) or "'_installed'" in error or "No module named 'simband." in error:
+        return "runs another version of simband"
+    return f"cannot import simband ({error})"
+
+
+# Each travels by name. A local function would travel as bytecode, which crashes another Python.
+_PROBES: tuple[tuple[Any, Any], ...] = (
+    (platform.python_version, _check_python),
+    (_installed, _check_installed),
+)

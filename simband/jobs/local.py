@@ -5,9 +5,11 @@ also fails every job under way, so the retries and the handling of signals would
 """
 
 import contextlib
+import ctypes
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
@@ -91,8 +93,12 @@ def _handlers_deferred() -> Iterator[None]:
 @contextlib.contextmanager
 def _interrupts_masked() -> Iterator[None]:
     """A new worker inherits the mask, so Ctrl-C cannot reach it even while it starts up."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
+    if sys.platform == "win32":  # it has no masks, but a new process inherits this switch
+        ctypes.windll.kernel32.SetConsoleCtrlHandler(None, True)
+        try:
+            yield
+        finally:
+            ctypes.windll.kernel32.SetConsoleCtrlHandler(None, False)
         return
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:

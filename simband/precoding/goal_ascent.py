@@ -4,7 +4,6 @@ The goal's slopes are weights for the users and the targets. The allocation keep
 precoders, so the phases always climb a weighted sum, which has the goal's value and gradient.
 """
 
-from simband.precoding.shapes import back_off
 from collections.abc import Callable
 from functools import cached_property
 
@@ -16,7 +15,7 @@ from simband.precoding.goal_step import Design, newton_step
 from simband.precoding.multistart import best_of_starts
 from simband.precoding.precoding import GoalFunction, Precoding
 from simband.precoding.rates import DownlinkRate, Rate
-from simband.precoding.shapes import as_diagonal, on_budget
+from simband.precoding.shapes import as_diagonal, back_off, on_budget
 from simband.precoding.water_filling import WaterFilling, equal_powers
 
 _STEPS_IN_A_ROUND, _MAX_ROUNDS, _SETTLED = 3, 40, 1e-6
@@ -135,10 +134,7 @@ class GoalAscent(Precoding):
         candidates, values = self._candidates(channel, widths)
         best = 1 + np.argsort(-values[1:], axis=0, kind="stable")[:_BEST_STARTS]
         picked = [candidates[0], *candidates[best, np.arange(len(channel))]]
-        return [
-            self._started(channel, widths, each, 1)
-            for each in picked
-        ]
+        return [self._started(channel, widths, each, 1) for each in picked]
 
     def _candidates(self, channel: Array, widths: Array) -> tuple[Array, Array]:
         """Precoders [candidate, sample, ...] to start from, and the goal's value for each."""

@@ -1,6 +1,5 @@
 """No digital precoder: antenna k sends user k's stream, and only the powers are chosen."""
 
-from simband.precoding.shapes import back_off
 import itertools
 
 import numpy as np
@@ -11,7 +10,7 @@ from simband.precoding.goal_ascent import GoalAscent
 from simband.precoding.multistart import best_of_starts
 from simband.precoding.precoding import GoalFunction, Precoding
 from simband.precoding.rates import DownlinkRate
-from simband.precoding.shapes import as_diagonal
+from simband.precoding.shapes import as_diagonal, back_off
 from simband.precoding.water_filling import equal_powers, water_fill
 from simband.system import System
 

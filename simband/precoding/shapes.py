@@ -1,9 +1,8 @@
 """Small operations on precoders [..., subcarrier, antenna, user]."""
 
-from simband.arrays import diagonal
 import numpy as np
 
-from simband.arrays import Array, squared
+from simband.arrays import Array, diagonal, squared
 
 
 def as_diagonal(amplitudes: Array, antennas: int) -> Array:

@@ -1,6 +1,5 @@
 """From channels to a solution: start, search, round, and report what is really delivered."""
 
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +9,7 @@ from simband.channel import estimated_rows, system_for
 from simband.channel.samples import Channels, check_channels
 from simband.circuit.threads import one_blas_thread
 from simband.errors import RunError
+from simband.machine import solver_clock
 from simband.objective.evaluator import EvaluationLog
 from simband.objective.goals import goal_for
 from simband.objective.memory import batch_size
@@ -73,7 +73,7 @@ class _Batch:
         self._estimates: list[Array] = []  # of the objective at the start
 
     def solution(self) -> Solution:
-        began = time.thread_time()
+        began = solver_clock()
         phases = self._searched() if self._system.has_phases else self._starts
         last = self._objective.allocation if self._is_as_designed else None
         solution, value = self._delivered(phases, last)
@@ -85,7 +85,7 @@ class _Batch:
                     solution.feasible == unchanged.feasible, is_kept, solution.feasible
                 )
             solution = solution.where(is_kept, unchanged)
-        seconds = (time.thread_time() - began) / len(phases)
+        seconds = (solver_clock() - began) / len(phases)
         counts = self._objective.evaluator.log.counts + ([log.total for log in self._own_logs] or 0)
         return replace(solution, evaluations=counts, seconds=solution.seconds + seconds)
 

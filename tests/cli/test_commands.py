@@ -1,5 +1,4 @@
 import os
-import pty
 import runpy
 import shutil
 import subprocess
@@ -8,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from platform_support import windows_lacks
 from support import ROOT, TINY, assert_delivered, refuse, run, start, stored, succeed
 
 import simband
@@ -243,9 +243,10 @@ def test_help_and_version_import_no_numpy():
     assert "click" in done.stderr and "numpy" not in done.stderr
 
 
+@windows_lacks("pseudo-terminals in Python")
 def test_progress_shows_only_on_a_terminal():
     assert start("sweep", "--workers", 1).communicate(timeout=120)[1] == ""
-    screen, terminal = pty.openpty()
+    screen, terminal = os.openpty()
     process = start("sweep", "--workers", 1, "--seed", 1, stdout=terminal, stderr=terminal)
     assert process.wait(120) == 0
     assert b"jobs/s" in os.read(screen, 100_000)

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+from platform_support import windows_lacks
 from support import ROOT, refuse, snapshot, succeed
 
 from simband import Band, InputError, System
@@ -287,6 +288,7 @@ def test_an_option_that_is_no_text_is_refused(key, text):
         loaded("", f"{key}={text}")
 
 
+@windows_lacks("file names in a legacy encoding")
 def test_an_option_may_name_a_file_in_a_legacy_encoding():
     Path("a\udcffb.npz").touch()
     assert loaded("", "evaluation.file=a\udcffb.npz").tree.find("evaluation.file").value[0] == "a"

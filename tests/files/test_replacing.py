@@ -7,6 +7,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+from platform_support import WINDOWS, link_or_skip, windows_lacks
 from support import refuse, stored, succeed
 
 from simband.files.results import hdf5
@@ -51,7 +52,7 @@ def test_what_the_user_added_to_a_result_is_kept():
 def test_a_figure_that_is_not_ours_is_kept(suffix):
     succeed("sweep")
     Path(f"results/tiny.{suffix}").write_text("mine")
-    assert f"previous/tiny-1.{suffix}" in succeed("plot").err
+    assert str(Path(f"previous/tiny-1.{suffix}")) in succeed("plot").err
     assert Path(f"results/previous/tiny-1.{suffix}").read_text() == "mine"
     succeed("sweep", "--seed=1")
     assert not succeed("plot").err
@@ -63,20 +64,27 @@ def test_a_file_system_without_locks(number, monkeypatch):
     def fail(*_):
         raise OSError(number, os.strerror(number))
 
-    monkeypatch.setattr("fcntl.flock", fail)
+    monkeypatch.setattr(
+        "simband.files.replacing.FileLock.acquire" if WINDOWS else "fcntl.flock", fail
+    )
     monkeypatch.setattr("simband.files.replacing._LOCK_SECONDS", 0.1)  # old versions keep trying
     succeed("sweep")
     assert np.isfinite(stored("results/tiny.h5")).all()
 
 
-def test_out_writes_through_a_link_and_leaves_a_device_alone():
+def test_out_writes_through_a_link():
     Path("far").mkdir()
     for name in "link.h5", "link.mat":
-        Path(name).symlink_to(f"far/{name}")
+        link_or_skip(name, f"far/{name}")
     succeed("solve", "--method=gd", "--out=link.h5")
     succeed("export", "link.h5", "--out=link.mat")
     assert sorted(os.listdir("far")) == ["link.h5", "link.mat"]
     assert Path("link.h5").is_symlink() and Path("link.mat").is_symlink()
+
+
+@windows_lacks("pipes among its files")
+def test_out_leaves_a_device_alone():
+    succeed("solve", "--method=gd", "--out=link.h5")
     for name in "pipe.h5", "pipe.mat":
         os.mkfifo(name)
     assert "device or a pipe" in refuse("export", "link.h5", "--out=pipe.mat")

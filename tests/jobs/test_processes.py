@@ -3,7 +3,6 @@
 import contextlib
 import multiprocessing
 import os
-import resource
 import signal
 import socket
 import subprocess
@@ -15,6 +14,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
+from platform_support import WINDOWS, press_ctrl_c, windows_lacks
 from support import TINY, refuse, start, stored, succeed, wait_until
 
 from simband import draw_channels
@@ -64,6 +64,10 @@ def is_running(process):
     return False
 
 
+def kill_group(process):
+    os.killpg(process.pid, signal.SIGKILL)
+
+
 def assert_finishes_like(process, unbroken):
     _, err = process.communicate(timeout=120)
     assert process.returncode == 0, err
@@ -71,21 +75,21 @@ def assert_finishes_like(process, unbroken):
 
 
 @pytest.mark.parametrize(
-    ("number", "to_group", "workers", "code"),
+    ("stop", "workers", "code"),
     [
-        (signal.SIGINT, True, 2, 130),
-        (signal.SIGINT, True, 1, 130),
-        (signal.SIGTERM, False, 2, 143),
-        (signal.SIGKILL, False, 2, -9),
-        (signal.SIGKILL, True, 2, -9),
+        (press_ctrl_c, 2, 130),
+        (press_ctrl_c, 1, 130),
+        pytest.param(subprocess.Popen.terminate, 2, 143, marks=windows_lacks("SIGTERM")),
+        (subprocess.Popen.kill, 2, 1 if WINDOWS else -9),
+        pytest.param(kill_group, 2, -9, marks=windows_lacks("signals to a group")),
     ],
 )
-def test_a_stopped_run_resumes_to_the_same_bits(unbroken, number, to_group, workers, code):
+def test_a_stopped_run_resumes_to_the_same_bits(unbroken, stop, workers, code):
     process = start(*SWEEP, "--workers", workers)
     held_process()
     wait_until(Path("results/.resume/tiny.h5").exists)
     children = psutil.Process(process.pid).children(recursive=True)
-    (os.killpg if to_group else os.kill)(process.pid, number)
+    stop(process)
     _, err = process.communicate(timeout=60)
     assert process.returncode == code
     assert "Traceback" not in err
@@ -100,8 +104,10 @@ def test_a_stopped_run_resumes_to_the_same_bits(unbroken, number, to_group, work
 
 def test_ctrl_c_while_the_workers_start(unbroken):
     process = start(*SWEEP, "--workers", 2)
-    wait_until(lambda: len(psutil.Process(process.pid).children()) >= 2)
-    os.killpg(process.pid, signal.SIGINT)
+    wait_until(lambda: len(psutil.Process(process.pid).children()) >= 2 + WINDOWS)  # its console
+    press_ctrl_c(process)
+    if WINDOWS:  # it drops a Ctrl-C in the instant of a spawn, so press again
+        wait_until(lambda: press_ctrl_c(process) or process.poll() is not None)
     _, err = process.communicate(timeout=60)
     assert (process.returncode, err.count("\n")) == (130, 1), err
 
@@ -127,6 +133,7 @@ main()
 """
 
 
+@windows_lacks("signals to one process or to a group")
 @pytest.mark.parametrize("target", ["0", "os.getpid()"], ids=["group", "parent"])
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_while_a_worker_is_half_made(study, number, target):
@@ -147,7 +154,7 @@ def test_a_dead_worker_is_replaced_and_plotting_works_meanwhile(unbroken):
     wait_until(Path("results/.resume/tiny.h5").exists)
     succeed("plot")
     assert "Unfinished" in Path("results/README.md").read_text("utf-8")
-    os.kill(worker, signal.SIGKILL)
+    psutil.Process(worker).kill()
     Path("gate").unlink()
     assert_finishes_like(process, unbroken)
 
@@ -174,8 +181,11 @@ def test_two_runs_in_one_folder(unbroken):
     assert np.isfinite(both).all()
 
 
+@windows_lacks("ulimit")
 @pytest.mark.parametrize("command", [("sweep",), ("solve", "--method", "gd")])
 def test_a_disk_that_takes_no_more(study, command):
+    import resource
+
     succeed(*command)
     path = Path("results/tiny.h5" if command == ("sweep",) else "solution.h5")
     before = path.read_bytes()
@@ -203,9 +213,18 @@ def free_port():
         return probe.getsockname()[1]
 
 
-WITHOUT_SIMBAND = (
-    "import sys; sys.modules['simband'] = None; from dask.__main__ import main; main()"
-)
+WITHOUT_SIMBAND = """\
+import sys
+from dask.__main__ import main
+
+class Absent:
+    def find_spec(name, *_):
+        if name == "simband":
+            raise ModuleNotFoundError("No module named 'simband'", name=name)
+
+sys.meta_path.insert(0, Absent)
+main()
+"""
 
 
 @pytest.fixture
@@ -236,7 +255,7 @@ def cluster(tmp_path_factory, request):
 
     try:
         wait_until(is_listening)
-        yield address, processes[0]
+        yield address, processes
     finally:
         for process in processes:
             process.kill()
@@ -249,7 +268,7 @@ def test_a_cluster_gives_the_same_bits_even_if_a_worker_is_killed(unbroken, clus
     process = start(*SWEEP, "--scheduler", address)
     worker = held_process()
     Path("gated.py").unlink()  # workers get the code from the client, not from a disk
-    os.kill(worker, signal.SIGKILL)
+    psutil.Process(worker).kill()
     Path("gate").unlink()
     assert_finishes_like(process, unbroken)
 
@@ -263,13 +282,28 @@ def test_a_cluster_gives_the_same_bits_even_if_a_worker_is_killed(unbroken, clus
 
 
 def test_a_scheduler_that_dies_fails_the_run(unbroken, cluster):
-    address, scheduler = cluster
+    address, (scheduler, *_) = cluster
     process = start(*SWEEP, "--scheduler", address)
     held_process()
     scheduler.kill()
     _, err = process.communicate(timeout=120)
     assert process.returncode == 1
     assert "lost the scheduler" in err and "Traceback" not in err
+
+
+def test_a_run_whose_workers_have_all_gone_stops_and_resumes(unbroken, cluster):
+    address, (_, *workers) = cluster
+    process = start(*SWEEP, "--scheduler", address, "--worker-timeout", 0.01)
+    held_process()
+    wait_until(lambda: list(Path("results/.resume/jobs").glob("*.npz")))
+    for worker in workers:
+        worker.kill()
+    _, err = process.communicate(timeout=120)
+    assert process.returncode == 1
+    assert "gone for 0.01 min" in err and "same command again" in err and "Traceback" not in err
+    Path("gate").unlink()
+    assert ", 0 reused" not in succeed(*SWEEP).out
+    assert stored("results/tiny.h5").tobytes() == unbroken.tobytes()
 
 
 def test_an_unreachable_scheduler(study):
@@ -286,7 +320,7 @@ def test_ctrl_c_gets_through_code_that_swallows_it(study):
     )
     process = start("solve", "--method", "deaf.py:Deaf", "--workers", 1)
     held_process()
-    process.send_signal(signal.SIGINT)
+    press_ctrl_c(process)
     assert process.wait(60) == 130
     assert not list(Path().glob("*.h5")) and not list(Path().glob(".*.tmp"))
 
@@ -299,8 +333,8 @@ def test_a_signal_ends_a_run_whose_cleaning_up_is_stuck(study):
     )
     process = start("solve", "--method", "stuck.py:Stuck", "--workers", 1)
     held_process()
-    process.terminate()
-    assert process.wait(60) == 143
+    (press_ctrl_c if WINDOWS else subprocess.Popen.terminate)(process)
+    assert process.wait(60) == (130 if WINDOWS else 143)
 
 
 @pytest.mark.parametrize(

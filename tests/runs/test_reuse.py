@@ -11,6 +11,7 @@ import h5py
 import numpy as np
 import pytest
 import xarray
+from platform_support import windows_lacks
 from support import TINY, coupling_arrays, refuse, snapshot, stored, succeed
 
 from simband.files import data_files, provenance
@@ -44,7 +45,7 @@ def test_a_change_is_computed_anew_and_the_earlier_result_is_kept(change):
     before = RESULT.read_bytes()
     outcome = succeed("sweep", "--set", change)
     assert "6 jobs computed" in outcome.out
-    assert "kept as results/previous/tiny-1.h5" in outcome.err
+    assert f"kept as {Path('results/previous/tiny-1.h5')}" in outcome.err
     assert Path("results/previous/tiny-1.h5").read_bytes() == before
 
 
@@ -155,6 +156,7 @@ def test_out_never_replaces_the_users_input():
     assert snapshot(".") == before
 
 
+@windows_lacks("way to replace an open file")
 def test_a_result_that_is_open_in_a_viewer_stays_readable_and_is_replaced():
     computed()
     with h5py.File(RESULT) as viewer:
@@ -229,7 +231,7 @@ def test_the_queue_is_linear_in_its_jobs(monkeypatch):
         lines = itertools.count()
 
         def count(frame, *_):
-            if "simband/runs" in frame.f_code.co_filename:
+            if "simband/runs" in frame.f_code.co_filename.replace("\\", "/"):
                 next(lines)
                 return count
             return None

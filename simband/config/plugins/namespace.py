@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from importlib.util import spec_from_file_location
-from pathlib import Path
+from pathlib import PureWindowsPath
 from types import CodeType, ModuleType
 from typing import Any, ClassVar
 
@@ -25,7 +25,7 @@ class Namespace(importlib.abc.MetaPathFinder):
     _turn: ClassVar = threading.Condition()
     _current: ClassVar["Namespace | None"] = None
 
-    def __init__(self, folder: Path, sources: dict[str, Source]) -> None:
+    def __init__(self, folder: str, sources: dict[str, Source]) -> None:
         self.sources = dict(sources)
         self.unwatched: set[str] = set()
         self._folder, self._users = folder, 0
@@ -100,7 +100,7 @@ class Namespace(importlib.abc.MetaPathFinder):
         if top in _NEVER_HIDDEN:
             return None
         first = next((i for i, entry in enumerate(sys.path) if entry in self._outer_path), 0)
-        search = [*sys.path[:first], str(self._folder), *sys.path[first:]]
+        search = [*sys.path[:first], self._folder, *sys.path[first:]]
         others = (finder for finder in sys.meta_path if finder is not self)
         specs = (f.find_spec(top, search if f is PathFinder else None) for f in others)
         spec = next(filter(None, specs), None)
@@ -132,6 +132,10 @@ class _Loader(SourceFileLoader):
     def __init__(self, name: str, source: Source) -> None:
         super().__init__(name, source.path)
         self._source = source
+
+    def is_package(self, fullname: str) -> bool:
+        # The path may come from another system. Those of Windows know both kinds of slash.
+        return PureWindowsPath(self._source.path).name == "__init__.py"
 
     def get_code(self, fullname: str) -> CodeType:
         return compile(self._source.code, self._source.path, "exec", dont_inherit=True)

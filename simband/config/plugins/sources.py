@@ -40,6 +40,8 @@ def sources_of(spec: ModuleSpec) -> dict[str, Source]:
             sources[spec.name] = Source.read(root)
         for file in sorted(root.rglob("*.py")) if root.is_dir() else ():
             *folders, stem = file.relative_to(root).with_suffix("").parts
+            if any(part.startswith(".") for part in (*folders, stem)):
+                continue  # no module, but what macOS, Jupyter or an editor has left
             for depth in range(len(folders) + 1):
                 package = root.joinpath(*folders[:depth], "__init__.py")
                 if (name := ".".join([spec.name, *folders[:depth]])) not in sources:

@@ -20,7 +20,7 @@ _MAIN = "simband_user"  # a name of its own, so that a file called random.py hid
 @dataclass(frozen=True)
 class UserCode:
     module: str
-    folder: Path
+    folder: str  # not a Path, since Linux cannot unpickle that of Windows
     sha256: str
     sources: dict[str, Source] = field(compare=False, repr=False)
 
@@ -44,12 +44,12 @@ def find_user_code(where: str, folder: Path) -> UserCode:
     path = folder / (where if where.endswith(".py") else f"{where}.py").replace("\\", "/")
     if path.is_file():
         module, folder = _MAIN, path.parent.absolute()
-        namespace = Namespace(folder, {module: Source.read(path)})
+        namespace = Namespace(str(folder), {module: Source.read(path)})
     elif where.endswith(".py") or not all(part.isidentifier() for part in where.split(".")):
         raise InputError(f"{path}: no such file; paths start from the configuration's folder")
     else:
         module, folder, top = where, folder.absolute(), where.split(".")[0]
-        namespace = Namespace(folder, {})
+        namespace = Namespace(str(folder), {})
         if not namespace.adopt(top, even_a_library=True) and top != "simband":
             raise InputError(
                 f"{where}: no such module; install it, or put {top}.py beside the configuration"
@@ -64,7 +64,7 @@ def find_user_code(where: str, folder: Path) -> UserCode:
         namespace.adopt_imports()
     listing = [(name, source.code) for name, source in sorted(namespace.sources.items())]
     sha256 = hashlib.sha256(repr(listing).encode()).hexdigest()
-    code = UserCode(module, folder, sha256, namespace.sources)
+    code = UserCode(module, str(folder), sha256, namespace.sources)
     _NAMESPACES[code] = namespace
     return code
 

@@ -197,6 +197,6 @@ def scikit_rf() -> Any:
         # An extra's bound does not bind what was installed by other means.
         raise InputError(
             f"scikit-rf {skrf.__version__} misreads some Touchstone files; "
-            "upgrade it with: pip install 'scikit-rf>=1.5'"
+            'upgrade it with: pip install "scikit-rf>=1.5"'
         )
     return skrf

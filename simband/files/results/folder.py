@@ -1,5 +1,6 @@
 """The layout of a results folder, and the finished jobs in it from which a run resumes."""
 
+import contextlib
 import io
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from simband.arrays import Array
-from simband.errors import InputError, suggestion, warn
-from simband.files.atomic import atomic_file, prepare_folder, write_bytes
+from simband.errors import InputError, RunError, suggestion, warn
+from simband.files.atomic import atomic_file, discard, prepare_folder, write_bytes
 from simband.files.results import hdf5
 from simband.files.results.model_file import StoredModel, read_model, write_model
-from simband.files.results.sweep_file import SweepResult, read_sweep
+from simband.files.results.sweep_file import SweepResult, read_sweep, write_sweep
 
 MODELS = "models"
 
@@ -73,6 +74,14 @@ class Results:
     def unfinished_path(self, name: str) -> Path:
         """The points of a sweep that is still running, or was stopped."""
         return self._resume / f"{name}.h5"
+
+    def write_snapshot(self, result: SweepResult) -> None:
+        """It only serves `plot`, and the next follows soon, so no run waits or fails for it."""
+        with contextlib.suppress(InputError, RunError):
+            write_sweep(atomic_file(self.unfinished_path(result.name), retry=False), result)
+
+    def discard_snapshot(self, name: str) -> None:
+        discard(self.unfinished_path(name))
 
     def sweep_files(self) -> dict[str, Path]:
         """Each sweep's file by name: the finished one where there is one."""

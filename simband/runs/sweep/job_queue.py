@@ -10,7 +10,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from simband.errors import InputError, warn
-from simband.files.atomic import atomic_file
 from simband.files.provenance import fingerprint
 from simband.files.results.folder import Results
 from simband.files.results.hdf5_writing import result_at
@@ -161,8 +160,7 @@ class JobQueue:
             table.enter(entry, first, outcome.value)
         self.computed += 1
         if table.is_finished(entry) and time.monotonic() > self._last_snapshot + _SNAPSHOT_SECONDS:
-            path = self._results.unfinished_path(self.plan.sweep.name)
-            write_sweep(atomic_file(path), table.result())
+            self._results.write_snapshot(table.result())
             self._last_snapshot = time.monotonic()
 
     def _publish(self, result: SweepResult) -> SweepResult:
@@ -178,7 +176,7 @@ class JobQueue:
             earlier = read_sweep(path)
             self.replaced = earlier if earlier.has_settings_of(result) else None
         write_sweep(result_at(path, results.lock, is_routine=bool(self.replaced)), result)
-        results.unfinished_path(result.name).unlink(missing_ok=True)
+        results.discard_snapshot(result.name)
         return result
 
 
