@@ -178,14 +178,15 @@ sweeps:
     group: classic
     title: "Classic 1: rate against layers"
     description: >
-      No digital precoder. Their algorithm runs to its end, which takes 150 to 350 evaluations. MBDU
-      has 30, and L-BFGS and untrained phasor have 50. From 7 layers on their cascade amplifies, by
-      up to 15% in amplitude in each gap at 10, so those rates are too high for any passive device.
+      There is no digital precoder, and all methods start from the same random phases. The
+      algorithm of An et al. runs to its end, which takes 150 to 350 evaluations. MBDU has 30, and
+      L-BFGS and untrained phasor have 50.
     vary: system.layers
     values: [1, 2, 3, 4, 5, 6, 7, 8, 9, 10]
     unit: bit/s/Hz
     set:
       preset: classic
+      solver.start: random
       evaluation.channels: 40
     methods:
       - {method: gd-halving, label: An et al., set: {solver.precoding: none-water-filling}}
@@ -197,8 +198,8 @@ sweeps:
       - &untrained_phasor {method: phasor, label: "Phasor, untrained", trained: false}
       - {method: random, name: no-sim, label: "No SIM, zero-forcing", set: {system.layers: 0, solver.precoding: zero-forcing}}
     claims:
-      - {text: Phasor with 50 evaluations beats their algorithm., method: phasor, beats: gd-halving}
-      - {text: MBDU with 30 evaluations beats their algorithm., method: mbdu, beats: gd-halving}
+      - {text: Phasor with 50 evaluations beats the algorithm of An et al., method: phasor, beats: gd-halving}
+      - {text: MBDU with 30 evaluations beats the algorithm of An et al., method: mbdu, beats: gd-halving}
       - {text: A SIM with phasor beats no SIM., method: phasor, beats: no-sim}
 
   classic_models:
@@ -230,18 +231,204 @@ sweeps:
       - {method: phasor, name: sum-rate, label: "Goal: sum rate", trained: false}
       - {method: phasor, name: max-min, label: "Goal: worst user", trained: false, set: {solver.goal: max-min}}
 
+  # ---- Ground planes behind the faces: simband sweep --figure grounded
+
+  grounded_layers:
+    group: grounded
+    title: "Ground planes 1: rate against layers"
+    description: >
+      The classic setting in three models of the hardware. Untrained phasor has 250 evaluations
+      from random phases. The planes lie λ/4 behind the faces.
+    vary: system.layers
+    values: [1, 2, 4, 7, 10]
+    unit: bit/s/Hz
+    set: &long_search {preset: grounded, solver: {outer: 25, start: random}, evaluation.channels: 20}
+    methods:
+      - {method: phasor, name: cascade, label: Cascade, trained: false, set: {system: {model: cascade, ground_plane: null}}}
+      - &with_planes {method: phasor, name: grounded, label: "Circuit, ground planes", trained: false}
+      - &without_planes {method: phasor, name: free, label: "Circuit, free-standing", trained: false, set: {system.ground_plane: null}}
+      - {method: random, name: no-sim, label: "No SIM, zero-forcing", set: {system.layers: 0, solver.precoding: zero-forcing}}
+    claims:
+      - {text: Ground planes raise the rate of the circuit., method: grounded, beats: free}
+      - {text: A grounded stack of two or more layers beats no SIM., method: grounded, beats: no-sim, at: [2, 4, 7, 10]}
+      - {text: The cascade promises more than the grounded circuit delivers., method: cascade, beats: grounded}
+      - {text: "With ground planes, 7 layers beat 4.", method: grounded, beats: grounded, at: 7, against_at: 4}
+      - {text: "With ground planes, 10 layers beat 7.", method: grounded, beats: grounded, at: 10, against_at: 7}
+
+  grounded_design:
+    group: grounded
+    title: "Ground planes 2: phases that were designed in the cascade"
+    description: All phases are judged on the grounded circuit, with powers that are fitted to it.
+    vary: system.layers
+    values: [1, 2, 4, 7]
+    unit: bit/s/Hz
+    set: *long_search
+    methods:
+      - {method: phasor, name: grounded, label: Designed on the circuit, trained: false}
+      - {method: phasor, name: cascade, label: Designed in the cascade, trained: false, set: {solver.design_model: cascade}}
+      - random
+    claims:
+      - {text: Designing in the cascade costs rate., method: grounded, beats: cascade}
+      - {text: Phases from the cascade still beat random ones., method: cascade, beats: random}
+
+  grounded_gap:
+    group: grounded
+    title: "Ground planes 3: rate against the gap"
+    description: >
+      Four layers, and untrained phasor with 50 evaluations. The depth stays 5 wavelengths, so
+      wider gaps bring the first layer nearer to the antennas.
+    vary: system.layer_gap
+    values: [0.5, 0.625, 0.75, 0.875, 1, 1.25]
+    axis: Gap between layers (λ)
+    unit: bit/s/Hz
+    set: {preset: grounded, system.layers: 4, solver.start: random, evaluation.channels: 20}
+    methods: [*with_planes, *without_planes]
+    claims:
+      - {text: Ground planes help at every gap., method: grounded, beats: free}
+
+  grounded_paper:
+    group: grounded
+    title: "Ground planes 4: the paper's solvers"
+    description: >
+      The paper's system with planes λ/4 behind the faces, and the gradient normalised. Infinite
+      planes flatter its small faces, which lie far apart.
+    vary: solver.outer
+    values: [1, 2, 3]
+    axis: Outer iterations
+    set: {system.ground_plane: λ/4, solver: {stages: 6, gradient: normalised}, evaluation.channels: 100}
+    methods: [gd, du, mbdu]
+    claims: [*du_beats_gd, *mbdu_beats_du]
+
+  # ---- Other goals than the sum rate: simband sweep --figure goals
+
+  goals_efficiency:
+    group: goals
+    title: "Goals 1: energy efficiency against layers"
+    description: >
+      Grounded layers of 6 × 6 atoms, with WMMSE and a budget of 1 W. The amplifiers' efficiency is
+      0.35, and the transmitter draws 0.5 W and 1.5 mW for each atom. Untrained phasor has 250
+      evaluations from random phases, here and in the other three sweeps.
+    vary: system.layers
+    values: [1, 2, 3, 4, 6]
+    unit: bit/s/Hz
+    set:
+      <<: &small_stack
+        preset: grounded
+        system: {rows: 6, columns: 6, depth: 3, power: 1 W}
+        solver: {precoding: wmmse, outer: 25, start: random}
+        evaluation.channels: 20
+      system.consumption: {efficiency: 0.35, fixed: 0.5 W, per_atom: 1.5 mW}
+    plots: [efficiency, power]
+    methods:
+      - &for_efficiency {method: phasor, name: efficient, label: "Goal: efficiency", trained: false, set: {solver.goal: energy-efficiency}}
+      - &for_rate {method: phasor, name: sum-rate, label: "Goal: sum rate", trained: false}
+    claims:
+      - {text: Designing for efficiency raises it., method: efficient, beats: sum-rate, measure: efficiency}
+      - {text: Two layers are more efficient than one., method: efficient, beats: efficient, measure: efficiency, at: 2, against_at: 1}
+      - {text: Six layers are more efficient than two., method: efficient, beats: efficient, measure: efficiency, at: 6, against_at: 2}
+
+  goals_region:
+    group: goals
+    title: "Goals 2: the rate region of two users"
+    description: Two layers, and users at 20 m and 40 m. Their weights trace the region.
+    vary: system.weights
+    values: [[1, 0], [10, 1], [3, 1], [1, 1], [1, 3], [1, 10], [0, 1]]
+    unit: bit/s/Hz
+    set:
+      <<: *small_stack
+      system.users: 2
+      system.distance: [20 m, 40 m]
+      solver.goal: weighted-sum-rate
+    plots: [rate-region]
+    methods:
+      - &with_wmmse {method: phasor, name: wmmse, label: WMMSE, trained: false}
+      - &with_none {method: phasor, name: none, label: No precoder, trained: false, set: {solver.precoding: none}}
+    claims:
+      - {text: A digital precoder widens the region., method: wmmse, beats: none, measure: weighted-rate}
+
+  goals_sensing:
+    group: goals
+    title: "Goals 3: sum rate against the required sensing gain"
+    description: Two layers, and one target at an azimuth of 30°.
+    vary: system.targets.min_gain_db
+    values: [-5 dBi, 0 dBi, 4 dBi, 8 dBi, 10 dBi, 12 dBi]
+    axis: Required gain (dBi)
+    unit: bit/s/Hz
+    set:
+      <<: *small_stack
+      system.targets: [{azimuth: 30}]
+    plots: [rate, target-gain]
+    methods: [*with_wmmse, *with_none]
+    claims:
+      - {text: A required gain of 8 dBi costs rate., method: wmmse, beats: wmmse, at: -5 dBi, against_at: 8 dBi}
+
+  goals_users:
+    group: goals
+    title: "Goals 4: the users' rates under each goal"
+    description: >
+      Two layers, and four users at random between 20 m and 80 m, with the weights 2, 1, 1 and 1.
+      Every design is judged on every measure.
+    cases: {random users: {system.placement: {distance: [20 m, 80 m]}}}
+    unit: bit/s/Hz
+    set:
+      <<: *small_stack
+      system.weights: [2, 1, 1, 1]
+      system.consumption: {efficiency: 0.35, fixed: 0.5 W, per_atom: 1.5 mW}
+      evaluation.channels: 60
+    plots: [user-cdf]
+    methods:
+      - *for_rate
+      - {method: phasor, name: weighted, label: "Goal: weighted rate", trained: false, set: {solver.goal: weighted-sum-rate}}
+      - {method: phasor, name: fair, label: "Goal: proportional fair", trained: false, set: {solver.goal: proportional-fair}}
+      - {method: phasor, name: max-min, label: "Goal: worst user", trained: false, set: {solver.goal: max-min}}
+      - *for_efficiency
+    claims:
+      - {text: The sum-rate design has the highest sum rate., method: sum-rate, beats: [weighted, fair, max-min, efficient]}
+      - {text: The weighted design has the highest weighted rate., method: weighted, beats: [sum-rate, fair, max-min, efficient], measure: weighted-rate}
+      - {text: The fair design has the highest geometric mean., method: fair, beats: [sum-rate, weighted, max-min, efficient], measure: geometric-mean}
+      - {text: The max-min design serves the worst user best., method: max-min, beats: [sum-rate, weighted, fair, efficient], measure: worst-user}
+      - {text: The efficient design has the highest efficiency., method: efficient, beats: [sum-rate, weighted, fair, max-min], measure: efficiency}
+
+  # ---- A stack at each end of a point-to-point link: simband sweep --figure mimo
+
+  mimo_layers:
+    group: mimo
+    title: "MIMO: rate against the layers at each end"
+    description: >
+      Four streams over 250 m. With no digital processing, each receiving antenna decodes its own
+      stream; with SVD, all are decoded jointly. Untrained phasor has 60 evaluations from random
+      phases. These are physical rates, with the path loss and no free scaling of the channel.
+    vary: [system.layers, system.receiver_layers]
+    values: [1, 2, 4, 7]
+    axis: Layers at each end
+    unit: bit/s/Hz
+    set: {preset: mimo, solver: {outer: 6, start: random}, evaluation.channels: 20}
+    methods:
+      - {method: phasor, name: cascade-svd, label: "Cascade, SVD", trained: false, set: {solver.precoding: svd}}
+      - {method: phasor, name: cascade, label: "Cascade, waves only", trained: false}
+      - {method: phasor, name: grounded-svd, label: "Grounded, SVD", trained: false, set: {system: &planes {model: circuit, ground_plane: λ/4}, solver.precoding: svd}}
+      - {method: phasor, name: grounded, label: "Grounded, waves only", trained: false, set: {system: *planes}}
+      - {method: random, name: bare, label: "No SIM, point sources", set: {system: {layers: 0, receiver_layers: 0}, solver.precoding: svd}}
+      - {method: random, name: bare-dipoles, label: "No SIM, dipoles", set: {system: {layers: 0, receiver_layers: 0, model: circuit}, solver.precoding: svd}}
+    claims:
+      - {text: "In the cascade, two stacks with no digital processing beat bare antennas.", method: cascade, beats: bare}
+      - {text: "In the grounded circuit, they beat bare antennas too.", method: grounded, beats: bare-dipoles}
+      - {text: "In the grounded circuit, digital processing still adds rate.", method: grounded-svd, beats: grounded}
+
   # ---- Honest baselines and better solvers: simband sweep --figure extras
 
   all_methods:
     group: extras
     title: All methods at the paper's system
     description: >
-      The best that we know is phasor with 1,500 evaluations. "Blockwise" is training with the backward pass cut at each outer iteration, steps learned as
-      logarithms, and a learning rate that falls from 0.03 to 0.
+      Each method has 30 evaluations and starts from random phases, unless its name says otherwise.
+      The best that we know is phasor with 1,500 evaluations from the prepared start. "Blockwise"
+      training cuts the backward pass at each outer iteration, learns the steps as logarithms, and
+      lets the learning rate fall from 0.03 to 0.
     vary: solver.stages
     values: [6]
     axis: Stages T
-    set: {solver.outer: 5}
+    set: {solver.outer: 5, solver.start: random}
     plots: [rate, learning, parameters]
     reference: best-known
     methods:
@@ -264,12 +451,17 @@ sweeps:
       - {method: phasor, name: phasor-6, label: "Phasor, 6 steps", drawn: false, set: {solver.outer: 1}}
       - {method: lbfgs, name: lbfgs-600, label: "L-BFGS, budget 600", set: {solver.outer: 100}}
       - {method: phasor, name: phasor-600, label: "Phasor, 600 steps", trained: false, set: {solver.outer: 100}}
-      - {method: phasor, name: best-known, label: Best known, trained: false, set: {solver.outer: 250}}
+      - {method: phasor, name: best-known, label: Best known, trained: false, set: {solver: {outer: 250, start: prepared}}}
+      - {method: gd, name: gd-prepared, label: "GD, prepared start", set: &prepared {solver.start: prepared}}
+      - &lbfgs_prepared {method: lbfgs, name: lbfgs-prepared, label: "L-BFGS, prepared start", drawn: false, set: *prepared}
+      - &phasor_prepared {method: phasor, name: phasor-prepared, label: "Phasor, untrained, prepared start", trained: false, drawn: false, set: *prepared}
     claims:
       - {text: "MBDU by the paper's recipe beats GD at its best step.", method: mbdu, beats: gd-tuned}
       - {text: "Blockwise training gains 15% on the paper's recipe.", method: mbdu-blockwise, beats: mbdu, factor: 1.15}
       - {text: Blockwise MBDU beats GD at its best step., method: mbdu-blockwise, beats: gd-tuned}
       - {text: Phasor with 30 gradients reaches 90% of the best known., method: phasor, beats: best-known, factor: 0.9}
+      - {text: Untrained phasor beats L-BFGS from random phases., method: phasor-untrained, beats: lbfgs}
+      - {text: Untrained phasor beats L-BFGS from the prepared start., method: phasor-prepared, beats: lbfgs-prepared}
       - {text: Phasor beats L-BFGS at 600 evaluations., method: phasor-600, beats: lbfgs-600}
       - {text: "Phasor with 6 gradients beats the paper's MBDU with 30.", method: phasor-6, beats: mbdu}
       - {text: Training improves phasor., method: phasor, beats: phasor-untrained}
@@ -296,7 +488,7 @@ sweeps:
     vary: solver.outer
     values: [1, 2, 3, 5, 7, 10]
     axis: Outer iterations
-    set: {solver.stages: 6}
+    set: {solver.stages: 6, solver.start: random}
     plots: [evaluations, time]
     methods:
       - gd
@@ -308,15 +500,15 @@ sweeps:
       - gd-backtracking
       - lbfgs
       - {method: random, drawn: false}
-      - {method: phasor, name: phasor-random, label: "Phasor, random start", drawn: false, set: {solver.start: random}}
-      - {method: lbfgs, name: lbfgs-prepared, label: "L-BFGS, prepared start", drawn: false, set: {solver.start: prepared}}
+      - *phasor_prepared
+      - *lbfgs_prepared
     claims:
-      - text: Phasor leads at every budget.
+      - text: From random phases, phasor leads at every budget.
         method: phasor
-        beats: [gd, du, mbdu, mbdu-blockwise, gd-tuned, gd-backtracking, lbfgs, lbfgs-prepared]
-      - text: Phasor leads at every budget from random phases too.
-        method: phasor-random
         beats: [gd, du, mbdu, mbdu-blockwise, gd-tuned, gd-backtracking, lbfgs]
+      - text: From the prepared start, phasor beats L-BFGS at every budget.
+        method: phasor-prepared
+        beats: lbfgs-prepared
       - text: MBDU by the paper's recipe beats GD at its best step at every budget.
         method: mbdu
         beats: gd-tuned
@@ -326,7 +518,8 @@ sweeps:
     title: Transfer to other systems
     description: >
       GD's step is tuned anew for each system. The learned solvers keep what they learned at the
-      default one. Phasor's start is prepared for each system, which takes no channels.
+      default one. All start from the same random phases.
+    set: &random_start {solver.start: random}
     cases:
       4 layers: {system.layers: 4}
       4 users and antennas: {system.users: 4, system.antennas: 4}
@@ -344,7 +537,7 @@ sweeps:
     description: Four antennas. Phasor is untrained.
     vary: system.users
     values: [2, 4, 6, 8]
-    set: {system.antennas: 4}
+    set: {system.antennas: 4, solver.start: random}
     methods:
       - {method: random, label: "Random, water-filling"}
       - {method: random, name: random-wmmse, label: "Random, WMMSE", set: {solver.precoding: wmmse}}
@@ -363,6 +556,7 @@ sweeps:
       The depth stays 5 wavelengths, so more layers have narrower gaps, unless the gaps are fixed.
     vary: system.layers
     values: [1, 2, 3, 4, 6]
+    set: *random_start
     methods:
       - random
       - gd-tuned
@@ -381,6 +575,7 @@ sweeps:
     vary: [system.rows, system.columns]
     values: [3, 5, 7, 9, 12]
     axis: Atoms along each side of a layer
+    set: *random_start
     methods: &design_methods [random, gd-tuned, *untrained_phasor]
 
   power_vs_rate:
@@ -388,6 +583,7 @@ sweeps:
     title: Power
     vary: system.power
     values: &powers [10 dBm, 20 dBm, 30 dBm, 40 dBm, 50 dBm]
+    set: *random_start
     methods: *design_methods
 
   bits_vs_rate:
@@ -415,6 +611,7 @@ sweeps:
       point by the paper's recipe.
     vary: system.pitch
     values: &pitches [0.15, 0.2, 0.25, 0.35, 0.5]
+    set: *random_start
     methods: [gd, du, mbdu, gd-tuned, *untrained_phasor]
     claims:
       - {text: GD < DU at every pitch., method: du, beats: gd}
@@ -428,6 +625,7 @@ sweeps:
       precoders that are fitted to it.
     vary: system.pitch
     values: *pitches
+    set: *random_start
     methods:
       - {method: phasor, label: Designed on the circuit, trained: false}
       - {method: phasor, name: one-way, label: Reflections left out, trained: false, set: {solver.design_model: one-way}}

@@ -6,7 +6,7 @@ The names in `__all__` are public. Everything else is internal, and may change.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 if TYPE_CHECKING:
     from simband.channel.samples import Channels, draw_channels
