@@ -24,7 +24,7 @@ _BEST_STARTS = 2  # of the further starts, those that climb
 _EACH_ALONE_UP_TO = 8  # users
 _AWAY = 1e-3  # of its power, what a stream starts with where a start would silence it
 _TIGHTENINGS, _TIGHTENING_STEPS, _SPARE_GAIN = 8, 6, 2e-3
-NEARLY_MET = 0.015  # the logarithm of a gain that may be missing, which is 0.065 dB
+NEARLY_MET = 0.02  # the logarithm of a gain that may be missing, which is 0.087 dB
 # From the users' channel, the widths and some shares of the power: precoders to start from.
 Starts = Callable[[Array, Array, list[Array]], list[Array]]
 
@@ -56,20 +56,20 @@ class GoalAscent(Precoding):
         return allocation["precoders"]
 
     def warm_up(self, channel: Array, widths: Array, snr: float | None = None) -> Array:
-        users = channel[:, :, : self._goal.users]
-        if not self.is_digital:
-            # The targets count as if all power were sent, so only the users' rows are made weaker.
-            share, count = back_off(users, snr)[:, None, None, None], self._goal.users
-            weaker = np.concatenate([np.sqrt(share) * users, channel[:, :, count:]], axis=2)
-            equal = as_diagonal(np.sqrt(equal_powers(users)), channel.shape[-1])
-            records = self._started(weaker, widths, equal, steps=int(self._goal.equalises))
-            records["precoders"] *= np.sqrt(share)
-            records["weights"][:, count:] /= share[:, 0, 0]
-            return records
-        # Precoders that are best for no goal would give a misleading gradient at a high SNR.
-        fair = GoalAscent(self._goal.fair(), self._starts, is_digital=True)
-        beams = WaterFilling().precoders(users, equal_powers(users))
-        return fair._started(channel, widths, beams, _LEAST_STEPS)
+        count, is_fair = self._goal.users, self.is_digital or self._goal.equalises
+        users, equal = channel[:, :, :count], equal_powers(channel[:, :, :count])
+        soft = GoalAscent(self._goal.softened(is_fair), self._starts, self.is_digital)
+        if self.is_digital:  # precoders that are best for no goal would give a misleading gradient
+            return soft._started(
+                channel, widths, WaterFilling().precoders(users, equal), _LEAST_STEPS
+            )
+        # The targets count as if all power were sent, so only the users' rows are made weaker.
+        share = back_off(users, snr)[:, None, None, None]
+        weaker = np.concatenate([np.sqrt(share) * users, channel[:, :, count:]], axis=2)
+        records = soft._started(weaker, widths, as_diagonal(np.sqrt(equal), channel.shape[-1]), 0)
+        records["precoders"] *= np.sqrt(share)
+        records["weights"][:, count:] /= share[:, 0, 0]
+        return records
 
     def estimate(self, channel: Array, widths: Array) -> Array:
         return self._candidates(channel, widths)[1].max(axis=0)

@@ -14,7 +14,9 @@ from simband.precoding.precoding import Expansion
 _STEP = 5e-3  # of the differences, relative. It also rounds off a kink in a user's goal
 _LEAST_RATE = 1e-12  # of the mean, so that a goal may take the logarithm of a silent user's rate
 _EQUALISING = 1e4  # the curvature that holds the rates together, where a goal makes them equal
-_STIFFNESS, _STEEPEST = 20.0, 4.0  # of the penalty, by the logarithm of a target's gain
+_STIFFNESS, _STEEPEST = 40.0, 4.0  # of the penalty, by the logarithm of a target's gain
+_SOFT = 3.0  # the stiffness while all users are served, when a search takes long steps
+_SPARE = 0.01  # the penalty begins this far above the required gain, as it yields a little
 _MOST_SHRINKING = 20.0
 _LEAST_PRICE = 0.02  # of a typical value: it leads the search where the penalty leaves no rate
 _HARDENING = 50  # a margin also steepens the penalty, so that P1 meets any gain that it can
@@ -39,13 +41,16 @@ class PenalisedGoal:
         self.targets = len(required)
         self._required = np.array([-np.inf if each is None else each for each in required])
         self._required *= np.log(10) / 10
+        self._stiffness = _STIFFNESS
         self._price = _LEAST_PRICE * self._typical_value() if self.is_constrained else 0.0
 
-    def fair(self) -> "PenalisedGoal":
-        """Proportional fairness, with the same targets."""
-        fair = PenalisedGoal(ProportionalFair().for_system(self.goal.system))
-        fair.targets, fair._required = self.targets, self._required
-        return fair
+    def softened(self, is_fair: bool) -> "PenalisedGoal":
+        """With a soft penalty for the same targets, and if `is_fair` for proportional fairness."""
+        soft = PenalisedGoal(
+            ProportionalFair().for_system(self.goal.system) if is_fair else self.goal
+        )
+        soft.targets, soft._required, soft._stiffness = self.targets, self._required, _SOFT
+        return soft
 
     def packed(self, outcomes: Outcome) -> Array:
         rates, power, gains = outcomes
@@ -92,9 +97,11 @@ class PenalisedGoal:
         if not self.is_constrained:
             return function(outcomes)
         # Quadratic near the required gain, and straight far below it.
-        short = np.maximum(self.shortfalls(outcomes) + margins, 0)
-        bent = np.minimum(short, _STEEPEST / _STIFFNESS)
-        penalty = _STIFFNESS * ((1 + _HARDENING * margins) * bent * (short - bent / 2)).sum(axis=-1)
+        short = np.maximum(self.shortfalls(outcomes) + margins + _SPARE, 0)
+        bent = np.minimum(short, _STEEPEST / self._stiffness)
+        penalty = self._stiffness * ((1 + _HARDENING * margins) * bent * (short - bent / 2)).sum(
+            axis=-1
+        )
         shrunk = outcomes.copy()
         shrunk[..., : self.users] *= np.exp(-np.minimum(penalty, _MOST_SHRINKING))[..., None]
         return function(shrunk) - self._price * penalty

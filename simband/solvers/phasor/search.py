@@ -45,8 +45,8 @@ _REHEATING = {
 }
 _ROUND_STEPS = (100, 250)  # the first such round, and each after it
 _FIRST_POLISHING = 30  # steps at most. Near deep nulls it would crawl on, far from the best peak
-_REVIVING = 60  # steps at the start of each such round
-_REVIVING_SNR = 10.0
+# Each such round first serves all users, at a mean SNR that is held down to these values.
+_REVIVING_SNR = np.concatenate([np.full(50, 10.0), np.geomspace(10, 1e4, 35)])
 _POLISHING_ROUNDS = 2  # of P1, at each evaluation
 
 
@@ -115,7 +115,7 @@ class _Search:
         steps, coarse = _each_step(by_step, exploring), evaluator.tolerance
         for round_, length in enumerate(chain(_ROUND_STEPS, repeat(_ROUND_STEPS[-1]))):
             evaluator.set_tolerance(coarse)
-            phases = yield from self._phasor_steps(phases, steps, _REVIVING * bool(round_))
+            phases = yield from self._phasor_steps(phases, steps, len(_REVIVING_SNR) * bool(round_))
             if round_:  # by now the peaks are sharp enough for a coarse field to mislead
                 evaluator.set_tolerance(min(coarse, FINE_TOLERANCE))
             polishing = quasi_newton_steps(self._polishing_point, phases, gain)
@@ -132,7 +132,7 @@ class _Search:
         for index, weights in enumerate(steps):
             ahead, is_reviving = looked_ahead(state, weights), index < reviving
             if is_reviving:
-                point = self._guided.serve_all(ahead, _REVIVING_SNR)
+                point = self._guided.serve_all(ahead, _REVIVING_SNR[index])
             else:
                 if index == reviving > 0:
                     self._guided.hold(None)  # P1 chooses the users anew
