@@ -13,7 +13,12 @@ from simband.arrays import Array, chosen, squared, transposed
 from simband.precoding.equal_rates import with_equal_rates
 from simband.precoding.goal_step import Design, newton_step
 from simband.precoding.multistart import best_of_starts
-from simband.precoding.precoding import GoalFunction, Precoding
+from simband.precoding.precoding import (
+    REVIVING_WITH_PRECODER,
+    REVIVING_WITHOUT_PRECODER,
+    GoalFunction,
+    Precoding,
+)
 from simband.precoding.rates import DownlinkRate, Rate
 from simband.precoding.shapes import as_diagonal, back_off, on_budget
 from simband.precoding.water_filling import WaterFilling, equal_powers
@@ -35,6 +40,7 @@ class GoalAscent(Precoding):
     def __init__(self, goal: GoalFunction, starts: Starts, is_digital: bool) -> None:
         self._goal, self._starts, self.is_digital = goal, starts, is_digital
         self.needs_warm_up = not (is_digital or goal.equalises)
+        self.reviving_steps = REVIVING_WITH_PRECODER if is_digital else REVIVING_WITHOUT_PRECODER
 
     def allocate(
         self, channel: Array, widths: Array, last: Array | None = None, rounds: int | None = None

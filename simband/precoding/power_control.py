@@ -8,7 +8,7 @@ from simband.arrays import Array, chosen, diagonal, squared
 from simband.errors import SettingError
 from simband.precoding.goal_ascent import GoalAscent
 from simband.precoding.multistart import best_of_starts
-from simband.precoding.precoding import GoalFunction, Precoding
+from simband.precoding.precoding import REVIVING_WITHOUT_PRECODER, GoalFunction, Precoding
 from simband.precoding.rates import DownlinkRate
 from simband.precoding.shapes import as_diagonal, back_off
 from simband.precoding.water_filling import equal_powers, water_fill
@@ -46,6 +46,7 @@ class _NoPrecoder(Precoding):
     """Holds the powers [..., subcarrier, user]."""
 
     is_digital, needs_warm_up = False, True
+    reviving_steps = REVIVING_WITHOUT_PRECODER
 
     def rate(self, channel: Array, allocation: Array, widths: Array) -> DownlinkRate:
         return DownlinkRate(channel, self.precoders(channel, allocation), widths)

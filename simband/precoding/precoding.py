@@ -7,6 +7,9 @@ from simband.arrays import Array
 from simband.precoding.rates import DownlinkRate, Rate
 from simband.system import System
 
+# Steps. With no precoder, the phases must form the nulls before P1 can see who is worth serving.
+REVIVING_WITH_PRECODER, REVIVING_WITHOUT_PRECODER = 30, 85
+
 
 class Expansion(NamedTuple):
     """A goal to second order around outcomes [sample, entry], which are measured in `units`."""
@@ -37,6 +40,7 @@ class Precoding(ABC):
 
     is_digital = True  # whether an antenna may send every user's stream, and not only its own
     needs_warm_up = False  # whether P1 at poor phases would silence users for good
+    reviving_steps = 0  # how long a new round of a long search serves all users
 
     @abstractmethod
     def allocate(

@@ -6,7 +6,7 @@ from simband.arrays import Array, adjoint, chosen, diagonal, squared
 from simband.mmse import mmse
 from simband.precoding.goal_ascent import GoalAscent
 from simband.precoding.multistart import best_of_starts
-from simband.precoding.precoding import GoalFunction, Precoding
+from simband.precoding.precoding import REVIVING_WITH_PRECODER, GoalFunction, Precoding
 from simband.precoding.rates import DownlinkRate
 from simband.precoding.shapes import on_budget
 from simband.precoding.water_filling import WaterFilling, equal_powers
@@ -37,6 +37,8 @@ def wmmse_round(channel: Array, link: DownlinkRate) -> Array:
 
 class Wmmse(Precoding):
     """Holds the downlink precoders [..., subcarrier, antenna, user]."""
+
+    reviving_steps = REVIVING_WITH_PRECODER
 
     def allocate(
         self, channel: Array, widths: Array, last: Array | None = None, rounds: int | None = None

@@ -12,6 +12,7 @@ from simband.solvers.phasor.step import Sinusoids
 _MEMORY = 20
 _DAMPING = 0.1
 _LONGEST_TURN = 1.0  # rad
+_CONVERGED = 1e-200  # a channel at its peak takes ever shorter steps while its batch goes on
 _PATIENCE, _STALLED = 10, 5e-4  # so many steps must gain this share of the rate
 
 
@@ -37,9 +38,8 @@ def quasi_newton_steps(
         new_rate, new_slope, new_softness = _measured(point_at(phases + step))
         change = slope - new_slope
         bend, spread = _dot(step, change), _dot(change, softness * change)
-        is_concave = (bend > 1e-10 * np.sqrt(_dot(step, step) * _dot(change, change))) & (
-            spread > 0
-        )
+        is_concave = bend > 1e-10 * np.sqrt(_dot(step, step) * _dot(change, change))
+        is_concave &= np.minimum(bend, spread) > _CONVERGED
         pairs.append((step, change, is_concave / np.where(is_concave, bend, 1)))
         scale = np.where(is_concave, bend / np.where(is_concave, spread, 1), scale)
         gains = new_rate >= rate

@@ -44,9 +44,9 @@ _REHEATING = {
     "balance": (1.0, 0.3, 0.03, 0.001),
 }
 _ROUND_STEPS = (100, 250)  # the first such round, and each after it
-_FIRST_POLISHING = 30  # steps at most. Near deep nulls it would crawl on, far from the best peak
-# Each such round first serves all users, at a mean SNR that is held down to these values.
-_REVIVING_SNR = np.concatenate([np.full(50, 10.0), np.geomspace(10, 1e4, 35)])
+_FIRST_POLISHING = 30  # steps before such a round, since near deep nulls they would crawl on
+# Such a round may first serve all users. Their mean SNR is held to 10, and rises from step 50 on.
+_REVIVING_SNR = (50, 84), np.log([10, 1e4])
 _POLISHING_ROUNDS = 2  # of P1, at each evaluation
 
 
@@ -113,13 +113,14 @@ class _Search:
         exploring, evaluator = int(np.sum(by_step["polishing"] == 0)), self._objective.evaluator
         gain = by_step["gain"][exploring - 1][..., None, None] * self._step_scale
         steps, coarse = _each_step(by_step, exploring), evaluator.tolerance
+        reviving = self._objective.precoding.reviving_steps
         for round_, length in enumerate(chain(_ROUND_STEPS, repeat(_ROUND_STEPS[-1]))):
             evaluator.set_tolerance(coarse)
-            phases = yield from self._phasor_steps(phases, steps, len(_REVIVING_SNR) * bool(round_))
+            phases = yield from self._phasor_steps(phases, steps, reviving if round_ else 0)
             if round_:  # by now the peaks are sharp enough for a coarse field to mislead
                 evaluator.set_tolerance(min(coarse, FINE_TOLERANCE))
             polishing = quasi_newton_steps(self._polishing_point, phases, gain)
-            yield from polishing if round_ else islice(polishing, _FIRST_POLISHING)
+            yield from islice(polishing, _FIRST_POLISHING if reviving and not round_ else None)
             knots = np.log(list(_REHEATING.values()))
             cooling = _along(knots, np.linspace(0, knots.shape[1] - 1, length))
             phases, steps = self.best.phases, _each_step(cooling, length)
@@ -132,7 +133,7 @@ class _Search:
         for index, weights in enumerate(steps):
             ahead, is_reviving = looked_ahead(state, weights), index < reviving
             if is_reviving:
-                point = self._guided.serve_all(ahead, _REVIVING_SNR[index])
+                point = self._guided.serve_all(ahead, np.exp(np.interp(index, *_REVIVING_SNR)))
             else:
                 if index == reviving > 0:
                     self._guided.hold(None)  # P1 chooses the users anew
