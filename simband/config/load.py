@@ -11,7 +11,7 @@ from simband.config.methods import Method, find_method
 from simband.config.presets import default_tree, preset_named, with_preset
 from simband.config.sections import blame, read_arguments, read_setup, read_wavelength
 from simband.config.setup import Setup
-from simband.config.sweep.definition import Sweep, read_sweep
+from simband.config.sweep.definition import Sweep, group_of, read_sweep
 from simband.config.tree import Node, Place, assigned, key_parts, merged
 from simband.config.yaml_reader import read_option, read_yaml
 from simband.errors import SettingError, warn
@@ -46,7 +46,6 @@ class Config:
     """Reading it opens no data file and runs no code. Asking for a setup or a method does."""
 
     tree: Node
-    sweeps: dict[str, Sweep]
     own_sweeps: tuple[str, ...]  # those that the user wrote
     in_file: tuple[str, ...]  # those, and any others that the user's file names
     folder: Path  # where a method's file is looked for
@@ -54,6 +53,20 @@ class Config:
     path: Path | None
     data: DataFiles = field(default_factory=DataFiles)
     _methods: dict[tuple[str, Path], Method] = field(default_factory=dict)
+    _sweeps: dict[str, Sweep] = field(default_factory=dict)
+
+    def sweep(self, name: str) -> Sweep:
+        """Each is read when it is first needed, since the built-in ones are many."""
+        if name not in self._sweeps:
+            wavelength = read_wavelength(self.tree.fields("")["system"])
+            self._sweeps[name] = read_sweep(
+                name, _sweep_nodes(self.tree)[name], self.tree, wavelength
+            )
+        return self._sweeps[name]
+
+    @property
+    def sweeps(self) -> dict[str, Sweep]:
+        return {name: self.sweep(name) for name in _sweep_nodes(self.tree)}
 
     @cached_property
     def setup(self) -> Setup:
@@ -79,9 +92,9 @@ class Config:
 
     def select(self, names: Sequence[str]) -> list[Sweep]:
         """Sweeps by name or group, in any letter case. By default the user's, or the paper's."""
-        groups = {name: sweep.group for name, sweep in self.sweeps.items()}
+        groups = {name: group_of(node) for name, node in _sweep_nodes(self.tree).items()}
         chosen = select_names(names or self.own_sweeps or ["paper"], groups, "no sweep is called")
-        return [self.sweeps[name] for name in chosen]
+        return [self.sweep(name) for name in chosen]
 
 
 def packaged_file() -> Path:
@@ -134,7 +147,7 @@ def load_config(path: Path | None = None, options: Sequence[Option] = ()) -> Con
         tree = assigned(tree, ".".join(parts), read_option(text, Place(typed)))
 
     read_arguments(tree)
-    nodes, wavelength = _sweep_nodes(tree), read_wavelength(tree.fields("")["system"])
+    nodes = _sweep_nodes(tree)
     own = [name for name in nodes if name in in_file or name not in built_in.fields("")]
     if _PAPERS_SWEEPS.issubset(in_file):  # a copy of ours, perhaps of an earlier version's
         own = [
@@ -142,15 +155,19 @@ def load_config(path: Path | None = None, options: Sequence[Option] = ()) -> Con
             for name in own
             if name not in built_in.fields("") and not _is_copy(name, nodes[name])
         ]
-    return Config(
+    config = Config(
         tree=tree,
-        sweeps={name: read_sweep(name, node, tree, wavelength) for name, node in nodes.items()},
         own_sweeps=tuple(own),
         in_file=tuple(in_file),
         folder=path.parent if path else Path(),
         options=options,
         path=path,
     )
+    ours = built_in_sections()["sweeps"].fields("")
+    for name, node in nodes.items():
+        if node is not ours.get(name):  # a fault in what the user wrote is reported at once
+            config.sweep(name)
+    return config
 
 
 def _warn_if_undone(tree: Node, name: Node) -> None:
@@ -171,8 +188,8 @@ def _takes_the_name(name: str, sweep: Node, built_in: Node) -> bool:
 
 
 def _is_copy(name: str, sweep: Node) -> bool:
-    ours, group = built_in_sections()["sweeps"].fields("").get(name), sweep.find("group")
-    return bool(ours and group and ours.plain().get("group") == group.value)
+    ours = built_in_sections()["sweeps"].fields("").get(name)
+    return bool(ours and group_of(ours) == group_of(sweep))
 
 
 def _sweep_nodes(tree: Node) -> dict[str, Node]:

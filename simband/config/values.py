@@ -57,10 +57,7 @@ def read_value(node: Node, key: str, rule: Rule, wavelength: float = 1.0) -> Any
     if isinstance(rule, Record):
         items = node.items(key) if rule.many else [node]
         values = [read_section(item, key, rule.kind) for item in items]
-        try:
-            return rule.checked(key, values if rule.many else values[0])
-        except SettingError as error:
-            node.refuse(error.key, error.problem)
+        return values if rule.many else values[0]  # whether its keys are complete is checked later
     return _read_one(node, key, rule, wavelength)
 
 

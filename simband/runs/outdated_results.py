@@ -26,7 +26,7 @@ def warn_if_outdated(folder: Path, name: str, result: SweepResult) -> None:
 def _warn_of_edits(folder: Path, name: str, result: SweepResult) -> None:
     """Figures and tables come from the stored files alone, so they would show the old wording."""
     config = _config_at(folder / result.source if result.source else Path(FILE_NAME))
-    if config and name in config.in_file and (edits := _edits(config.sweeps[name], result)):
+    if config and name in config.in_file and (edits := _edits(config.sweep(name), result)):
         warn(
             f"{name}: {config.path} now differs in its {' and '.join(edits)}, and the old form is "
             f"used; run 'simband sweep --figure {name}' first, which reuses finished work"

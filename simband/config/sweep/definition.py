@@ -88,7 +88,7 @@ def read_sweep(name: str, node: Node, tree: Node, wavelength: float) -> Sweep:
     )
     return Sweep(
         name=name,
-        group=text("group").lower(),
+        group=text("group") and group_of(node),
         title=text("title", name),
         description=text("description"),
         vary=vary,
@@ -103,6 +103,11 @@ def read_sweep(name: str, node: Node, tree: Node, wavelength: float) -> Sweep:
         plots=tuple(dict.fromkeys(plots or ["rate"])),
         claims=tuple(each for claim in claims if claim for each in _for_each_line(claim, methods)),
     )
+
+
+def group_of(sweep: Node) -> str:
+    group = sweep.find("group")
+    return str(group.value or "").strip().lower() if group else ""
 
 
 def _doubt_axis(node: Node, key: str, unit: str, rule: Number) -> None:
