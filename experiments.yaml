@@ -147,11 +147,11 @@ sweeps:
     title: "Fig. 3: rate against subcarriers, raw gradient"
     description: >
       Trained with 4 subcarriers in each band, and not retrained. The gradient grows with the
-      number of subcarriers, and the steps stay as they were learned.
+      number of subcarriers, and the steps stay as they were learned, so they overshoot.
     vary: system.bands.subcarriers
     values: &subcarriers [2, 4, 8, 16, 32, 64]
     axis: Subcarriers in each band
-    set: {solver.stages: 6, solver.outer: 5, system.bands.subcarriers: 4}
+    set: {solver: {stages: 6, outer: 5, gradient: raw}, system.bands.subcarriers: 4}
     methods: *paper_methods
     retrain: false
     plots: [rate, gain]

@@ -1,15 +1,13 @@
-system:
-  rows: 5
-  columns: 5
-  distance: [30 m, 80 m]
-
-evaluation:
-  channels: 40
+preset: grounded
+system: {rows: 8, columns: 8}
+solver: {precoding: water-filling, start: random}
+evaluation: {channels: 20}
 
 sweeps:
   my_power:
     vary: system.power
-    values: [20 dBm, 30 dBm, 40 dBm]
-    methods: [gd-tuned, lbfgs, sign_ascent.py:SignAscent]
+    values: [5 dBm, 15 dBm, 25 dBm]
+    unit: bit/s/Hz
+    methods: [random, gd-tuned, lbfgs, sign_ascent.py:SignAscent]
     claims:
       - {text: Sign ascent beats a tuned GD., method: sign_ascent.py:SignAscent, beats: gd-tuned}

@@ -6,7 +6,16 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """A value or file from the user that cannot be used. The message says how to mend it."""
+    """A value or a file that cannot be used. The message names the cause and the fix.
+
+    Examples
+    --------
+    >>> try:
+    ...     simband.System(model="cascad")
+    ... except simband.InputError as error:
+    ...     print(error)
+    system.model: 'cascad' is unknown; did you mean 'cascade'?
+    """
 
 
 class SettingError(InputError):
@@ -25,7 +34,20 @@ class WrongType(InputError, TypeError):
 
 
 class RunError(RuntimeError):
-    """The input was fine, but the run could not finish."""
+    """The input was usable, but the run could not finish, as when a solver returns NaN.
+
+    Examples
+    --------
+    >>> class Broken(simband.Solver):
+    ...     def run(self, objective, phases):
+    ...         return phases * np.nan
+    >>> system = simband.System(rows=2, columns=2)
+    >>> try:
+    ...     simband.solve(system, Broken(), simband.draw_channels(system, 1))
+    ... except simband.RunError as error:
+    ...     print(error)
+    Broken.run returned NaN or infinite phases
+    """
 
 
 class SimbandWarning(UserWarning):
@@ -38,7 +60,7 @@ def warn(*messages: str) -> None:
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """The mend for an unknown name: the nearest known one, or else all of them."""
+    """The fix for an unknown name: the nearest known one, or else all of them."""
     by_lower_case = {name.lower(): name for name in known}
     nearest = difflib.get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.55)
     if nearest:
@@ -53,7 +75,7 @@ def told_apart(value: float, *limits: float, digits: int = 3) -> str:
     return f"{value:.{digits}g}"
 
 
-def check_type(name: str, value: object, wanted: type, mend: str) -> None:
+def check_type(name: str, value: object, wanted: type, fix: str) -> None:
     if not isinstance(value, wanted):
         found = f"the class {value.__name__}" if isinstance(value, type) else type(value).__name__
-        raise WrongType(f"'{name}' must be a simband.{wanted.__name__}, not {found}; {mend}")
+        raise WrongType(f"'{name}' must be a simband.{wanted.__name__}, not {found}; {fix}")

@@ -61,12 +61,12 @@ def solver_clock() -> float:
     return time.perf_counter() if sys.platform == "win32" else time.thread_time()
 
 
-def check_memory(needed: int, what: str, mend: str) -> None:
+def check_memory(needed: int, what: str, fix: str) -> None:
     if needed > (offered := process_bytes()):
         source = "this machine has" if offered == machine_bytes() else "its ulimit leaves a process"
         raise InputError(
             f"{what} needs about {gigabytes(needed)} of memory, "
-            f"and {source} {gigabytes(offered)}; {mend}"
+            f"and {source} {gigabytes(offered)}; {fix}"
         )
 
 

@@ -41,6 +41,36 @@ class Propagation:
 
 
 def propagate(system: System, phases: Array, *, tolerance: float = 1e-9) -> Propagation:
-    """The stack's matrix at `phases` [layer, atom], which may be flat or a batch."""
+    """Compute the transmitting stack's matrix, for an objective of your own.
+
+    Parameters
+    ----------
+    system : System
+    phases : array [layer, atom]
+        The transmitter's phases in radians. They may be flat, or have a sample axis in front.
+    tolerance : float
+        The relative error that the matrix may have.
+
+    Returns
+    -------
+    Propagation
+        Its `matrix` is X [subcarrier, atom, antenna], from the antennas to the last face, so that
+        H = channel·X for an absolute channel. Its `gradient(sensitivity)` turns the derivative of
+        any real function of X into the gradient over the phases.
+
+    Notes
+    -----
+    The time convention is e^(+jωt). Code that is written for e^(−jωt) matches
+    `np.conj(propagate(system, -phases).matrix)`.
+
+    Examples
+    --------
+    >>> system = simband.System(rows=2, columns=3)
+    >>> stack = simband.propagate(system, np.ones((2, 6)))
+    >>> stack.matrix.shape
+    (8, 6, 2)
+    >>> stack.gradient(2 * stack.matrix.conj()).shape  # of the squared norm of X
+    (2, 6)
+    """
     check_system(system)
     return Propagation(system, checked_array("phases", phases, float), tolerance)

@@ -30,16 +30,16 @@ class Number:
     def _one(self, key: str, value: Any) -> float:
         unit = f" {self.unit}" if self.unit else ""
         kind = "whole number" if self.whole else "number"
-        mend = f"give a {kind} from {self.low:g} to {self.high:g}{unit}"
+        fix = f"give a {kind} from {self.low:g} to {self.high:g}{unit}"
         if isinstance(value, bool) or not isinstance(value, Real):
-            raise SettingError(key, f"{value!r} is not a number; {mend}")
+            raise SettingError(key, f"{value!r} is not a number; {fix}")
         number = float(max(-1e308, min(value, 1e308)) if isinstance(value, int) else value)
         if not self.low <= number <= self.high:
             shown = told_apart(number, self.low, self.high, digits=6)
-            raise SettingError(key, f"{shown}{unit} is out of range; {mend}")
+            raise SettingError(key, f"{shown}{unit} is out of range; {fix}")
         if self.whole and not number.is_integer():
             shown = told_apart(number, round(number), digits=6)
-            raise SettingError(key, f"{shown} is not a whole number; {mend}")
+            raise SettingError(key, f"{shown} is not a whole number; {fix}")
         return int(number) if self.whole else number
 
 

@@ -44,10 +44,92 @@ _OF_SEPARATE_USERS = {
 
 @dataclass(frozen=True, kw_only=True)
 class System:
-    """A SIM downlink. The defaults are the paper's.
+    """The settings of a SIM link: its bands, device, users and link budget.
 
-    Lengths inside the device are in wavelengths λ of `reference_frequency`, which is the lowest
-    band's carrier unless it is given. All else is in SI units, or in dB where the name says so.
+    Every parameter is a keyword with the name of its YAML key, and the defaults are the paper's.
+    Lengths in the device are in wavelengths λ of `reference_frequency`. Angles are in degrees.
+    Other values are in SI units, or in dB where the name says so. A `System` never changes; use
+    `dataclasses.replace` to make a variant.
+
+    Parameters
+    ----------
+    bands : sequence of Band
+        The bands, which must not overlap. Arrays list their subcarriers band after band.
+    layers : int
+        L, the number of layers. With 0 there is no SIM.
+    rows, columns : int
+        The grid of a layer's M meta-atoms. Atom m is row·columns + column.
+    antennas, antenna_rows : int
+        N_t, the number of transmitting antennas, and the number of rows that they stand in.
+    users : int
+        K, the number of single-antenna users, or with a receiver the number of its antennas.
+    power : float
+        P_T, the budget for the precoders' power over all subcarriers, in W.
+    depth : float
+        The distance from the antennas to the last layer, in λ.
+    layer_gap : float, optional
+        The distance between two layers, in λ. By default it is depth/layers.
+    pitch, antenna_pitch : float
+        The distance between neighbouring atoms, and between neighbouring antennas, in λ.
+    atom_radius, antenna_radius : float
+        The radii of the Chu antennas, in λ. By default an atom's is half the pitch.
+    reference_frequency : float, optional
+        The frequency in Hz whose wavelength is λ. By default it is the lowest carrier.
+    impedance : float
+        Z0, the reference impedance, in Ω.
+    model : {"circuit", "one-way", "cascade"}
+        The model of the hardware.
+    ground_plane : float, optional
+        The distance from each face to a ground plane behind it, in λ. By default there is none.
+    ground_reflection : float
+        The amplitude that a ground plane reflects, below 1.
+    coupling : optional
+        Impedances from `load_coupling`, in place of those of Chu antennas.
+    cell : {"ideal", "delay-line"}, or a table from `load_cell`
+        The transmission of one meta-atom.
+    phase_bits : int, optional
+        The number of bits of a phase. By default phases are continuous.
+    insertion_loss_db : float
+        The loss in each pass through an atom.
+    receiver_layers : int, optional
+        With a number, 0 too, the users become one receiver behind a stack of that many layers.
+    distance : float, or one for each user
+        The users' distance, in m.
+    azimuth, elevation : float, or one for each user
+        The direction of the direct ray. By default the azimuth is drawn within ±60°.
+    placement : dict, optional
+        Users at random places, as {"distance": [20, 80], "azimuth": [-60, 60], "shadowing_db": 0}.
+    path_loss_exponent : float
+        γ, the power of the distance by which the path gain falls.
+    reference_gain_db : float, optional
+        The path gain at 1 m. By default it is that of free space.
+    rician_factor_db : float, optional
+        The power of a direct ray over that of the fading. By default there is no direct ray.
+    delay_spread : float, optional
+        The mean of an exponential delay profile, in s. By default subcarriers fade independently.
+    csi_error : float
+        The share of the fading's power that the transmitter does not know, from 0 to 1.
+    noise_figure_db : float
+        The users' noise figure.
+    noise_power : float, optional
+        The noise on each subcarrier in W, in place of thermal noise and the noise figure.
+    weights : one for each user, optional
+        The weights of the weighted sum rate.
+    consumption : dict, optional
+        The amplifiers' "efficiency", and the powers "fixed", "per_antenna" and "per_atom" in W.
+    targets : list of dict, optional
+        Directions for sensing, as [{"azimuth": 30, "elevation": 0, "min_gain_db": 10}].
+
+    Raises
+    ------
+    InputError
+        If a value is out of range, or the values do not fit together.
+
+    Examples
+    --------
+    >>> system = simband.System(layers=3, rows=4, columns=5, ground_plane=0.25)
+    >>> system.phase_shape, system.subcarriers
+    ((3, 20), 8)
     """
 
     bands: tuple[Band, ...] = (Band(3.5e9, 120e3, 4), Band(17.5e9, 480e3, 4))
@@ -143,6 +225,7 @@ class System:
 
     @property
     def subcarriers(self) -> int:
+        """The number of subcarriers in all bands."""
         return sum(band.subcarriers for band in self.bands)
 
     @property
@@ -162,6 +245,7 @@ class System:
 
     @property
     def band_of_subcarrier(self) -> Array:
+        """[subcarrier]: the index of each one's band."""
         return np.repeat(np.arange(len(self.bands)), [band.subcarriers for band in self.bands])
 
     @property
@@ -178,7 +262,7 @@ class System:
 
     @property
     def sha256(self) -> str:
-        """Keys that older files lack count only when used, so that their hashes stay valid."""
+        """A hash of the settings. A key that older files lack counts only when it is used."""
         unused = earlier_values(System).items()
         used = dict(item for item in self.described().items() if item not in unused)
         return hashlib.sha256(json.dumps(used, sort_keys=True).encode()).hexdigest()

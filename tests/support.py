@@ -43,6 +43,25 @@ CLASSIC = System(
     power=10**-1.5,
     noise_power=10**-13.4,
 )
+GOALS = "sum-rate", "weighted-sum-rate", "proportional-fair", "max-min", "energy-efficiency"
+GOAL_KEYS = {"consumption": {"efficiency": 0.35, "fixed": 0.5}}
+# Every precoding for separate users, with every goal that it serves.
+SERVED = [
+    *((name, "sum-rate") for name in ("water-filling", "water-filling-literal")),
+    ("none-water-filling", "sum-rate"),
+    *(("zero-forcing", goal) for goal in GOALS[:2]),
+    *((name, goal) for name in ("wmmse", "none") for goal in GOALS),
+]
+# The system of data/dense.npz and data/scenarios.npz.
+SMALL = System(
+    bands=[Band(3.5e9, 120e3, 2), Band(8e9, 480e3, 1)],
+    layers=3,
+    rows=2,
+    columns=3,
+    antennas=4,
+    distance=2,
+)
+DENSE = dict(np.load(ROOT / "tests" / "data" / "dense.npz"))
 THREE_BANDS = (Band(17.5e9, 480e3, 1), Band(3.5e9, 120e3, 3), Band(7e9, 1e6, 2))
 
 

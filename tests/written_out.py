@@ -49,6 +49,36 @@ def impedance(system, k, targets, sources, radii):
     )
 
 
+def through_images(system, k, targets, sources, radii, images):
+    """The coupling by way of the sources' mirror images, each as (amplitude, its z in λ)."""
+    own = [50 * self_impedance(k, radius * system.wavelength) for radius in radii]
+    total = np.zeros((len(targets), len(sources)), complex)
+    for amplitude, z in images:
+        mirrored = np.column_stack([sources[:, :2], np.full(len(sources), z * system.wavelength)])
+        total += amplitude * mutual_impedance(k, targets[:, None] - mirrored)
+    return np.sqrt(own[0].real * own[1].real) * total
+
+
+def images_of(system, face):
+    """(amplitude, z in λ) of a face's images, by bouncing between the planes around it."""
+    if system.ground_plane is None:
+        return []
+    here, reflection = layer(system, face // 2)[0, 2] / system.wavelength, system.ground_reflection
+    outwards = 1 if face % 2 else -1
+    planes = [here - outwards * system.ground_plane]
+    if face in (0, 2 * system.layers - 1):
+        return [(-reflection, 2 * planes[0] - here)]
+    opposite = layer(system, face // 2 + outwards)[0, 2] / system.wavelength
+    planes.append(opposite + outwards * system.ground_plane)
+    images = []
+    for turn in 0, 1:
+        amplitude, z = 1.0, here
+        while abs(amplitude) > 1e-10:
+            amplitude, z, turn = -reflection * amplitude, 2 * planes[turn] - z, 1 - turn
+            images.append((amplitude, z))
+    return images
+
+
 def passed(system, frequency, phases, states):
     loss = 10 ** (-system.insertion_loss_db / 20)
     if states is not None:
@@ -78,17 +108,22 @@ def circuit(system, k, t):
         for a in faces:
             for b in faces:
                 if (a + 1) // 2 == (b + 1) // 2:  # the same face, or the two of one gap
-                    z[a, :, b] += impedance(
-                        system, k, layer(system, a // 2), layer(system, b // 2), [radius] * 2
-                    )
+                    pair = system, k, layer(system, a // 2), layer(system, b // 2), [radius] * 2
+                    z[a, :, b] += impedance(*pair) + through_images(*pair, images_of(system, b))
                 if a // 2 == b // 2:  # through the atoms
                     own = t[a // 2]
                     z[a, :, b] += 50 * np.diag((1 + own**2 if a == b else 2 * own) / (1 - own**2))
-        feed = impedance(system, k, layer(system, 0), face, [radius, system.antenna_radius])
+        pair = system, k, face, layer(system, 0), [system.antenna_radius, radius]
+        feed = (impedance(*pair) + through_images(*pair, images_of(system, 0))).T
         currents = np.linalg.inv(z.reshape(len(faces) * m, -1))[-m:, :m] @ feed
         face = layer(system, system.layers - 1)
-    z_face = impedance(system, k, face, face, [radius] * 2).real
+    pair = system, k, face, face, [radius] * 2
+    z_face = (impedance(*pair) + through_images(*pair, last_images(system))).real
     return face, currents / 100, np.sqrt(50) * root(z_face), 2 * np.sqrt(50 * z_face[0, 0])
+
+
+def last_images(system):
+    return images_of(system, 2 * system.layers - 1) if system.layers else []
 
 
 def root(matrix):
@@ -97,12 +132,22 @@ def root(matrix):
 
 
 def rays(system, k, face):
+    """Those from the atoms and their images, over the root of a lone atom's resistance."""
+    total, resistance = ray(system, k, face, 0), 1
+    for amplitude, z in last_images(system):
+        behind = face[0, 2] - z * system.wavelength
+        total = total + amplitude * ray(system, k, face, behind)
+        resistance += amplitude * mutual_impedance(k, np.array([0, 0, behind])).real
+    return total / np.sqrt(resistance)
+
+
+def ray(system, k, face, behind):
     d = np.broadcast_to(system.distance, system.users)[:, None]
     az, el = (
         np.radians(np.broadcast_to(a, system.users)) for a in (system.azimuth, system.elevation)
     )
     users = d * np.stack([np.cos(el) * np.sin(az), np.sin(el), np.cos(el) * np.cos(az)], axis=1)
-    offset = users[:, None] - (face - face.mean(axis=0))
+    offset = users[:, None] - (face - face.mean(axis=0) - [0, 0, behind])
     r = np.linalg.norm(offset, axis=-1)
     pattern = 1 if system.model == "cascade" else np.sqrt(1.5 * (1 - (offset[..., 1] / r) ** 2))
     return pattern * d / r * np.exp(-1j * k * r) / (2 * k * d ** (system.path_loss_exponent / 2))

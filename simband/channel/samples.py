@@ -32,11 +32,28 @@ class Draw(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Channels:
-    """`fading` or an absolute `channel`, as [sample, subcarrier, user, atom], and start `phases`.
+    """A set of channel realisations, which are called samples. Give `fading` or `channel`.
 
-    Without `phases` [sample, layer, atom], a solver starts where it prefers. All that is random
-    depends only on `seed`, `stream` and the sample's number, counted from `first`, so all methods
-    get the same. `mean_power` is that of the whole set that these are from.
+    Parameters
+    ----------
+    fading : complex array [sample, subcarrier, user, atom], optional
+        Small-scale fading of power 1. simband adds the path loss and the face's correlation. The
+        sample axis may be missing. With a receiver, the user axis holds that receiver's atoms.
+    phases : array [sample, layer, atom] or [layer, atom], optional
+        Start phases in radians, which every solver then uses.
+    seed, stream, first
+        The seed, "test" or "training", and the number of the first sample. They decide all else
+        that is random: start phases, the users' places and the estimation error.
+    channel : complex array [sample, subcarrier, user, atom], optional
+        The wave ratio from each atom to each user, path loss included, as from a ray tracer.
+    mean_power : float, optional
+        The mean of |channel|² over the whole set, if these samples are only a part of it.
+
+    Examples
+    --------
+    >>> channels = simband.Channels(np.ones((5, 8, 2, 49)))
+    >>> len(channels), channels.random_phases(simband.System()).shape
+    (5, (5, 2, 49))
     """
 
     fading: Array | None = None
@@ -68,32 +85,39 @@ class Channels:
 
     @property
     def kind(self) -> str:
+        """The name of the array that was given: "fading" or "channel"."""
         return "fading" if self.channel is None else "channel"
 
     @property
     def values(self) -> Array:
+        """That array, as [sample, subcarrier, user, atom]."""
         return getattr(self, self.kind)
 
     @property
     def sha256(self) -> str:
+        """A hash of the arrays, by which results name their input."""
         arrays = [self.values] if self.phases is None else [self.values, self.phases]
         return digest(*arrays) if self.channel is None else digest(np.array(self.kind), *arrays)
 
     def part(self, start: int, stop: int) -> "Channels":
+        """The samples from `start` up to `stop`, which keep their random draws."""
         phases = None if self.phases is None else self.phases[start:stop]
         values: dict[str, Any] = {self.kind: self.values[start:stop]}
         return replace(self, **values, phases=phases, first=self.first + start)
 
     def check_fits(self, system: System) -> None:
+        """Raise `InputError` if the arrays' shapes are not those of the system."""
         samples = max(len(self), 1) if self.values.ndim == 4 else 1
         check_shape(self.kind, self.values.shape, (samples, *fading_shape(system)))
         if self.phases is not None and system.has_phases:
             check_shape("phases", self.phases.shape, (samples, *system.phase_shape))
 
     def generators(self, draw: Draw) -> list[np.random.Generator]:
+        """One random generator for each sample, for one kind of draw."""
         return _generators(self.seed, self.stream, self.first, len(self), draw)
 
     def random_phases(self, system: System) -> Array:
+        """[sample, layer, atom]: the random start phases of these samples, in radians."""
         shape = system.phase_shape
         return np.array(
             [each.uniform(0, 2 * np.pi, shape) for each in self.generators(Draw.PHASES)]
@@ -103,7 +127,32 @@ class Channels:
 def draw_channels(
     system: System, count: int, *, seed: int = 0, stream: str = "test", first: int = 0
 ) -> Channels:
-    """Samples `first` onward of the "test" or "training" stream: i.i.d. CN(0, 1) fading."""
+    """Draw the CN(0, 1) fading that the commands use.
+
+    Its entries are independent, except over the subcarriers of a band if `system.delay_spread` is
+    set. A sample depends only on the seed, the stream and its number.
+
+    Parameters
+    ----------
+    system : System
+    count : int
+        The number of samples.
+    seed : int
+    stream : {"test", "training"}
+        The two streams are independent, so a model is never tested on its training channels.
+    first : int
+        The number of the first sample.
+
+    Returns
+    -------
+    Channels
+        With `fading` as [sample, subcarrier, user, atom].
+
+    Examples
+    --------
+    >>> simband.draw_channels(simband.System(), 3).fading.shape
+    (3, 8, 2, 49)
+    """
     check_system(system)
     count = _SAMPLES.checked("count", count)
     fading = draw_fading(system, _generators(seed, stream, first, count, Draw.FADING))
@@ -111,8 +160,8 @@ def draw_channels(
 
 
 def check_channels(channels: Any, system: System) -> None:
-    mend = "wrap an array as Channels(fading), or use draw_channels or load_channels"
-    check_type("channels", channels, Channels, mend)
+    fix = "wrap an array as Channels(fading), or use draw_channels or load_channels"
+    check_type("channels", channels, Channels, fix)
     channels.check_fits(system)
     if system.csi_error and channels.mean_power is None:  # else its file's reader has looked
         values = channels.values
@@ -138,7 +187,7 @@ def check_shape(name: str, found: tuple[int, ...], expected: tuple[int, ...]) ->
     if found == expected:
         return
     axes = ("layer", "atom") if name == "phases" else ("subcarrier", "user", "atom")
-    each, mend = expected[-len(axes) :], "reorder its axes, or change the system to match"
+    each, fix = expected[-len(axes) :], "reorder its axes, or change the system to match"
     names = ("sample", *axes)[-len(found) :] if len(found) - len(axes) in (0, 1) else ()
     orders = [
         order
@@ -149,9 +198,9 @@ def check_shape(name: str, found: tuple[int, ...], expected: tuple[int, ...]) ->
         if len(found) == len(expected) > len(axes):
             expected = (found[orders[0][0]], *each)
         fits = (", ".join(names[axis] for axis in np.argsort(order)) for order in orders[:3])
-        mend = f"it would fit if its axes are [{'] or ['.join(fits)}], so reorder them"
+        fix = f"it would fit if its axes are [{'] or ['.join(fits)}], so reorder them"
     raise InputError(
-        f"'{name}' has shape {found}, expected {expected} as [sample, {', '.join(axes)}]; {mend}"
+        f"'{name}' has shape {found}, expected {expected} as [sample, {', '.join(axes)}]; {fix}"
     )
 
 

@@ -11,7 +11,22 @@ from simband.settings import Number, check_settings, count, setting
 
 @dataclass(frozen=True)
 class Band:
-    """`subcarriers` adjacent subcarriers of `subcarrier_width` Hz, centred on `frequency` Hz."""
+    """One band of adjacent subcarriers, centred on a carrier.
+
+    Parameters
+    ----------
+    frequency : float
+        The carrier, in Hz.
+    subcarrier_width : float
+        B, the width of one subcarrier and the distance to the next, in Hz.
+    subcarriers : int
+        The number of subcarriers.
+
+    Examples
+    --------
+    >>> simband.Band(28e9, 1e6, 2).frequencies.tolist()
+    [27999500000.0, 28000500000.0]
+    """
 
     frequency: float = setting(Number(1e6, 1e13, "Hz"))
     subcarrier_width: float = setting(Number(1.0, 2e13, "Hz"))
@@ -30,14 +45,17 @@ class Band:
 
     @property
     def width(self) -> float:
+        """The width of all subcarriers together, in Hz."""
         return self.subcarriers * self.subcarrier_width
 
     @property
     def edges(self) -> tuple[float, float]:
+        """The lowest and the highest frequency that the band covers, in Hz."""
         return self.frequency - self.width / 2, self.frequency + self.width / 2
 
     @property
     def frequencies(self) -> Array:
+        """[subcarrier]: the centre of each, in Hz."""
         offsets = np.arange(self.subcarriers) - (self.subcarriers - 1) / 2
         return self.frequency + offsets * self.subcarrier_width
 

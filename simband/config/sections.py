@@ -118,10 +118,10 @@ def _check_sections(tree: Node) -> None:
             home = homes.get(name.rpartition(".")[2], key)
             if name not in known and home != key:
                 right = name.rpartition(".")[2]
-                mend = f"did you mean '{home}.{right}'?"
+                fix = f"did you mean '{home}.{right}'?"
                 if node.place.line:
-                    mend += f" Outside a sweep, write '{right}:' indented under '{home}:'"
-                node.refuse(f"{key}.{name}".lstrip("."), f"unknown key; {mend}")
+                    fix += f" Outside a sweep, write '{right}:' indented under '{home}:'"
+                node.refuse(f"{key}.{name}".lstrip("."), f"unknown key; {fix}")
 
 
 def _read_system(node: Node) -> dict[str, Any]:

@@ -56,14 +56,14 @@ class Node:
             return {}
         if not isinstance(self.value, dict):
             found = f", not '{self.value[:40]}'" if isinstance(self.value, str) else ""
-            mend = f"must hold lines of the form 'key: value', with a space after the colon{found}"
-            self.refuse(key or "top level", mend)
+            fix = f"must hold lines of the form 'key: value', with a space after the colon{found}"
+            self.refuse(key or "top level", fix)
         for name, node in self.value.items():
             if known is not None and name not in known:
-                mend = suggestion(name, known)
+                fix = suggestion(name, known)
                 if ":" in name:
-                    mend = f"put a space after the colon, as '{name.replace(':', ': ', 1)}'"
-                node.refuse(f"{key}.{name}".lstrip("."), f"unknown key; {mend}")
+                    fix = f"put a space after the colon, as '{name.replace(':', ': ', 1)}'"
+                node.refuse(f"{key}.{name}".lstrip("."), f"unknown key; {fix}")
         return self.value
 
     def plain(self) -> Any:

@@ -146,8 +146,8 @@ def _read_one(node: Node, key: str, rule: Number | Choice, wavelength: float) ->
 
 def _number(text: str, key: str, rule: Number, wavelength: float) -> float:
     if text.count(",") > 1 and not re.fullmatch(r"\d{1,3}(,\d{3})+\D*", text):
-        mend = f"write {bracketed(text)}" if rule.many else "give one, and let a sweep vary it"
-        raise SettingError(key, f"'{text[:60]}' is several values; {mend}")
+        fix = f"write {bracketed(text)}" if rule.many else "give one, and let a sweep vary it"
+        raise SettingError(key, f"'{text[:60]}' is several values; {fix}")
     if re.search(r"\d?,\d", text):
         as_list = f", or a list as [{text.replace(',', ', ')}]" * rule.many
         raise SettingError(
@@ -184,8 +184,8 @@ def _number(text: str, key: str, rule: Number, wavelength: float) -> float:
     units = _UNITS[rule.unit]
     unit = _spelling(typed_unit, rule)
     if unit is None:
-        mend = f"use one of: {', '.join(units)}" if units else "give a plain number"
-        raise SettingError(key, f"'{typed_unit}' is the wrong unit here; {mend}")
+        fix = f"use one of: {', '.join(units)}" if units else "give a plain number"
+        raise SettingError(key, f"'{typed_unit}' is the wrong unit here; {fix}")
     if unit in ("dBm", "dBW"):
         return 10 ** min(float(number / 10 + units[unit]), 300)
     value = float(number.scaleb(units[unit]))

@@ -56,17 +56,18 @@ class BetweenStacks(EffectiveChannel):
     """With a receiver, H = (its field)ᵀ·rows·(the transmitter's field). Targets bypass it."""
 
     def __init__(self, system: System, rows: ChannelRows, phases: Array, tolerance: float) -> None:
-        self._layers = system.layers
-        super().__init__(system, rows, phases[:, : system.layers], tolerance)
+        self._ends = system.ends
+        sent, taken = self._by_stack(phases)
+        super().__init__(system, rows, sent, tolerance)
         circuit = circuit_of(system.ends[1].hardware, tolerance)
-        self._receiver = waves_at(circuit, phases[:, system.layers :], tolerance, rows.outputs[:1])
+        self._receiver = waves_at(circuit, taken, tolerance, rows.outputs[:1])
         self._field, self._arriving = self._receiver.field, self.matrix
         self.phases, self.matrix = phases, _received(self._field, self._arriving)
 
     @property
     def turn_rates(self) -> Array:
-        rates, layers = (self._waves.turn_rates, self._receiver.turn_rates), self.phases.shape[1]
-        counts = self._layers, layers - self._layers  # a cell's formula gives one value for all
+        rates = self._waves.turn_rates, self._receiver.turn_rates
+        counts = (end.layers for end in self._ends)  # a cell's formula gives one value for all
         return _joined(
             *(
                 np.broadcast_to(each, (*each.shape[:2], count, each.shape[3]))
@@ -93,8 +94,8 @@ class BetweenStacks(EffectiveChannel):
     ) -> Array:
         """Each stack's sensitivity holds the other's field, which gives the cross terms."""
         transmitter, receiver, sensitivity = adjoint
-        sent = self._waves.tangent(direction[:, : self._layers])
-        taken = self._receiver.tangent(direction[:, self._layers :])
+        of_transmitter, of_receiver = self._by_stack(direction)
+        sent, taken = self._waves.tangent(of_transmitter), self._receiver.tangent(of_receiver)
         arriving, users = self._rows @ sent.field, self._field.shape[-1]
         matrix_change = _received(self._field, arriving)
         matrix_change[:, :, :users] += _received(taken.field, self._arriving)[:, :, :users]
@@ -110,6 +111,14 @@ class BetweenStacks(EffectiveChannel):
     def release(self) -> None:
         super().release()
         self._receiver.release()
+
+    def _by_stack(self, phases: Array) -> list[Array]:
+        """Each stack's part. That of bare antennas is empty, and as wide as they are many."""
+        parts = np.split(phases, [self._ends[0].layers], axis=1)
+        return [
+            part.reshape(len(part), end.layers, end.radiators)
+            for part, end in zip(parts, self._ends, strict=True)
+        ]
 
     def _by_field(self, arriving: Array, sensitivity: Array) -> Array:
         """The sensitivity to the receiver's field."""
@@ -161,4 +170,5 @@ def _sent_back(field: Array, sensitivity: Array) -> Array:
 
 
 def _joined(transmitter: Array, receiver: Array) -> Array:
-    return np.concatenate([transmitter, receiver], axis=-2)
+    with_layers = [each for each in (transmitter, receiver) if each.shape[-2]]
+    return np.concatenate(with_layers or [transmitter], axis=-2)

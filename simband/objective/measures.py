@@ -47,7 +47,8 @@ def _geometric_mean(user_rates: Array) -> Array:
     """A sweep pads the users with NaN where a point has fewer."""
     users = np.isfinite(user_rates).sum(axis=-1, keepdims=True)
     roots = np.where(np.isnan(user_rates), 1, user_rates ** (1 / np.maximum(users, 1)))
-    return np.where(users[..., 0] > 0, roots.prod(axis=-1), np.nan)
+    means = np.where(_lowest_rate(user_rates) == 0, 0, roots.prod(axis=-1))
+    return np.where(users[..., 0] > 0, means, np.nan)
 
 
 def _lowest(values: Array) -> Array:

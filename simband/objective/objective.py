@@ -22,7 +22,39 @@ from simband.system import System, check_system
 
 
 class Objective:
-    """DOC"""
+    """The goal's value and its gradient as a function of the phases, for one channel or a batch.
+
+    It is all that a solver sees of the problem. Choosing the powers or precoders for fixed phases
+    is the paper's problem P1, which `allocate` solves. Choosing the phases is P2, for which `at`
+    gives the value and the gradient. Phases are in radians, as [layer, atom] or flat, and are
+    always continuous. With `system.csi_error`, the channel is the transmitter's estimate.
+
+    Parameters
+    ----------
+    system : System
+    fading : complex array [subcarrier, user, atom], or Channels
+        With a sample axis in front, or as `Channels`, it is a batch. Phases and all results then
+        have a sample axis too.
+    precoding : str
+        The rule for P1, as in `solver.precoding`.
+    goal : str or Goal
+        What is maximised, as in `solver.goal`.
+    tolerance : float
+        The relative error that the radiated field may have.
+
+    Attributes
+    ----------
+    system : System
+
+    Examples
+    --------
+    >>> system = simband.System(rows=3, columns=3, distance=5)
+    >>> objective = simband.Objective(system, simband.draw_channels(system, 1).fading[0])
+    >>> phases = np.ones(objective.shape)
+    >>> point = objective.allocate(phases)
+    >>> bool(objective.at(phases + 1e-3 * point.gradient()).rate > point.rate)
+    True
+    """
 
     def __init__(
         self,
@@ -120,7 +152,28 @@ def _rows_of(system: System, given: Array | Channels) -> ChannelRows:
 
 
 def check_gradient(objective: Objective, phases: Array, *, seed: int = 0) -> float:
-    """The relative error of the gradient against central differences, in five random directions."""
+    """Compare an objective's gradient with central differences, in five random directions.
+
+    Parameters
+    ----------
+    objective : Objective
+    phases : array [layer, atom]
+        Where to compare them, in radians.
+    seed : int
+        The seed of the directions.
+
+    Returns
+    -------
+    float
+        The relative error. A correct gradient gives about 1e-6 or less.
+
+    Examples
+    --------
+    >>> system = simband.System(rows=2, columns=2, distance=5)
+    >>> objective = simband.Objective(system, simband.draw_channels(system, 1))
+    >>> simband.check_gradient(objective, np.ones(objective.shape)) < 1e-5
+    True
+    """
     check_type("objective", objective, Objective, "make one with Objective(system, fading)")
     phases = np.reshape(phases, objective.shape)
     gradient, step = objective.at(phases).gradient(), 1e-5

@@ -14,6 +14,7 @@ from simband.precoding.equal_rates import with_equal_rates
 from simband.precoding.goal_step import Design, newton_step
 from simband.precoding.multistart import best_of_starts
 from simband.precoding.precoding import (
+    AFRESH_EVERY,
     REVIVING_WITH_PRECODER,
     REVIVING_WITHOUT_PRECODER,
     GoalFunction,
@@ -28,6 +29,8 @@ _LEAST_STEPS = 2  # with a digital precoder, since the nulls must follow the pha
 _BEST_STARTS = 2  # of the further starts, those that climb
 _EACH_ALONE_UP_TO = 8  # users
 _AWAY = 1e-3  # of its power, what a stream starts with where a start would silence it
+_AFRESH_ROUNDS = 2
+_SHARED = 0.1  # of the power, what beams that are aimed anew share equally
 _TIGHTENINGS, _TIGHTENING_STEPS, _SPARE_GAIN = 8, 6, 2e-3
 NEARLY_MET = 0.02  # the logarithm of a gain that may be missing, which is 0.087 dB
 # From the users' channel, the widths and some shares of the power: precoders to start from.
@@ -54,6 +57,28 @@ class GoalAscent(Precoding):
         starts = self._fresh_starts(channel, widths)
         starts += [] if last is None else [self._climbed(channel, widths, last, 1)]
         return best_of_starts(channel, starts, one_round, rounds or _MAX_ROUNDS, _SETTLED)
+
+    def follow(self, channel: Array, widths: Array, last: Array | None, step: int) -> Array:
+        """A leap of the phases breaks the nulls, and Newton's steps then silence streams for good.
+
+        So the beams are aimed anew where that is better, and every few steps all starts afresh.
+        """
+        # Powers alone on one subcarrier do better if they stay with the nulls that have formed.
+        if last is None or (channel.shape[1] == 1 and not self.is_digital):
+            return super().follow(channel, widths, last, step)
+        if step % AFRESH_EVERY == 0:
+            return self.allocate(channel, widths, None, _AFRESH_ROUNDS)
+        if self.is_digital:
+            users, powers = channel[:, :, : self._goal.users], squared(last["precoders"]).sum(-2)
+            equal = powers.sum(axis=(1, 2), keepdims=True) * equal_powers(users)
+            aimed = WaterFilling().precoders(users, powers + _SHARED * (equal - powers))
+            new, old = (
+                self._goal.values(self._design(channel, each, widths).outcomes)
+                for each in (aimed, last["precoders"])
+            )
+            last = last.copy()
+            last["precoders"] = chosen(new > old, aimed, last["precoders"])
+        return super().follow(channel, widths, last, step)
 
     def rate(self, channel: Array, allocation: Array, widths: Array) -> Rate:
         return _WeightedSum(channel, allocation, widths)

@@ -8,7 +8,12 @@ from simband.arrays import Array, chosen, diagonal, squared
 from simband.errors import SettingError
 from simband.precoding.goal_ascent import GoalAscent
 from simband.precoding.multistart import best_of_starts
-from simband.precoding.precoding import REVIVING_WITHOUT_PRECODER, GoalFunction, Precoding
+from simband.precoding.precoding import (
+    AFRESH_EVERY,
+    REVIVING_WITHOUT_PRECODER,
+    GoalFunction,
+    Precoding,
+)
 from simband.precoding.rates import DownlinkRate
 from simband.precoding.shapes import as_diagonal, back_off
 from simband.precoding.water_filling import equal_powers, water_fill
@@ -115,6 +120,12 @@ class PowerControl(_NoPrecoder):
             return np.log1p(sinr).sum(axis=-1) @ widths, better
 
         return best_of_starts(strengths, starts, one_round, rounds or _MAX_ROUNDS, _SETTLED)
+
+    def follow(self, channel: Array, widths: Array, last: Array | None, step: int) -> Array:
+        """With several subcarriers, the users on each are chosen anew every few steps."""
+        if channel.shape[-3] > 1 and step % AFRESH_EVERY == 0:
+            return self.allocate(channel, widths, last)
+        return super().follow(channel, widths, last, step)
 
     def for_goal(self, goal: GoalFunction) -> Precoding:
         return GoalAscent(goal, _starts_for_any_goal, is_digital=False)

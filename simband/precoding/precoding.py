@@ -9,6 +9,7 @@ from simband.system import System
 
 # Steps. With no precoder, the phases must form the nulls before P1 can see who is worth serving.
 REVIVING_WITH_PRECODER, REVIVING_WITHOUT_PRECODER = 30, 85
+AFRESH_EVERY = 5  # steps, since a quick update never revives a silent stream
 
 
 class Expansion(NamedTuple):
@@ -55,6 +56,10 @@ class Precoding(ABC):
     @abstractmethod
     def precoders(self, channel: Array, allocation: Array) -> Array:
         """[..., subcarrier, antenna, user], for a budget of 1."""
+
+    def follow(self, channel: Array, widths: Array, last: Array | None, step: int) -> Array:
+        """A quick update of the `last` allocation, at step number `step` of a search that leaps."""
+        return self.allocate(channel, widths, last, None if last is None else 1)
 
     def for_goal(self, goal: GoalFunction) -> "Precoding | None":
         """The rule of this kind that serves a goal other than the sum rate, if there is one."""

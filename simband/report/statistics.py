@@ -67,7 +67,7 @@ def with_margin(mean: float, margin: float, sign: str = "") -> str:
     """As '12.34 ± 0.05', with as many digits as the margin supports."""
     if not np.isfinite(mean):
         return "–"
-    if not np.isfinite(margin) or margin == 0:
+    if not np.isfinite(margin) or margin <= _TIE * abs(mean):
         return f"{mean:{sign}.4g}"
     digits = max(2, 1 - int(np.floor(np.log10(margin))) - (margin >= 0.01))
     if digits > 6:

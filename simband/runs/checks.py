@@ -14,8 +14,13 @@ from simband.solvers.starts import design_system
 from simband.system import System
 
 
-def check_job(setup: Setup, solver: Solver, trains: bool = False, remote: bool = False) -> int:
-    """Returns the job's memory. A `remote` job's is left for its worker to check."""
+def check_job(
+    setup: Setup, solver: Solver, trains: bool = False, remote: bool = False, steps: bool = True
+) -> int:
+    """Returns the job's memory. A `remote` job's is left for its worker to check.
+
+    Without `steps`, there is no warning of steps that are too long.
+    """
     needed, system = job_bytes(setup, solver, trains), setup.system
     if not remote:
         check_job_fits(setup, solver, trains)
@@ -29,7 +34,8 @@ def check_job(setup: Setup, solver: Solver, trains: bool = False, remote: bool =
         sources = system.coupling and system.coupling.source, system.hardware.cell.summary()
         for end in system.ends:
             warn(*_hardware_cautions(end.hardware, sources))
-        warn(*solver.step_cautions(design_system(system, solver)))
+        if steps:
+            warn(*solver.step_cautions(design_system(system, solver)))
     return needed
 
 

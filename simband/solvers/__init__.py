@@ -30,5 +30,23 @@ METHOD_NAMES = Choice(tuple(METHODS))
 
 
 def make_solver(method: str, **settings: Any) -> Solver:
-    """An untrained built-in solver, such as `make_solver("mbdu", stages=6, outer=5)`."""
+    """Make an untrained built-in solver.
+
+    Parameters
+    ----------
+    method : str
+        "gd", "du", "mbdu", "mbdu-steps", "mbdu-momentum", "random", "gd-tuned", "gd-backtracking",
+        "gd-halving", "lbfgs" or "phasor".
+    **settings
+        The keys of the configuration's `solver` section, which `Solver` describes.
+
+    Returns
+    -------
+    Solver
+
+    Examples
+    --------
+    >>> simband.make_solver("mbdu", stages=6, outer=2).is_trainable
+    True
+    """
     return METHODS[METHOD_NAMES.checked("method", method)](**settings)

@@ -25,14 +25,58 @@ from simband.system import System, check_system
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    phases: Array  # [sample, layer, atom] in [0, 2π)
-    precoders: Array  # [sample, subcarrier, antenna, user] in √W
-    rate: Array  # [sample] in Mbit/s: the downlink rate of these phases and precoders
-    evaluations: Array  # [sample]: how often the solver solved the stack
-    seconds: Array  # [sample] of processor time, the last P1 included
-    user_rates: Array | None = None  # [sample, user]
-    effective_channel: Array | None = None  # the true H [sample, subcarrier, user, antenna]
-    states: Array | None = None  # [sample, layer, atom]: rows of the cell table, if there is one
+    """Phases and precoders for each sample, and what they deliver on the true channel.
+
+    An attribute is None where the system lacks the key that it needs.
+
+    Attributes
+    ----------
+    phases : array [sample, layer, atom]
+        In radians, from 0 up to 2π. A receiver's layers come last, from its antennas outwards.
+    precoders : complex array [sample, subcarrier, antenna, user]
+        W, in √W.
+    rate : array [sample]
+        The sum rate in Mbit/s, whatever the goal is.
+    evaluations, seconds : array [sample]
+        How often the solver solved the stack, and its processor time with the last precoder design.
+    user_rates : array [sample, user]
+        In Mbit/s. With `svd` they are the rates of the streams.
+    effective_channel : complex array [sample, subcarrier, user, antenna]
+        The true H, from the antennas to the users.
+    states : int array [sample, layer, atom]
+        Each atom's row in the cell table.
+    score : array [sample]
+        The value of the goal, in the goal's own unit.
+    power, radiated_power : array [sample]
+        The power of the precoders, and the power that leaves the last face, in W.
+    weighted_rate : array [sample]
+        The sum of the rates times `system.weights`, in Mbit/s.
+    efficiency : array [sample]
+        The energy efficiency under `system.consumption`, in Mbit/J.
+    target_gain : array [sample, target]
+        The gain towards each of `system.targets`, in dBi.
+    feasible : bool array [sample]
+        Whether every target has its `min_gain_db`, to within 0.1 dB.
+    distances, azimuths : array [sample, user]
+        The users' places in m and degrees, where they are drawn or have a direct ray.
+
+    Examples
+    --------
+    >>> system = simband.System(rows=2, columns=2, distance=5)
+    >>> channels = simband.draw_channels(system, 2)
+    >>> solution = simband.solve(system, simband.make_solver("gd"), channels)
+    >>> np.allclose(solution.user_rates.sum(axis=1), solution.rate)
+    True
+    """
+
+    phases: Array
+    precoders: Array
+    rate: Array
+    evaluations: Array
+    seconds: Array
+    user_rates: Array | None = None
+    effective_channel: Array | None = None
+    states: Array | None = None
     _: KW_ONLY
     score: Array | None = None
     power: Array | None = None
@@ -114,10 +158,31 @@ def evaluate(
     precoding: str = "water-filling",
     goal: str | Goal = "sum-rate",
 ) -> Solution:
-    """Score a design as it is. Without `precoders` in √W, P1 finds them for `precoding` and `goal`.
+    """Compute what a design from elsewhere delivers. Nothing is rounded or rescaled.
 
-    One set of phases or precoders serves all samples. Its phases may be flat, and with no SIM
-    they are ignored.
+    Parameters
+    ----------
+    system : System
+    channels : Channels
+    phases : array [sample, layer, atom]
+        In radians. One set, which may be flat, serves all samples. With no SIM they are ignored.
+    precoders : complex array [sample, subcarrier, antenna, user], optional
+        In √W. One set serves all samples. By default `precoding` designs them for `goal`.
+    precoding : str
+        As in `solver.precoding`. With "svd", the streams are decoded jointly.
+    goal : str or Goal
+        As in `solver.goal`. It decides the solution's `score`.
+
+    Returns
+    -------
+    Solution
+
+    Examples
+    --------
+    >>> system = simband.System(rows=2, columns=2, distance=5)
+    >>> channels = simband.draw_channels(system, 3)
+    >>> simband.evaluate(system, channels, np.ones((2, 4))).precoders.shape
+    (3, 8, 2, 2)
     """
     check_system(system)
     check_channels(channels, system)

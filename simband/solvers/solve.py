@@ -27,7 +27,31 @@ _CLEAR_GAIN = 0.25
 
 
 def solve(system: System, solver: Solver, channels: Channels) -> Solution:
-    """DOC"""
+    """Choose phases and precoders for each channel, and compute what they deliver.
+
+    The solver works on the channel as the transmitter knows it. Its phases are then rounded if the
+    hardware has discrete states, the precoders are designed for them, and the rates are computed
+    on the true channel to a relative accuracy of 1e-6.
+
+    Parameters
+    ----------
+    system : System
+    solver : Solver
+        From `make_solver`, a trained model's `solver`, or an instance of your own class.
+    channels : Channels
+
+    Returns
+    -------
+    Solution
+
+    Examples
+    --------
+    >>> system = simband.System(rows=3, columns=3, distance=5)
+    >>> solver = simband.make_solver("lbfgs", outer=2)
+    >>> solution = simband.solve(system, solver, simband.draw_channels(system, 4))
+    >>> solution.rate.shape, solution.phases.shape
+    ((4,), (4, 2, 9))
+    """
     return solve_recording(system, solver, channels, None)
 
 

@@ -64,9 +64,55 @@ class _Fields:
 
 
 class Solver(_Fields):
-    """A way to choose phases. To add your own, subclass this and write `run`.
+    """A method that chooses phases. To add your own, subclass this and write `run`.
 
-    It takes the keys of the configuration's `solver` section, and has them as attributes.
+    A solver takes the keys of the configuration's `solver` section, and has them as attributes.
+    If your class has a member of its own named `step`, `gradient`, `goal`, `tolerance` or
+    `options`, it keeps that member.
+
+    Parameters
+    ----------
+    stages, outer : int
+        The budget is stages·outer evaluations: the paper's T and I_max.
+    precoding : str
+        The rule for the powers or precoders.
+    goal : str or Goal
+        What is maximised.
+    start : {"auto", "random", "prepared"}
+        The start phases. "auto" takes the class's `preferred_start`.
+    step : float
+        The step of GD, and the first step of DU and MBDU, in radians per Mbit/s of gradient.
+    gradient : {"raw", "normalised"}
+        Whether those three divide the gradient by a number that suits the system.
+    tolerance : float, optional
+        The relative error of the field during the search.
+    rounding : {"refined", "nearest"}
+        How continuous phases become discrete ones.
+    design_model, design_cell : str, optional
+        Choose the phases for another model or cell than the one they are judged on.
+    options : dict
+        Any parameters of your own.
+
+    Attributes
+    ----------
+    parameters : dict of arrays
+        What training has learned, or what `fit` returned.
+    label : str
+        A class attribute: the method's text in figures.
+    batched : bool
+        A class attribute: whether `run` takes many channels at once, which is faster.
+
+    Examples
+    --------
+    >>> class Ascent(simband.Solver):
+    ...     def run(self, objective, phases):
+    ...         for _ in range(self.stages * self.outer):
+    ...             phases = phases + self.options["mu"] * objective.allocate(phases).gradient()
+    ...         return phases
+    >>> system = simband.System(rows=2, columns=2, distance=5)
+    >>> solver = Ascent(outer=1, options={"mu": 0.05})
+    >>> simband.solve(system, solver, simband.draw_channels(system, 1)).evaluations.tolist()
+    [6]
     """
 
     label: ClassVar[str] = ""  # in figures; the class's name if empty
@@ -90,7 +136,20 @@ class Solver(_Fields):
         return object.__getattribute__(self, name)
 
     def run(self, objective: Objective, phases: Array) -> Array:
-        """Return better phases [layer, atom]. P1 and any rounding follow by themselves."""
+        """Return better phases. Rounding and the last precoder design follow by themselves.
+
+        Parameters
+        ----------
+        objective : Objective
+            The problem of one channel, or of a batch if the class is `batched`.
+        phases : array [layer, atom]
+            The start in radians, with a sample axis in front for a batch.
+
+        Returns
+        -------
+        array
+            Phases in radians, of the same shape or flat.
+        """
         raise NotImplementedError(f"{type(self).__name__} needs a run(objective, phases) method")
 
     def fit(self, system: System, channels: Channels) -> Parameters:
@@ -124,6 +183,7 @@ class Solver(_Fields):
 
     @property
     def starts_prepared(self) -> bool:
+        """Whether it begins at the prepared start, and not at random phases."""
         return (self.preferred_start if self.start == "auto" else self.start) == "prepared"
 
 
@@ -133,7 +193,7 @@ def objective_for(
     rows: ChannelRows | Channels,
     tolerance: float | None = None,
 ) -> Objective:
-    """The solver's link and accuracy. `tolerance` takes the place of the one that it prefers."""
+    """The objective that the solver's settings ask for. `tolerance` replaces its preferred one."""
     search = solver.search_settings
     chosen = (search.tolerance, tolerance, solver.preferred_tolerance)
     return Objective(
@@ -151,5 +211,5 @@ def recast(solver: Solver, solver_type: type[Solver] = Solver) -> Solver:
 
 
 def check_solver(solver: object) -> None:
-    mend = "pass make_solver(name), an instance of your own class, or a model's .solver"
-    check_type("solver", solver, Solver, mend)
+    fix = "pass make_solver(name), an instance of your own class, or a model's .solver"
+    check_type("solver", solver, Solver, fix)

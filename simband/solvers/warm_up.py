@@ -14,10 +14,8 @@ def warm_up_steps(objective: Objective, steps: int) -> int:
     return -(-steps // 2) if objective.precoding.needs_warm_up else 0
 
 
-def allocated(
-    objective: Objective, phases: Array, step: int, steps: int, rounds: int | None = None
-) -> Point:
+def allocated(objective: Objective, phases: Array, step: int, steps: int) -> Point:
     """The point at step number `step` of `steps`: with equal powers at first, then with P1's."""
     if step < warm_up_steps(objective, steps):
         return objective.open(phases)
-    return objective.allocate(phases, rounds)
+    return objective.allocate(phases)

@@ -11,7 +11,28 @@ from simband.solvers.solver import Solver
 
 @dataclass(frozen=True, eq=False)
 class Model:
+    """A trained solver, with the record of its training. `train` and `load_model` return one.
+
+    Attributes
+    ----------
+    solver : Solver
+        The solver with its learned `parameters`, ready for `solve`.
+    configuration : dict
+        The seed, and the settings of the system, the solver and the training.
+    learning_curve : array [epoch]
+        The mean value of the objective on the training channels: for the sum rate, in Mbit/s.
+    skipped : int
+        How often a channel's gradient was not finite, and was left out.
+
+    Examples
+    --------
+    >>> system, solver = simband.System(rows=2, columns=2), simband.make_solver("du", outer=1)
+    >>> model = simband.train(system, solver, simband.Training(epochs=1, channels=2))
+    >>> model.solver.parameters["step"].shape
+    (1, 6)
+    """
+
     solver: Solver
-    configuration: dict[str, Any]  # the seed, system, solver and training that made it
-    learning_curve: Array = field(default_factory=lambda: np.empty(0))  # [epoch], in Mbit/s
-    skipped: int = 0  # how often a channel's gradient was not finite, and so left out
+    configuration: dict[str, Any]
+    learning_curve: Array = field(default_factory=lambda: np.empty(0))
+    skipped: int = 0

@@ -7,7 +7,32 @@ from simband.settings import Choice, FileName, Number, added_setting, check_sett
 
 @dataclass(frozen=True, kw_only=True)
 class Training:
-    """The `training` section of the configuration. The defaults are the paper's recipe."""
+    """The `training` section of the configuration. The defaults are the paper's recipe.
+
+    Parameters
+    ----------
+    epochs : int
+        The number of passes over the training channels.
+    channels, batch : int
+        The number of channels that are drawn, and how many of them make one step of Adam.
+    learning_rate : float
+        Adam's. This parameter and the next three apply to DU and MBDU only.
+    backprop : {"full", "blockwise"}
+        One loss at the end, or one after each outer iteration with the backward pass cut there.
+    step_scale : {"linear", "log"}
+        Whether the steps or their logarithms are learned.
+    decay : {"none", "linear"}
+        Whether the learning rate falls to 0.
+    repeats : int
+        The number of models for each point of a sweep. `train` makes one, chosen by its `repeat`.
+    file : str, optional
+        The commands' file of training channels. In Python, pass `channels` to `train` instead.
+
+    Examples
+    --------
+    >>> simband.Training(backprop="blockwise", learning_rate=3e-2).epochs
+    40
+    """
 
     epochs: int = setting(count(100_000, low=0), 40)
     channels: int = setting(count(1_000_000), 32)

@@ -53,11 +53,34 @@ def train(
     on_epoch: Callable[[float], None] | None = None,
     repeat: int = 0,
 ) -> Model:
-    """Learn the solver's parameters, on `channels` or else on the seed's training stream.
+    """Learn a solver's parameters.
 
-    DU and MBDU go on from the parameters that they have; `phasor` always starts afresh.
-    `on_epoch` gets each epoch's mean training rate. Each `repeat` draws other channels, start
-    phases and batches.
+    DU and MBDU go on from the parameters that they have, and `phasor` always starts afresh. For a
+    solver of your own, this calls its `fit`.
+
+    Parameters
+    ----------
+    system : System
+    solver : Solver
+    training : Training, optional
+        By default, the paper's recipe.
+    channels : Channels, optional
+        By default they are drawn from the seed's training stream.
+    seed : int
+    on_epoch : callable, optional
+        It is called with each epoch's mean training value, in Mbit/s for the sum rate.
+    repeat : int
+        Each number draws other channels, start phases and batches.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> system, solver = simband.System(rows=2, columns=2), simband.make_solver("mbdu", outer=1)
+    >>> simband.train(system, solver, simband.Training(epochs=2, channels=2)).learning_curve.shape
+    (2,)
     """
     check_system(system)
     check_solver(solver)

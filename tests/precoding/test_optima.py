@@ -1,4 +1,4 @@
-"""Power control, zero-forcing and max-min, against searches and closed forms."""
+"""Power control, zero-forcing and every goal, against searches and closed forms."""
 
 import itertools
 
@@ -6,8 +6,13 @@ import numpy as np
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
+from scipy.optimize import brentq
+from scipy.special import lambertw
+from support import GOAL_KEYS, SERVED
 
-from simband.precoding import PRECODINGS
+from simband import Band, System
+from simband.objective.goals import goal_for
+from simband.precoding import PRECODINGS, precoding_for
 from simband.precoding.rates import DownlinkRate
 from simband.precoding.water_filling import water_fill
 
@@ -17,10 +22,27 @@ def random_channel(seed, subcarriers, users, antennas, decibels):
     return values.view(complex) * 10 ** (decibels / 20)
 
 
-def user_rates(name, goal, channel):
-    link, widths = PRECODINGS[name, goal], np.linspace(1, 2, len(channel))
-    precoders = link.precoders(channel, link.allocate(channel, widths))
+def system_for(channel, **keys):
+    """One whose subcarriers are 1 MHz wide, and whose budget is 1 W, like the channel's."""
+    subcarriers, users, antennas = channel.shape
+    bands = [Band(28e9, 1e6, subcarriers)]
+    return System(bands=bands, users=users, antennas=antennas, power=1, **keys)
+
+
+def rule_for(name, goal, channel, **keys):
+    system = system_for(channel, **keys)
+    return precoding_for(system, name, goal_for(system, goal))
+
+
+def precoders_for(name, goal, channel, widths, **keys):
+    precoders = rule_for(name, goal, channel, **keys).finish(channel[None], widths, None)[0]
     assert np.sum(np.abs(precoders) ** 2) <= 1 + 1e-9
+    return precoders
+
+
+def user_rates(name, goal, channel, **keys):
+    widths = np.linspace(1, 2, len(channel))
+    precoders = precoders_for(name, goal, channel, widths, **keys)
     return DownlinkRate(channel, precoders, widths).user_rates
 
 
@@ -55,7 +77,7 @@ def test_power_control_is_not_behind_the_usual_rule(seed, decibels, subcarriers,
 def test_zero_forcing_nulls_all_that_it_serves(seed, decibels, users, antennas):
     channel, link = (
         random_channel(seed, 3, users, antennas, decibels),
-        PRECODINGS["zero-forcing", "sum-rate"],
+        PRECODINGS["zero-forcing"],
     )
     powers = link.allocate(channel, np.ones(3))
     heard = DownlinkRate(channel, link.precoders(channel, powers), np.ones(3))
@@ -85,19 +107,19 @@ def test_max_min_is_equal_and_above_the_sum_rates_worst(seed, decibels, subcarri
 
 def test_max_min_has_the_gradient_of_the_worst_users_rate():
     channel, change = (random_channel(seed, 1, 3, 3, 5) for seed in (0, 1))
-    link = PRECODINGS["none", "max-min"]
-    sensitivity = link.rate(channel, link.allocate(channel, np.ones(1)), np.ones(1)).sensitivity
+    rule, batch = rule_for("none", "max-min", channel), channel[None]
+    sensitivity = rule.rate(batch, rule.allocate(batch, np.ones(1)), np.ones(1)).sensitivity
     up, down = (user_rates("none", "max-min", channel + s * change).min() for s in (1e-4, -1e-4))
     assert np.sum(sensitivity * change).real == pytest.approx(3 * (up - down) / 2e-4, rel=1e-3)
 
 
-@pytest.mark.parametrize("link", PRECODINGS, ids=str)
+@pytest.mark.parametrize("link", SERVED, ids=str)
 @pytest.mark.parametrize("decibels", [-250, 0, 150])
 @pytest.mark.parametrize("trouble", ["blocked user", "twins", "nothing"])
 def test_degenerate_channels_give_finite_rates(link, decibels, trouble):
     channel = random_channel(0, 2, 3, 3, decibels)
     channel[:, 1] = channel[:, 0] if trouble == "twins" else 0
-    rates = user_rates(*link, channel * (trouble != "nothing"))
+    rates = user_rates(*link, channel * (trouble != "nothing"), **GOAL_KEYS, weights=(3, 2, 1))
     assert np.isfinite(rates).all() and (rates.sum() > 0) == (trouble != "nothing")
 
 
@@ -120,3 +142,51 @@ def test_zero_forcing_adds_users_as_a_plain_greedy_search_does(seed, decibels, u
     for _ in range(min(users, antennas)):
         group = max((group | {user} for user in range(users)), key=rate)
     assert user_rates("zero-forcing", "sum-rate", channel).sum() == pytest.approx(rate(group))
+
+
+@given(seeds, levels, st.sampled_from(["none", "wmmse"]))
+def test_each_goal_is_as_good_as_a_grid_search_on_two_users(seed, decibels, name):
+    """With two real antennas, each precoder is an angle and a power."""
+    channel = random_channel(seed, 1, 2, 2, decibels).real * (1 + 0j)
+    powers = np.linspace(0, 1, 41) ** 2
+    angles = np.linspace(0, np.pi, 60, endpoint=False)
+    turns = (angles, angles) if name == "wmmse" else ([0], [np.pi / 2])
+    first, second, total, share = np.meshgrid(*turns, powers[1::3], powers, sparse=True)
+    heard = [
+        [(h[0] * np.cos(a) + h[1] * np.sin(a)) ** 2 * p for a, p in sent]
+        for h in channel[0].real
+        for sent in [((first, total * share), (second, total * (1 - share)))]
+    ]
+    one, two = (np.log2(1 + heard[k][k] / (1 + heard[k][1 - k])) for k in (0, 1))
+    measures = {
+        "weighted-sum-rate": lambda one, two, power: 3 * one + two,
+        "proportional-fair": lambda one, two, power: np.sqrt(one * two),
+        "max-min": lambda one, two, power: np.minimum(one, two),
+        "energy-efficiency": lambda one, two, power: (one + two) / (power / 0.35 + 0.5),
+    }
+    for goal, measure in measures.items():
+        precoders = precoders_for(name, goal, channel, np.ones(1), weights=(3, 1), **GOAL_KEYS)
+        rates = DownlinkRate(channel, precoders, np.ones(1)).user_rates
+        found = measure(*rates, np.sum(np.abs(precoders) ** 2))
+        assert found >= 0.995 * measure(one, two, total).max(), goal
+
+
+@pytest.mark.parametrize("name", ["none", "wmmse", "zero-forcing"])
+@pytest.mark.parametrize("size", [1, 30])
+def test_weights_on_orthogonal_channels_give_weighted_water_filling(name, size):
+    gains, weights = size * np.array([[4.0, 1, 0.2], [0.5, 6, 3]]), np.array([1, 2, 4])
+    level = brentq(lambda level: np.maximum(level * weights - 1 / gains, 0).sum() - 1, 0, 10)
+    channel = np.sqrt(gains)[..., None] * np.eye(3) + 0j
+    precoders = precoders_for(name, "weighted-sum-rate", channel, np.ones(2), weights=(1, 2, 4))
+    powers = np.sum(np.abs(precoders) ** 2, axis=1)
+    np.testing.assert_allclose(powers, np.maximum(level * weights - 1 / gains, 0), atol=3e-3)
+
+
+@pytest.mark.parametrize("name", ["none", "wmmse"])
+@pytest.mark.parametrize("gain", [0.1, 10, 1e3, 1e6])
+def test_one_user_gets_the_closed_form_efficient_power(name, gain):
+    excess = gain * 0.5 * 0.35 - 1
+    best = (np.exp(lambertw(excess / np.e).real + 1) - 1) / gain
+    channel = np.full((1, 1, 1), np.sqrt(gain), complex)
+    precoders = precoders_for(name, "energy-efficiency", channel, np.ones(1), **GOAL_KEYS)
+    assert np.sum(np.abs(precoders) ** 2) == pytest.approx(min(best, 1), rel=5e-3)

@@ -78,7 +78,7 @@ def test_settled_powers_are_a_fixed_point():
 
 def test_the_literal_rule_levels_without_the_widths():
     channel = 10 * np.random.default_rng(0).standard_normal((4, 1, 4)).view(complex)
-    powers = PRECODINGS["water-filling-literal", "sum-rate"].allocate(channel, WIDTHS)
+    powers = PRECODINGS["water-filling-literal"].allocate(channel, WIDTHS)
     levels = powers + 1 / gains_by_definition(channel, powers)
     np.testing.assert_allclose(levels, levels.mean(), rtol=1e-9)
 

@@ -17,7 +17,7 @@ from support import ROOT, refuse, stored, succeed
 from simband.config.load import load_config
 from simband.files.results.sweep_file import Series, read_sweep
 from simband.report.figures.line_styles import line_styles_for
-from simband.report.statistics import worst_user_summary
+from simband.report.statistics import summary
 
 SWEEP = """\
 system: {rows: 2, columns: 3, distance: 5}
@@ -66,11 +66,11 @@ def test_a_method_that_costs_nothing_is_no_level_if_its_rate_changes(figures):
     assert np.isnan(figures[0].axes[0].lines[2].get_xdata()).all()
 
 
-def test_curves_that_coincide_take_turns_with_their_markers_and_share_the_lead(figures):
+def test_curves_that_coincide_keep_their_markers_and_share_the_lead(figures):
     twins = "[gd, {method: gd, name: twin}, random]"
     succeed("sweep", "--set=sweeps.p.plots=rate", f"--set=sweeps.p.methods={twins}")
     succeed("plot")
-    assert [line.get_markevery() for line in figures[0].axes[0].lines] == [[0], [1], [0, 1]]
+    assert [line.get_markevery() for line in figures[0].axes[0].lines] == [None] * 3
     assert "at every point: GD and twin." in Path("results/README.md").read_text("utf-8")
 
 
@@ -117,7 +117,7 @@ def test_what_cannot_be_drawn_is_named(figures):
     assert "font.sise" in refuse("plot", "--style", "bad.mplstyle")
     succeed("sweep", "--set", "sweeps.p.axis=功率 $\\nosuch$")
     assert "cannot draw '功率'" in succeed("plot").err
-    assert "mend the maths" in refuse("plot", "--maths")
+    assert "fix the maths" in refuse("plot", "--maths")
 
 
 @pytest.mark.parametrize(("old", "new"), [("50%", "60%"), ("[gd,", "[{method: gd, label: Mine},")])
@@ -147,7 +147,7 @@ def test_a_tex_table_keeps_maths_if_asked(figures):
 def test_a_dropped_users_leftover_rate_is_shown_as_zero(figures):
     result = read_sweep(Path("results/p.h5"))
     users = np.stack([result.rate, np.full_like(result.rate, 1e-27)], axis=-1)
-    assert not np.any(worst_user_summary(replace(result, user_rates=users)))
+    assert not np.any(summary(replace(result, user_rates=users), "worst-user"))
 
 
 def test_a_mat_file_holds_all_that_the_hdf5_does(figures):

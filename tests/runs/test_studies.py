@@ -14,7 +14,7 @@ from simband import System, draw_channels, evaluate, load_channels, load_model, 
 from simband.files.results.solution_file import read_solution
 from simband.files.results.sweep_file import read_sweep
 from simband.report.figures.solutions import radiated_pattern
-from simband.report.statistics import compare, rate_summary
+from simband.report.statistics import compare, summary
 
 INPUTS = ROOT / "tests" / "data" / "inputs" / "arrays"
 
@@ -44,7 +44,7 @@ def test_user_rates_and_units(study):
     result, outcome = swept(sweep, name="u")
     assert np.isnan(result.user_rates[0, 0, :, 1:]).all()
     np.testing.assert_allclose(np.nansum(result.user_rates, axis=-1), result.rate)
-    np.testing.assert_allclose(rate_summary(result)[0], result.rate.mean(axis=-1) / 2.4)
+    np.testing.assert_allclose(summary(result)[0], result.rate.mean(axis=-1) / 2.4)
     assert f"{result.rate[0, 0].mean() / 2.4:.2f} ±" in outcome.out and "bit/s/Hz" in outcome.out
 
 
@@ -151,7 +151,7 @@ def test_steps_that_are_far_too_long_get_a_warning(empty):
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ("solver.precoding=none system.users=3", "solver.precoding: 'none' needs an antenna"),
+        ("solver.precoding=none system.users=3", "each user needs an antenna"),
         ("solver.goal=max-min", "set solver.precoding to wmmse or none"),
         ("system.layer_gap=5", "system.layer_gap: 2 layers 5 λ apart leave the feed no room"),
         ("system.layer_gap=4.9", "leave the feed no room"),
@@ -183,12 +183,14 @@ RECIPES = re.findall(
 @pytest.mark.parametrize("recipe", RECIPES, ids=lambda text: text.split("sweeps:")[1].split()[0])
 def test_each_recipe_runs(empty, recipe):
     Path("experiments.yaml").write_text(recipe, "utf-8")
-    for name in "varactor.csv", "tuned_sign.py":
+    assert len(recipe.splitlines()) <= 12
+    for name in "varactor.csv", "tuned_sign.py", "sign_ascent.py", "minimum_rate.py":
         shutil.copy(ROOT / "examples" / name, name)
     for seed, name in enumerate(["street-training.npz", "street.npz"]):
         np.savez(name, channel=1e-5 * draw_channels(System(rows=3, columns=3), 2, seed=seed).fading)
     small = (
         "system={rows: 3, columns: 3}",
+        "solver={stages: 3, outer: 2}",
         "training={epochs: 1, channels: 2}",
         "evaluation.channels=2",
     )

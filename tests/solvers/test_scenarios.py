@@ -7,7 +7,7 @@ import pytest
 import written_out
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import CLASSIC, ROOT, TINY, error
+from support import CLASSIC, GOAL_KEYS, ROOT, SERVED, SMALL, TINY, error
 
 import simband
 from simband import (
@@ -24,19 +24,10 @@ from simband import (
 from simband.channel import estimated_rows, fading_model
 from simband.channel.rician import Rician
 from simband.errors import SimbandWarning
-from simband.precoding import PRECODINGS
 from simband.solvers import METHODS
 
 REFERENCE = dict(np.load(ROOT / "tests" / "data" / "scenarios.npz"))
 RUNS = dict(np.load(ROOT / "tests" / "data" / "classic.npz"))
-SMALL = System(
-    bands=[Band(3.5e9, 120e3, 2), Band(8e9, 480e3, 1)],
-    layers=3,
-    rows=2,
-    columns=3,
-    antennas=4,
-    distance=2,
-)
 
 
 def one_of(*choices):
@@ -48,8 +39,12 @@ def scenarios(draw, layers=(0, 1, 2, 3), models=("circuit", "cascade")):
     cell, users = draw(one_of("ideal", "delay-line", written_out.TABLE)), draw(st.integers(1, 3))
     system = System(
         bands=draw(one_of(SMALL.bands, [Band(6e9, 1e5, 1)], [Band(3.5e9, 1e5, 9)])),
-        model=draw(one_of(*models)),
+        model=(model := draw(one_of(*models))),
         layers=draw(one_of(*layers)),
+        ground_plane=None if model == "cascade" else draw(one_of(None, 0.25, 0.4)),
+        ground_reflection=0.7,
+        weights=(3, 1, 2)[:users],
+        **GOAL_KEYS,
         layer_gap=draw(one_of(None, 0.7)),
         rows=2,
         columns=draw(st.integers(1, 3)),
@@ -69,7 +64,7 @@ def scenarios(draw, layers=(0, 1, 2, 3), models=("circuit", "cascade")):
     channels = draw_channels(system, 2)
     if draw(one_of(False, False, True)):
         channels = Channels(channel=1e-4 * channels.fading)
-    precoding, goal = draw(one_of(*PRECODINGS))
+    precoding, goal = draw(one_of(*SERVED))
     return system, channels, {"precoding": precoding, "goal": goal}
 
 
@@ -89,7 +84,10 @@ def test_every_reported_rate_is_the_dense_models(scenario, method):
         rates = written_out.user_rates(system, h, precoders)
         np.testing.assert_allclose(solution.user_rates[sample], rates, atol=2e-6 * rates.sum())
         assert solution.rate[sample] == pytest.approx(rates.sum(), rel=2e-6)
-        assert np.sum(np.abs(precoders) ** 2) == pytest.approx(system.power)
+        assert np.sum(np.abs(precoders) ** 2) == pytest.approx(solution.power[sample])
+        assert solution.power[sample] <= system.power * (1 + 1e-9)
+        if link["goal"] != "energy-efficiency":
+            assert solution.power[sample] == pytest.approx(system.power, rel=1e-4)
         if link["precoding"].startswith("none"):
             assert not np.any(precoders * (1 - np.eye(4, system.users)))
 
@@ -111,16 +109,17 @@ def test_gradient_and_hessian_product_against_finite_differences(scenario):
     assert miss <= 1e-5 * np.linalg.norm(change) + 10 * noise
 
 
-@pytest.mark.parametrize(("precoding", "goal"), PRECODINGS)
+@pytest.mark.parametrize(("precoding", "goal"), SERVED)
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.usefixtures("short_halving")
 def test_every_method_trains_and_gains_on_every_link(method, precoding, goal):
     system = System(rows=2, columns=2, distance=5, bands=[Band(3.5e9, 1e6, 2)], power=1e-2)
+    system = replace(system, weights=(3, 1), **GOAL_KEYS)
     link, channels = {"precoding": precoding, "goal": goal}, draw_channels(system, 3)
     solver = make_solver(method, stages=3, outer=2, gradient="normalised", start="random", **link)
     model = simband.train(system, solver, simband.Training(epochs=1, channels=2))
-    floor = solve(system, make_solver("random", **link), channels).rate.mean()
-    assert method == "random" or solve(system, model.solver, channels).rate.mean() > floor
+    floor = solve(system, make_solver("random", **link), channels).score.mean()
+    assert method == "random" or solve(system, model.solver, channels).score.mean() > floor
 
 
 @pytest.mark.parametrize(

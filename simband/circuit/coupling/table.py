@@ -101,7 +101,7 @@ class CouplingTable(FrequencyTable):
         networks: Array,
         frequencies: Array,
         impedance: float,
-        mend: str = "check that it holds impedances in Ω, and the calibration",
+        fix: str = "check that it holds impedances in Ω, and the calibration",
     ) -> None:
         for network, frequency in zip(networks, frequencies, strict=True):
             try:
@@ -114,7 +114,7 @@ class CouplingTable(FrequencyTable):
                 self._refuse(
                     f"not passive at {gigahertz(frequency)}: it amplifies a wave by "
                     f"{told_apart(gain, 1 + PASSIVITY_NOISE)}, and noise explains "
-                    f"{1 + PASSIVITY_NOISE}; {mend}"
+                    f"{1 + PASSIVITY_NOISE}; {fix}"
                 )
 
     @property

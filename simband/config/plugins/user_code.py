@@ -87,4 +87,4 @@ def _imported(module: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except (Exception, SystemExit) as error:
-        raise InputError(f"cannot load your code: {describe_failure(error)}; mend it") from None
+        raise InputError(f"cannot load your code: {describe_failure(error)}; fix it") from None

@@ -121,7 +121,28 @@ def open_channels(path: Path, system: System) -> Iterator[ChannelFile]:
 
 
 def load_channels(path: str | Path, system: System, *, seed: int = 0) -> Channels:
-    """Read `fading` or `channel`, and any `phases`, from an .npz, HDF5 or MATLAB file."""
+    """Read channels from an .npz, HDF5 or MATLAB file.
+
+    Parameters
+    ----------
+    path : str or Path
+        A file with `fading` or `channel` as [sample, subcarrier, user, atom], and optionally with
+        start `phases` as [sample, layer, atom] in radians.
+    system : System
+        The system that the shapes must fit.
+    seed : int
+        The seed of what else is random, such as start phases that the file lacks.
+
+    Returns
+    -------
+    Channels
+
+    Examples
+    --------
+    >>> np.savez("street.npz", channel=np.full((3, 8, 2, 49), 1e-5))
+    >>> len(simband.load_channels("street.npz", simband.System()))
+    3
+    """
     check_system(system)
     with open_channels(Path(path), system) as file:
         if file.kind == "fading":

@@ -18,7 +18,31 @@ _FACES_MAY_DIFFER = 0.05
 
 
 def load_coupling(path: str | Path, *, atoms: int, antennas: int) -> CouplingTable:
-    """Read the coupling of `atoms` in a layer and `antennas` from an array or Touchstone file."""
+    """Read a stack's impedances from an .npz, HDF5, MATLAB or Touchstone file.
+
+    Parameters
+    ----------
+    path : str or Path
+        An array file has `frequencies` in Hz and `z_face` [frequency, atom, atom] in Ω. It may also
+        have `z_gap` of the same shape, and `z_feed` [frequency, atom, antenna]. The ports of a
+        Touchstone file are the antennas, then the first face, then the face one gap further on.
+    atoms : int
+        The number of atoms in one layer.
+    antennas : int
+        The number of transmitting antennas.
+
+    Returns
+    -------
+    CouplingTable
+        For `System(coupling=...)`.
+
+    Examples
+    --------
+    >>> z_face, z_feed = np.tile(50 * np.eye(4), (2, 1, 1)), np.ones((2, 4, 2))
+    >>> np.savez("face.npz", frequencies=[3e9, 4e9], z_face=z_face, z_feed=z_feed)
+    >>> simband.load_coupling("face.npz", atoms=4, antennas=2).z_face.shape
+    (2, 4, 4)
+    """
     check_exists(path := Path(path))
     if TOUCHSTONE_SUFFIX.fullmatch(path.suffix):
         return _from_touchstone(path, atoms, antennas)

@@ -67,7 +67,21 @@ def read_model(path: Path) -> StoredModel:
 
 
 def save_model(path: str | Path, model: Model) -> None:
-    """Write a model as `simband train` does. A different model in its place is kept aside."""
+    """Write a model to an HDF5 file, as `simband train` does.
+
+    Parameters
+    ----------
+    path : str or Path
+        If it holds a different model, that one is first copied to `previous/` beside it.
+    model : Model
+
+    Examples
+    --------
+    >>> system = simband.System(rows=2, columns=2)
+    >>> simband.save_model("gd.h5", simband.train(system, simband.make_solver("gd")))
+    >>> simband.load_model("gd.h5").configuration["system"]["rows"]
+    2
+    """
     check_type("model", model, Model, "pass what train returns")
     path, solver_type = Path(path), type(model.solver)
     names = {built_in: name for name, built_in in METHODS.items()}
@@ -77,7 +91,25 @@ def save_model(path: str | Path, model: Model) -> None:
 
 
 def load_model(path: str | Path, solver_type: type[Solver] | None = None) -> Model:
-    """Read a model. For a solver of your own, pass its class: a file never names code to run."""
+    """Read a model that `save_model`, `simband train` or a sweep wrote. It never runs code.
+
+    Parameters
+    ----------
+    path : str or Path
+    solver_type : subclass of Solver, optional
+        The class of your own solver, if the model is for one.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> system, solver = simband.System(rows=2, columns=2), simband.make_solver("gd", stages=3)
+    >>> simband.save_model("short.h5", simband.train(system, solver))
+    >>> simband.load_model("short.h5").solver.stages
+    3
+    """
     stored = read_model(Path(path))
     solver_type = solver_type or METHODS.get(stored.method)
     if solver_type is None:

@@ -85,11 +85,14 @@ class PenalisedGoal:
         return self._scale * finite_values(self.goal, Outcome(rates, power, gains))
 
     def _ridge(self, outcomes: Array) -> Array:
-        """The minimum has a kink at equal rates, so a narrow ridge stands for it there."""
+        """The minimum has a kink at equal rates, so a narrow ridge stands for it there.
+
+        It is exactly quadratic over a stencil [sample, point, entry], so its differences are exact.
+        """
         rates = outcomes[..., : self.users]
         total = rates.sum(axis=-1)
-        spread = ((self.users * rates / (total[..., None] + 1e-300) - 1) ** 2).sum(axis=-1)
-        return total * (1 - _EQUALISING * spread)
+        spread = ((self.users * rates - total[..., None]) ** 2).sum(axis=-1)
+        return total - _EQUALISING * spread / (total[:, :1] + 1e-300)
 
     def _penalised(
         self, function: Callable[[Array], Array], outcomes: Array, margins: Array | float

@@ -130,7 +130,7 @@ def _rendered(figure: Figure, file: FigureFile, suffix: str, metadata: Any) -> b
         cause = by_tex[0] if by_tex else " ".join(str(error).split())[:160]
         raise InputError(
             f"{file.stem}: cannot be drawn in this style ({cause}); "
-            "mend the maths in its labels, or the style"
+            "fix the maths in its labels, or the style"
         ) from None
     return image.getvalue()
 

@@ -3,12 +3,13 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from simband.config.changes import Changes
+from simband.config.changes import Changes, keys_set_by
 from simband.config.load import Config
 from simband.config.methods import Method
 from simband.config.setup import Setup
 from simband.config.sweep.definition import Sweep
 from simband.config.sweep.methods import SweepMethod
+from simband.config.tree import Place
 from simband.errors import InputError
 from simband.files.results.sweep_file import sample_shares
 from simband.jobs.job import TrainJob
@@ -123,9 +124,11 @@ def _method_and_setup(
 def check_plan(plan: Plan, remote: bool) -> int:
     """Refuse any job that could not run. Returns the memory of the largest."""
     needed = 0
+    # A sweep that names the gradient itself studies it, and its steps may overshoot on purpose.
+    steps = not keys_set_by(plan.sweep.changes, Place("")).find("solver.gradient")
     for entry in plan.entries:
         solver, job = entry.method.solver(entry.setup.solver), entry.training
-        needed = max(needed, check_job(entry.setup, solver, remote=remote))
+        needed = max(needed, check_job(entry.setup, solver, remote=remote, steps=steps))
         if job:
             untrained = job.method.solver(job.setup.solver)
             needed = max(needed, check_job(job.setup, untrained, trains=True, remote=remote))

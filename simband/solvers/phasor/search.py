@@ -17,7 +17,7 @@ from simband.solvers.phasor.quasi_newton import quasi_newton_steps
 from simband.solvers.phasor.step import Sinusoids, looked_ahead, phasor_step
 from simband.solvers.solver import Parameters
 from simband.solvers.unfolded import StagedSolver, State
-from simband.solvers.warm_up import allocated, warm_up_steps
+from simband.solvers.warm_up import warm_up_steps
 from simband.system import System
 
 Weights = Mapping[str, Array]
@@ -157,10 +157,14 @@ class _Search:
     def _exploring_point(self, phases: Array) -> Point:
         """P1 advances by one round, under the rule that leaves the phases the most freedom."""
         guided = self._guided
-        rounds = None if guided.allocation is None else 1
-        point = allocated(guided, phases, self._steps, _WARM_UP_SPAN, rounds)
+        channel = guided.evaluator.channel_at(phases).matrix
+        if self._steps < warm_up_steps(guided, _WARM_UP_SPAN):
+            point = guided.open(phases)
+        else:
+            widths = guided.system.widths / 1e6
+            guided.hold(guided.precoding.follow(channel, widths, guided.allocation, self._steps))
+            point = guided.at(phases)
         if guided is not self._objective:
-            channel = guided.evaluator.channel_at(phases).matrix
             self._objective.hold(guided.precoding.precoders(channel, point.allocation))
         return point
 

@@ -1,6 +1,5 @@
 """Cells as HFSS, CST and network analysers export them."""
 
-import doctest
 import re
 import warnings
 from pathlib import Path
@@ -228,11 +227,6 @@ def test_a_lost_value_stays_a_hole_but_a_coarser_grid_is_filled():
     grid = np.linspace(27, 29, 9)
     cell = write_grids(grid, grid, np.delete(grid, 4), grid[::2])
     assert np.argwhere(np.isnan(cell.transmission)).tolist() == [[2, 4]]
-
-
-def test_the_docstrings_example():
-    (example,) = doctest.DocTestFinder().find(load_cell, globs={"load_cell": load_cell})
-    assert doctest.DocTestRunner().run(example) == (0, 3)
 
 
 def test_a_missing_hdf5_filter_is_named():

@@ -15,7 +15,7 @@ from simband.files.results.sweep_file import read_sweep
 
 # These files are never written again. A new format gets a folder of its own.
 FORMAT_1 = ROOT / "tests" / "data" / "format-1"
-FORMAT_2 = FORMAT_1.with_name("format-2")
+FORMAT_2, FORMAT_3 = FORMAT_1.with_name("format-2"), FORMAT_1.with_name("format-3")
 SYSTEM = System(rows=1, columns=2, distance=5)
 
 
@@ -64,7 +64,35 @@ def test_a_format_2_sweep_and_model():
     np.testing.assert_allclose(found, [7.179352, 7.135231], rtol=1e-3)
 
 
-@pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2])
+def test_a_format_3_solution_with_planes_places_and_a_target():
+    arrays = read_solution(FORMAT_3 / "solution.h5").arrays
+    keys = {
+        "ground_plane": 0.25,
+        "placement": {"distance": (3, 9)},
+        "weights": (2, 1),
+        "consumption": {"fixed": 1},
+        "targets": [{"azimuth": 30, "min_gain_db": -40}],
+    }
+    system = System(rows=1, columns=2, **keys)
+    design = arrays["phases"], arrays["precoders"]
+    scored = evaluate(system, draw_channels(system, 2), *design, goal="energy-efficiency")
+    for name in "score", "power", "weighted_rate", "efficiency", "target_gain", "distances":
+        np.testing.assert_allclose(arrays[name], getattr(scored, name), rtol=1e-6)
+    assert np.array_equal(arrays["feasible"], scored.feasible)
+
+
+def test_a_format_3_sweep_and_model_with_a_receiver():
+    result = read_sweep(FORMAT_3 / "sweep.h5")
+    assert result.claims[0].measure == "weighted-rate"
+    np.testing.assert_allclose(result.samples("weighted-rate"), result.user_rates @ [2, 1])
+    assert result.start[:, 0].tolist() == ["random", "prepared"]
+    system, solver = replace(SYSTEM, receiver_layers=1), load_model(FORMAT_3 / "mbdu.h5").solver
+    assert solver.options == {"mu": 2}
+    found = solve(system, solver, draw_channels(system, 2)).rate
+    np.testing.assert_allclose(found, [0.1810955, 0.7963579], rtol=1e-4)
+
+
+@pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2, FORMAT_3])
 def test_every_sample_plots_and_exports(empty, folder):
     files = [shutil.copy(path, empty) for path in folder.glob("*.h5")]
     assert not succeed("plot", *files).err

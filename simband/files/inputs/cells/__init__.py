@@ -31,7 +31,7 @@ def load_cell(path: str | Path) -> CellTable:
     ...     print("state, frequency (GHz), S21 (dB), S21 (deg)", file=file)
     ...     print("off, 28, -1, 0", file=file)
     ...     print("on, 28, -1, 180", file=file)
-    >>> cell = load_cell("two_states.csv")
+    >>> cell = simband.load_cell("two_states.csv")
     >>> cell.names, cell.transmission.real.round(2).tolist()
     (('off', 'on'), [[0.89], [-0.89]])
     """

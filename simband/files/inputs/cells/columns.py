@@ -159,6 +159,6 @@ class _Table:
         if column.unit == "db":
             return 10 ** (numbers / 20)
         if (numbers < 0).any():
-            mend = "write 'magnitude (dB)' if that is its unit"
-            self.refuse(column, f"is read as linear, but is not positive; {mend}")
+            fix = "write 'magnitude (dB)' if that is its unit"
+            self.refuse(column, f"is read as linear, but is not positive; {fix}")
         return np.sqrt(numbers) if column.unit == "power" else numbers

@@ -1,0 +1,169 @@
+"""Goals and sensing targets: that each design is good, and that its measures are true."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import yardstick
+from support import DENSE, GOAL_KEYS, GOALS, SMALL, TINY
+
+import simband
+from simband import Band, Channels, Objective, System, draw_channels, evaluate, make_solver, solve
+
+CASCADE = System(
+    model="cascade",
+    bands=[Band(28e9, 1e6, 1)],
+    rows=4,
+    columns=4,
+    pitch=0.5,
+    depth=2,
+    antennas=3,
+    users=3,
+    power=1,
+    noise_power=1e-9,
+    weights=(1, 2, 4),
+    **GOAL_KEYS,
+)
+CIRCUIT = System(
+    layers=3, rows=3, columns=4, antennas=4, users=3, distance=3, weights=(1, 2, 4), **GOAL_KEYS
+)
+SENSING = replace(CASCADE, targets=[{"azimuth": 30, "min_gain_db": 3}])
+
+
+class Roots(simband.Goal):
+    def value(self, outcome):
+        return np.sqrt(outcome.user_rates + 0.01).sum()
+
+
+def absolute(system, count):
+    return Channels(
+        channel=1e-4 * np.array([[1], [0.7], [0.5]]) * draw_channels(system, count).fading
+    )
+
+
+def solved(system, channels, goal, precoding, evaluations=90, method="phasor"):
+    settings = {"goal": goal, "precoding": precoding, "start": "random", "gradient": "normalised"}
+    return solve(system, make_solver(method, outer=evaluations // 6, **settings), channels)
+
+
+def measures(solution):
+    """Each goal's own, by its definition, as a mean over the channels."""
+    rates, power = solution.user_rates, np.sum(np.abs(solution.precoders) ** 2, axis=(1, 2, 3))
+    each = [
+        rates.sum(axis=1),
+        rates @ [1, 2, 4],
+        rates.prod(axis=1) ** (1 / 3),
+        rates.min(axis=1),
+        rates.sum(axis=1) / (power / 0.35 + 0.5),
+    ]
+    return np.mean(each, axis=1)
+
+
+@pytest.mark.parametrize("precoding", ["wmmse", "none"])
+@pytest.mark.parametrize(
+    "system",
+    [
+        replace(CASCADE, distance=(20, 30, 40), noise_power=1e-12),
+        CIRCUIT,
+    ],
+    ids=["cascade", "circuit with 8 subcarriers"],
+)
+def test_each_goal_wins_on_its_own_measure(system, precoding):
+    solutions = [solved(system, draw_channels(system, 6), goal, precoding, 180) for goal in GOALS]
+    table = np.array([measures(solution) for solution in solutions])
+    assert table.argmax(axis=0).tolist() == list(range(len(GOALS)))
+    np.testing.assert_allclose([each.score.mean() for each in solutions], table.diagonal())
+    for solution, row in zip(solutions, table, strict=True):
+        assert [solution.weighted_rate.mean(), solution.efficiency.mean()] == pytest.approx(
+            row[1::3]
+        )
+
+
+@pytest.mark.parametrize("precoding", ["wmmse", "none"])
+@pytest.mark.parametrize(
+    ("system", "goal"), [*((CASCADE, goal) for goal in GOALS[1:]), (SENSING, "sum-rate")]
+)
+def test_phasor_keeps_up_with_joint_lbfgs(system, goal, precoding):
+    channels = absolute(system, 3)
+    theirs = yardstick.solve(system, channels, goal, precoding, evaluations=300)
+    assert solved(system, channels, goal, precoding, 300).score.mean() > 0.97 * theirs.score.mean()
+
+
+@pytest.mark.parametrize("precoding", ["wmmse", "none"])
+@pytest.mark.parametrize("system", [CASCADE, SENSING], ids=["free", "target"])
+@pytest.mark.parametrize("goal", [*GOALS[1:], Roots()], ids=str)
+def test_the_gradient_is_that_of_the_goal_with_precoders_designed_anew(system, goal, precoding):
+    channels = absolute(system, 1)
+    objective = Objective(system, channels, precoding=precoding, goal=goal)
+    phases = solved(system, channels, goal, precoding, 30).phases
+    phases = phases + 0.1 * np.random.default_rng(0).standard_normal(phases.shape)
+    gradient = objective.allocate(phases).gradient()
+    up, down = (
+        objective.allocate(phases + s * gradient / np.linalg.norm(gradient)).rate
+        for s in (1e-3, -1e-3)
+    )
+    assert (up - down) / 2e-3 == pytest.approx(np.linalg.norm(gradient), rel=0.02)
+
+
+@pytest.mark.parametrize("precoding", ["wmmse", "none"])
+def test_max_min_leads_at_high_snr_in_a_short_search(precoding):
+    channels = draw_channels(CIRCUIT, 10)
+    fair, greedy = (solved(CIRCUIT, channels, goal, precoding) for goal in ("max-min", "sum-rate"))
+    assert fair.user_rates.min(axis=1).mean() > greedy.user_rates.min(axis=1).mean()
+
+
+def test_the_target_gain_is_the_dense_models():
+    system = replace(SMALL, targets=[{"azimuth": 25, "elevation": -10}])
+    found = evaluate(system, Channels(DENSE["fading"]), DENSE["phases"], DENSE["precoders"])
+    assert 10 ** (found.target_gain[0, 0] / 10) == pytest.approx(DENSE["target_gain"], rel=1e-6)
+    assert found.feasible is None
+
+
+@pytest.mark.parametrize("changes", [{}, {"ground_plane": 0.25}, {"model": "cascade"}], ids=str)
+def test_a_targets_gain_is_what_a_far_user_there_receives(changes):
+    place = {"azimuth": 25, "elevation": -10}
+    far = {"distance": 1e6, "path_loss_exponent": 2, "rician_factor_db": 300}
+    system = replace(SMALL, **changes, **place, **far, targets=[place])
+    found = evaluate(system, Channels(DENSE["fading"]), DENSE["phases"], DENSE["precoders"])
+    isotropic = (299_792_458 / system.frequencies / (4 * np.pi * 1e6)) ** 2 * system.power
+    heard = np.sum(np.abs(found.effective_channel[0] @ DENSE["precoders"])[:, 0] ** 2, axis=1)
+    assert 10 ** (found.target_gain[0, 0] / 10) == pytest.approx(np.sum(heard / isotropic), 1e-5)
+
+
+@pytest.mark.parametrize("precoding", ["wmmse", "none"])
+@pytest.mark.parametrize("goal", [*GOALS, Roots()], ids=str)
+def test_a_required_gain_is_met_under_any_goal(goal, precoding):
+    channels = absolute(SENSING, 3)
+    solution = solved(SENSING, channels, goal, precoding, 60)
+    assert solution.feasible.all() and solution.target_gain.min() > 2.9
+
+
+@pytest.mark.parametrize("method", ["gd", "mbdu", "gd-backtracking", "lbfgs"])
+def test_every_solver_meets_a_required_gain(method):
+    assert solved(SENSING, absolute(SENSING, 3), "sum-rate", "wmmse", 30, method).feasible.all()
+
+
+def test_an_impossible_gain_is_never_called_feasible():
+    system = replace(CASCADE, targets=[{"azimuth": 30, "min_gain_db": 40}])
+    assert not solved(system, absolute(system, 2), "sum-rate", "wmmse", 12).feasible.any()
+
+
+def test_an_own_goal_wins_on_its_own_value():
+    channels = absolute(CASCADE, 3)
+    own = solved(CASCADE, channels, Roots(), "wmmse").score.mean()
+    for goal in "sum-rate", "max-min":
+        rates = solved(CASCADE, channels, goal, "wmmse").user_rates
+        assert own > np.sqrt(rates + 0.01).sum(axis=1).mean()
+
+
+@pytest.mark.parametrize(
+    ("value", "words"),
+    [(np.nan, "gave nan for the user rates"), (-np.inf, "gave -inf"), ([1, 2], "one real number")],
+)
+def test_a_value_that_is_no_finite_number_gets_a_clear_error(value, words):
+    class Broken(simband.Goal):
+        def value(self, outcome):
+            return value
+
+    with pytest.raises(simband.RunError, match=words):
+        solved(TINY, draw_channels(TINY, 1), Broken(), "wmmse", 6)
