@@ -16,7 +16,7 @@ import numpy  # noqa: E402
 import scipy  # noqa: E402
 from threadpoolctl import threadpool_info  # noqa: E402
 
-from benchmarks import peers, release, sizes  # noqa: E402
+from benchmarks import features, goals, layers, peers, release, sizes  # noqa: E402
 from simband.report.tables import markdown  # noqa: E402
 
 PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
@@ -37,9 +37,11 @@ def main() -> None:
     parts = {
         "machine": hardware,
         "sizes": sizes.table,
+        "features": features.table,
+        "layers": layers.table,
+        "goals": goals.table,
         "peers": peers.table,
-        "release": release.solving,
-        "sweeps": release.sweeps,
+        "release": release.table,  # it has no place in the manual, and is only printed
     }
     names = sys.argv[1:] or list(parts)
     if unknown := [name for name in names if name not in parts]:
@@ -48,9 +50,9 @@ def main() -> None:
         text = found if isinstance(found := parts[name](), str) else markdown(found)
         print(text, end="\n\n", flush=True)
         before, start, rest = PAGE.read_text("utf-8").partition(f"<!-- {name} -->")
-        PAGE.write_text(
-            f"{before}{start}\n\n{text}\n\n{rest[rest.index('<!-- end -->') :]}", "utf-8"
-        )
+        if start:
+            after = rest[rest.index("<!-- end -->") :]
+            PAGE.write_text(f"{before}{start}\n\n{text}\n\n{after}", "utf-8")
 
 
 main()

@@ -1,4 +1,4 @@
-"""Today's simband beside version 0.1.0, which is taken from the git history."""
+"""Today's simband beside the last release, which is taken from the git history."""
 
 import contextlib
 import json
@@ -15,7 +15,7 @@ from benchmarks import commands
 from benchmarks.sizes import wide
 from benchmarks.timing import side_by_side
 
-COMMIT = "bb5d36d"
+COMMIT = "a770320"
 _GRADIENTS = """
 import json, sys, simband
 settings = json.loads(sys.argv[1])
@@ -63,22 +63,12 @@ _SOLVING: dict[str, Timer] = {
 }
 
 
-def solving() -> list[list[str]]:
-    return _table(_SOLVING)
-
-
-def sweeps() -> list[list[str]]:
-    """A table of its own, because it takes longer than all the others together."""
-    name = "The paper's sweeps at full size, on all cores"
-    return _table({name: partial(commands.in_turns, "sweep --figure paper")})
-
-
-def _table(work: dict[str, Timer]) -> list[list[str]]:
-    rows = [["Work", "0.1.0 (s)", "Today (s)", "Times as fast"]]
+def table() -> list[list[str]]:
+    rows = [["Work", "The release (s)", "Today (s)", "Times as fast"]]
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", COMMIT], cwd=commands.PACKAGE)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        for name, seconds in work.items():
+        for name, seconds in _SOLVING.items():
             old, new = seconds([Path(folder), commands.PACKAGE])
             rows.append([name, f"{old:.3g}", f"{new:.3g}", f"{old / new:.2f}"])
     return rows

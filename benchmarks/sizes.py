@@ -30,7 +30,9 @@ _CASES = {
     "The same with 512 subcarriers": ({"bands": _MANY}, 20),
     "Circuit, 7 layers of 10×10": (wide("circuit", 7, 10), 20),
     "Circuit, 8 layers of 32×32": (wide("circuit", 8, 32), 1),
+    "The same with ground planes": (wide("circuit", 8, 32) | {"ground_plane": 0.25}, 1),
     "Cascade, 7 layers of 10×10": (wide("cascade", 7, 10), 200),
+    "The same with a receiver of 7 layers": (wide("cascade", 7, 10) | {"receiver_layers": 7}, 200),
     "Cascade, 25 layers of 64×64": (wide("cascade", 25, 64), 1),
     "The same with 8 subcarriers": (wide("cascade", 25, 64, 8), 1),
 }

@@ -28,7 +28,7 @@ def draw_device(system: System, file: FigureFile) -> None:
         for hardware, origin, sign in zip(ends, (0, total), (1, -1), strict=False):
             _draw_stack(axes, hardware, origin, sign, reach)
         start, stop = lengths[0] + 0.4, total - sum(lengths[1:]) - 0.4 * (len(ends) > 1)
-        axes.annotate("", (stop, 0), (start, 0), arrowprops={"arrowstyle": "->", "ls": ":"})
+        axes.annotate("", (stop, 0), (start, 0), arrowprops={"arrowstyle": "->"})
         where = f"{np.max(system.distance):g} m" if len(ends) > 1 else "Users"
         axes.annotate(
             where, ((start + stop) / 2, 0), (0, 3), textcoords="offset points", ha="center"
