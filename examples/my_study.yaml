@@ -8,6 +8,6 @@ sweeps:
     vary: system.power
     values: [5 dBm, 15 dBm, 25 dBm]
     unit: bit/s/Hz
-    methods: [random, gd-tuned, lbfgs, sign_ascent.py:SignAscent]
+    methods: [random, lbfgs, sign_ascent.py:SignAscent]
     claims:
-      - {text: Sign ascent beats a tuned GD., method: sign_ascent.py:SignAscent, beats: gd-tuned}
+      - {text: Sign ascent beats L-BFGS., method: sign_ascent.py:SignAscent, beats: lbfgs}

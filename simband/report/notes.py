@@ -1,5 +1,7 @@
 """What a reader must know beside the numbers. The terminal and the results page both say it."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from simband.arrays import Array
@@ -81,7 +83,7 @@ def not_passive(result: SweepResult) -> Array:
     return (_radiated_share(result) > _TOO_MUCH) | (_mean(result, "gap_gain") > AMPLIFIES)
 
 
-def _listed(labels: Array) -> str:
+def _listed(labels: Iterable[str]) -> str:
     return ", ".join(f"'{label}'" for label in labels)
 
 
@@ -90,7 +92,7 @@ def _places(result: SweepResult, where: Array) -> str:
     for label, marked in zip(result.labels, where, strict=True):
         if marked.any():
             by_points.setdefault(result.named_points(marked), []).append(label)
-    return "; ".join(f"{' and '.join(labels)} at {at}" for at, labels in by_points.items())
+    return "; ".join(f"{_listed(labels)} at {at}" for at, labels in by_points.items())
 
 
 def _radiated_share(result: SweepResult) -> Array:
