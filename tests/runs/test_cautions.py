@@ -1,5 +1,6 @@
 """A true rate of a poor design, or of impossible hardware, does not pass in silence."""
 
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,8 +10,10 @@ import written_out
 from support import TINY, stored, succeed
 
 from simband import Channels, System, draw_channels, evaluate, make_solver, solve
+from simband.config.load import load_config
 from simband.errors import SimbandWarning
 from simband.report.figures import chart
+from simband.runs.sweep.plan import check_plan, plan_sweep
 
 
 def test_more_users_than_antennas_are_sent_to_a_better_precoder(study):
@@ -92,3 +95,11 @@ def test_results_that_are_not_passive_are_named_and_marked(empty, monkeypatch):
             "system.power, so the rates are too high for Random at Antenna pitch (λ) = 0.1." in text
         )
         assert "A gap amplifies" in text and "Depth (λ) = 0.1." in text
+
+
+def test_planning_the_papers_figures_gives_no_warning(empty):
+    config = load_config(None)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        for sweep in config.select(["paper"]):
+            assert check_plan(plan_sweep(config, sweep), remote=False) > 0

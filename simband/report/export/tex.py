@@ -40,10 +40,8 @@ _ESCAPES = {
         }.items()
     },
 }  # fmt: skip
-_COLUMN, _PADDING = (
-    252,
-    12,
-)  # in points: a column of IEEEtran, and the space beside a table's column
+_COLUMN = 252  # points, in IEEEtran
+_PADDING = 12  # points beside each column of a table
 _GREEK_CAPITALS = "ΓΔΘΞΠΣΥΦΨΩ"  # TeX has no names for those that look Latin
 
 
@@ -74,15 +72,8 @@ def tex_files(path: Path, maths: bool = False) -> dict[str, bytes]:
 
 def _booktabs(table: Table, maths: bool) -> str:
     """It fits a column: as it is, or turned, or with its columns in blocks below each other."""
-    fitting = [each for each in (table, turned(table)) if sum(_widths(each)) <= _COLUMN]
-    table = fitting[0] if fitting else min(table, turned(table), key=lambda t: max(_widths(t)[1:]))
-    first, widest = _widths(table)[0], max(_widths(table)[1:])
-    widest = min(widest, _COLUMN // 2)
-    labels = min(first, _COLUMN - widest)
-    across = len(table[0]) - 1 if fitting else max(1, int((_COLUMN - labels) // widest))
-    columns = "l" if fitting or labels == first else f"p{{{labels - _PADDING:.0f}pt}}"
-    is_cut = not fitting and widest < max(_widths(table)[1:])
-    columns += (f"p{{{widest - _PADDING:.0f}pt}}" if is_cut else "r") * across
+    layouts = [(each, *_layout(each)) for each in (table, turned(table))]
+    table, columns, across = min(layouts, key=_awkwardness)
     lines = [rf"\begin{{tabular}}{{{columns}}}"]
     for start in range(1, len(table[0]), across):
         header, *rows = (
@@ -92,6 +83,26 @@ def _booktabs(table: Table, maths: bool) -> str:
         )
         lines += [r"\midrule" if start > 1 else r"\toprule", header, r"\midrule", *rows]
     return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+
+
+def _layout(table: Table) -> tuple[str, int]:
+    """The `tabular`'s columns, and how many of the table's stand beside its first in a block."""
+    first, *others = _widths(table)
+    if first + sum(others) <= _COLUMN:
+        return "l" + "r" * len(others), len(others)
+    widest = min(max(others), _COLUMN // 2)
+    labels = min(first, _COLUMN - widest)
+    across = max(1, int((_COLUMN - labels) // widest))
+    label_column = "l" if labels == first else f"p{{{labels - _PADDING:.0f}pt}}"
+    column = f"p{{{widest - _PADDING:.0f}pt}}" if widest < max(others) else "r"
+    return label_column + column * across, across
+
+
+def _awkwardness(layout: tuple[Table, str, int]) -> tuple[bool, int]:
+    """A table in one block is best, and otherwise the one with the fewest lines."""
+    table, _, across = layout
+    blocks = -(-(len(table[0]) - 1) // across)
+    return "p" in layout[1] or blocks > 1, 0 if blocks == 1 else blocks * len(table)
 
 
 def _widths(table: Table) -> list[float]:

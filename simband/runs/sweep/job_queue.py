@@ -183,8 +183,8 @@ class JobQueue:
 def _may_be_kept(job: Job, outcome: JobResult) -> bool:
     for path in outcome.unwatched:
         warn(
-            f"{job.method.name} imports {path} in a way that hides edits to it, so its jobs are "
-            "not kept for resuming; import Python files at the top of the solver's file"
+            f"your code imports {path} in a way that hides edits to it, so the jobs of "
+            f"{job.method.name} are not kept for resuming; import Python files at the top"
         )
     return not outcome.unwatched
 
