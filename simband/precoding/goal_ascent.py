@@ -58,14 +58,14 @@ class GoalAscent(Precoding):
         starts += [] if last is None else [self._climbed(channel, widths, last, 1)]
         return best_of_starts(channel, starts, one_round, rounds or _MAX_ROUNDS, _SETTLED)
 
-    def follow(self, channel: Array, widths: Array, last: Array | None, step: int) -> Array:
+    def quick_update(self, channel: Array, widths: Array, last: Array | None, step: int) -> Array:
         """A leap of the phases breaks the nulls, and Newton's steps then silence streams for good.
 
         So the beams are aimed anew where that is better, and every few steps all starts afresh.
         """
         # Powers alone on one subcarrier do better if they stay with the nulls that have formed.
         if last is None or (channel.shape[1] == 1 and not self.is_digital):
-            return super().follow(channel, widths, last, step)
+            return super().quick_update(channel, widths, last, step)
         if step % AFRESH_EVERY == 0:
             return self.allocate(channel, widths, None, _AFRESH_ROUNDS)
         if self.is_digital:
@@ -78,7 +78,7 @@ class GoalAscent(Precoding):
             )
             last = last.copy()
             last["precoders"] = chosen(new > old, aimed, last["precoders"])
-        return super().follow(channel, widths, last, step)
+        return super().quick_update(channel, widths, last, step)
 
     def rate(self, channel: Array, allocation: Array, widths: Array) -> Rate:
         return _WeightedSum(channel, allocation, widths)

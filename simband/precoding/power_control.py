@@ -121,11 +121,11 @@ class PowerControl(_NoPrecoder):
 
         return best_of_starts(strengths, starts, one_round, rounds or _MAX_ROUNDS, _SETTLED)
 
-    def follow(self, channel: Array, widths: Array, last: Array | None, step: int) -> Array:
+    def quick_update(self, channel: Array, widths: Array, last: Array | None, step: int) -> Array:
         """With several subcarriers, the users on each are chosen anew every few steps."""
         if channel.shape[-3] > 1 and step % AFRESH_EVERY == 0:
             return self.allocate(channel, widths, last)
-        return super().follow(channel, widths, last, step)
+        return super().quick_update(channel, widths, last, step)
 
     def for_goal(self, goal: GoalFunction) -> Precoding:
         return GoalAscent(goal, _starts_for_any_goal, is_digital=False)

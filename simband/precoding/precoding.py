@@ -57,7 +57,7 @@ class Precoding(ABC):
     def precoders(self, channel: Array, allocation: Array) -> Array:
         """[..., subcarrier, antenna, user], for a budget of 1."""
 
-    def follow(self, channel: Array, widths: Array, last: Array | None, step: int) -> Array:
+    def quick_update(self, channel: Array, widths: Array, last: Array | None, step: int) -> Array:
         """A quick update of the `last` allocation, at step number `step` of a search that leaps."""
         return self.allocate(channel, widths, last, None if last is None else 1)
 

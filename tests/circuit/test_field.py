@@ -100,3 +100,11 @@ def test_reflections_matter_little_where_the_atoms_are_matched(layers):
     phases = random_phases(system)
     one_way = checked_field(replace(system, model="one-way").hardware, phases)
     assert 1e-9 < error(one_way, checked_field(system.hardware, phases)) < 5e-3
+
+
+def test_the_link_budget_and_the_goals_keys_do_not_rebuild_the_circuit():
+    system = System(rows=2, columns=2)
+    other = replace(system, power=1, distance=9, csi_error=0.1, weights=(2, 1), users=2)
+    assert circuit_of(other.hardware, 1e-6) is circuit_of(system.hardware, 1e-6)
+    wider = replace(system, pitch=0.3)
+    assert circuit_of(wider.hardware, 1e-6) is not circuit_of(system.hardware, 1e-6)

@@ -6,6 +6,7 @@ import re
 import shutil
 import sys
 from pathlib import Path
+from unittest import mock
 
 import h5py
 import numpy as np
@@ -250,3 +251,19 @@ def test_the_queue_is_linear_in_its_jobs(monkeypatch):
 
 def test_an_option_for_a_sweep_that_is_not_run_is_mentioned():
     assert "add --figure transfer" in succeed("sweep", "--set=sweeps.transfer.title=New").err
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["solve", "--method=phasor"],
+        ["sweep", "--set=sweeps.tiny.methods={method: phasor, trained: false}"],
+    ],
+)
+def test_the_start_is_prepared_once_and_travels_with_each_job(study, command):
+    with mock.patch.object(
+        SolveJob, "compute", autospec=True, side_effect=SolveJob.compute
+    ) as running:
+        succeed(*command, "--set=evaluation.channels=30")
+    starts = [call[0][0].setup.solver.prepared_start for call in running.call_args_list]
+    assert len(starts) > 1 and all(start is starts[0] is not None for start in starts)

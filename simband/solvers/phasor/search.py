@@ -162,7 +162,9 @@ class _Search:
             point = guided.open(phases)
         else:
             widths = guided.system.widths / 1e6
-            guided.hold(guided.precoding.follow(channel, widths, guided.allocation, self._steps))
+            guided.hold(
+                guided.precoding.quick_update(channel, widths, guided.allocation, self._steps)
+            )
             point = guided.at(phases)
         if guided is not self._objective:
             self._objective.hold(guided.precoding.precoders(channel, point.allocation))
