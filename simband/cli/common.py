@@ -67,7 +67,9 @@ worker_options = options(
     ),
 )
 depth_options = options(
-    click.option("--stages", metavar="T", help="Stages in each outer iteration.  [default: 6]"),
+    click.option(
+        "--stages", metavar="T", help="Stages in each outer iteration.  [default: solver.stages]"
+    ),
     click.option("--outer", metavar="I", help="Outer iterations.  [default: 5]"),
 )
 channels_option = click.option(

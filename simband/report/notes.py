@@ -28,7 +28,7 @@ def solution_cautions(test: Tested, budget: float) -> list[str]:
     if missed := np.sum(arrays.get("feasible", 1) == 0):
         cautions.append(
             f"a target misses its min_gain_db on {missed} of {len(arrays['rate'])} channels. "
-            f"{_OUTAGE}; lower min_gain_db, or use more atoms or more steps"
+            f"{_OUTAGE}; lower min_gain_db, or use more atoms, more steps or the precoding wmmse"
         )
     return cautions
 

@@ -10,6 +10,7 @@ from simband.arrays import Array
 from simband.files.results.sweep_file import Claim, SweepResult, sample_shares
 
 _TIE = 1e-9  # a difference below this share of the rate is rounding
+_ACCURACY = 1e-6  # of a reported value, so a smaller margin says nothing
 
 
 class Verdict(Enum):
@@ -67,7 +68,7 @@ def with_margin(mean: float, margin: float, sign: str = "") -> str:
     """As '12.34 ± 0.05', with as many digits as the margin supports."""
     if not np.isfinite(mean):
         return "–"
-    if not np.isfinite(margin) or margin <= _TIE * abs(mean):
+    if not np.isfinite(margin) or margin <= _ACCURACY * abs(mean):
         return f"{mean:{sign}.4g}"
     digits = max(2, 1 - int(np.floor(np.log10(margin))) - (margin >= 0.01))
     if digits > 6:

@@ -41,8 +41,11 @@ def _short(measure: str) -> str:
     return "Rate" if measure == "rate" else MEASURES[measure].label
 
 
-def measure_table(result: SweepResult, measure: str = "rate") -> Table:
-    """Each method's mean at each point. At a single point, the rate's has the costs too."""
+def measure_table(result: SweepResult, measure: str = "rate", all_costs: bool = True) -> Table:
+    """Each method's mean at each point. At a single point, the rate's has the evaluations too.
+
+    With `all_costs`, that table also has the time, and the share of the reference's rate.
+    """
     cells = np.vectorize(with_margin, otypes=[object])(*summary(result, measure))
     missed = infeasible_counts(result)
     for index in map(tuple, np.argwhere(missed)):
@@ -55,8 +58,10 @@ def measure_table(result: SweepResult, measure: str = "rate") -> Table:
         ["Method", *result.labels],
         ["Evaluations", *(f"{each.mean():.0f}" for each in result.evaluations)],
         [f"Rate ({result.rate_unit})", *cells[:, 0]],
-        ["ms for each channel", *(f"{1e3 * each.mean():.1f}" for each in result.seconds)],
     ]
+    if not all_costs:
+        return turned(columns)
+    columns.append(["ms for each channel", *(f"{1e3 * s.mean():.1f}" for s in result.seconds)])
     if result.reference:
         header = f"Share of {result.labels[reference_rows(result)[0]]}"
         columns.append([header, *(f"{share:.1%}" for share in share_summary(result)[0][:, 0])])

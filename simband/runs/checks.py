@@ -26,6 +26,11 @@ def check_job(
         check_job_fits(setup, solver, trains)
     if system.noise_power is not None and system.noise_figure_db != System.noise_figure_db:
         warn("system.noise_figure_db plays no part beside system.noise_power; remove one")
+    if system.delay_spread is not None and system.subcarriers == len(system.bands):
+        warn(
+            "system.delay_spread plays no part with one subcarrier in each band; raise "
+            "system.bands.subcarriers"
+        )
     if system.coupling and not system.has_phases:
         warn("system.coupling plays no part with no SIM: the antennas are the built-in model's")
     warn(*fading_model(system).cautions())

@@ -47,3 +47,15 @@ def test_a_sweep_may_vary_the_preset(study):
 
 def test_an_unknown_preset_gets_the_nearest_name(empty):
     assert "did you mean 'grounded'" in refuse("describe", "--set=preset=ground")
+
+
+def test_an_error_blames_the_users_line_and_not_the_presets(empty):
+    Path("experiments.yaml").write_text("preset: grounded\nsystem: {users: 3}")
+    assert refuse("describe").startswith("Error: experiments.yaml, line 2: system.users")
+
+
+def test_a_delay_spread_on_one_subcarrier_gets_a_warning(empty):
+    assert (
+        "plays no part"
+        in succeed("describe", "--set=preset=classic", "--set=system.delay_spread=1e-7").err
+    )

@@ -93,3 +93,12 @@ def test_a_wide_tex_table_is_turned_or_split(study):
 def test_distances_in_the_wrong_form_are_told_the_right_one(empty):
     said = refuse("describe", "--set=system.distance=[[20, 30], [40, 50]]")
     assert "single value" not in said and "system.distance" in said
+
+
+def test_a_fraction_of_a_wavelength_has_its_unit_once_and_no_interval_is_negative(study):
+    lines = "--set=sweeps.tiny.lines={vary: system.ground_plane, values: [λ/4]}"
+    shown = succeed(
+        "sweep", lines, "--set=evaluation.channels=2", "--set=sweeps.tiny.methods=gd"
+    ).out
+    assert "ground plane = λ/4 " in shown and "λ/4 λ" not in shown
+    assert min(band.get_paths()[0].vertices[:, 1].min() for band in drawn().collections) >= 0

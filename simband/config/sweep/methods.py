@@ -101,6 +101,7 @@ def along_lines(
         for line, (point, value) in enumerate(zip(points, values, strict=True)):
             text = as_text(value)
             unit = rule.unit if isinstance(rule, Number) and text[-1].isdigit() else ""
+            unit = "" if "/" in text else unit  # a fraction such as λ/4 has it already
             rows.append(
                 replace(
                     method,

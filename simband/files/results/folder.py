@@ -31,7 +31,10 @@ class FolderContents:
     def select(self, figures: Sequence[str]) -> dict[str, SweepResult]:
         """Sweeps by name or group, in any letter case; all of them by default."""
         if not (self.sweeps or self.others or self.problems):
-            raise InputError(f"{self.folder}: holds no results yet; run 'simband sweep' first")
+            raise InputError(
+                f"{self.folder}: holds no results yet; run 'simband sweep' first, or name a file, "
+                "as in 'simband plot solution.h5'"
+            )
         for name, problem in self.problems.items():
             if name.lower() in map(str.lower, figures):
                 raise InputError(problem)

@@ -53,7 +53,7 @@ def tex_files(path: Path, maths: bool = False) -> dict[str, bytes]:
         tables = {
             "" if name == "rate" else f"-{name}": (
                 result.name_of(name),
-                measure_table(result, name),
+                measure_table(result, name, all_costs=False),
             )
             for name in result.measures
         }

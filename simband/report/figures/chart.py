@@ -39,6 +39,7 @@ class Chart:
             line_styles_for(curves),
         )
         self.rows = [row for row, curve in enumerate(curves) if curve.drawn]
+        self.floor = -np.inf  # where intervals are cut off, as those of a rate are at 0
         self.handles: dict[int, object] = {}
         self.ring: Line2D | None = None  # one of the rings around points that are not passive
 
@@ -58,13 +59,18 @@ class Chart:
         (self.handles[row],) = self.axes.plot(x, y, **style)
         if margin is not None and self._bands:
             self.axes.fill_between(
-                x, y - margin, y + margin, color=style["color"], alpha=0.15, lw=0
+                x, *self._interval(y, margin), color=style["color"], alpha=0.15, lw=0
             )
 
     def marks(self, row: int, x: Array, y: Array, margin: Array) -> None:
         (self.handles[row],) = self.axes.plot(x, y, **{**self._styles[row], "linestyle": ""})
         if self._bands:
-            self.axes.vlines(x, y - margin, y + margin, color=self._styles[row]["color"], lw=0.8)
+            self.axes.vlines(
+                x, *self._interval(y, margin), color=self._styles[row]["color"], lw=0.8
+            )
+
+    def _interval(self, y: Array, margin: Array) -> tuple[Array, Array]:
+        return np.maximum(y - margin, self.floor), y + margin
 
     def over(self, positions: Array, means: Array, margins: Array, is_curve: bool) -> None:
         """A method that is constant over the sweep is drawn as a horizontal line."""

@@ -37,6 +37,8 @@ def _draw_measure(result: SweepResult, file: FigureFile, measure: str) -> None:
         return
     with new_chart(result, file, ylabel=name) as chart:
         positions, shown = point_axis(chart), means[chart.rows]
+        if MEASURES[measure].unit not in ("", "dBi"):
+            chart.floor = 0
         is_spread = chart.axes.get_xscale() == "log" or not result.vary
         if (
             is_spread
@@ -87,7 +89,7 @@ def _draw_by_cost(result: SweepResult, file: FigureFile, name: str, costs: Array
 def _draw_fairness(result: SweepResult, file: FigureFile) -> None:
     labels = {"xlabel": result.name_of("worst-user"), "ylabel": result.name_of("rate")}
     (worst, _), (means, margins) = summary(result, "worst-user"), summary(result)
-    _draw_trade_off(result, file, worst, means, margins, is_numbered=True, **labels)
+    _draw_trade_off(result, file, worst, means, margins, **labels)
 
 
 def _draw_rate_region(result: SweepResult, file: FigureFile) -> None:
@@ -96,7 +98,7 @@ def _draw_rate_region(result: SweepResult, file: FigureFile) -> None:
         f"{axis}label": f"Rate of user {n} ({result.rate_unit})" for n, axis in enumerate("xy", 1)
     }
     means, margins = mean_and_margin(second, result.repeats)
-    _draw_trade_off(result, file, first.mean(axis=-1), means, margins, is_numbered=False, **labels)
+    _draw_trade_off(result, file, first.mean(axis=-1), means, margins, **labels)
 
 
 def _draw_trade_off(
@@ -105,16 +107,16 @@ def _draw_trade_off(
     xs: Array,
     ys: Array,
     margins: Array,
-    is_numbered: bool = True,
     **labels: str,
 ) -> None:
     with new_chart(result, file, **labels) as chart:
+        chart.floor = 0
         for row in chart.rows:
             chart.marks(row, xs[row], ys[row], margins[row])
             chart.ring_points(row, xs[row], ys[row])
             if result.vary:
                 chart.curve(row, xs[row], ys[row])
-        if is_numbered and 1 < len(result.points) <= MOST_MARKERS:
+        if 1 < len(result.points) <= MOST_MARKERS:
             chart.axes.margins(0.08)
             _number_points(chart, xs, ys)
 
