@@ -50,19 +50,16 @@ def read_setup(tree: Node, data: DataFiles) -> Setup:
 
 def blame(tree: Node, error: SettingError) -> NoReturn:
     """Refuse with the place where one of the error's keys was written."""
-    found = [node for key in (error.key, *error.related) if (node := tree.find(key))]
+    found = {key: node for key in (error.key, *error.related) if (node := tree.find(key))}
     # The command line is the likeliest cause, and then the user's file rather than a preset.
-    typed = [node for node in found if node.place.source != _built_in_source(tree)] or found
-    blamed = min(typed, key=lambda node: node.place.line is not None, default=tree)
+    typed = [node for key, node in found.items() if not is_preset(tree, key, node)]
+    blamed = min(
+        typed or found.values(), key=lambda node: node.place.line is not None, default=tree
+    )
     key = next((key for key in error.related if tree.find(key) is blamed), error.key)
     if key != error.key and error.key not in error.problem:
         blamed.refuse(key, f"{error.problem} ({error.key})")
     blamed.refuse(key, error.problem)
-
-
-def _built_in_source(tree: Node) -> str | None:
-    preset = tree.find("presets.classic.system")
-    return preset.place.source if preset else None
 
 
 def read_arguments(tree: Node) -> dict[str, Any]:

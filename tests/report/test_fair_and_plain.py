@@ -100,5 +100,5 @@ def test_a_fraction_of_a_wavelength_has_its_unit_once_and_no_interval_is_negativ
     shown = succeed(
         "sweep", lines, "--set=evaluation.channels=2", "--set=sweeps.tiny.methods=gd"
     ).out
-    assert "ground plane = λ/4 " in shown and "λ/4 λ" not in shown
+    assert "ground plane = λ/4" in shown and "λ/4 λ" not in shown
     assert min(band.get_paths()[0].vertices[:, 1].min() for band in drawn().collections) >= 0

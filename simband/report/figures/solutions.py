@@ -126,9 +126,10 @@ def _draw_power(solution: StoredSolution, file: FigureFile) -> None:
             if band.subcarriers <= 64:
                 axes.vlines(edges, 0, tops.max(), color="white", linewidth=0.6)
             axes.set(xlabel=f"Offset from {band} (MHz)", ylabel="Power (W)", axisbelow=True)
-        add_legend(
-            figure, handles, [f"User {user + 1}" for user in range(len(handles))], file.options
+        kind = (
+            "User" if solution.configuration["system"].get("receiver_layers") is None else "Stream"
         )
+        add_legend(figure, handles, [f"{kind} {n + 1}" for n in range(len(handles))], file.options)
 
 
 def _draw_pattern(solution: StoredSolution, file: FigureFile) -> None:
