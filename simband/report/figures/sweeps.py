@@ -89,7 +89,7 @@ def _draw_by_cost(result: SweepResult, file: FigureFile, name: str, costs: Array
 def _draw_fairness(result: SweepResult, file: FigureFile) -> None:
     labels = {"xlabel": result.name_of("worst-user"), "ylabel": result.name_of("rate")}
     (worst, _), (means, margins) = summary(result, "worst-user"), summary(result)
-    _draw_trade_off(result, file, worst, means, margins, **labels)
+    _draw_trade_off(result, file, worst, means, margins, (5, -6), **labels)
 
 
 def _draw_rate_region(result: SweepResult, file: FigureFile) -> None:
@@ -98,7 +98,7 @@ def _draw_rate_region(result: SweepResult, file: FigureFile) -> None:
         f"{axis}label": f"Rate of user {n} ({result.rate_unit})" for n, axis in enumerate("xy", 1)
     }
     means, margins = mean_and_margin(second, result.repeats)
-    _draw_trade_off(result, file, first.mean(axis=-1), means, margins, **labels)
+    _draw_trade_off(result, file, first.mean(axis=-1), means, margins, (3, 4), **labels)
 
 
 def _draw_trade_off(
@@ -107,8 +107,10 @@ def _draw_trade_off(
     xs: Array,
     ys: Array,
     margins: Array,
+    aside: tuple[int, int],
     **labels: str,
 ) -> None:
+    """Each point is named at the offset `aside`, in points away from the curve."""
     with new_chart(result, file, **labels) as chart:
         chart.floor = 0
         for row in chart.rows:
@@ -117,11 +119,11 @@ def _draw_trade_off(
             if result.vary:
                 chart.curve(row, xs[row], ys[row])
         if 1 < len(result.points) <= MOST_MARKERS:
-            chart.axes.margins(0.08)
-            _number_points(chart, xs, ys)
+            chart.axes.margins(0.12)
+            _name_points(chart, xs, ys, aside)
 
 
-def _number_points(chart: Chart, xs: Array, ys: Array) -> None:
+def _name_points(chart: Chart, xs: Array, ys: Array, aside: tuple[int, int]) -> None:
     spans = np.ptp([chart.axes.get_xlim(), chart.axes.get_ylim()], axis=1)
     taken: list[Array] = []
     for row in chart.rows:
@@ -129,7 +131,7 @@ def _number_points(chart: Chart, xs: Array, ys: Array) -> None:
             place = np.array([x, y]) / spans
             is_free = all(np.abs(place - other).max() > _CROWDED for other in taken)
             if is_free and np.isfinite(place).all():
-                chart.axes.annotate(text, (x, y), (5, -6), textcoords="offset points", size="small")
+                chart.axes.annotate(text, (x, y), aside, textcoords="offset points", size="small")
                 taken.append(place)
 
 
