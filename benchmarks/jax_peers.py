@@ -64,9 +64,9 @@ def dense(system: System) -> Field:
     return field
 
 
-def wave_form(circuit: Circuit) -> Field:
+def wave_form(system: System, circuit: Circuit) -> Field:
     """A = Γ⁻¹ − S at our nodes, solved as one matrix."""
-    system, network, (a, b) = circuit.system, circuit.network, _ports(circuit.system)
+    network, (a, b) = circuit.network, _ports(system)
     fixed = -np.array(
         [
             block_diag(outer, *[gap] * (system.layers - 1), outer)
@@ -83,9 +83,9 @@ def wave_form(circuit: Circuit) -> Field:
     return field
 
 
-def reduced_wave_form(circuit: Circuit) -> Field:
+def reduced_wave_form(system: System, circuit: Circuit) -> Field:
     """Our own two-layer elimination as well: the same matrices that we factorise."""
-    network, atoms = circuit.network, circuit.system.atoms
+    network, atoms = circuit.network, system.atoms
     inverse = network.outer_inverse
     fed, radiation = inverse @ network.feed, network.radiation @ inverse
 
@@ -128,10 +128,12 @@ def _rate(system: System, field: Field) -> Callable[..., Any]:
     return rate
 
 
-def cascade_rate_and_gradient(circuit: Circuit, vectorised: bool) -> Callable[..., Any]:
+def cascade_rate_and_gradient(
+    system: System, circuit: Circuit, vectorised: bool
+) -> Callable[..., Any]:
     """The cascade on one subcarrier, with no digital precoder."""
     network = circuit.network
-    feed, identity = network.feed[0], np.eye(circuit.system.atoms, dtype=complex)[None]
+    feed, identity = network.feed[0], np.eye(system.atoms, dtype=complex)[None]
     crossing, radiation = (onward(identity, b)[0] for b in (network.crossing, network.radiation))
 
     def rate(phases: Any, receivers: Any, powers: Any) -> Any:
@@ -142,7 +144,7 @@ def cascade_rate_and_gradient(circuit: Circuit, vectorised: bool) -> Callable[..
         channel = receivers[0] @ (radiation @ wave)
         heard = (channel * channel.conj()).real * powers[0]
         total = 1 + heard.sum(axis=1)
-        return circuit.system.widths[0] / 1e6 * jnp.log2(total / (total - jnp.diag(heard))).sum()
+        return system.widths[0] / 1e6 * jnp.log2(total / (total - jnp.diag(heard))).sum()
 
     return _over_samples(jax.value_and_grad(rate), vectorised)
 

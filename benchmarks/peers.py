@@ -112,7 +112,7 @@ def cascade() -> tuple[dict[str, float], dict[str, float]]:
         (phases, channels.fading * fading_model(system).link_gain()[0], objective.allocation)
     )
     peer = _fastest(
-        partial(jax_peers.cascade_rate_and_gradient, circuit_of(system.hardware, 0)), inputs
+        partial(jax_peers.cascade_rate_and_gradient, system, circuit_of(system.hardware, 0)), inputs
     )
     if (error := _error(peer()[1], gradient)) > 1e-9:
         raise SystemExit(f"the cascades disagree by {error}")
@@ -142,8 +142,8 @@ def _fields(system: System, tolerance: float) -> dict[str, jax_peers.Field]:
     circuit = circuit_of(system.hardware, tolerance)
     return {
         DENSE: jax_peers.dense(system),
-        WAVE: jax_peers.wave_form(circuit),
-        REDUCED: jax_peers.reduced_wave_form(circuit),
+        WAVE: jax_peers.wave_form(system, circuit),
+        REDUCED: jax_peers.reduced_wave_form(system, circuit),
     }
 
 
