@@ -92,7 +92,8 @@ def test_results_that_are_not_passive_are_named_and_marked(empty, monkeypatch):
     assert [ring.get_xdata().tolist() for ring in rings] == [[0.1], [0.1]]
     for text in said, Path("results/README.md").read_text("utf-8"):
         assert (
-            "system.power, so the rates are too high for Random at Antenna pitch (λ) = 0.1." in text
+            "system.power, so the rates are too high for 'Random' at Antenna pitch (λ) = 0.1."
+            in text
         )
         assert "A gap amplifies" in text and "Depth (λ) = 0.1." in text
 
