@@ -91,7 +91,7 @@ def test_phasor_keeps_up_with_joint_lbfgs(system, goal, precoding):
 
 @pytest.mark.parametrize("precoding", ["wmmse", "none"])
 @pytest.mark.parametrize("system", [CASCADE, SENSING], ids=["free", "target"])
-@pytest.mark.parametrize("goal", [*GOALS[1:], Roots()], ids=str)
+@pytest.mark.parametrize("goal", [*GOALS[1:], pytest.param(Roots(), id="own")])
 def test_the_gradient_is_that_of_the_goal_with_precoders_designed_anew(system, goal, precoding):
     channels = absolute(system, 1)
     objective = Objective(system, channels, precoding=precoding, goal=goal)
@@ -131,7 +131,7 @@ def test_a_targets_gain_is_what_a_far_user_there_receives(changes):
 
 
 @pytest.mark.parametrize("precoding", ["wmmse", "none"])
-@pytest.mark.parametrize("goal", [*GOALS, Roots()], ids=str)
+@pytest.mark.parametrize("goal", [*GOALS, pytest.param(Roots(), id="own")])
 def test_a_required_gain_is_met_under_any_goal(goal, precoding):
     channels = absolute(SENSING, 3)
     solution = solved(SENSING, channels, goal, precoding, 60)
