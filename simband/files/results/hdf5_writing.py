@@ -27,6 +27,9 @@ from simband.files.results.hdf5 import (
 Destination = AbstractContextManager[BinaryIO]
 _HDF5_1_8 = ("v108", "v108")  # it has checksums on its metadata, and MATLAB reads it
 
+_PACKING = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
+_PACKED_FROM = 1024  # values
+
 
 def check_destination(path: Path, kind: str) -> None:
     """Before any work: refuse a place that holds something which is not ours to replace."""
@@ -86,7 +89,10 @@ def add_array(
     if array.dtype.kind in "UO":
         dataset = file.create_dataset(name, data=array.astype(object), dtype=h5py.string_dtype())
     else:
-        dataset = file.create_dataset(name, data=array, fletcher32=bool(array.ndim and array.size))
+        # A sweep's costs and powers hardly vary, so they shrink to almost nothing.
+        packing = _PACKING if array.size >= _PACKED_FROM and array.dtype.kind != "c" else {}
+        is_checked = bool(array.ndim and array.size)
+        dataset = file.create_dataset(name, data=array, fletcher32=is_checked, **packing)
     return label(dataset, axes, units)
 
 
