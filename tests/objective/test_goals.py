@@ -69,7 +69,8 @@ def measures(solution):
     ids=["cascade", "circuit with 8 subcarriers"],
 )
 def test_each_goal_wins_on_its_own_measure(system, precoding):
-    solutions = [solved(system, draw_channels(system, 6), goal, precoding, 180) for goal in GOALS]
+    channels = draw_channels(system, 20)  # some leads are only 2%, which fewer would not resolve
+    solutions = [solved(system, channels, goal, precoding, 180) for goal in GOALS]
     table = np.array([measures(solution) for solution in solutions])
     assert table.argmax(axis=0).tolist() == list(range(len(GOALS)))
     np.testing.assert_allclose([each.score.mean() for each in solutions], table.diagonal())
