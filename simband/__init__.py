@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from simband.files.inputs.channels import load_channels
     from simband.files.inputs.coupling import load_coupling
     from simband.files.results.model_file import load_model, save_model
-    from simband.objective.goals.goal import Goal
+    from simband.goals.goal import Goal
     from simband.objective.objective import Objective, check_gradient
     from simband.propagation import propagate
     from simband.solvers import make_solver
@@ -64,7 +64,7 @@ _HOMES = {
     "files.inputs.coupling": ("load_coupling",),
     "files.results.model_file": ("load_model", "save_model"),
     "channel.samples": ("Channels", "draw_channels"),
-    "objective.goals.goal": ("Goal",),
+    "goals.goal": ("Goal",),
     "objective.objective": ("Objective", "check_gradient"),
     "solvers": ("make_solver",),
     "solvers.solution": ("Solution", "evaluate"),

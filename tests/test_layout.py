@@ -9,7 +9,7 @@ from support import ROOT
 
 import simband
 
-ORDER = ["circuit", "system", "channel", "precoding", "objective", "solvers", "training"]
+ORDER = ["circuit", "system", "channel", "goals", "precoding", "objective", "solvers", "training"]
 ORDER += ["files", "config", "jobs", "runs", "report", "cli"]
 
 

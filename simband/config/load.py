@@ -17,7 +17,7 @@ from simband.config.yaml_reader import read_option, read_yaml
 from simband.errors import SettingError, warn
 from simband.files.data_files import DataFiles
 from simband.files.results.folder import select_names
-from simband.objective.goals import goal_for
+from simband.goals import goal_for
 from simband.precoding import precoding_for
 from simband.solvers.solver import Solver
 from simband.system import System

@@ -7,10 +7,10 @@ import numpy as np
 
 from simband.arrays import Array
 from simband.channel.targets import are_met
-from simband.objective.goals import GOALS
-from simband.objective.goals.built_in import EnergyEfficiency, ProportionalFair, WeightedSumRate
-from simband.objective.goals.goal import Goal, Outcome
-from simband.objective.goals.penalised import finite_values
+from simband.goals import GOALS
+from simband.goals.built_in import EnergyEfficiency, ProportionalFair, WeightedSumRate
+from simband.goals.goal import Goal, Outcome
+from simband.goals.penalised import finite_values
 from simband.settings import Choice
 
 RATE = "Mbit/s"

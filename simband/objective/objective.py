@@ -12,9 +12,9 @@ from simband.channel.samples import Channels, check_channels, check_shape
 from simband.channel.targets import with_targets
 from simband.circuit.field import FINE_TOLERANCE
 from simband.errors import check_type
+from simband.goals import goal_for
+from simband.goals.goal import Goal
 from simband.objective.evaluator import Evaluator
-from simband.objective.goals import goal_for
-from simband.objective.goals.goal import Goal
 from simband.objective.point import Point
 from simband.precoding import precoding_for
 from simband.precoding.precoding import Precoding

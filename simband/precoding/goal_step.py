@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simband.arrays import Array, adjoint, diagonal, squared, transposed
-from simband.precoding.precoding import Expansion
+from simband.goals.penalised import Expansion
 from simband.precoding.rates import DownlinkRate
 from simband.precoding.shapes import as_diagonal
 

@@ -1,23 +1,16 @@
 """What every rule for the powers and precoders is."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 from simband.arrays import Array
+from simband.goals.penalised import Expansion
 from simband.precoding.rates import DownlinkRate, Rate
 from simband.system import System
 
 # Steps. With no precoder, the phases must form the nulls before P1 can see who is worth serving.
 REVIVING_WITH_PRECODER, REVIVING_WITHOUT_PRECODER = 30, 85
 AFRESH_EVERY = 5  # steps, since a quick update never revives a silent stream
-
-
-class Expansion(NamedTuple):
-    """A goal to second order around outcomes [sample, entry], which are measured in `units`."""
-
-    units: Array
-    slopes: Array
-    curvature: Array  # [sample, entry, entry]: minus the concave part of the Hessian
 
 
 class GoalFunction(Protocol):

@@ -7,7 +7,7 @@ import numpy as np
 
 from simband.channel.samples import draw_channels
 from simband.circuit.field import COARSE_TOLERANCE
-from simband.objective.goals.goal import Goal
+from simband.goals.goal import Goal
 from simband.objective.memory import batch_size, solving_bytes
 from simband.objective.objective import Objective
 from simband.solvers.solver import PAPER_STEP, Solver

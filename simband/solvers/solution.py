@@ -12,10 +12,10 @@ from simband.channel.samples import LIKELY_DEGREES, Channels, check_channels
 from simband.channel.targets import with_targets
 from simband.circuit.threads import one_blas_thread
 from simband.errors import InputError, warn
+from simband.goals import goal_for
+from simband.goals.goal import Goal, Outcome
+from simband.goals.penalised import PenalisedGoal
 from simband.objective.effective_channel import CheckedFields
-from simband.objective.goals import goal_for
-from simband.objective.goals.goal import Goal, Outcome
-from simband.objective.goals.penalised import PenalisedGoal
 from simband.objective.measures import measured
 from simband.objective.memory import batch_size
 from simband.precoding import PRECODING_NAMES, PRECODINGS, precoding_for

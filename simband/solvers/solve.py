@@ -9,9 +9,9 @@ from simband.channel import estimated_rows, system_for
 from simband.channel.samples import Channels, check_channels
 from simband.circuit.threads import one_blas_thread
 from simband.errors import RunError
+from simband.goals import goal_for
 from simband.machine import solver_clock
 from simband.objective.evaluator import EvaluationLog
-from simband.objective.goals import goal_for
 from simband.objective.memory import batch_size
 from simband.objective.objective import Objective
 from simband.solvers.feasibility import with_targets_met

@@ -11,8 +11,8 @@ from simband.circuit.cells import CELL_NAMES
 from simband.circuit.field import FINE_TOLERANCE
 from simband.circuit.models import MODELS
 from simband.errors import WrongType, check_type, suggestion
-from simband.objective.goals import GOAL_NAMES
-from simband.objective.goals.goal import Goal
+from simband.goals import GOAL_NAMES
+from simband.goals.goal import Goal
 from simband.objective.objective import Objective
 from simband.precoding import PRECODING_NAMES
 from simband.settings import Choice, Number, Options, added_setting, check_settings, count, setting

@@ -11,7 +11,7 @@ from scipy.special import lambertw
 from support import GOAL_KEYS, SERVED
 
 from simband import Band, System
-from simband.objective.goals import goal_for
+from simband.goals import goal_for
 from simband.precoding import PRECODINGS, precoding_for
 from simband.precoding.rates import DownlinkRate
 from simband.precoding.water_filling import water_fill

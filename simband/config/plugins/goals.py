@@ -7,7 +7,7 @@ from pathlib import Path
 from simband.arrays import Array
 from simband.config.plugins.user_code import UserCode, describe_failure, find_user_code
 from simband.errors import InputError, RunError
-from simband.objective.goals.goal import Goal, Outcome
+from simband.goals.goal import Goal, Outcome
 from simband.system import System
 
 

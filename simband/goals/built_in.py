@@ -7,7 +7,7 @@ import numpy as np
 
 from simband.arrays import Array
 from simband.errors import SettingError
-from simband.objective.goals.goal import Goal, Outcome
+from simband.goals.goal import Goal, Outcome
 from simband.system import System
 
 

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from simband.arrays import Array, transposed
 from simband.errors import RunError
-from simband.objective.goals.built_in import ProportionalFair
-from simband.objective.goals.goal import Goal, Outcome
-from simband.precoding.precoding import Expansion
+from simband.goals.built_in import ProportionalFair
+from simband.goals.goal import Goal, Outcome
 
 _STEP = 5e-3  # of the differences, relative. It also rounds off a kink in a user's goal
 _LEAST_RATE = 1e-12  # of the mean, so that a goal may take the logarithm of a silent user's rate
@@ -20,6 +20,14 @@ _SPARE = 0.01  # the penalty begins this far above the required gain, as it yiel
 _MOST_SHRINKING = 20.0
 _LEAST_PRICE = 0.02  # of a typical value: it leads the search where the penalty leaves no rate
 _HARDENING = 50  # a margin also steepens the penalty, so that P1 meets any gain that it can
+
+
+class Expansion(NamedTuple):
+    """A goal to second order around outcomes [sample, entry], which are measured in `units`."""
+
+    units: Array
+    slopes: Array
+    curvature: Array  # [sample, entry, entry]: minus the concave part of the Hessian
 
 
 class PenalisedGoal:

@@ -1,9 +1,9 @@
 """The goals by name. A new one is a class in `built_in.py`, and an entry in `GOALS`."""
 
 from simband.errors import SettingError
-from simband.objective.goals import built_in
-from simband.objective.goals.goal import Goal
-from simband.objective.goals.penalised import PenalisedGoal
+from simband.goals import built_in
+from simband.goals.goal import Goal
+from simband.goals.penalised import PenalisedGoal
 from simband.settings import ChoiceOrOwn
 from simband.system import System
 
