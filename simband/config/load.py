@@ -1,7 +1,7 @@
 """The whole configuration: the built-in sweeps, then the user's file, then `--set`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -12,6 +12,7 @@ from simband.config.presets import default_tree, preset_named, with_preset
 from simband.config.sections import blame, read_arguments, read_setup, read_wavelength
 from simband.config.setup import Setup
 from simband.config.sweep.definition import Sweep, group_of, read_sweep
+from simband.config.sweep.inherited import adapted, keys_from_options
 from simband.config.tree import Node, Place, assigned, key_parts, merged
 from simband.config.yaml_reader import read_option, read_yaml
 from simband.errors import SettingError, warn
@@ -58,11 +59,20 @@ class Config:
     def sweep(self, name: str) -> Sweep:
         """Each is read when it is first needed, since the built-in ones are many."""
         if name not in self._sweeps:
-            wavelength = read_wavelength(self.tree.fields("")["system"])
-            self._sweeps[name] = read_sweep(
-                name, _sweep_nodes(self.tree)[name], self.tree, wavelength
-            )
+            self._sweeps[name] = self._with_true_wording(_read_sweep(name, self.tree))
         return self._sweeps[name]
+
+    def _with_true_wording(self, sweep: Sweep) -> Sweep:
+        """A title, a description or a claim may have been written for other settings."""
+        ours = _built_in_tree()
+        if sweep.name in _sweep_nodes(ours) and (self.path or self.options):
+            original = _read_sweep(sweep.name, ours)
+            written = _sweep_nodes(self.tree)[sweep.name].fields("sweeps").values()
+            if sweep.title == original.title or any(map(_is_built_in, written)):
+                return adapted(sweep, self.tree, original, ours)
+        keys = keys_from_options(sweep.name, [option.key for option in self.options])
+        has_wording = sweep.description or sweep.title != sweep.name
+        return replace(sweep, modified=tuple(keys)) if has_wording else sweep
 
     @property
     def sweeps(self) -> dict[str, Sweep]:
@@ -108,10 +118,24 @@ def built_in_sections() -> dict[str, Node]:
     return read_yaml(packaged_file()).fields("")
 
 
+def _built_in_tree() -> Node:
+    sweeps = built_in_sections()["sweeps"]
+    tree = assigned(default_tree(), "sweeps", Node(dict(sweeps.fields("")), sweeps.place))
+    return assigned(tree, "presets", built_in_sections()["presets"])
+
+
+def _is_built_in(node: Node) -> bool:
+    return node.place.source == built_in_sections()["sweeps"].place.source
+
+
+def _read_sweep(name: str, tree: Node) -> Sweep:
+    wavelength = read_wavelength(tree.fields("")["system"])
+    return read_sweep(name, _sweep_nodes(tree)[name], tree, wavelength)
+
+
 def load_config(path: Path | None = None, options: Sequence[Option] = ()) -> Config:
     built_in = built_in_sections()["sweeps"]
-    tree = assigned(default_tree(), "sweeps", Node(dict(built_in.fields("")), built_in.place))
-    tree = assigned(tree, "presets", built_in_sections()["presets"])
+    tree = _built_in_tree()
     if path is None and Path(FILE_NAME).exists():
         path = Path(FILE_NAME)
     for near in ("experiments.yml", f"{FILE_NAME}.txt") if path is None else ():

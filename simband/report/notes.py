@@ -69,7 +69,7 @@ def replacement_notes(result: SweepResult, earlier: SweepResult | None) -> list[
         return []
     old, new = summary(earlier)[0], summary(result)[0]
     moved = np.max(np.abs(new - old) / np.maximum(np.maximum(old, new), 1e-300))
-    claims = [claim for claim in result.claims if claim in earlier.claims]
+    claims = [claim for claim in result.claims if claim in earlier.claims and not claim.not_tested]
     changed = sum(verdict(compare(earlier, c)) != verdict(compare(result, c)) for c in claims)
     verdicts = f"{changed} of {len(claims)} verdicts changed" if changed else "no verdict changed"
     return [

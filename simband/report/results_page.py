@@ -12,7 +12,14 @@ from simband.files.replacing import replace_bytes
 from simband.files.results.sweep_file import Claim, SweepResult
 from simband.report.figures.style import FigureFile
 from simband.report.notes import start_notes, sweep_cautions
-from simband.report.statistics import compare, summary, verdict, with_margin
+from simband.report.statistics import (
+    Verdict,
+    compare,
+    rests_on_single_models,
+    summary,
+    verdict,
+    with_margin,
+)
 from simband.report.tables import escaped, markdown, measure_table
 
 _MARK = "<!-- Written by `simband plot`, which replaces this file. -->"
@@ -27,6 +34,10 @@ number of comparisons."""
 _ONE_MODEL = (
     "One model for each point, so the intervals leave training out: a rerun on another machine "
     "moves such a point by about 1%, and at times by 5%."
+)
+_SMALL_LEAD = (
+    "This rests on single models and a difference of under 5%, which another training could "
+    "reverse; set `training.repeats` to test it."
 )
 
 
@@ -57,7 +68,14 @@ def _section(folder: Path, result: SweepResult) -> Iterator[str]:
     yield f"## {escaped(result.title)}"
     source = f"Sweep {result.name}: {result.rate.shape[-1]} test channels"
     seed = result.configuration["seed"]
-    yield escaped(f"{result.description} {source}, seed {seed}. {_training_note(result)}")
+    modified = ""
+    if result.modified:
+        modified = (
+            f"This run differs from the sweep as it was written in: {', '.join(result.modified)}."
+        )
+    yield escaped(
+        f"{result.description} {modified} {source}, seed {seed}. {_training_note(result)}"
+    )
     files = [FigureFile(folder / result.name, result.stamp).of(plot) for plot in result.plots]
     yield " ".join(
         f'<img src="{quote(file.path("png").name)}" width="400" alt="{plot}">'
@@ -87,7 +105,8 @@ def _section(folder: Path, result: SweepResult) -> Iterator[str]:
     if len(result.methods) > 1 and result.finished.all():
         yield escaped(_leaders(result))
     for claim in claims:
-        yield _differences(result, claim)
+        if claim.beats:
+            yield _differences(result, claim)
     yield "</details>"
 
 
@@ -98,6 +117,9 @@ def _training_note(result: SweepResult) -> str:
 
 
 def _verdict_line(result: SweepResult, claim: Claim) -> str:
+    if claim.not_tested:
+        reason = escaped(f"({claim.not_tested})")
+        return f"- {escaped(claim.text)} **Verdict: {Verdict.NOT_TESTED.value}.** {reason}"
     comparisons = compare(result, claim)
     behind = np.any([each.behind for each in comparisons], axis=0)
     unclear = ~np.all([each.ahead for each in comparisons], axis=0) & ~behind
@@ -107,6 +129,8 @@ def _verdict_line(result: SweepResult, claim: Claim) -> str:
         if where.any() and len(result.points) > 1
     ]
     note = escaped(f"({'; '.join(shortfalls)})") if shortfalls else ""
+    if rests_on_single_models(comparisons):
+        note = f"{note} {_SMALL_LEAD}".strip()
     return f"- {escaped(claim.text)} **Verdict: {verdict(comparisons).value}.** {note}".rstrip()
 
 

@@ -11,6 +11,7 @@ from simband.files.results.sweep_file import Claim, SweepResult, sample_shares
 
 _TIE = 1e-9  # a difference below this share of the rate is rounding
 _ACCURACY = 1e-6  # of a reported value, so a smaller margin says nothing
+_TRAINING_SPREAD = 0.05  # of the mean: by this much two trainings of one solver can differ
 
 
 class Verdict(Enum):
@@ -18,6 +19,7 @@ class Verdict(Enum):
     PARTLY = "holds at some points only"
     UNCLEAR = "not shown"
     FAILS = "does not hold"
+    NOT_TESTED = "not tested"
 
 
 def mean_and_margin(samples: Array, repeats: Array | None = None) -> tuple[Array, Array]:
@@ -85,6 +87,7 @@ class Comparison:
     margins: Array
     ahead: Array
     behind: Array
+    is_fragile: Array  # where another training could reverse the difference
 
 
 def compare(result: SweepResult, claim: Claim) -> list[Comparison]:
@@ -92,14 +95,26 @@ def compare(result: SweepResult, claim: Claim) -> list[Comparison]:
     points = list(claim.at)
     their_points = points if claim.against_at is None else [claim.against_at]
     models = np.ones(rates.shape[:2], int) if result.repeats is None else result.repeats
+    is_one_model = (result.models != "") & (models == 1)
     own, comparisons = rates[row, points], []
     for other in claim.beats:
         theirs = result.methods.index(other), their_points
         repeats = _joint(models[row, points], models[theirs])
         means, margins = mean_and_margin(own - claim.factor * rates[theirs], repeats)
         reach = margins + _TIE * np.abs(own).mean(axis=-1)
-        comparisons.append(Comparison(other, means, margins, means > reach, means < -reach))
+        is_single = is_one_model[row, points] | is_one_model[theirs]
+        is_fragile = is_single & (np.abs(means) < _TRAINING_SPREAD * np.abs(own.mean(axis=-1)))
+        comparisons.append(
+            Comparison(other, means, margins, means > reach, means < -reach, is_fragile)
+        )
     return comparisons
+
+
+def rests_on_single_models(comparisons: list[Comparison]) -> bool:
+    """Whether training the same solvers again could change the verdict."""
+    behind = np.array([comparison.behind for comparison in comparisons])
+    is_fragile = np.array([comparison.is_fragile for comparison in comparisons])
+    return bool(is_fragile[behind].all() if behind.any() else is_fragile.any())
 
 
 def verdict(comparisons: list[Comparison]) -> Verdict:

@@ -44,6 +44,8 @@ def _config_at(path: Path) -> Config | None:
 
 def _edits(sweep: Sweep, result: SweepResult) -> list[str]:
     edits = [key for key, name in _SHOWN.items() if getattr(sweep, name) != getattr(result, name)]
+    if sweep.modified != result.modified:  # as by `--set`, which rewords these two
+        edits = [key for key in edits if key not in ("title", "description")]
     stored = dict(zip(result.methods, result.labels, strict=True))
     for entry in sweep.methods:
         built_in = METHODS.get(method_name(entry.method.text("method"))) if entry.method else None

@@ -217,7 +217,7 @@ def test_names_in_any_letter_case():
     (sweep,) = config.select(["t_vs_RATE"])
     assert (sweep.name, [m.name for m in sweep.methods]) == ("T_vs_rate", ["gd", "mbdu-steps"])
     assert [point.value for point in sweep.points] == [2]
-    assert sweep.claims == ()  # each of them names a method that is gone
+    assert all(claim.not_tested for claim in sweep.claims)  # each names a method that is gone
 
 
 def test_the_default_sweeps_are_the_users_own_or_else_the_papers():

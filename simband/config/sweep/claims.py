@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from simband.config.sweep.points import point_value
 from simband.config.tree import Node, optional_items
 from simband.config.values import read_value
-from simband.errors import suggestion
+from simband.errors import InputError, suggestion
 from simband.files.results.sweep_file import Claim
 from simband.objective.measures import MEASURE_NAMES
 from simband.settings import Number
@@ -20,35 +20,51 @@ def read_claim(
     names: list[str],
     values: list[float | str],
     wavelength: float,
-) -> Claim | None:
-    """The claim, cut down to what is left of the sweep if another file or `--set` changed that."""
+) -> Claim:
+    """It is marked as not tested if another file or `--set` took away anything that it names."""
     vary = [item.text(key) for item in optional_items(sweep_node.fields(key), "vary", key)]
     entries = node.fields(key, _CLAIM_KEYS)
     if not {"text", "method", "beats"} <= entries.keys():
         node.refuse(key, "a claim needs 'text', 'method' and 'beats'")
+
+    missing: list[str] = []
 
     def known(field: str, among: Sequence[float | str], defined_by: str) -> list[float | str]:
         by_text = {str(value).lower(): value for value in among}
         found = []
         for item in optional_items(entries, field, key):
             typed = item.text(key)
-            value = point_value(item, vary[0], wavelength) if defined_by == "values" else typed
+            is_inherited = sweep_node.fields(key)[defined_by].place.source != item.place.source
+            value: float | str = typed
+            try:
+                if defined_by == "values":
+                    value = point_value(item, vary[0], wavelength)
+            except InputError:  # it may have been written for another `vary`
+                if not is_inherited:
+                    raise
             if str(value).lower() in by_text:
                 found.append(by_text[str(value).lower()])
-            elif sweep_node.fields(key)[defined_by].place.source == item.place.source:
+            elif is_inherited:
+                missing.append(f"'{typed}'" if defined_by == "methods" else f"the point {typed}")
+            else:
                 item.refuse(
                     f"{key}.{field}", f"'{typed}' is not in the sweep; {suggestion(typed, by_text)}"
                 )
         return found
 
     found = {field: known(field, names, "methods") for field in ("method", "beats")}
-    for field in {"at", "against_at"} & entries.keys():
+    for field in sorted({"at", "against_at"} & entries.keys()):
         found[field] = known(field, values, "values" if vary else "cases")
-    if not all(found.values()):
-        return None
-    factor, measure = entries.get("factor"), entries.get("measure")
+    text = entries["text"].text(key).strip()
+    if missing:
+        return Claim(text, not_tested=f"the sweep lacks {', '.join(dict.fromkeys(missing))}")
+    for field in found:
+        if not found[field]:
+            entries[field].refuse(f"{key}.{field}", "is empty; name one, or remove the key")
+    factor = entries.get("factor")
+    measure = entries.get("measure")
     return Claim(
-        text=entries["text"].text(key).strip(),
+        text=text,
         method=str(found["method"][0]),
         beats=tuple(map(str, found["beats"])),
         factor=read_value(factor, f"{key}.factor", Number(1e-3, 1e3)) if factor else 1.0,

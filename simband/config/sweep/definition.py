@@ -40,6 +40,7 @@ class Sweep:
     methods: tuple[SweepMethod, ...]
     plots: tuple[str, ...]
     claims: tuple[Claim, ...]
+    modified: tuple[str, ...] = ()  # what was changed after its title and description were written
 
 
 def read_sweep(name: str, node: Node, tree: Node, wavelength: float) -> Sweep:
@@ -101,7 +102,7 @@ def read_sweep(name: str, node: Node, tree: Node, wavelength: float) -> Sweep:
         points=points,
         methods=tuple(methods),
         plots=tuple(dict.fromkeys(plots or ["rate"])),
-        claims=tuple(each for claim in claims if claim for each in _for_each_line(claim, methods)),
+        claims=tuple(each for claim in claims for each in _for_each_line(claim, methods)),
     )
 
 
@@ -138,6 +139,9 @@ def _reference(entries: dict[str, Node], key: str, names: list[str]) -> str:
 
 
 def _for_each_line(claim: Claim, methods: Sequence[SweepMethod]) -> Iterator[Claim]:
+    if claim.not_tested:
+        yield claim
+        return
     rows = {method.curve[:2]: method for method in methods}
     named = [each for each in methods if each.curve.family in (claim.method, *claim.beats)]
     lines = {each.curve.line: each.line_label for each in named if each.line_label} or {None: ""}

@@ -28,6 +28,7 @@ class SweepMethod:
     trained: bool
     retrain: bool
     line_label: str = ""
+    line_keys: tuple[str, ...] = ()  # those of its `changes` that come from `lines`
 
     def label_for(self, method_label: str) -> str:
         return ", ".join(filter(None, [self.label or method_label, self.line_label]))
@@ -109,6 +110,7 @@ def along_lines(
                     curve=method.curve._replace(line=line),
                     changes=point.changes + method.changes,
                     line_label=f"{key_in_words(vary[0])} = {text} {unit}".strip(),
+                    line_keys=tuple(vary),
                 )
             )
     return rows

@@ -34,7 +34,7 @@ RATE_UNITS = ("Mbit/s", "bit/s/Hz")
 _BY_SAMPLE = ("method", "point", "sample")
 _TEXTS = ("name", "group", "title", "description", "axis", "unit")
 # What formats 2 and 3 added, which older files do without.
-_LATER_KEYS = ("rate_unit", "reference", "source", "curves")
+_LATER_KEYS = ("rate_unit", "reference", "source", "curves", "modified")
 _LATER_ARRAYS = {
     "user_rates": (("method", "point", "sample", "user"), "Mbit/s"),
     "bandwidth": (("method", "point"), "Hz"),
@@ -54,12 +54,13 @@ class Claim:
     """`method` reaches more than `factor` times the `measure` of each method in `beats`."""
 
     text: str
-    method: str
-    beats: tuple[str, ...]
-    factor: float
-    at: tuple[int, ...]  # the points, by index
-    against_at: int | None  # the others' point, if it is not the same one
+    method: str = ""
+    beats: tuple[str, ...] = ()
+    factor: float = 1.0
+    at: tuple[int, ...] = ()  # the points, by index
+    against_at: int | None = None  # the others' point, if it is not the same one
     measure: str = "rate"
+    not_tested: str = ""  # why it gets no verdict
 
 
 class Series(NamedTuple):
@@ -95,6 +96,7 @@ class SweepResult:
     reference: str = ""  # the method that the others are measured by
     source: str = ""  # the configuration that defined it, from the results folder
     curves: tuple[Series, ...] = ()
+    modified: tuple[str, ...] = ()  # what was changed after its wording was written
     user_rates: Array | None = None  # [method, point, sample, user]; NaN beyond a point's users
     bandwidth: Array | None = None  # [method, point] in Hz, of all subcarriers
     repeats: Array | None = None  # [method, point]: models, each tested on its share of samples
@@ -180,6 +182,7 @@ class SweepResult:
             digest(value) if _is_numbers(value) else np.asarray(value, object).tolist()
             for name, value in vars(self).items()
             if name not in ("name", "claims", "configuration", "source", "start", "outcomes")
+            and name != "modified"
         ]
         return fingerprint(*shown, *map(digest, self.outcomes.values()))[:16]
 
@@ -225,6 +228,7 @@ def read_sweep(path: Path) -> SweepResult:
         measures |= {name: file.array(name) for name in _LATER_ARRAYS if file.has(name)}
         later = {name: definition[name] for name in _LATER_KEYS if name in definition}
         later["curves"] = tuple(Series(*curve) for curve in later.get("curves", ()))
+        later["modified"] = tuple(later.get("modified", ()))
         result = SweepResult(
             **later,
             **{name: definition[name] for name in _TEXTS},
@@ -255,8 +259,9 @@ def _definition(file: hdf5.StoredFile) -> dict[str, Any]:
         definition, (*_TEXTS, "shown", "vary", "plots", "claims"), _LATER_KEYS, "sweep."
     )
     for claim in definition["claims"]:
-        required = [each.name for each in fields(Claim) if each.name != "measure"]
-        file.check_keys(claim, required, ["measure"], "claims.")
+        later = "measure", "not_tested"
+        required = [each.name for each in fields(Claim) if each.name not in later]
+        file.check_keys(claim, required, later, "claims.")
         if claim.get("measure", "rate") not in MEASURES:
             file.refuse_as_newer(f"the measure '{claim['measure']}'")
     for plot in set(definition["plots"]).difference(PLOTS.names):

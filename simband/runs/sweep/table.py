@@ -56,6 +56,7 @@ class SweepTable:
             group=sweep.group,
             title=sweep.title,
             description=sweep.description,
+            modified=sweep.modified,
             axis=sweep.axis,
             unit=sweep.unit,
             shown=sweep.shown,
