@@ -1,0 +1,124 @@
+"""Differentiating the few lines that a user writes, with autograd, and naming their mistakes."""
+
+import inspect
+import threading
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simband.errors import InputError, RunError
+
+_LIBRARIES = {"autograd", "contextlib", "numpy", "scipy", "simband"}
+_ONE_TRACE = threading.RLock()  # autograd numbers its traces in a global
+
+
+@cache
+def load_autograd() -> Any:
+    """The module `autograd`, taught what NumPy's users write: `x.conj()`, `x.imag` and the like.
+
+    Plain NumPy's functions, such as `numpy.linalg.inv`, then pass traced arrays on to autograd's.
+    """
+    import autograd
+    import autograd.numpy as traced
+    from autograd.numpy.numpy_boxes import ArrayBox
+    from autograd.numpy.numpy_vjps import unbroadcast
+
+    def dispatch(_: Any, function: Any, types: Any, arguments: Any, keywords: Any) -> Any:
+        module = getattr(traced, function.__module__.rpartition(".")[2], traced)
+        return getattr(module, function.__name__)(*arguments, **keywords)
+
+    ArrayBox.__array_function__ = dispatch
+    ArrayBox.conj = ArrayBox.conjugate = traced.conj
+    ArrayBox.dot = traced.dot
+    ArrayBox.real = property(traced.real)
+    ArrayBox.imag = property(traced.imag)
+    ArrayBox.mT = property(lambda box: traced.swapaxes(box, -1, -2))
+    ArrayBox.copy = ArrayBox.__pos__ = lambda box: box  # a traced array never changes
+    # autograd's own rule forgets that `where` broadcasts.
+    autograd.extend.defvjp(
+        getattr(traced, "_original_where", traced.where),
+        None,
+        lambda _, mask, x, y: lambda g: unbroadcast(traced.where(mask, g, 0), traced.metadata(x)),
+        lambda _, mask, x, y: lambda g: unbroadcast(traced.where(mask, 0, g), traced.metadata(y)),
+    )
+    return autograd
+
+
+def place_of(function: Callable[..., Any], error: BaseException | None = None) -> str:
+    """As "file.py:12": the last of the user's lines that led to `error`, or else the `def`."""
+    code = getattr(inspect.unwrap(function), "__code__", None)
+    place = f"{_shown(code.co_filename)}:{code.co_firstlineno}" if code else repr(function)
+    for frame, line in traceback.walk_tb(error.__traceback__ if error else None):
+        package = frame.f_globals.get("__name__", "").partition(".")[0]
+        if package not in _LIBRARIES or frame.f_code is code:
+            place = f"{_shown(frame.f_code.co_filename)}:{line}"
+    return place
+
+
+def mistake(function: Callable[..., Any], problem: str, error: Exception | None = None) -> RunError:
+    """The error to raise, as "file.py:12: Class.method" and then `problem`."""
+    name = getattr(function, "__qualname__", "the function").rpartition("<locals>.")[2]
+    return RunError(f"{place_of(function, error)}: {name} {problem}")
+
+
+@contextmanager
+def running(function: Callable[..., Any]) -> Iterator[None]:
+    """Turn an exception of the user's `function`, on plain arrays, into one line."""
+    try:
+        yield
+    except (RunError, MemoryError):
+        raise
+    except Exception as error:
+        raise mistake(function, f"failed: {_summary(error)}", error) from error
+
+
+@contextmanager
+def tracing(function: Callable[..., Any]) -> Iterator[Any]:
+    """Give `autograd`, and name the line of `function` that it cannot differentiate.
+
+    Run the function on plain arrays first, so that any other mistake has shown by now.
+    """
+    try:
+        with _ONE_TRACE:
+            yield load_autograd()
+    except (RunError, MemoryError):
+        raise
+    except Exception as error:
+        raise mistake(function, f"cannot be differentiated: {_remedy(error)}", error) from error
+
+
+def not_finite(function: Callable[..., Any], call: Callable[[], Any], what: str) -> RunError:
+    """The error for a result that is not finite. `call` repeats it, to find the line."""
+    try:
+        with np.errstate(invalid="raise", divide="raise", over="raise"):
+            call()
+    except FloatingPointError as error:
+        fix = "keep divisors and the arguments of roots and logarithms above 0, as with + 1e-30"
+        return mistake(function, f"gave NaN or infinity {what} ({error}); {fix}", error)
+    return mistake(function, f"gave NaN or infinity {what}; return finite numbers")
+
+
+def _remedy(error: Exception) -> str:
+    text = _summary(error)
+    if "item assignment" in text or "setting an array element" in text:
+        return "it assigns to an array, as in x[i] = ...; build the array with np.where or np.stack"
+    if "__array_ufunc__" in text and "out=" in str(error):
+        return "it changes an array in place; write x = x + y in place of x += y"
+    if "real number" in text and "ArrayBox" in text:
+        return "it makes a Python number, as float() and math do; use NumPy's functions"
+    return f"{text[:150]}; write it with other functions of autograd.numpy"
+
+
+def _summary(error: Exception) -> str:
+    text = " ".join(str(error).split())
+    return text if isinstance(error, InputError) else f"{type(error).__name__}: {text}"
+
+
+def _shown(filename: str) -> str:
+    path = Path(filename)
+    return str(path.relative_to(Path.cwd())) if path.is_relative_to(Path.cwd()) else filename
