@@ -76,6 +76,7 @@ training:                      # the paper's recipe
 evaluation:
   file: null
   channels: 200
+  measures: []                 # functions of your own, as [file.py:name]
 
 presets:
   paper: {}

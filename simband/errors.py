@@ -1,8 +1,14 @@
 """The two ways in which simband fails, and the way it warns."""
 
+import contextlib
 import difflib
+import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
+
+# The warnings so far, and whether new ones are shown at once.
+_RECORD: ContextVar[tuple[list[str], bool] | None] = ContextVar("warnings", default=None)
 
 
 class InputError(ValueError):
@@ -55,8 +61,33 @@ class SimbandWarning(UserWarning):
 
 
 def warn(*messages: str) -> None:
+    record, is_shown = _RECORD.get() or ([], True)
     for message in messages:
-        warnings.warn(message, SimbandWarning, stacklevel=2)
+        if message not in record:
+            record.append(message)
+            if is_shown:
+                warnings.warn(message, SimbandWarning, stacklevel=_depth_of_caller())
+
+
+@contextlib.contextmanager
+def recorded_warnings(*, are_shown: bool) -> Iterator[list[str]]:
+    """Yields the list of this thread's warnings from here on. None of them comes twice."""
+    record: list[str] = []
+    token = _RECORD.set((record, are_shown))
+    try:
+        yield record
+    finally:
+        _RECORD.reset(token)
+
+
+def _depth_of_caller() -> int:
+    """So that a warning points at the user's line, and not at one of ours."""
+    frame = inspect.currentframe()
+    depth = 0
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] == "simband":
+        frame = frame.f_back
+        depth += 1
+    return depth
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -5,13 +5,17 @@ configuration reader uses it to understand the text that people type.
 """
 
 import dataclasses
+import functools
 import json
+import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, TypeVar
 
 from simband.errors import SettingError, suggestion, told_apart
+
+_BOOKKEEPING = (__name__, "dataclasses")
 
 
 @dataclass(frozen=True)
@@ -108,6 +112,8 @@ class Options:
     """Any named values that JSON can store, for the user's own code."""
 
     def checked(self, key: str, value: Any) -> dict[str, Any]:
+        if isinstance(value, WatchedOptions):
+            return value
         try:
             json.dumps(options := dict(value or {}))
         except (TypeError, ValueError):
@@ -116,7 +122,67 @@ class Options:
         return options
 
 
-Rule = Number | Choice | FileName | Record | Options
+@dataclass(frozen=True)
+class CodeNames:
+    """A list of the user's own functions, each as `file.py:name`."""
+
+    def checked(self, key: str, value: Any) -> tuple[str, ...]:
+        return tuple(map(str, value))
+
+
+Rule = Number | Choice | FileName | Record | Options | CodeNames
+Section = TypeVar("Section")
+
+
+class WatchedOptions(dict[str, Any]):
+    """Options that note in `read` which of them the user's code asks for."""
+
+    def __init__(self, options: Mapping[str, Any], read: set[str]) -> None:
+        super().__init__(options)
+        self.read = read
+
+    def __getitem__(self, name: str) -> Any:
+        self.read.add(f"solver.options.{name}")
+        return super().__getitem__(name)
+
+    def __contains__(self, name: object) -> bool:
+        self.read.add(f"solver.options.{name}")
+        return super().__contains__(name)
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return self[name] if name in self else default  # noqa: SIM401  (this is `get`)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.copy())
+
+    def __getattribute__(self, name: str) -> Any:
+        if name in ("items", "values", "keys", "copy", "pop", "setdefault"):  # they may read any
+            self.read.update(f"solver.options.{each}" for each in dict.keys(self))
+        return super().__getattribute__(name)
+
+    def copy(self) -> dict[str, Any]:
+        return dict(dict.items(self))
+
+    def __reduce__(self) -> Any:
+        return dict, (self.copy(),)
+
+
+def watched(settings: Section, section: str, read: set[str]) -> Section:
+    """A copy of a settings dataclass that notes in `read` which of its keys are asked for."""
+    kind: Any = type(settings)
+    names = rules_of(kind)
+
+    def attribute(self: Any, name: str) -> Any:
+        # Checking, describing and copying a setting make no use of it.
+        if name in names and sys._getframe(1).f_globals.get("__name__") not in _BOOKKEEPING:
+            read.add(f"{section}.{name}")
+        return object.__getattribute__(self, name)
+
+    def as_plain(self: Any, protocol: int) -> Any:
+        return functools.partial(kind, **vars(self)), ()
+
+    members = {"__getattribute__": attribute, "__reduce_ex__": as_plain}
+    return type(kind.__name__, (kind,), members)(**vars(settings))
 
 
 def count(high: int, low: int = 1) -> Number:
@@ -181,6 +247,8 @@ def described(settings: Any) -> dict[str, Any]:
 def _plain(value: Any) -> Any:
     if isinstance(value, tuple):
         return tuple(map(_plain, value))
-    if isinstance(value, str | Real | dict | None):
+    if isinstance(value, dict):
+        return dict(dict.items(value))  # which does not count as reading watched options
+    if isinstance(value, str | Real | None):
         return value
     return value.name if hasattr(value, "name") else described(value)

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NoReturn
@@ -11,7 +11,7 @@ from simband.errors import InputError, suggestion
 from simband.settings import Record, rules_of
 from simband.system import System
 
-_RECORDS = {name for name, rule in rules_of(System).items() if isinstance(rule, Record)}
+_RECORDS = {name: rule for name, rule in rules_of(System).items() if isinstance(rule, Record)}
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,7 @@ class Place:
     source: str  # a file's name, or a command-line option
     line: int | None = None
     folder: Path = Path()  # what relative paths start from
+    is_option: bool = False  # whether it is on the command line
 
     def __str__(self) -> str:
         return self.source if self.line is None else f"{self.source}, line {self.line}"
@@ -28,10 +29,19 @@ class Place:
         return self.folder / os.path.expanduser(name.strip().replace("\\", "/"))
 
 
+@dataclass(frozen=True, eq=False)
+class Given:
+    """A class, goal or function that Python gives where YAML has `file.py:Name`."""
+
+    thing: Any
+
+
 @dataclass(frozen=True)
 class Node:
     value: "str | list[Node] | dict[str, Node] | None"
     place: Place
+    is_quoted: bool = False
+    given: Given | None = None  # the value is then its name
 
     def refuse(self, key: str, problem: str) -> NoReturn:
         raise InputError(f"{self.place}: {key}: {problem}")
@@ -98,13 +108,16 @@ def key_parts(key: str) -> list[str]:
 def assigned(tree: Node, key: str, value: Node) -> Node:
     """The tree with a dotted key set. In a list, a number picks one item and a name sets all."""
 
-    def assign(node: Node | None, parts: list[str]) -> Node:
+    def assign(node: Node | None, parts: list[str], is_list_of_records: bool = False) -> Node:
         if not parts:
             return merged(node, value, key)
-        name, rest = parts[0], parts[1:]
+        name, *rest = parts
+        if name.isdecimal() and is_list_of_records and not (node and isinstance(node.value, list)):
+            node = Node([node or Node(None, value.place)], value.place)
         if node is None or not isinstance(node.value, list):
             entries = node.value if node and isinstance(node.value, dict) else {}
-            return Node({**entries, name: assign(entries.get(name), rest)}, value.place)
+            changed = assign(entries.get(name), rest, name in _RECORDS and _RECORDS[name].many)
+            return Node({**entries, name: changed}, value.place)
         if not name.isdecimal():
             return Node([assign(item, parts) for item in node.value], value.place)
         items = list(node.value)
@@ -117,6 +130,15 @@ def assigned(tree: Node, key: str, value: Node) -> Node:
     if len(parts) > 16:
         value.refuse(key[:40] + "...", "has too many parts; check the key")
     return replace(assign(tree, parts), place=tree.place)
+
+
+def leaves(key: str, node: Node) -> Iterator[tuple[str, Node]]:
+    """The single values and the lists below a node, by their dotted keys."""
+    if not isinstance(node.value, dict):
+        yield ".".join(key_parts(key)), node
+        return
+    for name, inner in node.value.items():
+        yield from leaves(f"{key}.{name}".lstrip("."), inner)
 
 
 def optional_items(entries: dict[str, Node], field: str, key: str) -> list[Node]:

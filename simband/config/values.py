@@ -9,6 +9,7 @@ from simband.config.tree import Node
 from simband.errors import SettingError
 from simband.settings import (
     Choice,
+    CodeNames,
     FileName,
     Number,
     Options,
@@ -39,6 +40,9 @@ _LOOKALIKES = str.maketrans(
     | dict.fromkeys("\u2018\u2019\u201c\u201d", "")
 )
 _LEAST_BARE_HERTZ = 1000
+_LOGARITHMIC = ("dBm", "dBW")
+_FLAGS = dict.fromkeys(("true", "yes", "on"), True) | dict.fromkeys(("false", "no", "off"), False)
+_INFINITY = re.compile(r"([+-]?)\.?inf(inity)?")
 
 
 def is_none(node: Node) -> bool:
@@ -52,6 +56,10 @@ def read_value(node: Node, key: str, rule: Rule, wavelength: float = 1.0) -> Any
         return tuple(_read_one(item, key, rule, wavelength) for item in node.items(key))
     if isinstance(rule, FileName):
         return str(node.place.path_to(node.text(key)))
+    if isinstance(rule, CodeNames):
+        return tuple(item.text(key).strip() for item in node.items(key)) if node.value else ()
+    if isinstance(rule, Choice) and node.given:
+        return node.value  # the object is looked at when it is loaded
     if isinstance(rule, Options):
         return {name: _option(each) for name, each in node.fields(key).items()}
     if isinstance(rule, Record):
@@ -65,7 +73,9 @@ def read_section(
     node: Node, key: str, section: type, others: tuple[str, ...] = (), wavelength: float = 1.0
 ) -> dict[str, Any]:
     """The values that a node gives for a settings dataclass. It may have the keys `others` too."""
-    rules, optional, values = rules_of(section), optional_names(section), {}
+    rules = rules_of(section)
+    optional = optional_names(section)
+    values = {}
     for name, entry in node.fields(key, [*rules, *others]).items():
         if name in rules:
             is_unset = name in optional and is_none(entry)
@@ -76,14 +86,19 @@ def read_section(
 
 
 def _option(node: Node) -> Any:
-    """An option has no rule, so it is a number or a flag if it looks like one, and else text."""
+    """An option has no rule, so it is whatever it looks like. A word in quotes is text."""
     if isinstance(node.value, dict):
         return {name: _option(each) for name, each in node.value.items()}
     if isinstance(node.value, list):
         return [_option(each) for each in node.value]
     if (quantity := as_typed(node)) and not quantity[1]:
         return int(quantity[0]) if re.fullmatch(r"[+-]?\d{1,15}", str(node.value)) else quantity[0]
-    return {"true": True, "false": False}.get(str(node.value).lower(), node.value)
+    word = str(node.value).lower()
+    if node.is_quoted and word not in ("true", "false"):
+        return node.value
+    if infinity := _INFINITY.fullmatch(word):
+        return float(f"{infinity[1]}inf")
+    return None if word in ("null", "none") else _FLAGS.get(word, node.value)
 
 
 def as_typed(node: Node) -> tuple[float, str] | None:
@@ -96,14 +111,23 @@ def as_typed(node: Node) -> tuple[float, str] | None:
 def check_units_agree(items: Sequence[Node], key: str, rule: Number) -> None:
     """In `[10, 20, 30 dBm]` the unit looks as if it covered all three."""
     typed = [quantity for item in items if (quantity := as_typed(item))]
-    bare = [number for number, unit in typed if not unit]
     for _, unit in typed:
+        # 0 is the same in every unit but dBm and dBW.
+        is_linear = _spelling(unit, rule) not in _LOGARITHMIC
+        bare = [number for number, own in typed if not own and not (is_linear and number == 0)]
         if bare and unit and _spelling(unit, rule) and not same_unit(unit, rule.unit, rule):
             items[0].refuse(
                 key,
                 f"{bare[0]:g} has no unit, so it would be in {rule.unit}, not {unit}; "
                 f"give each value its unit, as '{bare[0]:g} {unit}' or '{bare[0]:g} {rule.unit}'",
             )
+
+
+def shared_unit(items: Sequence[Node]) -> str:
+    """The unit in which all the numbers among these were typed, if there is one."""
+    typed = filter(None, map(as_typed, items))
+    units = {unit for number, unit in typed if unit or number}
+    return units.pop() if len(units) == 1 else ""
 
 
 def units_named(text: str, rule: Number) -> list[str]:
@@ -116,7 +140,7 @@ def units_named(text: str, rule: Number) -> list[str]:
 def same_unit(one: str, other: str, rule: Number) -> bool:
     def meaning(typed: str) -> tuple[int | None, bool, bool]:
         unit = _spelling(typed, rule) or ""
-        return _UNITS[rule.unit].get(unit), unit in ("dBm", "dBW"), unit in _METRES
+        return _UNITS[rule.unit].get(unit), unit in _LOGARITHMIC, unit in _METRES
 
     return meaning(one) == meaning(other)
 
@@ -127,9 +151,9 @@ def bracketed(text: str) -> str:
 
 def read_flag(node: Node, key: str) -> bool:
     word = node.text(key).strip().lower()
-    if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
+    if word not in (*_FLAGS, "0", "1"):
         node.refuse(key, f"'{word}' is neither true nor false; write one of those")
-    return word in ("true", "yes", "on", "1")
+    return _FLAGS.get(word, word == "1")
 
 
 def _read_one(node: Node, key: str, rule: Number | Choice, wavelength: float) -> Any:
@@ -172,7 +196,8 @@ def _number(text: str, key: str, rule: Number, wavelength: float) -> float:
             f"'{text[:60]}' is not a finite number; "
             f"give one from {rule.low:g} to {rule.high:g} {rule.unit}".rstrip(),
         )
-    number, typed_unit = Decimal(match[1]), match[2]
+    number = Decimal(match[1])
+    typed_unit = match[2]
     if not typed_unit:
         if rule.unit == "Hz" and 0 < number < max(rule.low, _LEAST_BARE_HERTZ):
             likely = "kHz" if rule.low < _LEAST_BARE_HERTZ else "GHz" if number < 300 else "MHz"
@@ -186,7 +211,7 @@ def _number(text: str, key: str, rule: Number, wavelength: float) -> float:
     if unit is None:
         fix = f"use one of: {', '.join(units)}" if units else "give a plain number"
         raise SettingError(key, f"'{typed_unit}' is the wrong unit here; {fix}")
-    if unit in ("dBm", "dBW"):
+    if unit in _LOGARITHMIC:
         return 10 ** min(float(number / 10 + units[unit]), 300)
     value = float(number.scaleb(units[unit]))
     return value / wavelength if rule.unit == "λ" and unit in _METRES else value

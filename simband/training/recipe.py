@@ -2,7 +2,16 @@
 
 from dataclasses import dataclass
 
-from simband.settings import Choice, FileName, Number, added_setting, check_settings, count, setting
+from simband.settings import (
+    Choice,
+    CodeNames,
+    FileName,
+    Number,
+    added_setting,
+    check_settings,
+    count,
+    setting,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,6 +61,7 @@ class Training:
 class Evaluation:
     channels: int = setting(count(10_000_000), 200)
     file: str | None = added_setting(FileName(), None)
+    measures: tuple[str, ...] = added_setting(CodeNames(), ())
 
     def __post_init__(self) -> None:
         check_settings(self, "evaluation")
