@@ -1,11 +1,10 @@
 """Every scenario by its formula, with no wave form, no nodes and no structure."""
 
 import numpy as np
+from dense import C, antennas, layer, mutual_impedance, root, self_impedance
 
 from simband.circuit.cells.table import CellTable
-from simband.circuit.coupling.chu import mutual_impedance, self_impedance
 
-C = 299_792_458
 TABLE_FREQUENCIES = np.geomspace(1.5e9, 20e9, 200)
 
 
@@ -18,24 +17,6 @@ def varactor(states, frequencies):
 
 
 TABLE = CellTable(TABLE_FREQUENCIES, varactor(range(8), TABLE_FREQUENCIES))
-
-
-def places(system, rows, columns, pitch, z=0.0):
-    grid = [
-        (c - (columns - 1) / 2, r - (rows - 1) / 2) for r in range(rows) for c in range(columns)
-    ]
-    return np.array([(x * pitch, y * pitch, z) for x, y in grid]) * system.wavelength
-
-
-def antennas(system):
-    rows = system.antenna_rows
-    return places(system, rows, system.antennas // rows, system.antenna_pitch)
-
-
-def layer(system, index):
-    gap = system.layer_gap or system.depth / system.layers
-    z = system.depth - (system.layers - 1 - index) * gap
-    return places(system, system.rows, system.columns, system.pitch, z)
 
 
 def impedance(system, k, targets, sources, radii):
@@ -124,11 +105,6 @@ def circuit(system, k, t):
 
 def last_images(system):
     return images_of(system, 2 * system.layers - 1) if system.layers else []
-
-
-def root(matrix):
-    values, vectors = np.linalg.eigh(matrix)
-    return vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
 
 
 def rays(system, k, face):
