@@ -62,11 +62,25 @@ SMALL = System(
     distance=2,
 )
 DENSE = dict(np.load(ROOT / "tests" / "data" / "dense.npz"))
+CLEAR = 3  # standard errors; see `lead`
 THREE_BANDS = (Band(17.5e9, 480e3, 1), Band(3.5e9, 120e3, 3), Band(7e9, 1e6, 2))
 
 
 def error(found, expected):
     return np.linalg.norm(found - expected) / np.linalg.norm(expected)
+
+
+def lead(ours, theirs):
+    """The mean of `ours − theirs` over the same channels, in standard errors of that mean.
+
+    A long search is chaotic: another processor's last bits end it elsewhere, as another seed
+    would. So `lead > CLEAR` says that ours is ahead on any machine, and `lead > -CLEAR` that it is
+    not shown to be behind. The second is only as strict as the channels are many.
+    """
+    differences = np.ravel(np.subtract(ours, theirs))
+    assert len(differences) >= 8, "too few channels to know their spread"
+    spread = differences.std(ddof=1) / np.sqrt(len(differences))
+    return differences.mean() / max(spread, 1e-9 * np.abs(theirs).mean())
 
 
 def dense_channel(system, phases, fading):
