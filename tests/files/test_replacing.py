@@ -16,13 +16,25 @@ pytestmark = pytest.mark.usefixtures("study")
 
 
 @pytest.mark.parametrize(
-    ("command", "path", "kept"),
+    ("command", "path", "kept", "stream", "words"),
     [
-        (["sweep", "--set=sweeps.tiny.methods=[mine.py:Mine]"], "results/tiny.h5", "tiny-1.h5"),
-        (["solve", "--method=mine.py:Mine"], "solution.h5", "solution-1.h5"),
+        (
+            ["sweep", "--set=sweeps.tiny.methods=[mine.py:Mine]"],
+            "results/tiny.h5",
+            "tiny-1.h5",
+            "out",
+            "kept in previous/. The mean rates moved by at most",
+        ),
+        (
+            ["solve", "--method=mine.py:Mine"],
+            "solution.h5",
+            "solution-1.h5",
+            "err",
+            f"it is kept as {Path('previous/solution-1.h5')}",
+        ),
     ],
 )
-def test_other_rates_from_the_same_inputs_are_kept(command, path, kept):
+def test_other_rates_from_the_same_inputs_are_kept(command, path, kept, stream, words):
     Path("mine.py").write_text(
         "import os, simband\nclass Mine(simband.Solver):\n"
         "  def run(self, o, p): return p + os.path.exists('flag')"
@@ -36,7 +48,8 @@ def test_other_rates_from_the_same_inputs_are_kept(command, path, kept):
         for job in Path().glob("results/.resume/jobs/*"):
             job.unlink()
         outcome = succeed(*command)
-    assert kept in outcome.err or "kept in previous/" in outcome.out
+        assert (words in getattr(outcome, stream)) == has_flag
+    assert np.all(stored(path) != first)
     np.testing.assert_array_equal(stored(previous / kept), first)
 
 

@@ -7,7 +7,7 @@ import pytest
 import written_out
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import CLASSIC, GOAL_KEYS, ROOT, SERVED, SMALL, TINY, error
+from support import CLASSIC, CLEAR, GOAL_KEYS, ROOT, SERVED, SMALL, TINY, error, lead
 
 import simband
 from simband import (
@@ -272,11 +272,15 @@ def test_the_prepared_start_aims_at_known_users(precoding):
     system = replace(
         CLASSIC, users=2, distance=20, rician_factor_db=20, azimuth=(-25, 30), layers=3
     )
-    channels, rate = draw_channels(system, 4), {}
-    for method, start in ("random", "prepared"), ("phasor", "prepared"):
-        solver = make_solver(method, start=start, precoding=precoding)
-        rate[method] = solve(system, solver, channels).rate.mean()
-    assert rate["random"] > 0.7 * rate["phasor"]
+    channels = draw_channels(system, 8)
+    start = make_solver("random", start="prepared", precoding=precoding)
+    searched = solve(system, make_solver("phasor", start="prepared", precoding=precoding), channels)
+    assert lead(solve(system, start, channels).rate, 0.7 * searched.rate) > CLEAR
+    # A start that was prepared for users elsewhere is far from that, and so are random phases.
+    elsewhere = solve(replace(system, azimuth=(5, -55)), start, channels).phases
+    for phases in elsewhere, channels.random_phases(system):
+        control = evaluate(system, channels, phases, precoding=precoding)
+        assert lead(0.7 * searched.rate, control.rate) > CLEAR
 
 
 def test_absolute_channels_make_the_path_keys_idle():
