@@ -81,7 +81,13 @@ class Waves(ABC):
         return self._by_band(self._pair(adjoint, self._forward) * self._reciprocal)
 
     def tangent(self, direction: Array) -> "Tangent":
-        """How the forward waves change as the phases move along `direction`: one more solve."""
+        """How the forward waves change as the phases move along `direction`: one more solve.
+
+        The direction is [sample, layer, atom], or [sample, band, layer, atom] to move each band on
+        its own. It may be complex, since the waves are analytic in the phases.
+        """
+        if direction.ndim == 4:
+            direction = direction.swapaxes(0, 1)[self._circuit.nodes_of_band.argmax(axis=0)]
         change_of_a = by_layer(self._slope * direction * self._reciprocal)
         forward = self._from_ahead(self._perturbation(self._forward, change_of_a))
         leaving = forward[-1] if len(forward) else np.zeros_like(self.leaving)  # no SIM: no change

@@ -114,9 +114,9 @@ class BetweenStacks(EffectiveChannel):
 
     def _by_stack(self, phases: Array) -> list[Array]:
         """Each stack's part. That of bare antennas is empty, and as wide as they are many."""
-        parts = np.split(phases, [self._ends[0].layers], axis=1)
+        parts = np.split(phases, [self._ends[0].layers], axis=-2)
         return [
-            part.reshape(len(part), end.layers, end.radiators)
+            part.reshape(*part.shape[:-2], end.layers, end.radiators)
             for part, end in zip(parts, self._ends, strict=True)
         ]
 

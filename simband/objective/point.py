@@ -30,13 +30,18 @@ class Point:
         self.allocation = allocation
 
     @property
-    def rate(self) -> Array:
+    def value(self) -> Array:
         """The value that solvers climb. For the goal `sum-rate` it is the sum rate in Mbit/s.
 
         For another goal it is that goal's value, scaled to the size of a sum rate: for `max-min`,
         the number of users times the worst user's rate. `user_rates.sum()` is always the sum rate.
         """
         return self._evaluator.as_given(self._rate.value)
+
+    @property
+    def rate(self) -> Array:
+        """Another name for `value`."""
+        return self.value
 
     @property
     def user_rates(self) -> Array:
@@ -79,6 +84,16 @@ class Point:
         turn = self._evaluator.by_sample("direction", direction)
         change = self._channel.phasor_change(self._adjoint, turn, self._rate.sensitivity_change)
         return _mix(self._evaluator.as_given(-change.imag), band_weights)
+
+    def phasor_pullback(self, direction: Array) -> Array:
+        """[layer, atom]: the derivative by the phases of Re Σ j·direction·`band_phasors`.
+
+        It is internal to training. `direction` is complex, as [band, layer, atom]. For cotangents
+        u_r and u_i of the phasors' real and imaginary parts, it is −u_i − j·u_r.
+        """
+        turn = direction if direction.ndim == 4 else direction[np.newaxis]
+        change = self._channel.phasor_change(self._adjoint, turn, self._rate.sensitivity_change)
+        return self._evaluator.as_given(-change.imag.sum(axis=1))
 
     def release(self) -> None:
         """Free the stack's factors, which are most of a point's memory. They return on demand."""
