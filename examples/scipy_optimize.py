@@ -7,7 +7,7 @@ import simband
 system = simband.System(rows=5, columns=5)
 channels = simband.draw_channels(system, 1, seed=1)
 
-objective = simband.Objective(system, channels.fading[0])
+objective = simband.Objective(system, channels[0])
 start = channels.random_phases(system)[0]
 print(f"error of the gradient: {simband.check_gradient(objective, start):.1e}")
 print(f"start: {objective.at(start).rate:.2f} Mbit/s")

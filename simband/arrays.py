@@ -51,7 +51,10 @@ def digest(*arrays: Array) -> str:
 
 
 def checked_array(name: str, values: Any, dtype: type) -> Array:
-    array = np.asarray(values)
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError(f"'{name}' is not one array; give rows of equal length") from None
     if array.dtype.kind not in "iufc":
         raise InputError(f"'{name}' holds {array.dtype.name} values; save it as plain numbers")
     unusable = ~(np.abs(array) <= np.float64(LARGEST_VALUE))

@@ -1,10 +1,15 @@
 """From the radiated field to the users: samples, positions, fading and its statistics."""
 
+import numpy as np
+
+from simband.arrays import Array
 from simband.channel.absolute import Absolute
+from simband.channel.fading import fading_shape
 from simband.channel.model import ChannelModel, ChannelRows
 from simband.channel.rayleigh import Rayleigh
 from simband.channel.rician import Rician
-from simband.channel.samples import Channels
+from simband.channel.samples import Channels, Sample, check_channels, check_shape
+from simband.errors import warn
 from simband.system import System
 
 
@@ -20,6 +25,23 @@ def channel_model(system: System, channels: Channels) -> ChannelModel:
 
 def estimated_rows(system: System, channels: Channels) -> ChannelRows:
     return channel_model(system, channels).estimated_rows(channels)
+
+
+def rows_of(system: System, given: Channels | Array) -> ChannelRows:
+    """The estimated rows for what a user gives. Those of one sample have no sample axis."""
+    if isinstance(given, Channels):
+        check_channels(given, system)
+        rows = estimated_rows(system, given)
+        return rows[0] if isinstance(given, Sample) else rows
+    channels = Channels(given)
+    batch = np.shape(given)[:-3][:1]
+    check_shape("fading", np.shape(given), (*batch, *fading_shape(system)))
+    if lost := fading_model(system).drawn_beside_fading():
+        warn(
+            f"a bare array of fading does not hold {' or '.join(lost)}, so those of seed 0 are "
+            "taken, from sample 0 on; give channels[i] or channels[a:b] in its place"
+        )
+    return rows_of(system, channels if batch else channels[0])
 
 
 def system_for(channels: Channels | None, system: System) -> System:

@@ -41,9 +41,6 @@ class Rician(Rayleigh):
     def places(self, channels: Channels) -> dict[str, Array]:
         return {**super().places(channels), "azimuths": self.positions.azimuths(channels)}
 
-    def cautions(self) -> list[str]:
-        return []
-
     def _rows(self, channels: Channels, values: Array) -> Array:
         azimuths, system = self.positions.azimuths(channels), self.system
         rays = self.rays(azimuths, system.frequencies, channels) * snr_scale(system)

@@ -1,7 +1,7 @@
 """Channel realisations: Rayleigh fading from seeded streams, or the user's own."""
 
 import itertools
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from enum import IntEnum
 from typing import Any
 
@@ -49,11 +49,18 @@ class Channels:
     mean_power : float, optional
         The mean of |channel|² over the whole set, if these samples are only a part of it.
 
+    Notes
+    -----
+    `channels[i]` is one whole sample, and `channels[a:b]` is a part. Both keep what was drawn for
+    them, which `channels.fading[i]` does not. Their arrays keep the sample axis.
+
     Examples
     --------
     >>> channels = simband.Channels(np.ones((5, 8, 2, 49)))
     >>> len(channels), channels.random_phases(simband.System()).shape
     (5, (5, 2, 49))
+    >>> len(channels[1:4]), channels[-1].first
+    (3, 4)
     """
 
     fading: Array | None = None
@@ -83,6 +90,20 @@ class Channels:
     def __len__(self) -> int:
         return len(self.values)
 
+    def __getitem__(self, index: int | slice) -> "Channels":
+        if isinstance(index, slice) and index.step in (None, 1):
+            start, stop, _ = index.indices(len(self))
+            return self.part(start, stop)
+        if not isinstance(index, int | np.integer):
+            raise InputError(
+                "take one sample as channels[i], or adjacent ones as channels[a:b]; "
+                "the array itself is channels.values"
+            )
+        if not -len(self) <= index < len(self):
+            raise IndexError(f"there is no sample {index} among {len(self)} channels")
+        start = int(index) % len(self)
+        return Sample(**vars(self.part(start, start + 1)))
+
     @property
     def kind(self) -> str:
         """The name of the array that was given: "fading" or "channel"."""
@@ -101,9 +122,10 @@ class Channels:
 
     def part(self, start: int, stop: int) -> "Channels":
         """The samples from `start` up to `stop`, which keep their random draws."""
-        phases = None if self.phases is None else self.phases[start:stop]
-        values: dict[str, Any] = {self.kind: self.values[start:stop]}
-        return replace(self, **values, phases=phases, first=self.first + start)
+        changes = {self.kind: self.values[start:stop], "first": self.first + start}
+        if self.phases is not None:
+            changes["phases"] = self.phases[start:stop]
+        return Channels(**{**vars(self), **changes})
 
     def check_fits(self, system: System) -> None:
         """Raise `InputError` if the arrays' shapes are not those of the system."""
@@ -122,6 +144,10 @@ class Channels:
         return np.array(
             [each.uniform(0, 2 * np.pi, shape) for each in self.generators(Draw.PHASES)]
         )
+
+
+class Sample(Channels):
+    """What `channels[i]` gives: one sample, whose `Objective` has no sample axis."""
 
 
 def draw_channels(

@@ -5,10 +5,9 @@ import copy
 import numpy as np
 
 from simband.arrays import Array
-from simband.channel import estimated_rows
-from simband.channel.fading import fading_shape
+from simband.channel import rows_of
 from simband.channel.model import ChannelRows
-from simband.channel.samples import Channels, check_channels, check_shape
+from simband.channel.samples import Channels
 from simband.channel.targets import with_targets
 from simband.circuit.field import FINE_TOLERANCE
 from simband.errors import check_type
@@ -32,9 +31,9 @@ class Objective:
     Parameters
     ----------
     system : System
-    fading : complex array [subcarrier, user, atom], or Channels
-        With a sample axis in front, or as `Channels`, it is a batch. Phases and all results then
-        have a sample axis too.
+    fading : Channels, or complex array [subcarrier, user, atom]
+        `channels[i]` is one channel. Other `Channels` are a batch, and so is an array with a sample
+        axis in front. Phases and all results then have a sample axis too.
     precoding : str
         The rule for P1, as in `solver.precoding`.
     goal : str or Goal
@@ -49,7 +48,7 @@ class Objective:
     Examples
     --------
     >>> system = simband.System(rows=3, columns=3, distance=5)
-    >>> objective = simband.Objective(system, simband.draw_channels(system, 1).fading[0])
+    >>> objective = simband.Objective(system, simband.draw_channels(system, 1)[0])
     >>> phases = np.ones(objective.shape)
     >>> point = objective.allocate(phases)
     >>> bool(objective.at(phases + 1e-3 * point.gradient()).rate > point.rate)
@@ -66,7 +65,7 @@ class Objective:
         tolerance: float = FINE_TOLERANCE,
     ) -> None:
         check_system(system)
-        rows = fading if isinstance(fading, ChannelRows) else _rows_of(system, fading)
+        rows = fading if isinstance(fading, ChannelRows) else rows_of(system, fading)
         self.system, self.goal = system, goal_for(system, goal)
         self.precoding = precoding_for(system, precoding, self.goal)
         rows = with_targets(system, rows) if self.goal.targets else rows
@@ -138,17 +137,6 @@ class Objective:
         other = copy.copy(self)
         other.precoding, other._allocation = precoding, None
         return other
-
-
-def _rows_of(system: System, given: Array | Channels) -> ChannelRows:
-    if isinstance(given, Channels):
-        check_channels(given, system)
-        return estimated_rows(system, given)
-    batch = np.shape(given)[:-3][:1]
-    channels = Channels(given)
-    check_shape("fading", np.shape(given), (*batch, *fading_shape(system)))
-    rows = _rows_of(system, channels)
-    return rows if batch else rows[0]
 
 
 def check_gradient(objective: Objective, phases: Array, *, seed: int = 0) -> float:

@@ -12,7 +12,9 @@ from simband import Band, Objective, draw_channels
 WIDE = [Band(3.5e9, 120e3, 40), Band(8e9, 480e3, 1)]  # more subcarriers than nodes
 
 
-@pytest.mark.parametrize("cell", ["ideal", "delay-line", pytest.param(written_out.TABLE, id="table")])
+@pytest.mark.parametrize(
+    "cell", ["ideal", "delay-line", pytest.param(written_out.TABLE, id="table")]
+)
 @pytest.mark.parametrize(
     ("changes", "precoding"),
     [

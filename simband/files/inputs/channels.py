@@ -25,6 +25,7 @@ from simband.system import System, check_system
 
 _VALUES_AT_ONCE = 2**18
 _FAR_FROM_ONE = 30  # the ratio by which a fading's mean power may differ from 1
+_LOUDEST_NOISE = 1e-6  # W; more is a unit, for a channel that is divided by the real noise
 
 
 class ChannelFile:
@@ -43,7 +44,7 @@ class ChannelFile:
         self.sample_digests = np.empty(self.count, np.uint64)
         self._powers = np.zeros(fading_shape(system)[:2])  # the mean for each subcarrier and user
         self._bands = system.band_of_subcarrier
-        self.sha256 = self._scan(max(1, _VALUES_AT_ONCE // math.prod(fading_shape(system))))
+        self.sha256 = self._scan(system)
 
     def serves(self, system: System) -> bool:
         shapes = {self.kind: fading_shape(system), "phases": system.phase_shape}
@@ -75,7 +76,9 @@ class ChannelFile:
     def size(self) -> int:
         return math.prod(self._shapes[self.kind])
 
-    def _scan(self, size: int) -> str:
+    def _scan(self, system: System) -> str:
+        size = max(1, _VALUES_AT_ONCE // math.prod(fading_shape(system)))
+        has_real_noise = system.noise.max() < _LOUDEST_NOISE
         contents, widest_phase = hashlib.sha256(self.kind.encode()), 0.0
         for first in range(0, self.count, size):
             part = self._part(first, first + size)
@@ -90,7 +93,7 @@ class ChannelFile:
                 f"{power}, not near 1, and simband adds the path loss itself; "
                 "if it has the path loss in it, save it as 'channel'"
             )
-        if self.kind == "channel" and self.mean_power > 1 / _FAR_FROM_ONE:
+        if self.kind == "channel" and self.mean_power > 1 / _FAR_FROM_ONE and has_real_noise:
             self._warn(f"{power}, so it seems to lack the path loss; if so, save it as 'fading'")
         if widest_phase > LIKELY_DEGREES:
             self._warn(f"'phases' reach {widest_phase:.0f}, and are read as radians, not degrees")
