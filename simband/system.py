@@ -3,6 +3,7 @@
 import hashlib
 import itertools
 import json
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
@@ -53,7 +54,7 @@ class System:
 
     Parameters
     ----------
-    bands : sequence of Band
+    bands : sequence of Band, or of dicts with its keys
         The bands, which must not overlap. Arrays list their subcarriers band after band.
     layers : int
         L, the number of layers. With 0 there is no SIM.
@@ -172,8 +173,7 @@ class System:
     delay_spread: float | None = added_setting(Number(0, 1e-2, "s"), None)
 
     def __post_init__(self) -> None:
-        bands = [self.bands] if isinstance(self.bands, Band) else self.bands
-        object.__setattr__(self, "bands", tuple(bands))
+        object.__setattr__(self, "bands", _bands_from(self.bands))
         check_settings(self, "system")
         self._check_bands()
         self._check_users()
@@ -279,7 +279,7 @@ class System:
         )
 
     def described(self) -> dict[str, Any]:
-        """The settings as plain data. A table stands as the hash of its contents."""
+        """The settings as plain data. `System` takes them back, but for a table's hash."""
         return {
             "bands": [asdict(band) for band in self.bands],
             **described(self),
@@ -288,10 +288,6 @@ class System:
         }
 
     def _check_bands(self) -> None:
-        if not 1 <= len(self.bands) <= MAX_BANDS or not all(
-            isinstance(band, Band) for band in self.bands
-        ):
-            raise SettingError("system.bands", f"give a list of 1 to {MAX_BANDS} bands")
         rising = sorted(self.bands, key=lambda band: band.frequency)
         for low, high in itertools.pairwise(rising):
             if low.edges[1] > high.edges[0] * (1 + 1e-14):
@@ -351,6 +347,13 @@ class System:
             )
 
     def _check_tables(self) -> None:
+        for name in "coupling", "cell":
+            if str(getattr(self, name)).startswith("sha256:"):
+                raise SettingError(
+                    f"system.{name}",
+                    "a description holds only the hash of this table; give the table in its "
+                    f"place, from simband.load_{name}(path)",
+                )
         if not isinstance(self.coupling, CouplingTable | None):
             raise SettingError("system.coupling", "give a table from simband.load_coupling(path)")
         if not isinstance(self.cell, CellTable):
@@ -365,6 +368,15 @@ class System:
                 ("system.cell",),
             )
         self.cell.trimmed(self.bands, self.design_frequency).check_fits()
+
+
+def _bands_from(given: Any) -> tuple[Band, ...]:
+    listed = [given] if isinstance(given, Band | Mapping) else given
+    bands = tuple(listed) if isinstance(listed, Iterable) else ()
+    if not 1 <= len(bands) <= MAX_BANDS or not all(isinstance(b, Band | Mapping) for b in bands):
+        fix = f"give a list of 1 to {MAX_BANDS} bands, each a Band or a dict of its keys"
+        raise SettingError("system.bands", fix)
+    return Record(Band, many=True).checked("system.bands", bands)
 
 
 def check_system(system: Any) -> None:
