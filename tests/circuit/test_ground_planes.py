@@ -1,6 +1,7 @@
 """Ground planes, against a separate dense model, the NEC2 wire solver and the laws of physics."""
 
 import re
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +22,8 @@ from simband import (
     propagate,
     solve,
 )
+from simband.circuit.coupling.chu import mutual_impedance
+from simband.circuit.coupling.images import between_planes
 
 NEC2 = dict(np.load(ROOT / "tests" / "data" / "nec2.npz"))
 GROUNDED = replace(SMALL, ground_plane=0.25)
@@ -158,3 +161,30 @@ def test_describe_shows_the_lower_loss_and_draws_the_device(empty):
     assert gap_loss(free) < -4 and gap_loss(shown) > -1
     succeed("describe", "--set=preset=mimo", "--plot=link.png")
     assert (empty / "device.png").read_bytes() != (empty / "link.png").read_bytes()
+
+
+@pytest.mark.parametrize("spacing", [3.0, 3.0001, 1.37])  # at 3 λ the planes resonate
+def test_the_endless_images_of_a_good_plane_agree_with_their_plain_sum(spacing):
+    reflection, height, z = 0.9995, 0.25, spacing - 0.5
+    k, offsets = np.array([[[2 * np.pi]]]), np.array([[[0, 0, 0], [0.75, 1.5, 0]]])
+    n = np.arange(-30_000, 30_001)
+    expected = 0
+    for places, sizes in (
+        (2 * n * spacing, reflection ** np.abs(2 * n)),
+        (2 * n * spacing - 2 * height, -(reflection ** np.abs(2 * n - 1))),
+    ):
+        shifted = offsets + (places - z)[:, None, None, None] * [0, 0, 1]
+        expected += np.tensordot(sizes, mutual_impedance(k, shifted), 1)
+    assert error(between_planes(k, offsets, z, height, spacing, reflection)[0], expected) < 1e-9
+
+
+def test_a_nearly_perfect_plane_takes_little_memory():
+    system = System(rows=4, columns=4, ground_plane=0.25, ground_reflection=0.999999)
+    tracemalloc.start()
+    try:
+        matrix = propagate(system, np.ones(system.phase_shape)).matrix
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert np.isfinite(matrix).all()
+    assert peak < 100 * 2**20

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from numpy.polynomial import chebyshev
+from numpy.polynomial import Chebyshev, Polynomial, chebyshev
 
 from simband.arrays import Array
 from simband.circuit.coupling.chu import mutual_impedance
@@ -11,7 +11,8 @@ from simband.circuit.coupling.chu import mutual_impedance
 _FAINTEST = 1e-10  # the amplitude of the last image that counts
 _FRESNEL_PHASE = 4.0  # rad across a face, below which an image counts as far
 _FAR_NODES = 16  # they give the far images' sum to about 1e-10
-_AT_ONCE = 2**16  # far images
+_MOST_BOUNCES = 2**15  # that are summed one by one; a plane that needs more gets `_endless`
+_VERY_FAR = 16  # times the nearest far image, from where `_endless` has no cancellation
 
 
 def between_planes(
@@ -22,39 +23,57 @@ def between_planes(
     The source lies `height` before one of two planes that are `spacing` apart, and the target lies
     `z` further on. Lengths are in metres, and `wavenumber` is [frequency, 1, 1].
     """
-    most = math.ceil(math.log(_FAINTEST) / math.log(max(reflection, _FAINTEST)))
-    bounces = np.arange(-most, most + 1)
-    is_odd = bounces % 2
-    distances = np.abs((bounces + is_odd) * spacing - 2 * height * is_odd - z)
-    sizes = (1 - 2 * is_odd) * reflection ** np.abs(bounces)
+
+    def images(bounces: Array) -> tuple[Array, Array]:
+        is_odd = bounces % 2
+        distances = np.abs((bounces + is_odd) * spacing - 2 * height * is_odd - z)
+        return distances, (1 - 2 * is_odd) * reflection ** np.abs(bounces)
 
     def coupling_at(distances: Array) -> Array:
         shifts = distances[:, None, None, None] * np.array([0, 0, 1])
         return mutual_impedance(wavenumber[:, None], offsets + shifts)
 
+    k = wavenumber[:, 0]
     reach = np.linalg.norm(offsets, axis=-1).max()
-    far = max(wavenumber.max() * reach**2 / (2 * _FRESNEL_PHASE), 2 * reach, spacing)
+    far = max(k.max() * reach**2 / (2 * _FRESNEL_PHASE), 2 * reach, spacing)
+    most = math.ceil(math.log(_FAINTEST) / math.log(max(reflection, _FAINTEST)))
+    moments = np.zeros((len(k), _FAR_NODES), complex)
+    if most > _MOST_BOUNCES:
+        most = math.ceil(_VERY_FAR * far / spacing) + 2
+        firsts = images(np.array([-most - 2, -most - 1, most + 1, most + 2]))
+        moments += _endless(k, *firsts, 2 * spacing, reflection**2, far)
+    distances, sizes = images(np.arange(-most, most + 1))
     is_near = distances < far
     near, again = np.unique(distances[is_near], return_inverse=True)
     total = np.einsum("i,fi...->f...", np.bincount(again, sizes[is_near]), coupling_at(near))
-    nodes, weights = _far_nodes(wavenumber[:, 0], distances[~is_near], sizes[~is_near], far)
+
+    # Without its factor e^(−jkz)/z, a far image's coupling is smooth in 1/z. So it is interpolated
+    # between a few nodes, and only that factor is summed over the hundreds of images.
+    beyond = distances[~is_near]
+    basis = chebyshev.chebvander(2 * far / beyond - 1, _FAR_NODES - 1)
+    moments += (sizes[~is_near] * np.exp(-1j * k * beyond) / beyond) @ basis
+    points = chebyshev.chebpts1(_FAR_NODES)
+    nodes = 2 * far / (points + 1)
+    weights = moments @ np.linalg.inv(chebyshev.chebvander(points, _FAR_NODES - 1))
+    weights = weights * nodes * np.exp(1j * k * nodes)
     return total + np.einsum("fi,fi...->f...", weights, coupling_at(nodes))
 
 
-def _far_nodes(
-    wavenumber: Array, distances: Array, sizes: Array, far: float
-) -> tuple[Array, Array]:
-    """A few distances, and weights [frequency, node] with which they stand for all far images.
+def _endless(
+    wavenumber: Array, distances: Array, sizes: Array, step: float, ratio: float, far: float
+) -> Array:
+    """[frequency, m]: Σ size·e^(−jkz)/z·T_m(2·far/z − 1) over endless rows of images.
 
-    Without its factor e^(−jkz)/z, a far image's coupling is smooth in 1/z. So it is interpolated,
-    and only that factor is summed over the hundreds of images.
+    A row starts at one of `distances`. Each next image is `step` further and `ratio` times as
+    strong. With (far/z)^(p+1) = ∫ t^p/p!·e^(−tz/far) dt, a row is a geometric series inside the
+    integral. The trapezoid rule in ln t takes that to rounding, even where the planes resonate.
     """
-    points = chebyshev.chebpts1(_FAR_NODES)
-    moments = np.zeros((len(wavenumber), _FAR_NODES), complex)
-    for first in range(0, len(distances), _AT_ONCE):
-        z, size = distances[first : first + _AT_ONCE], sizes[first : first + _AT_ONCE]
-        basis = chebyshev.chebvander(2 * far / z - 1, _FAR_NODES - 1)
-        moments += (size * np.exp(-1j * wavenumber * z) / z) @ basis
-    nodes = 2 * far / (points + 1)
-    weights = moments @ np.linalg.inv(chebyshev.chebvander(points, _FAR_NODES - 1))
-    return nodes, weights * nodes * np.exp(1j * wavenumber * nodes)
+    log_step = 0.2
+    t = np.exp(np.arange(-50, 2, log_step))
+    exponents = 1j * wavenumber + t / far
+    firsts = np.exp(-exponents[..., None] * distances) @ sizes
+    rows = firsts / (1 - ratio * np.exp(-exponents * step))
+    powers = np.stack([t ** (p + 1) / math.factorial(p) for p in range(_FAR_NODES)], axis=-1)
+    by_power = rows @ powers * (log_step / far)
+    polynomials = (Chebyshev.basis(m, [0, 1]).convert(kind=Polynomial) for m in range(_FAR_NODES))
+    return np.stack([by_power[:, : len(each)] @ each.coef for each in polynomials], axis=-1)
