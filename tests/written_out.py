@@ -22,22 +22,18 @@ TABLE = CellTable(TABLE_FREQUENCIES, varactor(range(8), TABLE_FREQUENCIES))
 def impedance(system, k, targets, sources, radii):
     own = [50 * self_impedance(k, radius * system.wavelength) for radius in radii]
     scale = np.sqrt(own[0].real * own[1].real)
-    return np.array(
-        [
-            [scale * mutual_impedance(k, t - s) if (t != s).any() else own[0] for s in sources]
-            for t in targets
-        ]
-    )
+    offsets = targets[:, None] - sources
+    return np.where(offsets.any(axis=-1), scale * mutual_impedance(k, offsets), own[0])
 
 
 def through_images(system, k, targets, sources, radii, images):
     """The coupling by way of the sources' mirror images, each as (amplitude, its z in λ)."""
     own = [50 * self_impedance(k, radius * system.wavelength) for radius in radii]
-    total = np.zeros((len(targets), len(sources)), complex)
-    for amplitude, z in images:
-        mirrored = np.column_stack([sources[:, :2], np.full(len(sources), z * system.wavelength)])
-        total += amplitude * mutual_impedance(k, targets[:, None] - mirrored)
-    return np.sqrt(own[0].real * own[1].real) * total
+    amplitudes, heights = np.reshape(images, (-1, 2)).T
+    mirrored = np.repeat(sources[None], len(images), axis=0)
+    mirrored[..., 2] = heights[:, None] * system.wavelength
+    each = mutual_impedance(k, targets[:, None] - mirrored[:, None])
+    return np.sqrt(own[0].real * own[1].real) * np.tensordot(amplitudes, each, 1)
 
 
 def images_of(system, face):

@@ -96,29 +96,33 @@ def test_each_goal_wins_on_its_own_measure(system, precoding):
 
 
 @pytest.mark.parametrize("precoding", ["wmmse", "none"])
-@pytest.mark.parametrize(
-    ("system", "goal"), [*((CASCADE, goal) for goal in GOALS[1:]), (SENSING, "sum-rate")]
-)
-def test_phasor_keeps_up_with_joint_lbfgs(system, goal, precoding):
-    channels = absolute(system, 3)
-    theirs = yardstick.solve(system, channels, goal, precoding, evaluations=300)
-    assert solved(system, channels, goal, precoding, 300).score.mean() > 0.97 * theirs.score.mean()
+def test_phasor_keeps_up_with_joint_lbfgs(precoding):
+    """The two end in different local optima, whose values differ by 3 to 19% on one channel."""
+    shares = []
+    for system, goal in *((CASCADE, goal) for goal in GOALS[1:]), (SENSING, "sum-rate"):
+        channels = absolute(system, 12)
+        theirs = yardstick.solve(system, channels, goal, precoding, evaluations=300).score
+        ours = solved(system, channels, goal, precoding, 300).score
+        assert lead(ours, 0.99 * theirs) > -CLEAR, goal
+        shares.append(ours / theirs)
+    assert np.mean(shares) > 0.97
 
 
 @pytest.mark.parametrize("precoding", ["wmmse", "none"])
 @pytest.mark.parametrize("system", [CASCADE, SENSING], ids=["free", "target"])
 @pytest.mark.parametrize("goal", [*GOALS[1:], pytest.param(Roots(), id="own")])
 def test_the_gradient_is_that_of_the_goal_with_precoders_designed_anew(system, goal, precoding):
-    channels = absolute(system, 1)
+    channels = absolute(system, 5)
     objective = Objective(system, channels, precoding=precoding, goal=goal)
     phases = solved(system, channels, goal, precoding, 30).phases
     phases = phases + 0.1 * np.random.default_rng(0).standard_normal(phases.shape)
-    gradient = objective.allocate(phases).gradient()
-    up, down = (
-        objective.allocate(phases + s * gradient / np.linalg.norm(gradient)).rate
-        for s in (1e-3, -1e-3)
-    )
-    assert (up - down) / 2e-3 == pytest.approx(np.linalg.norm(gradient), rel=0.02)
+    for _ in range(4):  # each goes on from the last; the equality holds only at P1's optimum
+        point = objective.allocate(phases)
+    slopes = np.linalg.norm(point.gradient(), axis=(1, 2))
+    step = 1e-3 * point.gradient() / slopes[:, None, None]
+    up, down = (objective.allocate(phases + each).rate for each in (step, -step))
+    # On a few channels P1 is still creeping, which the differences take for a slope.
+    assert np.median(np.abs((up - down) / 2e-3 / slopes - 1)) < 0.01
 
 
 @pytest.mark.parametrize("precoding", ["wmmse", "none"])

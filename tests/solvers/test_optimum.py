@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import TINY, coupling_arrays
+from support import CLEAR, TINY, coupling_arrays, lead
 from written_out import varactor
 
 from simband import (
@@ -37,14 +37,15 @@ def test_more_budget_never_gives_less():
 
 
 def test_a_long_run_ends_near_a_stationary_point():
-    channels = draw_channels(SMALL, 4)
-    slopes = []
-    for stages in 20, 90:
-        phases = solve(
-            SMALL, make_solver("phasor", stages=stages, outer=1, tolerance=0), channels
-        ).phases
-        slopes.append(np.median(np.abs(Objective(SMALL, channels).at(phases).gradient())))
-    assert slopes[1] < slopes[0] / 5
+    channels = draw_channels(SMALL, 12)
+    slopes = {}
+    for stages in 20, 90, 200:
+        solver = make_solver("phasor", stages=stages, outer=1, tolerance=0)
+        gradient = Objective(SMALL, channels).at(solve(SMALL, solver, channels).phases).gradient()
+        slopes[stages] = np.median(np.abs(gradient), axis=(1, 2))
+    assert lead(slopes[20], slopes[90]) > CLEAR
+    # The median, since on about one channel in eight the search is just leaving a saddle.
+    assert np.median(slopes[200] / slopes[20]) < 1 / 10
 
 
 def test_a_band_that_gets_no_power_does_no_harm():

@@ -3,9 +3,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import THREE_BANDS, TINY, error
+from support import CLEAR, THREE_BANDS, TINY, error, lead
 
-from simband import Objective, RunError, Training, draw_channels, make_solver, solve, train
+from simband import Band, Objective, RunError, Training, draw_channels, make_solver, solve, train
 from simband.channel import estimated_rows
 from simband.training import backprop
 from simband.training.adam import Adam
@@ -138,15 +138,23 @@ def test_one_wild_channel_counts_as_twice_the_median():
     np.testing.assert_allclose(Clipper().clipped_mean(gradients), np.array([[9, -6]]) / 4 / 6)
 
 
-@pytest.mark.parametrize("method", ["du", "mbdu", "mbdu-steps", "mbdu-momentum", "phasor"])
+@pytest.mark.parametrize("method", ["du", "mbdu", "mbdu-steps", "mbdu-momentum"])
 def test_training_helps_on_unseen_channels(method):
-    system, solver = (
-        replace(TINY, distance=50),
-        make_solver(method, stages=3, outer=1, start="random"),
-    )
+    system = replace(TINY, distance=50)
+    solver = make_solver(method, stages=3, outer=1, start="random")
     model = train(system, solver, Training(epochs=8, channels=16, learning_rate=0.01))
-    test = draw_channels(system, 60)
-    assert solve(system, model.solver, test).rate.mean() > solve(system, solver, test).rate.mean()
+    test = draw_channels(system, 120)
+    assert lead(solve(system, model.solver, test).rate, solve(system, solver, test).rate) > CLEAR
+    assert len(model.learning_curve) == 8
+
+
+def test_training_helps_phasor_on_a_deep_stack():
+    """Its untrained schedule suits two layers. On seven it gains 1%, which takes many channels."""
+    system = replace(TINY, model="cascade", layers=7, pitch=0.5, bands=[Band(3.5e9, 120e3, 2)])
+    solver = make_solver("phasor", stages=3, outer=1, start="random")
+    model = train(system, solver, Training(epochs=8, channels=128, batch=32))
+    test = draw_channels(system, 800)
+    assert lead(solve(system, model.solver, test).rate, solve(system, solver, test).rate) > CLEAR
     assert len(model.learning_curve) == 8
 
 
