@@ -62,16 +62,19 @@ solver:
   design_cell: null            # or for another cell, such as ideal
   options: {}                  # any values for a solver of your own, which finds them in self.options
 
-training:                      # the paper's recipe
+training:                      # the paper's recipe; a solver may bring its own, as neural does
   file: null                   # your channels, in place of drawn ones
   repeats: 1                   # models for each point of a sweep; with more, intervals cover training
   epochs: 40
   channels: 32
   batch: 2
-  learning_rate: 1e-3          # this key and those below are for DU and MBDU
+  sampling: fixed              # or fresh: new channels in each epoch
+  learning_rate: 1e-3          # this key and those below are for unfolded solvers, such as MBDU
   backprop: full               # or blockwise
   step_scale: linear           # or log
   decay: none                  # or linear: the learning rate falls to 0
+  cut_every: null              # cut the backward pass after so many stages, with a loss at each cut
+  hessian_scale: 1             # below 1: calms the backward pass of a long unroll
 
 evaluation:
   file: null

@@ -79,9 +79,9 @@ def training_step() -> tuple[dict[str, float], dict[str, float]]:
     for name, field in _fields(system, COARSE_TOLERANCE).items():
         tolerance = 0 if name == DENSE else COARSE_TOLERANCE
         objective = Objective(system, channels.fading, tolerance=tolerance)
-        point, first = objective.allocate(phases), objective.allocation
-        *_, stage = solver.block(0, objective, phases, parameters, point)
-        objective.allocate(stage.after.phases)
+        end = solver.run(objective, phases)
+        first = objective.allocation
+        objective.allocate(end)
         inputs = jax.device_put(
             (
                 phases,

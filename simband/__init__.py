@@ -23,7 +23,9 @@ if TYPE_CHECKING:
     from simband.solvers.solution import Solution, evaluate
     from simband.solvers.solve import solve
     from simband.solvers.solver import Solver
+    from simband.solvers.unfolded import UnfoldedSolver
     from simband.system import System
+    from simband.training.backprop import check_backprop
     from simband.training.model import Model
     from simband.training.recipe import Training
     from simband.training.train import train
@@ -40,6 +42,8 @@ __all__ = [
     "Solver",
     "System",
     "Training",
+    "UnfoldedSolver",
+    "check_backprop",
     "check_gradient",
     "draw_channels",
     "evaluate",
@@ -70,6 +74,8 @@ _HOMES = {
     "solvers.solution": ("Solution", "evaluate"),
     "solvers.solve": ("solve",),
     "solvers.solver": ("Solver",),
+    "solvers.unfolded": ("UnfoldedSolver",),
+    "training.backprop": ("check_backprop",),
     "training.model": ("Model",),
     "training.recipe": ("Training",),
     "training.train": ("train",),

@@ -108,16 +108,6 @@ class Point:
         return self._channel.phasors(self._adjoint)
 
 
-class RememberedPoint(Point):
-    """A point whose phasors are known already, and of which only the gradient is asked."""
-
-    def __init__(self, evaluator: Evaluator, band_phasors: Array) -> None:
-        self._evaluator, self._phasors = evaluator, band_phasors
-
-    def release(self) -> None:
-        pass
-
-
 def _mix(by_band: Array, weights: Array | None) -> Array:
     if weights is not None:
         weights, bands = real_array("band_weights", weights), by_band.shape[-3]

@@ -3,10 +3,9 @@
 from typing import Any
 
 from simband.settings import Choice
-from simband.solvers.gd import Du, Gd
+from simband.solvers.gd import Du, Gd, GdTuned
 from simband.solvers.gd_backtracking import GdBacktracking
 from simband.solvers.gd_halving import GdHalving
-from simband.solvers.gd_tuned import GdTuned
 from simband.solvers.lbfgs import Lbfgs
 from simband.solvers.mbdu import Mbdu, MbduMomentum, MbduSteps
 from simband.solvers.phasor.search import Phasor

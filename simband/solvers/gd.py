@@ -1,36 +1,90 @@
-"""Projected gradient ascent: GD at the paper's step, and DU with a learned step at each stage."""
+"""Projected gradient ascent: GD with a fixed step, given or tuned, and DU with learned steps."""
 
-from simband.arrays import wrap
-from simband.solvers.solver import Parameters
-from simband.solvers.unfolded import PointAt, Stage, State, UnfoldedSolver, inner
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from simband.arrays import Array, wrap
+from simband.channel import estimated_rows
+from simband.channel.samples import Channels
+from simband.objective.memory import batch_size
+from simband.objective.objective import Objective
+from simband.solvers.gradient_scale import gradient_scale
+from simband.solvers.solver import Parameters, objective_for
+from simband.solvers.starts import start_phases
+from simband.solvers.unfolded import Derivatives, Memory, PaperSolver, PointAt, Stage, inner
 from simband.system import System
 
+_GRID = 2**0.25  # the ratio of neighbouring steps
+_REACH = 40  # grid points each way: three decades
 
-class Gd(UnfoldedSolver):
+
+class Du(PaperSolver):
+    """Deep unfolding: gradient ascent with a learned step for each stage."""
+
+    label = "DU"
+    step_sizes = ("step",)
+
+    def stage_parameters(self, system: System) -> dict[str, Any]:
+        return {"step": self.search_settings.step}
+
+    def update(
+        self, phases: Array, memory: Memory, parameters: Parameters, at: PointAt
+    ) -> tuple[Array, Memory]:
+        """Eq. (9): Φ ← Π(Φ + η·∇R)."""
+        return wrap(phases + parameters["step"] * at(phases).gradient()), {}
+
+    def backward(
+        self, stage: Stage, later: Derivatives, hessian_scale: float, is_first: bool
+    ) -> Derivatives:
+        by_phases = later.phases
+        if not is_first:
+            bend = hessian_scale * stage.point.hessian_product(later.phases)
+            by_phases = by_phases + stage.parameters["step"] * bend
+        return Derivatives(by_phases, {}, {"step": inner(later.phases, stage.point.gradient())})
+
+
+class Gd(Du):
     """Gradient ascent with a fixed step, by default the paper's 0.1."""
 
     label = "GD"
-    step_sizes = ("step",)
-
-    def initial_parameters(self, system: System) -> Parameters:
-        return {"step": self._filled(self.search_settings.step)}
-
-    def forward(self, state: State, weights: Parameters, point_at: PointAt) -> Stage:
-        """Φ ← Π(Φ + η·∇R)."""
-        point = point_at(state.phases)
-        phases = wrap(state.phases + weights["step"] * point.gradient())
-        return Stage(state, weights, point, State(phases, state.velocity))
-
-    def backward(self, stage: Stage, later: State, is_first: bool) -> tuple[State, Parameters]:
-        bend = 0 if is_first else stage.point.hessian_product(later.phases)
-        by_phases = later.phases + stage.weights["step"] * bend
-        by_step = inner(later.phases, stage.point.gradient())
-        return State(by_phases, later.velocity), {"step": by_step}
+    training_method = None
 
 
-class Du(Gd):
-    """Deep unfolding: a learned step for each stage."""
+class GdTuned(Gd):
+    """Gradient ascent with the fixed step that does best on the training channels."""
 
-    label = "DU"
-    learned = ("step",)
-    training_method = "backpropagation"
+    label = "GD, best step"
+
+    def step_cautions(self, system: System) -> list[str]:
+        return []
+
+    def fit(self, system: System, channels: Channels) -> Parameters:
+        starts = start_phases(system, self, channels)
+        size = batch_size(system)
+        rows = estimated_rows(system, channels)
+
+        def objective_from(first: int) -> Objective:
+            return objective_for(self, system, rows[first : first + size])
+
+        # Centre the grid on a step that turns phases by a fraction of a radian, in any unit.
+        slope = np.sqrt(np.mean(objective_from(0).open(starts[:size]).gradient() ** 2))
+        centre = 0.05 / (slope * gradient_scale(system, self)) if slope > 0 else 1.0
+
+        def parameters(index: int) -> Parameters:
+            return {"step": np.full((self.outer, self.stages), centre * _GRID**index)}
+
+        @cache
+        def total_rate(index: int) -> float:
+            solver = replace(self, parameters=parameters(index))
+            total = 0.0
+            for first in range(0, len(channels), size):
+                objective = objective_from(first)
+                phases = solver.run(objective, starts[first : first + size])
+                total += objective.allocate(phases).rate.sum()
+            return total
+
+        coarse = max(range(-_REACH, _REACH + 1, 4), key=total_rate)
+        return parameters(max(range(coarse - 3, coarse + 4), key=total_rate))

@@ -1,13 +1,15 @@
 """One number for each system that takes the unit and the size of the rate out of its gradient."""
 
+import inspect
 import math
+from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from simband.channel.samples import draw_channels
 from simband.circuit.field import COARSE_TOLERANCE
-from simband.goals.goal import Goal
 from simband.objective.memory import batch_size, solving_bytes
 from simband.objective.objective import Objective
 from simband.solvers.solver import PAPER_STEP, Solver
@@ -16,6 +18,7 @@ from simband.system import System
 PAPERS_SLOPE = 0.41  # the `typical_slope` of the paper's system, in Mbit/s per radian
 _STEPS_TO_DOUBLE = 8
 _TOO_LONG = 5  # times the turn of the paper's step on the paper's system
+_TOO_SHORT = 30  # times shorter than that turn
 
 
 def gradient_scale(system: System, solver: Solver) -> float:
@@ -26,22 +29,27 @@ def gradient_scale(system: System, solver: Solver) -> float:
     return float(2 ** (np.round(_STEPS_TO_DOUBLE * np.log2(ratio)) / _STEPS_TO_DOUBLE))
 
 
-def overshoot_cautions(system: System, solver: Solver, stored_step: float | None) -> list[str]:
+def step_length_cautions(system: System, solver: Solver, step: float) -> list[str]:
     """Steps on the raw gradient suit only rates near those that they were chosen for."""
-    search = solver.search_settings
-    if search.gradient != "raw" or not is_quick_to_probe(system):
+    if solver.search_settings.gradient != "raw" or not is_quick_to_probe(system):
         return []
-    step = search.step if stored_step is None else stored_step
     # A layer's curvature is its slope times √atoms, and it is the curvature that limits a step.
     turn = step * typical_slope(system, solver) * np.sqrt(system.atoms / System().atoms)
-    if turn < _TOO_LONG * PAPER_STEP * PAPERS_SLOPE:
-        return []
-    fix = "set" if stored_step is None else "train the model again with"
-    return [
-        "for a system in this run, the steps of GD, DU and MBDU are over "
-        f"{_TOO_LONG} times as long for it as the paper's are for its own, and will overshoot; "
-        f"{fix} solver.gradient: normalised, or a lower solver.step"
-    ]
+    length = turn / (PAPER_STEP * PAPERS_SLOPE)
+    fix = "train the model again with" if solver.parameters else "set"
+    if length >= _TOO_LONG:
+        return [
+            "for a system in this run, the steps of GD, DU and MBDU are over "
+            f"{_TOO_LONG} times as long for it as the paper's are for its own, and will overshoot; "
+            f"{fix} solver.gradient: normalised, or a lower solver.step"
+        ]
+    if 0 < length < 1 / _TOO_SHORT:
+        return [
+            "for a system in this run, the steps of GD, DU and MBDU are less than "
+            f"1/{_TOO_SHORT} as long for it as the paper's are for its own, and will hardly move "
+            f"the phases; {fix} solver.gradient: normalised, or a higher solver.step"
+        ]
+    return []
 
 
 def is_quick_to_probe(system: System) -> bool:
@@ -51,16 +59,29 @@ def is_quick_to_probe(system: System) -> bool:
 
 def typical_slope(system: System, solver: Solver) -> float:
     """The gradient's rms at random phases, on probe channels that nothing else uses."""
-    return _typical_slope(system, solver.precoding, solver.search_settings.goal)
+    goal = solver.search_settings.goal
+    members = "" if isinstance(goal, str) else inspect.getmembers(goal, lambda x: not callable(x))
+    return _typical_slope(
+        system, solver.precoding, _GoalKey(type(goal), f"{goal!r} {members}", goal)
+    )
+
+
+@dataclass(frozen=True)
+class _GoalKey:
+    """A user's goal may have no hash, or be changed between runs. So its members stand for it."""
+
+    kind: type
+    members: str
+    goal: Any = field(compare=False)
 
 
 @lru_cache(maxsize=64)
-def _typical_slope(system: System, precoding: str, goal: str | Goal) -> float:
+def _typical_slope(system: System, precoding: str, key: _GoalKey) -> float:
     if not system.has_phases:
         return 0.0
     probes = draw_channels(system, batch_size(system), stream="probe")
     objective = Objective(
-        system, probes, precoding=precoding, goal=goal, tolerance=COARSE_TOLERANCE
+        system, probes, precoding=precoding, goal=key.goal, tolerance=COARSE_TOLERANCE
     )
     gradient = objective.open(probes.random_phases(system)).gradient()
     return float(np.hypot.reduce(gradient.ravel(), initial=0) / np.sqrt(gradient.size))

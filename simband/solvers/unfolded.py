@@ -1,43 +1,66 @@
-"""The alternating loop of the paper's Algorithm 1, for rules with parameters at each stage."""
+"""The alternating loop of the paper's Algorithm 1, for any rule with parameters at each stage."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from dataclasses import replace
-from typing import ClassVar, NamedTuple
+from collections.abc import Callable, Container, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from simband.arrays import Array
+from simband.autodiff import mistake, not_finite, place_of, running
 from simband.circuit.field import COARSE_TOLERANCE
-from simband.errors import InputError, suggestion
+from simband.errors import InputError, RunError, suggestion
 from simband.objective.objective import Objective
 from simband.objective.point import Point
-from simband.solvers.gradient_scale import gradient_scale, overshoot_cautions
+from simband.solvers.gradient_scale import gradient_scale, step_length_cautions
 from simband.solvers.solver import Parameters, Solver
-from simband.solvers.warm_up import allocated
+from simband.solvers.warm_up import allocated, warm_up_steps
 from simband.system import System
 
 PointAt = Callable[[Array], Point]
+Memory = dict[str, Any]
 
 
 class State(NamedTuple):
-    """Φ and V, as [sample, layer, atom]. In the backward pass: the rate's derivatives by them."""
+    """Φ and V, as [sample, layer, atom]."""
 
     phases: Array
     velocity: Array
 
 
-class Stage(NamedTuple):
-    """One step, with what its backward pass needs."""
+@dataclass(frozen=True)
+class Stage:
+    """One call of `update`, with all that its backward pass needs."""
 
-    before: State
-    weights: Parameters
-    point: Point  # where it took the gradient
-    after: State
+    outer: int
+    index: int  # within the outer iteration
+    phases: Array
+    memory: Memory
+    parameters: Parameters
+    evaluations: list[tuple[Array, Point]]  # each call of `at`, with its answer
+    new_phases: Array
+    new_memory: Memory
+
+    @property
+    def point(self) -> Point:
+        """The first that it asked for."""
+        return self.evaluations[0][1]
+
+    def release(self) -> None:
+        for _, point in self.evaluations:
+            point.release()
+
+
+class Derivatives(NamedTuple):
+    """Those of each sample's loss, so each array has the sample axis first. What is absent is 0."""
+
+    phases: Array
+    memory: Memory
+    parameters: Parameters
 
 
 class StagedSolver(Solver):
-    """A solver whose `parameters` are arrays [outer, stage, ...]."""
+    """A solver that has parameters for each stage, as arrays [outer, stage, ...]."""
 
     batched = True
     preferred_tolerance = COARSE_TOLERANCE
@@ -49,8 +72,11 @@ class StagedSolver(Solver):
         return self.initial_parameters(system)
 
     def parameter_bytes(self, system: System) -> int:
-        one_stage = replace(self, stages=1, outer=1, parameters={}).initial_parameters(system)
-        return self.stages * self.outer * sum(values.nbytes for values in one_stage.values())
+        one, two = (
+            sum(values.nbytes for values in short.initial_parameters(system).values())
+            for short in (replace(self, stages=stages, outer=1) for stages in (1, 2))
+        )
+        return one + (self.stages * self.outer - 1) * (two - one)
 
     def parameters_for(self, system: System) -> Parameters:
         given = {name: np.asarray(values) for name, values in self.parameters.items()}
@@ -58,78 +84,252 @@ class StagedSolver(Solver):
 
     def check_serves(self, system: System) -> None:
         known = self.initial_parameters(system)
-        for name in self.parameters.keys() - known.keys():
-            raise InputError(f"{self.label} has no parameter '{name}'; {suggestion(name, known)}")
-        for name, initial in known.items():
-            found = np.shape(self.parameters.get(name, initial))
-            if len(found) == initial.ndim == 3 and found[2] != len(system.bands):
-                raise InputError(
-                    f"the model has steps for {found[2]} bands, but system.bands has "
-                    f"{len(system.bands)}; train a model for this system"
-                )
-            if found != initial.shape:
-                raise InputError(
-                    f"the model's '{name}' has shape {found}, but {self.outer} outer iterations "
-                    f"of {self.stages} stages need {initial.shape}; train a model for them"
-                )
+        for name, values in self.parameters.items():
+            if name not in known:
+                label = self.label or type(self).__name__
+                raise InputError(f"{label} has no parameter '{name}'; {suggestion(name, known)}")
+            if np.shape(values) != known[name].shape:
+                raise InputError(self._misfit(system, name, np.shape(values), known[name].shape))
 
-    def _filled(self, value: float, *more_axes: int) -> Array:
-        return np.full((self.outer, self.stages, *more_axes), value)
+    def _misfit(self, system: System, name: str, found: Any, needed: Any) -> str:
+        return (
+            f"the model's '{name}' has shape {found}, but {self.outer} outer iterations of "
+            f"{self.stages} stages on this system need {needed}; train a model for them"
+        )
 
 
-class UnfoldedSolver(StagedSolver, ABC):
-    """P1, then `stages` steps from V = 0 with P1's answer held, all `outer` times."""
+class UnfoldedSolver(StagedSolver):
+    """An iteration whose parameters are learned. Subclass it, and write `update` forward only.
 
-    learned: ClassVar[tuple[str, ...]] = ()  # the parameters that backpropagation trains
-    step_sizes: ClassVar[tuple[str, ...]] = ()  # those that multiply the gradient
+    It runs as the paper's Algorithm 1 does: P1 chooses the powers or precoders, `update` is called
+    `stages` times with those held, and all that is done `outer` times. `train` differentiates
+    `update` with autograd, and learns the parameters as it learns MBDU's. The settings are those
+    of `Solver`, and the attributes below are set in the class.
 
-    @abstractmethod
-    def forward(self, state: State, weights: Parameters, point_at: PointAt) -> Stage: ...
+    Attributes
+    ----------
+    keeps_memory : bool
+        Whether the memory lasts through all outer iterations. By default each begins with none.
+    allocates_each_stage : bool
+        Whether P1 advances by one round at each stage's first call of `at`, in place of being
+        solved before each outer iteration.
+    learns_start : bool
+        Whether training also learns the prepared start, if the solver begins there.
+    never_below_start : bool
+        Whether a channel keeps its start phases if they deliver more than the answer.
+    fixed_parameters : tuple of str
+        Parameters that keep their first values.
+    step_sizes : tuple of str
+        Parameters that multiply the gradient, on which `solver.gradient` and
+        `training.step_scale` act.
+    recipe : dict
+        The solver's own defaults for keys of `Training`. Any key that the user sets wins.
 
-    @abstractmethod
-    def backward(self, stage: Stage, later: State, is_first: bool) -> tuple[State, Parameters]:
-        """From derivatives by `stage.after`: those by `stage.before`, and by the weights.
+    Examples
+    --------
+    >>> class Ascent(simband.UnfoldedSolver):
+    ...     def stage_parameters(self, system):
+    ...         return {"log_step": -2.0}
+    ...     def update(self, phases, memory, parameters, at):
+    ...         return phases + np.exp(parameters["log_step"]) * at(phases).gradient(), {}
+    >>> system, training = simband.System(rows=2, columns=2), simband.Training(epochs=1, channels=2)
+    >>> simband.train(system, Ascent(outer=1), training).solver.parameters["log_step"].shape
+    (1, 6)
+    """
 
-        Nothing comes before the first stage, so there the former may be left unfinished.
+    keeps_memory: ClassVar[bool] = False
+    allocates_each_stage: ClassVar[bool] = False
+    learns_start: ClassVar[bool] = False
+    fixed_parameters: ClassVar[tuple[str, ...]] = ()
+    step_sizes: ClassVar[tuple[str, ...]] = ()
+    recipe: ClassVar[Mapping[str, Any]] = {}
+    training_method: ClassVar[str | None] = "backpropagation"
+
+    def __init_subclass__(cls) -> None:
+        if cls.fit is not Solver.fit:
+            cls.training_method = None
+
+    def stage_parameters(self, system: System) -> Mapping[str, Any]:
+        """The first values, as real numbers or arrays by name. Every stage learns its own copy."""
+        return {}
+
+    def shared_parameters(self, system: System, rng: np.random.Generator) -> Mapping[str, Any]:
+        """Optional: the first values of arrays that all stages share, such as a network's."""
+        return {}
+
+    def update(
+        self, phases: Array, memory: Memory, parameters: Parameters, at: PointAt
+    ) -> tuple[Array, Memory]:
+        """One stage. Write it in NumPy, without assigning to arrays, and keep the samples apart.
+
+        Parameters
+        ----------
+        phases : array [sample, layer, atom]
+            In radians. They need not be wrapped.
+        memory : dict of arrays
+            What the last stage returned. It is empty at the start of each outer iteration.
+        parameters : dict of arrays
+            This stage's own, and the shared ones.
+        at : callable
+            `at(phases)` gives the point there, as `Objective.at` does. Each call at new phases
+            counts as an evaluation. Training differentiates the point's `rate` (or `value`),
+            `gradient(band_weights)`, `band_gradients` and `band_phasors`. P1's answer and all
+            else that a point has count as constants.
+
+        Returns
+        -------
+        phases, memory
         """
+        raise RunError(f"{type(self).__name__} needs an update(phases, memory, parameters, at)")
 
-    def run(self, objective: Objective, phases: Array) -> Array:
-        parameters = self.scaled_parameters(objective.system)
-        for outer in range(self.outer):
-            first = self.allocate(outer, objective, phases)
-            for stage in self.block(outer, objective, phases, parameters, first):
-                phases = stage.after.phases
-                stage.point.release()
-        return phases
-
-    def allocate(self, outer: int, objective: Objective, phases: Array) -> Point:
-        """P1 before an outer iteration, or with `self.outer` after the last."""
-        return allocated(objective, phases, outer, self.outer)
+    def initial_parameters(self, system: System, seed: Any = 0) -> Parameters:
+        by_stage = _first_values(self.stage_parameters, system)
+        shared = _first_values(self.shared_parameters, system, np.random.default_rng(seed))
+        for name in by_stage.keys() & shared.keys():
+            raise mistake(self.shared_parameters, f"repeats the stages' '{name}'; rename one")
+        for name, values in by_stage.items():
+            by_stage[name] = np.tile(values, (self.outer, self.stages) + (1,) * values.ndim)
+        known = {**by_stage, **shared}
+        for name in {*self.fixed_parameters, *self.step_sizes} - known.keys():
+            problem = f"has no '{name}' for fixed_parameters or step_sizes"
+            raise mistake(self.stage_parameters, f"{problem}; {suggestion(name, known)}")
+        return known
 
     def step_cautions(self, system: System) -> list[str]:
-        stored = [self.parameters[name] for name in self.step_sizes if name in self.parameters]
-        return overshoot_cautions(system, self, np.abs(stored).mean() if stored else None)
+        if not self.step_sizes:
+            return []
+        steps = [np.abs(self.parameters_for(system)[name]).mean() for name in self.step_sizes]
+        return step_length_cautions(system, self, float(np.mean(steps)))
+
+    def run(self, objective: Objective, phases: Array) -> Array:
+        for stage in self.unroll(objective, phases, self.scaled_parameters(objective.system)):
+            phases = stage.new_phases
+            stage.release()
+        return phases
 
     def scaled_parameters(self, system: System) -> Parameters:
         """With the steps for the raw gradient."""
-        scale = gradient_scale(system, self)
+        scale = gradient_scale(system, self) if self.step_sizes else 1
         return {
             name: values * scale if name in self.step_sizes else values
             for name, values in self.parameters_for(system).items()
         }
 
-    def block(
-        self, outer: int, objective: Objective, phases: Array, parameters: Parameters, first: Point
+    def unroll(
+        self, objective: Objective, phases: Array, parameters: Parameters, first: Any = None
     ) -> Iterator[Stage]:
-        """The stages of one outer iteration. V is 0, so they begin at P1's own point, `first`."""
-        state = State(phases, np.zeros_like(phases))
-        for index in range(self.stages):
-            weights = {name: values[outer, index] for name, values in parameters.items()}
-            stage = self.forward(state, weights, objective.at if index else lambda _: first)
-            yield stage
-            state = stage.after
+        """Algorithm 1, stage by stage. `first` is the point after the first P1, if it is known."""
+        by_stage = self.stage_parameters(objective.system).keys()
+        evaluations: list[tuple[Array, Point]] = []
+        memory: Memory = {}
+
+        def at(phases: Array) -> Point:
+            if first and step == 0:
+                point = first
+            elif self.allocates_each_stage and not evaluations:
+                point = _advanced(objective, phases, step, self.outer * self.stages)
+            else:
+                point = objective.at(phases)
+            evaluations.append((np.array(phases), point))
+            return point
+
+        for step, (outer, index) in enumerate(np.ndindex(self.outer, self.stages)):
+            if index == 0 and not self.keeps_memory:
+                memory = {}
+            if index == 0 and not (self.allocates_each_stage or (first and step == 0)):
+                allocated(objective, phases, outer, self.outer)
+            own = stage_values(parameters, by_stage, outer, index)
+            evaluations = []
+            answer = self._checked_update(phases, memory, own, at, step)
+            yield Stage(outer, index, phases, memory, own, evaluations, *answer)
+            phases, memory = answer
+
+    def _checked_update(
+        self, phases: Array, memory: Memory, parameters: Parameters, at: PointAt, step: int
+    ) -> tuple[Array, Memory]:
+        def finite_at(phases: Array) -> Point:
+            # The stack cannot be solved at NaN. The check below then finds the line.
+            is_finite.append(bool(np.isfinite(phases).all()))
+            return at(np.nan_to_num(phases, posinf=0, neginf=0))
+
+        def call() -> Any:  # on copies, since a rule may write `phases += step`
+            return self.update(phases.copy(), _copied(memory), _copied(parameters), finite_at)
+
+        is_finite: list[bool] = []
+        with running(self.update), np.errstate(all="ignore"):
+            answer = call()
+        if not (isinstance(answer, tuple) and len(answer) == 2 and isinstance(answer[1], dict)):
+            raise mistake(self.update, "must return the phases and a dict, as in: phases, {}")
+        new = np.asarray(answer[0])
+        if new.dtype.kind != "f" or new.shape != phases.shape:
+            found = f"returned {new.dtype.name} of shape {new.shape}"
+            raise mistake(self.update, f"{found}; return real phases of shape {phases.shape}")
+        if not (all(is_finite) and np.isfinite(new).all()):
+            raise not_finite(self.update, call, f"at stage {step + 1}")
+        return new, answer[1]
+
+    def _misfit(self, system: System, name: str, found: Any, needed: Any) -> str:
+        is_shared = name not in self.stage_parameters(system)
+        source = self.shared_parameters if is_shared else self.stage_parameters
+        return f"{place_of(source)}: {super()._misfit(system, name, found, needed)}"
+
+
+class PaperSolver(UnfoldedSolver):
+    """One of the paper's rules. It reads one gradient a stage, and has its own backward pass."""
+
+    def backward(
+        self, stage: Stage, later: Derivatives, hessian_scale: float, is_first: bool
+    ) -> Derivatives:
+        """From the derivatives by what the stage returned: those by what it was given.
+
+        If it `is_first`, it has no memory and nothing before it learns, so only those by the
+        parameters need be right.
+        """
+        raise NotImplementedError
+
+    def _checked_update(
+        self, phases: Array, memory: Memory, parameters: Parameters, at: PointAt, step: int
+    ) -> tuple[Array, Memory]:
+        return self.update(phases, memory, parameters, at)
+
+    def _misfit(self, system: System, name: str, found: Any, needed: Any) -> str:
+        if len(found) == len(needed) == 3 and found[2] != len(system.bands):
+            return (
+                f"the model has steps for {found[2]} bands, but system.bands has "
+                f"{len(system.bands)}; train a model for this system"
+            )
+        return StagedSolver._misfit(self, system, name, found, needed)
+
+
+def stage_values(
+    parameters: Parameters, by_stage: Container[str], outer: int, index: int
+) -> Parameters:
+    """One stage's own parameters, with the shared ones."""
+    return {name: x[outer, index] if name in by_stage else x for name, x in parameters.items()}
 
 
 def inner(one: Array, other: Array) -> Array:
     """The inner product over layers and atoms."""
     return (one * other).sum(axis=(-2, -1))
+
+
+def _advanced(objective: Objective, phases: Array, step: int, steps: int) -> Point:
+    if step < warm_up_steps(objective, steps):
+        return objective.open(phases)
+    return objective.allocate(phases, None if objective.allocation is None else 1)
+
+
+def _first_values(source: Callable[..., Any], *arguments: Any) -> dict[str, Array]:
+    with running(source):
+        values = {name: np.asarray(value) for name, value in source(*arguments).items()}
+    for name, array in values.items():
+        if not (
+            str(name).isidentifier() and array.dtype.kind in "iuf" and np.isfinite(array).all()
+        ):
+            fix = "return finite real numbers under plain names"
+            raise mistake(source, f"returned an unusable '{name}'; {fix}")
+    return {name: array.astype(float) for name, array in values.items()}
+
+
+def _copied(arrays: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: x.copy() if isinstance(x, np.ndarray) else x for name, x in arrays.items()}

@@ -1,7 +1,9 @@
 """The settings of training and of testing."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Any
 
+from simband.errors import SettingError, suggestion
 from simband.settings import (
     Choice,
     CodeNames,
@@ -10,6 +12,7 @@ from simband.settings import (
     added_setting,
     check_settings,
     count,
+    rules_of,
     setting,
 )
 
@@ -25,17 +28,25 @@ class Training:
     channels, batch : int
         The number of channels that are drawn, and how many of them make one step of Adam.
     learning_rate : float
-        Adam's. This parameter and the next three apply to DU and MBDU only.
+        Adam's. This parameter and the next five apply to unfolded solvers, such as MBDU.
     backprop : {"full", "blockwise"}
         One loss at the end, or one after each outer iteration with the backward pass cut there.
     step_scale : {"linear", "log"}
         Whether the steps or their logarithms are learned.
     decay : {"none", "linear"}
         Whether the learning rate falls to 0.
+    cut_every : int, optional
+        Also cut the backward pass after this many stages, with a loss at each cut.
+    hessian_scale : float
+        A factor on each Hessian product in the backward pass. Below 1 it calms a long unroll.
+    sampling : {"fixed", "fresh"}
+        Whether each epoch has the same drawn channels, or new ones. Given channels are reused.
     repeats : int
         The number of models for each point of a sweep. `train` makes one, chosen by its `repeat`.
     file : str, optional
         The commands' file of training channels. In Python, pass `channels` to `train` instead.
+    given : set of str, optional
+        The keys that win over a solver's own `recipe`. By default, those that were passed.
 
     Examples
     --------
@@ -50,11 +61,32 @@ class Training:
     backprop: str = setting(Choice(("full", "blockwise")), "full")
     step_scale: str = setting(Choice(("linear", "log")), "linear")
     decay: str = setting(Choice(("none", "linear")), "none")
+    cut_every: int | None = added_setting(count(100_000), None)
+    hessian_scale: float = added_setting(Number(0, 1), 1.0)
+    sampling: str = added_setting(Choice(("fixed", "fresh")), "fixed")
     repeats: int = added_setting(count(1000), 1)
     file: str | None = added_setting(FileName(), None)
+    given: frozenset[str] | None = field(default=None, repr=False, compare=False)
+
+    def __new__(cls, **settings: Any) -> "Training":
+        training = super().__new__(cls)
+        vars(training)["_passed"] = frozenset(settings)  # `__init__` cannot tell them from defaults
+        return training
 
     def __post_init__(self) -> None:
         check_settings(self, "training")
+        passed = vars(self).pop("_passed")
+        object.__setattr__(self, "given", passed if self.given is None else frozenset(self.given))
+
+    def for_solver(self, solver: object) -> "Training":
+        """These settings, with the solver's own `recipe` in each key that nobody has set."""
+        recipe = dict(getattr(solver, "recipe", {}))
+        for key in recipe.keys() - rules_of(Training):
+            problem = f"unknown key; {suggestion(key, rules_of(Training))}"
+            raise SettingError(f"{type(solver).__name__}.recipe.{key}", problem)
+        changed = {key for key in recipe if getattr(self, key) != getattr(Training, key)}
+        unset = recipe.keys() - changed - (self.given or set())
+        return replace(self, **{key: recipe[key] for key in unset})
 
 
 @dataclass(frozen=True)

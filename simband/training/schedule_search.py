@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from simband.arrays import Array
-from simband.channel.model import ChannelRows
 from simband.solvers.phasor.search import Phasor
-from simband.solvers.solver import Parameters, objective_for
+from simband.solvers.solver import objective_for
 from simband.system import System
+from simband.training.backprop import Batch
 from simband.training.recipe import Training
 
 _SPREAD = 0.25  # of the trial changes to the knots, which are logarithms
@@ -22,35 +22,32 @@ _JUDGED_AFTER = 30  # steps; the knots end before, and what follows is only poli
 class ScheduleSearch:
     """Each channel runs twice, with a random change of the knots and with its opposite."""
 
-    learning_rate, decays = 0.03, True
+    keys = frozenset({"epochs", "channels", "batch", "sampling"})
+    learning_rate = 0.03
+    decays = True
 
     def __init__(
-        self,
-        solver: Phasor,
-        system: System,
-        training: Training,
-        generator: np.random.Generator,
-        rows: ChannelRows,
-        starts: Array,
+        self, solver: Phasor, system: System, training: Training, generator: np.random.Generator
     ) -> None:
-        self._system, self._rows, self._starts = system, rows, starts
-        self._solver, self._generator = solver, generator
+        self._solver = solver
+        self._system = system
+        self._generator = generator
         self._shape = solver.initial_knots().shape
 
     def initial_values(self) -> Array:
         return self._solver.initial_knots().reshape(1, -1)
 
-    def parameters(self, values: Array) -> Parameters:
-        return self._solver.schedule(values.reshape(self._shape))
+    def solver_with(self, values: Array) -> Phasor:
+        return replace(self._solver, parameters=self._solver.schedule(values.reshape(self._shape)))
 
-    def gradients(self, values: Array, samples: Array) -> tuple[Array, Array]:
-        changes = self._generator.standard_normal((len(samples), *values.shape))
+    def gradients(self, values: Array, batch: Batch) -> tuple[Array, Array]:
+        changes = self._generator.standard_normal((len(batch.starts), *values.shape))
         trials = values + _SPREAD * np.concatenate([changes, -changes])
         steps = min(self._solver.stages * self._solver.outer, _JUDGED_AFTER)
         solver = replace(self._solver, stages=steps, outer=1)
         solver = replace(solver, parameters=solver.schedule(trials.reshape(-1, *self._shape)))
-        twice = np.tile(samples, 2)
-        objective = objective_for(solver, self._system, self._rows[twice])
-        phases = solver.run(objective, self._starts[twice])
+        twice = np.tile(np.arange(len(changes)), 2)
+        objective = objective_for(solver, self._system, batch.rows[twice])
+        phases = solver.run(objective, batch.starts[twice])
         up, down = objective.allocate(phases).rate.reshape(2, -1)
         return (up + down) / 2, changes * ((up - down) / (2 * _SPREAD))[:, None, None]

@@ -1,46 +1,38 @@
 """The epoch loop."""
 
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Protocol
+from itertools import count
+from itertools import repeat as repeated
+from typing import Any
 
 import numpy as np
 
 from simband.arrays import Array
-from simband.channel import estimated_rows, system_for
+from simband.autodiff import mistake
+from simband.channel import system_for
 from simband.channel.samples import SEED, Channels, check_channels, draw_channels
 from simband.circuit.threads import one_blas_thread
-from simband.errors import RunError, SettingError, check_type
+from simband.errors import RunError, SettingError, check_type, warn
 from simband.objective.memory import batch_size
-from simband.settings import described
-from simband.solvers.solver import Parameters, Solver, check_solver
-from simband.solvers.starts import design_system, prepared, start_phases
+from simband.settings import described, rules_of
+from simband.solvers.solver import Solver, check_solver
+from simband.solvers.starts import design_system, prepared
 from simband.system import System, check_system
-from simband.training.adam import Adam
-from simband.training.backprop import Backpropagation
-from simband.training.clipping import Clipper
+from simband.training.adam import Adam, Clipper
+from simband.training.backprop import Backpropagation, Batch
 from simband.training.model import Model
 from simband.training.recipe import Training
 from simband.training.schedule_search import ScheduleSearch
 
-
-class Learner(Protocol):
-    """Turns a solver's parameters into values [block, value] for Adam, and finds their gradient."""
-
-    learning_rate: float
-    decays: bool
-
-    def initial_values(self) -> Array: ...
-    def parameters(self, values: Array) -> Parameters: ...
-    def gradients(self, values: Array, samples: Array) -> tuple[Array, Array]:
-        """Each channel's final rate, and its gradient [sample, block, value]."""
-
-
-# By a solver's `training_method`.
-_LEARNERS: dict[str | None, Callable[..., Learner]] = {
+# Each turns a solver's parameters into values [block, value] for Adam, and finds their gradient.
+# They are listed by a solver's `training_method`.
+_LEARNERS: dict[str | None, Any] = {
     "backpropagation": Backpropagation,
     "schedule search": ScheduleSearch,
 }
+_LEAST_GAIN = 1e-3  # of the learning curve, over its first value
 
 
 def train(
@@ -55,15 +47,17 @@ def train(
 ) -> Model:
     """Learn a solver's parameters.
 
-    DU and MBDU go on from the parameters that they have, and `phasor` always starts afresh. For a
-    solver of your own, this calls its `fit`.
+    An `UnfoldedSolver`, such as MBDU, goes on from the parameters that it has, and `phasor` always
+    starts afresh. For a solver with its own `fit`, this calls that. If `fit` has a parameter named
+    `training`, it gets these settings. If it has `on_epoch`, it may call that with each epoch's
+    value, and those values become the learning curve.
 
     Parameters
     ----------
     system : System
     solver : Solver
     training : Training, optional
-        By default, the paper's recipe.
+        Any key that is not given follows the solver's own `recipe`, or else the paper's.
     channels : Channels, optional
         By default they are drawn from the seed's training stream.
     seed : int
@@ -84,81 +78,112 @@ def train(
     """
     check_system(system)
     check_solver(solver)
-    training, seed = Training() if training is None else training, SEED.checked("seed", seed)
+    seed = SEED.checked("seed", seed)
+    training = Training() if training is None else training
     check_type("training", training, Training, "make one, and pass channels as channels=...")
+    training = training.for_solver(solver)
     configuration: dict[str, object] = {
         "seed": seed,
         "system": system.described(),
         "solver": described(solver),
         "training": described(training),
     }
-    if channels is None:
-        if training.file:
-            raise SettingError(
-                "training.file", "in Python, pass channels=load_channels(file, system)"
-            )
-        channels = draw_channels(
-            system,
-            training.channels,
-            seed=seed,
-            stream="training",
-            first=repeat * training.channels,
-        )
-    else:
+    if channels is not None:
         check_channels(channels, system)
         channels = replace(channels, first=channels.first + repeat * len(channels))
         own = {"channels": len(channels), "file": training.file or f"sha256:{channels.sha256}"}
-        configuration["training"] = {**described(training), **own}
+        configuration["training"] = {**described(training), **own, "sampling": "fixed"}
         configuration["fading"] = f"sha256:{channels.sha256}"
+    elif training.file:
+        raise SettingError("training.file", "in Python, pass channels=load_channels(file, system)")
     if repeat:
         configuration["repeat"] = repeat
     solver.check_serves(system)
     if not system.has_phases:
         return Model(solver, configuration)
+
+    curve: list[float] = []
+
+    def report(value: float) -> None:
+        curve.append(float(value))
+        if on_epoch:
+            on_epoch(curve[-1])
+
+    epochs = repeated(channels) if channels else _drawn_epochs(system, training, seed, repeat)
     system = design_system(system_for(channels, system), solver)
+    skipped = 0
     with one_blas_thread():
         solver = prepared(system, solver)
-        if not solver.training_method:
-            fitted = {**solver.parameters, **_fit(system, solver, channels)}
-            return Model(replace(solver, parameters=fitted), configuration)
-        generator = np.random.default_rng([seed, repeat] if repeat else seed)
-        parameters, curve, skipped = _climb(system, solver, training, channels, generator, on_epoch)
-    return Model(replace(solver, parameters=parameters), configuration, curve, skipped)
+        if solver.training_method:
+            generator = np.random.default_rng([seed, repeat] if repeat else seed)
+            solver, skipped = _climb(system, solver, training, epochs, generator, report)
+        else:
+            solver = _fitted(system, solver, next(epochs), training=training, on_epoch=report)
+    warn(*_stall_cautions(solver, curve))
+    return Model(solver, configuration, np.array(curve), skipped)
 
 
-def _fit(system: System, solver: Solver, channels: Channels) -> Parameters:
-    arrays = {name: np.asarray(values) for name, values in solver.fit(system, channels).items()}
+def keys_read(solver: Solver) -> set[str]:
+    """The keys of `training` that have an effect on this solver's model."""
+    if not solver.is_trainable:
+        return set()
+    keys = {"channels", "file", "repeats"}
+    if solver.training_method:
+        unread = set() if getattr(solver, "step_sizes", ()) else {"step_scale"}
+        return (keys | _LEARNERS[solver.training_method].keys) - unread
+    sees_all = "training" in inspect.signature(solver.fit).parameters
+    return set(rules_of(Training)) if sees_all else keys
+
+
+def _drawn_epochs(system: System, training: Training, seed: int, repeat: int) -> Iterator[Channels]:
+    """Each epoch's channels. No two repeats share any."""
+
+    def drawn(number: int) -> Channels:
+        first = number * training.channels
+        return draw_channels(system, training.channels, seed=seed, stream="training", first=first)
+
+    if training.sampling == "fresh":
+        return map(drawn, count(repeat * training.epochs))
+    return repeated(drawn(repeat))
+
+
+def _fitted(system: System, solver: Solver, channels: Channels, **offered: Any) -> Solver:
+    wanted = offered.keys() & inspect.signature(solver.fit).parameters
+    answer = solver.fit(system, channels, **{name: offered[name] for name in wanted})
+    arrays = {name: np.asarray(values) for name, values in answer.items()}
     for name, array in arrays.items():
-        if not (
-            str(name).isidentifier() and array.dtype.kind in "iufc" and np.isfinite(array).all()
-        ):
-            raise RunError(
-                f"{type(solver).__name__}.fit returned an unusable '{name}'; "
-                "return finite numbers under plain names"
-            )
-    return arrays
+        are_numbers = array.dtype.kind in "iufc" and np.isfinite(array).all()
+        if not (str(name).isidentifier() and are_numbers):
+            fix = "return finite numbers under plain names"
+            raise mistake(solver.fit, f"returned an unusable '{name}'; {fix}")
+    return replace(solver, parameters={**solver.parameters, **arrays})
 
 
 def _climb(
     system: System,
     solver: Solver,
     training: Training,
-    channels: Channels,
+    epochs: Iterator[Channels],
     generator: np.random.Generator,
-    on_epoch: Callable[[float], None] | None,
-) -> tuple[Parameters, Array, int]:
-    starts, rows = start_phases(system, solver, channels), estimated_rows(system, channels)
-    learner = _LEARNERS[solver.training_method](solver, system, training, generator, rows, starts)
+    report: Callable[[float], None],
+) -> tuple[Solver, int]:
+    """The trained solver, and how many channels' gradients were left out."""
+    learner = _LEARNERS[solver.training_method](solver, system, training, generator)
+    adam = Adam(learner.initial_values())
+    clipper = Clipper()
     at_once = batch_size(system)
-    adam, clipper = Adam(learner.initial_values()), Clipper()
-    curve, skipped = [], 0
-    for epoch in range(training.epochs):
+    skipped = 0
+    last = None
+    for epoch, channels in zip(range(training.epochs), epochs, strict=False):
+        if channels is not last:
+            whole = Batch.of(system, solver, channels)
+            last = channels
         epoch_rates: list[float] = []
-        for index, batch in enumerate(
-            _pieces(generator.permutation(len(channels)), training.batch)
-        ):
+        order = generator.permutation(len(channels))
+        for index, batch in enumerate(_pieces(order, training.batch)):
+            parts = (whole[samples] for samples in _pieces(batch, at_once))
             with np.errstate(all="ignore"):  # what overflows is counted below
-                results = [learner.gradients(adam.values, part) for part in _pieces(batch, at_once)]
+                results = [learner.gradients(adam.values, part) for part in parts]
             rates, gradients = map(np.concatenate, zip(*results, strict=True))
             usable = np.isfinite(gradients).all(axis=(1, 2)) & np.isfinite(rates)
             skipped += int(np.sum(~usable))
@@ -167,12 +192,27 @@ def _climb(
                 progress = (epoch + index * training.batch / len(channels)) / training.epochs
                 learning_rate = learner.learning_rate * (1 - progress * learner.decays)
                 adam.climb(clipper.clipped_mean(gradients[usable]), learning_rate)
-        curve.append(float(np.mean(epoch_rates)) if epoch_rates else np.nan)
-        if on_epoch:
-            on_epoch(curve[-1])
-    if skipped and skipped == training.epochs * len(channels):
-        raise RunError("no channel gave a finite training gradient; use fewer stages or less power")
-    return learner.parameters(adam.values), np.array(curve), skipped
+        if skipped == training.epochs * len(channels) == (epoch + 1) * len(channels):
+            raise RunError(
+                "no channel gave a finite training gradient; use fewer stages or less power"
+            )
+        report(float(np.mean(epoch_rates)) if epoch_rates else np.nan)
+    return learner.solver_with(adam.values), skipped
+
+
+def _stall_cautions(solver: Solver, curve: list[float]) -> list[str]:
+    # A short curve says little. A rule of one stage has no momentum to learn, by design.
+    if len(curve) < 10 or solver.stages == 1 or solver.training_method != "backpropagation":
+        return []
+    first = curve[0]
+    last = np.mean(curve[-len(curve) // 4 :])
+    if last - first > _LEAST_GAIN * abs(first):
+        return []
+    return [
+        f"training {solver.label or type(solver).__name__} ended no better than it began "
+        f"({first:.3g} in the first epoch, {last:.3g} in the last ones); try solver.gradient: "
+        "normalised, another solver.step or training.learning_rate, or training.cut_every: 4"
+    ]
 
 
 def _pieces(indices: Array, size: int) -> list[Array]:

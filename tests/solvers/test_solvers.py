@@ -80,14 +80,9 @@ def test_reference_phases_after_three_stages(reference, method):
     objective.hold(data["powers"][None] / system.power)
     parameters = {"band_steps": np.tile([0.1, 0.3], (1, 3, 1))} if method == "mbdu" else {}
     solver = make_solver(method, stages=3, outer=1, parameters=parameters)
-    *_, last = solver.block(
-        0,
-        objective,
-        data["phases"][None],
-        solver.parameters_for(system),
-        objective.at(data["phases"][None]),
-    )
-    assert angle_between(last.after.phases[0], data[f"{method}_phases"]) < 1e-6
+    start = data["phases"][None]
+    *_, last = solver.unroll(objective, start, solver.parameters_for(system), objective.at(start))
+    assert angle_between(last.new_phases[0], data[f"{method}_phases"]) < 1e-6
 
 
 @pytest.mark.parametrize("method", ["gd", "mbdu", "phasor", "lbfgs", "gd-backtracking", "random"])

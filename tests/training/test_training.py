@@ -8,15 +8,17 @@ from support import CLEAR, THREE_BANDS, TINY, error, lead
 from simband import Band, Objective, RunError, Training, draw_channels, make_solver, solve, train
 from simband.channel import estimated_rows
 from simband.training import backprop
-from simband.training.adam import Adam
-from simband.training.backprop import Backpropagation, backpropagate
-from simband.training.clipping import Clipper
+from simband.training.adam import Adam, Clipper
+from simband.training.backprop import Backpropagation, Batch, backpropagate
 from simband.training.schedule_search import ScheduleSearch
 
 SYSTEM = replace(TINY, bands=THREE_BANDS, insertion_loss_db=0.3)
 CHANNELS = draw_channels(SYSTEM, 2)
 STARTS = CHANNELS.random_phases(SYSTEM)
-ROWS = estimated_rows(SYSTEM, CHANNELS)
+
+
+def new_batch():
+    return Batch(estimated_rows(SYSTEM, CHANNELS), STARTS, np.arange(len(STARTS)))
 
 
 class Replaying(Objective):
@@ -61,7 +63,7 @@ PRECODINGS = [
 )
 def test_training_gradient_against_finite_differences(method, scale, mode, settings, monkeypatch):
     solver = make_solver(method, stages=3, outer=2, step=0.005, **settings)
-    training, samples = Training(backprop=mode, step_scale=scale), np.arange(len(STARTS))
+    training = Training(backprop=mode, step_scale=scale)
     objective = Replaying(
         SYSTEM, CHANNELS, precoding=solver.precoding, goal=solver.goal, tolerance=0
     )
@@ -69,16 +71,16 @@ def test_training_gradient_against_finite_differences(method, scale, mode, setti
     monkeypatch.setattr(backprop, "objective_for", lambda *_: objective.rewind())
 
     def learner():
-        return Backpropagation(solver, SYSTEM, training, None, ROWS, STARTS)
+        return Backpropagation(solver, SYSTEM, training, np.random.default_rng(0))
 
     values = learner().initial_values()
     values = values * np.random.default_rng(0).uniform(0.9, 1.1, values.shape)
 
     def rates(changed, block):
-        learner().gradients(changed, samples)
+        learner().gradients(changed, new_batch())
         return objective.rates[block + 1 if mode == "blockwise" else -1]
 
-    _, gradient = learner().gradients(values, samples)
+    _, gradient = learner().gradients(values, new_batch())
     numeric = np.zeros_like(gradient)
     for block, index in np.ndindex(values.shape):
         step = np.zeros_like(values)
@@ -91,10 +93,10 @@ def test_training_gradient_against_finite_differences(method, scale, mode, setti
 
 def test_a_remembered_first_point_changes_no_gradient():
     learner = Backpropagation(
-        make_solver("mbdu", stages=3, outer=2), SYSTEM, Training(), None, ROWS, STARTS
+        make_solver("mbdu", stages=3, outer=2), SYSTEM, Training(), np.random.default_rng(0)
     )
-    values, samples = learner.initial_values(), np.arange(len(STARTS))
-    first, again = (learner.gradients(values, order)[1] for order in (samples, samples[::-1]))
+    values, batch = learner.initial_values(), new_batch()
+    first, again = (learner.gradients(values, batch[order])[1] for order in ([0, 1], [1, 0]))
     np.testing.assert_allclose(again[::-1], first, rtol=1e-3, atol=1e-4 * np.abs(first).max())
 
 
@@ -110,14 +112,14 @@ def test_recomputing_the_factors_changes_no_bit(monkeypatch):
 def test_the_schedule_search_estimates_the_true_slope(monkeypatch):
     monkeypatch.setattr("simband.training.schedule_search._SPREAD", 1e-6)
     solver = make_solver("phasor", stages=2, outer=2, tolerance=0)
-    search = ScheduleSearch(solver, SYSTEM, None, np.random.default_rng(5), ROWS, STARTS)
+    search = ScheduleSearch(solver, SYSTEM, None, np.random.default_rng(5))
     values = search.initial_values()
-    _, gradient = search.gradients(values, np.arange(1))
+    _, gradient = search.gradients(values, new_batch()[:1])
     change = np.random.default_rng(5).standard_normal(values.shape)
 
     def rate(knots):
         objective = Objective(SYSTEM, CHANNELS.fading[:1], tolerance=0)
-        phases = replace(solver, parameters=search.parameters(knots)).run(objective, STARTS[:1])
+        phases = search.solver_with(knots).run(objective, STARTS[:1])
         return objective.allocate(phases).rate[0]
 
     slope = (rate(values + 1e-6 * change) - rate(values - 1e-6 * change)) / 2e-6
@@ -202,11 +204,11 @@ def test_gradients_that_are_not_finite_are_counted_and_left_out(monkeypatch):
     expected = train(TINY, solver, recipe, channels=channels.part(0, 1))
     honest = Backpropagation.gradients
 
-    def poisoned(self, values, samples):
-        rates, gradients = honest(self, values, samples)
-        gradients[
-            np.all(self._starts[samples] == channels.random_phases(TINY)[1], axis=(1, 2)), 0, 0
-        ] = np.inf
+    def poisoned(self, values, batch):
+        rates, gradients = honest(self, values, batch)
+        gradients[np.all(batch.starts == channels.random_phases(TINY)[1], axis=(1, 2)), 0, 0] = (
+            np.inf
+        )
         return rates, gradients
 
     monkeypatch.setattr(Backpropagation, "gradients", poisoned)
