@@ -1,5 +1,7 @@
 """A solver of your own that learns: `fit` chooses its angle on the training channels."""
 
+from dataclasses import replace
+
 import numpy as np
 
 import simband
@@ -10,17 +12,14 @@ class TunedSign(simband.Solver):
     batched = True
 
     def fit(self, system, channels):
-        def mean_rate(angle):
-            objective = simband.Objective(system, channels, precoding=self.precoding)
-            phases = self.ascend(objective, channels.random_phases(system), angle)
-            return objective.allocate(phases).rate.mean()
+        def mean_score(angle):  # `solve` follows this solver's goal, precoding and start
+            trial = replace(self, parameters={"angle": angle})
+            return simband.solve(system, trial, channels).score.mean()
 
-        return {"angle": max([0.05, 0.1, 0.2, 0.4, 0.8], key=mean_rate)}
+        return {"angle": max([0.05, 0.1, 0.2, 0.4, 0.8], key=mean_score)}
 
     def run(self, objective, phases):
-        return self.ascend(objective, phases, self.parameters["angle"])
-
-    def ascend(self, objective, phases, angle):
         for share in np.linspace(1, 0.1, self.stages * self.outer):
-            phases = phases + share * angle * np.sign(objective.allocate(phases).gradient())
+            slope = objective.allocate(phases).gradient()
+            phases = phases + share * self.parameters["angle"] * np.sign(slope)
         return phases

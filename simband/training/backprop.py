@@ -113,11 +113,6 @@ class Backpropagation:
     Clipping acts on each row. So the outer iterations have a row each if they learn apart.
     """
 
-    keys = frozenset(
-        {"epochs", "batch", "sampling", "learning_rate", "decay"}
-        | {"backprop", "step_scale", "cut_every", "hessian_scale"}
-    )
-
     def __init__(
         self,
         solver: UnfoldedSolver,
@@ -143,8 +138,8 @@ class Backpropagation:
         self._by_stage = [name for name in learned if name in solver.stage_parameters(system)]
         self._shared = [name for name in learned if name not in self._by_stage]
         self._blocks = solver.outer if training.backprop == "blockwise" and not self._shared else 1
-        self._logarithmic = set(solver.step_sizes if training.step_scale == "log" else ())
-        self._logarithmic &= set(learned)
+        steps = [name for name in learned if name in solver.step_sizes]
+        self._logarithmic = steps if steps and training.step_scale == "log" else []
         if not learned:
             raise mistake(solver.stage_parameters, "gives nothing to learn; return a parameter")
         if any(np.min(self._initial[name]) <= 0 for name in self._logarithmic):

@@ -1,6 +1,7 @@
 """The settings of training and of testing."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection
+from dataclasses import InitVar, dataclass, field, replace
 from typing import Any
 
 from simband.errors import SettingError, suggestion
@@ -66,17 +67,21 @@ class Training:
     sampling: str = added_setting(Choice(("fixed", "fresh")), "fixed")
     repeats: int = added_setting(count(1000), 1)
     file: str | None = added_setting(FileName(), None)
-    given: frozenset[str] | None = field(default=None, repr=False, compare=False)
+    given: InitVar[Collection[str] | None] = None
+    # The other keys with their values, so that one that `replace` changes later wins too.
+    _defaults: dict[str, Any] | None = field(default=None, repr=False, compare=False)
 
     def __new__(cls, **settings: Any) -> "Training":
         training = super().__new__(cls)
         vars(training)["_passed"] = frozenset(settings)  # `__init__` cannot tell them from defaults
         return training
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, given: Collection[str] | None) -> None:
         check_settings(self, "training")
         passed = vars(self).pop("_passed")
-        object.__setattr__(self, "given", passed if self.given is None else frozenset(self.given))
+        if self._defaults is None:
+            unset = rules_of(Training).keys() - (passed if given is None else given)
+            object.__setattr__(self, "_defaults", {key: vars(self)[key] for key in unset})
 
     def for_solver(self, solver: object) -> "Training":
         """These settings, with the solver's own `recipe` in each key that nobody has set."""
@@ -84,9 +89,8 @@ class Training:
         for key in recipe.keys() - rules_of(Training):
             problem = f"unknown key; {suggestion(key, rules_of(Training))}"
             raise SettingError(f"{type(solver).__name__}.recipe.{key}", problem)
-        changed = {key for key in recipe if getattr(self, key) != getattr(Training, key)}
-        unset = recipe.keys() - changed - (self.given or set())
-        return replace(self, **{key: recipe[key] for key in unset})
+        unset = (key for key, value in (self._defaults or {}).items() if vars(self)[key] == value)
+        return replace(self, **{key: recipe[key] for key in unset if key in recipe})
 
 
 @dataclass(frozen=True)

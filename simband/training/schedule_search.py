@@ -22,7 +22,6 @@ _JUDGED_AFTER = 30  # steps; the knots end before, and what follows is only poli
 class ScheduleSearch:
     """Each channel runs twice, with a random change of the knots and with its opposite."""
 
-    keys = frozenset({"epochs", "channels", "batch", "sampling"})
     learning_rate = 0.03
     decays = True
 

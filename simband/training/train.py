@@ -16,7 +16,7 @@ from simband.channel.samples import SEED, Channels, check_channels, draw_channel
 from simband.circuit.threads import one_blas_thread
 from simband.errors import RunError, SettingError, check_type, warn
 from simband.objective.memory import batch_size
-from simband.settings import described, rules_of
+from simband.settings import described
 from simband.solvers.solver import Solver, check_solver
 from simband.solvers.starts import design_system, prepared
 from simband.system import System, check_system
@@ -121,18 +121,6 @@ def train(
             solver = _fitted(system, solver, next(epochs), training=training, on_epoch=report)
     warn(*_stall_cautions(solver, curve))
     return Model(solver, configuration, np.array(curve), skipped)
-
-
-def keys_read(solver: Solver) -> set[str]:
-    """The keys of `training` that have an effect on this solver's model."""
-    if not solver.is_trainable:
-        return set()
-    keys = {"channels", "file", "repeats"}
-    if solver.training_method:
-        unread = set() if getattr(solver, "step_sizes", ()) else {"step_scale"}
-        return (keys | _LEARNERS[solver.training_method].keys) - unread
-    sees_all = "training" in inspect.signature(solver.fit).parameters
-    return set(rules_of(Training)) if sees_all else keys
 
 
 def _drawn_epochs(system: System, training: Training, seed: int, repeat: int) -> Iterator[Channels]:
