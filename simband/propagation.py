@@ -5,7 +5,7 @@ import numpy as np
 from simband.arrays import Array, checked_array
 from simband.circuit.circuit import DIRECT
 from simband.circuit.field import circuit_of
-from simband.circuit.waves import waves_at
+from simband.circuit.waves import Waves
 from simband.errors import InputError
 from simband.system import System, check_system
 
@@ -22,8 +22,8 @@ class Propagation:
                 "or flat, or with a sample axis before"
             )
         batch = phases.reshape(len(phases) if self._is_batch else 1, *each).copy()
-        self._waves = waves_at(circuit_of(system.hardware, tolerance), batch, tolerance, DIRECT)
-        self.matrix = self._waves.field if self._is_batch else self._waves.field[0]
+        self._waves = Waves(circuit_of(system.hardware, tolerance), batch, tolerance, DIRECT)
+        self.matrix = self._waves.matrix if self._is_batch else self._waves.matrix[0]
 
     def gradient(self, sensitivity: Array) -> Array:
         """∂f/∂φ, shaped like the phases, for a real f with df = Re Σ sensitivity∘d(matrix).

@@ -17,6 +17,7 @@ from simband.circuit.cells.atoms import PhaseLevels
 from simband.circuit.cells.table import CellTable
 from simband.circuit.coupling.table import CouplingTable
 from simband.circuit.hardware import Hardware
+from simband.circuit.link import Link
 from simband.circuit.models import MODELS, hardware_from
 from simband.errors import SettingError, check_type
 from simband.scenario import Consumption, Placement, Target
@@ -198,10 +199,16 @@ class System:
         sizes = {"layers": self.receiver_layers, "antennas": self.users, "antenna_rows": rows}
         return transmitter, replace(transmitter, **sizes)  # type: ignore[arg-type]
 
+    @cached_property
+    def link(self) -> Link:
+        """The way from the phases to H, through the hardware of both ends."""
+        receiver = None if self.receiver_layers is None else self.ends[1].hardware
+        return Link(self.hardware, receiver, self.users)
+
     @property
     def phase_shape(self) -> tuple[int, int]:
         """The shape [layer, atom] of one set of phases. A receiver's layers come last."""
-        return self.layers + (self.receiver_layers or 0), self.atoms
+        return self.link.phase_shape
 
     @property
     def has_phases(self) -> bool:

@@ -17,8 +17,7 @@ _TAP_SPACING = 0.08  # times √(delay spread/band's width), for a correlation w
 
 def fading_shape(system: System) -> tuple[int, int, int]:
     """[subcarrier, user, radiator]. With a receiver, its radiators take the users' place."""
-    _, *receiver = system.ends
-    return system.subcarriers, receiver[0].radiators if receiver else system.users, system.radiators
+    return system.subcarriers, system.link.fading_rows, system.radiators
 
 
 def draw_fading(system: System, generators: list[np.random.Generator]) -> Array:

@@ -24,8 +24,7 @@ class Positions:
     def distances(self, channels: Channels | None = None) -> Array:
         """[sample or 1, user or 1] in m. Without `channels`, they are typical ones."""
         system = self._system
-        distances = np.broadcast_to(system.distance, (1, system.users))
-        return distances if len(system.ends) == 1 else distances[:, :1]
+        return np.broadcast_to(system.distance, (1, system.users))[:, : system.link.sites]
 
     def azimuths(self, channels: Channels) -> Array:
         """[sample, user] in degrees."""

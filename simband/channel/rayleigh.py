@@ -16,8 +16,7 @@ class Rayleigh(ChannelModel):
     def link_gain(self, channels: Channels | None = None) -> Array:
         """[sample or 1, subcarrier, user, 1]: the path gain times √(P_T/σ²)."""
         system = self.system
-        # A receiver's field has a factor ½ too. With this 2, one matched antenna equals a user.
-        scale = len(system.ends) * snr_scale(system)
+        scale = system.link.fading_scale * snr_scale(system)
         return self.positions.path_gain(system.frequencies, channels) * scale
 
     def places(self, channels: Channels) -> dict[str, Array]:

@@ -2,6 +2,7 @@
 
 import itertools
 from enum import Enum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,48 +27,63 @@ DIFFUSE: Outputs = (Output.DIFFUSE,)
 DIRECT: Outputs = (Output.DIRECT,)
 
 
+class _Part(NamedTuple):
+    """Neighbouring bands that are solved in the same way."""
+
+    nodes: slice
+    network: Reflecting
+    stack_type: StackType
+
+
 class Circuit:
     """The nodes of each listed band in turn. `weights` [subcarrier, node] interpolate them."""
 
     def __init__(self, hardware: Hardware, nodes: BandNodes, weights: Array | None = None) -> None:
         keep_freed_memory()
-        self.hardware, self.weights = hardware, weights
-        self.network, self.atoms = hardware.network(nodes), Atoms(hardware, nodes)
-        bands = np.repeat(np.arange(len(nodes)), [len(frequencies) for _, frequencies in nodes])
-        self.nodes_of_band = (bands == np.arange(len(nodes))[:, None]).astype(float)
-        self._band_starts = np.searchsorted(bands, np.arange(len(nodes) + 1))
-        self._plans: dict[tuple[int, float], list[tuple[slice, Reflecting, StackType]]] = {}
+        self.hardware = hardware
+        self.weights = weights
+        self.network = hardware.network(nodes)
+        self.reflects = isinstance(self.network, Reflecting)
+        self.atoms = Atoms(hardware, nodes)
+        bands = np.arange(len(nodes))
+        self.band_of_node = np.repeat(bands, [len(frequencies) for _, frequencies in nodes])
+        self.nodes_of_band = (self.band_of_node == bands[:, None]).astype(float)
+        self._plans: dict[tuple[int, float], list[_Part]] = {}
 
     def stack(self, transmission: Array, tolerance: float) -> Stack:
         """Factorise for transmissions [node or 1, sample, layer, atom]."""
-        is_shared, tolerance = len(transmission) == 1, max(tolerance, 1e-15)
-        parts = [
-            (nodes, made(network, transmission if is_shared else transmission[nodes], tolerance))
-            for nodes, network, made in self._plan(transmission.shape[1], tolerance)
-        ]
-        return parts[0][1] if len(parts) == 1 else _SplitStack(parts)
+        tolerance = max(tolerance, 1e-15)
+        key = transmission.shape[1], tolerance
+        plan = self._plans.get(key) or self._plans.setdefault(key, self._plan(*key))
+        if len(plan) > 1:
+            return _SplitStack(plan, transmission, tolerance)
+        return plan[0].stack_type(plan[0].network, transmission, tolerance)
 
     def radiate(self, leaving: Array, outputs: Outputs) -> Array:
         """Last-face waves [node, sample, antenna, atom] → [sample, subcarrier, output, antenna]."""
         network = self.network
-        parts = [
-            onward(leaving, network.radiation)
-            if output is Output.DIFFUSE
-            else onward(leaving, network.currents) * network.emission[:, None, None]
-            for output in outputs
-        ]
+        parts = []
+        for output in outputs:
+            if output is Output.DIFFUSE:
+                parts.append(onward(leaving, network.radiation))
+            else:
+                parts.append(onward(leaving, network.currents) * network.emission[:, None, None])
         field = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
         if self.weights is not None:
             field = (self.weights @ field.reshape(len(field), -1)).reshape(-1, *field.shape[1:])
         return field.transpose(1, 0, 3, 2)
 
-    def radiate_back(self, sensitivity: Array, outputs: Outputs) -> Array:
-        """The transpose of `radiate`."""
-        network, at_nodes = self.network, sensitivity.transpose(1, 0, 3, 2)
+    def radiate_back(self, sensitivity: Array, outputs: Outputs, rows: Array | None) -> Array:
+        """The transpose of `radiate`, and of any `rows` that follow it."""
+        if rows is not None:
+            sensitivity = rows.swapaxes(-1, -2) @ sensitivity
+        at_nodes = sensitivity.transpose(1, 0, 3, 2)
         if self.weights is not None:
             flat = self.weights.T @ at_nodes.reshape(len(at_nodes), -1)
             at_nodes = flat.reshape(-1, *at_nodes.shape[1:])
-        size, parts = self.hardware.radiators, []
+        network = self.network
+        size = at_nodes.shape[-1] // len(outputs)
+        parts = []
         for index, output in enumerate(outputs):
             part = at_nodes[..., index * size : (index + 1) * size]
             if output is Output.DIFFUSE:
@@ -76,27 +92,31 @@ class Circuit:
                 parts.append(times(part * network.emission[:, None, None], network.currents))
         return sum(parts[1:], parts[0])
 
-    def _plan(self, samples: int, tolerance: float) -> list[tuple[slice, Reflecting, StackType]]:
+    def _plan(self, samples: int, tolerance: float) -> list[_Part]:
         """The fastest stack for each band. Neighbours that agree share one, to save calls."""
-        if (samples, tolerance) not in self._plans:
-            network, layers, plan = self.network, self.hardware.layers, []
-            assert isinstance(network, Reflecting)
-            bands = [slice(*ends) for ends in itertools.pairwise(self._band_starts)]
-            for stack_type, group in itertools.groupby(
-                bands, lambda band: fastest_stack(network[band], layers, samples, tolerance)
-            ):
-                members = list(group)
-                nodes = slice(members[0].start, members[-1].stop)
-                plan.append((nodes, network[nodes], stack_type))
-            self._plans[samples, tolerance] = plan
-        return self._plans[samples, tolerance]
+        network = self.network
+        assert isinstance(network, Reflecting)
+
+        def fastest(band: slice) -> StackType:
+            return fastest_stack(network[band], self.hardware.layers, samples, tolerance)
+
+        starts = np.searchsorted(self.band_of_node, np.arange(len(self.nodes_of_band) + 1))
+        bands = itertools.starmap(slice, itertools.pairwise(starts))
+        plan = []
+        for stack_type, group in itertools.groupby(bands, fastest):
+            members = list(group)
+            nodes = slice(members[0].start, members[-1].stop)
+            plan.append(_Part(nodes, network[nodes], stack_type))
+        return plan
 
 
 class _SplitStack:
-    def __init__(self, parts: list[tuple[slice, Stack]]) -> None:
-        self._parts = parts
+    def __init__(self, plan: list[_Part], transmission: Array, tolerance: float) -> None:
+        self._parts = []
+        for nodes, network, stack_type in plan:
+            own = transmission if len(transmission) == 1 else transmission[nodes]
+            self._parts.append((nodes, stack_type(network, own, tolerance)))
 
     def solve(self, sources: Array) -> Array:
-        return np.concatenate(
-            [stack.solve(sources[:, nodes]) for nodes, stack in self._parts], axis=1
-        )
+        parts = [stack.solve(sources[:, nodes]) for nodes, stack in self._parts]
+        return np.concatenate(parts, axis=1)

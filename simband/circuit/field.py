@@ -14,11 +14,11 @@ from simband.circuit.blocks import onward
 from simband.circuit.circuit import DIFFUSE, Circuit, Outputs
 from simband.circuit.hardware import BandNodes, Hardware
 from simband.circuit.nodes import NODE_COUNTS, Nodes
-from simband.circuit.waves import Waves, waves_at
+from simband.circuit.waves import Waves
 
 # The relative error allowed in the field.
 COARSE_TOLERANCE, FINE_TOLERANCE, REPORTING_TOLERANCE = 5e-3, 1e-6, 1e-7
-_EXACT = 1e-10  # of an iterative solve
+EXACT = 1e-10  # of an iterative solve
 _BYTES_AT_ONCE = 2**27
 # The latest circuits are kept, each with its memory. One that is larger than all is kept alone.
 _KEPT_BYTES, _MOST_KEPT = 2**28, 64
@@ -55,20 +55,11 @@ def exact_field(
     """[sample, frequency, output, antenna] for phases [sample, layer, atom]."""
     bytes_for_each = hardware.network_bytes(1) + len(phases) * hardware.stack_bytes(1)
     at_once = max(1, _BYTES_AT_ONCE // bytes_for_each)
-    parts = [
-        _exact_waves(
-            circuit_at(hardware, [(band, frequencies[first : first + at_once])]), phases, outputs
-        ).field
-        for first in range(0, len(frequencies), at_once)
-    ]
+    parts = []
+    for first in range(0, len(frequencies), at_once):
+        circuit = circuit_at(hardware, [(band, frequencies[first : first + at_once])])
+        parts.append(Waves(circuit, phases, EXACT, outputs).matrix)
     return np.concatenate(parts, axis=1)
-
-
-def carrier_currents(hardware: Hardware, phases: Array) -> Array:
-    """[sample, band, atom, antenna]: the currents on the last face, at each band's carrier."""
-    circuit = carrier_circuit(hardware)
-    leaving = _exact_waves(circuit, phases, DIFFUSE).leaving
-    return onward(leaving, circuit.network.currents).transpose(1, 0, 3, 2)
 
 
 def nodes_of(hardware: Hardware, band: Band, count: int) -> Nodes:
@@ -146,10 +137,6 @@ def _error(field: Array, truth: Array) -> float:
     return float(np.max(error / np.maximum(size, 1)))
 
 
-def _exact_waves(circuit: Circuit, phases: Array, outputs: Outputs) -> Waves:
-    return waves_at(circuit, phases, _EXACT, outputs)
-
-
 @lru_cache(maxsize=4)  # two tolerances, at both ends
 def _interpolating_circuit(hardware: Hardware, counts: tuple[int, ...]) -> Circuit:
     nodes = [nodes_of(hardware, *pair) for pair in zip(hardware.bands, counts, strict=True)]
@@ -157,3 +144,9 @@ def _interpolating_circuit(hardware: Hardware, counts: tuple[int, ...]) -> Circu
     if all(each.is_exact for each in nodes):
         return circuit_at(hardware, listed)
     return Circuit(hardware, listed, block_diag(*(n.weights(n.band.frequencies) for n in nodes)))
+
+
+def carrier_currents(hardware: Hardware, phases: Array) -> Array:
+    circuit = carrier_circuit(hardware)
+    leaving = Waves(circuit, phases, EXACT).forward[-1]
+    return onward(leaving, circuit.network.currents).transpose(1, 0, 3, 2)

@@ -1,59 +1,77 @@
-"""The waves in the stack at given phases, and derivatives with respect to the atoms.
+"""The waves in one stack at given phases, and derivatives with respect to its atoms.
 
-For a real function f of the field, with df = Re Σ sensitivity∘d(field), each node gives an atom a
-q with df = Re(q·d ln t). The atom's *phasor* is −j·Σ q·∂ln t/∂φ, so ∂f/∂φ is minus its imaginary
-part. With ideal cells the phasor is Σ q, and its real part is ∂f/∂ln|t|.
+A *sensitivity* w belongs to a real function f of a matrix, with df = Re Σ w∘d(matrix). Each node
+then gives an atom a q with df = Re(q·d ln t). The atom's *phasor* is −j·Σ q·∂ln t/∂φ, so ∂f/∂φ is
+minus its imaginary part. With ideal cells the phasor is Σ q, and its real part is ∂f/∂ln|t|.
 """
 
-from abc import ABC, abstractmethod
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from simband.arrays import Array
 from simband.circuit.circuit import DIFFUSE, Circuit, Outputs
-from simband.circuit.network import Reflecting
 from simband.circuit.stack import Stack, feed_sources
-from simband.circuit.stack.trips import by_layer, one_pass
+from simband.circuit.stack.round_trips import by_layer, one_pass
+
+
+class Adjoint(NamedTuple):
+    """What a sensitivity sends back through the stack."""
+
+    waves: Array  # y
+    paired: Array  # q·t [node, sample, layer, atom]
 
 
 class Tangent(NamedTuple):
     """First-order changes along a `direction` of the phases."""
 
     direction: Array
+    turn: Array  # of ln t
     change_of_a: Array
-    forward: Array
-    field: Array
+    waves: Array
+    matrix: Array
 
 
-def waves_at(
-    circuit: Circuit, phases: Array, tolerance: float, outputs: Outputs = DIFFUSE
-) -> "Waves":
-    kind = _BothWays if isinstance(circuit.network, Reflecting) else _OneWay
-    return kind(circuit, phases, tolerance, outputs)
+class Waves:
+    """x = A⁻¹·feed for phases [sample, layer, atom]. One factorisation serves every solve.
 
+    `matrix` is the radiated field [sample, subcarrier, output, antenna], times any `rows`. With
+    those of a channel it is the paper's Eq. (2), H = Z'_RS·G_2L,1·Z'_ST, in wave form.
 
-class Waves(ABC):
-    """x = A⁻¹·feed for phases [sample, layer, atom]. One factorisation serves every solve."""
+    Waves are [face, node, sample, antenna, atom]. Where nothing reflects, a layer counts as one
+    face: x leaves only its output, and y only its input. With no SIM, x is the feed itself.
+    """
 
-    def __init__(self, circuit: Circuit, phases: Array, tolerance: float, outputs: Outputs) -> None:
-        self._circuit, self._phases = circuit, phases
-        self._tolerance, self._outputs = tolerance, outputs
+    def __init__(
+        self,
+        circuit: Circuit,
+        phases: Array,
+        tolerance: float,
+        outputs: Outputs = DIFFUSE,
+        rows: Array | None = None,
+    ) -> None:
+        samples, layers, atoms = phases.shape
+        nodes, _, antennas = circuit.network.feed.shape
+        sides = 2 if circuit.reflects else 1
+        self.phases = phases
+        self._circuit = circuit
+        self._tolerance = tolerance
+        self._outputs = outputs
+        self._rows = rows
+        self._faces = layers * sides
+        self._by_side = layers, sides, nodes, samples, antennas, atoms
         self._transmission = circuit.atoms.transmission(phases)
-        self._slope = circuit.atoms.slope(phases)
+        self._reciprocal = np.reciprocal(self._transmission)
+        self._slope = circuit.atoms.logarithm(phases, 1)
         self._stack: Stack | None = None
-        self._forward = self._fed()
-
-    @property
-    def leaving(self) -> Array:
-        """[node, sample, antenna, atom] at the last face."""
-        return self._forward[-1]
+        # A single pass takes sources that stop after the first face that it meets.
+        self._source_faces = self._faces if circuit.reflects else 1
+        self.forward = self._solve(feed_sources(circuit.network, self._source_faces, samples))
+        self.matrix = self._radiated(self.forward)
 
     @property
     def field(self) -> Array:
-        """[sample, subcarrier, output, antenna]."""
-        return self._circuit.radiate(self.leaving, self._outputs)
+        return self.matrix
 
     @property
     def turn_rates(self) -> Array:
@@ -67,50 +85,75 @@ class Waves(ABC):
         """Free the factors. A later solve computes them again."""
         self._stack = None
 
-    def adjoint(self, sensitivity: Array) -> Array:
-        """y = A⁻¹·(the sensitivity, carried back to the last face)."""
-        return self._from_behind(self._circuit.radiate_back(sensitivity, self._outputs), None)
+    def adjoint(self, sensitivity: Array) -> Adjoint:
+        """y = A⁻ᵀ·(the matrix's sensitivity, carried back to the last face)."""
+        sources = np.zeros((self._source_faces, *self.forward.shape[1:]), complex)
+        sources[-1] = self._circuit.radiate_back(sensitivity, self._outputs, self._rows)
+        waves = self._solve(sources, backwards=True)
+        return Adjoint(waves, self._pair(waves, self.forward))
 
-    def phasors(self, adjoint: Array) -> Array:
-        """[sample, band, layer, atom], with q = Σ (y[a]·x[b] + y[b]·x[a])/t."""
-        q = self._pair(adjoint, self._forward)
-        return self._by_band(q * (-1j * self._slope) * self._reciprocal)
+    def phasors(self, adjoint: Adjoint) -> Array:
+        """[sample, band, layer, atom], with q = Σ (y[a]·x[b] + y[b]·x[a])/t.
 
-    def cell_sensitivities(self, adjoint: Array) -> Array:
+        For the sum rate, minus their imaginary part is the paper's Eq. (10), ∂R/∂φ, band by band.
+        """
+        return self._by_band(adjoint.paired * (-1j * self._slope) * self._reciprocal)
+
+    def cell_sensitivities(self, adjoint: Adjoint) -> Array:
         """[sample, band, layer, atom]: q itself, which tells what any other t would gain."""
-        return self._by_band(self._pair(adjoint, self._forward) * self._reciprocal)
+        return self._by_band(adjoint.paired * self._reciprocal)
 
-    def tangent(self, direction: Array) -> "Tangent":
+    def tangent(self, direction: Array) -> Tangent:
         """How the forward waves change as the phases move along `direction`: one more solve.
 
         The direction is [sample, layer, atom], or [sample, band, layer, atom] to move each band on
         its own. It may be complex, since the waves are analytic in the phases.
         """
         if direction.ndim == 4:
-            direction = direction.swapaxes(0, 1)[self._circuit.nodes_of_band.argmax(axis=0)]
-        change_of_a = by_layer(self._slope * direction * self._reciprocal)
-        forward = self._from_ahead(self._perturbation(self._forward, change_of_a))
-        leaving = forward[-1] if len(forward) else np.zeros_like(self.leaving)  # no SIM: no change
-        return Tangent(
-            direction, change_of_a, forward, self._circuit.radiate(leaving, self._outputs)
-        )
-
-    def phasor_change(self, adjoint: Array, tangent: "Tangent", sensitivity_change: Array) -> Array:
-        """The change of `phasors` along a tangent, given the sensitivity's: one more solve."""
-        circuit, direction = self._circuit, tangent.direction
-        adjoint_change = self._from_behind(
-            circuit.radiate_back(sensitivity_change, self._outputs),
-            self._perturbation(adjoint, tangent.change_of_a),
-        )
-        of_waves = self._pair(adjoint_change, self._forward) + self._pair(adjoint, tangent.forward)
+            direction = direction.swapaxes(0, 1)[self._circuit.band_of_node]
         turn = self._slope * direction
-        of_cell = circuit.atoms.curvature(self._phases) * direction - self._slope * turn
-        change = of_waves * self._slope + self._pair(adjoint, self._forward) * of_cell
+        change_of_a = by_layer(turn * self._reciprocal)[:, None]
+        waves = self._solve(self._perturbation(self.forward, change_of_a))
+        return Tangent(direction, turn, change_of_a, waves, self._radiated(waves))
+
+    def phasor_change(self, adjoint: Adjoint, tangent: Tangent, sensitivity_change: Array) -> Array:
+        """The change of `phasors` along a tangent, given the sensitivity's: one more solve."""
+        sources = self._perturbation(adjoint.waves, tangent.change_of_a)
+        sources[-1] += self._circuit.radiate_back(sensitivity_change, self._outputs, self._rows)
+        of_waves = self._pair(self._solve(sources, backwards=True), self.forward)
+        of_waves += self._pair(adjoint.waves, tangent.waves)
+        curvature = self._circuit.atoms.logarithm(self.phases, 2)
+        of_cell = curvature * tangent.direction - self._slope * tangent.turn
+        change = of_waves * self._slope + adjoint.paired * of_cell
         return self._by_band(-1j * self._reciprocal * change)
 
-    @cached_property
-    def _reciprocal(self) -> Array:
-        return np.reciprocal(self._transmission)
+    def _solve(self, sources: Array, backwards: bool = False) -> Array:
+        circuit = self._circuit
+        if circuit.reflects:  # A is symmetric, so the direction does not matter
+            if self._stack is None:
+                self._stack = circuit.stack(self._transmission, self._tolerance)
+            return self._stack.solve(sources)
+        if not self._faces:
+            return sources
+        order = slice(None, None, -1 if backwards else 1)
+        transmission = by_layer(self._transmission)
+        return one_pass(circuit.network.crossing, transmission, sources[order], backwards)[order]
+
+    def _radiated(self, waves: Array) -> Array:
+        field = self._circuit.radiate(waves[-1], self._outputs)
+        return field if self._rows is None else self._rows @ field
+
+    def _perturbation(self, waves: Array, change_of_a: Array) -> Array:
+        """The sources −dA·waves: the change of an atom couples each of its ports to the other."""
+        if not self._faces:
+            return np.zeros_like(waves)
+        return (change_of_a * waves.reshape(self._by_side)[:, ::-1]).reshape(waves.shape)
+
+    def _pair(self, adjoint: Array, forward: Array) -> Array:
+        """Σ over antennas of y[a]·x[b] + y[b]·x[a], as [node, sample, layer, atom]."""
+        y = adjoint[: self._faces].reshape(self._by_side)
+        x = forward[: self._faces].reshape(self._by_side)
+        return np.einsum("lfnsca,lfnsca->nsla", y, x[:, ::-1])
 
     def _by_band(self, by_node: Array) -> Array:
         """[node, sample, layer, atom] → [sample, band, layer, atom]."""
@@ -120,83 +163,5 @@ class Waves(ABC):
             by_node = flat.reshape(len(members), *by_node.shape[1:])
         return by_node.swapaxes(0, 1)
 
-    @abstractmethod
-    def _fed(self) -> Array: ...
 
-    @abstractmethod
-    def _from_ahead(self, sources: Array) -> Array: ...
-
-    @abstractmethod
-    def _from_behind(self, at_last_face: Array, sources: Array | None) -> Array: ...
-
-    @abstractmethod
-    def _perturbation(self, waves: Array, scale: Array) -> Array:
-        """The sources −dA·waves: the change of an atom couples each of its ports to the other."""
-
-    @abstractmethod
-    def _pair(self, adjoint: Array, forward: Array) -> Array:
-        """Σ over antennas of y[a]·x[b] + y[b]·x[a], as [node, sample, layer, atom]."""
-
-
-class _BothWays(Waves):
-    """Waves are [face, node, sample, antenna, atom]."""
-
-    def _fed(self) -> Array:
-        samples, layers, _ = self._phases.shape
-        return self._from_ahead(feed_sources(self._circuit.network, 2 * layers, samples))
-
-    def _from_ahead(self, sources: Array) -> Array:
-        if self._stack is None:
-            self._stack = self._circuit.stack(self._transmission, self._tolerance)
-        return self._stack.solve(sources)
-
-    def _from_behind(self, at_last_face: Array, sources: Array | None) -> Array:
-        sources = np.zeros(self._forward.shape, complex) if sources is None else sources
-        sources[-1] += at_last_face
-        return self._from_ahead(sources)
-
-    def _perturbation(self, waves: Array, scale: Array) -> Array:
-        return (scale[:, None] * _sides(waves)[:, ::-1]).reshape(waves.shape)
-
-    def _pair(self, adjoint: Array, forward: Array) -> Array:
-        return np.einsum("lfnsca,lfnsca->nsla", _sides(adjoint), _sides(forward)[:, ::-1])
-
-
-class _OneWay(Waves):
-    """Waves are [layer, ...]: x leaves only the output faces, and y only the input faces."""
-
-    @property
-    def leaving(self) -> Array:
-        return self._forward[-1] if len(self._forward) else self._feed()[0]
-
-    def _feed(self) -> Array:
-        return feed_sources(self._circuit.network, 1, len(self._phases))
-
-    def _fed(self) -> Array:
-        return self._from_ahead(self._feed())
-
-    def _from_ahead(self, sources: Array) -> Array:
-        return self._pass(sources, backwards=False)
-
-    def _from_behind(self, at_last_face: Array, sources: Array | None) -> Array:
-        if sources is None or not len(sources):
-            return self._pass(at_last_face[None], backwards=True)[::-1]
-        sources[-1] += at_last_face
-        return self._pass(sources[::-1], backwards=True)[::-1]
-
-    def _pass(self, injected: Array, backwards: bool) -> Array:
-        if not self._phases.size:
-            return injected[:0]
-        crossing = self._circuit.network.crossing
-        return one_pass(crossing, by_layer(self._transmission), injected, backwards)
-
-    def _perturbation(self, waves: Array, scale: Array) -> Array:
-        return scale * waves
-
-    def _pair(self, adjoint: Array, forward: Array) -> Array:
-        return np.einsum("lnsca,lnsca->nsla", adjoint, forward)
-
-
-def _sides(waves: Array) -> Array:
-    """[face, ...] → [layer, side, ...]."""
-    return waves.reshape(-1, 2, *waves.shape[1:])
+waves_at = Waves

@@ -6,9 +6,8 @@ import numpy as np
 
 from simband.arrays import Array, real_array
 from simband.channel.model import ChannelRows
-from simband.circuit.field import circuit_of
+from simband.circuit.link import EffectiveChannel
 from simband.errors import InputError
-from simband.objective.effective_channel import EffectiveChannel, effective_channel
 from simband.precoding.rates import Rate
 from simband.system import System
 
@@ -19,7 +18,7 @@ class EvaluationLog:
     def __init__(self, samples: int) -> None:
         self.total = 0
         self.counts = np.zeros(samples, int)
-        self._is_counted = np.ones(samples, bool)
+        self.is_counted = np.ones(samples, bool)
         self._history: dict[int, Array] | None = None  # the values [sample], by evaluation
 
     def keep_history(self) -> None:
@@ -27,16 +26,12 @@ class EvaluationLog:
 
     def count_only(self, samples: Array | bool) -> None:
         """From now on, only these samples of the batch are still being solved."""
-        self._is_counted = np.broadcast_to(samples, self.counts.shape)
-
-    def count(self) -> None:
-        self.total += 1
-        self.counts += self._is_counted
+        self.is_counted = np.broadcast_to(samples, self.counts.shape)
 
     def record(self, rate: Rate) -> None:
         """The value at the latest phases, in place of any earlier one there."""
         if self._history is not None:
-            self._history[self.total] = np.where(self._is_counted, rate.value, np.nan)
+            self._history[self.total] = np.where(self.is_counted, rate.value, np.nan)
 
     def history(self, sample: int) -> list[float]:
         seen = (values[sample] for values in (self._history or {}).values())
@@ -47,26 +42,37 @@ class Evaluator:
     """It takes phases with or without a sample axis, as the channels were given."""
 
     def __init__(self, system: System, rows: ChannelRows, tolerance: float) -> None:
-        self.system, self.tolerance = system, tolerance
+        self.system = system
+        self.tolerance = tolerance
         self.shape = (*rows.rows.shape[:-3], *system.phase_shape)
         self._rows = rows if len(self.shape) == 3 else rows[np.newaxis]
+        self._batch_shape = (len(self._rows), *system.phase_shape)
         self.log = EvaluationLog(len(self._rows))
         self._last: EffectiveChannel | None = None
-        for end in system.ends:  # now, so that no solver's clock includes it
-            circuit_of(end.hardware, tolerance)
+        self._circuits = system.link.circuits(tolerance)  # now, outside any solver's clock
+
+    @property
+    def stack_bytes(self) -> int:
+        """The memory of one channel's waves and factors."""
+        return sum(each.hardware.stack_bytes(len(each.network)) for each in self._circuits)
 
     def channel_at(self, phases: Array) -> EffectiveChannel:
         phases = self.by_sample("phases", phases)
         # P1 and the first stage after it are at the same phases, and share one solve.
         if self._last is None or not (phases == self._last.phases).all():
             self._last = None  # free the old factors before making new ones
-            self._last = effective_channel(self.system, self._rows, phases.copy(), self.tolerance)
-            self.log.count()
+            self._last = self.system.link.channel(
+                self._circuits, phases.copy(), self.tolerance, self._rows.outputs, self._rows.rows
+            )
+            self.log.total += 1
+            self.log.counts += self.log.is_counted
         return self._last
 
     def set_tolerance(self, tolerance: float) -> None:
         if tolerance != self.tolerance:
-            self.tolerance, self._last = tolerance, None
+            self.tolerance = tolerance
+            self._last = None
+            self._circuits = self.system.link.circuits(tolerance)
 
     def release(self) -> None:
         """Free the last phases' waves and factors."""
@@ -76,7 +82,7 @@ class Evaluator:
         angles = real_array(name, angles)
         if angles.shape != self.shape and angles.shape != (math.prod(self.shape),):
             raise InputError(f"'{name}' has shape {angles.shape}, expected {self.shape} or flat")
-        return angles.reshape(len(self._rows), *self.shape[-2:])
+        return angles.reshape(self._batch_shape)
 
     def as_given(self, values: Array) -> Array:
         return values if len(self.shape) == 3 else values[0]

@@ -23,7 +23,7 @@ def link_bytes(system: System) -> int:
 def stack_bytes(system: System) -> int:
     """One channel's waves and factors."""
     nodes = expected_node_count(system.hardware)
-    return sum(end.hardware.stack_bytes(nodes) for end in system.ends)
+    return sum(stack.stack_bytes(nodes) for stack in system.link.stacks)
 
 
 def training_channel_bytes(system: System) -> int:
@@ -40,6 +40,6 @@ def batch_size(system: System) -> int:
 def solving_bytes(system: System, channels: int) -> int:
     """An estimate of the peak while one batch of that many channels is solved."""
     nodes = expected_node_count(system.hardware)
-    networks = sum(end.hardware.network_bytes(nodes) for end in system.ends)
+    networks = sum(stack.network_bytes(nodes) for stack in system.link.stacks)
     networks += COMPLEX * nodes * system.subcarriers
     return networks + min(channels, batch_size(system)) * (stack_bytes(system) + link_bytes(system))

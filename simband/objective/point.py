@@ -1,12 +1,13 @@
 """The objective at one set of phases."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from simband.arrays import Array, real_array
+from simband.circuit.link import EffectiveChannel
 from simband.errors import InputError
-from simband.objective.effective_channel import EffectiveChannel
 from simband.objective.evaluator import Evaluator
 from simband.precoding.rates import Rate
 
@@ -26,7 +27,9 @@ class Point:
     def __init__(
         self, evaluator: Evaluator, channel: EffectiveChannel, allocation: Array, rate: Rate
     ) -> None:
-        self._evaluator, self._channel, self._rate = evaluator, channel, rate
+        self._evaluator = evaluator
+        self._channel = channel
+        self._rate = rate
         self.allocation = allocation
 
     @property
@@ -77,12 +80,12 @@ class Point:
 
     def gradient(self, band_weights: Array | None = None) -> Array:
         """[layer, atom] in Mbit/s per radian: ∇R, or Σ weight·∇R_band for weights [band]."""
-        return _mix(self.band_gradients, band_weights)
+        return _mix(self._evaluator.as_given(-self._phasors.imag), band_weights)
 
     def hessian_product(self, direction: Array, band_weights: Array | None = None) -> Array:
         """[layer, atom]: the change of `gradient(band_weights)` along `direction` [layer, atom]."""
         turn = self._evaluator.by_sample("direction", direction)
-        change = self._channel.phasor_change(self._adjoint, turn, self._rate.sensitivity_change)
+        change = self._phasor_change(turn)
         return _mix(self._evaluator.as_given(-change.imag), band_weights)
 
     def phasor_pullback(self, direction: Array) -> Array:
@@ -92,15 +95,20 @@ class Point:
         u_r and u_i of the phasors' real and imaginary parts, it is −u_i − j·u_r.
         """
         turn = direction if direction.ndim == 4 else direction[np.newaxis]
-        change = self._channel.phasor_change(self._adjoint, turn, self._rate.sensitivity_change)
+        change = self._phasor_change(turn)
         return self._evaluator.as_given(-change.imag.sum(axis=1))
 
     def release(self) -> None:
         """Free the stack's factors, which are most of a point's memory. They return on demand."""
         self._channel.release()
 
+    def _phasor_change(self, direction: Array) -> Array:
+        tangent = self._channel.tangent(direction)
+        change = self._rate.sensitivity_change(tangent.matrix)
+        return self._channel.phasor_change(self._adjoint, tangent, change)
+
     @cached_property
-    def _adjoint(self) -> Array:
+    def _adjoint(self) -> Any:
         return self._channel.adjoint(self._rate.sensitivity)
 
     @cached_property

@@ -12,7 +12,6 @@ from simband.circuit.blocks import largest_gain
 from simband.circuit.cells.atoms import Atoms
 from simband.circuit.field import FINE_TOLERANCE, circuit_at, node_count
 from simband.circuit.hardware import Hardware
-from simband.objective.effective_channel import CheckedFields
 from simband.objective.memory import batch_size
 from simband.precoding.rates import UplinkRate
 from simband.precoding.water_filling import WaterFilling
@@ -35,15 +34,13 @@ def band_reports(system: System, seed: int) -> list[BandReport]:
     channels = draw_channels(system, batch_size(system), seed=seed, stream="training")
     model, size, phases = fading_model(system), system.radiators, channels.random_phases(system)
     rows = model.true_rows(channels)
-    fields = CheckedFields(system, rows, phases)
+    fields = system.link.checked_fields(phases, rows.outputs)
     # The mean over the fading is known exactly: only the phases, places and rays are sampled.
     snr = np.mean(model.link_gain(channels) ** 2, axis=(2, 3)) * model.diffuse_share
-    snr = snr * squared(fields.transmitter[:, :, :size]).sum(axis=(2, 3))
-    for field in fields.receivers:
-        snr *= squared(field).sum(axis=2).mean(axis=2)
+    snr = snr * fields.diffuse_gain()
     direct = squared(rows.rows[..., size:] @ fields.transmitter[:, :, size:]).sum(axis=3)
     snr = (snr + direct.mean(axis=2)).mean(axis=0)
-    channel, widths = fields.matrix(rows), system.widths / 1e6
+    channel, widths = fields.matrix(rows.rows), system.widths / 1e6
     powers = WaterFilling().allocate(channel, widths)
     rates = UplinkRate(channel, powers, widths).rates.mean(axis=0)
     share = powers.sum(axis=-1).mean(axis=0)

@@ -11,7 +11,6 @@ from simband.autodiff import mistake
 from simband.channel import estimated_rows
 from simband.channel.model import ChannelRows
 from simband.channel.samples import Channels, draw_channels
-from simband.circuit.field import circuit_of
 from simband.errors import SettingError, check_type
 from simband.objective.objective import Objective
 from simband.objective.point import Point
@@ -83,7 +82,7 @@ def backpropagate(
             if not stage.memory:
                 later = Derivatives(later.phases, {}, {})
 
-    affordable = TAPE_BYTES // (len(phases) * _factor_bytes(objective))
+    affordable = TAPE_BYTES // (len(phases) * objective.evaluator.stack_bytes)
     for stage in solver.unroll(objective, phases, parameters, first):
         ends_block = training.backprop == "blockwise" and stage.index == 0
         if window and (ends_block or len(window) == training.cut_every):
@@ -99,12 +98,6 @@ def backpropagate(
     for name in solver.step_sizes:
         gradients[name] *= gradient_scale(system, solver)
     return end.rate, gradients
-
-
-def _factor_bytes(objective: Objective) -> int:
-    tolerance = objective.evaluator.tolerance
-    circuits = [circuit_of(end.hardware, tolerance) for end in objective.system.ends]
-    return sum(circuit.hardware.stack_bytes(len(circuit.network)) for circuit in circuits)
 
 
 class Backpropagation:

@@ -12,7 +12,7 @@ from simband import Band, System
 from simband.channel import fading_model
 from simband.circuit import field as field_module
 from simband.circuit.field import checked_field, circuit_of, node_count
-from simband.circuit.waves import waves_at
+from simband.circuit.waves import Waves
 
 
 def random_phases(system, seed=0):
@@ -39,10 +39,8 @@ def test_wave_form_equals_the_dense_formula(system, seed):
     phases = random_phases(system, seed)
     expected = dense_field(system, phases[0])
     assert error(checked_field(system.hardware, phases)[0], expected) < 1e-7
-    assert error(waves_at(circuit_of(system.hardware, 0), phases, 0).field[0], expected) < 1e-9
-    assert (
-        error(waves_at(circuit_of(system.hardware, 1e-8), phases, 1e-8).field[0], expected) < 1e-5
-    )
+    assert error(Waves(circuit_of(system.hardware, 0), phases, 0).matrix[0], expected) < 1e-9
+    assert error(Waves(circuit_of(system.hardware, 1e-8), phases, 1e-8).matrix[0], expected) < 1e-5
 
 
 def test_phases_of_exactly_zero_and_pi():

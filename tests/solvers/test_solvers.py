@@ -19,7 +19,7 @@ from simband import (
     train,
 )
 from simband.circuit.coupling.table import CouplingTable
-from simband.circuit.waves import waves_at
+from simband.circuit.waves import Waves
 from simband.solvers import METHODS
 
 VARIANTS = {
@@ -88,9 +88,7 @@ def test_reference_phases_after_three_stages(reference, method):
 @pytest.mark.parametrize("method", ["gd", "mbdu", "phasor", "lbfgs", "gd-backtracking", "random"])
 def test_evaluations_are_the_solves_that_really_happen(method, monkeypatch):
     solves, start = [], {"start": "random"}
-    monkeypatch.setattr(
-        "simband.objective.effective_channel.waves_at", lambda *a: solves.append(1) or waves_at(*a)
-    )
+    monkeypatch.setattr("simband.circuit.link.Waves", lambda *a: solves.append(1) or Waves(*a))
     solution = solve(TINY, make_solver(method, stages=4, outer=2, **start), draw_channels(TINY, 1))
     assert solution.evaluations[0] == len(solves)
     assert (

@@ -13,19 +13,12 @@ class Atoms:
     """The cell and the insertion loss, at each listed band's frequencies."""
 
     def __init__(self, hardware: Hardware, nodes: BandNodes) -> None:
-        self._response = hardware.cell.response(nodes, hardware.design_frequency)
+        self.logarithm = hardware.cell.response(nodes, hardware.design_frequency).logarithm
         self._loss = hardware.insertion_loss_db * np.log(10) / 20
 
     def transmission(self, phases: Array) -> Array:
         """t [node or 1, ...], the factor that a wave gains in one pass through each atom."""
-        return _exponential(self._response.logarithm(phases) - self._loss)
-
-    def slope(self, phases: Array) -> Array:
-        """∂ln t/∂φ."""
-        return self._response.logarithm(phases, 1)
-
-    def curvature(self, phases: Array) -> Array:
-        return self._response.logarithm(phases, 2)
+        return _exponential(self.logarithm(phases) - self._loss)
 
 
 def _exponential(values: Array) -> Array:

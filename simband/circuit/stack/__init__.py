@@ -1,5 +1,8 @@
 """Four ways to solve A·x = sources, where A = Γ⁻¹ − S is the stack in wave form.
 
+The paper inverts Z_SS + Z_S(Φ), with the loads Z_S of its Eq. (1). Here Γ holds the loads, as each
+atom's t = e^(jφ) between its two ports, and S is Z_SS as a scattering matrix.
+
 Waves and sources are [face, node, sample, column, atom], with the faces in the paper's port
 order: each layer's input face, then its output face. x holds the waves that leave the atoms.
 A is complex symmetric, so the same solve serves the forward, adjoint and tangent problems.
@@ -11,12 +14,11 @@ from typing import Protocol
 
 import numpy as np
 
-from simband.arrays import Array, transposed
+from simband.arrays import Array
 from simband.circuit.network import Network, Reflecting
-from simband.circuit.stack.bounces import BouncedStack, converges_fast
+from simband.circuit.stack.factorised import LayeredStack, TwoLayerStack
 from simband.circuit.stack.iterated import IteratedStack
-from simband.circuit.stack.layered import LayeredStack
-from simband.circuit.stack.two_layer import TwoLayerStack
+from simband.circuit.stack.round_trips import BouncedStack, converges_fast
 
 _BOUNCED_UP_TO = 256  # atoms; beyond, the proof that bouncing converges costs more than it saves
 _PROBED_TO = 1e-3
@@ -35,7 +37,7 @@ def feed_sources(network: Network, faces: int, samples: int) -> Array:
     """What the antennas inject, one column for each."""
     nodes, atoms, antennas = network.feed.shape
     sources = np.zeros((faces, nodes, samples, antennas, atoms), complex)
-    sources[0] = transposed(network.feed)[:, None]
+    sources[0] = network.feed.swapaxes(1, 2)[:, None]
     return sources
 
 

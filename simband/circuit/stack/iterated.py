@@ -1,18 +1,21 @@
 """A stack in which only a few modes ring: GMRES on the round trip, with no factorisation."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from simband.arrays import Array, squared
+from simband.arrays import Array, adjoint, squared
 from simband.circuit.network import Reflecting
-from simband.circuit.stack.gmres import fixed_point
-from simband.circuit.stack.layered import LayeredStack
-from simband.circuit.stack.trips import Trips
+from simband.circuit.stack.factorised import LayeredStack
+from simband.circuit.stack.round_trips import Trips
 
 _SINGLE_REACH = 1e-6  # the least error that one run in single precision aims for
 _SINGLE_RANGE = 1e-20  # of the waves' sizes from layer to layer, beyond which it would underflow
 _MOST_RUNS = 4
 # A silenced user's waves can be so faint that their squares underflow, and their norm reads 0.
 _LEAST_SIZE = 1e-140
+_TINY = 1e-30  # single precision holds it, and its reciprocal
+_NEGLIGIBLE = 1e-15  # of a source whose usual size is 1; below it, squares underflow
 
 
 class IteratedStack:
@@ -61,26 +64,60 @@ class IteratedStack:
 
     def _with_round_trips(self, start: Array, sizes: Array, tolerance: float) -> Array | None:
         """`start` with all its later round trips, both in units of `sizes`."""
-        relative, trips, precision = sizes / sizes.max(axis=0), self._exact, "complex128"
+        relative = sizes / sizes.max(axis=0)
+        trips, precision = self._exact, "complex128"
         if relative.min() > _SINGLE_RANGE:
-            relative, trips, precision = (
-                relative.astype(np.float32),
-                self._quick,
-                "complex64",
-            )
-        by_column, reciprocal = (*start.shape[1:4], len(start), -1), 1 / np.moveaxis(relative, 0, 3)
+            relative = relative.astype(np.float32)
+            trips, precision = self._quick, "complex64"
+        by_column = (*start.shape[1:4], len(start), -1)
+        reciprocal = 1 / np.moveaxis(relative, 0, 3)
 
         def as_waves(rows: Array) -> Array:
             return np.moveaxis(rows.reshape(by_column), 3, 0)
 
         def round_trip(rows: Array) -> Array:
             returned = trips.forth(trips.back(np.multiply(as_waves(rows), relative, order="C")))
-            return np.multiply(np.moveaxis(returned, 0, 3), reciprocal, order="C").reshape(
-                rows.shape
-            )
+            scaled = np.multiply(np.moveaxis(returned, 0, 3), reciprocal, order="C")
+            return scaled.reshape(rows.shape)
 
-        rows = (
-            np.moveaxis(start, 0, 3).astype(precision, order="C").reshape(start[0, ..., 0].size, -1)
-        )
+        rows = np.moveaxis(start, 0, 3).astype(precision, order="C")
+        rows = rows.reshape(start[0, ..., 0].size, -1)
         found = fixed_point(round_trip, rows, max(tolerance, _SINGLE_REACH), self._most_trips)
         return None if found is None else as_waves(found)
+
+
+def fixed_point(
+    operator: Callable[[Array], Array], source: Array, tolerance: float, most_steps: int
+) -> Array | None:
+    """x = source + operator(x) for rows [problem, n], or None if `most_steps` are too few.
+
+    It is GMRES for all problems at once, where SciPy's takes one at a time. The relative residuals
+    have an rms of at most `tolerance`.
+    """
+    problems = len(source)
+    size = np.linalg.norm(source, axis=1, keepdims=True)
+    basis = np.empty((most_steps + 1, *source.shape), source.dtype)  # untouched rows cost nothing
+    basis[0] = source * ((size > _NEGLIGIBLE) / np.maximum(size, _NEGLIGIBLE))
+    hessenberg = np.zeros((problems, most_steps + 1, most_steps), complex)
+    # The unit row that the Hessenberg matrix maps to 0. Its first entry is the residual.
+    null = np.zeros((problems, most_steps + 1), complex)
+    null[:, 0] = 1
+    for step in range(1, most_steps + 1):
+        known, image = basis[:step].swapaxes(0, 1), operator(basis[step - 1])
+        shares = (known @ image.conj()[..., None]).conj()[..., 0]
+        image -= (shares[:, None] @ known)[:, 0]
+        parts = image.view(image.real.dtype)
+        rest = np.sqrt(np.einsum("ij,ij->i", parts, parts))
+        np.multiply(image, 1 / np.maximum(rest, _TINY)[:, None], out=basis[step])
+        column = hessenberg[:, : step + 1, step - 1]
+        column[:, :step], column[:, step] = -shares, -rest
+        column[:, step - 1] += 1
+        latest = (null[:, :step] * column[:, :step]).sum(axis=1)
+        null *= rest[:, None]
+        null[:, step] = latest
+        null /= np.sqrt(squared(null).sum(axis=1, keepdims=True) + _TINY**2)
+        if squared(null[:, 0]).mean() <= tolerance**2:
+            q, r = np.linalg.qr(hessenberg[:, : step + 1, :step])
+            weights = np.linalg.solve(r, adjoint(q[:, :1]))
+            return size * (weights.swapaxes(1, 2).astype(source.dtype) @ known)[:, 0]
+    return None

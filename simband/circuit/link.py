@@ -1,0 +1,219 @@
+"""The way from the phases to H and back, through however many stacks a link has."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simband.arrays import Array, squared, transposed
+from simband.circuit.blocks import onward
+from simband.circuit.circuit import DIFFUSE, Circuit, Outputs
+from simband.circuit.field import EXACT, carrier_circuit, checked_field, circuit_of
+from simband.circuit.hardware import Hardware
+from simband.circuit.waves import Adjoint, Tangent, Waves
+
+
+@dataclass(frozen=True)
+class Link:
+    """A transmitter, and either separate users or one receiver, which is a transmitter reversed.
+
+    Either end may have no SIM. Phases are [sample, layer, atom], with the receiver's layers last.
+    A channel's `rows` lead from the transmitter's field to the users or the receiver's radiators.
+    """
+
+    transmitter: Hardware
+    receiver: Hardware | None
+    users: int
+
+    @property
+    def stacks(self) -> tuple[Hardware, ...]:
+        return (self.transmitter, self.receiver) if self.receiver else (self.transmitter,)
+
+    @property
+    def phase_shape(self) -> tuple[int, int]:
+        return sum(stack.layers for stack in self.stacks), self.transmitter.atoms
+
+    @property
+    def most_layers(self) -> int:
+        """The layers of the deepest stack."""
+        return max(stack.layers for stack in self.stacks)
+
+    @property
+    def sites(self) -> int:
+        """The number of places at which the link ends, each of which has its own path gain."""
+        return 1 if self.receiver else self.users
+
+    @property
+    def fading_rows(self) -> int:
+        return self.receiver.radiators if self.receiver else self.users
+
+    @property
+    def fading_scale(self) -> float:
+        """A matched element's field is ½. Undoing that makes a lone receiving antenna a user."""
+        return 2.0 if self.receiver else 1.0
+
+    def amplification(self) -> float:
+        return max(stack.amplification() for stack in self.stacks)
+
+    def cautions(self) -> list[str]:
+        return [caution for stack in self.stacks for caution in stack.cautions()]
+
+    def circuits(self, tolerance: float) -> list[Circuit]:
+        return [circuit_of(stack, tolerance) for stack in self.stacks]
+
+    def channel(
+        self,
+        circuits: list[Circuit],
+        phases: Array,
+        tolerance: float,
+        outputs: Outputs,
+        rows: Array,
+    ) -> "EffectiveChannel":
+        """Its `matrix` [sample, subcarrier, user, antenna] is H·√(P_T/σ²)."""
+        if not self.receiver:
+            return Waves(circuits[0], phases, tolerance, outputs, rows)
+        sent, taken = self.by_stack(phases)
+        transmitter = Waves(circuits[0], sent, tolerance, outputs, rows)
+        receiver = Waves(circuits[1], taken, tolerance, outputs[:1])
+        return BetweenStacks(self, phases, transmitter, receiver)
+
+    def checked_fields(self, phases: Array, outputs: Outputs) -> "CheckedFields":
+        """The fields to the accuracy of a report, for rows that multiply these `outputs`."""
+        sent, taken = self.by_stack(phases)
+        field = checked_field(self.transmitter, sent, tuple(dict.fromkeys(DIFFUSE + outputs)))
+        size = self.transmitter.radiators
+        return CheckedFields(
+            diffuse=field[:, :, :size],
+            transmitter=field[:, :, -size * len(outputs) :],
+            receiver=checked_field(self.receiver, taken, outputs[:1]) if self.receiver else None,
+        )
+
+    def carrier_currents(self, phases: Array) -> Array:
+        """[sample, band, atom, antenna]: those on the transmitter's last face, at each carrier."""
+        circuit = carrier_circuit(self.transmitter)
+        leaving = Waves(circuit, self.by_stack(phases)[0], EXACT).forward[-1]
+        return onward(leaving, circuit.network.currents).transpose(1, 0, 3, 2)
+
+    def by_stack(self, phases: Array) -> list[Array]:
+        """The transmitter's part of [..., layer, atom], and the receiver's."""
+        return np.split(phases, [self.transmitter.layers], axis=-2)
+
+
+class CheckedFields(NamedTuple):
+    """Each is [sample, subcarrier, output, antenna]."""
+
+    diffuse: Array  # the transmitter's, that fading multiplies
+    transmitter: Array
+    receiver: Array | None
+
+    def matrix(self, rows: Array) -> Array:
+        arriving = rows @ self.transmitter
+        return arriving if self.receiver is None else _received(self.receiver, arriving)
+
+    def radiated_power(self, precoders: Array) -> Array:
+        """[sample] in W. The field is scaled so that a matched element sends half its amplitude."""
+        return 4 * squared(self.diffuse @ precoders).sum(axis=(1, 2, 3))
+
+    def diffuse_gain(self) -> Array:
+        """[sample, subcarrier]: the mean of ‖h_k‖² over the users, and over fading of power 1."""
+        gain = squared(self.diffuse).sum(axis=(2, 3))
+        if self.receiver is not None:
+            gain *= squared(self.receiver).sum(axis=2).mean(axis=2)
+        return gain
+
+
+class _Adjoints(NamedTuple):
+    transmitter: Adjoint
+    receiver: Adjoint
+    sensitivity: Array
+
+
+class _Tangents(NamedTuple):
+    transmitter: Tangent
+    receiver: Tangent
+    matrix: Array
+
+
+class BetweenStacks:
+    """`Waves` for H = (the receiver's field)ᵀ·rows·(the transmitter's field).
+
+    Rows beyond those of the receiver's radiators, which are the targets', bypass it. A caller
+    only hands an adjoint or a tangent back, so it need not know which kind it has.
+    """
+
+    def __init__(self, link: Link, phases: Array, transmitter: Waves, receiver: Waves) -> None:
+        self._link = link
+        self._transmitter = transmitter
+        self._receiver = receiver
+        self.phases = phases
+        self.matrix = _received(receiver.matrix, transmitter.matrix)
+
+    @property
+    def turn_rates(self) -> Array:
+        parts = []
+        for waves in self._transmitter, self._receiver:
+            rates = waves.turn_rates  # a cell's formula gives one value for all layers
+            parts.append(np.broadcast_to(rates, (*rates.shape[:2], *waves.phases.shape[1:])))
+        return _joined(*parts)
+
+    def release(self) -> None:
+        self._transmitter.release()
+        self._receiver.release()
+
+    def adjoint(self, sensitivity: Array) -> Any:
+        by_arriving = _received(transposed(self._receiver.matrix), sensitivity)
+        by_field = self._by_field(self._transmitter.matrix, sensitivity)
+        return _Adjoints(
+            self._transmitter.adjoint(by_arriving), self._receiver.adjoint(by_field), sensitivity
+        )
+
+    def phasors(self, adjoint: Any) -> Array:
+        return _joined(
+            self._transmitter.phasors(adjoint.transmitter), self._receiver.phasors(adjoint.receiver)
+        )
+
+    def cell_sensitivities(self, adjoint: Any) -> Array:
+        return _joined(
+            self._transmitter.cell_sensitivities(adjoint.transmitter),
+            self._receiver.cell_sensitivities(adjoint.receiver),
+        )
+
+    def tangent(self, direction: Array) -> Any:
+        of_transmitter, of_receiver = self._link.by_stack(direction)
+        sent = self._transmitter.tangent(of_transmitter)
+        taken = self._receiver.tangent(of_receiver)
+        users = self._link.users
+        matrix = _received(self._receiver.matrix, sent.matrix)
+        matrix[:, :, :users] += _received(taken.matrix, self._transmitter.matrix)[:, :, :users]
+        return _Tangents(sent, taken, matrix)
+
+    def phasor_change(self, adjoint: Any, tangent: Any, change: Array) -> Array:
+        """Each stack's sensitivity holds the other's field, which gives the cross terms."""
+        radiators, users = self._receiver.matrix.shape[-2:]
+        by_arriving = _received(transposed(self._receiver.matrix), change)
+        by_arriving[:, :, :radiators] += tangent.receiver.matrix @ adjoint.sensitivity[:, :, :users]
+        by_field = self._by_field(self._transmitter.matrix, change)
+        by_field += self._by_field(tangent.transmitter.matrix, adjoint.sensitivity)
+        return _joined(
+            self._transmitter.phasor_change(adjoint.transmitter, tangent.transmitter, by_arriving),
+            self._receiver.phasor_change(adjoint.receiver, tangent.receiver, by_field),
+        )
+
+    def _by_field(self, arriving: Array, sensitivity: Array) -> Array:
+        """The sensitivity to the receiver's field."""
+        radiators, users = self._receiver.matrix.shape[-2:]
+        return arriving[:, :, :radiators] @ transposed(sensitivity[:, :, :users])
+
+
+EffectiveChannel = Waves | BetweenStacks
+
+
+def _received(field: Array, arriving: Array) -> Array:
+    """From the receiver's radiators to its antennas, or with the transposed field back again."""
+    radiators = field.shape[-2]
+    at_antennas = transposed(field) @ arriving[:, :, :radiators]
+    return np.concatenate([at_antennas, arriving[:, :, radiators:]], axis=-2)
+
+
+def _joined(transmitter: Array, receiver: Array) -> Array:
+    return np.concatenate([transmitter, receiver], axis=-2)
