@@ -25,13 +25,33 @@ def load_autograd() -> Any:
     """
     import autograd
     import autograd.numpy as traced
+    from autograd.numpy import numpy_vjps
     from autograd.numpy.numpy_boxes import ArrayBox
-    from autograd.numpy.numpy_vjps import unbroadcast
+
+    unbroadcast = numpy_vjps.unbroadcast
+
+    def quick_unbroadcast(target: Any, rule: Any) -> Any:
+        """autograd's `unbroadcast_f`, which is a third of its time, in one sum where it can be."""
+        target = np.asarray(autograd.tracer.getval(target))
+        metadata = target.shape, target.ndim, target.dtype, target.dtype.kind == "c"
+
+        def backward(derivative: Any) -> Any:
+            full = rule(derivative)
+            if type(full) is not np.ndarray:  # as for a second derivative
+                return unbroadcast(full, metadata)
+            if full.shape != target.shape:
+                padded = (1,) * (full.ndim - target.ndim) + target.shape
+                axes = tuple(axis for axis, size in enumerate(padded) if size == 1)
+                full = full.sum(axis=axes).reshape(target.shape)
+            return full if target.dtype.kind == "c" else full.real
+
+        return backward
 
     def dispatch(_: Any, function: Any, types: Any, arguments: Any, keywords: Any) -> Any:
         module = getattr(traced, function.__module__.rpartition(".")[2], traced)
         return getattr(module, function.__name__)(*arguments, **keywords)
 
+    numpy_vjps.unbroadcast_f = quick_unbroadcast
     ArrayBox.__array_function__ = dispatch
     ArrayBox.conj = ArrayBox.conjugate = traced.conj
     ArrayBox.dot = traced.dot
@@ -43,8 +63,8 @@ def load_autograd() -> Any:
     autograd.extend.defvjp(
         getattr(traced, "_original_where", traced.where),
         None,
-        lambda _, mask, x, y: lambda g: unbroadcast(traced.where(mask, g, 0), traced.metadata(x)),
-        lambda _, mask, x, y: lambda g: unbroadcast(traced.where(mask, 0, g), traced.metadata(y)),
+        lambda _, mask, x, y: quick_unbroadcast(x, lambda g: traced.where(mask, g, 0)),
+        lambda _, mask, x, y: quick_unbroadcast(y, lambda g: traced.where(mask, 0, g)),
     )
     return autograd
 

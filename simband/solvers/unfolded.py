@@ -250,7 +250,7 @@ class UnfoldedSolver(StagedSolver):
         def finite_at(phases: Array) -> Point:
             # The stack cannot be solved at NaN. The check below then finds the line.
             is_finite.append(bool(np.isfinite(phases).all()))
-            return at(np.nan_to_num(phases, posinf=0, neginf=0))
+            return at(phases if is_finite[-1] else np.zeros(np.shape(phases)))
 
         def call() -> Any:  # on copies, since a rule may write `phases += step`
             return self.update(phases.copy(), _copied(memory), _copied(parameters), finite_at)

@@ -14,7 +14,7 @@ import numpy as np
 from simband.arrays import Array
 from simband.autodiff import mistake, running, tracing
 from simband.objective.point import Point
-from simband.solvers.unfolded import Derivatives, Memory, Stage, UnfoldedSolver
+from simband.solvers.unfolded import Derivatives, Memory, Stage, UnfoldedSolver, inner
 
 _SAME_PHASES = 1e-4  # rad. A batch and a single sample may round differently
 
@@ -155,14 +155,10 @@ class _Graph:
     def node_of(self, value: Any) -> Any:
         return value._node if self._autograd.tracer.isbox(value) else None
 
-    def variable(self, value: Any, collect: Callable[[Any], None], *parents: Any) -> Any:
-        """`value`, traced. Its derivative goes to `collect` before the `parents` have a turn."""
-
-        def backward(derivative: Any) -> list[float]:
-            collect(derivative)
-            return [0.0] * len(parents)
-
-        return self._autograd.tracer.new_box(value, self._trace, self.node(parents, backward))
+    def variable(self, value: Any, backward: Callable[[Any], Any], *parents: Any) -> Any:
+        """`value`, traced. If `backward` returns nothing, the `parents` just wait for it."""
+        node = self.node(parents, lambda by_it: backward(by_it) or [0.0] * len(parents))
+        return self._autograd.tracer.new_box(value, self._trace, node)
 
     def inputs(self, values: Any, derivatives: Any, sample: int) -> dict[str, Any]:
         """The values by name, traced. Their derivatives go into arrays [sample, ...] by name."""
@@ -217,7 +213,24 @@ class _Joint:
             values = getattr(self._point, name)[one]
             return self._graph.variable(values, partial(self._collect, name, one), self.node)
 
-        return RulePoint(variable, self._point, one)
+        def gradient(band_weights: Any = None) -> Any:
+            """As `Gradients.gradient`, but as one node where it can be, which is much quicker."""
+            by_band = self._point.band_gradients[one]
+            weights = np.ones(by_band.shape[1]) if band_weights is None else band_weights
+            if getattr(weights, "shape", None) != by_band.shape[1:2]:
+                return Gradients(variable("band_gradients")).gradient(weights)
+            parents = [self.node, *filter(None, [self._graph.node_of(weights)])]
+            values = getattr(weights, "_value", weights)[:, None, None]
+
+            def backward(derivative: Array) -> list[Any]:
+                self._direction[one] += values * derivative.real
+                return [0.0, inner(by_band[0], derivative.real)]
+
+            return self._graph.variable((values * by_band).sum(axis=1), backward, *parents)
+
+        point = RulePoint(variable, self._point, one)
+        vars(point)["gradient"] = gradient
+        return point
 
     def _collect(self, name: str, sample: slice, derivative: Array) -> None:
         if name in ("rate", "value"):
@@ -230,7 +243,9 @@ class _Joint:
     def _backward(self, _: float) -> list[Array]:
         if not self._traced_samples:
             return []
-        by_phases = self._by_value[:, None, None] * self._point.gradient()
+        by_phases = np.zeros_like(self._direction[:, 0].real)
+        if self._by_value.any():
+            by_phases += self._by_value[:, None, None] * self._point.gradient()
         if self._direction.any():
             by_phases += self._hessian_scale * self._point.phasor_pullback(self._direction)
         return [by_phases[sample : sample + 1] for sample in self._traced_samples]
