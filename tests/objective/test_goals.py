@@ -104,6 +104,8 @@ def test_phasor_keeps_up_with_joint_lbfgs(precoding):
         theirs = yardstick.solve(system, channels, goal, precoding, evaluations=300).score
         ours = solved(system, channels, goal, precoding, 300).score
         assert lead(ours, 0.99 * theirs) > -CLEAR, goal
+        # A poor search also spreads widely, and must not hide behind that.
+        assert ours.mean() > 0.93 * theirs.mean(), goal
         shares.append(ours / theirs)
     assert np.mean(shares) > 0.97
 
