@@ -4,7 +4,7 @@ import contextlib
 import difflib
 import inspect
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextvars import ContextVar
 
 # The warnings so far, and whether new ones are shown at once.
@@ -97,6 +97,12 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     if nearest:
         return f"did you mean '{by_lower_case[nearest[0]]}'?"
     return f"use one of: {', '.join(by_lower_case.values())}"
+
+
+def choices(word: str, known: Collection[str]) -> str:
+    """As `suggestion`, but it always lists them all."""
+    fix = suggestion(word, known)
+    return f"{fix} There are: {', '.join(known)}" if fix.endswith("?") else fix
 
 
 def told_apart(value: float, *limits: float, digits: int = 3) -> str:

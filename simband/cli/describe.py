@@ -31,8 +31,8 @@ def command(plot: Path | None, **settings: Any) -> None:
     click.echo("\n\n".join(f"{plain(table)}\n{note}" for table, note in description.tables))
     warn(*description.cautions)
     if plot:
+        from simband.report.figures.canvas import FigureFile
         from simband.report.figures.device import draw_device
-        from simband.report.figures.style import FigureFile
 
         file = FigureFile(
             plot.with_suffix(""), suffixes=(plot.suffix[1:],) if plot.suffix else ("pdf", "png")

@@ -42,8 +42,8 @@ def command(
       simband plot --figure T_vs_rate --size 8.8x6cm --legend best --maths
       simband plot solution.h5 --sample 3
     """
-    from simband.report.figures.options import figure_options
-    from simband.report.figures.plot import plot_file, plot_folder
+    from simband.report.figures.style import figure_options
+    from simband.report.plot import plot_file, plot_folder
 
     common.check_files(files, results)
     options = figure_options(bands=not choices.pop("no_bands"), **choices)

@@ -1,6 +1,8 @@
 """What a design is judged on. Sweeps, figures, claims and exports all take it from here."""
 
+import re
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -14,11 +16,12 @@ from simband.goals.penalised import finite_values
 from simband.settings import Choice
 
 RATE = "Mbit/s"
+OWN = "measures/"  # before the name of a user's measure, it names that measure's array
 _DROPPED = 1e-5  # of the sum rate: what an iteration leaves to a user whom it silences
 
 
 class Measure(NamedTuple):
-    """One number for each sample, from one of the arrays that `measured` gives."""
+    """One number for each sample, from one of a result's arrays."""
 
     label: str
     unit: str
@@ -27,15 +30,23 @@ class Measure(NamedTuple):
     needs: str | None = None  # the key of `system` without which it has no value
     is_benefit: bool = True  # whether a sample that misses a target's gain forfeits it
 
-    def of(self, arrays: Mapping[str, Array]) -> Array | None:
+    def of(self, arrays: Mapping[str, Array]) -> Array:
         """[..., sample]. A sample that misses a required gain counts as an outage, with 0."""
-        if (values := arrays.get(self.array)) is None:
-            return None
-        values = self.reduce(values) if self.reduce else values
+        values = self.reduce(arrays[self.array]) if self.reduce else arrays[self.array]
         if not self.is_benefit or "feasible" not in arrays:
             return values
         # A user's own goal may be negative, and an outage must not rank above a success.
         return np.where(arrays["feasible"] == 0, np.fmin(0, np.fmin.reduce(values, None)), values)
+
+
+@dataclass(frozen=True)
+class Tested:
+    """What a method achieved on the test channels."""
+
+    arrays: dict[str, Array]  # [sample, ...], by their names in a solution's file
+    goal: str
+    score_unit: str = ""
+    measure_labels: Mapping[str, str] = field(default_factory=dict)
 
 
 def _lowest_rate(user_rates: Array) -> Array:
@@ -67,7 +78,7 @@ MEASURES = {
 }
 MEASURE_NAMES = Choice(tuple(MEASURES))
 # The measure that shows each built-in goal. Any other goal has its score.
-OWN_MEASURES = {
+_GOALS_MEASURES = {
     "sum-rate": "rate",
     "max-min": "worst-user",
     ProportionalFair.name: "geometric-mean",
@@ -92,15 +103,28 @@ def measured(goal: Goal, outcomes: Outcome) -> dict[str, Array]:
     return arrays
 
 
+def measures_with(score_unit: str, labels: Mapping[str, str]) -> dict[str, Measure]:
+    """All measures of one result: ours, and the user's, whose labels may end in "(unit)"."""
+    measures = MEASURES | {"score": MEASURES["score"]._replace(unit=score_unit)}
+    for name, label in labels.items():
+        parts = re.fullmatch(r"(.+) \(([^()]+)\)", label)
+        words, unit = parts.groups() if parts else (label or name, "")
+        measures[name] = Measure(words, unit, OWN + name, is_benefit=False)
+    return measures
+
+
 def reported(
-    arrays: Mapping[str, Array], goals: Collection[str], asked: Collection[str] = ()
+    measures: Mapping[str, Measure],
+    arrays: Mapping[str, Array],
+    goals: Collection[str],
+    asked: Collection[str] = (),
 ) -> list[str]:
-    """The sum rate, the goals' own measures, those whose keys are set, and those `asked` for."""
-    wanted = {"rate", *asked, *(OWN_MEASURES.get(goal, "score") for goal in goals)}
-    wanted |= {name for name, measure in MEASURES.items() if measure.needs}
+    """The sum rate, the goals' measures, those whose keys are set, the user's, and the `asked`."""
+    wanted = {"rate", *asked, *(_GOALS_MEASURES.get(goal, "score") for goal in goals)}
+    wanted |= {name for name, each in measures.items() if each.needs or name not in MEASURES}
     if "efficiency" in arrays or "score" in wanted:  # such a design may send less than the budget
         wanted.add("power")
-    return [name for name, each in MEASURES.items() if name in wanted and each.array in arrays]
+    return [name for name, each in measures.items() if name in wanted and each.array in arrays]
 
 
 def score_unit(goals: Collection[str]) -> str:

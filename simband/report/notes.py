@@ -7,19 +7,19 @@ import numpy as np
 from simband.arrays import Array
 from simband.circuit.hardware import AMPLIFIES
 from simband.files.results.sweep_file import SweepResult
+from simband.objective.measures import Tested
 from simband.report.statistics import compare, summary, verdict
 from simband.report.tables import infeasible_counts
-from simband.runs.evaluation import Tested
 
 _TOO_MUCH = 1.05  # times system.power
 _OUTAGE = "Such a channel counts with a rate of 0 in every mean"
 _STARTS = {"prepared": "the prepared start", "random": "random phases", "file": "a file's phases"}
-NOT_PASSIVE = "Not passive"
 
 
 def solution_cautions(test: Tested, budget: float) -> list[str]:
     """The warnings for one method's designs, with `budget` in W."""
-    cautions, arrays = [], test.arrays
+    cautions = []
+    arrays = test.arrays
     if (share := arrays["radiated_power"].mean() / budget) > _TOO_MUCH:
         cautions.append(
             f"these designs radiate {share:.2f} times system.power on average, so their rates are "
@@ -35,22 +35,31 @@ def solution_cautions(test: Tested, budget: float) -> list[str]:
 
 def sweep_cautions(result: SweepResult) -> list[str]:
     """A sentence for each fault, which names the methods and points that have it."""
-    shares, gains = _radiated_share(result), _mean(result, "gap_gain")
-    most, missed = np.fmax.reduce([gains, shares], (1, 2)), infeasible_counts(result)
-    too_high = "so the rates are too high for {}."
-    faults = {
-        f"A gap amplifies some waves by up to {most[0]:.2f}, {too_high}": gains > AMPLIFIES,
-        f"The designs radiate up to {most[1]:.2f} times system.power, {too_high}": shares
-        > _TOO_MUCH,
-        f"A target misses its required gain on up to {missed.max()} of {result.rate.shape[-1]} "
-        f"channels for {{}}. {_OUTAGE}.": missed > 0,
-    }
-    return [text.format(_places(result, where)) for text, where in faults.items() if where.any()]
+    shares = _radiated_share(result)
+    gains = _mean(result, "gap_gain")
+    missed = infeasible_counts(result)
+    cautions = []
+    if (where := gains > AMPLIFIES).any():
+        cautions.append(
+            f"A gap amplifies some waves by up to {gains[where].max():.2f}, "
+            f"so the rates are too high for {_places(result, where)}."
+        )
+    if (where := shares > _TOO_MUCH).any():
+        cautions.append(
+            f"The designs radiate up to {shares[where].max():.2f} times system.power, "
+            f"so the rates are too high for {_places(result, where)}."
+        )
+    if missed.any():
+        cautions.append(
+            f"A target misses its required gain on up to {missed.max()} of {result.rate.shape[-1]} "
+            f"channels for {_places(result, missed > 0)}. {_OUTAGE}."
+        )
+    return cautions
 
 
 def start_notes(result: SweepResult) -> list[str]:
     """A sentence if, at some point, the methods do not all start from the same phases."""
-    if result.start is None or all(len({*each} - {""}) < 2 for each in result.start.T):
+    if all(len({*each} - {""}) < 2 for each in result.start.T):
         return []
     groups = (
         f"{phases} for {_listed(np.array(result.labels)[(result.start == start).any(axis=1)])}"
@@ -67,7 +76,8 @@ def replacement_notes(result: SweepResult, earlier: SweepResult | None) -> list[
     """How far the means moved from an `earlier` result of the same settings, if they did."""
     if earlier is None or np.array_equal(earlier.rate, result.rate):
         return []
-    old, new = summary(earlier)[0], summary(result)[0]
+    old = summary(earlier)[0]
+    new = summary(result)[0]
     moved = np.max(np.abs(new - old) / np.maximum(np.maximum(old, new), 1e-300))
     claims = [claim for claim in result.claims if claim in earlier.claims and not claim.not_tested]
     changed = sum(verdict(compare(earlier, c)) != verdict(compare(result, c)) for c in claims)
@@ -78,9 +88,13 @@ def replacement_notes(result: SweepResult, earlier: SweepResult | None) -> list[
     ]
 
 
-def not_passive(result: SweepResult) -> Array:
-    """[method, point]: where a gap amplifies, or the designs radiate more than the budget."""
-    return (_radiated_share(result) > _TOO_MUCH) | (_mean(result, "gap_gain") > AMPLIFIES)
+def doubtful_points(result: SweepResult) -> dict[str, Array]:
+    """[method, point] for each fault that a figure marks, by its name in the legend."""
+    amplifies = _mean(result, "gap_gain") > AMPLIFIES
+    return {
+        "Not passive": amplifies | (_radiated_share(result) > _TOO_MUCH),
+        "Some channels infeasible": infeasible_counts(result) > 0,
+    }
 
 
 def _listed(labels: Iterable[str]) -> str:
@@ -101,4 +115,4 @@ def _radiated_share(result: SweepResult) -> Array:
 
 def _mean(result: SweepResult, name: str) -> Array:
     """[method, point]. It is 0 in files of formats 1 and 2, which do not say."""
-    return result.outcomes.get(name, np.zeros_like(result.rate)).mean(axis=-1)
+    return result.arrays.get(name, np.zeros_like(result.rate)).mean(axis=-1)

@@ -12,6 +12,10 @@ from simband.files.results.sweep_file import Claim, SweepResult, sample_shares
 _TIE = 1e-9  # a difference below this share of the rate is rounding
 _ACCURACY = 1e-6  # of a reported value, so a smaller margin says nothing
 _TRAINING_SPREAD = 0.05  # of the mean: by this much two trainings of one solver can differ
+_SMALL_LEAD = (
+    f"This rests on single models and a difference of under {_TRAINING_SPREAD:.0%}, which another "
+    "training could reverse; set training.repeats to test it."
+)
 
 
 class Verdict(Enum):
@@ -27,7 +31,8 @@ def mean_and_margin(samples: Array, repeats: Array | None = None) -> tuple[Array
 
     Where `repeats` is above 1, the independent units are the models, each with its share's mean.
     """
-    count, mean = samples.shape[-1], samples.mean(axis=-1)
+    count = samples.shape[-1]
+    mean = samples.mean(axis=-1)
     if count < 2:
         return mean, np.full_like(mean, np.nan)
     margin = stdtrit(count - 1, 0.975) * samples.std(axis=-1, ddof=1) / np.sqrt(count)
@@ -44,7 +49,7 @@ def summary(result: SweepResult, measure: str = "rate") -> tuple[Array, Array]:
 
 def reference_rows(result: SweepResult) -> list[int]:
     """For each row, that of the sweep's `reference` (or else its first method) on the same line."""
-    curves = [result.curve(row) for row in range(len(result.methods))]
+    curves = result.curves
     rows = {curve[:2]: row for row, curve in enumerate(curves)}
     name = result.reference or curves[0].family
     first = next(row for row, curve in enumerate(curves) if curve.family == name)
@@ -53,10 +58,11 @@ def reference_rows(result: SweepResult) -> list[int]:
 
 def share_summary(result: SweepResult) -> tuple[Array, Array]:
     """Each mean rate over the reference's, with the margin of that ratio on paired channels."""
-    rates, rows = result.samples("rate"), reference_rows(result)
+    rates = result.samples("rate")
+    rows = reference_rows(result)
     scale = np.maximum(rates[rows].mean(axis=-1), np.finfo(float).tiny)
     shares = rates.mean(axis=-1) / scale
-    repeats = None if result.repeats is None else _joint(result.repeats, result.repeats[rows])
+    repeats = _joint(result.repeats, result.repeats[rows])
     return shares, mean_and_margin(rates - shares[..., None] * rates[rows], repeats)[1] / scale
 
 
@@ -91,30 +97,24 @@ class Comparison:
 
 
 def compare(result: SweepResult, claim: Claim) -> list[Comparison]:
-    rates, row = result.samples(claim.measure), result.methods.index(claim.method)
+    values = result.samples(claim.measure)
     points = list(claim.at)
     their_points = points if claim.against_at is None else [claim.against_at]
-    models = np.ones(rates.shape[:2], int) if result.repeats is None else result.repeats
-    is_one_model = (result.models != "") & (models == 1)
-    own, comparisons = rates[row, points], []
+    own = result.methods.index(claim.method), points
+    is_one_model = (result.models != "") & (result.repeats == 1)
+    size = np.abs(values[own]).mean(axis=-1)
+    comparisons = []
     for other in claim.beats:
         theirs = result.methods.index(other), their_points
-        repeats = _joint(models[row, points], models[theirs])
-        means, margins = mean_and_margin(own - claim.factor * rates[theirs], repeats)
-        reach = margins + _TIE * np.abs(own).mean(axis=-1)
-        is_single = is_one_model[row, points] | is_one_model[theirs]
-        is_fragile = is_single & (np.abs(means) < _TRAINING_SPREAD * np.abs(own.mean(axis=-1)))
+        repeats = _joint(result.repeats[own], result.repeats[theirs])
+        means, margins = mean_and_margin(values[own] - claim.factor * values[theirs], repeats)
+        reach = margins + _TIE * size
+        is_small = np.abs(means) < _TRAINING_SPREAD * size
+        is_fragile = is_small & (is_one_model[own] | is_one_model[theirs])
         comparisons.append(
             Comparison(other, means, margins, means > reach, means < -reach, is_fragile)
         )
     return comparisons
-
-
-def rests_on_single_models(comparisons: list[Comparison]) -> bool:
-    """Whether training the same solvers again could change the verdict."""
-    behind = np.array([comparison.behind for comparison in comparisons])
-    is_fragile = np.array([comparison.is_fragile for comparison in comparisons])
-    return bool(is_fragile[behind].all() if behind.any() else is_fragile.any())
 
 
 def verdict(comparisons: list[Comparison]) -> Verdict:
@@ -125,3 +125,36 @@ def verdict(comparisons: list[Comparison]) -> Verdict:
     if ahead.all():
         return Verdict.HOLDS
     return Verdict.PARTLY if ahead.all(axis=0).any() else Verdict.UNCLEAR
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """The verdict on a claim, with what a reader must know beside it."""
+
+    claim: str
+    verdict: str
+    note: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.claim} Verdict: {self.verdict}. {self.note}".rstrip()
+
+
+def judge(result: SweepResult, claim: Claim) -> Judgement:
+    if claim.not_tested or not result.finished.all():
+        reason = claim.not_tested or "the sweep is unfinished"
+        return Judgement(claim.text, Verdict.NOT_TESTED.value, f"({reason})")
+    comparisons = compare(result, claim)
+    behind = np.array([each.behind for each in comparisons])
+    is_behind = behind.any(axis=0)
+    is_unclear = ~np.all([each.ahead for each in comparisons], axis=0) & ~is_behind
+    shortfalls = [
+        f"{words} at {result.named_points(np.array(claim.at)[where])}"
+        for words, where in (("behind", is_behind), ("no clear lead", is_unclear))
+        if where.any() and len(result.points) > 1
+    ]
+    notes = [f"({'; '.join(shortfalls)})"] if shortfalls else []
+    is_fragile = np.array([each.is_fragile for each in comparisons])
+    # One clear defeat settles a claim, whereas a claim that holds needs every one of its leads.
+    if is_fragile[behind].all() if behind.any() else is_fragile.any():
+        notes.append(_SMALL_LEAD)
+    return Judgement(claim.text, verdict(comparisons).value, " ".join(notes))

@@ -4,26 +4,20 @@ import contextlib
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from simband.arrays import Array
 from simband.config.methods import Method
+from simband.files.results.schema import field_of
 from simband.files.results.solution_file import solution_writer
-from simband.files.results.sweep_file import FIRST_ARRAYS, OUTCOMES
 from simband.jobs.job import Job, SolveJob, StartJob
 from simband.jobs.pool import Pool
+from simband.objective.measures import Tested, score_unit
 from simband.objective.memory import batch_size
 from simband.runs.channel_source import ChannelSource
 from simband.runs.progress import Progress
-
-
-class Tested(NamedTuple):
-    """What a method achieved on the test channels."""
-
-    arrays: dict[str, Array]  # [sample, ...], by their names in a solution's file
-    goal: str
 
 
 def solve_channels(
@@ -50,23 +44,24 @@ def solve_channels(
     configuration = setup.described()
     if source.file:
         configuration["fading"] = setup.evaluation.file
+    unit = score_unit([configuration["solver"]["goal"]])
     kept: dict[str, Array] = {}
     waiting = jobs()
     progress.reset(total=total)
     with contextlib.ExitStack() as stack:
         store = out and stack.enter_context(
-            solution_writer(out, setup.system, total, method.name, configuration)
+            solution_writer(out, setup.system, total, method.name, configuration, unit)
         )
         for job, (arrays, _) in pool.completed(lambda: next(waiting, None)):
             assert isinstance(job, SolveJob)
-            for name in arrays.keys() & {*FIRST_ARRAYS, "user_rates", *OUTCOMES}:
+            for name in (name for name in arrays if not field_of(name).is_design):
                 if name not in kept:
                     kept[name] = np.empty((total, *arrays[name].shape[1:]))
                 kept[name][job.first : job.first + job.count] = arrays[name]
             if store:
                 store(job.first, arrays)
             progress.update(job.count)
-    return Tested(kept, configuration["solver"]["goal"])
+    return Tested(kept, configuration["solver"]["goal"], unit)
 
 
 def run_one(pool: Pool, job: Job) -> Any:

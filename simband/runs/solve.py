@@ -6,6 +6,7 @@ from pathlib import Path
 from simband.config.load import Config
 from simband.files.results.hdf5_writing import check_destination
 from simband.jobs import Workers
+from simband.objective.measures import Tested
 from simband.objective.memory import batch_size
 from simband.runs.channel_source import (
     source_of,
@@ -13,7 +14,7 @@ from simband.runs.channel_source import (
     warn_if_trained_on,
 )
 from simband.runs.checks import check_job
-from simband.runs.evaluation import Tested, solve_channels
+from simband.runs.evaluation import solve_channels
 from simband.runs.method_selection import named_method, stored_method
 from simband.runs.progress import Bars
 from simband.runs.train import trained

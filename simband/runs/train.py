@@ -11,9 +11,10 @@ from simband.files.results.model_file import StoredModel, write_model
 from simband.jobs import Workers
 from simband.jobs.job import TrainJob, run_job
 from simband.jobs.pool import Pool
+from simband.objective.measures import Tested
 from simband.runs.channel_source import ChannelSource, source_of, training_source
 from simband.runs.checks import check_job
-from simband.runs.evaluation import Tested, run_one, solve_channels
+from simband.runs.evaluation import run_one, solve_channels
 from simband.runs.method_selection import named_method
 from simband.runs.progress import Bars
 from simband.training.model import Model

@@ -16,9 +16,10 @@ from support import ROOT, refuse, stored, succeed
 
 from simband.config.load import load_config
 from simband.files.results.sweep_file import Series, read_sweep
-from simband.report.figures.line_styles import line_styles_for
+from simband.report.figures.style import FigureOptions
 from simband.report.statistics import summary
 
+line_styles_for = FigureOptions().line_styles
 SWEEP = """\
 system: {rows: 2, columns: 3, distance: 5}
 training: {epochs: 1, channels: 2}
@@ -147,7 +148,7 @@ def test_a_tex_table_keeps_maths_if_asked(figures):
 def test_a_dropped_users_leftover_rate_is_shown_as_zero(figures):
     result = read_sweep(Path("results/p.h5"))
     users = np.stack([result.rate, np.full_like(result.rate, 1e-27)], axis=-1)
-    assert not np.any(summary(replace(result, user_rates=users), "worst-user"))
+    assert not np.any(summary(replace(result, arrays={"user_rates": users}), "worst-user"))
 
 
 def test_a_mat_file_holds_all_that_the_hdf5_does(figures):

@@ -12,10 +12,7 @@ from scipy import stats
 from scipy.io import loadmat
 from support import refuse, snapshot, stored, succeed
 
-from simband import System
-from simband.files.results.solution_file import StoredSolution
 from simband.files.results.sweep_file import Claim, read_sweep
-from simband.report.figures.solutions import radiated_pattern
 from simband.report.statistics import Verdict, compare, mean_and_margin, verdict, with_margin
 
 pytestmark = pytest.mark.usefixtures("study")
@@ -59,7 +56,7 @@ def test_verdicts_rest_on_paired_differences(leads, factor, expected):
     # The channels differ far more than the methods, so only pairing can show a lead.
     base = np.tile(np.linspace(5, 15, 20), (2, 1))
     rate = np.array([base, base + np.reshape(leads, (2, 1)) + 0.01 * (-1) ** np.arange(20)])
-    result = replace(read_sweep(Path("results/tiny.h5")), rate=rate)
+    result = replace(read_sweep(Path("results/tiny.h5")), arrays={"rate": rate})
     assert verdict(compare(result, Claim("", "mbdu", ("gd",), factor, (0, 1), None))) is expected
 
 
@@ -149,19 +146,6 @@ def test_a_solution_is_drawn(change):
     succeed("plot", "solution.h5", "--sample", "5")
     for part in "phases", "power", "pattern":
         assert imread(f"solution-{part}.png").std() > 0.05
-
-
-def test_a_phase_ramp_steers_the_pattern():
-    system = System(rows=8, columns=8, pitch=0.5, antennas=1, users=1, model="cascade")
-    row, column = np.divmod(np.arange(64), 8)
-    currents = np.exp(-1j * np.pi * (0.5 * column - 0.25 * row))  # a delay towards the target
-    arrays = {
-        "currents": np.tile(currents[:, None], (1, 2, 1, 1)),
-        "precoders": np.ones((1, 8, 1, 1)),
-    }
-    u, v = np.meshgrid(*[np.linspace(-0.75, 0.75, 7)] * 2)
-    power = radiated_pattern(StoredSolution("", {"system": system.described()}, arrays), 0, u, v)
-    assert (u.flat[power.argmax()], v.flat[power.argmax()]) == (0.5, -0.25)
 
 
 def test_results_of_one_name_are_all_exported():

@@ -81,7 +81,7 @@ def test_a_small_lead_of_single_models_is_noted(study, leads, repeats, is_noted)
     base = np.tile(np.linspace(9, 11, 6), (2, 1))
     result = replace(
         read_sweep(Path("results/tiny.h5")),
-        rate=np.array([base, base * (1 + np.reshape(leads, (2, 1)))]),
+        arrays={"rate": np.array([base, base * (1 + np.reshape(leads, (2, 1)))])},
         repeats=np.array([[1, 1], [repeats, repeats]]),
         claims=(Claim("Better.", "mbdu", ("gd",), at=(0, 1)),),
     )

@@ -12,7 +12,7 @@ from support import TINY, stored, succeed
 from simband import Channels, System, draw_channels, evaluate, make_solver, solve
 from simband.config.load import load_config
 from simband.errors import SimbandWarning
-from simband.report.figures import chart
+from simband.report.figures.canvas import Canvas
 from simband.runs.sweep.plan import check_plan, plan_sweep
 
 
@@ -87,7 +87,7 @@ def test_results_that_are_not_passive_are_named_and_marked(empty, monkeypatch):
         "times system.power" in said and not succeed("solve", "--method", "gd", "--out", "o.h5").err
     )
     said, rings = succeed("sweep").err, []
-    monkeypatch.setattr(chart, "add_legend", lambda _, lines, *more: rings.append(lines[-1]))
+    monkeypatch.setattr(Canvas, "legend", lambda _, lines, *more: rings.append(lines[-1]))
     succeed("plot")
     assert [ring.get_xdata().tolist() for ring in rings] == [[0.1], [0.1]]
     for text in said, Path("results/README.md").read_text("utf-8"):

@@ -7,13 +7,14 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from scipy import stats
 from support import ROOT, TINY, refuse, stored, succeed
 
 from simband import System, draw_channels, evaluate, load_channels, load_model, make_solver, solve
 from simband.files.results.solution_file import read_solution
 from simband.files.results.sweep_file import read_sweep
-from simband.report.figures.solutions import radiated_pattern
+from simband.report.results import load_results
 from simband.report.statistics import compare, summary
 
 INPUTS = ROOT / "tests" / "data" / "inputs" / "arrays"
@@ -42,8 +43,8 @@ def test_lines_are_methods_with_one_more_change(study):
 def test_user_rates_and_units(study):
     sweep = "sweeps.u={vary: system.users, values: [1, 3], methods: gd, unit: bit/s/Hz}"
     result, outcome = swept(sweep, name="u")
-    assert np.isnan(result.user_rates[0, 0, :, 1:]).all()
-    np.testing.assert_allclose(np.nansum(result.user_rates, axis=-1), result.rate)
+    assert np.isnan(result.arrays["user_rates"][0, 0, :, 1:]).all()
+    np.testing.assert_allclose(np.nansum(result.arrays["user_rates"], axis=-1), result.rate)
     np.testing.assert_allclose(summary(result)[0], result.rate.mean(axis=-1) / 2.4)
     assert f"{result.rate[0, 0].mean() / 2.4:.2f} ±" in outcome.out and "bit/s/Hz" in outcome.out
 
@@ -130,8 +131,9 @@ def test_a_lone_users_beam_peaks_at_its_angle(study, model, layers):
     succeed("solve", "--method=phasor", "--set", system, "--set=evaluation.channels=1")
     succeed("plot", "solution.h5")
     succeed("export", "solution.h5")
-    u, v = np.meshgrid(*[np.linspace(-0.7, 0.7, 141)] * 2)
-    peak = radiated_pattern(read_solution(Path("solution.h5")), 0, u, v).argmax()
+    u, v = np.meshgrid(*[np.linspace(-1, 1, 161)] * 2)
+    axes = np.ravel(load_results("solution.h5").plot("pattern", Figure().add_subplot()))[0]
+    peak = axes.images[0].get_array().argmax()
     assert (u.flat[peak], v.flat[peak]) == pytest.approx((0.408, -0.259), abs=0.025)
     assert stored("solution.h5", "azimuths") == 25
 

@@ -15,14 +15,14 @@ from simband.arrays import Array
 from simband.errors import InputError
 from simband.files.replacing import bytes_digest
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 KINDS = ("model", "solution", "sweep")
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 # What h5py raises on a file that is cut short or has flipped bits.
 _DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError, IndexError, AttributeError)
 # What may differ between two files of the same result: times, wording, and what wrote them.
 _INCIDENTAL = (
-    *("seconds", "label", "sweep", "fingerprint"),
+    *("seconds", "label", "sweep", "fingerprint", "code"),
     *("numerics", "simband_version", "numpy_version", "scipy_version"),
 )
 _BYTES_AT_ONCE = 2**24
@@ -36,15 +36,17 @@ class StoredFile:
     """An open file. Only what goes wrong in these methods counts as damage."""
 
     def __init__(self, path: Path, file: h5py.File) -> None:
-        self.path, self._file = path, file
+        self.path = path
+        self._file = file
 
     def has(self, name: str) -> bool:
         with _damage_named(self.path):
             return name in self._file
 
     def names_in(self, group: str) -> list[str]:
+        """A group that is absent has none."""
         with _damage_named(self.path):
-            return list(self._file[group])
+            return list(self._file[group]) if group in self._file else []
 
     def array(self, name: str, rows: slice | tuple[()] = ()) -> Array:
         with _damage_named(self.path):
@@ -53,6 +55,12 @@ class StoredFile:
     def attribute(self, name: str, of: str = "/") -> Any:
         with _damage_named(self.path):
             return self._file[of].attrs[name]
+
+    def text(self, name: str, of: str = "/") -> str:
+        """An attribute that may be absent, as its dataset may, and is then empty."""
+        with _damage_named(self.path):
+            is_present = of in self._file and name in self._file[of].attrs
+            return str(self._file[of].attrs[name]) if is_present else ""
 
     def everything(self) -> tuple[dict[str, Array], dict[str, Any]]:
         """All datasets and all attributes. One of a dataset is named 'dataset.attribute'."""

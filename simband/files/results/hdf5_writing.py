@@ -3,7 +3,7 @@
 import contextlib
 import io
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -23,6 +23,7 @@ from simband.files.results.hdf5 import (
     open_file,
     result_digest,
 )
+from simband.objective.measures import measures_with
 
 Destination = AbstractContextManager[BinaryIO]
 _HDF5_1_8 = ("v108", "v108")  # it has checksums on its metadata, and MATLAB reads it
@@ -86,6 +87,8 @@ def add_array(
     file: h5py.File, name: str, values: Any, axes: Sequence[str], units: str = ""
 ) -> h5py.Dataset:
     array = np.asarray(values)
+    if (group := name.rpartition("/")[0]) and group not in file:
+        file.create_group(group, track_order=True)
     if array.dtype.kind in "UO":
         dataset = file.create_dataset(name, data=array.astype(object), dtype=h5py.string_dtype())
     else:
@@ -93,15 +96,27 @@ def add_array(
         packing = _PACKING if array.size >= _PACKED_FROM and array.dtype.kind != "c" else {}
         is_checked = bool(array.ndim and array.size)
         dataset = file.create_dataset(name, data=array, fletcher32=is_checked, **packing)
-    return label(dataset, axes, units)
+    attach_axes(dataset, axes, units)
+    return dataset
 
 
-def label(dataset: h5py.Dataset, axes: Sequence[str], units: str) -> h5py.Dataset:
-    for dimension, axis in zip(dataset.dims, axes, strict=False):
+def attach_axes(dataset: h5py.Dataset, axes: Sequence[str], units: str) -> None:
+    """An axis that the file does not have yet counts from 0."""
+    for dimension, size, axis in zip(dataset.dims, dataset.shape, axes, strict=False):
+        if axis not in dataset.file:
+            add_axis(dataset.file, axis, np.arange(size))
         dimension.attach_scale(dataset.file[axis])
     if units:
         dataset.attrs["units"] = units
-    return dataset
+
+
+def describe(file: h5py.File, score_unit: str, measure_labels: Mapping[str, str]) -> None:
+    """Note the units and labels that come from the user's goal and measures."""
+    for name, measure in measures_with(score_unit, measure_labels).items():
+        if measure.array in file and (name == "score" or name in measure_labels):
+            attach_axes(file[measure.array], (), measure.unit)
+            if name in measure_labels:
+                file[measure.array].attrs["long_name"] = measure_labels[name]
 
 
 class _GuardedStream(io.RawIOBase):

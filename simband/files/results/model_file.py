@@ -25,32 +25,42 @@ from simband.training.model import Model
 class StoredModel:
     method: str
     model: Model  # its solver is a plain `Solver`, which only carries settings and parameters
+    code: str = ""  # a hash of the user's solver and goal
+    label: str = ""  # the solver's, for figures
 
 
 def write_model(destination: Destination, stored: StoredModel) -> None:
-    model, solver = stored.model, stored.model.solver
+    model = stored.model
+    solver = model.solver
     with new_file(destination, "model", model.configuration) as file:
         file.attrs.update(method=stored.method, skipped_gradients=model.skipped)
+        file.attrs.update(code=stored.code, label=stored.label)
         add_axis(file, "epoch", np.arange(1, len(model.learning_curve) + 1))
         add_array(file, "learning_curve", model.learning_curve, ["epoch"], "Mbit/s")
         if solver.prepared_start:
             phases, system_sha256 = solver.prepared_start
-            for axis, size in zip(("layer", "atom"), phases.shape, strict=True):
-                add_axis(file, axis, np.arange(size))
             start = add_array(file, "prepared_start", phases, ["layer", "atom"], "rad")
             start.attrs["system_sha256"] = system_sha256
         file.create_group("parameters", track_order=True)
         for name, values in solver.parameters.items():
-            axes = ["outer", "stage", "band"][: np.ndim(values)] if stored.method in METHODS else []
-            for axis, size in zip(axes, np.shape(values), strict=False):
-                if axis not in file:
-                    add_axis(file, axis, np.arange(size))
+            axes = _axes_of(name, np.shape(values), solver)
             add_array(file, f"parameters/{name}", values, axes)
+
+
+def _axes_of(name: str, shape: tuple[int, ...], solver: Solver) -> list[str]:
+    """Every axis needs a name, since xarray opens no array that has only some."""
+    axes = [f"{name}_axis{index}" for index in range(len(shape))]
+    if shape[:2] == (solver.outer, solver.stages):
+        axes[:2] = "outer", "stage"
+    if name == "band_steps" and axes[1:] == ["stage", "band_steps_axis2"]:
+        axes[2] = "band"
+    return axes
 
 
 def read_model(path: Path) -> StoredModel:
     with hdf5.open_file(path, ["model"]) as file:
-        configuration, method = read_configuration(file), file.attribute("method")
+        configuration = read_configuration(file)
+        method = file.attribute("method")
         if ":" not in method and method not in METHODS:
             file.refuse_as_newer(f"the method '{method}'")
         names = file.names_in("parameters")
@@ -62,8 +72,10 @@ def read_model(path: Path) -> StoredModel:
             made_for = file.attribute("system_sha256", of="prepared_start")
             start = PreparedStart(file.array("prepared_start"), made_for)
         solver = Solver(**configuration["solver"], parameters=parameters, prepared_start=start)
-        curve, skipped = file.array("learning_curve"), int(file.attribute("skipped_gradients"))
-        return StoredModel(method, Model(solver, configuration, curve, skipped))
+        skipped = int(file.attribute("skipped_gradients"))
+        model = Model(solver, configuration, file.array("learning_curve"), skipped)
+        label = file.text("label") or (METHODS[method].label if method in METHODS else method)
+        return StoredModel(method, model, file.text("code"), label)
 
 
 def save_model(path: str | Path, model: Model) -> None:
@@ -83,11 +95,12 @@ def save_model(path: str | Path, model: Model) -> None:
     2
     """
     check_type("model", model, Model, "pass what train returns")
-    path, solver_type = Path(path), type(model.solver)
+    path = Path(path)
+    solver_type = type(model.solver)
     names = {built_in: name for name, built_in in METHODS.items()}
     method = names.get(solver_type, f"{solver_type.__module__}:{solver_type.__name__}")
     check_destination(path, "model")
-    write_model(result_at(path), StoredModel(method, model))
+    write_model(result_at(path), StoredModel(method, model, label=model.solver.label))
 
 
 def load_model(path: str | Path, solver_type: type[Solver] | None = None) -> Model:

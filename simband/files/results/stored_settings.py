@@ -26,7 +26,8 @@ def read_configuration(file: StoredFile) -> dict[str, Any]:
 
 
 def _complete(file: StoredFile, found: dict[str, Any], section: Any, name: str) -> None:
-    rules, optional = rules_of(section), optional_names(section)
+    rules = rules_of(section)
+    optional = optional_names(section)
     added = earlier_values(section)
     required = [key for key in (*rules, *_WITHOUT_RULES.get(name, ())) if key not in added]
     file.check_keys(found, required, list(added), f"{name}.")

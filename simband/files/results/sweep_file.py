@@ -2,6 +2,7 @@
 
 import itertools
 import json
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,42 +11,19 @@ import numpy as np
 
 from simband.arrays import Array, digest
 from simband.files.provenance import fingerprint
-from simband.files.results import hdf5
-from simband.files.results.hdf5_writing import (
-    Destination,
-    add_array,
-    add_axis,
-    new_file,
-)
-from simband.files.results.solution_file import LAYOUT
+from simband.files.results import hdf5, legacy
+from simband.files.results.hdf5_writing import Destination, add_array, add_axis, describe, new_file
+from simband.files.results.schema import ENTRY_FIELDS, OTHER_PLOTS, field_of
+from simband.files.results.solution_file import read_samples, read_wording
 from simband.files.results.stored_settings import read_configuration
-from simband.objective.measures import MEASURES, RATE, reported, score_unit, with_unit
+from simband.objective.measures import MEASURES, RATE, Measure, measures_with, reported, with_unit
 from simband.settings import Choice
 
-FIRST_ARRAYS = ("rate", "evaluations", "seconds")  # for each sample, since format 1
-PLOTS = Choice(
-    (
-        *MEASURES,
-        *("gain", "evaluations", "time", "fairness", "rate-region"),
-        *("cdf", "user-cdf", "convergence", "learning", "parameters"),
-    )
-)
-RATE_UNITS = ("Mbit/s", "bit/s/Hz")
-_BY_SAMPLE = ("method", "point", "sample")
-_TEXTS = ("name", "group", "title", "description", "axis", "unit")
-# What formats 2 and 3 added, which older files do without.
-_LATER_KEYS = ("rate_unit", "reference", "source", "curves", "modified")
-_LATER_ARRAYS = {
-    "user_rates": (("method", "point", "sample", "user"), "Mbit/s"),
-    "bandwidth": (("method", "point"), "Hz"),
-    "repeats": (("method", "point"), ""),
-    "start": (("method", "point"), ""),
-    "convergence": (("method", "point", "evaluation"), "Mbit/s"),
-}
-# What format 3 added for each sample, where it applies. Each is laid out as in a solution.
-OUTCOMES = (
-    *("score", "power", "weighted_rate", "efficiency", "target_gain", "feasible"),
-    *("distances", "azimuths", "radiated_power", "gap_gain"),
+PLOTS = Choice((*MEASURES, *OTHER_PLOTS))
+RATE_UNITS = (RATE, "bit/s/Hz")
+_FIRST_KEYS = (
+    *("name", "group", "title", "description", "axis", "unit"),
+    *("shown", "vary", "plots", "claims"),
 )
 
 
@@ -71,69 +49,96 @@ class Series(NamedTuple):
     drawn: bool = True
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class SweepResult:
+    """All that a sweep's file holds."""
+
     name: str
-    group: str
-    title: str
-    description: str
-    axis: str
-    unit: str  # of the points
-    shown: tuple[float, ...]  # the points in the unit of `axis`, if that is not `unit`
-    vary: tuple[str, ...]
-    plots: tuple[str, ...]
-    claims: tuple[Claim, ...]
+    group: str = ""
+    title: str = ""
+    description: str = ""
+    modified: tuple[str, ...] = ()  # what was changed after its wording was written
+    cautions: tuple[str, ...] = ()  # of settings that had no effect
+    source: str = ""  # the configuration that defined it, from the results folder
     configuration: dict[str, Any]
+
     methods: tuple[str, ...]
     labels: tuple[str, ...]
-    points: Array  # numbers, or else text
-    models: Array  # [method, point]: the model's file, from the results folder; or ""
-    changes: Array  # [method, point]: JSON of the settings that differ from `configuration`
-    rate: Array  # [method, point, sample]; NaN where a run has not got to yet
-    evaluations: Array
-    seconds: Array
-    rate_unit: str = RATE_UNITS[0]  # for showing; the arrays are in Mbit/s
+    curves: tuple[Series, ...]
     reference: str = ""  # the method that the others are measured by
-    source: str = ""  # the configuration that defined it, from the results folder
-    curves: tuple[Series, ...] = ()
-    modified: tuple[str, ...] = ()  # what was changed after its wording was written
-    user_rates: Array | None = None  # [method, point, sample, user]; NaN beyond a point's users
-    bandwidth: Array | None = None  # [method, point] in Hz, of all subcarriers
-    repeats: Array | None = None  # [method, point]: models, each tested on its share of samples
-    convergence: Array | None = None  # [method, point, evaluation]: the mean rate; NaN once done
-    start: Array | None = None  # [method, point]: "random", "prepared", "file", or "" with no SIM
-    outcomes: dict[str, Array] = field(default_factory=dict)  # [method, point, sample, ...]
+
+    points: Array  # numbers, or else text
+    vary: tuple[str, ...] = ()
+    axis: str = ""
+    unit: str = ""  # of the points
+    shown: tuple[float, ...] = ()  # the points in the unit of `axis`, if that is not `unit`
+
+    plots: tuple[str, ...] = ("rate",)
+    plot_points: Mapping[str, tuple[int, ...]] = field(default_factory=dict)  # if not the last
+    claims: tuple[Claim, ...] = ()
+    rate_unit: str = RATE  # for showing; the arrays are in Mbit/s
+    score_unit: str = ""
+    measure_labels: Mapping[str, str] = field(default_factory=dict)  # of the user's measures
+
+    arrays: dict[str, Array]  # [method, point, sample, ...]; NaN where a run has not got to yet
+    # The rest are [method, point].
+    models: Array  # the model's file, from the results folder; or ""
+    changes: Array  # JSON of the settings that differ from `configuration`
+    repeats: Array  # the number of models, each tested on its share of the samples
+    start: Array  # "random", "prepared", "file", or "" with no SIM
+    bandwidth: Array | None = None  # in Hz, of all subcarriers
+    convergence: Array | None = None  # [..., evaluation]: the mean rate; NaN once done
 
     @property
-    def arrays(self) -> dict[str, Array]:
-        """All that it has for each sample, by the names in the file."""
-        by_user = {} if self.user_rates is None else {"user_rates": self.user_rates}
-        return {name: getattr(self, name) for name in FIRST_ARRAYS} | by_user | self.outcomes
+    def rate(self) -> Array:
+        return self.arrays["rate"]
+
+    @property
+    def entries(self) -> dict[str, Array]:
+        """Those of `ENTRY_FIELDS` that it has."""
+        values = {name: getattr(self, _attribute_of(name)) for name in ENTRY_FIELDS}
+        return {name: each for name, each in values.items() if each is not None}
+
+    @property
+    def finished(self) -> Array:
+        """[method, point]."""
+        return np.asarray(np.isfinite(self.rate).all(axis=-1))
 
     @property
     def goals(self) -> set[str]:
         return set(self.setting("solver.goal").ravel())
 
     @property
+    def known_measures(self) -> dict[str, Measure]:
+        return measures_with(self.score_unit, self.measure_labels)
+
+    @property
     def measures(self) -> list[str]:
         """The names of the measures that its tables show."""
         asked = [*self.plots, *(claim.measure for claim in self.claims)]
-        asked += ["worst-user"] * ("fairness" in self.plots)
-        return reported(self.arrays, self.goals, asked)
+        if "fairness" in self.plots:
+            asked.append("worst-user")
+        return reported(self.known_measures, self.arrays, self.goals, asked)
 
     def samples(self, measure: str) -> Array:
         """[method, point, sample] in `unit_of(measure)`."""
-        values = MEASURES[measure].of(self.arrays)
-        assert values is not None
-        return self.in_unit(values) if MEASURES[measure].unit == RATE else values
+        known = self.known_measures[measure]
+        values = known.of(self.arrays)
+        return self.in_unit(values) if known.unit == RATE else values
 
     def unit_of(self, measure: str) -> str:
-        unit = MEASURES[measure].unit
-        return self.rate_unit if unit == RATE else unit or score_unit(self.goals)
+        unit = self.known_measures[measure].unit
+        return self.rate_unit if unit == RATE else unit
 
     def name_of(self, measure: str) -> str:
         """As "Sum rate (Mbit/s)"."""
-        return with_unit(MEASURES[measure].label, self.unit_of(measure))
+        return with_unit(self.known_measures[measure].label, self.unit_of(measure))
+
+    def in_unit(self, rates: Array) -> Array:
+        """Rates [method, point, ...] in `rate_unit`."""
+        if self.rate_unit == RATE or self.bandwidth is None:
+            return rates
+        return rates * 1e6 / np.expand_dims(self.bandwidth, tuple(range(2, rates.ndim)))
 
     def setting(self, key: str) -> Array:
         """[method, point]: the value of a key such as "system.power"."""
@@ -143,14 +148,9 @@ class SweepResult:
             values[index] = json.loads(changes).get(key, self.configuration[section][name])
         return values
 
-    def curve(self, row: int) -> Series:
-        return self.curves[row] if self.curves else Series(self.methods[row])
-
-    def in_unit(self, rates: Array) -> Array:
-        """Rates [method, point, ...] in `rate_unit`."""
-        if self.rate_unit == RATE_UNITS[0] or self.bandwidth is None:
-            return rates
-        return rates * 1e6 / self.bandwidth.reshape(*rates.shape[:2], *[1] * (rates.ndim - 2))
+    @property
+    def has_numeric_points(self) -> bool:
+        return self.points.dtype.kind in "iuf"
 
     @property
     def point_labels(self) -> list[str]:
@@ -159,6 +159,11 @@ class SweepResult:
         if self.vary == ("system.phase_bits",):
             return ["continuous" if label == "none" else label for label in labels]
         return labels
+
+    def named_points(self, points: Array | list[int]) -> str:
+        """As "Layers = 1, 2", for indices or a mask."""
+        values = ", ".join(np.array(self.point_labels)[points])
+        return f"{self.axis} = {values}" if self.axis else values
 
     def has_settings_of(self, other: "SweepResult") -> bool:
         """Whether the two could differ only by the machine or the code that computed them."""
@@ -170,107 +175,86 @@ class SweepResult:
 
         return settings(self) == settings(other)
 
-    def named_points(self, points: Array) -> str:
-        """As "Layers = 1, 2", for indices or a mask."""
-        values = ", ".join(np.array(self.point_labels)[points])
-        return f"{self.axis} = {values}" if self.axis else values
-
     @property
     def stamp(self) -> str:
         """A hash of all that its figures show."""
-        shown = [
-            digest(value) if _is_numbers(value) else np.asarray(value, object).tolist()
-            for name, value in vars(self).items()
-            if name not in ("name", "claims", "configuration", "source", "start", "outcomes")
-            and name != "modified"
-        ]
-        return fingerprint(*shown, *map(digest, self.outcomes.values()))[:16]
-
-    @property
-    def finished(self) -> Array:
-        """[method, point]."""
-        return np.asarray(np.isfinite(self.rate).all(axis=-1))
+        words = self.labels, self.axis, self.point_labels, self.curves, self.reference
+        units = self.rate_unit, self.score_unit, dict(self.measure_labels)
+        numbers = {name: digest(values) for name, values in self.arrays.items()}
+        return fingerprint(words, units, self.models.tolist(), numbers)[:16]
 
 
 def write_sweep(destination: Destination, result: SweepResult) -> None:
     with new_file(destination, "sweep", result.configuration) as file:
-        definition = {name: getattr(result, name) for name in (*_TEXTS, "shown", "vary", "plots")}
-        definition |= {name: getattr(result, name) for name in _LATER_KEYS}
+        definition = {name: getattr(result, name) for name in (*_FIRST_KEYS, *legacy.LATER_KEYS)}
         definition["claims"] = [asdict(claim) for claim in result.claims]
         file.attrs["sweep"] = json.dumps(definition, ensure_ascii=False)
         add_axis(file, "method", result.methods)
         add_axis(file, "point", result.points, result.unit)
         if result.vary:
             file["point"].attrs["long_name"] = ", ".join(result.vary)
-        add_axis(file, "sample", np.arange(result.rate.shape[-1]))
         add_array(file, "label", result.labels, ["method"])
-        add_array(file, "model", result.models, ["method", "point"])
-        add_array(file, "changes", result.changes, ["method", "point"])
-        for name in FIRST_ARRAYS:
-            add_array(file, name, getattr(result, name), _BY_SAMPLE, LAYOUT[name][2])
-        for name, (axes, units) in _LATER_ARRAYS.items():
-            if (values := getattr(result, name)) is not None:
-                if axes[-1] not in file:
-                    add_axis(file, axes[-1], np.arange(values.shape[-1]))
-                add_array(file, name, values, axes, units)
-        for name, values in result.outcomes.items():
-            further, _, units = LAYOUT[name]
-            units = score_unit(result.goals) if name == "score" else units
-            for axis in set(further).difference(file):
-                add_axis(file, axis, np.arange(values.shape[-1]))
-            add_array(file, name, values, (*_BY_SAMPLE, *further), units)
+        for name, values in result.arrays.items():
+            axes = "method", "point", "sample", *field_of(name).axes
+            add_array(file, name, values, axes, field_of(name).unit)
+        for name, values in result.entries.items():
+            add_array(file, name, values, ENTRY_FIELDS[name].axes, ENTRY_FIELDS[name].unit)
+        describe(file, result.score_unit, result.measure_labels)
 
 
 def read_sweep(path: Path) -> SweepResult:
     with hdf5.open_file(path, ["sweep"]) as file:
-        definition = _definition(file)
-        measures: dict[str, Any] = {name: file.array(name) for name in FIRST_ARRAYS}
-        measures |= {name: file.array(name) for name in _LATER_ARRAYS if file.has(name)}
-        later = {name: definition[name] for name in _LATER_KEYS if name in definition}
-        later["curves"] = tuple(Series(*curve) for curve in later.get("curves", ()))
-        later["modified"] = tuple(later.get("modified", ()))
+        methods = tuple(file.array("method").tolist())
+        entries = {
+            name: file.array(name)
+            for name, entry in ENTRY_FIELDS.items()
+            if entry.since == 1 or file.has(name)
+        }
+        entries = legacy.with_later_entries(entries)
+        score_unit, measure_labels = read_wording(file)
         result = SweepResult(
-            **later,
-            **{name: definition[name] for name in _TEXTS},
-            shown=tuple(definition["shown"]),
-            vary=tuple(definition["vary"]),
-            plots=tuple(definition["plots"]),
-            claims=tuple(
-                Claim(**{**claim, "beats": tuple(claim["beats"]), "at": tuple(claim["at"])})
-                for claim in definition["claims"]
-            ),
+            **_read_definition(file, methods, measures_with(score_unit, measure_labels)),
+            **{_attribute_of(name): values for name, values in entries.items()},  # type: ignore[arg-type]
             configuration=read_configuration(file),
-            methods=tuple(file.array("method").tolist()),
+            methods=methods,
             labels=tuple(file.array("label").tolist()),
             points=file.array("point"),
-            models=file.array("model"),
-            changes=file.array("changes"),
-            outcomes={name: file.array(name) for name in OUTCOMES if file.has(name)},
-            **measures,
+            arrays=read_samples(file, with_design=False),
+            score_unit=score_unit,
+            measure_labels=measure_labels,
         )
         if result.rate.shape[:-1] != (len(result.methods), len(result.points)):
             file.refuse_as_damaged("its rates do not match its axes")
         return result
 
 
-def _definition(file: hdf5.StoredFile) -> dict[str, Any]:
-    definition: dict[str, Any] = file.record("sweep")
-    file.check_keys(
-        definition, (*_TEXTS, "shown", "vary", "plots", "claims"), _LATER_KEYS, "sweep."
-    )
+def _read_definition(
+    file: hdf5.StoredFile, methods: tuple[str, ...], measures: Mapping[str, Measure]
+) -> dict[str, Any]:
+    record = file.record("sweep")
+    file.check_keys(record, _FIRST_KEYS, legacy.LATER_KEYS, "sweep.")
+    first_keys = [each.name for each in fields(Claim) if each.name not in legacy.LATER_CLAIM_KEYS]
+    for claim in record["claims"]:
+        file.check_keys(claim, first_keys, legacy.LATER_CLAIM_KEYS, "claims.")
+    definition = _with_tuples(record)
+    definition["claims"] = tuple(Claim(**_with_tuples(claim)) for claim in record["claims"])
+    curves = record.get("curves") or [[name] for name in methods]
+    definition["curves"] = tuple(Series(*curve) for curve in curves)
+    definition["plot_points"] = _with_tuples(record.get("plot_points", {}))
     for claim in definition["claims"]:
-        later = "measure", "not_tested"
-        required = [each.name for each in fields(Claim) if each.name not in later]
-        file.check_keys(claim, required, later, "claims.")
-        if claim.get("measure", "rate") not in MEASURES:
-            file.refuse_as_newer(f"the measure '{claim['measure']}'")
-    for plot in set(definition["plots"]).difference(PLOTS.names):
+        if claim.measure not in measures:
+            file.refuse_as_newer(f"the measure '{claim.measure}'")
+    for plot in set(record["plots"]).difference(OTHER_PLOTS, measures):
         file.refuse_as_newer(f"the plot '{plot}'")
     return definition
 
 
-def _is_numbers(value: Any) -> bool:
-    return isinstance(value, np.ndarray) and value.dtype.kind == "f"
+def _with_tuples(record: dict[str, Any]) -> dict[str, Any]:
+    return {key: tuple(each) if isinstance(each, list) else each for key, each in record.items()}
+
+
+def _attribute_of(dataset: str) -> str:
+    return "models" if dataset == "model" else dataset
 
 
 def sample_shares(samples: int, repeats: int) -> list[range]:

@@ -10,7 +10,8 @@ from simband.files.replacing import replace_bytes
 from simband.files.results import hdf5
 from simband.files.results.folder import Results
 from simband.files.results.sweep_file import read_sweep
-from simband.report.export.csv_and_mat import csv_files, mat_file
+from simband.report.export.csv_tables import csv_files
+from simband.report.export.matlab import mat_file
 from simband.report.export.tex import tex_files
 from simband.runs.outdated_results import warn_if_outdated
 
@@ -35,7 +36,8 @@ def export_results(
     stems = {path: (folder or path.parent) / path.stem for path in files}
     if figures or not files:
         store = Results(results)
-        contents, paths = store.read_all(), store.sweep_files()
+        contents = store.read_all()
+        paths = store.sweep_files()
         stems |= {paths[name]: (folder or results) / name for name in contents.select(figures)}
         warn(*contents.problems.values())
     stems = dict({path.resolve(): (path, stem) for path, stem in stems.items()}.values())

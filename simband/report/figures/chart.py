@@ -1,124 +1,160 @@
 """One pair of axes for a sweep's rows."""
 
+import itertools
 import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 
 from simband.arrays import Array
 from simband.files.results.sweep_file import SweepResult
-from simband.report.figures.line_styles import LineStyle, line_styles_for
-from simband.report.figures.style import FigureFile, add_legend, log_ticks, new_figure
-from simband.report.notes import NOT_PASSIVE, not_passive
+from simband.report.figures.canvas import Canvas, log_ticks
+from simband.report.figures.style import LineStyle
+from simband.report.notes import doubtful_points
 
 _LOG_RATIO = 25  # points that span more get a logarithmic axis
-MOST_MARKERS = 12
-RING: LineStyle = {
-    "marker": "o",
-    "markersize": 9,
-    "fillstyle": "none",
-    "color": "#CC0000",
-    "ls": "",
-    "mew": 0.5,
-}
+_MOST_MARKERS = 12
+_RING: LineStyle = {"markersize": 9, "fillstyle": "none", "color": "#CC0000", "mew": 0.5}
+_LETTER = np.array([0.016, 0.055])  # a small letter's width and height, as shares of the axes
+_SIDES = ((1, 1), (1, -1), (-1, -1), (-1, 1), (0, 1), (1, 0), (0, -1), (-1, 0))  # the best first
 
 
 class Chart:
     """Each row is drawn with its own style."""
 
-    def __init__(self, result: SweepResult, axes: Axes, bands: bool) -> None:
-        curves = [result.curve(row) for row in range(len(result.methods))]
-        self.result, self.axes, self._bands, self._styles = (
-            result,
-            axes,
-            bands,
-            line_styles_for(curves),
-        )
-        self.rows = [row for row, curve in enumerate(curves) if curve.drawn]
+    def __init__(self, result: SweepResult, canvas: Canvas, **labels: str) -> None:
+        self.result = result
+        self.axes = canvas.panel(**labels)  # type: ignore[arg-type]
+        self.rows = [row for row, curve in enumerate(result.curves) if curve.drawn]
+        self.is_ordered = bool(result.vary) or result.has_numeric_points  # so lines join the points
         self.floor = -np.inf  # where intervals are cut off, as those of a rate are at 0
         self.handles: dict[int, object] = {}
-        self.ring: Line2D | None = None  # one of the rings around points that are not passive
+        self.keys: dict[str, object] = {}  # what the legend shows after the rows
+        self._styles = canvas.options.line_styles(result.curves)
+        self._bands = canvas.options.bands
+        self._faults = doubtful_points(result)
 
-    def ring_points(self, row: int, x: Array, y: Array) -> None:
-        if (marked := not_passive(self.result)[row]).any():
-            (self.ring,) = self.axes.plot(x[marked], y[marked], **RING)
-
-    def level(self, row: int, value: float) -> None:
-        self.handles[row] = self.axes.axhline(value, **{**self._styles[row], "marker": ""})
+    def level(self, row: int, value: float, **changes: Any) -> None:
+        style: LineStyle = self._styles[row] | changes | {"marker": ""}
+        self.handles.setdefault(row, self.axes.axhline(value, **style))
 
     def curve(
         self, row: int, x: Array, y: Array, margin: Array | None = None, **changes: Any
     ) -> None:
-        style = {**self._styles[row], **changes}
-        if len(x) > MOST_MARKERS:  # staggered, so that curves which coincide stay apart
+        style = self._styles[row] | changes
+        if len(x) > _MOST_MARKERS:  # staggered, so that curves which coincide stay apart
             style["markevery"] = (0.15 * self.rows.index(row) / len(self.rows), 0.15)
-        (self.handles[row],) = self.axes.plot(x, y, **style)
+        self.handles.setdefault(row, *self.axes.plot(x, y, **style))
         if margin is not None and self._bands:
             self.axes.fill_between(
                 x, *self._interval(y, margin), color=style["color"], alpha=0.15, lw=0
             )
 
-    def marks(self, row: int, x: Array, y: Array, margin: Array) -> None:
-        (self.handles[row],) = self.axes.plot(x, y, **{**self._styles[row], "linestyle": ""})
+    def marks(self, row: int, x: Array, y: Array, margin: Array, **changes: Any) -> None:
+        """With no line to carry the colour, the markers are filled."""
+        style: LineStyle = self._styles[row] | {"fillstyle": "full"} | changes | {"linestyle": ""}
+        self.handles.setdefault(row, *self.axes.plot(x, y, **style))
+        self.error_bars(row, x, y, margin)
+
+    def error_bars(self, row: int, x: Array, y: Array, margin: Array) -> None:
         if self._bands:
-            self.axes.vlines(
-                x, *self._interval(y, margin), color=self._styles[row]["color"], lw=0.8
-            )
+            colour = self._styles[row]["color"]
+            self.axes.vlines(x, *self._interval(y, margin), color=colour, lw=0.8)
 
     def _interval(self, y: Array, margin: Array) -> tuple[Array, Array]:
         return np.maximum(y - margin, self.floor), y + margin
 
-    def over(self, positions: Array, means: Array, margins: Array, is_curve: bool) -> None:
+    def ring(self, row: int, x: Array, y: Array, points: slice | list[int] = slice(None)) -> None:
+        """Mark those of a row's `points`, which lie at x and y, whose numbers need a caution."""
+        for (fault, where), marker in zip(self._faults.items(), "os", strict=True):
+            if (marked := where[row, points]).any():
+                (self.keys[fault],) = self.axes.plot(x[marked], y[marked], marker, **_RING)
+
+    def over(self, positions: Array, means: Array, margins: Array, **changes: Any) -> None:
         """A method that is constant over the sweep is drawn as a horizontal line."""
         result = self.result
         for row in self.rows:
-            order = np.argsort(
-                result.points if result.points.dtype.kind in "iuf" else positions[row]
-            )
-            x, mean, margin = positions[row][order], means[row][order], margins[row][order]
-            if not (is_curve and len(x) > 1):
-                self.marks(row, x, mean, margin)
+            order = np.argsort(result.points if result.has_numeric_points else positions[row])
+            x, mean, margin = (each[row][order] for each in (positions, means, margins))
+            if not self.is_ordered or len(x) == 1:
+                self.marks(row, x, mean, margin, **changes)
             elif np.ptp(mean) == 0 and np.all(result.rate[row] == result.rate[row, 0]):
-                self.level(row, mean[0])
+                self.level(row, mean[0], **changes)
             else:
-                self.curve(row, x, mean, margin)
+                self.curve(row, x, mean, margin, **changes)
         for row in self.rows:
-            self.ring_points(row, positions[row], means[row])
+            self.ring(row, positions[row], means[row])
+
+    def point_axis(self) -> Array:
+        """Lay the points out along x. Returns their positions [method, point]."""
+        result = self.result
+        self.axes.set_xlabel(result.axis)
+        if not result.has_numeric_points:
+            return self._case_axis()
+        values = np.array(result.shown or result.points, float)
+        count = len(values)
+        if values.min() > 0 and values.max() / values.min() > _LOG_RATIO:
+            log_ticks(self.axes, "x", values if count <= 10 else None)
+        elif 1 < count <= 12 and np.diff(np.sort(values)).min() >= np.ptp(values) / 11:
+            self.axes.set_xticks(values, [f"{value:g}" for value in values])
+        return np.tile(values, (len(result.methods), 1))
+
+    def _case_axis(self) -> Array:
+        count = len(self.result.points)
+        wrapped = [textwrap.wrap(text, max(8, 56 // count)) for text in self.result.point_labels]
+        # Matplotlib aligns labels well only if they have equally many lines.
+        most = max(map(len, wrapped))
+        labels = ["\n".join(lines + [" "] * (most - len(lines))) for lines in wrapped]
+        self.axes.set_xticks(range(count), labels)
+        self.axes.set_xlim(-0.5, count - 0.5)
+        aside = np.zeros(len(self.result.methods))
+        if not self.is_ordered:  # the rows stand side by side, between lines that part the cases
+            aside[self.rows] = np.linspace(-0.4, 0.4, len(self.rows) + 2)[1:-1]
+            self.axes.grid(False, axis="x")
+            self.axes.tick_params("x", length=0)
+            for border in np.arange(1, count) - 0.5:
+                self.axes.axvline(border, color="0.8", linewidth=0.5, zorder=0)
+        return np.arange(count) + aside[:, None]
+
+    def name_points(self, xs: Array, ys: Array) -> None:
+        """Write each point's name on the side where it covers no line and no other name."""
+        if not 1 < xs.shape[1] <= _MOST_MARKERS:
+            return
+        self.axes.margins(0.12)
+        spans = np.ptp([self.axes.get_xlim(), self.axes.get_ylim()], axis=1)
+        places = np.stack([xs, ys], axis=-1)[self.rows] / spans  # [row, point, xy]
+        steps = 20 if self.is_ordered else 1
+        lines = np.linspace(places[:, :-1], places[:, 1:], steps).reshape(-1, 2)
+        taken = np.concatenate([lines, places[:, -1]])
+        for row in places:
+            for text, place in self._gathered_names(row):
+                half = _LETTER * (len(text), 1) / 2
+                centres = place + np.array(_SIDES) * (half + 0.015)
+                covered = (np.abs(taken - centres[:, None]) < half).all(axis=-1).sum(axis=-1)
+                centre = centres[covered.argmin()]
+                x, y = centre * spans
+                self.axes.text(x, y, text, size="small", ha="center", va="center")
+                grid = np.linspace(-half, half, 5).T
+                taken = np.concatenate([taken, centre + list(itertools.product(*grid))])
+
+    def _gathered_names(self, places: Array) -> Iterator[tuple[str, Array]]:
+        """Points of one row that coincide share a label."""
+        left = np.asarray(np.isfinite(places).all(axis=-1))
+        for index, place in enumerate(places):
+            if left[index]:
+                near = left & (np.abs(places - place).max(axis=-1) < 0.02)
+                left &= ~near
+                yield "; ".join(np.array(self.result.point_labels)[near]), place
 
 
 @contextmanager
-def new_chart(result: SweepResult, file: FigureFile, **labels: str) -> Iterator[Chart]:
-    with new_figure(file) as figure:
-        chart = Chart(result, figure.add_subplot(**labels), file.options.bands)
-        yield chart
-        if not result.finished.all():
-            done = result.finished
-            chart.axes.set_title(f"Unfinished: {done.sum()} of {done.size} points")
-        rows = sorted(chart.handles)
-        handles, names = [chart.handles[r] for r in rows], [result.labels[r] for r in rows]
-        if chart.ring:
-            handles, names = [*handles, chart.ring], [*names, NOT_PASSIVE]
-        add_legend(figure, handles, names, file.options)
-
-
-def point_axis(chart: Chart) -> Array:
-    axes, result = chart.axes, chart.result
-    methods, points = result.rate.shape[:2]
-    axes.set_xlabel(result.axis)
-    if result.points.dtype.kind not in "iuf":
-        width = max(8, 56 // points)
-        axes.set_xticks(range(points), [textwrap.fill(text, width) for text in result.point_labels])
-        axes.set_xlim(-0.5, points - 0.5)
-        aside = np.zeros(methods) if result.vary else np.arange(methods) - (methods - 1) / 2
-        return np.arange(points) + aside[:, None] * 0.6 / methods
-    values = np.array(result.shown or result.points, float)
-    lowest, highest = values.min(), values.max()
-    if lowest > 0 and highest / lowest > _LOG_RATIO:
-        log_ticks(axes, "x", values if points <= 10 else None)
-    elif 1 < points <= 12 and np.diff(np.sort(values)).min() >= (highest - lowest) / 11:
-        axes.set_xticks(values)
-    return np.tile(values, (methods, 1))
+def new_chart(result: SweepResult, canvas: Canvas, **labels: str) -> Iterator[Chart]:
+    chart = Chart(result, canvas, **labels)
+    yield chart
+    if not (done := result.finished).all():
+        chart.axes.set_title(f"Unfinished: {done.sum()} of {done.size} points")
+    rows = sorted(chart.handles)
+    handles = [*(chart.handles[row] for row in rows), *chart.keys.values()]
+    canvas.legend(handles, [*(result.labels[row] for row in rows), *chart.keys])

@@ -4,11 +4,13 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from simband.circuit.hardware import Hardware
-from simband.report.figures.style import FigureFile, add_legend, new_figure
+from simband.report.figures.canvas import FigureFile, saved_canvas
 from simband.runs.link_budget import loss_budget
 from simband.system import System
 
-_ATOMS, _ANTENNAS, _PLANES = "#0072B2", "#D55E00", "#444444"
+_ATOMS = "#0072B2"
+_ANTENNAS = "#D55E00"
+_PLANES = "#444444"
 _MOST_LABELS = 3  # gaps; with more, only the middle one is labelled, since they are all alike
 
 
@@ -22,12 +24,13 @@ def draw_device(system: System, file: FigureFile) -> None:
     )
     total = sum(lengths) + max(2.0, 0.4 * sum(lengths)) * (1 if len(ends) > 1 else 0.7)
     height = float(np.clip(1.0 + 3 * (2 * reach + 1) / (total + 1), 1.6, 3.2))
-    with new_figure(file, height) as figure:
-        axes = figure.add_subplot(xlabel="z (wavelengths)", ylabel="x (wavelengths)", aspect=1)
+    with saved_canvas(file) as canvas:
+        axes = canvas.panel(height, xlabel="z (wavelengths)", ylabel="x (wavelengths)", aspect=1)
         axes.grid(False)
         for hardware, origin, sign in zip(ends, (0, total), (1, -1), strict=False):
             _draw_stack(axes, hardware, origin, sign, reach)
-        start, stop = lengths[0] + 0.4, total - sum(lengths[1:]) - 0.4 * (len(ends) > 1)
+        start = lengths[0] + 0.4
+        stop = total - sum(lengths[1:]) - 0.4 * (len(ends) > 1)
         axes.annotate("", (stop, 0), (start, 0), arrowprops={"arrowstyle": "->"})
         where = f"{np.max(system.distance):g} m" if len(ends) > 1 else "Users"
         axes.annotate(
@@ -35,7 +38,7 @@ def draw_device(system: System, file: FigureFile) -> None:
         )
         axes.set(xlim=(-0.5, total + 0.5), ylim=(-reach, reach + 0.12 * total))
         lines = {str(line.get_label()): line for line in [*axes.lines, *axes.collections]}
-        add_legend(figure, list(lines.values()), list(lines), file.options)
+        canvas.legend(list(lines.values()), list(lines))
 
 
 def _draw_stack(axes: Axes, hardware: Hardware, origin: float, sign: int, top: float) -> None:

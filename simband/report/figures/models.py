@@ -1,41 +1,141 @@
-"""What training did: learning curves, and the learned parameters by stage."""
+"""What training did: learning curves, and the learned parameters."""
 
+import math
+from collections.abc import Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from matplotlib.ticker import LogLocator, MaxNLocator
 
+from simband.arrays import Array
 from simband.circuit.band import Band, gigahertz
-from simband.report.figures.line_styles import LineStyle
-from simband.report.figures.style import FigureFile, add_legend, log_ticks, new_figure
+from simband.errors import InputError, warn
+from simband.files.results.model_file import read_model
+from simband.files.results.sweep_file import Series, SweepResult
+from simband.objective.measures import RATE
+from simband.report.figures.canvas import Canvas, NothingToDraw, log_ticks
+from simband.report.figures.style import LineStyle
 from simband.training.model import Model
 
-_PANELS = {"step": "Step", "band_steps": "Step", "look_ahead": "Look-ahead"}
+_TITLES = {"step": "Step", "band_steps": "Step", "look_ahead": "Look-ahead"}
+_MOST_LINES = 8  # for one parameter; a larger one is shown by the size of its entries
+_MOST_ENTRIES = 64  # of a parameter that all stages share; a network's weights would be a blur
 
 
 class Shown(NamedTuple):
+    """A row of a figure. All rows of a sweep are listed, so that each keeps its style."""
+
     label: str
-    style: LineStyle
-    model: Model
-    unit: str = "Mbit/s"
+    series: Series
+    model: Model | None
+    unit: str = RATE
 
 
-def draw_learning(models: list[Shown], file: FigureFile) -> bool:
-    """Returns whether there was anything to draw."""
-    if not (models := [each for each in models if len(each.model.learning_curve)]):
-        return False
-    with new_figure(file) as figure:
-        axes = figure.add_subplot(xlabel="Epoch", ylabel=f"Training rate ({models[0].unit})")
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-        handles = []
-        for index, (_, style, model, unit) in enumerate(models):
-            bands = model.configuration["system"]["bands"]
-            megahertz = sum(Band(**band).width for band in bands) / 1e6
-            curve = model.learning_curve / (1 if unit == "Mbit/s" else megahertz)
-            every = _staggered(index, len(curve))
-            handles += axes.plot(np.arange(1, len(curve) + 1), curve, markevery=every, **style)
-        add_legend(figure, handles, [each.label for each in models], file.options)
-    return True
+def models_at(result: SweepResult, point: int, folder: Path) -> list[Shown]:
+    rows = []
+    for label, series, name in zip(
+        result.labels, result.curves, result.models[:, point], strict=True
+    ):
+        model = None
+        try:
+            if name and series.drawn:
+                model = read_model(folder / name).model
+        except InputError as error:
+            warn(f"{error} (left out of the figure)")
+        rows.append(Shown(label, series, model, result.rate_unit))
+    return rows
+
+
+def draw_learning(rows: list[Shown], canvas: Canvas) -> None:
+    models = {
+        index: row.model
+        for index, row in enumerate(rows)
+        if row.model and len(row.model.learning_curve)
+    }
+    if not models:
+        raise NothingToDraw("no method has a learning curve")
+    unit = rows[0].unit
+    name = f"Training rate ({unit})"
+    if any(model.configuration["solver"]["goal"] != "sum-rate" for model in models.values()):
+        name = "Training objective, at the size of a sum rate"
+    axes = canvas.panel(xlabel="Epoch", ylabel=name)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    styles = canvas.options.line_styles([row.series for row in rows])
+    handles = []
+    for index, model in models.items():
+        curve = model.learning_curve
+        if unit != RATE:
+            curve = (
+                curve * 1e6 / sum(Band(**b).width for b in model.configuration["system"]["bands"])
+            )
+        every = _staggered(index, len(curve))
+        handles += axes.plot(np.arange(1, len(curve) + 1), curve, markevery=every, **styles[index])
+    canvas.legend(handles, [rows[index].label for index in models])
+
+
+def draw_parameters(rows: list[Shown], canvas: Canvas) -> None:
+    """One panel for each kind of parameter."""
+    panels: dict[tuple[str, str], list[tuple[int, Array]]] = {}  # by title and axis
+    for index, row in enumerate(rows):
+        for title, axis, values in _parameter_lines(row.model) if row.model else ():
+            panels.setdefault((title, axis), []).append((index, values))
+    if not panels:
+        raise NothingToDraw("no method has learned any parameters")
+    styles = canvas.options.line_styles([row.series for row in rows])
+    places = canvas.panels(
+        len(panels), min(2, len(panels)), 0.3 + 1.15 * math.ceil(len(panels) / 2)
+    )
+    handles = {}
+    for axes, ((title, axis), lines) in zip(places, panels.items(), strict=True):
+        axes.set(title=title, xlabel=axis)
+        axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
+        for index, values in lines:
+            thin: LineStyle = {
+                "markersize": 3,
+                "linewidth": 0.7,
+                "markevery": _staggered(index, len(values)),
+            }
+            (handles[index],) = axes.plot(
+                np.arange(len(values)) + 1, values, **thin | styles[index]
+            )
+        everything = np.concatenate([values for _, values in lines])
+        if everything.min() > 0 and everything.max() > 30 * everything.min():
+            log_ticks(axes, "y")
+            axes.yaxis.set_major_locator(LogLocator())  # a panel has room for decades only
+    order = sorted(handles)
+    canvas.legend([handles[index] for index in order], [rows[index].label for index in order])
+
+
+def _parameter_lines(model: Model) -> Iterator[tuple[str, str, Array]]:
+    """The title, the x axis and the values of each line."""
+    solver = model.solver
+    bands = model.configuration["system"]["bands"]
+    sizes = []
+    for name, values in solver.parameters.items():
+        if name == "polishing" or not values.size:  # the first is a switch, which is not learned
+            continue
+        title = _TITLES.get(name, name.replace("_", " ").strip().capitalize())
+        if np.iscomplexobj(values):
+            title = f"{title}, magnitude"
+            values = np.abs(values)
+        if values.shape[:2] != (solver.outer, solver.stages):
+            if values.size <= _MOST_ENTRIES:
+                yield title, "Entry", values.ravel()
+            else:
+                sizes.append(np.abs(values).ravel())
+            continue
+        lines = values.reshape(solver.outer * solver.stages, -1).T
+        if name == "band_steps" and len(lines) == len(bands):
+            for band, line in zip(bands, lines, strict=True):
+                yield f"{title}, {gigahertz(band['frequency'])}", "Stage", line
+        elif len(lines) > _MOST_LINES:
+            yield f"{title}, RMS of {len(lines)}", "Stage", np.sqrt(np.mean(lines**2, axis=0))
+        else:
+            yield from ((title, "Stage", line) for line in lines)
+    if sizes:
+        percentiles = np.percentile(np.concatenate(sizes), np.arange(1, 101))
+        yield "Size of shared weights", "Percentile", percentiles
 
 
 def _staggered(index: int, length: int) -> tuple[int, int]:
@@ -43,51 +143,4 @@ def _staggered(index: int, length: int) -> tuple[int, int]:
     return index % every, every
 
 
-def draw_parameters(models: list[Shown], file: FigureFile) -> bool:
-    """One panel for each kind of parameter. Returns whether there was anything to draw."""
-    panels: dict[tuple[str, str], list[tuple[int, np.ndarray]]] = {}  # by title and axis
-    for index, (_, _, model, _) in enumerate(models):
-        solver, bands = model.solver, model.configuration["system"]["bands"]
-        for name, values in solver.parameters.items():
-            if name == "polishing":  # a switch, which is not learned
-                continue
-            title = _PANELS.get(name, name.replace("_", " ").capitalize())
-            if np.iscomplexobj(values):
-                title, values = f"{title}, magnitude", np.abs(values)
-            if values.shape[:2] == (solver.outer, solver.stages):
-                axis, series = "Stage", values.reshape(solver.outer * solver.stages, -1).T
-            else:  # a user's own, of any shape
-                axis, series = "Entry", values.reshape(1, values.size)
-            for column, by_stage in enumerate(series[:8] if values.size else ()):
-                band = ""
-                if name == "band_steps" and len(series) == len(bands):
-                    band = f", {gigahertz(bands[column]['frequency'])}"
-                panels.setdefault((title + band, axis), []).append((index, by_stage))
-    if not panels:
-        return False
-    rows, handles = -(-len(panels) // 2), {}
-    with new_figure(file, 0.3 + 1.05 * rows) as figure:
-        for number, ((title, axis), lines) in enumerate(panels.items(), 1):
-            axes = figure.add_subplot(rows, min(2, len(panels)), number, title=title)
-            axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
-            if number > len(panels) - 2 or axis != "Stage":
-                axes.set_xlabel(axis)
-            for index, values in lines:
-                stages = np.arange(1, len(values) + 1)
-                (handles[index],) = axes.plot(
-                    stages,
-                    values,
-                    markersize=3,
-                    linewidth=0.7,
-                    markevery=_staggered(index, len(values)),
-                    **models[index].style,
-                )
-            everything = np.concatenate([values for _, values in lines])
-            if everything.min() > 0 and everything.max() > 30 * everything.min():
-                log_ticks(axes, "y")
-                axes.yaxis.set_major_locator(LogLocator())  # a panel has room for decades only
-        order = sorted(handles)
-        add_legend(
-            figure, [handles[i] for i in order], [models[i].label for i in order], file.options
-        )
-    return True
+MODEL_FIGURES = {"learning": draw_learning, "parameters": draw_parameters}

@@ -1,26 +1,31 @@
-"""How figures look: an IEEE column wide, with embedded TrueType fonts, and legible in grey."""
+"""How figures look, and what a user may change in that.
+
+They are an IEEE column wide, have embedded TrueType fonts, and are legible in grey. A method's
+colour, marker and dashes follow its name, so that they are alike in every figure.
+"""
 
 import contextlib
-import io
+import itertools
+import logging
 import re
-import warnings
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+import tempfile
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import matplotlib
 import matplotlib.style
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties, fontManager
+from matplotlib.legend import Legend
 
-from simband.errors import InputError, SimbandWarning, warn
-from simband.files.replacing import replace_bytes
-from simband.report.figures.options import FigureOptions, logged
+from simband.errors import InputError, suggestion
+from simband.files.inputs.text import read_text
+from simband.files.results.sweep_file import Series
 
-COLUMN_INCHES = 3.5
-_MARK = "Drawn by simband"
-_SETTINGS = {
+LineStyle = dict[str, Any]
+
+JOURNAL: dict[Any, Any] = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],  # both come with Matplotlib
     "font.size": 8,
     "axes.titlesize": "medium",
@@ -38,120 +43,143 @@ _SETTINGS = {
     "lines.markersize": 4.5,
     "lines.markeredgewidth": 0.8,
 }
+_PLACES = ("below", "above", "beside", "none", *Legend.codes)
+_OWN_LOOK = ("font.", "axes.", "legend.f", "lines.", "grid.", "mathtext.")  # what we restyle
+_INCHES = {"": 1.0, "in": 1.0, "cm": 1 / 2.54, "mm": 1 / 25.4, "pt": 1 / 72.27}
+
+# Okabe and Ito's colours for colour-blind readers, and some of Paul Tol's.
+_BUILT_IN = {
+    "gd": ("#000000", "o", "--"),
+    "du": ("#0072B2", "s", "-."),
+    "mbdu": ("#D55E00", "D", "-"),
+    "mbdu-steps": ("#E69F00", "^", ":"),
+    "mbdu-momentum": ("#56B4E9", "v", "--"),
+    "phasor": ("#009E73", "*", "-"),
+    "neural": ("#CC3311", "H", "-"),
+    "lbfgs": ("#CC79A7", "x", "-."),
+    "gd-tuned": ("#332288", "<", ":"),
+    "gd-backtracking": ("#999933", ">", "--"),
+    "gd-halving": ("#000000", "h", ":"),
+    "random": ("#777777", "+", ":"),
+    # Several built-in sweeps share these names, which must not yield to each other in some.
+    "cascade": ("#E69F00", "^", "-."),
+    "grounded": ("#0072B2", "s", "-"),
+    "free": ("#009E73", "v", "--"),
+}
+_COLOURS = ("#882255", "#4477AA", "#DDAA33", "#8855DD", "#EE6677", "#AA4499", "#33BBEE", "#663333")
+_MARKERS = ("p", "P", "X", "d", "8", (4, 1, 0), (6, 1, 0), (3, 1, 0))  # the last are stars
+_IN_ORDER = ("#000000", "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#332288")
+DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 
 
 @dataclass(frozen=True)
-class FigureFile:
-    """Where a figure goes. Its files bear the `stamp` of the data that they show."""
+class FigureOptions:
+    settings: dict[str, Any] = field(default_factory=dict)  # Matplotlib's
+    size: tuple[float, float] | None = None  # in inches, with the legend
+    legend: str = "below"
+    bands: bool = True  # the confidence intervals
 
-    stem: Path
-    stamp: str = ""
-    options: FigureOptions = field(default_factory=FigureOptions)
-    suffixes: tuple[str, ...] = ("pdf", "png")
+    def line_styles(self, curves: Sequence[Series]) -> list[LineStyle]:
+        """With `lines`, the method sets the marker and the value the colour and dashes.
 
-    def path(self, suffix: str) -> Path:
-        return self.stem.with_name(f"{self.stem.name}.{suffix}")
+        What a style's `axes.prop_cycle` sets goes to the drawn rows in their order.
+        """
+        drawn = dict.fromkeys(curve.family for curve in curves if curve.drawn)
+        pens = _BUILT_IN | _by_name([name for name in drawn if name not in _BUILT_IN])
+        cycle = itertools.cycle(self.settings.get("axes.prop_cycle", [{}]))
+        styles = []
+        for curve in curves:
+            colour, marker, dashes = pens.get(curve.family, ("k", "", "-"))
+            if curve.line is not None:
+                colour = _IN_ORDER[curve.line % len(_IN_ORDER)]
+                dashes = DASHES[curve.line % len(DASHES)]
+            # Markers are hollow, so that none hides another.
+            style = {"color": colour, "marker": marker, "linestyle": dashes, "fillstyle": "none"}
+            styles.append(style | next(cycle) if curve.drawn else style)
+        return styles
 
-    def of(self, plot: str) -> "FigureFile":
-        """Where one of a result's plots goes. The plot of the rate has the result's own name."""
-        name = self.stem.name if plot == "rate" else f"{self.stem.name}-{plot}"
-        return replace(self, stem=self.stem.with_name(name))
-
-    @property
-    def is_current(self) -> bool:
-        return self.path("png").is_file() and self.stamp.encode() in self.path("png").read_bytes()
-
-
-def add_legend(
-    figure: Figure, handles: list[Any], labels: list[str], options: FigureOptions
-) -> None:
-    """By default it lies below, and the figure grows by its height, so that it covers no data."""
-    if options.legend == "none" or not labels:
-        return
-    blanks, spacing = ["x"] * len(labels), {"handlelength": 2.8, "columnspacing": 1.0}
-    size = FontProperties(size=matplotlib.rcParams["legend.fontsize"]).get_size_in_points()
-    if options.legend in ("below", "above"):
-        letters = 72 * figure.get_figwidth() / (0.45 * size)  # that fit across the figure
-        columns = max(1, min(len(labels), int(letters // (max(map(len, labels)) + 12))))
-        side = "lower" if options.legend == "below" else "upper"
-        legend = figure.legend(
-            handles, blanks, loc=f"outside {side} center", ncols=columns, **spacing
-        )  # type: ignore[call-overload]
-        if not options.size:
-            figure.set_figheight(figure.get_figheight() + size / 46 * -(-len(labels) // columns))
-    elif options.legend == "beside":
-        legend = figure.legend(handles, blanks, loc="outside right center", **spacing)  # type: ignore[call-overload]
-    else:
-        legend = figure.axes[0].legend(handles, blanks, loc=options.legend, **spacing)  # type: ignore[call-overload]
-    for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set_text(label)  # given directly, a label that begins with _ would be dropped
+    def fill_colour(self, index: int) -> Any:
+        cycle = self.settings.get("axes.prop_cycle")
+        colours = (cycle and cycle.by_key().get("color")) or _IN_ORDER[1:]
+        return colours[index % len(colours)]
 
 
-def log_ticks(axes: Axes, which: str, values: Any = None) -> None:
-    """A logarithmic axis with plain numbers. The default ticks would need mathtext."""
-    from matplotlib import ticker
+def _by_name(names: Sequence[str]) -> dict[str, tuple[str, Any, Any]]:
+    """By a hash of the name. Only if two in one figure would be alike does the later one yield."""
+    styles: dict[str, tuple[str, Any, Any]] = {}
+    for name in names:
+        code = zlib.crc32(name.encode())
+        colour = _first_free(_COLOURS, code, [style[0] for style in styles.values()])
+        marker = _first_free(_MARKERS, code, [style[1] for style in styles.values()])
+        styles[name] = colour, marker, DASHES[code % len(DASHES)]
+    return styles
 
-    getattr(axes, f"set_{which}scale")("log")
-    axis = getattr(axes, f"{which}axis")
-    if values is not None:
-        axis.set_major_locator(ticker.FixedLocator(values))
-        axis.set_minor_locator(ticker.NullLocator())
-    else:
-        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
-    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
-    axis.set_minor_formatter(ticker.NullFormatter())
+
+def _first_free(choices: Sequence[Any], code: int, taken: Sequence[Any]) -> Any:
+    in_turn = [choices[(code + offset) % len(choices)] for offset in range(len(choices))]
+    return min(in_turn, key=taken.count)
+
+
+def figure_options(
+    style: str | None, size: str | None, legend: str | None, bands: bool, maths: bool
+) -> FigureOptions:
+    """The options win over the style."""
+    settings = _read_style(style) if style else {}
+    if maths:
+        settings["text.parse_math"] = True
+    if size and settings.get("savefig.bbox") == "tight":  # it would crop the figure to another size
+        settings["savefig.bbox"] = None
+    place = checked_place(legend or settings.get("legend.loc", "below"), _PLACES, "--legend")
+    inches = _inches(size) if size else settings.get("figure.figsize")
+    return FigureOptions(settings, inches, place, bands)
+
+
+def checked_place(typed: object, known: Sequence[str], key: str) -> str:
+    place = str(typed).lower().replace("-", " ")
+    if place not in known:
+        raise InputError(f"{key}: '{place}' is unknown; {suggestion(place, known)}")
+    return place
+
+
+def _inches(text: str) -> tuple[float, float]:
+    number = r"\s*(\d+\.?\d*)\s*"
+    if found := re.fullmatch(rf"{number}[x×,]{number}(in|cm|mm|pt|)\s*", text.lower()):
+        # Rounded, since Matplotlib may cut 3.999… inches down by a pixel.
+        width, height = (round(float(each) * _INCHES[found[3]], 9) for each in found.groups()[:2])
+        if 1 <= min(width, height) <= max(width, height) <= 30:
+            return width, height
+    raise InputError(f"--size {text}: give 1 to 30 inches each way, as 3.5x2.4 or 8.8x6cm")
+
+
+def _read_style(name: str) -> dict[str, Any]:
+    if not Path(name).exists() and name == "default":  # Matplotlib's own, which is in no library
+        default = matplotlib.rcParamsDefault
+        return {key: default[key] for key in default if key.startswith(_OWN_LOOK)}
+    if not Path(name).exists() and name in matplotlib.style.library:
+        return {str(key): value for key, value in matplotlib.style.library[name].items()}
+    text = read_text(Path(name), wanted="a Matplotlib style")
+    with tempfile.TemporaryDirectory() as folder, logged() as complaints:
+        (clean := Path(folder, "style")).write_text(text, "utf-8")  # Matplotlib reads only UTF-8
+        settings = matplotlib.rc_params_from_file(clean, use_default_template=False)
+    for complaint in complaints:
+        cause = re.sub(r" in file .*?, line", ", line", complaint.strip().splitlines()[0])
+        raise InputError(f"{name}: {cause[:200]}; write lines such as 'font.size: 9'")
+    return {str(key): value for key, value in settings.items()}
 
 
 @contextlib.contextmanager
-def new_figure(file: FigureFile, height: float = 2.4) -> Iterator[Figure]:
-    """A figure that is saved as PDF and PNG, the same bytes for the same data."""
-    layers = ["default", _SETTINGS, file.options.settings]
-    with matplotlib.style.context(layers), _font_troubles_named(file):  # type: ignore[arg-type]
-        figure = Figure(file.options.size or (COLUMN_INCHES, height), layout="constrained")
-        yield figure
-        made_by = f"{_MARK} {file.stamp}".strip()
-        formats = {"pdf": {"CreationDate": None, "Creator": made_by}, "png": {"Software": made_by}}
-        images = {
-            suffix: _rendered(figure, file, suffix, formats[suffix.lower()])
-            for suffix in file.suffixes
-        }
-    for suffix, image in images.items():
-        replace_bytes(file.path(suffix), image, _MARK.encode())
+def logged() -> Iterator[list[str]]:
+    """Collects what Matplotlib would print."""
+    messages: list[str] = []
 
+    class Collector(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            messages.append(record.getMessage())
 
-def _rendered(figure: Figure, file: FigureFile, suffix: str, metadata: Any) -> bytes:
-    image = io.BytesIO()
+    logger = logging.getLogger("matplotlib")
+    collector = Collector(logging.WARNING)
+    logger.addHandler(collector)
     try:
-        figure.savefig(image, format=suffix, metadata=metadata)
-    except (ValueError, RuntimeError) as error:
-        if not file.options.settings:
-            raise
-        by_tex = re.search(r"^!.*", str(error), re.MULTILINE)  # LaTeX's own reason, far down
-        cause = by_tex[0] if by_tex else " ".join(str(error).split())[:160]
-        raise InputError(
-            f"{file.stem}: cannot be drawn in this style ({cause}); "
-            "fix the maths in its labels, or the style"
-        ) from None
-    return image.getvalue()
-
-
-@contextlib.contextmanager
-def _font_troubles_named(file: FigureFile) -> Iterator[None]:
-    """Matplotlib warns once for each missing letter, and logs each use of a missing font."""
-    with warnings.catch_warnings(record=True) as caught, logged() as messages:
-        warnings.simplefilter("always")
-        yield
-    warn(*(str(each.message) for each in caught if each.category is SimbandWarning))
-    messages += [str(each.message) for each in caught]
-    codes = {int(found[1]) for each in messages if (found := re.match(r"Glyph (\d+)", each))}
-    if letters := "".join(chr(code) for code in sorted(codes) if chr(code).isprintable()):
-        warn(
-            f"{file.stem}: the font cannot draw '{letters[:20]}'; "
-            "name one that can as font.family in a --style file"
-        )
-    # With the PDF core fonts, Matplotlib also reports fonts that are installed but not among them.
-    missing = {
-        found[1] for each in messages if (found := re.search(r"family '(.*?)' not found", each))
-    }
-    for font in missing - {installed.name for installed in fontManager.ttflist}:
-        warn(f"the font '{font}' is not installed, so another is used")
+        yield messages
+    finally:
+        logger.removeHandler(collector)

@@ -9,8 +9,9 @@ import numpy as np
 
 from simband.arrays import Array
 from simband.config.setup import differences
-from simband.files.results.solution_file import LAYOUT
-from simband.files.results.sweep_file import FIRST_ARRAYS, OUTCOMES, SweepResult
+from simband.files.results.schema import field_of
+from simband.files.results.sweep_file import SweepResult
+from simband.objective.measures import score_unit
 from simband.runs.sweep.entry import Entry
 from simband.runs.sweep.plan import Plan
 
@@ -22,9 +23,10 @@ class SweepTable:
         systems = [entry.setup.system for entry in plan.entries]
         self._sizes = {
             "user": max(system.users for system in systems),
+            "band": max(len(system.bands) for system in systems),
             "target": max(len(system.targets or ()) for system in systems),
         }
-        self._arrays = {name: self._empty(name) for name in (*FIRST_ARRAYS, "user_rates")}
+        self._arrays = {name: self._empty(name) for name in ("rate", "evaluations", "seconds")}
         self._traces: dict[tuple[int, int], dict[int, Array]] = defaultdict(dict)  # by first sample
         self._entered: Counter[Entry] = Counter()
 
@@ -77,15 +79,12 @@ class SweepTable:
             bandwidth=np.reshape([entry.setup.system.widths.sum() for entry in entries], shape),
             repeats=np.reshape([repeats[entry.index] for entry in entries], shape),
             convergence=self._convergence() if "convergence" in sweep.plots else None,
-            outcomes={name: self._arrays[name] for name in OUTCOMES if name in self._arrays},
-            rate=self._arrays["rate"],
-            user_rates=self._arrays["user_rates"],
-            evaluations=self._arrays["evaluations"],
-            seconds=self._arrays["seconds"],
+            arrays=self._arrays,
+            score_unit=score_unit([e.setup.described()["solver"]["goal"] for e in entries]),
         )
 
     def _empty(self, name: str) -> Array:
-        return np.full((*self._shape, *(self._sizes[axis] for axis in LAYOUT[name][0])), np.nan)
+        return np.full((*self._shape, *(self._sizes[axis] for axis in field_of(name).axes)), np.nan)
 
     def _source(self) -> str:
         if self._plan.source is None:

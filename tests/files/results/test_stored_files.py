@@ -51,14 +51,14 @@ def test_a_format_2_solution_with_a_cell_table_and_a_ray():
     scored = evaluate(system, draw_channels(system, 2), arrays["phases"], arrays["precoders"])
     for name in "user_rates", "effective_channel", "states":
         np.testing.assert_allclose(arrays[name], getattr(scored, name), rtol=1e-6)
-    assert arrays["state"].tolist() == list("01234567") and np.all(arrays["azimuths"] == 20)
+    assert solution.state_names.tolist() == list("01234567") and np.all(arrays["azimuths"] == 20)
 
 
 def test_a_format_2_sweep_and_model():
     result = read_sweep(FORMAT_2 / "sweep.h5")
     assert (result.rate_unit, result.repeats[:, 0].tolist()) == ("bit/s/Hz", [1, 1, 2, 2])
     assert [curve.line for curve in result.curves] == [0, 1, 0, 1]
-    np.testing.assert_allclose(np.nansum(result.user_rates, axis=-1), result.rate)
+    np.testing.assert_allclose(np.nansum(result.arrays["user_rates"], axis=-1), result.rate)
     np.testing.assert_allclose(result.convergence[:, -1, -1], result.rate[:, -1].mean(axis=-1))
     found = solve(SYSTEM, load_model(FORMAT_2 / "phasor.h5").solver, draw_channels(SYSTEM, 2)).rate
     np.testing.assert_allclose(found, [7.179352, 7.135231], rtol=1e-3)
@@ -84,7 +84,9 @@ def test_a_format_3_solution_with_planes_places_and_a_target():
 def test_a_format_3_sweep_and_model_with_a_receiver():
     result = read_sweep(FORMAT_3 / "sweep.h5")
     assert result.claims[0].measure == "weighted-rate"
-    np.testing.assert_allclose(result.samples("weighted-rate"), result.user_rates @ [2, 1])
+    np.testing.assert_allclose(
+        result.samples("weighted-rate"), result.arrays["user_rates"] @ [2, 1]
+    )
     assert result.start[:, 0].tolist() == ["random", "prepared"]
     system, solver = replace(SYSTEM, receiver_layers=1), load_model(FORMAT_3 / "mbdu.h5").solver
     assert solver.options == {"mu": 2}

@@ -1,0 +1,18 @@
+"""What only files of formats 1 to 3 need, so that once read they look like today's."""
+
+import numpy as np
+
+from simband.arrays import Array
+
+# The keys that later formats added to a sweep's definition and to its claims.
+LATER_KEYS = (
+    *("rate_unit", "reference", "source", "curves"),
+    *("modified", "cautions", "plot_points"),
+)
+LATER_CLAIM_KEYS = ("measure", "not_tested")
+
+
+def with_later_entries(entries: dict[str, Array]) -> dict[str, Array]:
+    """Format 1 had one model for each point, and formats 1 and 2 do not name the start."""
+    shape = entries["model"].shape
+    return {"repeats": np.ones(shape, int), "start": np.full(shape, "")} | entries

@@ -1,0 +1,82 @@
+"""The fields of a result. The files, the exports and the xarray dataset all follow from here."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simband.objective.measures import MEASURES, OWN, RATE
+
+
+@dataclass(frozen=True)
+class Field:
+    """One array of a result."""
+
+    axes: tuple[str, ...]
+    unit: str
+    since: int  # the first format that has it
+    dtype: type = float
+    is_design: bool = False  # a solution has it, but a sweep does not, since it is large
+    column: str = ""  # its name in a CSV file, if that is not its own
+
+
+_BY_ATOM = ("layer", "atom")
+# For each sample. Before these axes come [sample], and in a sweep [method, point, sample].
+FIELDS = {
+    "rate": Field((), RATE, 1),
+    "evaluations": Field((), "", 1, np.int64),
+    "seconds": Field((), "s", 1, column="seconds"),
+    "score": Field((), "", 3),
+    "power": Field((), "W", 3),
+    "feasible": Field((), "", 3, np.int8),
+    "weighted_rate": Field((), RATE, 3),
+    "efficiency": Field((), "Mbit/J", 3),
+    "radiated_power": Field((), "W", 3),
+    "gap_gain": Field((), "", 3),
+    "user_rates": Field(("user",), RATE, 2, column="rate_mbit_s"),
+    "distances": Field(("user",), "m", 3, column="distance_m"),
+    "azimuths": Field(("user",), "degrees", 2, column="azimuth_deg"),
+    "target_gain": Field(("target",), "dBi", 3),
+    "band_rates": Field(("band",), RATE, 4, column="rate_mbit_s"),
+    "phases": Field(_BY_ATOM, "rad", 1, is_design=True, column="phase_rad"),
+    "states": Field(_BY_ATOM, "", 2, np.int64, is_design=True, column="state"),
+    "precoders": Field(("subcarrier", "antenna", "user"), "W^(1/2)", 1, complex, is_design=True),
+    "effective_channel": Field(("subcarrier", "user", "antenna"), "", 2, complex, is_design=True),
+    "currents": Field(("band", "atom", "antenna"), "", 1, complex, is_design=True),
+}
+_OWN_MEASURE = Field((), "", 4)
+
+# What a sweep has once for each method and point, with all of its axes.
+_BY_ENTRY = ("method", "point")
+ENTRY_FIELDS = {
+    "model": Field(_BY_ENTRY, "", 1, str),
+    "changes": Field(_BY_ENTRY, "", 1, str),
+    "bandwidth": Field(_BY_ENTRY, "Hz", 2),
+    "repeats": Field(_BY_ENTRY, "", 2, np.int64),
+    "start": Field(_BY_ENTRY, "", 3, str),
+    "convergence": Field((*_BY_ENTRY, "evaluation"), RATE, 2, column="rate_mbit_s"),
+}
+
+# Beside these, each measure has a plot.
+PLOTS_OF_ONE_POINT = ("cdf", "user-cdf", "convergence", "learning", "parameters")
+OTHER_PLOTS = (
+    *("gain", "evaluations", "time", "fairness", "rate-region", "band-rates"),
+    *PLOTS_OF_ONE_POINT,
+)
+# A user's measure of one of these names could not be told from ours in a plot or an export.
+TAKEN_NAMES = frozenset(
+    {
+        *FIELDS,
+        *ENTRY_FIELDS,
+        *MEASURES,
+        *OTHER_PLOTS,
+        "sample",
+        "label",
+        "frequency",
+        "pattern",
+    }.union(*(field.axes for field in (*FIELDS.values(), *ENTRY_FIELDS.values())))
+)
+
+
+def field_of(name: str) -> Field:
+    """The field of a sample's array, which may be a user's measure, as "measures/outage"."""
+    return _OWN_MEASURE if name.startswith(OWN) else FIELDS[name]

@@ -1,0 +1,206 @@
+"""Where a plot is drawn: into a file, or into axes that a Python caller holds."""
+
+import contextlib
+import io
+import math
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, fontManager
+from matplotlib.legend import Legend
+
+from simband.errors import InputError, SimbandWarning, warn
+from simband.files.replacing import replace_bytes
+from simband.report.figures.style import JOURNAL, FigureOptions, checked_place, logged
+
+COLUMN = (3.5, 2.4)  # inches
+_MARK = "Drawn by simband"
+_LEGEND_SPACING = {"handlelength": 2.8, "columnspacing": 1.0}
+
+
+class NothingToDraw(InputError):
+    """The result lacks what a plot shows."""
+
+
+class Canvas:
+    """It hands a plot its axes: new ones that fill the figure, or those that were `given`."""
+
+    def __init__(self, figure: Any, options: FigureOptions, given: Sequence[Axes] = ()) -> None:
+        self.figure = figure
+        self.options = options
+        self.axes = list(given)
+
+    def panel(self, height: float = COLUMN[1], **properties: Any) -> Axes:
+        (axes,) = self.panels(1, 1, height)
+        axes.set(**properties)
+        return axes
+
+    def panels(self, count: int, columns: int, height: float) -> list[Axes]:
+        """Row by row. A single given axes makes way for as many as are needed."""
+        if len(self.axes) == count:
+            return self.axes
+        rows = math.ceil(count / columns)
+        if not self.axes:
+            grid = self.figure.add_gridspec(rows, columns)
+            if not self.options.size:
+                self.figure.set_figheight(height)
+        elif len(self.axes) == 1 and (place := self.axes[0].get_subplotspec()):
+            grid = place.subgridspec(rows, columns)
+            self.axes[0].remove()
+        else:
+            raise InputError(f"'ax' holds {len(self.axes)} axes, but this plot needs {count}")
+        self.axes = [self.figure.add_subplot(grid[index]) for index in range(count)]
+        return self.axes
+
+    def legend(self, handles: Sequence[Any], labels: Sequence[str]) -> None:
+        """By default it lies below, and the figure grows by its height, so it covers no data."""
+        for handle, label in zip(handles, labels, strict=True):
+            handle.set_label(label)  # so that a caller's own `legend()` finds them
+        place = self.options.legend
+        if place == "none" or not labels:
+            return
+        blanks = ["x"] * len(labels)
+        if place in ("below", "above"):
+            size = FontProperties(size=matplotlib.rcParams["legend.fontsize"]).get_size_in_points()
+            letters = 72 * self.figure.get_figwidth() / (0.45 * size)  # that fit across the figure
+            columns = max(1, min(len(labels), int(letters // (max(map(len, labels)) + 12))))
+            side = "outside lower center" if place == "below" else "outside upper center"
+            legend = self.figure.legend(handles, blanks, loc=side, ncols=columns, **_LEGEND_SPACING)
+            if not self.options.size:
+                lines = math.ceil(len(labels) / columns)
+                self.figure.set_figheight(self.figure.get_figheight() + size / 46 * lines)
+        else:
+            owner: Any = self.figure if place == "beside" else self.axes[0]
+            place = "outside right center" if place == "beside" else place
+            legend = owner.legend(handles, blanks, loc=place, **_LEGEND_SPACING)
+        for text, label in zip(legend.get_texts(), labels, strict=True):
+            text.set_text(label)  # given directly, a label that begins with _ would be dropped
+
+
+def log_ticks(axes: Axes, which: str, values: Any = None) -> None:
+    """A logarithmic axis with plain numbers. The default ticks would need mathtext."""
+    getattr(axes, f"set_{which}scale")("log")
+    axis = getattr(axes, f"{which}axis")
+    if values is not None:
+        axis.set_major_locator(ticker.FixedLocator(values))
+        axis.set_minor_locator(ticker.NullLocator())
+    else:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axis.set_minor_formatter(ticker.NullFormatter())
+
+
+@dataclass(frozen=True)
+class FigureFile:
+    """Where a figure goes. Its files bear the `stamp` of the data that they show."""
+
+    stem: Path
+    stamp: str = ""
+    options: FigureOptions = field(default_factory=FigureOptions)
+    suffixes: tuple[str, ...] = ("pdf", "png")
+
+    def path(self, suffix: str) -> Path:
+        return self.stem.with_name(f"{self.stem.name}.{suffix}")
+
+    def of(self, plot: str) -> "FigureFile":
+        """Where one of a result's plots goes. The plot of the rate has the result's own name."""
+        name = self.stem.name if plot == "rate" else f"{self.stem.name}-{plot}"
+        return replace(self, stem=self.stem.with_name(name))
+
+    @property
+    def is_current(self) -> bool:
+        return self.path("png").is_file() and self.stamp.encode() in self.path("png").read_bytes()
+
+
+@contextlib.contextmanager
+def saved_canvas(file: FigureFile) -> Iterator[Canvas]:
+    """What is drawn on it is saved as PDF and PNG, the same bytes for the same data."""
+    layers = ["default", JOURNAL, file.options.settings]
+    with matplotlib.style.context(layers), _font_troubles_named(file):  # type: ignore[arg-type]
+        figure = Figure(file.options.size or COLUMN, layout="constrained")
+        yield Canvas(figure, file.options)
+        made_by = f"{_MARK} {file.stamp}".strip()
+        formats = {"pdf": {"CreationDate": None, "Creator": made_by}, "png": {"Software": made_by}}
+        images = {
+            suffix: _rendered(figure, file, suffix, formats[suffix.lower()])
+            for suffix in file.suffixes
+        }
+    for suffix, image in images.items():
+        replace_bytes(file.path(suffix), image, _MARK.encode())
+
+
+@contextlib.contextmanager
+def callers_canvas(ax: Any, bands: bool, legend: str | None) -> Iterator[Canvas]:
+    """Given axes keep their style. A new figure has ours, but for what the caller has set."""
+    current: Any = matplotlib.rcParams
+    default: Any = matplotlib.rcParamsDefault
+    own = {
+        key: current[key] for key in (*JOURNAL, "axes.prop_cycle") if current[key] != default[key]
+    }
+    place = checked_place(legend or "best", ("none", *Legend.codes), "legend")
+    options = FigureOptions(own, legend=place, bands=bands)
+    if ax is not None:
+        given = list(np.ravel(ax))
+        if not given or not all(isinstance(each, Axes) for each in given):
+            raise InputError(f"'ax' is a {type(ax).__name__}; give axes, as from plt.subplots()")
+        yield Canvas(given[0].figure, options, given)
+        return
+    from matplotlib import pyplot
+
+    # It is made first, since a notebook's backend must not start inside a style that is undone.
+    figure = pyplot.figure(figsize=COLUMN, dpi=150, layout="constrained")
+    try:
+        style: Any = JOURNAL | own | {"text.parse_math": current["text.parse_math"]}
+        with matplotlib.rc_context(style):
+            yield Canvas(figure, options)
+            figure.draw_without_rendering()  # ticks take their style when they are first drawn
+    except BaseException:
+        pyplot.close(figure)
+        raise
+
+
+def _rendered(figure: Figure, file: FigureFile, suffix: str, metadata: Any) -> bytes:
+    image = io.BytesIO()
+    try:
+        figure.savefig(image, format=suffix, metadata=metadata)
+    except (ValueError, RuntimeError) as error:
+        if not file.options.settings:
+            raise
+        by_tex = re.search(r"^!.*", str(error), re.MULTILINE)  # LaTeX's own reason, far down
+        cause = by_tex[0] if by_tex else " ".join(str(error).split())[:160]
+        raise InputError(
+            f"{file.stem}: cannot be drawn in this style ({cause}); "
+            "fix the maths in its labels, or the style"
+        ) from None
+    return image.getvalue()
+
+
+@contextlib.contextmanager
+def _font_troubles_named(file: FigureFile) -> Iterator[None]:
+    """Matplotlib warns once for each missing letter, and logs each use of a missing font."""
+    with warnings.catch_warnings(record=True) as caught, logged() as messages:
+        warnings.simplefilter("always")
+        yield
+    warn(*(str(each.message) for each in caught if each.category is SimbandWarning))
+    messages += [str(each.message) for each in caught]
+    codes = {int(found[1]) for each in messages if (found := re.match(r"Glyph (\d+)", each))}
+    if letters := "".join(chr(code) for code in sorted(codes) if chr(code).isprintable()):
+        warn(
+            f"{file.stem}: the font cannot draw '{letters[:20]}'; "
+            "name one that can as font.family in a --style file"
+        )
+    # With the PDF core fonts, Matplotlib also reports fonts that are installed but not among them.
+    missing = {
+        found[1] for each in messages if (found := re.search(r"family '(.*?)' not found", each))
+    }
+    for font in missing - {installed.name for installed in fontManager.ttflist}:
+        warn(f"the font '{font}' is not installed, so another is used")

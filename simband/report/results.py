@@ -1,0 +1,319 @@
+"""A stored sweep or solution for Python: its numbers, tables, verdicts and plots."""
+
+import copy
+import html
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from simband.arrays import Array
+from simband.errors import InputError, RunError, choices, warn
+from simband.files.results import hdf5
+from simband.files.results.schema import ENTRY_FIELDS, OTHER_PLOTS, PLOTS_OF_ONE_POINT, field_of
+from simband.files.results.solution_file import StoredSolution, axes_of, read_solution
+from simband.files.results.sweep_file import Series, SweepResult, read_sweep
+from simband.objective.measures import OWN
+from simband.report.notes import start_notes, sweep_cautions
+from simband.report.statistics import Judgement, judge, summary
+from simband.report.tables import Table, cost_table, html_table, measure_table, plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Means, with the half-width and the ends of their 95% confidence intervals."""
+
+    mean: Array
+    margin: Array
+    low: Array
+    high: Array
+    unit: str
+
+
+class Results:
+    """A stored sweep or solution. `load_results` and `sweep` return one.
+
+    Printed, or as the last line of a notebook's cell, it shows its tables and verdicts.
+    `results[name]` is a stored dataset, such as "rate", "user_rates" or "phases", or a measure,
+    such as "worst-user" or your own. Its axes are [method, point, sample, ...] in a sweep and
+    [sample, ...] in a solution, and rates are in Mbit/s.
+
+    Attributes
+    ----------
+    path : Path
+    methods, labels : tuple of str
+        Each method's name, and its text in tables and figures.
+    points : array [point]
+        The varied values in base units, or the names of the cases. A solution has a single one.
+    measures, plots : tuple of str
+        The measures that its tables show, and the plots that `simband plot` draws.
+    configuration : dict
+        The resolved settings, before the changes of each method and point.
+
+    Examples
+    --------
+    >>> study = {"system": {"rows": 2, "columns": 2}, "evaluation": {"channels": 3}}
+    >>> study["sweeps"] = {"mine": {"vary": "system.layers", "values": [1, 2], "methods": ["gd"]}}
+    """
+
+    def __init__(self, path: Path, stored: SweepResult | StoredSolution) -> None:
+        self.path = path
+        self._solution = stored if isinstance(stored, StoredSolution) else None
+        self._sweep = _as_sweep(stored) if isinstance(stored, StoredSolution) else stored
+        self._arrays = stored.arrays
+        self.methods = self._sweep.methods
+        self.labels = self._sweep.labels
+        self.points = self._sweep.points
+        self.measures = tuple(self._sweep.measures)
+        self.configuration = copy.deepcopy(stored.configuration)
+
+    @property
+    def plots(self) -> tuple[str, ...]:
+        from simband.report.figures.solutions import solution_figures
+
+        return tuple(solution_figures(self._solution)) if self._solution else self._sweep.plots
+
+    def keys(self) -> list[str]:
+        """The names that `results[name]` takes."""
+        entries = {} if self._solution else self._sweep.entries
+        datasets = [name.removeprefix(OWN) for name in (*self._arrays, *entries)]
+        return list(dict.fromkeys([*datasets, *self._computable()]))
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.keys() or name in self._arrays
+
+    def __getitem__(self, name: str) -> Array:
+        _check_known(name, [*self.keys(), *self._arrays] if OWN in name else self.keys(), "name")
+        datasets = self._sweep.entries | self._arrays
+        if name in datasets:
+            return datasets[name].copy()
+        return self._sweep.known_measures[name].of(self._arrays).copy()
+
+    def summary(self, measure: str = "rate") -> Summary:
+        """The means of a measure, as the tables show them.
+
+        Returns
+        -------
+        Summary
+            Its `mean`, `margin`, `low` and `high` are [method, point], or single numbers for a
+            solution. They are in its `unit`, which for rates follows the sweep's `unit`. A channel
+            that misses a required gain counts with a rate of 0.
+        """
+        _check_known(measure, self._computable(), "measure")
+        mean, margin = summary(self._sweep, measure)
+        if self._solution:
+            mean = mean[0, 0]
+            margin = margin[0, 0]
+        return Summary(mean, margin, mean - margin, mean + margin, self._sweep.unit_of(measure))
+
+    @property
+    def verdicts(self) -> list[Judgement]:
+        """For each of the sweep's claims, a record with the texts `claim`, `verdict` and `note`.
+
+        A verdict is "holds", "holds at some points only", "not shown", "does not hold" or
+        "not tested".
+        """
+        return [judge(self._sweep, claim) for claim in self._sweep.claims]
+
+    def to_xarray(self) -> Any:
+        """All datasets as an `xarray.Dataset`, with their axes and units. It needs xarray."""
+        try:
+            import xarray
+        except ImportError:
+            raise RunError("to_xarray needs xarray; run: pip install 'simband[xarray]'") from None
+        sweep = self._sweep
+        units = {each.array: each.unit for each in sweep.known_measures.values()}
+        variables: dict[str, Any] = {}
+        for name, values in self._arrays.items():
+            axes = "method", "point", "sample", *field_of(name).axes
+            if self._solution:
+                axes = axes_of(name, sweep.configuration["system"]["layers"])
+            about = {"units": units.get(name, field_of(name).unit)}
+            variables[name.removeprefix(OWN)] = axes, values.copy(), about
+        coordinates: dict[str, Any] = {}
+        if not self._solution:
+            for name, values in sweep.entries.items():
+                variables[name] = (
+                    ENTRY_FIELDS[name].axes,
+                    values,
+                    {"units": ENTRY_FIELDS[name].unit},
+                )
+            about = {"units": sweep.unit, "long_name": ", ".join(sweep.vary) or "case"}
+            coordinates["method"] = list(self.methods)
+            coordinates["label"] = "method", list(self.labels)
+            coordinates["point"] = "point", self.points, about
+        dataset = xarray.Dataset(variables, coordinates)
+        for name, label in sweep.measure_labels.items():
+            dataset[name].attrs["long_name"] = sweep.known_measures[name].label or label
+        return dataset
+
+    def plot(
+        self,
+        name: str | None = None,
+        ax: "Axes | Sequence[Axes] | None" = None,
+        *,
+        point: float | str | None = None,
+        sample: int = 0,
+        legend: str = "best",
+        bands: bool = True,
+        maths: bool = False,
+    ) -> Any:
+        """Draw one plot with Matplotlib. No setting of Matplotlib's is changed.
+
+        Parameters
+        ----------
+        name : str, optional
+            Any measure or plot, whether or not the sweep lists it; for a solution also "phases",
+            "power", "pattern" or "channel". By default it is the first of `plots`.
+        ax : Axes or a list of them, optional
+            Where to draw, in your own style. By default a new figure has the journal style. A plot
+            of several panels takes one axes for each, or else divides the place of a single one.
+        point : float or str, optional
+            For "cdf", "user-cdf", "convergence", "learning" and "parameters": one of `points`, or
+            its value on the axis. By default it is the last.
+        sample : int
+            The channel of a solution to draw.
+        legend : str
+            A place such as "upper left", or "none".
+        bands : bool
+            Whether to draw the confidence intervals.
+        maths : bool
+            Whether $P_T$ in the sweep's labels is maths.
+
+        Returns
+        -------
+        Axes, or an array of them for several panels
+        """
+        from simband.report.figures.canvas import callers_canvas
+        from simband.report.figures.solutions import solution_figures
+        from simband.report.figures.sweeps import draw_sweep
+
+        name = self.plots[0] if name is None else name
+        of_solution = solution_figures(self._solution) if self._solution else {}
+        _check_known(name, [*of_solution, *self._sweep.known_measures, *OTHER_PLOTS], "plot")
+        if point is not None and name not in PLOTS_OF_ONE_POINT:
+            raise InputError(f"point: applies to {', '.join(PLOTS_OF_ONE_POINT)}; leave it out")
+        if sample and name not in of_solution:
+            raise InputError(f"sample: '{name}' shows all samples; leave it out")
+        index = -1 if point is None else self._index_of(point)
+        with callers_canvas(ax, bands, legend) as canvas:
+            if self._solution and name in of_solution:
+                of_solution[name](self._solution.one_sample(sample), canvas)
+            else:
+                shown = self._sweep if maths else _with_literal_dollars(self._sweep)
+                draw_sweep(shown, name, index, self.path.parent, canvas)
+        return canvas.axes[0] if len(canvas.axes) == 1 else np.array(canvas.axes)
+
+    def __repr__(self) -> str:
+        return "\n\n".join(
+            each if isinstance(each, str) else plain(each) for each in self._blocks()
+        )
+
+    def _repr_html_(self) -> str:
+        blocks = (
+            f"<p>{html.escape(each)}</p>" if isinstance(each, str) else html_table(each)
+            for each in self._blocks()
+        )
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(blocks)}</div>'
+
+    def _blocks(self) -> Iterator[str | Table]:
+        sweep = self._sweep
+        if self._solution:
+            yield cost_table({self._solution.label: self._solution.test})
+        for measure in () if self._solution else self.measures:
+            yield f"{sweep.name}: {sweep.name_of(measure)}, the mean and its 95% interval"
+            yield measure_table(sweep, measure)
+        yield from [*start_notes(sweep), *sweep.cautions, *sweep_cautions(sweep)]
+        yield from map(str, self.verdicts)
+
+    def _computable(self) -> list[str]:
+        measures = self._sweep.known_measures
+        return [name for name, each in measures.items() if each.array in self._arrays]
+
+    def _index_of(self, point: float | str) -> int:
+        labels = self._sweep.point_labels
+        text = point if isinstance(point, str) else f"{point:g}"
+        stored = [each if isinstance(each, str) else f"{each:g}" for each in self.points.tolist()]
+        found = {names.index(text) for names in (labels, stored) if text in names}
+        if len(found) > 1:  # as 10 is, among 10 dBm and 40 dBm
+            if isinstance(point, str):
+                return labels.index(text)
+            warn(
+                f"point: {text} is taken in {self._sweep.unit}; give '{text}' for the axis's value"
+            )
+            return stored.index(text)
+        if not found:
+            raise InputError(f"point: {text} is not in the sweep; use one of: {', '.join(labels)}")
+        return found.pop()
+
+
+def load_results(path: str | Path) -> Results:
+    """Open a sweep or a solution of any format. It never runs code.
+
+    Parameters
+    ----------
+    path : str or Path
+        A file from `simband sweep` or `simband solve`, such as "results/T_vs_rate.h5".
+
+    Returns
+    -------
+    Results
+
+    Examples
+    --------
+    >>> study = {"system": {"rows": 2, "columns": 2}, "evaluation": {"channels": 3}}
+    >>> study["sweeps"] = {"mine": {"vary": "system.layers", "values": [1, 2], "methods": ["gd"]}}
+    """
+    path = Path(path).absolute()  # its models are read later, perhaps from another folder
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder; name one of its .h5 files")
+    kind = hdf5.kind_of(path)
+    if kind == "model":
+        raise InputError(f"{path}: holds a model; open it with simband.load_model")
+    return Results(path, read_sweep(path) if kind == "sweep" else read_solution(path))
+
+
+def _check_known(name: str, known: Sequence[str], what: str) -> None:
+    if name not in known:
+        raise InputError(f"the {what} '{name}' is unknown here; {choices(name, known)}")
+
+
+def _as_sweep(solution: StoredSolution) -> SweepResult:
+    """A solution is a sweep of one method at one point."""
+    arrays = solution.arrays
+    return SweepResult(
+        name=solution.method,
+        configuration=solution.configuration,
+        methods=(solution.method,),
+        labels=(solution.label,),
+        curves=(Series(solution.method),),
+        points=np.array(["the solution"]),
+        score_unit=solution.score_unit,
+        measure_labels=solution.measure_labels,
+        arrays={name: arrays[name][None, None] for name in arrays if not field_of(name).is_design},
+        models=np.array([[""]]),
+        changes=np.array([["{}"]]),
+        repeats=np.ones((1, 1), int),
+        start=np.array([[""]]),
+    )
+
+
+def _with_literal_dollars(sweep: SweepResult) -> SweepResult:
+    """Maths stays switched on in a caller's axes, so that their own labels can use it."""
+
+    def literal(text: str) -> str:
+        return text.replace("$", r"\$")
+
+    return replace(
+        sweep,
+        axis=literal(sweep.axis),
+        labels=tuple(map(literal, sweep.labels)),
+        points=sweep.points if sweep.has_numeric_points else np.vectorize(literal)(sweep.points),
+        score_unit=literal(sweep.score_unit),
+        measure_labels={name: literal(text) for name, text in sweep.measure_labels.items()},
+    )
