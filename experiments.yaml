@@ -425,10 +425,10 @@ sweeps:
     group: extras
     title: All methods at the paper's system
     description: >
-      Each method has 30 evaluations and starts from random phases, unless its name says otherwise.
-      The best that we know is phasor with 1,500 evaluations from the prepared start. "Blockwise"
-      training cuts the backward pass at each outer iteration, learns the steps as logarithms, and
-      lets the learning rate fall from 0.03 to 0.
+      The methods are grouped by their budget, and start from random phases unless their name says
+      otherwise. The best that we know is phasor with 1,500 evaluations from the prepared start.
+      "Blockwise" training cuts the backward pass at each outer iteration, learns the steps as
+      logarithms, and lets the learning rate fall from 0.03 to 0.
     vary: solver.stages
     values: [6]
     axis: Stages T
@@ -447,17 +447,15 @@ sweeps:
           training: {backprop: blockwise, step_scale: log, decay: linear, learning_rate: 3e-2}
       - phasor
       - gd-tuned
-      - gd-backtracking
+      - {method: gd-backtracking, drawn: false}
       - lbfgs
       - random
-      - {method: du, name: du-blockwise, label: "DU, blockwise", drawn: false, set: *blockwise}
       - {method: phasor, name: phasor-untrained, label: "Phasor, untrained", trained: false}
-      - {method: phasor, name: phasor-6, label: "Phasor, 6 steps", drawn: false, set: {solver.outer: 1}}
-      - {method: lbfgs, name: lbfgs-600, label: "L-BFGS, budget 600", set: {solver.outer: 100}}
+      - {method: phasor, name: phasor-6, label: "Phasor, 6 steps", set: {solver.outer: 1}}
+      - {method: lbfgs, name: lbfgs-600, label: "L-BFGS, 600 steps", set: {solver.outer: 100}}
       - {method: phasor, name: phasor-600, label: "Phasor, 600 steps", trained: false, set: {solver.outer: 100}}
       - {method: phasor, name: best-known, label: Best known, trained: false, set: {solver: {outer: 250, start: prepared}}}
-      - {method: gd, name: gd-prepared, label: "GD, prepared start", set: &prepared {solver.start: prepared}}
-      - &lbfgs_prepared {method: lbfgs, name: lbfgs-prepared, label: "L-BFGS, prepared start", drawn: false, set: *prepared}
+      - &lbfgs_prepared {method: lbfgs, name: lbfgs-prepared, label: "L-BFGS, prepared start", drawn: false, set: &prepared {solver.start: prepared}}
       - &phasor_prepared {method: phasor, name: phasor-prepared, label: "Phasor, untrained, prepared start", trained: false, drawn: false, set: *prepared}
     claims:
       - {text: "MBDU by the paper's recipe beats GD at its best step.", method: mbdu, beats: gd-tuned}

@@ -123,30 +123,33 @@ class Chart:
         if not 1 < xs.shape[1] <= _MOST_MARKERS:
             return
         self.axes.margins(0.12)
-        spans = np.ptp([self.axes.get_xlim(), self.axes.get_ylim()], axis=1)
-        places = np.stack([xs, ys], axis=-1)[self.rows] / spans  # [row, point, xy]
+        corner, far_corner = np.transpose([self.axes.get_xlim(), self.axes.get_ylim()])
+        spans = far_corner - corner
+        places = (np.stack([xs, ys], axis=-1) - corner) / spans  # [row, point, xy], from 0 to 1
         steps = 20 if self.is_ordered else 1
-        lines = np.linspace(places[:, :-1], places[:, 1:], steps).reshape(-1, 2)
-        taken = np.concatenate([lines, places[:, -1]])
-        for row in places:
-            for text, place in self._gathered_names(row):
-                half = _LETTER * (len(text), 1) / 2
+        lines = np.linspace(places[self.rows, :-1], places[self.rows, 1:], steps).reshape(-1, 2)
+        taken = np.concatenate([lines, places[self.rows, -1]])
+        for row in self.rows:
+            for names, place in self._gathered_names(places[row]):
+                half = _LETTER * (max(map(len, names)), len(names)) / 2
                 centres = place + np.array(_SIDES) * (half + 0.015)
                 covered = (np.abs(taken - centres[:, None]) < half).all(axis=-1).sum(axis=-1)
-                centre = centres[covered.argmin()]
-                x, y = centre * spans
-                self.axes.text(x, y, text, size="small", ha="center", va="center")
+                is_outside = (np.abs(centres - 0.5) + half > 0.5).any(axis=-1)
+                centre = centres[np.where(is_outside, np.inf, covered).argmin()]
+                x, y = corner + centre * spans
+                pen = {"size": "small", "color": self._styles[row]["color"], "linespacing": 1}
+                self.axes.text(x, y, "\n".join(names), pen, ha="center", va="center")
                 grid = np.linspace(-half, half, 5).T
                 taken = np.concatenate([taken, centre + list(itertools.product(*grid))])
 
-    def _gathered_names(self, places: Array) -> Iterator[tuple[str, Array]]:
+    def _gathered_names(self, places: Array) -> Iterator[tuple[Array, Array]]:
         """Points of one row that coincide share a label."""
         left = np.asarray(np.isfinite(places).all(axis=-1))
         for index, place in enumerate(places):
             if left[index]:
                 near = left & (np.abs(places - place).max(axis=-1) < 0.02)
                 left &= ~near
-                yield "; ".join(np.array(self.result.point_labels)[near]), place
+                yield np.array(self.result.point_labels)[near], place
 
 
 @contextmanager

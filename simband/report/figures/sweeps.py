@@ -87,7 +87,8 @@ def _draw_ranking(
     """A single point: a line for each method, grouped by budget, with each group's best on top."""
     rows = [row for row, curve in enumerate(result.curves) if curve.drawn]
     budgets = (result.setting("solver.stages") * result.setting("solver.outer"))[:, 0]
-    budgets[~result.arrays["evaluations"][:, 0].any(axis=-1)] = 0
+    evaluations = result.arrays["evaluations"][:, 0].mean(axis=-1)
+    budgets[evaluations == 0] = 0
     lines: list[int | str] = []  # from the bottom: rows, and the heading of each group
     for budget in sorted(set(budgets[rows])):
         lines += sorted((row for row in rows if budgets[row] == budget), key=means.__getitem__)
@@ -105,7 +106,9 @@ def _draw_ranking(
         margin = margins[line] if canvas.options.bands else None
         style: LineStyle = styles[line] | {"linestyle": "", "fillstyle": "full"}
         axes.errorbar(means[line], height, xerr=margin, elinewidth=0.8, **style)
-        notes = (f"({fault.lower()})" for fault, where in faults.items() if where[line, 0])
+        notes = [f"({fault.lower()})" for fault, where in faults.items() if where[line, 0]]
+        if len(lines) > len(rows) and evaluations[line] > 1.1 * budgets[line]:
+            notes.append(f"({evaluations[line]:.0f} evaluations)")
         labels[height] = " ".join([result.labels[line], *notes])
     axes.set_yticks(list(labels), list(labels.values()))
 
