@@ -27,7 +27,7 @@ def mmse(links: Array) -> tuple[Array, Array]:
 
 
 def whitened_gains(channel: Array, powers: Array) -> Array:
-    """λ_k = h_k·C_k⁻¹·h_kᴴ with C_k = I + Σ_{j≠k} p_j·h_jᴴ·h_j, as [..., user].
+    """λ_k = h_k·C_k⁻¹·h_kᴴ [..., user], with C_k = I + Σ_{j≠k} p_j·h_jᴴ·h_j of Eq. (3).
 
     With C the sum over all users, λ_k = h_k·C⁻¹·h_kᴴ / E_kk, which holds at p_k = 0 too.
     """

@@ -3,7 +3,7 @@
 from simband.errors import SettingError
 from simband.goals import built_in
 from simband.goals.goal import Goal
-from simband.goals.penalised import PenalisedGoal
+from simband.goals.penalised import Penalised
 from simband.settings import ChoiceOrOwn
 from simband.system import System
 
@@ -20,7 +20,7 @@ GOALS: dict[str, Goal] = {
 GOAL_NAMES = ChoiceOrOwn(tuple(GOALS), Goal)
 
 
-def goal_for(system: System, goal: str | Goal) -> PenalisedGoal:
+def goal_for(system: System, goal: str | Goal) -> Penalised:
     """What the search climbs on this system, for a goal or its name."""
     goal = GOAL_NAMES.checked("goal", goal)
     if isinstance(goal, str) and goal not in GOALS:
@@ -29,4 +29,4 @@ def goal_for(system: System, goal: str | Goal) -> PenalisedGoal:
             f"'{goal}' is code, and a stored file never makes simband run code; if you trust it, "
             "set solver.goal to it yourself, or in Python pass the class as goal=",
         )
-    return PenalisedGoal((GOALS[goal] if isinstance(goal, str) else goal).for_system(system))
+    return Penalised((GOALS[goal] if isinstance(goal, str) else goal).for_system(system))

@@ -94,3 +94,18 @@ class Goal:
     def linear_weights(self) -> Array | None:
         """[user], if `scale` times the value is just this weighted sum of the rates."""
         return None
+
+
+def finite_values(goal: Goal, outcomes: Outcome) -> Array:
+    """The goal's `values`, or an error that names the outcome at which one is not finite."""
+    with np.errstate(all="ignore"):
+        values = goal.values(outcomes)
+    if not (is_finite := np.isfinite(values)).all():
+        at = np.unravel_index(np.argmin(is_finite), is_finite.shape)
+        rates = ", ".join(f"{rate:.3g}" for rate in outcomes.user_rates[at])
+        raise RunError(
+            f"the goal {goal.name} gave {values[at]} for the user rates [{rates}] Mbit/s; "
+            "make its value finite for all rates from 0 up, as by adding a small number in a "
+            "logarithm or a division"
+        )
+    return values

@@ -1,156 +1,154 @@
-"""A goal with the targets' constraints as a penalty, and its derivatives by the outcome."""
+"""The goal that a search climbs: at the size of a sum rate, with a penalty for weak targets."""
 
-from collections.abc import Callable
-from functools import cache
+import copy
 from typing import NamedTuple
 
 import numpy as np
 
-from simband.arrays import Array, transposed
-from simband.errors import RunError
+from simband.arrays import Array
 from simband.goals.built_in import ProportionalFair
-from simband.goals.goal import Goal, Outcome
+from simband.goals.goal import Goal, Outcome, finite_values
 
+NEARLY_MET = 0.02  # the logarithm of a gain that may be missing, which is 0.087 dB
 _STEP = 5e-3  # of the differences, relative. It also rounds off a kink in a user's goal
 _LEAST_RATE = 1e-12  # of the mean, so that a goal may take the logarithm of a silent user's rate
-_EQUALISING = 1e4  # the curvature that holds the rates together, where a goal makes them equal
 _STIFFNESS, _STEEPEST = 40.0, 4.0  # of the penalty, by the logarithm of a target's gain
 _SOFT = 3.0  # the stiffness while all users are served, when a search takes long steps
 _SPARE = 0.01  # the penalty begins this far above the required gain, as it yields a little
 _MOST_SHRINKING = 20.0
 _LEAST_PRICE = 0.02  # of a typical value: it leads the search where the penalty leaves no rate
-_HARDENING = 50  # a margin also steepens the penalty, so that P1 meets any gain that it can
+_HARDENING = 50  # a margin also steepens the penalty, so that any gain is met that can be
 
 
 class Expansion(NamedTuple):
-    """A goal to second order around outcomes [sample, entry], which are measured in `units`."""
+    """How a goal changes if one entry of the outcome moves by its `steps`."""
 
-    units: Array
-    slopes: Array
-    curvature: Array  # [sample, entry, entry]: minus the concave part of the Hessian
+    steps: Outcome
+    rises: Outcome  # the first differences
+    bends: Outcome  # minus the second differences where those are negative, and else 0
+
+    @property
+    def slopes(self) -> Outcome:
+        """The goal's derivative by each entry."""
+        return Outcome(*(rise / step for rise, step in zip(self.rises, self.steps, strict=True)))
 
 
-class PenalisedGoal:
-    """What the search climbs: the goal at the size of a sum rate, with a penalty for weak targets.
+class Penalised(Goal):
+    """Another `goal` times its scale, with a penalty for each target that lacks its required gain.
 
-    The penalty shrinks the rates that the goal sees, so it suits any goal and any SNR.
-    It works on outcomes [..., user rates | target gains | share of the power budget].
+    The penalty shrinks the rates that the goal sees, so it suits any goal and any SNR. `targets`
+    is the number of targets that the value depends on: all of them, or none.
     """
 
     def __init__(self, goal: Goal) -> None:
-        system = goal.system
-        self.goal, self.name, self.users = goal, goal.name, system.users
-        self.equalises, self._scale = goal.equalises, goal.scale()
-        required = [target.min_gain_db for target in system.targets or ()]
+        self.goal = goal
+        self.system = goal.system
+        required = [target.min_gain_db for target in self.system.targets or ()]
         self.is_constrained = any(each is not None for each in required)
-        self.linear_weights = None if self.is_constrained else goal.linear_weights()
         if not (self.is_constrained or goal.reads_targets):
             required = []
         self.targets = len(required)
-        self._required = np.array([-np.inf if each is None else each for each in required])
-        self._required *= np.log(10) / 10
+        required_db = np.array([-np.inf if each is None else each for each in required])
+        self._required = required_db * np.log(10) / 10
+        self._scale = goal.scale()
         self._stiffness = _STIFFNESS
+        self._margins: Array | float = 0.0
         self._price = _LEAST_PRICE * self._typical_value() if self.is_constrained else 0.0
 
-    def softened(self, is_fair: bool) -> "PenalisedGoal":
+    @property
+    def name(self) -> str:
+        return self.goal.name
+
+    @property
+    def equalises(self) -> bool:  # type: ignore[override]
+        return self.goal.equalises
+
+    @property
+    def is_sum_rate(self) -> bool:
+        """Whether it is the plain sum rate, for which every precoding has a rule of its own."""
+        weights = self.linear_weights()
+        return weights is not None and np.ptp(weights) == 0
+
+    def linear_weights(self) -> Array | None:
+        return None if self.is_constrained else self.goal.linear_weights()
+
+    def values(self, outcomes: Outcome) -> Array:
+        return self._penalised(outcomes, smooth=False)
+
+    def with_margins(self, margins: Array) -> "Penalised":
+        """With the required gains raised by the logarithms `margins` [sample, target]."""
+        raised = copy.copy(self)
+        raised._margins = margins
+        return raised
+
+    def softened(self, is_fair: bool) -> "Penalised":
         """With a soft penalty for the same targets, and if `is_fair` for proportional fairness."""
-        soft = PenalisedGoal(
-            ProportionalFair().for_system(self.goal.system) if is_fair else self.goal
-        )
-        soft.targets, soft._required, soft._stiffness = self.targets, self._required, _SOFT
+        soft = Penalised(ProportionalFair().for_system(self.system) if is_fair else self.goal)
+        soft.targets = self.targets
+        soft._required = self._required
+        soft._stiffness = _SOFT
         return soft
 
-    def packed(self, outcomes: Outcome) -> Array:
-        rates, power, gains = outcomes
-        share = power[..., None] / self.goal.system.power
-        return np.concatenate([rates, gains[..., : self.targets], share], axis=-1)
-
-    def shortfalls(self, outcomes: Array) -> Array:
+    def shortfalls(self, outcomes: Outcome) -> Array:
         """[..., target]: ln(required gain/gain), which is negative where a target has enough."""
-        return self._required - np.log(np.maximum(outcomes[..., self.users : -1], 1e-300))
+        gains = outcomes.target_gains[..., : self.targets]
+        return self._required - np.log(np.maximum(gains, 1e-300))
 
-    def values(self, outcomes: Array, margins: Array | float = 0.0) -> Array:
-        """[...]. `margins` [..., target] raise the required gains, as logarithms."""
-        return self._penalised(self._goal_values, outcomes, margins)
+    def is_met(self, outcomes: Outcome) -> Array:
+        """[...]: whether every target has its required gain."""
+        return np.asarray((self.shortfalls(outcomes) <= NEARLY_MET).all(axis=-1))
 
-    def expansion(self, outcomes: Array, margins: Array) -> Expansion:
-        """The slopes and the curvature at outcomes [sample, entry], by central differences."""
-        units, rates = _STEP * outcomes + 1e-150, outcomes[:, : self.users]
-        units[:, : self.users] += 1e-3 * _STEP * rates.mean(axis=-1, keepdims=True)
-        offsets, to_slopes, to_curvature = _stencil(outcomes.shape[-1])
-        around = np.maximum(outcomes, 2 * units)[:, None] + offsets * units[:, None]
-        smooth = self._ridge if self.equalises else self._goal_values
-        values = self._penalised(smooth, around, margins[:, None])
-        values = values - values[:, :1]
-        bends, axes = np.linalg.eigh(-(values @ to_curvature).reshape(*units.shape, -1))
-        concave = (axes * np.maximum(bends, 0)[:, None]) @ transposed(axes)
-        return Expansion(units, values @ to_slopes, concave)
+    def expansion(self, outcomes: Outcome) -> Expansion:
+        """By central differences along each entry of outcomes [sample, ...]."""
+        users = self.system.users
+        centre = stacked(outcomes)
+        steps = _STEP * centre + 1e-150
+        steps[:, :users] += 1e-3 * _STEP * outcomes.user_rates.mean(axis=-1, keepdims=True)
+        along = np.eye(centre.shape[-1])
+        offsets = np.vstack([np.zeros(len(along)), along, -along])[:, None]
+        around = np.maximum(centre, 2 * steps) + offsets * steps
+        values = self._penalised(unstacked(around, users), smooth=True)
+        above, below = np.split((values[1:] - values[0]).T, 2, axis=-1)
+        rises = (above - below) / 2
+        bends = np.maximum(-above - below, 0)
+        return Expansion(*(unstacked(each, users) for each in (steps, rises, bends)))
 
-    def _goal_values(self, outcomes: Array) -> Array:
-        rates, gains = outcomes[..., : self.users], outcomes[..., self.users : -1]
-        rates = np.maximum(rates, _LEAST_RATE * rates.mean(axis=-1, keepdims=True))
-        power = outcomes[..., -1] * self.goal.system.power
-        return self._scale * finite_values(self.goal, Outcome(rates, power, gains))
-
-    def _ridge(self, outcomes: Array) -> Array:
-        """The minimum has a kink at equal rates, so a narrow ridge stands for it there.
-
-        It is exactly quadratic over a stencil [sample, point, entry], so its differences are exact.
-        """
-        rates = outcomes[..., : self.users]
-        total = rates.sum(axis=-1)
-        spread = ((self.users * rates - total[..., None]) ** 2).sum(axis=-1)
-        return total - _EQUALISING * spread / (total[:, :1] + 1e-300)
-
-    def _penalised(
-        self, function: Callable[[Array], Array], outcomes: Array, margins: Array | float
-    ) -> Array:
+    def _penalised(self, outcomes: Outcome, smooth: bool) -> Array:
         if not self.is_constrained:
-            return function(outcomes)
+            return self._scaled(outcomes, smooth)
         # Quadratic near the required gain, and straight far below it.
-        short = np.maximum(self.shortfalls(outcomes) + margins + _SPARE, 0)
+        short = np.maximum(self.shortfalls(outcomes) + self._margins + _SPARE, 0)
         bent = np.minimum(short, _STEEPEST / self._stiffness)
-        penalty = self._stiffness * ((1 + _HARDENING * margins) * bent * (short - bent / 2)).sum(
-            axis=-1
-        )
-        shrunk = outcomes.copy()
-        shrunk[..., : self.users] *= np.exp(-np.minimum(penalty, _MOST_SHRINKING))[..., None]
-        return function(shrunk) - self._price * penalty
+        stiffness = self._stiffness * (1 + _HARDENING * np.maximum(self._margins, 0))
+        penalty = (stiffness * bent * (short - bent / 2)).sum(axis=-1)
+        shrinkage = np.exp(-np.minimum(penalty, _MOST_SHRINKING))
+        shrunk = outcomes._replace(user_rates=outcomes.user_rates * shrinkage[..., None])
+        return self._scaled(shrunk, smooth) - self._price * penalty
+
+    def _scaled(self, outcomes: Outcome, smooth: bool) -> Array:
+        rates = outcomes.user_rates
+        if smooth and self.equalises:  # a minimum has a kink at equal rates, where it is their mean
+            return rates.sum(axis=-1)
+        rates = np.maximum(rates, _LEAST_RATE * rates.mean(axis=-1, keepdims=True))
+        return self._scale * finite_values(self.goal, outcomes._replace(user_rates=rates))
 
     def _typical_value(self) -> float:
         """The goal's slope at 1 bit/s/Hz for each user, times those rates."""
-        rate = self.goal.system.widths.sum() / 1e6
-        outcomes = np.ones((2, self.users + self.targets + 1))
-        outcomes[:, : self.users] = rate * np.array([[1], [1 + _STEP]])
-        return float(abs(np.diff(self._goal_values(outcomes))[0]) / _STEP) or 1.0
+        system = self.system
+        rates = np.outer([1, 1 + _STEP], np.full(system.users, system.widths.sum() / 1e6))
+        outcomes = Outcome(rates, np.full(2, system.power), np.ones((2, self.targets)))
+        lower, higher = self._scaled(outcomes, smooth=False)
+        return float(abs(higher - lower) / _STEP) or 1.0
 
 
-def finite_values(goal: Goal, outcomes: Outcome) -> Array:
-    with np.errstate(all="ignore"):
-        values = goal.values(outcomes)
-    if not (is_finite := np.isfinite(values)).all():
-        at = np.unravel_index(np.argmin(is_finite), is_finite.shape)
-        rates = ", ".join(f"{rate:.3g}" for rate in outcomes.user_rates[at])
-        raise RunError(
-            f"the goal {goal.name} gave {values[at]} for the user rates [{rates}] Mbit/s; "
-            "make its value finite for all rates from 0 up, as by adding a small number in a "
-            "logarithm or a division"
-        )
-    return values
+def stacked(outcomes: Outcome) -> Array:
+    """[..., entry]: the rates, the gains and the power side by side, for linear algebra."""
+    parts = outcomes.user_rates, outcomes.target_gains, outcomes.power[..., None]
+    return np.concatenate(parts, axis=-1)
 
 
-@cache
-def _stencil(size: int) -> tuple[Array, Array, Array]:
-    """Offsets [point, entry], and the matrices from the values there to the two derivatives."""
-    one, other = np.triu_indices(size, 1)
-    along, across = np.eye(size), np.eye(size)[one] + np.eye(size)[other]
-    offsets = np.vstack([np.zeros(size), along, -along, across, -across])
-    plus, minus, both, neither = np.split(
-        np.eye(len(offsets))[:, 1:], np.cumsum([size, size, len(one)]), axis=1
+def unstacked(entries: Array, users: int) -> Outcome:
+    """The reverse of `stacked`."""
+    return Outcome(
+        user_rates=entries[..., :users], target_gains=entries[..., users:-1], power=entries[..., -1]
     )
-    bends, curvature = plus + minus, np.zeros((len(offsets), size, size))
-    curvature[:, range(size), range(size)] = bends
-    curvature[:, one, other] = curvature[:, other, one] = (
-        both + neither - bends[:, one] - bends[:, other]
-    ) / 2
-    return offsets, (plus - minus) / 2, curvature.reshape(len(offsets), -1)

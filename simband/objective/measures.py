@@ -11,8 +11,7 @@ from simband.arrays import Array
 from simband.channel.targets import are_met
 from simband.goals import GOALS
 from simband.goals.built_in import EnergyEfficiency, ProportionalFair, WeightedSumRate
-from simband.goals.goal import Goal, Outcome
-from simband.goals.penalised import finite_values
+from simband.goals.goal import Goal, Outcome, finite_values
 from simband.settings import Choice
 
 RATE = "Mbit/s"

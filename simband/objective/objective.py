@@ -1,6 +1,7 @@
 """The goal as a function of the phases: all that a solver sees of the problem."""
 
 import copy
+from collections.abc import Callable
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from simband.circuit.field import FINE_TOLERANCE
 from simband.errors import check_type
 from simband.goals import goal_for
 from simband.goals.goal import Goal
+from simband.objective import policy
 from simband.objective.evaluator import Evaluator
 from simband.objective.point import Point
 from simband.precoding import precoding_for
@@ -66,12 +68,14 @@ class Objective:
     ) -> None:
         check_system(system)
         rows = fading if isinstance(fading, ChannelRows) else rows_of(system, fading)
-        self.system, self.goal = system, goal_for(system, goal)
+        self.system = system
+        self.goal = goal_for(system, goal)
         self.precoding = precoding_for(system, precoding, self.goal)
         rows = with_targets(system, rows) if self.goal.targets else rows
         self.evaluator = Evaluator(system, rows, tolerance)
-        self._widths = system.widths / 1e6
+        self.widths = system.widths / 1e6  # in MHz, so that rates are in Mbit/s
         self._allocation: Array | None = None
+        self.on_point: Callable[[Array], None] | None = None  # it is told each point's phases
 
     @property
     def evaluations(self) -> int:
@@ -93,8 +97,8 @@ class Objective:
 
         With `rounds`, the last ones are only improved for that many rounds, which is quicker.
         """
-        channel = self.evaluator.channel_at(phases).matrix
-        self.hold(self.precoding.allocate(channel, self._widths, self._allocation, rounds))
+        channel = self.channel_at(phases)
+        self.hold(self.precoding.allocate(channel, self.widths, self._allocation, rounds or None))
         return self.at(phases)
 
     def at(self, phases: Array) -> Point:
@@ -102,20 +106,21 @@ class Objective:
         if self._allocation is None:
             return self.allocate(phases)
         channel = self.evaluator.channel_at(phases)
-        rate = self.precoding.rate(channel.matrix, self._allocation, self._widths)
+        rate = self.precoding.rate(channel.matrix, self._allocation, self.widths)
         self.evaluator.log.record(rate)
+        if self.on_point:
+            self.on_point(phases)
         return Point(self.evaluator, channel, self._allocation, rate)
 
     def open(self, phases: Array, rounds: int | None = None) -> Point:
         """`allocate` for phases that are still poor: with no precoder, it keeps equal powers."""
-        if self.precoding.needs_warm_up:
+        if policy.needs_warm_up(self):
             return self.serve_all(phases)
         return self.allocate(phases, rounds)
 
     def serve_all(self, phases: Array, snr: float | None = None) -> Point:
         """The point at `phases` with powers for all users, which are kept from now on."""
-        channel = self.evaluator.channel_at(phases).matrix
-        self.hold(self.precoding.warm_up(channel, self._widths, snr))
+        self.hold(policy.serving_all(self, self.channel_at(phases), snr))
         return self.at(phases)
 
     def loss(self, phases: Array) -> tuple[float, Array]:
@@ -129,13 +134,20 @@ class Objective:
 
     def estimate(self, phases: Array) -> Array:
         """A quick lower bound on the value that `allocate` would give. It keeps nothing."""
-        channel = self.evaluator.channel_at(phases).matrix
-        return self.evaluator.as_given(self.precoding.estimate(channel, self._widths))
+        channel = self.channel_at(phases)
+        allocation = self.precoding.allocate(channel, self.widths, rounds=0)
+        return self.evaluator.as_given(self.precoding.rate(channel, allocation, self.widths).value)
+
+    def channel_at(self, phases: Array) -> Array:
+        # H·√(P_T/σ²) [sample, subcarrier, row, antenna], as the precoding rules take it.
+        return self.evaluator.channel_at(phases).matrix
 
     def with_precoding(self, precoding: Precoding) -> "Objective":
         """The same problem under another rule. The two share their evaluations."""
         other = copy.copy(self)
-        other.precoding, other._allocation = precoding, None
+        other.precoding = precoding
+        other.on_point = None
+        other.hold(None)
         return other
 
 

@@ -4,11 +4,10 @@ In this package a *channel* [..., subcarrier, user, antenna] is H·√(P_T/σ²)
 budget are then both 1. *Widths* [subcarrier] are in MHz, so that rates are in Mbit/s.
 """
 
-import numpy as np
-
 from simband.errors import SettingError
+from simband.goals.penalised import Penalised
 from simband.precoding.power_control import InterferenceWaterFilling, PowerControl
-from simband.precoding.precoding import GoalFunction, Precoding
+from simband.precoding.precoding import Precoding
 from simband.precoding.svd import Svd
 from simband.precoding.water_filling import WaterFilling
 from simband.precoding.wmmse import Wmmse
@@ -29,11 +28,12 @@ PRECODINGS: dict[str, Precoding] = {
 PRECODING_NAMES = Choice(tuple(PRECODINGS))
 
 
-def precoding_for(system: System, name: str, goal: GoalFunction) -> Precoding:
+def precoding_for(system: System, name: str, goal: Penalised) -> Precoding:
     """The rule that serves a goal on a system. It refuses what cannot work, with the fix."""
-    rule = PRECODINGS[name := PRECODING_NAMES.checked("precoding", name)]
+    name = PRECODING_NAMES.checked("precoding", name)
+    rule = PRECODINGS[name]
     rule.check_serves(system)
-    if goal.linear_weights is not None and np.ptp(goal.linear_weights) == 0:
+    if goal.is_sum_rate:
         return rule
     if found := rule.for_goal(goal):
         return found

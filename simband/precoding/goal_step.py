@@ -1,81 +1,160 @@
-"""One step of the precoders towards a higher value of any goal."""
+"""Newton's steps on the precoders: towards a higher value of any goal, and towards equal rates."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from simband.arrays import Array, adjoint, diagonal, squared, transposed
-from simband.goals.penalised import Expansion
+from simband.goals.goal import Outcome
+from simband.goals.penalised import Penalised, stacked, unstacked
+from simband.precoding.precoding import as_diagonal, on_budget
 from simband.precoding.rates import DownlinkRate
-from simband.precoding.shapes import as_diagonal
+from simband.system import System
 
 _LEAST_BEND = 0.2  # the share of its slope that a weak stream counts as curvature
+_EQUALISING = 1e4  # the curvature that holds the rates together, where a goal makes them equal
+_EQUALISING_STEPS, _EQUAL = 40, 1e-7
+_LONGEST_STEP = 2.0  # in the logarithm of a user's power
+_BYTES_AT_ONCE = 2**27
+
+
+class Rows(NamedTuple):
+    """The two parts of a channel, each as [..., subcarrier, row, antenna]."""
+
+    users: Array
+    targets: Array  # Σ|row·w|² over the subcarriers and the streams is a target's gain
+
+    @staticmethod
+    def of(channel: Array, users: int) -> "Rows":
+        return Rows(channel[..., :users, :], channel[..., users:, :])
 
 
 class Design:
-    """Precoders [sample, subcarrier, antenna, user] on a channel whose last rows may be targets."""
+    """Precoders [..., subcarrier, antenna, user] on a channel, and their `outcome`."""
 
-    def __init__(self, channel: Array, precoders: Array, widths: Array) -> None:
-        users = precoders.shape[-1]
-        self.channel, self.precoders, self.widths = channel, precoders, widths
-        self.link = DownlinkRate(channel[..., :users, :], precoders, widths)
-        self.at_targets = channel[..., users:, :] @ precoders
-        gains = squared(self.at_targets).sum(axis=(-3, -1))
-        power = squared(precoders).sum(axis=(-3, -2, -1))
-        self.outcomes = np.concatenate([self.link.user_rates, gains, power[..., None]], axis=-1)
+    def __init__(self, system: System, channel: Array, precoders: Array, widths: Array) -> None:
+        rows = Rows.of(channel, system.users)
+        self.channel = channel
+        self.precoders = precoders
+        self.widths = widths
+        self.link = DownlinkRate(rows.users, precoders, widths)
+        self.at_targets = rows.targets @ precoders
+        self.share = squared(precoders).sum(axis=(-3, -2, -1))  # of the budget
+        self.outcome = Outcome(
+            user_rates=self.link.user_rates,
+            power=self.share * system.power,
+            target_gains=squared(self.at_targets).sum(axis=(-3, -1)),
+        )
 
 
 class Step(NamedTuple):
     precoders: Array
-    weights: Array  # [sample, user and target]: the goal's slopes that it expects after the step
+    slopes: Outcome  # those that the goal is expected to have after the step
+
+
+class _Quadratic(NamedTuple):
+    """The goal to second order in the `stacked` outcome, which is measured in `units`."""
+
+    units: Array  # [sample, entry]. The power's is a share of the budget
+    slopes: Array
+    curvature: Array  # [sample, entry, entry]: minus the Hessian
+
+
+def step_bytes(system: System) -> int:
+    """The memory of `newton_step`, at most."""
+    return max(_BYTES_AT_ONCE, _sample_bytes(system, system.antennas))
 
 
 def newton_step(
-    design: Design, goal: Expansion, weights: Array, lengths: Array, is_digital: bool
+    goal: Penalised, design: Design, slopes: Outcome, lengths: Array, is_digital: bool
 ) -> Step:
     """Maximise the goal's expansion, less the curvature that the rates have in the precoders.
 
-    That curvature is taken for each stream on its own, with the last `weights`. It is large along
-    the other users' channels, so a step of the length 1 renews every null. The outcomes
-    are few, so the goal's own curvature and the power budget cost only a small linear system.
+    That curvature is taken for each stream on its own, with the goal's last `slopes`. It is large
+    along the other users' channels, so a step of the length 1 renews every null. The outcome has
+    few entries, so the goal's own curvature and the power budget cost only a small linear system.
     """
-    link, precoders, users = design.link, design.precoders, design.precoders.shape[-1]
-    slopes = link.slopes * (design.widths / np.log(2))[:, None, None]  # by |h_k·w_j|²
+    system = goal.system
+    quadratic = _quadratic(goal, design.outcome)
+    weights = stacked(slopes)[:, :-1]
+    at_once = max(1, _BYTES_AT_ONCE // _sample_bytes(system, system.antennas if is_digital else 1))
+    if len(lengths) <= at_once:
+        precoders, new_slopes = _moved(design, quadratic, weights, lengths, is_digital)
+        return Step(precoders, unstacked(new_slopes, system.users))
+    parts = []
+    for first in range(0, len(lengths), at_once):
+        some = slice(first, first + at_once)
+        part = Design(system, design.channel[some], design.precoders[some], design.widths)
+        its_quadratic = _Quadratic(*(each[some] for each in quadratic))
+        parts.append(_moved(part, its_quadratic, weights[some], lengths[some], is_digital))
+    precoders, new_slopes = map(np.concatenate, zip(*parts, strict=True))
+    return Step(precoders, unstacked(new_slopes, system.users))
+
+
+def _sample_bytes(system: System, antennas: int) -> int:
+    entries = system.users + len(system.targets or ()) + 1
+    return 16 * system.subcarriers * system.users * antennas * (3 * entries + 3 * antennas)
+
+
+def _quadratic(goal: Penalised, outcome: Outcome) -> _Quadratic:
+    steps, rises, bends = goal.expansion(outcome)
+    units = stacked(steps._replace(power=steps.power / goal.system.power))
+    curvature = stacked(bends)[..., None] * np.eye(units.shape[-1])
+    if goal.equalises:  # a narrow ridge along equal rates stands for the kink of the minimum
+        users = goal.system.users
+        height = 2 * _EQUALISING * users * (rises.user_rates / steps.user_rates).sum(axis=-1)
+        height /= outcome.user_rates.sum(axis=-1) + 1e-100
+        in_units = steps.user_rates[..., None] * steps.user_rates[:, None]
+        ridge = (np.eye(users) - 1 / users) * in_units
+        curvature[:, :users, :users] = height[:, None, None] * ridge
+    return _Quadratic(units, stacked(rises), curvature)
+
+
+def _moved(
+    design: Design, goal: _Quadratic, weights: Array, lengths: Array, is_digital: bool
+) -> tuple[Array, Array]:
+    """The new precoders, and the goal's slopes [sample, entry] there."""
+    link = design.link
+    antennas, users = design.precoders.shape[-2:]
+    by_strength = link.slopes * (design.widths / np.log(2))[:, None, None]  # ∂R_k/∂|h_k·w_j|²
     received = np.concatenate([link.received, design.at_targets], axis=-2)
-    pulls = np.concatenate([slopes * link.received, design.at_targets], axis=-2)
+    pulls = np.concatenate([by_strength * link.received, design.at_targets], axis=-2)
+
     # From here on the axes are [sample, subcarrier, stream, the antennas that it may use, ...].
     if is_digital:
-        rows, beams = adjoint(design.channel)[:, :, None], transposed(precoders)
+        rows = adjoint(design.channel)[:, :, None]
+        beams = transposed(design.precoders)
     else:
-        rows, beams = adjoint(design.channel)[:, :, :users, None], diagonal(precoders)[..., None]
+        rows = adjoint(design.channel)[:, :, :users, None]
+        beams = diagonal(design.precoders)[..., None]
     gradients = np.concatenate([rows * transposed(pulls)[..., None, :], beams[..., None]], axis=-1)
     gradients /= goal.units[:, None, None, None]
 
-    power = design.outcomes[:, -1]
-    price = np.einsum("sr,snrj->s", weights, (pulls * received.conj()).real) / (power + 1e-300)
+    gain = np.einsum("sr,snrj->s", weights, (pulls * received.conj()).real)
+    price = gain / (design.share + 1e-300)  # of the power
     price = np.where(price > 1e-200, price, 1)[:, None, None, None, None]
     own_share = 2 * link.signal / (link.signal + link.interference_and_noise) - 1
     shares = np.where(np.eye(users), np.maximum(own_share, _LEAST_BEND)[..., None], 1)
-    bends = transposed(weights[:, None, :users, None] * np.abs(slopes) * shares)
+    bends = transposed(weights[:, None, :users, None] * np.abs(by_strength) * shares)
     metric = (rows[..., :users] * bends[..., None, :]) @ adjoint(rows[..., :users])
     if is_digital:
         ridge = price + 1e-14 * np.abs(metric).max(axis=(-2, -1), keepdims=True)
-        moves = np.linalg.solve(metric + ridge * np.eye(metric.shape[-1]), gradients)
+        moves = np.linalg.solve(metric + ridge * np.eye(antennas), gradients)
     else:
         moves = gradients / (metric.real + price)
 
     flat = len(moves), -1, moves.shape[-1]
     moves = moves.reshape(flat)
-    response = 2 * (adjoint(gradients.reshape(flat)) @ moves).real  # of the outcomes to the slopes
-    multipliers, is_at_budget = _multipliers(goal, response, 1 - power)
+    response = 2 * (adjoint(gradients.reshape(flat)) @ moves).real  # of the outcome to the slopes
+    multipliers, is_at_budget = _multipliers(goal, response, 1 - design.share)
     beams = beams + (moves @ (lengths[:, None] * multipliers)[..., None]).reshape(beams.shape)
-    moved = transposed(beams) if is_digital else as_diagonal(beams[..., 0], precoders.shape[-2])
+    moved = transposed(beams) if is_digital else as_diagonal(beams[..., 0], antennas)
     spent = squared(moved).sum(axis=(1, 2, 3))
     moved /= np.sqrt(np.where(is_at_budget | (spent > 1), spent + 1e-300, 1))[:, None, None, None]
-    return Step(moved, np.maximum(multipliers / goal.units, 0)[:, :-1])
+    return moved, np.maximum(multipliers / goal.units, 0)
 
 
-def _multipliers(goal: Expansion, response: Array, spare_power: Array) -> tuple[Array, Array]:
+def _multipliers(goal: _Quadratic, response: Array, spare_power: Array) -> tuple[Array, Array]:
     """The goal's slopes after the step, with the budget's price; and where the budget binds."""
     identity = np.eye(response.shape[-1])
     sides = np.stack([goal.slopes, np.broadcast_to(identity[-1], goal.slopes.shape)], axis=-1)
@@ -83,3 +162,30 @@ def _multipliers(goal: Expansion, response: Array, spare_power: Array) -> tuple[
     wanted, saved = (response[:, -1:] @ solved)[:, 0].T  # the power's change, and by unit of price
     price = np.maximum(wanted - spare_power / goal.units[:, -1], 0) / np.maximum(saved, 1e-300)
     return solved[..., 0] - price[:, None] * solved[..., 1], price > 0
+
+
+def with_equal_rates(channel: Array, precoders: Array, widths: Array) -> Array:
+    """The precoders, with each user's power scaled. A user whom nothing reaches is left out."""
+    identity = np.eye(channel.shape[-2])
+    for _ in range(_EQUALISING_STEPS):
+        link = DownlinkRate(channel, precoders, widths)
+        reached = link.user_rates > 1e-200
+        logarithms = np.log(np.where(reached, link.user_rates, 1))
+        highest = np.where(reached, logarithms, -np.inf).max(axis=-1, keepdims=True)
+        unequal = (reached & (logarithms < highest - _EQUAL)).any(axis=-1, keepdims=True)
+        if not unequal.any():
+            break
+        # ∂ln R_k/∂ln(power of user j), which is an M-matrix. So the prices are positive.
+        total = (link.signal + link.interference_and_noise)[..., None]
+        harm = (1 - identity) * link.strengths / link.interference_and_noise[..., None]
+        by_subcarrier = (identity - harm) * link.signal[..., None] / total
+        slopes = (widths[:, None, None] * by_subcarrier).sum(axis=-3)
+        slopes /= np.log(2) * np.exp(logarithms)[..., None]
+        inverse = np.linalg.inv(np.where(reached[..., None], slopes + 1e-12 * identity, identity))
+        powers = squared(precoders).sum(axis=(-3, -2))
+        prices = np.maximum(transposed(inverse) @ powers[..., None], 0)[..., 0] * reached + 1e-300
+        level = np.average(logarithms, axis=-1, weights=prices, keepdims=True)
+        step = (inverse @ ((level - logarithms) * reached)[..., None])[..., 0] * unequal
+        step /= np.maximum(1, np.abs(step).max(axis=-1, keepdims=True) / _LONGEST_STEP)
+        precoders = on_budget(precoders * (np.exp(step / 2) * reached)[..., None, None, :])
+    return precoders

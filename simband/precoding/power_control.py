@@ -6,17 +6,11 @@ import numpy as np
 
 from simband.arrays import Array, chosen, diagonal, squared
 from simband.errors import SettingError
+from simband.goals.penalised import Penalised
 from simband.precoding.goal_ascent import GoalAscent
-from simband.precoding.multistart import best_of_starts
-from simband.precoding.precoding import (
-    AFRESH_EVERY,
-    REVIVING_WITHOUT_PRECODER,
-    GoalFunction,
-    Precoding,
-)
+from simband.precoding.precoding import Precoding, as_diagonal, best_of_starts, equal_powers
 from simband.precoding.rates import DownlinkRate
-from simband.precoding.shapes import as_diagonal, back_off
-from simband.precoding.water_filling import equal_powers, water_fill
+from simband.precoding.water_filling import water_fill
 from simband.system import System
 
 _MAX_FILLINGS = 100  # as in their script
@@ -31,16 +25,16 @@ class _Gains:
     """|h_kj|² [..., subcarrier, user, stream], as each user's own gain and the leaks into it."""
 
     def __init__(self, strengths: Array) -> None:
-        self.own, self.leaks = diagonal(strengths), strengths * (1 - np.eye(strengths.shape[-1]))
+        self.own = diagonal(strengths)
+        self.leaks = strengths * (1 - np.eye(strengths.shape[-1]))
 
     def interference_and_noise(self, powers: Array) -> Array:
         return 1 + np.einsum("...kj,...j->...k", self.leaks, powers)
 
     def efficiency(self, powers: Array) -> Array:
         """[..., subcarrier] in bit/s/Hz."""
-        return np.log1p(self.own * powers / self.interference_and_noise(powers)).sum(
-            axis=-1
-        ) / np.log(2)
+        sinr = self.own * powers / self.interference_and_noise(powers)
+        return np.log1p(sinr).sum(axis=-1) / np.log(2)
 
 
 def _strengths(channel: Array) -> Array:
@@ -50,8 +44,7 @@ def _strengths(channel: Array) -> Array:
 class _NoPrecoder(Precoding):
     """Holds the powers [..., subcarrier, user]."""
 
-    is_digital, needs_warm_up = False, True
-    reviving_steps = REVIVING_WITHOUT_PRECODER
+    is_digital = False
 
     def rate(self, channel: Array, allocation: Array, widths: Array) -> DownlinkRate:
         return DownlinkRate(channel, self.precoders(channel, allocation), widths)
@@ -69,8 +62,8 @@ class _NoPrecoder(Precoding):
                 ("system.users", "system.antennas"),
             )
 
-    def warm_up(self, channel: Array, widths: Array, snr: float | None = None) -> Array:
-        return equal_powers(channel) * back_off(channel, snr)[..., None, None]
+    def from_powers(self, channel: Array, powers: Array, widths: Array) -> Array:
+        return powers
 
 
 class InterferenceWaterFilling(_NoPrecoder):
@@ -80,13 +73,15 @@ class InterferenceWaterFilling(_NoPrecoder):
         self, channel: Array, widths: Array, last: Array | None = None, rounds: int | None = None
     ) -> Array:
         """From equal powers, move by 1/K towards water-filling until the rate settles."""
-        gains, powers = _Gains(_strengths(channel)), equal_powers(channel)
+        gains = _Gains(_strengths(channel))
+        powers = equal_powers(channel)
         rate = np.full(channel.shape[:-3], -np.inf)
         moving = np.ones(rate.shape, bool)
         for _ in range(_MAX_FILLINGS):
             step = water_fill(gains.own / gains.interference_and_noise(powers), widths) - powers
             powers = powers + step * (moving[..., None, None] / channel.shape[-2])
-            rate, before = gains.efficiency(powers) @ widths / widths.sum(), rate
+            before = rate
+            rate = gains.efficiency(powers) @ widths / widths.sum()
             moving &= np.abs(rate - before) >= _SETTLED
             if not moving.any():
                 break
@@ -96,6 +91,8 @@ class InterferenceWaterFilling(_NoPrecoder):
 class PowerControl(_NoPrecoder):
     """Scalar WMMSE. The rate has a peak for nearly every group of users, so it has many starts."""
 
+    revives_streams = False
+
     def allocate(
         self, channel: Array, widths: Array, last: Array | None = None, rounds: int | None = None
     ) -> Array:
@@ -103,6 +100,9 @@ class PowerControl(_NoPrecoder):
         starts = [] if last is None else [last]
         if not (rounds and starts):
             starts += _fresh_starts(_Gains(strengths), widths)
+        if rounds == 0:
+            best = (_Gains(strengths).efficiency(np.array(starts)) @ widths).argmax(axis=0)
+            return np.take_along_axis(np.array(starts), best[None, ..., None, None], 0)[0]
 
         def one_round(strengths: Array, powers: Array) -> tuple[Array, Array]:
             gains = _Gains(strengths)
@@ -121,23 +121,12 @@ class PowerControl(_NoPrecoder):
 
         return best_of_starts(strengths, starts, one_round, rounds or _MAX_ROUNDS, _SETTLED)
 
-    def quick_update(self, channel: Array, widths: Array, last: Array | None, step: int) -> Array:
-        """With several subcarriers, the users on each are chosen anew every few steps."""
-        if channel.shape[-3] > 1 and step % AFRESH_EVERY == 0:
-            return self.allocate(channel, widths, last)
-        return super().quick_update(channel, widths, last, step)
+    def for_goal(self, goal: Penalised) -> Precoding:
+        return GoalAscent(goal, self.precoders, self._starts, is_digital=False)
 
-    def for_goal(self, goal: GoalFunction) -> Precoding:
-        return GoalAscent(goal, _starts_for_any_goal, is_digital=False)
-
-    def estimate(self, channel: Array, widths: Array) -> Array:
-        gains = _Gains(_strengths(channel))
-        return (gains.efficiency(np.array(_fresh_starts(gains, widths))) @ widths).max(axis=0)
-
-
-def _starts_for_any_goal(channel: Array, widths: Array, shares: list[Array]) -> list[Array]:
-    powers = [*shares, *_fresh_starts(_Gains(_strengths(channel)), widths)]
-    return [as_diagonal(np.sqrt(each), channel.shape[-1]) for each in powers]
+    def _starts(self, channel: Array, widths: Array) -> list[Array]:
+        powers = _fresh_starts(_Gains(_strengths(channel)), widths)
+        return [self.precoders(channel, each) for each in powers]
 
 
 def _rescaled(powers: Array, ratios: Array) -> Array:

@@ -1,46 +1,33 @@
-"""What every rule for the powers and precoders is."""
+"""What every rule for the powers and precoders is, and the steps that several of them share."""
 
 from abc import ABC, abstractmethod
-from typing import Protocol
+from collections.abc import Callable, Sequence
 
-from simband.arrays import Array
-from simband.goals.penalised import Expansion
+import numpy as np
+
+from simband.arrays import Array, adjoint, diagonal, squared
+from simband.goals.penalised import Penalised
 from simband.precoding.rates import DownlinkRate, Rate
 from simband.system import System
 
-# Steps. With no precoder, the phases must form the nulls before P1 can see who is worth serving.
-REVIVING_WITH_PRECODER, REVIVING_WITHOUT_PRECODER = 30, 85
-AFRESH_EVERY = 5  # steps, since a quick update never revives a silent stream
-
-
-class GoalFunction(Protocol):
-    """What P1 may ask of a goal. An outcome is [user rates | target gains | share of the power]."""
-
-    name: str
-    users: int
-    targets: int  # those that it depends on. The channel has a row for each, after the users'
-    is_constrained: bool  # whether any target has a required gain
-    equalises: bool
-    linear_weights: Array | None  # [user], if it is just a weighted sum of the rates
-
-    def values(self, outcomes: Array, margins: Array | float = 0.0) -> Array: ...
-    def expansion(self, outcomes: Array, margins: Array) -> Expansion: ...
-    def shortfalls(self, outcomes: Array) -> Array: ...
-    def softened(self, is_fair: bool) -> "GoalFunction": ...
-
 
 class Precoding(ABC):
-    """It solves P1. Its *allocation* is an array of what stays fixed while the phases move."""
+    """It solves P1. Its *allocation* is an array of what stays fixed while the phases move.
+
+    When a search asks for which allocation is not its affair, but that of `objective/policy.py`.
+    """
 
     is_digital = True  # whether an antenna may send every user's stream, and not only its own
-    needs_warm_up = False  # whether P1 at poor phases would silence users for good
-    reviving_steps = 0  # how long a new round of a long search serves all users
+    revives_streams = True  # whether one round can give power back to a silent stream
 
     @abstractmethod
     def allocate(
         self, channel: Array, widths: Array, last: Array | None = None, rounds: int | None = None
     ) -> Array:
-        """Find the allocation, starting from the `last` one. With `rounds`, stop after so many."""
+        """Find the allocation, starting from the `last` one.
+
+        With `rounds`, stop after so many. With 0, a rule that has several starts gives the best.
+        """
 
     @abstractmethod
     def rate(self, channel: Array, allocation: Array, widths: Array) -> Rate:
@@ -50,41 +37,81 @@ class Precoding(ABC):
     def precoders(self, channel: Array, allocation: Array) -> Array:
         """[..., subcarrier, antenna, user], for a budget of 1."""
 
-    def quick_update(self, channel: Array, widths: Array, last: Array | None, step: int) -> Array:
-        """A quick update of the `last` allocation, at step number `step` of a search that leaps."""
-        return self.allocate(channel, widths, last, None if last is None else 1)
+    def from_powers(self, channel: Array, powers: Array, widths: Array) -> Array:
+        """The allocation with these powers [..., subcarrier, user], if the rule can hold them."""
+        return self.allocate(channel, widths)
 
-    def for_goal(self, goal: GoalFunction) -> "Precoding | None":
+    def from_precoders(self, channel: Array, precoders: Array, widths: Array) -> Array:
+        """The allocation with these precoders, for a rule that holds precoders."""
+        return precoders
+
+    def delivered(self, channel: Array, precoders: Array, widths: Array) -> Rate:
+        """The rates of these precoders, with the receivers that this rule assumes."""
+        return DownlinkRate(channel, precoders, widths)
+
+    def for_goal(self, goal: Penalised) -> "Precoding | None":
         """The rule of this kind that serves a goal other than the sum rate, if there is one."""
         return None
-
-    def finish(self, channel: Array, widths: Array, last: Array | None) -> Array:
-        """The precoders to report, after the search has ended with the allocation `last`."""
-        return self.precoders(channel, self.allocate(channel, widths, last))
-
-    def user_rates(self, channel: Array, precoders: Array, widths: Array) -> Array:
-        """[..., user]: what these precoders deliver, with the receivers that this rule assumes."""
-        return DownlinkRate(channel, precoders, widths).user_rates
 
     def check_serves(self, system: System) -> None:  # noqa: B027  (most rules serve any)
         """Raise `SettingError` if this rule cannot work on the system."""
 
-    def warm_up(self, channel: Array, widths: Array, snr: float | None = None) -> Array:
-        """An allocation that serves all users, so that each one shapes the phases.
-
-        With no precoder, it sends so little that the users' mean SNR is at most `snr`. Deep nulls
-        then do not hold the phases back.
-        """
-        return self.allocate(channel, widths)
-
-    def estimate(self, channel: Array, widths: Array) -> Array:
-        """[...]: a quick lower bound on the value that `allocate` reaches."""
-        return self.rate(channel, self.allocate(channel, widths), widths).value
-
-    def guide(self, system: System) -> "Precoding":
-        """The rule to search with, if P1 follows every step. Its precoders then start this one."""
-        return self
-
     def cautions(self, system: System) -> list[str]:
         """Warnings for a system that this rule serves poorly."""
         return []
+
+
+# From channels and answers, each with one batch axis: the answers' values, and better answers.
+Round = Callable[[Array, Array], tuple[Array, Array]]
+
+
+def best_of_starts(
+    channel: Array, starts: Sequence[Array], one_round: Round, rounds: int, settled: float
+) -> Array:
+    """The best answer reached. A start drops out once its relative gain is below `settled`."""
+    batch = channel.shape[:-3]
+    channel = channel.reshape(-1, *channel.shape[-3:])
+    candidates = np.concatenate(
+        [start.reshape(len(channel), *start.shape[len(batch) :]) for start in starts]
+    )
+    answers = candidates.copy()
+    values = np.full(len(candidates), -np.inf)
+    climbing = np.arange(len(candidates))
+    for _ in range(rounds + 1):
+        reached, improved = one_round(channel[climbing % len(channel)], candidates)
+        gain = reached - values[climbing]
+        better = gain > 0
+        answers[climbing[better]] = candidates[better]
+        values[climbing[better]] = reached[better]
+        unsettled = gain > settled * np.abs(reached)
+        if not unsettled.any():
+            break
+        candidates = improved[unsettled]
+        climbing = climbing[unsettled]
+    best = values.reshape(len(starts), -1).argmax(axis=0) * len(channel) + np.arange(len(channel))
+    return answers[best].reshape(starts[0].shape)
+
+
+def equal_powers(channel: Array) -> Array:
+    """[..., subcarrier, user]: the budget, shared equally."""
+    return np.full(channel.shape[:-1], 1 / (channel.shape[-3] * channel.shape[-2]))
+
+
+def as_diagonal(amplitudes: Array, antennas: int) -> Array:
+    """Precoders with which antenna k sends only user k's stream."""
+    return amplitudes[..., None, :] * np.eye(antennas, amplitudes.shape[-1], dtype=complex)
+
+
+def on_budget(precoders: Array) -> Array:
+    """The precoders, scaled so that they send the whole budget."""
+    largest = np.abs(precoders).max(axis=(-3, -2, -1), keepdims=True)
+    precoders = precoders / np.maximum(largest, np.finfo(float).tiny)  # or squares could underflow
+    spent = squared(precoders).sum(axis=(-3, -2, -1), keepdims=True)
+    return precoders / np.sqrt(np.where(spent > 0, spent, 1))
+
+
+def unit_columns(matrices: Array) -> Array:
+    largest = np.abs(matrices).max(axis=-2, keepdims=True)
+    scaled = matrices / np.maximum(largest, np.finfo(float).tiny)  # or squares could underflow
+    lengths = np.sqrt(diagonal(adjoint(scaled) @ scaled).real)[..., None, :]
+    return scaled / np.where(lengths > 0, lengths, 1)

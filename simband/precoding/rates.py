@@ -53,7 +53,8 @@ class _InverseRate(Rate):
     _weights: Array | float = 1.0  # [user]
 
     def __init__(self, channel: Array, amplitudes: Array, widths: Array) -> None:
-        self._widths, self._amplitudes = widths, amplitudes
+        self._widths = widths
+        self._amplitudes = amplitudes
         self._links = amplitudes * channel
         self._scale = amplitudes * (widths * (2 / _LN2))[:, None, None]
 
@@ -82,21 +83,37 @@ class _InverseRate(Rate):
 
 
 class UplinkRate(_InverseRate):
-    """R = Σ B·log₂(1 + p_k·λ_k) = −Σ B·log₂ E_kk, for powers p [..., subcarrier, user].
+    """Eq. (4): R = Σ B·log₂(1 + p_k·λ_k) = −Σ B·log₂ E_kk, for powers p [..., subcarrier, user].
 
-    Here G = √p·H and E = (I + G·Gᴴ)⁻¹.
+    Here G = √p·H and E = (I + G·Gᴴ)⁻¹. `weights` [..., 1, user] weigh the users.
     """
 
-    def __init__(self, channel: Array, powers: Array, widths: Array) -> None:
+    def __init__(
+        self, channel: Array, powers: Array, widths: Array, weights: Array | None = None
+    ) -> None:
         super().__init__(channel, np.sqrt(powers)[..., None], widths)
         self._errors, self._filters = mmse(self._links)
-        self._divisors, self._divisor_slopes = diagonal(self._errors).real[..., None], 1.0
+        self._own_errors = diagonal(self._errors).real
+        self._divisors = self._own_errors[..., None]
+        self._divisor_slopes = 1.0
+        if weights is not None:
+            self._weights = weights
+            self._divisor_slopes = 1 / np.maximum(weights, 1e-100)[..., None]
+            self._divisors = self._divisors * self._divisor_slopes
 
     @cached_property
     def _sinr(self) -> Array:  # type: ignore[override]
         # 1 − E_kk, written so that it keeps its digits when the SINR is tiny.
         captured = (self._filters * self._links.conj()).real.sum(axis=-1)
-        return np.maximum(captured, 0) / self._divisors[..., 0]
+        return np.maximum(captured, 0) / self._own_errors
+
+    @property
+    def power_slopes(self) -> tuple[Array, Array]:
+        """∂R_k/∂ln p_k as [..., subcarrier, k], and −∂R_k/∂ln p_j as [..., subcarrier, k, j]."""
+        widths = self._widths[:, None] / _LN2
+        others = squared(self._errors) * (1 - np.eye(self._errors.shape[-1]))
+        own = widths * self._sinr / (1 + self._sinr)
+        return own, others * (widths / self._own_errors)[..., None]
 
 
 class ZeroForcedRate(_InverseRate):
@@ -106,14 +123,16 @@ class ZeroForcedRate(_InverseRate):
     """
 
     def __init__(self, channel: Array, powers: Array, widths: Array, weights: Array) -> None:
-        served, self._weights = powers > 0, weights
+        served = powers > 0
+        self._weights = weights
         super().__init__(channel, served[..., None].astype(float), widths)
         self._errors = gram_inverse(self._links @ adjoint(self._links), served)
         self._filters = self._errors @ self._links
-        own, self._powers = diagonal(self._errors).real, np.where(served, powers, 1)
+        own = diagonal(self._errors).real
+        served_powers = np.where(served, powers, 1)
         self._sinr = powers / own
-        self._divisors = (own * (1 + own / self._powers) / weights)[..., None]
-        self._divisor_slopes = ((1 + 2 * own / self._powers) / weights)[..., None]
+        self._divisors = (own * (1 + own / served_powers) / weights)[..., None]
+        self._divisor_slopes = ((1 + 2 * own / served_powers) / weights)[..., None]
 
 
 class DownlinkRate(Rate):
@@ -125,7 +144,8 @@ class DownlinkRate(Rate):
     def __init__(
         self, channel: Array, precoders: Array, widths: Array, priorities: Array | float = 1.0
     ) -> None:
-        self._precoders, self._widths = precoders, widths
+        self._precoders = precoders
+        self._widths = widths
         self.weights = widths[:, None] * priorities  # [..., subcarrier, user or 1]
         self._others = 1 - np.eye(channel.shape[-2])
         self.received = channel @ precoders  # [..., user, stream]
@@ -135,9 +155,8 @@ class DownlinkRate(Rate):
 
     @cached_property
     def rates(self) -> Array:
-        return (self.weights * np.log1p(self.signal / self.interference_and_noise)).sum(
-            axis=-1
-        ) / _LN2
+        nats = np.log1p(self.signal / self.interference_and_noise)
+        return (self.weights * nats).sum(axis=-1) / _LN2
 
     @cached_property
     def user_rates(self) -> Array:
@@ -151,9 +170,8 @@ class DownlinkRate(Rate):
         change = channel_change @ self._precoders
         strengths_change = 2 * (change * self.received.conj()).real
         of_total = strengths_change.sum(axis=-1) / (self.signal + self.interference_and_noise) ** 2
-        of_interference = (strengths_change * self._others).sum(
-            axis=-1
-        ) / self.interference_and_noise**2
+        interference_change = (strengths_change * self._others).sum(axis=-1)
+        of_interference = interference_change / self.interference_and_noise**2
         slopes_change = self._others * of_interference[..., None] - of_total[..., None]
         return self._to_channel(self.slopes * change + slopes_change * self.received)
 

@@ -37,15 +37,16 @@ class Svd(Precoding):
     def precoders(self, channel: Array, allocation: Array) -> Array:
         return allocation
 
-    def user_rates(self, channel: Array, precoders: Array, widths: Array) -> Array:
-        return JointRate(channel, precoders, widths).user_rates
+    def delivered(self, channel: Array, precoders: Array, widths: Array) -> Rate:
+        return JointRate(channel, precoders, widths)
 
 
 class JointRate(Rate):
     """R = Σ B·log₂ det(I + H·W·Wᴴ·Hᴴ). Its `user_rates` are the streams', the strongest first."""
 
     def __init__(self, channel: Array, precoders: Array, widths: Array) -> None:
-        self._precoders, self._widths = precoders, widths / np.log(2)
+        self._precoders = precoders
+        self._widths = widths / np.log(2)
         self._received = channel @ precoders
         self._errors, self._filters = mmse(self._received)
 

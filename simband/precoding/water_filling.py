@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simband.arrays import Array, adjoint, diagonal, squared, transposed
+from simband.arrays import Array, adjoint, squared, transposed
 from simband.mmse import mmse, whitened_gains
-from simband.precoding.precoding import Precoding
+from simband.precoding.precoding import Precoding, equal_powers, unit_columns
 from simband.precoding.rates import UplinkRate
 from simband.system import System
 
@@ -17,12 +17,11 @@ _SETTLED = 1e-5  # the share of the budget that may still move in a round
 _LEAST_GAIN = 1e-250  # keeps the floor of a user with no channel finite
 
 
-def equal_powers(channel: Array) -> Array:
-    return np.full(channel.shape[:-1], 1 / (channel.shape[-3] * channel.shape[-2]))
-
-
 def water_fill(gains: Array, widths: Array, weights: Array | None = None) -> Array:
-    """p = [μ·w·B − 1/λ]⁺ for gains [..., subcarrier, user], with the μ for which Σ p = 1."""
+    """Eq. (7): p = [μ·w·B − 1/λ]⁺ for gains λ [..., subcarrier, user], with Σ p = 1.
+
+    The paper has neither the users' `weights` w nor the `widths` B.
+    """
     subcarriers, users = gains.shape[-2:]
     widths = widths.repeat(users) if weights is None else np.outer(widths, weights).ravel()
     floors = 1 / (np.maximum(gains, _LEAST_GAIN).reshape(-1, subcarriers * users) * widths)
@@ -64,8 +63,8 @@ class WaterFilling(Precoding):
             "at once and loses much of the rate; set solver.precoding to wmmse or zero-forcing"
         ]
 
-    def warm_up(self, channel: Array, widths: Array, snr: float | None = None) -> Array:
-        return equal_powers(channel)
+    def from_powers(self, channel: Array, powers: Array, widths: Array) -> Array:
+        return powers
 
     def rate(self, channel: Array, allocation: Array, widths: Array) -> UplinkRate:
         return UplinkRate(channel, allocation, widths)
@@ -74,7 +73,8 @@ class WaterFilling(Precoding):
         self, channel: Array, widths: Array, last: Array | None = None, rounds: int | None = None
     ) -> Array:
         """Update all powers at once until they settle. Where they do not, keep the best round."""
-        gains_at, users = gains_of(channel), channel.shape[-2]
+        gains_at = gains_of(channel)
+        users = channel.shape[-2]
         fill_widths = np.ones_like(widths) if self.literal else widths
         powers = equal_powers(channel) if last is None else last
         moving = np.ones((*channel.shape[:-3], 1, 1), bool)
@@ -92,14 +92,16 @@ class WaterFilling(Precoding):
         if rounds:
             return powers
         history.append((powers, gains_at(powers)))
-        best, best_rate = powers, np.where(moving, -np.inf, np.inf)
+        best = powers
+        best_rate = np.where(moving, -np.inf, np.inf)
         for tried, gains in history:
             rate = (widths[:, None] * np.log1p(tried * gains)).sum(axis=(-2, -1), keepdims=True)
-            best, best_rate = np.where(rate > best_rate, tried, best), np.maximum(rate, best_rate)
+            best = np.where(rate > best_rate, tried, best)
+            best_rate = np.maximum(rate, best_rate)
         return best
 
     def precoders(self, channel: Array, allocation: Array) -> Array:
-        """Beams along C_k⁻¹·h_kᴴ, with the downlink powers that give each user its uplink SINR."""
+        """Eq. (8): beams along C_k⁻¹·h_kᴴ, with the powers that give each user its uplink SINR."""
         _, filters = mmse(np.sqrt(allocation)[..., None] * channel)
         beams = unit_columns(adjoint(filters))
         identity = np.eye(allocation.shape[-1])
@@ -112,10 +114,3 @@ class WaterFilling(Precoding):
         spent = powers.sum(axis=-1, keepdims=True)
         powers *= allocation.sum(axis=-1, keepdims=True) / np.where(spent > 0, spent, 1)
         return beams * np.sqrt(powers)[..., None, :]
-
-
-def unit_columns(matrices: Array) -> Array:
-    largest = np.abs(matrices).max(axis=-2, keepdims=True)
-    scaled = matrices / np.maximum(largest, np.finfo(float).tiny)  # or squares could underflow
-    lengths = np.sqrt(diagonal(adjoint(scaled) @ scaled).real)[..., None, :]
-    return scaled / np.where(lengths > 0, lengths, 1)

@@ -1,17 +1,17 @@
 """P1 by weighted MMSE, under one power budget for all subcarriers."""
 
+from functools import partial
+
 import numpy as np
 
 from simband.arrays import Array, adjoint, chosen, diagonal, squared
+from simband.goals.penalised import Penalised
 from simband.mmse import mmse
 from simband.precoding.goal_ascent import GoalAscent
-from simband.precoding.multistart import best_of_starts
-from simband.precoding.precoding import REVIVING_WITH_PRECODER, GoalFunction, Precoding
+from simband.precoding.precoding import Precoding, best_of_starts, equal_powers, on_budget
 from simband.precoding.rates import DownlinkRate
-from simband.precoding.shapes import on_budget
-from simband.precoding.water_filling import WaterFilling, equal_powers
+from simband.precoding.water_filling import WaterFilling
 from simband.precoding.zero_forcing import ZeroForcing
-from simband.system import System
 
 _LEAST_ROUNDS = 10  # a round of WMMSE does far less than one of water-filling
 _MAX_ROUNDS = 200
@@ -38,7 +38,7 @@ def wmmse_round(channel: Array, link: DownlinkRate) -> Array:
 class Wmmse(Precoding):
     """Holds the downlink precoders [..., subcarrier, antenna, user]."""
 
-    reviving_steps = REVIVING_WITH_PRECODER
+    revives_streams = False
 
     def allocate(
         self, channel: Array, widths: Array, last: Array | None = None, rounds: int | None = None
@@ -57,9 +57,9 @@ class Wmmse(Precoding):
             link = DownlinkRate(channel, precoders, widths)
             return link.rates.sum(axis=-1), wmmse_round(channel, link)
 
-        most = max(rounds or _MAX_ROUNDS, _LEAST_ROUNDS)
+        most = _MAX_ROUNDS if rounds is None else max(rounds, _LEAST_ROUNDS)
         best = best_of_starts(channel, starts, one_round, most, _SETTLED)
-        if rounds:  # a short climb only follows the last answer
+        if rounds is not None:  # a short climb only follows the last answer
             return best
         nulled = ZeroForcing().precoders(channel, ZeroForcing().allocate(channel, widths))
         rates = [self.rate(channel, each, widths).rates.sum(axis=-1) for each in (best, nulled)]
@@ -75,22 +75,15 @@ class Wmmse(Precoding):
     def precoders(self, channel: Array, allocation: Array) -> Array:
         return allocation
 
-    def estimate(self, channel: Array, widths: Array) -> Array:
-        return self.rate(channel, self.allocate(channel, widths, rounds=1), widths).rates.sum(-1)
-
-    def for_goal(self, goal: GoalFunction) -> Precoding:
-        return GoalAscent(goal, _starts_for_any_goal, is_digital=True)
-
-    def guide(self, system: System) -> Precoding:
-        """Held precoders confine the phases. Held powers let the beams follow them."""
-        return WaterFilling() if system.users <= system.antennas else ZeroForcing()
+    def for_goal(self, goal: Penalised) -> Precoding:
+        starts = partial(_quick_answers, ZeroForcing().for_goal(goal) or ZeroForcing())
+        return GoalAscent(goal, WaterFilling().precoders, starts, is_digital=True)
 
 
-def _starts_for_any_goal(channel: Array, widths: Array, shares: list[Array]) -> list[Array]:
-    """MMSE beams for each of the power `shares`, and the sum rate's quick answers."""
-    filling, nulling = WaterFilling(), ZeroForcing()
+def _quick_answers(nulling: Precoding, channel: Array, widths: Array) -> list[Array]:
+    """The precoders of water-filling, and of zero-forcing for the goal's weights if it has any."""
+    filling = WaterFilling()
     return [
-        *(filling.precoders(channel, powers) for powers in shares),
         filling.precoders(channel, filling.allocate(channel, widths, rounds=_LEAST_ROUNDS)),
         nulling.precoders(channel, nulling.allocate(channel, widths)),
     ]

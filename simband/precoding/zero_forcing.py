@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from simband.arrays import Array, adjoint, diagonal, squared
+from simband.goals.penalised import Penalised
 from simband.mmse import gram_inverse
-from simband.precoding.precoding import GoalFunction, Precoding
+from simband.precoding.precoding import Precoding, unit_columns
 from simband.precoding.rates import ZeroForcedRate
-from simband.precoding.water_filling import unit_columns, water_fill
+from simband.precoding.water_filling import water_fill
 
 _ALL_GROUPS_UP_TO = 5  # users; more are added one at a time
 _ROUNDS = 3
@@ -22,15 +23,16 @@ class ZeroForcing(Precoding):
 
     weights: Array | None = None  # [user], for a weighted sum rate
 
-    def for_goal(self, goal: GoalFunction) -> Precoding | None:
-        weights = goal.linear_weights
+    def for_goal(self, goal: Penalised) -> Precoding | None:
+        weights = goal.linear_weights()
         return None if weights is None else ZeroForcing(np.maximum(weights, _LEAST_WEIGHT))
 
     def allocate(
         self, channel: Array, widths: Array, last: Array | None = None, rounds: int | None = None
     ) -> Array:
         """In turn: the best users for each subcarrier's power, and the best powers for those."""
-        gram, (subcarriers, _, antennas) = channel @ adjoint(channel), channel.shape[-3:]
+        gram = channel @ adjoint(channel)
+        subcarriers, _, antennas = channel.shape[-3:]
         shares = np.full(channel.shape[:-2], 1 / subcarriers) if last is None else last.sum(axis=-1)
         for _ in range(min(rounds or _ROUNDS, subcarriers)):
             # A subcarrier without power still needs a user to win some with.
@@ -64,7 +66,8 @@ def _greedy_gains(gram: Array, shares: Array, most: int, weights: Array | None) 
     identity = np.eye(gram.shape[-1])
     strengths = np.maximum(diagonal(gram).real, 1e-100)
     # Each user's channel is Σ parts[user, member]·(the member's channel), and a rest.
-    rest, parts = gram + 1e-13 * strengths[..., None] * identity, np.zeros_like(gram)
+    parts = np.zeros_like(gram)
+    rest = gram + 1e-13 * strengths[..., None] * identity
     costs = np.zeros(strengths.shape)  # the diagonal of the members' inverse, which is 1/gain
     for _ in range(most):
         left = np.maximum(diagonal(rest).real, 1e-13 * strengths)[..., None]
@@ -74,7 +77,8 @@ def _greedy_gains(gram: Array, shares: Array, most: int, weights: Array | None) 
         grows = ~np.take_along_axis(costs > 0, best[..., None], axis=-1)
         if not grows.any():
             break
-        own_rest, costs = _taken(rest, best), _taken(joined, best)
+        own_rest = _taken(rest, best)
+        costs = _taken(joined, best)
         overlaps = (grows * own_rest.conj() / _taken(left, best))[..., None]
         parts = parts + overlaps * (identity[best] - _taken(parts, best))[..., None, :]
         rest = rest - overlaps * own_rest[..., None, :]

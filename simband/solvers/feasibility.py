@@ -1,44 +1,84 @@
-"""After the search: moving the phases just far enough for the targets to get their gains."""
+"""Meeting the targets' required gains, for which a search only pays a penalty."""
+
+from collections.abc import Callable
+from itertools import islice
 
 import numpy as np
 
-from simband.arrays import Array, squared, transposed
+from simband.arrays import Array
 from simband.objective.objective import Objective
-from simband.precoding.goal_ascent import NEARLY_MET
+from simband.objective.policy import raised
 from simband.precoding.goal_step import Design
-from simband.solvers.phasor.step import Sinusoids
+from simband.solvers.best import Best
+from simband.solvers.phasor.quasi_newton import polishing_steps
 
-_MOST_STEPS = 20
-_DAMPING, _LONGEST = 0.1, 0.8  # the longest step is shared among the layers
+Improve = Callable[[Objective, Array], Array]  # better phases, whose allocation it then holds
+_REPAIRS, _REPAIR_STEPS = 5, 8
+_FIRST_GAIN = 0.3
 
 
-def with_targets_met(objective: Objective, phases: Array) -> Array:
-    """Phases [sample, layer, atom] after Newton's steps on the gains, with the precoders kept.
+def _polished(objective: Objective, phases: Array) -> Array:
+    best = Best()
+    for _ in islice(polishing_steps(objective, phases, _FIRST_GAIN, best), _REPAIR_STEPS):
+        pass
+    return best.restore(objective)
 
-    The search only pays a penalty for a weak target, and so ends a little short of the constraint.
-    """
-    if objective.allocation is None:
-        objective.allocate(phases)
+
+class FeasibleDesigns:
+    """Watches an objective from now on, and keeps the best design that meets every target."""
+
+    def __init__(self, objective: Objective) -> None:
+        self._objective = objective
+        self._best = Best()
+        self._is_open = np.array(True)  # the samples that are still being solved
+        self._watch(objective)
+
+    def best_after_repair(self, phases: Array, improve: Improve = _polished) -> Array:
+        """The best feasible phases, or else these. The objective then holds their allocation.
+
+        Where `phases` lack some gain, the search goes on while ever more gain is asked.
+        """
+        objective = self._objective
+        goal = objective.goal
+        log = objective.evaluator.log
+        objective.at(phases)
+        unrepaired = objective.allocation
+        design = _design(objective, phases)
+        margins = np.zeros((len(design.share), goal.targets))
+        repaired = phases
+        for _ in range(_REPAIRS):
+            self._is_open = self._is_open & ~goal.is_met(design.outcome)
+            if not self._is_open.any():
+                break
+            log.count_only(self._is_open)
+            margins = raised(margins, goal, design)
+            rule = objective.precoding.for_goal(goal.with_margins(margins))
+            stricter = objective.with_precoding(rule or objective.precoding)
+            stricter.hold(objective.allocation)
+            self._watch(stricter)
+            repaired = improve(stricter, repaired)
+            objective.hold(stricter.allocation)
+            design = _design(objective, repaired)
+        log.count_only(True)
+        objective.on_point = None
+        objective.hold(unrepaired)
+        self._best.offer(np.where(np.isfinite(self._best.value), -np.inf, 0), phases, objective)
+        return self._best.restore(objective)
+
+    def _watch(self, objective: Objective) -> None:
+        def offer(phases: Array) -> None:
+            goal = objective.goal
+            outcome = _design(objective, phases).outcome
+            counts = self._is_open & goal.is_met(outcome)
+            value = np.where(counts, goal.goal.values(outcome), -np.inf)
+            shaped = np.reshape(phases, objective.shape)
+            self._best.offer(objective.evaluator.as_given(value), shaped, objective)
+
+        objective.on_point = offer
+
+
+def _design(objective: Objective, phases: Array) -> Design:
     assert objective.allocation is not None
-    goal, evaluator, widths = objective.goal, objective.evaluator, objective.system.widths / 1e6
-    for _ in range(_MOST_STEPS):
-        channel = evaluator.channel_at(phases)
-        precoders = objective.precoding.precoders(channel.matrix, objective.allocation)
-        design = Design(channel.matrix, precoders, widths)
-        shortfalls = goal.shortfalls(design.outcomes)
-        if not (is_short := shortfalls.max(axis=-1) > NEARLY_MET).any():
-            break
-        evaluator.log.count_only(is_short)
-        # Climb Σ missing·ln(gain), which must rise by Σ missing².
-        missing = np.maximum(shortfalls, 0) * is_short[:, None]
-        gains = squared(design.at_targets).sum(axis=(1, 3)) + 1e-300
-        by_stream = 2 * (missing / gains)[:, None, :, None] * design.at_targets.conj()
-        sensitivity = np.zeros_like(channel.matrix)
-        sensitivity[:, :, goal.users :] = by_stream @ transposed(precoders)
-        sinusoids = Sinusoids.of(channel.phasors(channel.adjoint(sensitivity)), channel.turn_rates)
-        turn = sinusoids.towards_peak(_DAMPING)
-        rise = (turn * sinusoids.slope).sum(axis=(1, 2)) + 1e-300
-        length = np.minimum((missing**2).sum(axis=-1) / rise, _LONGEST / np.sqrt(phases.shape[1]))
-        phases = phases + length[:, None, None] * turn
-    evaluator.log.count_only(True)
-    return phases
+    channel = objective.channel_at(phases)
+    precoders = objective.precoding.precoders(channel, objective.allocation)
+    return Design(objective.system, channel, precoders, objective.widths)

@@ -4,8 +4,8 @@ import numpy as np
 
 from simband.arrays import Array
 from simband.objective.objective import Objective
+from simband.objective.policy import allocated
 from simband.solvers.solver import Solver
-from simband.solvers.warm_up import allocated
 
 _SUFFICIENT = 1e-4  # Armijo's share of the gain that the slope promises
 _MAX_HALVINGS = 30

@@ -17,17 +17,21 @@ class GdHalving(Solver):
     batched = True
 
     def run(self, objective: Objective, phases: Array) -> Array:
-        best, point, log = Best(), objective.allocate(phases), objective.evaluator.log
-        best.offer_point(point, phases)
+        best = Best()
+        log = objective.evaluator.log
+        point = objective.allocate(phases)
+        best.offer(point.rate, phases, objective)
         step = _longest(point.gradient())
-        steps, halvings = np.zeros((2, *np.shape(point.rate)), int)
+        steps = np.zeros(np.shape(point.rate), int)
+        halvings = np.zeros_like(steps)
         while (going := (steps < _MAX_STEPS) & (halvings <= _MAX_HALVINGS)).any():
             log.count_only(going)
             trial = objective.allocate(phases + step)
-            rose = best.offer(np.where(going, trial.rate, -np.inf), phases + step, trial.allocation)
+            rose = best.offer(np.where(going, trial.rate, -np.inf), phases + step, objective)
             step = chosen(rose, _longest(trial.gradient()), step / 2) if rose.any() else step / 2
             phases = best.restore(objective)
-            steps, halvings = steps + rose, np.where(rose, 0, halvings + 1)
+            steps = steps + rose
+            halvings = np.where(rose, 0, halvings + 1)
         log.count_only(True)
         return phases
 

@@ -7,9 +7,9 @@ from functools import partial
 from simband.arrays import Array
 from simband.objective.objective import Objective
 from simband.objective.point import Point
+from simband.objective.policy import warm_up_steps
 from simband.solvers.best import Best
 from simband.solvers.solver import Solver
-from simband.solvers.warm_up import warm_up_steps
 
 _FOLLOWING = 5  # rounds of P1
 
@@ -32,7 +32,8 @@ class Lbfgs(Solver):
         budget = self.stages * self.outer
         objective.open(phases)
         before = objective.evaluations - 1
-        end, warm_up = before + budget, warm_up_steps(objective, budget)
+        end = before + budget
+        warm_up = warm_up_steps(objective, budget)
         if not warm_up:
             return _climb(objective, objective.allocate, phases, end)
         at_start = objective.estimate(phases)
@@ -51,13 +52,14 @@ def _climb(
     from scipy.optimize import minimize
 
     best = Best()
-    best.offer_point(point_at(phases), phases.ravel())
+    best.offer(point_at(phases).rate, phases.ravel(), objective)
     scale = abs(float(best.value))
 
     def loss(trial: Array) -> tuple[float, Array]:
         if objective.evaluations >= end:
             raise _BudgetSpent
-        best.offer_point(point := point_at(trial), trial)
+        point = point_at(trial)
+        best.offer(point.rate, trial, objective)
         return -float(point.rate) / scale, -point.gradient().ravel() / scale
 
     options = {"ftol": 1e-12, "gtol": 0, "maxcor": 30, "maxfun": end, "maxiter": end}

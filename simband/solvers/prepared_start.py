@@ -9,12 +9,11 @@ from simband.arrays import Array, wrap
 from simband.channel.samples import Channels, draw_channels
 from simband.channel.statistics import MeanChannel
 from simband.circuit.field import COARSE_TOLERANCE, carrier_circuit
-from simband.circuit.waves import waves_at
+from simband.circuit.waves import Waves
 from simband.objective.memory import batch_size
 from simband.objective.objective import Objective
 from simband.solvers.phasor.search import Phasor
-from simband.solvers.phasor.step import Sinusoids, looked_ahead, phasor_step
-from simband.solvers.unfolded import State
+from simband.solvers.phasor.step import Sinusoids, State, looked_ahead, phasor_step
 from simband.system import System
 
 _STEPS = 200
@@ -85,8 +84,8 @@ def _best_on_average(system: System, aims_antennas: bool) -> Array:
     aim = mean.rate_of_mean_powers if aims_antennas else mean.capacity
 
     def sinusoids_at(phases: Array) -> Sinusoids:
-        waves = waves_at(circuit, phases, COARSE_TOLERANCE, mean.outputs)
-        return Sinusoids.of(waves.phasors(waves.adjoint(aim(waves.field)[1])), waves.turn_rates)
+        waves = Waves(circuit, phases, COARSE_TOLERANCE, mean.outputs)
+        return Sinusoids.of(waves.phasors(waves.adjoint(aim(waves.matrix)[1])), waves.turn_rates)
 
     tries = _TRIES if system.layers * system.atoms <= _LARGE else 1
     phases = np.random.default_rng(0).uniform(0, 2 * np.pi, (tries, system.layers, system.atoms))
@@ -94,5 +93,5 @@ def _best_on_average(system: System, aims_antennas: bool) -> Array:
     for step_gain in np.geomspace(0.3, 0.02, _STEPS):
         weights = {"gain": step_gain, "damping": 0.2, "momentum": 0.8, "look_ahead": 0.75}
         state = phasor_step(state, weights, sinusoids_at(looked_ahead(state, weights)))
-    values, _ = aim(waves_at(circuit, state.phases, COARSE_TOLERANCE, mean.outputs).field)
+    values, _ = aim(Waves(circuit, state.phases, COARSE_TOLERANCE, mean.outputs).matrix)
     return state.phases[np.argsort(-values)]

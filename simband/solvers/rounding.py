@@ -1,5 +1,7 @@
 """From continuous phases to those that the hardware can take."""
 
+from functools import partial
+
 import numpy as np
 
 from simband.arrays import Array, chosen
@@ -8,6 +10,7 @@ from simband.circuit.cells.states import States
 from simband.objective.objective import Objective
 from simband.objective.point import Point
 from simband.solvers.best import Best
+from simband.solvers.feasibility import FeasibleDesigns
 from simband.solvers.phasor.step import Sinusoids
 
 _BATCHES = 24
@@ -20,15 +23,20 @@ def refined_on_grid(objective: Objective, phases: Array, levels: PhaseLevels) ->
     plain = levels.nearest(phases)
     # The solver's own choice among the levels stands.
     if not np.allclose(np.exp(1j * plain), np.exp(1j * phases), rtol=0, atol=1e-12):
-        best, last = Best(), objective.allocation
-        best.offer_point(objective.allocate(plain), plain)
+        best = Best()
+        last = objective.allocation
+        best.offer(objective.allocate(plain).rate, plain, objective)
         objective.hold(last)
         refined = _rounded_in_batches(objective, phases, levels)
-        best.offer_point(objective.allocate(refined), refined)
+        best.offer(objective.allocate(refined).rate, refined, objective)
         plain = best.restore(objective)
+    switch = partial(_switched, levels=levels)
+    if objective.goal.is_constrained:  # rounding costs the targets some of their gain
+        designs = FeasibleDesigns(objective)
+        return designs.best_after_repair(switch(objective, plain), switch)
     states = objective.system.phase_levels.states  # none, if it designs for another cell
     if states and len(states.useful) > len(states.on_curve):
-        return _with_better_states(objective, plain, states)
+        return switch(objective, plain)
     return plain
 
 
@@ -45,32 +53,54 @@ def _rounded_in_batches(objective: Objective, phases: Array, levels: PhaseLevels
     return levels.nearest(phases)
 
 
-def _with_better_states(objective: Objective, phases: Array, states: States) -> Array:
-    """Switch atoms to the states that promise most, among all useful ones, while that pays.
-
-    This reaches the states that are not on the solvers' curve, such as those of a dual-band cell
-    that differ only in its second band.
-    """
-    best, point = Best(), _tracked(objective, phases)
-    best.offer_point(point, phases)
-    sensitivities, candidates = point.cell_sensitivities, states.at_carriers[:, states.useful]
+def _switched(objective: Objective, phases: Array, levels: PhaseLevels) -> Array:
+    """Switch the atoms that promise most to their best levels, while that pays."""
+    best = Best()
+    point = _tracked(objective, phases)
+    best.offer(point.rate, phases, objective)
+    sensitivities = point.cell_sensitivities
+    phasors = point.band_phasors
     shares = np.full((len(phases), 1, 1), 1 / phases.shape[1])  # of the atoms, to switch at once
     is_barred = np.zeros(phases.shape, bool)
     for _ in range(_SWITCHES):
-        passed = np.moveaxis(states.at_carriers[:, states.nearest(phases)], 0, 1)
-        values = (np.moveaxis(sensitivities / passed, 1, -1) @ candidates).real
-        promise = ~is_barred * (values.max(axis=-1) - sensitivities.real.sum(axis=1))
+        if states := objective.system.phase_levels.states:
+            wanted, promise = _best_states(states, phases, sensitivities)
+        else:
+            wanted, promise = _best_levels(levels, phases, phasors.sum(axis=1))
+        promise = ~is_barred * promise
         ranks = (-promise).reshape(len(phases), -1).argsort().argsort().reshape(phases.shape)
         is_promising = promise > 1e-9 * np.abs(best.value)[:, None, None]
         switched = (ranks < shares * phases[0].size) & is_promising
-        trial = np.where(switched, states.phases[states.useful[values.argmax(axis=-1)]], phases)
-        gains = best.offer_point(point := objective.allocate(trial, _SWITCH_ROUNDS), trial)
+        trial = np.where(switched, wanted, phases)
+        point = objective.allocate(trial, _SWITCH_ROUNDS)
+        gains = best.offer(point.rate, trial, objective)
         phases = best.restore(objective)
         sensitivities = chosen(gains, point.cell_sensitivities, sensitivities)
+        phasors = chosen(gains, point.band_phasors, phasors)
         # An atom whose switch lost on its own is not tried again.
         is_barred |= switched & (~gains & (switched.sum(axis=(1, 2)) == 1))[:, None, None]
         shares = chosen(gains, shares, shares / 2)
     return phases
+
+
+def _best_levels(levels: PhaseLevels, phases: Array, phasors: Array) -> tuple[Array, Array]:
+    """Each atom's level nearest to the peak of its sinusoid, and the gain that it promises."""
+    wanted = levels.nearest(phases - np.angle(phasors))
+    return wanted, (phasors * (np.exp(1j * (wanted - phases)) - 1)).real
+
+
+def _best_states(states: States, phases: Array, sensitivities: Array) -> tuple[Array, Array]:
+    """The phase of each atom's best state among all useful ones, and the gain that it promises.
+
+    This reaches the states that are not on the solvers' curve, such as those of a dual-band cell
+    that differ only in its second band.
+    """
+    passed = np.moveaxis(states.at_carriers[:, states.nearest(phases)], 0, 1)
+    values = (
+        np.moveaxis(sensitivities / passed, 1, -1) @ states.at_carriers[:, states.useful]
+    ).real
+    wanted = states.phases[states.useful[values.argmax(axis=-1)]]
+    return wanted, values.max(axis=-1) - sensitivities.real.sum(axis=1)
 
 
 def _tracked(objective: Objective, phases: Array) -> Point:

@@ -14,10 +14,10 @@ from simband.circuit.threads import one_blas_thread
 from simband.errors import InputError, warn
 from simband.goals import goal_for
 from simband.goals.goal import Goal, Outcome
-from simband.goals.penalised import PenalisedGoal
-from simband.objective.effective_channel import CheckedFields
+from simband.goals.penalised import Penalised
 from simband.objective.measures import measured
 from simband.objective.memory import batch_size
+from simband.objective.policy import final_precoders
 from simband.precoding import PRECODING_NAMES, PRECODINGS, precoding_for
 from simband.precoding.precoding import Precoding
 from simband.system import System, check_system
@@ -41,6 +41,8 @@ class Solution:
         How often the solver solved the stack, and its processor time with the last precoder design.
     user_rates : array [sample, user]
         In Mbit/s. With `svd` they are the rates of the streams.
+    band_rates : array [sample, band]
+        Each band's part of the sum rate, in Mbit/s.
     effective_channel : complex array [sample, subcarrier, user, antenna]
         The true H, from the antennas to the users.
     states : int array [sample, layer, atom]
@@ -87,6 +89,7 @@ class Solution:
     feasible: Array | None = None
     distances: Array | None = None
     azimuths: Array | None = None
+    band_rates: Array | None = None
 
     def where(self, is_kept: Array, other: "Solution") -> "Solution":
         """This solution in the marked samples, and the other one in the rest."""
@@ -108,7 +111,7 @@ def delivered(
     channels: Channels,
     phases: Array,
     precoding: Precoding,
-    goal: PenalisedGoal,
+    goal: Penalised,
     last: Array | None = None,
     precoders: Array | None = None,
 ) -> tuple[Solution, Array]:
@@ -116,23 +119,26 @@ def delivered(
 
     It also returns the objective's value [sample] that the transmitter expects from its estimate.
     """
-    model, widths, users = channel_model(system, channels), system.widths / 1e6, system.users
+    model = channel_model(system, channels)
+    widths = system.widths / 1e6
+    users = system.users
     truth = with_targets(system, model.true_rows(channels))
-    fields = CheckedFields(system, truth, phases)
-    channel = estimate = fields.matrix(truth)
+    fields = system.link.checked_fields(phases, truth.outputs)
+    channel = estimate = fields.matrix(truth.rows)
     if system.csi_error:
-        estimate = fields.matrix(with_targets(system, model.estimated_rows(channels)))
+        estimate = fields.matrix(with_targets(system, model.estimated_rows(channels)).rows)
     if precoders is None:
-        shares = precoding.finish(estimate[:, :, : users + goal.targets], widths, last)
-        precoders = shares * np.sqrt(system.power)
+        known = estimate[:, :, : users + goal.targets]
+        precoders = final_precoders(precoding, goal, known, widths, last) * np.sqrt(system.power)
     shares = precoders / np.sqrt(system.power)
+    link = precoding.delivered(channel[:, :, :users], shares, widths)
     outcome = Outcome(
-        user_rates=precoding.user_rates(channel[:, :, :users], shares, widths),
+        user_rates=link.user_rates,
         power=squared(precoders).sum(axis=(1, 2, 3)),
         target_gains=squared(channel[:, :, users:] @ shares).sum(axis=(1, 3)),
     )
     expected = outcome._replace(
-        user_rates=precoding.user_rates(estimate[:, :, :users], shares, widths)
+        user_rates=precoding.delivered(estimate[:, :, :users], shares, widths).user_rates
     )
     states = system.phase_levels.states
     solution = Solution(
@@ -146,7 +152,7 @@ def delivered(
         **measured(goal.goal, outcome),
         **model.places(channels),
     )
-    return solution, goal.values(goal.packed(expected))
+    return solution, goal.values(expected)
 
 
 def evaluate(

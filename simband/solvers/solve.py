@@ -14,7 +14,7 @@ from simband.machine import solver_clock
 from simband.objective.evaluator import EvaluationLog
 from simband.objective.memory import batch_size
 from simband.objective.objective import Objective
-from simband.solvers.feasibility import with_targets_met
+from simband.solvers.feasibility import FeasibleDesigns
 from simband.solvers.rounding import refined_on_grid
 from simband.solvers.solution import Solution, delivered
 from simband.solvers.solver import Solver, check_solver, objective_for
@@ -86,10 +86,7 @@ class _Batch:
         self._traced, self._goal = traced, goal_for(system, solver.search_settings.goal)
         # A user's solver may want to aim for the phase levels itself.
         self._design = replace(design_system(system, solver), phase_bits=system.phase_bits)
-        self._is_as_designed = all(
-            one.hardware == other.hardware
-            for one, other in zip(self._design.ends, system.ends, strict=True)
-        )
+        self._is_as_designed = self._design.link == system.link
         self._starts = start_phases(self._design, solver, channels)
         self._rows = estimated_rows(self._design, channels)
         self._objective = self._new_objective()
@@ -133,8 +130,6 @@ class _Batch:
         phases = self._run(self._objective, self._starts) if solver.batched else self._one_by_one()
         if not solver.searches_phases:
             return phases
-        if self._goal.is_constrained:
-            phases = with_targets_met(self._objective, phases)
         if levels.are_discrete and solver.rounding == "refined":
             return refined_on_grid(self._objective, phases, levels)
         return phases
@@ -154,7 +149,10 @@ class _Batch:
         if self._solver.never_below_start and self._is_as_designed:
             # The solver's first evaluation is at these phases too, and is not repeated.
             self._estimates.append(objective.estimate(start))
-        return _checked_run(self._solver, objective, start)
+        if not (self._goal.is_constrained and self._solver.searches_phases):
+            return _checked_run(self._solver, objective, start)
+        designs = FeasibleDesigns(objective)
+        return designs.best_after_repair(_checked_run(self._solver, objective, start))
 
     def _new_objective(self, samples: int | slice = slice(None)) -> Objective:
         objective = objective_for(self._solver, self._design, self._rows[samples])

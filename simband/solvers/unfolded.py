@@ -12,9 +12,9 @@ from simband.circuit.field import COARSE_TOLERANCE
 from simband.errors import InputError, RunError, suggestion
 from simband.objective.objective import Objective
 from simband.objective.point import Point
+from simband.objective.policy import allocated, warm_up_steps
 from simband.solvers.gradient_scale import gradient_scale, step_length_cautions
 from simband.solvers.solver import Parameters, Solver
-from simband.solvers.warm_up import allocated, warm_up_steps
 from simband.system import System
 
 PointAt = Callable[[Array], Point]

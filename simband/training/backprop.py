@@ -14,11 +14,11 @@ from simband.channel.samples import Channels, draw_channels
 from simband.errors import SettingError, check_type
 from simband.objective.objective import Objective
 from simband.objective.point import Point
+from simband.objective.policy import allocated
 from simband.solvers.gradient_scale import gradient_scale
 from simband.solvers.solver import Parameters, Solver, objective_for
 from simband.solvers.starts import design_system, start_phases
 from simband.solvers.unfolded import Derivatives, PaperSolver, Stage, UnfoldedSolver, stage_values
-from simband.solvers.warm_up import allocated
 from simband.system import System, check_system
 from simband.training.recipe import Training
 from simband.training.tracing import Gradients, RulePoint, Tracer

@@ -11,13 +11,12 @@ import numpy as np
 from simband.arrays import Array
 from simband.circuit.field import FINE_TOLERANCE
 from simband.objective.objective import Objective
-from simband.objective.point import Point
+from simband.objective.policy import Following
 from simband.solvers.best import Best
-from simband.solvers.phasor.quasi_newton import quasi_newton_steps
-from simband.solvers.phasor.step import Sinusoids, looked_ahead, phasor_step
+from simband.solvers.phasor.quasi_newton import polishing_steps
+from simband.solvers.phasor.step import Sinusoids, State, looked_ahead, phasor_step
 from simband.solvers.solver import Parameters
-from simband.solvers.unfolded import StagedSolver, State
-from simband.solvers.warm_up import warm_up_steps
+from simband.solvers.unfolded import StagedSolver
 from simband.system import System
 
 Weights = Mapping[str, Array]
@@ -45,9 +44,6 @@ _REHEATING = {
 }
 _ROUND_STEPS = (100, 250)  # the first such round, and each after it
 _FIRST_POLISHING = 30  # steps before such a round, since near deep nulls they would crawl on
-# Such a round may first serve all users. Their mean SNR is held to 10, and rises from step 50 on.
-_REVIVING_SNR = (50, 84), np.log([10, 1e4])
-_POLISHING_ROUNDS = 2  # of P1, at each evaluation
 
 
 class Phasor(StagedSolver):
@@ -94,36 +90,34 @@ class _Search:
     """Evaluates phases without end, and keeps the best design that it has met."""
 
     def __init__(self, objective: Objective) -> None:
-        self._objective, self._steps = objective, 0
-        guide = objective.precoding.guide(objective.system)
-        self._guided = (
-            objective if guide is objective.precoding else objective.with_precoding(guide)
-        )
-        self.best, self._gains_in_a_row = Best(), np.array(0)
-        # With no precoder to help, all layers chase the same nulls, and would overshoot together.
-        depth = (
-            1
-            if objective.precoding.is_digital
-            else max(end.layers for end in objective.system.ends)
-        )
-        self._step_scale = min(1.0, _DEPTH / depth)
+        self._objective = objective
+        self._p1 = Following(objective, _WARM_UP_SPAN)
+        self.best = Best()
+        self._step_scale = 1.0
+        if not objective.precoding.is_digital:
+            # With no precoder to help, all layers chase the same nulls, and overshoot together.
+            self._step_scale = min(1.0, _DEPTH / objective.system.link.most_layers)
 
     def evaluations(self, phases: Array, by_step: Parameters) -> Iterator[None]:
-        """A generator that pauses after each evaluation."""
-        exploring, evaluator = int(np.sum(by_step["polishing"] == 0)), self._objective.evaluator
+        """A generator that pauses after each evaluation. Each round explores, and then polishes."""
+        evaluator = self._objective.evaluator
+        coarse = evaluator.tolerance
+        exploring = int(np.sum(by_step["polishing"] == 0))
         gain = by_step["gain"][exploring - 1][..., None, None] * self._step_scale
-        steps, coarse = _each_step(by_step, exploring), evaluator.tolerance
-        reviving = self._objective.precoding.reviving_steps
-        for round_, length in enumerate(chain(_ROUND_STEPS, repeat(_ROUND_STEPS[-1]))):
-            evaluator.set_tolerance(coarse)
-            phases = yield from self._phasor_steps(phases, steps, reviving if round_ else 0)
-            if round_:  # by now the peaks are sharp enough for a coarse field to mislead
-                evaluator.set_tolerance(min(coarse, FINE_TOLERANCE))
-            polishing = quasi_newton_steps(self._polishing_point, phases, gain)
-            yield from islice(polishing, _FIRST_POLISHING if reviving and not round_ else None)
-            knots = np.log(list(_REHEATING.values()))
+        phases = yield from self._phasor_steps(phases, _each_step(by_step, exploring), reviving=0)
+        reviving = self._p1.reviving_steps
+        polishing = polishing_steps(self._objective, phases, gain, self.best)
+        yield from islice(polishing, _FIRST_POLISHING if reviving else None)
+
+        knots = np.log(list(_REHEATING.values()))
+        for length in chain(_ROUND_STEPS, repeat(_ROUND_STEPS[-1])):
             cooling = _along(knots, np.linspace(0, knots.shape[1] - 1, length))
-            phases, steps = self.best.phases, _each_step(cooling, length)
+            evaluator.set_tolerance(coarse)
+            steps = _each_step(cooling, length)
+            phases = yield from self._phasor_steps(self.best.phases, steps, reviving)
+            # By now the peaks are sharp enough for a coarse field to mislead.
+            evaluator.set_tolerance(min(coarse, FINE_TOLERANCE))
+            yield from polishing_steps(self._objective, phases, gain, self.best)
 
     def _phasor_steps(
         self, phases: Array, steps: Iterable[Weights], reviving: int
@@ -131,54 +125,22 @@ class _Search:
         """The first `reviving` steps serve all users, so that P1 may then choose others."""
         state = State(phases, np.zeros_like(phases))
         for index, weights in enumerate(steps):
-            ahead, is_reviving = looked_ahead(state, weights), index < reviving
-            if is_reviving:
-                point = self._guided.serve_all(ahead, np.exp(np.interp(index, *_REVIVING_SNR)))
+            ahead = looked_ahead(state, weights)
+            if index < reviving:
+                point = self._p1.reviving(ahead, index)
             else:
-                if index == reviving > 0:
-                    self._guided.hold(None)  # P1 chooses the users anew
-                point = self._exploring_point(ahead)
+                point = self._p1.at(ahead, self.best.offers)
             sinusoids = Sinusoids.at(point, weights["balance"], _BY_MERIT)
             gain = weights["gain"] * self._step_scale
             state = phasor_step(state, {**weights, "gain": gain}, sinusoids)
-            if not is_reviving:
-                self._offer_step(point, ahead, state.phases, weights["gain"] <= _SHORT_GAIN)
+            if index >= reviving:
+                # A step is trusted untried only if it is short, and the two before it have gained.
+                has_gained = (self.best.gains_in_a_row >= 2)[..., None, None]
+                is_sure = has_gained & (weights["gain"] <= _SHORT_GAIN)
+                worth = self._p1.worth(point, ahead, self.best.offers)
+                self.best.offer(worth, np.where(is_sure, state.phases, ahead), self._objective)
             yield
         return state.phases
-
-    def _offer_step(self, point: Point, tried: Array, untried: Array, is_short: Array) -> None:
-        # A step is trusted untried only if it is short, and the two before it have gained.
-        is_sure = (self._gains_in_a_row >= 2)[..., None, None] & is_short
-        # Equal powers steer the warm-up, but phases are ranked by what P1 makes of them.
-        is_warming_up = self._steps < warm_up_steps(self._objective, _WARM_UP_SPAN)
-        value = self._objective.estimate(tried) if is_warming_up else point.rate
-        self._offer(value, np.where(is_sure, untried, tried))
-
-    def _exploring_point(self, phases: Array) -> Point:
-        """P1 advances by one round, under the rule that leaves the phases the most freedom."""
-        guided = self._guided
-        channel = guided.evaluator.channel_at(phases).matrix
-        if self._steps < warm_up_steps(guided, _WARM_UP_SPAN):
-            point = guided.open(phases)
-        else:
-            widths = guided.system.widths / 1e6
-            guided.hold(
-                guided.precoding.quick_update(channel, widths, guided.allocation, self._steps)
-            )
-            point = guided.at(phases)
-        if guided is not self._objective:
-            self._objective.hold(guided.precoding.precoders(channel, point.allocation))
-        return point
-
-    def _polishing_point(self, phases: Array) -> Point:
-        point = self._objective.allocate(phases, _POLISHING_ROUNDS)
-        self._offer(point.rate, phases)
-        return point
-
-    def _offer(self, value: Array, phases: Array) -> None:
-        assert self._objective.allocation is not None
-        is_better = self.best.offer(value, phases, self._objective.allocation)
-        self._steps, self._gains_in_a_row = self._steps + 1, (self._gains_in_a_row + 1) * is_better
 
 
 def _steps_alone(objective: Objective, phases: Array, steps: Iterable[Weights]) -> Array:

@@ -7,9 +7,15 @@ import numpy as np
 
 from simband.arrays import Array, squared, wrap
 from simband.objective.point import Point
-from simband.solvers.unfolded import State
 
 _FAINTEST = 0.02  # a band weaker than this share of the strongest is lifted no further
+
+
+class State(NamedTuple):
+    """The phases Φ and their velocity V, each as [..., layer, atom]."""
+
+    phases: Array
+    velocity: Array
 
 
 class Sinusoids(NamedTuple):
@@ -55,7 +61,6 @@ def looked_ahead(state: State, weights: Mapping[str, Array | float]) -> Array:
 
 def phasor_step(state: State, weights: Mapping[str, Array | float], ahead: Sinusoids) -> State:
     """MBDU's step from the look-ahead, with the turn towards the peak in place of the gradient."""
-    velocity = weights["momentum"] * state.velocity + weights["gain"] * ahead.towards_peak(
-        weights["damping"]
-    )
+    turn = ahead.towards_peak(weights["damping"])
+    velocity = weights["momentum"] * state.velocity + weights["gain"] * turn
     return State(wrap(looked_ahead(state, weights) + velocity), velocity)
