@@ -2,16 +2,28 @@
 
 import contextlib
 import difflib
+import math
+import zipfile
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
+from typing import BinaryIO
 
 import h5py
+import numpy as np
 
+from simband.arrays import Array
 from simband.errors import InputError, warn
-from simband.files.inputs.array_formats.any_hdf5 import hdf5_arrays
-from simband.files.inputs.array_formats.matlab import matlab_arrays
-from simband.files.inputs.array_formats.npz import npz_arrays
-from simband.files.inputs.array_formats.stored import Openers, StoredArray, reading
+from simband.files.inputs.any_hdf5 import hdf5_arrays
+from simband.files.inputs.stored_array import (
+    Openers,
+    StoredArray,
+    check_numeric,
+    check_size,
+    in_memory,
+    reading,
+)
+from simband.machine import check_memory
 
 
 @contextlib.contextmanager
@@ -73,11 +85,11 @@ def _openers(path: Path, stack: contextlib.ExitStack) -> Openers:
     with path.open("rb") as stream:
         start = stream.read(128)
     if start.startswith(b"PK"):
-        return npz_arrays(path, stack)
+        return _npz_arrays(path, stack)
     if start.startswith((b"\x89HDF", b"MATLAB 7.3")) or h5py.is_hdf5(path):
         return hdf5_arrays(path, stack)
     if start[126:] in (b"IM", b"MI"):
-        return matlab_arrays(path, stack)
+        return _matlab_arrays(path, stack)
     if start.startswith((b"# Created by Octave", b"# name:", b"Octave-1-")):
         raise InputError("is in Octave's own format; write it with: save -v7 FILE")
     if start.startswith(b"\x93NUMPY"):
@@ -88,3 +100,81 @@ def _openers(path: Path, stack: contextlib.ExitStack) -> Openers:
         "is not a file of arrays (a pickle is never loaded); "
         "save it as .npz, HDF5 or MATLAB (v5 to v7.3)"
     )
+
+
+def _npz_arrays(path: Path, stack: contextlib.ExitStack) -> Openers:
+    archive = stack.enter_context(zipfile.ZipFile(path))
+    return {
+        member.removesuffix(".npy"): partial(_npz_array, archive, member, stack)
+        for member in archive.namelist()
+    }
+
+
+def _npz_array(
+    archive: zipfile.ZipFile, member: str, stack: contextlib.ExitStack, name: str
+) -> StoredArray:
+    stream = stack.enter_context(archive.open(member))
+    npy = np.lib.format
+    header = (
+        npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
+    )
+    shape, is_fortran, dtype = header(stream)
+    if dtype.hasobject:
+        raise InputError(
+            f"'{name}' holds pickled objects, which are never loaded; save plain numbers"
+        )
+    check_numeric(name, dtype)
+    start, row_bytes = stream.tell(), math.prod(shape[1:]) * dtype.itemsize
+    if is_fortran or not shape:  # its rows are scattered over the whole file
+        check_size(name, shape)
+        flat = np.frombuffer(stream.read(math.prod(shape) * dtype.itemsize), dtype)
+        return in_memory(name, flat.reshape(shape, order="F"))
+
+    def read(rows: slice) -> Array:
+        first, stop, _ = rows.indices(shape[0])
+        if stream.tell() != start + first * row_bytes:
+            stream.seek(start + first * row_bytes)
+        data = stream.read((stop - first) * row_bytes)
+        return np.frombuffer(data, dtype).reshape(stop - first, *shape[1:])
+
+    return StoredArray(name, shape, read)
+
+
+def _matlab_arrays(path: Path, stack: contextlib.ExitStack) -> Openers:
+    """MATLAB's v5 to v7. Its v7.3 is HDF5."""
+    stream = stack.enter_context(path.open("rb"))
+    try:
+        return _listed(stream)
+    except TypeError:  # SciPy cannot list a string, a table or any other object
+        check_memory(path.stat().st_size, "reading it", "save only the arrays that simband needs")
+    openers: Openers = {}
+    for one_variable in _variables(stream):
+        with contextlib.suppress(TypeError):
+            openers |= _listed(one_variable)
+    return openers
+
+
+def _variables(stream: BinaryIO) -> list[BinaryIO]:
+    """Each as a file of its own."""
+    try:
+        from scipy.io.matlab import varmats_from_mat
+    except ImportError:  # older versions keep it private
+        from scipy.io.matlab._mio5 import varmats_from_mat
+
+    stream.seek(0)
+    return [variable for _, variable in varmats_from_mat(stream)]
+
+
+def _listed(stream: BinaryIO) -> Openers:
+    from scipy.io import whosmat
+
+    shapes = {stored: shape for stored, shape, _ in whosmat(stream)}
+    return {name: partial(_matlab_array, stream, name, shape) for name, shape in shapes.items()}
+
+
+def _matlab_array(stream: BinaryIO, stored: str, shape: tuple[int, ...], name: str) -> StoredArray:
+    from scipy.io import loadmat
+
+    check_size(name, shape)
+    stream.seek(0)
+    return in_memory(name, np.asarray(loadmat(stream, variable_names=[stored])[stored]))

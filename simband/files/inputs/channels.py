@@ -17,10 +17,11 @@ from simband.channel.samples import (
     Channels,
     check_shape,
     csi_error_cautions,
+    sample_shapes,
 )
 from simband.errors import InputError, warn
-from simband.files.inputs.array_formats.stored import StoredArray
 from simband.files.inputs.arrays import fitted_shape, naming, open_arrays
+from simband.files.inputs.stored_array import StoredArray
 from simband.system import System, check_system
 
 _VALUES_AT_ONCE = 2**18
@@ -32,26 +33,25 @@ class ChannelFile:
     """Checked as a whole when it is opened, and then read a few samples at a time."""
 
     def __init__(self, path: Path, arrays: dict[str, StoredArray], system: System) -> None:
-        self.path, self._arrays = path, arrays
+        self.path = path
+        self._arrays = arrays
         # A file with both is from before `channel` had a meaning.
         self.kind = "fading" if "fading" in arrays else "channel"
         if {"fading", "channel"} <= arrays.keys():
             self._warn("has both 'fading' and 'channel', and 'fading' is used; save only one")
-        self._shapes = {self.kind: _shape(arrays[self.kind], fading_shape(system), None)}
-        self.count = self._shapes[self.kind][0]
-        if "phases" in arrays and system.has_phases:
-            self._shapes["phases"] = _shape(arrays["phases"], system.phase_shape, self.count)
+        self._each = self._shapes_for(system)
+        self.count = _count(arrays[self.kind], self._each[self.kind], None)
+        self._counts = {
+            name: _count(arrays[name], each, self.count) for name, each in self._each.items()
+        }
+        self.size = self.count * math.prod(self._each[self.kind])
         self.sample_digests = np.empty(self.count, np.uint64)
         self._powers = np.zeros(fading_shape(system)[:2])  # the mean for each subcarrier and user
         self._bands = system.band_of_subcarrier
         self.sha256 = self._scan(system)
 
     def serves(self, system: System) -> bool:
-        shapes = {self.kind: fading_shape(system), "phases": system.phase_shape}
-        has_phases = "phases" in self._arrays and system.has_phases
-        return has_phases == ("phases" in self._shapes) and all(
-            shape[1:] == shapes[name] for name, shape in self._shapes.items()
-        )
+        return self._shapes_for(system) == self._each
 
     def part(self, first: int, stop: int, seed: int, stream: str) -> Channels:
         with naming(self.path):
@@ -72,14 +72,15 @@ class ChannelFile:
         by_band = np.array([self._powers[self._bands == band].mean(0) for band in range(bands)])
         return by_band[system.band_of_subcarrier]
 
-    @property
-    def size(self) -> int:
-        return math.prod(self._shapes[self.kind])
+    def _shapes_for(self, system: System) -> dict[str, tuple[int, ...]]:
+        shapes = sample_shapes(system, self.kind)
+        return {name: shape for name, shape in shapes.items() if name in self._arrays}
 
     def _scan(self, system: System) -> str:
         size = max(1, _VALUES_AT_ONCE // math.prod(fading_shape(system)))
         has_real_noise = system.noise.max() < _LOUDEST_NOISE
-        contents, widest_phase = hashlib.sha256(self.kind.encode()), 0.0
+        contents = hashlib.sha256(self.kind.encode())
+        widest_phase = 0.0
         for first in range(0, self.count, size):
             part = self._part(first, first + size)
             contents.update(part.sha256.encode())
@@ -105,8 +106,8 @@ class ChannelFile:
     def _part(self, first: int, stop: int) -> Channels:
         stop = min(stop, self.count)
         values: dict[str, Any] = {}
-        for name, (count, *each) in self._shapes.items():
-            if count == 1:  # one set of phases may serve all samples
+        for name, each in self._each.items():
+            if self._counts[name] == 1:  # one set of phases may serve all samples
                 one = self._arrays[name].read().reshape(1, *each)
                 values[name] = np.repeat(one, stop - first, axis=0)
             else:
@@ -161,12 +162,12 @@ def _digests(samples: Array) -> Array:
     return np.frombuffer(b"".join(each), np.uint64)
 
 
-def _shape(array: StoredArray, each: tuple[int, ...], count: int | None) -> tuple[int, ...]:
+def _count(array: StoredArray, each: tuple[int, ...], wanted: int | None) -> int:
+    """The number of its samples, which must be 1 or any number that is `wanted`."""
     shape = fitted_shape(array.shape, each)
-    if shape is None or (count and shape[0] not in (1, count)):
+    if shape is None or (wanted and shape[0] not in (1, wanted)):
         has_samples = len(array.shape) == len(each) + 1 and array.shape[0] > 0
-        check_shape(
-            array.name, array.shape, (count or (array.shape[0] if has_samples else 1), *each)
-        )
+        count = wanted or (array.shape[0] if has_samples else 1)
+        check_shape(array.name, array.shape, (count, *each))
     assert shape is not None
-    return shape
+    return shape[0]

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from simband.arrays import Array, checked_array, transposed
-from simband.circuit.coupling.impedances import Impedances, loaded_admittance, scattering
+from simband.circuit.band import all_frequencies
+from simband.circuit.coupling import loaded_admittance, scattering
 from simband.circuit.coupling.table import CouplingTable, reciprocity_flaw
 from simband.errors import InputError
 from simband.files.inputs.arrays import check_exists, fitted_shape, naming, open_arrays
@@ -102,19 +103,19 @@ def touchstone_text(system: System) -> str:
     """The system's coupling as S-parameters, in version 1 of the format."""
     skrf = scikit_rf()
     system.hardware.check_exportable()
-    parts, frequencies = [], []
+    nodes = []
     for band in sorted(system.bands, key=lambda band: band.frequency):
         count = min(band.subcarriers, _MOST_FREQUENCIES)
-        frequencies.append(np.linspace(band.frequencies[0], band.frequencies[-1], count))
-        parts.append(system.hardware.impedances(band, frequencies[-1]))
-    coupling = Impedances(*map(np.concatenate, zip(*parts, strict=True)))
-    antennas, z0 = system.antennas, system.impedance
+        nodes.append((band, np.linspace(band.frequencies[0], band.frequencies[-1], count)))
+    coupling = system.hardware.impedances_at(nodes)
+    antennas = system.antennas
+    z0 = system.impedance
     z = np.pad(coupling.gap_network, ((0, 0), (antennas, 0), (antennas, 0)))
     z[:, :antennas, :antennas] = z0 * np.eye(antennas)
     z[:, antennas : antennas + system.atoms, :antennas] = coupling.z_feed
     z[:, :antennas, antennas : antennas + system.atoms] = transposed(coupling.z_feed)
     network = skrf.Network(
-        frequency=skrf.Frequency.from_f(np.concatenate(frequencies), unit="Hz"),
+        frequency=skrf.Frequency.from_f(all_frequencies(nodes), unit="Hz"),
         s=scattering(loaded_admittance(z, z0), z0),
         z0=z0,
         name="coupling",

@@ -198,6 +198,6 @@ def test_chunks_that_span_the_samples_are_unpacked_once(monkeypatch):
         chunked.attrs["MATLAB_class"] = np.bytes_("double")
     reads, read = [], h5py.Dataset.__getitem__
     monkeypatch.setattr(h5py.Dataset, "__getitem__", lambda *a: reads.append(1) or read(*a))
-    monkeypatch.setattr("simband.files.inputs.array_formats.stored._BLOCK_BYTES", 1)
+    monkeypatch.setattr("simband.files.inputs.stored_array._BLOCK_BYTES", 1)
     np.testing.assert_array_equal(load_channels("own.mat", TINY).fading, FADING)
     assert len(reads) == 1

@@ -10,7 +10,7 @@ import numpy as np
 
 from simband.arrays import Array
 from simband.errors import InputError
-from simband.files.inputs.array_formats.stored import (
+from simband.files.inputs.stored_array import (
     Openers,
     StoredArray,
     check_numeric,
