@@ -13,7 +13,7 @@ from scipy.linalg import block_diag
 
 from simband.circuit.blocks import onward
 from simband.circuit.circuit import Circuit
-from simband.circuit.coupling.impedances import semidefinite_root
+from simband.circuit.coupling import semidefinite_root
 from simband.system import System
 from tests.dense import interconnection, subcarrier_impedances
 

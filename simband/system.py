@@ -20,7 +20,6 @@ from simband.circuit.hardware import Hardware
 from simband.circuit.link import Link
 from simband.circuit.models import MODELS, hardware_from
 from simband.errors import SettingError, check_type
-from simband.scenario import Consumption, Placement, Target
 from simband.settings import (
     Number,
     Record,
@@ -32,8 +31,10 @@ from simband.settings import (
     setting,
 )
 
+_WATTS = Number(0, 1e15, "W")
 THERMAL_NOISE = 1.380649e-23 * 290  # W/Hz
 MAX_BANDS = 64
+SECTOR = (-60.0, 60.0)  # degrees, within which azimuths are drawn
 _LENGTH = Number(1e-3, 1e4, "λ")
 _ANGLES = Number(-90, 90, "°", many=True)
 # The keys that have no meaning beside a receiver, each with the reason and the fix.
@@ -42,6 +43,48 @@ _OF_SEPARATE_USERS = {
     "distance": "which has one distance; give a single number",
     "rician_factor_db": "whose direct ray is not modelled; remove this key, or give a 'channel'",
 }
+
+
+@dataclass(frozen=True)
+class Consumption:
+    """The power that the transmitter draws: P/efficiency, and three parts that do not vary."""
+
+    efficiency: float = setting(Number(1e-6, 1), 1.0)  # of the amplifiers
+    fixed: float = setting(_WATTS, 0.0)
+    per_antenna: float = setting(_WATTS, 0.0)
+    per_atom: float = setting(_WATTS, 0.0)
+
+    def __post_init__(self) -> None:
+        check_settings(self, "system.consumption")
+
+
+@dataclass(frozen=True)
+class Target:
+    """A direction in which the gain is reported, and with `min_gain_db` in dBi also required."""
+
+    azimuth: float = setting(Number(-90, 90, "°"))
+    elevation: float = setting(Number(-90, 90, "°"), 0.0)
+    min_gain_db: float | None = setting(Number(-300, 300, "dBi"), None)
+
+    def __post_init__(self) -> None:
+        check_settings(self, "system.targets")
+
+
+@dataclass(frozen=True)
+class Placement:
+    """The sector over whose area the users are drawn, and the spread of their shadowing."""
+
+    distance: tuple[float, float] = setting(Number(1e-2, 1e9, "m", many=True))
+    azimuth: tuple[float, float] = setting(_ANGLES, SECTOR)
+    shadowing_db: float = setting(Number(0, 50, "dB"), 0.0)
+
+    def __post_init__(self) -> None:
+        check_settings(self, "system.placement")
+        for name, example in ("distance", "[20 m, 80 m]"), ("azimuth", "[-60, 60]"):
+            ends = getattr(self, name)
+            if not (isinstance(ends, tuple) and len(ends) == 2 and ends[0] <= ends[1]):
+                fix = f"give the lowest and the highest value, as {example}"
+                raise SettingError(f"system.placement.{name}", f"is not a range; {fix}")
 
 
 @dataclass(frozen=True, kw_only=True)

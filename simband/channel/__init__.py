@@ -6,8 +6,7 @@ from simband.arrays import Array
 from simband.channel.absolute import Absolute
 from simband.channel.fading import fading_shape
 from simband.channel.model import ChannelModel, ChannelRows
-from simband.channel.rayleigh import Rayleigh
-from simband.channel.rician import Rician
+from simband.channel.rayleigh import Rayleigh, Rician
 from simband.channel.samples import Channels, Sample, check_channels, check_shape
 from simband.errors import warn
 from simband.system import System

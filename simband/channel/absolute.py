@@ -12,14 +12,8 @@ from simband.circuit.circuit import DIRECT
 from simband.system import System
 
 # The keys that play no part beside an absolute channel.
-PATH_KEYS: tuple[str, ...] = (
-    "distance",
-    "path_loss_exponent",
-    "rician_factor_db",
-    "azimuth",
-    "elevation",
-)
-PATH_KEYS += ("placement", "reference_gain_db")
+PATH_KEYS: tuple[str, ...] = ("distance", "path_loss_exponent", "rician_factor_db", "azimuth")
+PATH_KEYS += ("elevation", "placement", "reference_gain_db")
 
 
 class Absolute(ChannelModel):

@@ -16,7 +16,7 @@ _TAP_SPACING = 0.08  # times √(delay spread/band's width), for a correlation w
 
 
 def fading_shape(system: System) -> tuple[int, int, int]:
-    """[subcarrier, user, radiator]. With a receiver, its radiators take the users' place."""
+    """[subcarrier, row, radiator], with a row for each user or receiving element."""
     return system.subcarriers, system.link.fading_rows, system.radiators
 
 
@@ -30,7 +30,7 @@ def draw_fading(system: System, generators: list[np.random.Generator]) -> Array:
         ends = np.cumsum([band.subcarriers for band in system.bands])
         for band, part in zip(system.bands, np.split(sample, ends[:-1]), strict=True):
             count, to_subcarriers = _correlator(band, system.delay_spread)
-            for row in part.swapaxes(0, 1):  # one at a time, since a receiver has many
+            for row in part.swapaxes(0, 1):  # one at a time, since there may be many
                 independent = _fill(np.empty((row.shape[1], count), complex), generator)
                 row[:] = to_subcarriers(independent).T
     return fading

@@ -7,7 +7,6 @@ import numpy as np
 
 from simband.arrays import Array
 from simband.channel.fading import draw_fading
-from simband.channel.positions import positions_of
 from simband.channel.samples import Channels, Draw
 from simband.circuit.circuit import Outputs
 from simband.system import System
@@ -17,10 +16,7 @@ _FAINTEST_ESTIMATE = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class ChannelRows:
-    """`rows` [sample, subcarrier, user, output] times the field is H·√(P_T/σ²).
-
-    With a receiver, the rows are its radiators', and its own field then takes them to its antennas.
-    """
+    """`rows` [sample, subcarrier, user, output] times the field is H·√(P_T/σ²). See `Link`."""
 
     rows: Array
     outputs: Outputs
@@ -39,7 +35,7 @@ class ChannelModel(ABC):
     outputs: Outputs  # the parts of the field that its rows multiply
 
     def __init__(self, system: System) -> None:
-        self.system, self.positions = system, positions_of(system)
+        self.system = system
 
     @abstractmethod
     def _rows(self, channels: Channels, values: Array) -> Array:
@@ -50,7 +46,8 @@ class ChannelModel(ABC):
 
     def estimated_rows(self, channels: Channels) -> ChannelRows:
         """What the transmitter knows: any direct ray, and the MMSE estimate of the rest."""
-        values, error = channels.values, self.system.csi_error
+        values = channels.values
+        error = self.system.csi_error
         if error:
             noise = draw_fading(self.system, channels.generators(Draw.ESTIMATION_ERROR))
             noise *= self._typical_size(values)

@@ -1,26 +1,39 @@
-"""Rayleigh fading: scattering from all directions, with a path loss."""
+"""Fading with a path loss: Rayleigh, and Rician with a direct ray to each user beside it."""
 
 import numpy as np
 
 from simband.arrays import Array
 from simband.channel.model import ChannelModel, snr_scale
+from simband.channel.positions import Positions
 from simband.channel.samples import Channels
-from simband.circuit.circuit import DIFFUSE
+from simband.circuit.circuit import DIFFUSE, DIRECT
+from simband.circuit.geometry import directions, wavenumbers
+from simband.system import System
 
 
 class Rayleigh(ChannelModel):
+    """The paper's Eq. (5), Z'_RS = path gain·F·(Re Z_S)^½. The field holds the last factor."""
+
     outputs = DIFFUSE
     diffuse_share, ray_share = 1.0, 0.0  # of the mean power
     has_known_rays = False  # whether there are direct rays, and they are the same in every sample
 
+    def __init__(self, system: System) -> None:
+        super().__init__(system)
+        self.positions = Positions(system)
+
     def link_gain(self, channels: Channels | None = None) -> Array:
         """[sample or 1, subcarrier, user, 1]: the path gain times √(P_T/σ²)."""
-        system = self.system
-        scale = system.link.fading_scale * snr_scale(system)
-        return self.positions.path_gain(system.frequencies, channels) * scale
+        scale = self.system.link.fading_scale * snr_scale(self.system)
+        return self.positions.path_gain(self.system.frequencies, channels) * scale
 
     def places(self, channels: Channels) -> dict[str, Array]:
-        return self.positions.stored(channels)
+        places = {}
+        if self.system.placement:
+            places["distances"] = self.positions.distances(channels)
+        if self.system.placement or self.ray_share:
+            places["azimuths"] = self.positions.azimuths(channels)
+        return places
 
     def likely_rays(self, frequencies: Array) -> Array:
         """Absolute channels [case, frequency, user, radiator] of equally likely direct rays."""
@@ -28,20 +41,18 @@ class Rayleigh(ChannelModel):
 
     def drawn_beside_fading(self) -> list[str]:
         """What else is random in a sample, in a user's words."""
-        system, drawn = self.system, []
-        if system.placement:
+        drawn = ["the CSI error"] if self.system.csi_error else []
+        if self.system.placement:
             drawn.append("the users' places")
         elif self.ray_share and not self.has_known_rays:
             drawn.append("the users' azimuths")
-        if system.csi_error:
-            drawn.append("the CSI error")
         return drawn
 
     def cautions(self) -> list[str]:
         """Warnings of the keys that play no part in these channels."""
-        system, cautions = self.system, []
-        has_angles = system.azimuth is not None or np.any(system.elevation)
-        if has_angles and system.rician_factor_db is None:
+        system = self.system
+        cautions = []
+        if not self.ray_share and (system.azimuth is not None or np.any(system.elevation)):
             cautions.append(
                 "the users' angles play no part without a direct ray; set system.rician_factor_db"
             )
@@ -54,3 +65,38 @@ class Rayleigh(ChannelModel):
 
     def _rows(self, channels: Channels, values: Array) -> Array:
         return values * self.link_gain(channels)
+
+
+class Rician(Rayleigh):
+    outputs = DIFFUSE + DIRECT
+
+    def __init__(self, system: System, factor_db: float) -> None:
+        super().__init__(system)
+        self.ray_share = 1 / (1 + 10 ** (-factor_db / 10))
+        self.diffuse_share = 1 / (1 + 10 ** (factor_db / 10))
+        self.has_known_rays = system.azimuth is not None
+
+    def rays(self, azimuths: Array, frequencies: Array, channels: Channels | None = None) -> Array:
+        """Absolute channels [sample, frequency, user, radiator], for azimuths [sample, user]."""
+        hardware = self.system.hardware
+        k = wavenumbers(frequencies)
+        distances = self.positions.distances(channels)[..., None]
+        users = (distances * directions(azimuths, self.system.elevation))[:, None, :, None]
+        strength = distances[:, None] ** (1 - self.system.path_loss_exponent / 2)
+        strength = strength * self.positions.excess_gain(frequencies, channels)
+        rays = []
+        for size, z in hardware.images(k):
+            offset = users - (hardware.radiator_places() + np.array([0, 0, z]))
+            reach = np.maximum(np.linalg.norm(offset, axis=-1), 1e-9)
+            spreading = size * strength / (2 * k * reach)
+            rays.append(hardware.element_pattern(offset) * spreading * np.exp(-1j * k * reach))
+        return sum(rays[1:], rays[0])
+
+    def likely_rays(self, frequencies: Array) -> Array:
+        return self.rays(self.positions.likely_azimuths(), frequencies)
+
+    def _rows(self, channels: Channels, values: Array) -> Array:
+        azimuths = self.positions.azimuths(channels)
+        rays = self.rays(azimuths, self.system.frequencies, channels) * snr_scale(self.system)
+        diffuse = super()._rows(channels, values) * np.sqrt(self.diffuse_share)
+        return np.concatenate([diffuse, np.sqrt(self.ray_share) * rays], -1)

@@ -1,6 +1,7 @@
 """Channel realisations: Rayleigh fading from seeded streams, or the user's own."""
 
 import itertools
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from enum import IntEnum
 from typing import Any
@@ -130,20 +131,20 @@ class Channels:
     def check_fits(self, system: System) -> None:
         """Raise `InputError` if the arrays' shapes are not those of the system."""
         samples = max(len(self), 1) if self.values.ndim == 4 else 1
-        check_shape(self.kind, self.values.shape, (samples, *fading_shape(system)))
-        if self.phases is not None and system.has_phases:
-            check_shape("phases", self.phases.shape, (samples, *system.phase_shape))
+        for name, each in sample_shapes(system, self.kind).items():
+            if (values := getattr(self, name)) is not None:
+                check_shape(name, values.shape, (samples, *each))
 
     def generators(self, draw: Draw) -> list[np.random.Generator]:
         """One random generator for each sample, for one kind of draw."""
         return _generators(self.seed, self.stream, self.first, len(self), draw)
 
+    def drawn(self, draw: Draw, make: Callable[[np.random.Generator], Array]) -> Array:
+        return np.array([make(each) for each in self.generators(draw)])
+
     def random_phases(self, system: System) -> Array:
         """[sample, layer, atom]: the random start phases of these samples, in radians."""
-        shape = system.phase_shape
-        return np.array(
-            [each.uniform(0, 2 * np.pi, shape) for each in self.generators(Draw.PHASES)]
-        )
+        return self.drawn(Draw.PHASES, lambda rng: rng.uniform(0, 2 * np.pi, system.phase_shape))
 
 
 class Sample(Channels):
@@ -185,6 +186,12 @@ def draw_channels(
     return Channels(fading, None, seed, stream, first)
 
 
+def sample_shapes(system: System, kind: str) -> dict[str, tuple[int, ...]]:
+    """The arrays that a system reads, each with one sample's shape."""
+    shapes = {kind: fading_shape(system), "phases": system.phase_shape}
+    return {name: shape for name, shape in shapes.items() if all(shape)}
+
+
 def check_channels(channels: Any, system: System) -> None:
     fix = "wrap an array as Channels(fading), or use draw_channels or load_channels"
     check_type("channels", channels, Channels, fix)
@@ -213,7 +220,8 @@ def check_shape(name: str, found: tuple[int, ...], expected: tuple[int, ...]) ->
     if found == expected:
         return
     axes = ("layer", "atom") if name == "phases" else ("subcarrier", "user", "atom")
-    each, fix = expected[-len(axes) :], "reorder its axes, or change the system to match"
+    each = expected[-len(axes) :]
+    fix = "reorder its axes, or change the system to match"
     names = ("sample", *axes)[-len(found) :] if len(found) - len(axes) in (0, 1) else ()
     orders = [
         order
@@ -234,9 +242,7 @@ def _generators(
     seed: int, stream: str, first: int, count: int, draw: Draw
 ) -> list[np.random.Generator]:
     # A generator for each sample, so that no split into jobs can change what is drawn.
-    index, seed = (
-        _STREAMS.names.index(_STREAMS.checked("stream", stream)),
-        SEED.checked("seed", seed),
-    )
+    index = _STREAMS.names.index(_STREAMS.checked("stream", stream))
+    seed = SEED.checked("seed", seed)
     keys = ((index, sample, int(draw)) for sample in range(first, first + count))
     return [np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key)) for key in keys]

@@ -17,10 +17,12 @@ class MeanChannel:
 
     def __init__(self, system: System) -> None:
         # Each band counts as one subcarrier, with its share of the power.
-        model, carriers = fading_model(system), np.array([band.frequency for band in system.bands])
+        model = fading_model(system)
+        carriers = np.array([band.frequency for band in system.bands])
         snr = snr_scale(system)[np.searchsorted(system.band_of_subcarrier, range(len(carriers)))]
         share = np.sqrt(system.power / system.subcarriers / system.power)
-        self.outputs, self._size = model.outputs, system.radiators
+        self.outputs = model.outputs
+        self._size = system.radiators
         self._widths = np.array([band.width for band in system.bands])[:, None, None]
         link_gain = model.positions.path_gain(carriers)[0] * snr
         self._gains = share * link_gain * np.sqrt(model.diffuse_share)  # [band, user, 1]
@@ -29,14 +31,12 @@ class MeanChannel:
         self._rays = np.concatenate(list(rays), axis=1)
 
     def capacity(self, field: Array) -> tuple[Array, Array]:
-        diffuse, direct = field[:, :, : self._size], field[:, :, self._size :]
+        diffuse, direct = np.split(field, [self._size], axis=2)
         gain = np.linalg.norm(self._gains, axis=1, keepdims=True)
         root = np.concatenate([gain * diffuse, self._rays @ direct], axis=2)  # of E[HᴴH]
         by_root = self._widths * transposed(mmse(adjoint(root))[1])
-        parts = (
-            gain * by_root[:, :, : self._size],
-            transposed(self._rays) @ by_root[:, :, self._size :],
-        )
+        by_diffuse, by_rays = np.split(by_root, [self._size], axis=2)
+        parts = gain * by_diffuse, transposed(self._rays) @ by_rays
         strengths = np.linalg.svd(root, compute_uv=False)
         values = (self._widths[..., 0] * np.log1p(strengths**2)).sum(axis=(1, 2))
         return values, np.concatenate(parts, axis=2)
@@ -44,7 +44,8 @@ class MeanChannel:
     def rate_of_mean_powers(self, field: Array) -> tuple[Array, Array]:
         diffuse, direct = field[:, :, : self._size], self._rays @ field[:, :, self._size :]
         users, antennas = direct.shape[-2:]
-        streams, own = np.arange(antennas) < users, np.eye(users, antennas)
+        streams = np.arange(antennas) < users
+        own = np.eye(users, antennas)
         powers = (squared(direct) + self._gains**2 * squared(diffuse).sum(2, keepdims=True)) / users
         total = 1 + (powers * streams).sum(axis=-1, keepdims=True)
         interference_and_noise = 1 + (powers * (streams - own)).sum(axis=-1, keepdims=True)
@@ -52,6 +53,5 @@ class MeanChannel:
         by_diffuse = (slopes * self._gains**2).sum(axis=2, keepdims=True) * diffuse.conj()
         parts = by_diffuse, transposed(self._rays) @ (slopes * direct.conj())
         sinr = diagonal(powers) / interference_and_noise[..., 0]
-        return (self._widths[..., 0] * np.log1p(sinr)).sum(axis=(1, 2)), np.concatenate(
-            parts, axis=2
-        )
+        values = (self._widths[..., 0] * np.log1p(sinr)).sum(axis=(1, 2))
+        return values, np.concatenate(parts, axis=2)

@@ -1,5 +1,6 @@
 """One band of adjacent subcarriers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,6 +59,13 @@ class Band:
         """[subcarrier]: the centre of each, in Hz."""
         offsets = np.arange(self.subcarriers) - (self.subcarriers - 1) / 2
         return self.frequency + offsets * self.subcarrier_width
+
+
+BandNodes = Sequence[tuple[Band, Array]]  # some frequencies in each listed band
+
+
+def all_frequencies(nodes: BandNodes) -> Array:
+    return np.concatenate([frequencies for _, frequencies in nodes])
 
 
 def gigahertz(frequency: float) -> str:

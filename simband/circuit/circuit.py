@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from simband.arrays import Array
+from simband.circuit.band import BandNodes
 from simband.circuit.blocks import onward, times
 from simband.circuit.cells.atoms import Atoms
-from simband.circuit.hardware import BandNodes, Hardware
+from simband.circuit.hardware import Hardware
 from simband.circuit.network import Reflecting
 from simband.circuit.stack import Stack, StackType, fastest_stack
 from simband.circuit.threads import keep_freed_memory

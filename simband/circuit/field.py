@@ -9,10 +9,10 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from simband.arrays import Array
-from simband.circuit.band import Band
+from simband.circuit.band import Band, BandNodes
 from simband.circuit.blocks import onward
 from simband.circuit.circuit import DIFFUSE, Circuit, Outputs
-from simband.circuit.hardware import BandNodes, Hardware
+from simband.circuit.hardware import Hardware
 from simband.circuit.nodes import NODE_COUNTS, Nodes
 from simband.circuit.waves import Waves
 

@@ -7,16 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from simband.arrays import Array
-from simband.circuit.band import Band
+from simband.circuit.band import Band, BandNodes
 from simband.circuit.cells import Cell
-from simband.circuit.coupling.impedances import Impedances
+from simband.circuit.coupling import Impedances
 from simband.circuit.geometry import Geometry, wavenumbers
 from simband.circuit.network import Network
 from simband.errors import SettingError
 
 COMPLEX = 16  # bytes
 AMPLIFIES = 1.01  # hardware whose `amplification` is above this is not passive
-BandNodes = Sequence[tuple[Band, Array]]  # some frequencies in each listed band
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,13 +31,13 @@ class Hardware(Geometry, ABC):
     def network(self, nodes: BandNodes) -> Network:
         """The network at these frequencies, one band after the other."""
 
-    @abstractmethod
     def element_pattern(self, offset: Array) -> Array | float:
         """A radiating element's amplitude towards `offset` [..., xyz], over an isotropic one's."""
+        return 1.0
 
     @property
-    @abstractmethod
-    def coupling_name(self) -> str: ...
+    def coupling_name(self) -> str:
+        return "none"
 
     @property
     def radiators(self) -> int:
@@ -60,13 +59,18 @@ class Hardware(Geometry, ABC):
 
     def far_field(self, directions: Array, frequencies: Array) -> Array:
         """[frequency, direction, radiator]: each element's wave towards unit vectors [n, xyz]."""
-        k, pattern = wavenumbers(frequencies), self.element_pattern(directions[:, None])
+        k = wavenumbers(frequencies)
+        pattern = self.element_pattern(directions[:, None])
         mirrored = sum(size * np.exp(1j * k * z * directions[:, 2:]) for size, z in self.images(k))
         return pattern * mirrored * np.exp(1j * k * (directions @ self.radiator_places().T))
 
     def impedances(self, band: Band, frequencies: Array) -> Impedances:
         """The coupling at frequencies inside one of its bands."""
         raise NotImplementedError
+
+    def impedances_at(self, nodes: BandNodes) -> Impedances:
+        by_band = [self.impedances(band, frequencies) for band, frequencies in nodes]
+        return Impedances(*map(np.concatenate, zip(*by_band, strict=True)))
 
     def check_exportable(self) -> None:
         """Refuse if one face, gap and feed, as a coupling file has them, cannot describe it."""
@@ -105,7 +109,3 @@ class Hardware(Geometry, ABC):
             f"{self.depth - self.feed_gap + least:g} λ",
             ("system.layers", "system.depth"),
         )
-
-
-def all_frequencies(nodes: BandNodes) -> Array:
-    return np.concatenate([frequencies for _, frequencies in nodes])

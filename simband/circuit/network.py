@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simband.arrays import Array
-from simband.circuit.blocks import Block, Face
-from simband.circuit.mirrored import quickest
+from simband.circuit.blocks import Block, Face, quickest
 
 
 class Paths(NamedTuple):
@@ -51,10 +50,6 @@ class Reflecting(Network):
         blocks = (field.name for field in fields(self) if field.name != "face")
         return replace(self, **{name: getattr(self, name)[nodes] for name in blocks})
 
-    @property
-    def reflections(self) -> tuple[Array, Array, Array]:
-        return self.outer_reflection, self.input_reflection, self.output_reflection
-
     @cached_property
     def outer_inverse(self) -> Array | None:
         """The inverse of the outer reflection, unless a nearly matched face makes it unsafe."""
@@ -66,8 +61,7 @@ class Reflecting(Network):
 
     @cached_property
     def outer_inverse_size(self) -> float:
-        assert self.outer_inverse is not None
-        return float(np.abs(self.outer_inverse).max())
+        return np.inf if self.outer_inverse is None else float(np.abs(self.outer_inverse).max())
 
     @cached_property
     def paths(self) -> Paths:
@@ -79,15 +73,8 @@ class Reflecting(Network):
         return Paths(*(quickest(block, self.face, np.complex64) for block in blocks))
 
     @cached_property
-    def two_layers(self) -> tuple[Array, ...]:
-        """`outer_inverse`, the gap's two reflections as [node, 1, face, to·from], and `gap`."""
-        assert self.outer_inverse is not None
-        inner = np.stack([self.output_reflection, self.input_reflection], axis=1)
-        return self.outer_inverse, inner.reshape(len(self), 1, 2, -1), self.gap
-
-    @cached_property
-    def two_layers_in_single_precision(self) -> tuple[Array, ...]:
-        return tuple(block.astype(np.complex64) for block in self.two_layers)
+    def two_layers_in_single_precision(self) -> tuple[Array, Array]:
+        return np.asarray(self.outer_inverse, np.complex64), self.gap.astype(np.complex64)
 
     @cached_property
     def gap(self) -> Array:

@@ -8,8 +8,9 @@ from scipy import stats
 from support import TINY, error, refuse, stored, succeed
 
 from simband import Band, System, draw_channels, evaluate
+from simband.channel import fading_model
 from simband.channel.fading import _correlator
-from simband.channel.positions import positions_of
+from simband.channel.positions import Positions
 
 SECTOR = {"distance": (20, 80), "azimuth": (-10, 50)}
 PLACED = replace(TINY, distance=50, placement=SECTOR)
@@ -20,7 +21,7 @@ def scored(system, count=3):
 
 
 def test_users_are_even_over_the_sectors_area():
-    places = positions_of(PLACED).stored(draw_channels(PLACED, 2000))
+    places = fading_model(PLACED).places(draw_channels(PLACED, 2000))
     area = (places["distances"].ravel() ** 2 - 20**2) / (80**2 - 20**2)
     assert stats.kstest(area, "uniform").pvalue > 0.01
     assert stats.kstest(places["azimuths"].ravel(), "uniform", (-10, 60)).pvalue > 0.01
@@ -30,7 +31,7 @@ def test_a_user_keeps_its_place_and_shadow_when_others_join():
     few = replace(PLACED, placement={**SECTOR, "shadowing_db": 8})
     many = replace(few, users=5, layers=1)
     np.testing.assert_array_equal(scored(many).distances[:, :2], scored(few).distances)
-    gains = [positions_of(s).path_gain(s.frequencies, draw_channels(s, 3)) for s in (few, many)]
+    gains = [Positions(s).path_gain(s.frequencies, draw_channels(s, 3)) for s in (few, many)]
     np.testing.assert_array_equal(gains[0], gains[1][:, :, :2])
 
 

@@ -8,10 +8,16 @@ from hypothesis import strategies as st
 from support import CLASSIC, error
 
 from simband import Band, Objective, check_gradient, draw_channels, evaluate
-from simband.circuit.blocks import Convolution, largest_gain, times
+from simband.circuit.blocks import (
+    Convolution,
+    Mirrored,
+    largest_gain,
+    mirrored_root,
+    quickest,
+    times,
+)
 from simband.circuit.blocks import written_out as as_matrix
 from simband.circuit.field import carrier_circuit
-from simband.circuit.mirrored import Mirrored, mirrored_root, quickest
 from simband.objective.memory import solving_bytes
 
 

@@ -22,8 +22,7 @@ from simband import (
     propagate,
     solve,
 )
-from simband.circuit.coupling.chu import mutual_impedance
-from simband.circuit.coupling.images import between_planes
+from simband.circuit.coupling.chu import between_planes, mutual_impedance
 
 NEC2 = dict(np.load(ROOT / "tests" / "data" / "nec2.npz"))
 GROUNDED = replace(SMALL, ground_plane=0.25)

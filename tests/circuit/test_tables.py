@@ -10,7 +10,7 @@ from support import ROOT, TINY, coupling_arrays, error, stored, succeed
 
 from simband import Band, System, draw_channels, evaluate, load_cell, make_solver, propagate, solve
 from simband.circuit.cells.table import CellTable
-from simband.circuit.coupling.impedances import Impedances
+from simband.circuit.coupling import Impedances
 from simband.circuit.coupling.table import CouplingTable
 
 TABLES = ROOT / "tests" / "data" / "inputs" / "tables"

@@ -22,7 +22,7 @@ from simband import (
     solve,
 )
 from simband.channel import estimated_rows, fading_model
-from simband.channel.rician import Rician
+from simband.channel.rayleigh import Rician
 from simband.errors import SimbandWarning
 from simband.solvers import METHODS
 

@@ -1,38 +1,69 @@
 """What one atom passes: t(φ, f), where φ is its phase at the reference frequency."""
 
-from collections.abc import Sequence
-from typing import Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 
-from simband.arrays import Array
-from simband.circuit.band import Band
-from simband.circuit.cells.formulas import DelayLine, Ideal
+import numpy as np
+
+from simband.arrays import Array, wrap
+from simband.circuit.band import BandNodes, all_frequencies
 from simband.circuit.cells.states import States
 from simband.settings import Choice
 
-
-class Response(Protocol):
-    """A cell at some frequencies, the nodes."""
-
-    def logarithm(self, phases: Array, order: int = 0, /) -> Array:
-        """ln t, or its first or second derivative by φ, as [node, *phases.shape].
-
-        An axis along which nothing changes may have the length 1.
-        """
+# From phases and an order, 0 to 2: that derivative of ln t by φ, as [node, *phases.shape].
+# An axis along which nothing changes may have the length 1.
+Response = Callable[[Array, int], Array]
 
 
-class Cell(Protocol):
-    @property
-    def states(self) -> States | None:
-        """The states of a cell that has only some, or None if it can take any phase."""
-
-    def response(self, nodes: Sequence[tuple[Band, Array]], reference: float, /) -> Response:
+class Cell(ABC):
+    @abstractmethod
+    def response(self, nodes: BandNodes, reference: float) -> Response:
         """At each listed band's frequencies. `reference` is where the phases are defined."""
 
-    def cautions(self) -> list[str]: ...
-
+    @abstractmethod
     def summary(self) -> str:
         """What `simband describe` says of it."""
 
+    @property
+    def states(self) -> States | None:
+        """The states of a cell that has only some, or None if it can take any phase."""
+        return None
 
-CELLS: dict[str, Cell] = {cell.name: cell for cell in (Ideal("ideal"), DelayLine("delay-line"))}
+    def cautions(self) -> list[str]:
+        return []
+
+
+@dataclass(frozen=True)
+class Ideal(Cell):
+    """The paper's cell: t = e^(jφ) at every frequency."""
+
+    def response(self, nodes: BandNodes, reference: float) -> Response:
+        return partial(_linear, np.array([1j]), False)
+
+    def summary(self) -> str:
+        return "ideal"
+
+
+@dataclass(frozen=True)
+class DelayLine(Cell):
+    """t = exp(−jθ·f/f_ref) with θ = (−φ) mod 2π: the shortest line that has the phase φ."""
+
+    def response(self, nodes: BandNodes, reference: float) -> Response:
+        return partial(_linear, 1j * (all_frequencies(nodes) / reference), True)
+
+    def summary(self) -> str:
+        return "delay-line"
+
+
+def _linear(slopes: Array, wraps: bool, phases: Array, order: int) -> Array:
+    """ln t = slope·φ, with a slope for each node."""
+    slopes = slopes.reshape(-1, *[1] * phases.ndim)
+    if order:
+        return slopes if order == 1 else np.zeros(slopes.shape, complex)
+    return slopes * (-wrap(-phases) if wraps else phases)
+
+
+CELLS = {cell.summary(): cell for cell in (Ideal(), DelayLine())}
 CELL_NAMES = Choice(tuple(CELLS))

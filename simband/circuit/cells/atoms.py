@@ -5,30 +5,29 @@ from dataclasses import dataclass
 import numpy as np
 
 from simband.arrays import Array, wrap
+from simband.circuit.band import BandNodes
 from simband.circuit.cells.states import States
-from simband.circuit.hardware import BandNodes, Hardware
+from simband.circuit.hardware import Hardware
 
 
 class Atoms:
-    """The cell and the insertion loss, at each listed band's frequencies."""
+    """The cell's `Response`, as `logarithm`, and the insertion loss, at some frequencies."""
 
     def __init__(self, hardware: Hardware, nodes: BandNodes) -> None:
-        self.logarithm = hardware.cell.response(nodes, hardware.design_frequency).logarithm
+        self.logarithm = hardware.cell.response(nodes, hardware.design_frequency)
         self._loss = hardware.insertion_loss_db * np.log(10) / 20
 
     def transmission(self, phases: Array) -> Array:
         """t [node or 1, ...], the factor that a wave gains in one pass through each atom."""
-        return _exponential(self.logarithm(phases) - self._loss)
-
-
-def _exponential(values: Array) -> Array:
-    """By the half angle's tangent, for which NumPy has vector code, unlike for a complex exp."""
-    tangent = np.tan(values.imag / 2)
-    square = tangent * tangent
-    size = np.exp(values.real.copy()) / (1 + square)
-    result = np.empty_like(values)
-    result.real, result.imag = size * (1 - square), 2 * size * tangent
-    return result
+        logarithm = self.logarithm(phases, 0)
+        # NumPy has vector code for the half angle's tangent, unlike for a complex exponential.
+        tangent = np.tan(logarithm.imag / 2)
+        square = tangent * tangent
+        size = np.exp(logarithm.real - self._loss) / (1 + square)
+        passed = np.empty_like(logarithm)
+        np.multiply(size, 1 - square, out=passed.real)
+        np.multiply(2 * size, tangent, out=passed.imag)
+        return passed
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Measured or simulated cells: S21 tabulated by state and frequency."""
+"""Measured or simulated cells: S21 by state and frequency, and a smooth curve through it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -7,9 +7,9 @@ from typing import NoReturn
 
 import numpy as np
 
-from simband.arrays import Array, digest
-from simband.circuit.band import Band, gigahertz
-from simband.circuit.cells.curve import Curve
+from simband.arrays import Array, digest, wrap
+from simband.circuit.band import Band, BandNodes, gigahertz
+from simband.circuit.cells import Cell, Response
 from simband.circuit.cells.states import States
 from simband.circuit.frequency_table import (
     CONJUGATED,
@@ -25,7 +25,7 @@ _FAINTEST = 1e-6  # a state that passes nothing still needs a logarithm
 
 
 @dataclass(frozen=True)
-class CellTable(FrequencyTable):
+class CellTable(FrequencyTable, Cell):
     """`transmission` [state, frequency] at `frequencies` in Hz.
 
     `names` are the states as the user's file calls them, and `source` names it in messages.
@@ -100,7 +100,7 @@ class CellTable(FrequencyTable):
         logarithms = losses + 1j * np.unwrap(np.angle(values), axis=0)
         return without_overshoot(self.frequencies[rows], logarithms, frequencies)
 
-    def response(self, nodes: Sequence[tuple[Band, Array]], reference: float) -> Curve:
+    def response(self, nodes: BandNodes, reference: float) -> Response:
         states = self.states
         once_round = np.append(states.on_curve, states.on_curve[0])
         phases = states.phases[once_round]
@@ -113,7 +113,7 @@ class CellTable(FrequencyTable):
             turns = np.unwrap(beyond_ideal) - beyond_ideal
             on_curve += [logarithms[once_round] + 1j * turns for logarithms in at_nodes]
             every_state += at_nodes
-        return Curve(phases, np.array(on_curve), states, np.array(every_state))
+        return Curve(phases, np.array(on_curve), states, np.array(every_state)).logarithm
 
     def rows_for(self, band: Band) -> Array:
         rows = super().rows_for(band)
@@ -152,3 +152,53 @@ def _states_of(table: CellTable) -> States:
     at_reference = table.at(np.array([table.reference]), table.reference_band)[0]
     at_carriers = [table.at(np.array([band.frequency]), band)[0] for band in table.bands]
     return States.of(at_reference, np.array(at_carriers))
+
+
+class Curve:
+    """A periodic, piecewise cubic ln t through a cell's states, for solvers to move on.
+
+    A state that is not on the curve is passed at its own phase alone.
+    The phase's slope at a state is the secant between that state's neighbours, so it does not
+    swing where states crowd together beside a wide gap. The loss stays between that of two states.
+    """
+
+    def __init__(self, phases: Array, on_curve: Array, states: States, every_state: Array) -> None:
+        """Rising `phases` and their ln t [node, state + 1], with the first state again at the end.
+
+        `every_state` is ln t [node, state] of all the `states`.
+        """
+        widths, rises = np.diff(phases), np.diff(on_curve, axis=1)
+        secants = rises / widths
+        turning = (rises + np.roll(rises, 1, axis=1)).imag / (widths + np.roll(widths, 1))
+        slopes = _harmonic_mean(secants.real, np.roll(secants.real, 1, axis=1)) + 1j * turning
+        next_slopes = np.roll(slopes, -1, axis=1)
+        cubic = (slopes + next_slopes - 2 * secants) / widths**2
+        square = (3 * secants - 2 * slopes - next_slopes) / widths
+        self._phases = phases[:-1]
+        # For ln t and its two derivatives, the polynomial's coefficients from the highest down.
+        self._terms = (
+            (cubic, square, slopes, on_curve[:, :-1]),
+            (3 * cubic, 2 * square, slopes),
+            (6 * cubic, 2 * square),
+        )
+        self._states = states
+        self._every_state = every_state
+
+    def logarithm(self, phases: Array, order: int) -> Array:
+        onward = wrap(phases - self._phases[0]) + self._phases[0]
+        piece = np.searchsorted(self._phases, onward, side="right") - 1
+        offset = onward - self._phases[piece]
+        highest, *others = self._terms[order]
+        values = highest.take(piece, axis=1)
+        for term in others:
+            values = values * offset + term.take(piece, axis=1)
+        if order or len(self._phases) == len(self._states.useful):
+            return values
+        named = self._states.named_by(phases)
+        return np.where(named >= 0, self._every_state[:, named], values)
+
+
+def _harmonic_mean(one: Array, other: Array) -> Array:
+    """It is 0 at a peak. With it as the slope, a cubic never overshoots (Fritsch and Butland)."""
+    agree = one * other > 0
+    return agree * 2 * one * other / np.where(agree, one + other, 1)

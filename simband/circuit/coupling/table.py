@@ -8,7 +8,7 @@ import numpy as np
 
 from simband.arrays import Array, adjoint, digest, transposed
 from simband.circuit.band import Band, gigahertz
-from simband.circuit.coupling.impedances import Impedances, loaded_admittance, scattering
+from simband.circuit.coupling import Impedances, loaded_admittance, scattering
 from simband.circuit.frequency_table import (
     PASSIVITY_NOISE,
     FrequencyTable,

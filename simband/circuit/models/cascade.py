@@ -5,10 +5,18 @@ from functools import lru_cache
 import numpy as np
 
 from simband.arrays import Array
-from simband.circuit.blocks import Block, Convolution, Scaled, largest_gain, written_out
+from simband.circuit.band import BandNodes, all_frequencies
+from simband.circuit.blocks import (
+    Block,
+    Convolution,
+    Scaled,
+    largest_gain,
+    mirrored_root,
+    quickest,
+    written_out,
+)
 from simband.circuit.geometry import SPEED_OF_LIGHT
-from simband.circuit.hardware import AMPLIFIES, COMPLEX, BandNodes, Hardware, all_frequencies
-from simband.circuit.mirrored import mirrored_root, quickest
+from simband.circuit.hardware import AMPLIFIES, COMPLEX, Hardware
 from simband.circuit.network import Network
 from simband.errors import SettingError
 
@@ -17,8 +25,6 @@ _ABSURD_GAIN = 1e20  # of a whole cascade; far beyond it the arithmetic overflow
 
 
 class Cascade(Hardware):
-    coupling_name = "none"
-
     def network(self, nodes: BandNodes) -> Network:
         frequencies = all_frequencies(nodes)
         gain = largest_gain(self._crossing(frequencies[:1]), self.atoms)
@@ -38,9 +44,6 @@ class Cascade(Hardware):
             currents=Scaled(0.5),
             emission=np.full((len(frequencies), 1), 2.0),
         )
-
-    def element_pattern(self, offset: Array) -> float:
-        return 1.0
 
     def amplification(self) -> float:
         return max(1.0, *(self._largest_gain(band.frequency) for band in self.bands))
@@ -74,7 +77,8 @@ class Cascade(Hardware):
     def _diffraction(self, offset: Array, frequencies: Array) -> Array:
         """Rayleigh-Sommerfeld's formula, for an atom's area."""
         wavelength = SPEED_OF_LIGHT / frequencies[:, None, None]
-        area, distance = (self.pitch * self.wavelength) ** 2, np.linalg.norm(offset, axis=-1)
+        area = (self.pitch * self.wavelength) ** 2
+        distance = np.linalg.norm(offset, axis=-1)
         obliquity = offset[..., 2] / distance
         spreading = (1 / (2 * np.pi * distance) + 1j / wavelength) / distance
         return area * obliquity * spreading * np.exp(-2j * np.pi * distance / wavelength)

@@ -6,13 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from simband.arrays import Array, diagonal
-from simband.circuit.band import Band
+from simband.circuit.band import Band, BandNodes, all_frequencies
 from simband.circuit.blocks import written_out
-from simband.circuit.coupling.chu import mutual_impedance
-from simband.circuit.coupling.images import between_planes
-from simband.circuit.coupling.impedances import Impedances, loaded_admittance
+from simband.circuit.coupling import Impedances, loaded_admittance
+from simband.circuit.coupling.chu import between_planes, mutual_impedance
 from simband.circuit.geometry import wavenumbers
-from simband.circuit.hardware import BandNodes, all_frequencies
 from simband.circuit.models.multiport import Multiport
 from simband.circuit.network import Network
 from simband.errors import SettingError
@@ -49,7 +47,8 @@ class Grounded(Multiport):
         return Impedances(z_face, written_out(atom.real * across), z_feed)
 
     def network(self, nodes: BandNodes) -> Network:
-        z = self.impedances(nodes[0][0], frequencies := all_frequencies(nodes))
+        frequencies = all_frequencies(nodes)
+        z = self.impedances(nodes[0][0], frequencies)
         z_outer = self._outer_face(wavenumbers(frequencies))
         inner, outer = (loaded_admittance(each, self.impedance) for each in (z.z_face, z_outer))
         return self._network(z, inner, z_outer, outer, diagonal(z_outer).real)

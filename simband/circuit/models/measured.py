@@ -7,7 +7,7 @@ import numpy as np
 
 from simband.arrays import Array, diagonal
 from simband.circuit.band import Band, gigahertz
-from simband.circuit.coupling.impedances import Impedances, loaded_admittance
+from simband.circuit.coupling import Impedances, loaded_admittance
 from simband.circuit.coupling.table import CouplingTable
 from simband.circuit.frequency_table import CONJUGATED, PASSIVITY_NOISE, phases_rise
 from simband.circuit.models.multiport import Multiport

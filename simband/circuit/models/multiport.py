@@ -1,24 +1,61 @@
 """The paper's multiport circuit: free-standing faces of dipoles, which couple and reflect."""
 
+from abc import ABC
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from simband.arrays import Array, diagonal, transposed
-from simband.circuit.band import Band
-from simband.circuit.coupling.chu import face_impedance, mutual_impedance
-from simband.circuit.coupling.impedances import (
+from simband.circuit.band import Band, BandNodes
+from simband.circuit.blocks import quickest
+from simband.circuit.coupling import (
     Impedances,
     loaded_admittance,
     scattering,
     semidefinite_root,
 )
+from simband.circuit.coupling.chu import (
+    dipole_pattern,
+    face_impedance,
+    mutual_impedance,
+    self_impedance,
+)
 from simband.circuit.geometry import between, wavenumbers
-from simband.circuit.hardware import COMPLEX, BandNodes
-from simband.circuit.mirrored import quickest
-from simband.circuit.models.dipoles import Dipoles, emission
+from simband.circuit.hardware import COMPLEX, Hardware
 from simband.circuit.network import Network, Reflecting
 from simband.errors import SettingError, told_apart
+
+
+class Dipoles(Hardware, ABC):
+    """What the circuit models share: their antennas and atoms are dipoles that couple."""
+
+    coupling_name = "Chu antennas"
+
+    def element_pattern(self, offset: Array) -> Array:
+        return dipole_pattern(offset)
+
+    def own_impedance(self, wavenumber: Array, radius: float) -> Array:
+        """An element's self impedance in Ω, for its `radius` in wavelengths."""
+        return self.impedance * self_impedance(wavenumber, radius * self.wavelength)
+
+    def check(self) -> None:
+        super().check()
+        self._check_overlap()
+
+    def _check_overlap(self) -> None:
+        if self.antennas > 1 and self.antenna_radius > self.antenna_pitch / 2 * (1 + 1e-9):
+            raise SettingError(
+                "system.antenna_radius",
+                f"antennas of radius {told_apart(self.antenna_radius, self.antenna_pitch / 2)} λ "
+                f"overlap at a pitch of {self.antenna_pitch:g} λ; "
+                f"use at most {self.antenna_pitch / 2:g} λ, or raise system.antenna_pitch",
+                ("system.antenna_pitch",),
+            )
+
+
+def emission(resistances: Array, impedance: float) -> Array:
+    """From a current to the wave of a lone matched element that has this radiation resistance."""
+    return 2 * np.sqrt(np.maximum(resistances, 0) / impedance)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +63,7 @@ class Multiport(Dipoles):
     reflects: bool  # False for `model: one-way`, which sets every reflection to 0
 
     def impedances(self, band: Band, frequencies: Array) -> Impedances:
+        """The blocks of the paper's Z_SS, and its Z'_ST."""
         k = wavenumbers(frequencies)
         atom, antenna = (self.own_impedance(k, r) for r in (self.atom_radius, self.antenna_radius))
         face, next_face = self.atom_places(), self.atom_places(self.gap)
@@ -36,8 +74,7 @@ class Multiport(Dipoles):
         )
 
     def network(self, nodes: BandNodes) -> Network:
-        by_band = [self.impedances(*pair) for pair in nodes]
-        z = Impedances(*map(np.concatenate, zip(*by_band, strict=True)))
+        z = self.impedances_at(nodes)
         face = loaded_admittance(z.z_face, self.impedance)
         return self._network(z, face, z.z_face, face, diagonal(z.z_face).real)
 
@@ -50,7 +87,9 @@ class Multiport(Dipoles):
         induced = z.z_gap @ inner
         behind = loaded_admittance(z.z_face - induced @ transposed(z.z_gap), z0)
         across = -behind @ induced
-        crossing, shape = -2 * z0 * across, (self.rows, self.columns)
+        crossing = -2 * z0 * across
+        shape = self.rows, self.columns
+        # The radiation holds the factor (Re Z_S)^½ of the paper's Eq. (5).
         one_way = Network(
             feed=outer @ z.z_feed,
             crossing=crossing,

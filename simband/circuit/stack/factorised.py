@@ -9,30 +9,30 @@ from simband.arrays import Array, transposed
 from simband.circuit.blocks import times
 from simband.circuit.network import Reflecting
 
+_LAPACK = {"F": (cgetrf, cgetrs), "D": (zgetrf, zgetrs)}  # by NumPy's letter for the precision
 _SINGLE_ROUNDING = 1e-5  # the error of single precision, with room for a stack that rings
 
 
 class RowSolver:
-    """Solves X·K = rows for each K of `matrices` [..., n, n], which it overwrites.
+    """Solves X·K = rows for each K of `matrices` [..., n, n], which it overwrites by LU factors.
 
-    A C-ordered array is its own transpose in Fortran's order, so nothing is copied.
+    NumPy cannot keep factors, so this calls LAPACK. A C-ordered array is its own transpose in
+    Fortran's order, so nothing is copied.
     """
 
     def __init__(self, matrices: Array) -> None:
-        size, self._type = matrices.shape[-1], matrices.dtype
-        factorise, self._solve = (
-            (cgetrf, cgetrs) if self._type == np.complex64 else (zgetrf, zgetrs)
-        )
-        self._factors = [
-            factorise(matrix.T, True)[:2] for matrix in matrices.reshape(-1, size, size)
-        ]
+        self._type = matrices.dtype
+        factorise, self._solve = _LAPACK[matrices.dtype.char]
+        flat = matrices.reshape(-1, *matrices.shape[-2:])
+        self._factors = [factorise(matrix.T, True) for matrix in flat]
 
     def solve(self, rows: Array) -> Array:
         """`rows` is [..., row, n], and may be overwritten."""
-        flat = rows.astype(self._type, order="C", copy=False).reshape(-1, *rows.shape[-2:])
-        for (lu, pivots), block in zip(self._factors, flat, strict=True):
-            self._solve(lu, pivots, block.T, 0, True)
-        return flat.reshape(rows.shape)
+        rows = np.ascontiguousarray(rows, self._type)
+        columns = rows.reshape(-1, *rows.shape[-2:]).swapaxes(1, 2)
+        for index, (lu, pivots, _) in enumerate(self._factors):
+            self._solve(lu, pivots, columns[index], 0, True)
+        return rows
 
 
 class _Layer(NamedTuple):
@@ -83,7 +83,8 @@ class LayeredStack:
 
         waves = np.empty_like(sources)
         for index in reversed(range(len(self._layers))):
-            layer, (passed, received) = self._layers[index], provisional[index]
+            layer = self._layers[index]
+            passed, received = provisional[index]
             if layer.returned is not None:
                 received += waves[2 * index + 2] @ layer.returned
             waves[2 * index] = layer.transmission * received
@@ -101,40 +102,38 @@ class TwoLayerStack:
 
     def __init__(self, network: Reflecting, transmission: Array, tolerance: float) -> None:
         _, samples, _, atoms = transmission.shape
-        reciprocal, blocks = 1 / transmission, network.two_layers
-        if (
-            tolerance
-            > _SINGLE_ROUNDING * network.outer_inverse_size * np.abs(reciprocal).max() ** 2
-        ):
-            reciprocal, blocks = (
-                reciprocal.astype(np.complex64),
-                network.two_layers_in_single_precision,
-            )
-        self._outer_inverse, inner, gap = blocks
+        reciprocal = 1 / transmission
+        inverse, gap = network.outer_inverse, network.gap
+        rounding = _SINGLE_ROUNDING * network.outer_inverse_size * np.abs(reciprocal).max() ** 2
+        if tolerance > rounding:
+            reciprocal = reciprocal.astype(np.complex64)
+            inverse, gap = network.two_layers_in_single_precision
+        assert inverse is not None
+        self._inverse = inverse
         self._reciprocal = reciprocal[:, :, None].repeat(network.feed.shape[2], axis=2)
         both_ways = reciprocal.repeat(atoms, axis=-1)
         both_ways *= reciprocal[..., None, :].repeat(atoms, axis=-2).reshape(both_ways.shape)
-        faces = inner - self._outer_inverse.reshape(-1, 1, 1, atoms * atoms) * both_ways
+        faces = inverse.reshape(-1, 1, 1, atoms * atoms) * both_ways
         faces = faces.reshape(*faces.shape[:3], atoms, atoms)
         # The matrix is negated, so that the gap is a plain copy.
         matrices = gap[:, None].repeat(samples, axis=1)
-        matrices[..., :atoms, :atoms] = faces[:, :, 0]
-        matrices[..., atoms:, atoms:] = faces[:, :, 1]
+        matrices[..., :atoms, :atoms] -= faces[:, :, 0]
+        matrices[..., atoms:, atoms:] -= faces[:, :, 1]
         self._negated = RowSolver(matrices)
 
     def solve(self, sources: Array) -> Array:
-        reciprocal, inverse = self._reciprocal, self._outer_inverse
+        inverse = self._inverse
         by_column = sources.transpose(1, 2, 3, 0, 4)
-        outer = by_column[..., ::3, :].astype(reciprocal.dtype, order="C")
-        rows = len(inverse), -1, inverse.shape[-1]
-        inner = (outer.reshape(rows) @ inverse).reshape(outer.shape)
-        inner *= reciprocal
-        inner += by_column[..., 1:3, :].astype(reciprocal.dtype, order="C")
-        inner = self._negated.solve(-inner.reshape(*inner.shape[:3], -1)).reshape(inner.shape)
-        waves = np.empty_like(sources)
+        outer = by_column[..., ::3, :].astype(inverse.dtype, order="C")
+        shape = outer.shape
+        rows = shape[0], -1, shape[-1]
+        inner = (outer.reshape(rows) @ inverse).reshape(shape)
+        inner *= self._reciprocal
+        inner += by_column[..., 1:3, :].astype(inverse.dtype, order="C")
+        inner = self._negated.solve(-inner.reshape(*shape[:3], -1)).reshape(shape)
+        outer = (self._reciprocal * inner - outer).reshape(rows) @ inverse
+        waves = np.empty(sources.shape, complex)
         by_column = waves.transpose(1, 2, 3, 0, 4)
         by_column[..., 1:3, :] = inner
-        by_column[..., ::3, :] = ((reciprocal * inner - outer).reshape(rows) @ inverse).reshape(
-            outer.shape
-        )
+        by_column[..., ::3, :] = outer.reshape(shape)
         return waves

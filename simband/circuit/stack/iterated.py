@@ -31,7 +31,8 @@ class IteratedStack:
         self._problem = network, transmission, tolerance
         self._exact = Trips(network.paths, transmission)
         self._quick = Trips(network.paths_in_single_precision, transmission.astype(np.complex64))
-        self._tolerance, self._most_trips = max(tolerance, 1e-13), most_trips
+        self._tolerance = max(tolerance, 1e-13)
+        self._most_trips = most_trips
         self._factorised: LayeredStack | None = None
 
     def solve(self, sources: Array) -> Array:
@@ -42,12 +43,15 @@ class IteratedStack:
         return self._factorised.solve(sources)
 
     def iterate(self, sources: Array) -> Array | None:
-        trips, ahead, behind = self._exact, sources[::2], sources[::-2]
+        trips = self._exact
+        ahead, behind = sources[::2], sources[::-2]
         direct = trips.forth(trips.last(behind), ahead) if behind.any() else trips.first(ahead)
         # Each gap loses much, so layers are weighed alike, or the last would get no accuracy.
         sizes = np.linalg.norm(direct, axis=-1, keepdims=True)
         sizes = np.maximum(sizes, 1e-100 * sizes.max(axis=0) + _LEAST_SIZE)
-        forward, rest, error = np.zeros_like(direct), direct, 1.0
+        forward = np.zeros_like(direct)
+        rest = direct
+        error = 1.0
         for _ in range(_MOST_RUNS):
             added = self._with_round_trips(rest / (error * sizes), sizes, self._tolerance / error)
             if added is None:
@@ -103,7 +107,8 @@ def fixed_point(
     null = np.zeros((problems, most_steps + 1), complex)
     null[:, 0] = 1
     for step in range(1, most_steps + 1):
-        known, image = basis[:step].swapaxes(0, 1), operator(basis[step - 1])
+        known = basis[:step].swapaxes(0, 1)
+        image = operator(basis[step - 1])
         shares = (known @ image.conj()[..., None]).conj()[..., 0]
         image -= (shares[:, None] @ known)[:, 0]
         parts = image.view(image.real.dtype)

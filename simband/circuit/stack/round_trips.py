@@ -39,7 +39,8 @@ class Trips:
     """Half a round trip at a time: reflect what leaves each layer, and pass it the other way."""
 
     def __init__(self, paths: Paths, transmission: Array) -> None:
-        self._paths, self._transmission = paths, by_layer(transmission)
+        self._paths = paths
+        self._transmission = by_layer(transmission)
 
     def first(self, injected: Layers) -> Array:
         return one_pass(self._paths.crossing, self._transmission, injected, backwards=False)
@@ -64,10 +65,8 @@ def converges_fast(network: Reflecting, layers: int) -> bool:
     # A column's norm is a cheap lower bound on the matrix norm.
     if np.linalg.norm(network.outer_reflection[:, 0], axis=-1).max() ** 2 > _ROUND_TRIP_LIMIT:
         return False
-    *reflections, crossing = (
-        np.linalg.norm(block, 2, axis=(-2, -1)).max()
-        for block in (*network.reflections, network.crossing)
-    )
+    blocks = (getattr(network, name) for name in Paths._fields)
+    crossing, *reflections = (np.linalg.norm(block, 2, axis=(-2, -1)).max() for block in blocks)
     one_way = max(reflections) * np.sum(crossing ** np.arange(layers))
     return bool(one_way**2 <= _ROUND_TRIP_LIMIT)
 
@@ -76,7 +75,8 @@ class BouncedStack:
     """Sums round trips until the latest one adds less than `tolerance` at both ends."""
 
     def __init__(self, network: Reflecting, transmission: Array, tolerance: float) -> None:
-        self._trips, self._tolerance = Trips(network.paths, transmission), tolerance
+        self._trips = Trips(network.paths, transmission)
+        self._tolerance = tolerance
 
     def solve(self, sources: Array) -> Array:
         waves = np.empty_like(sources)
