@@ -70,10 +70,6 @@ class Waves:
         self.matrix = self._radiated(self.forward)
 
     @property
-    def field(self) -> Array:
-        return self.matrix
-
-    @property
     def turn_rates(self) -> Array:
         """[sample or 1, band or 1, ...]: |∂ln t/∂φ|, which is 1 for an ideal cell."""
         rates = np.abs(self._slope)
@@ -162,6 +158,3 @@ class Waves:
             flat = members @ by_node.reshape(len(by_node), by_node[0].size)
             by_node = flat.reshape(len(members), *by_node.shape[1:])
         return by_node.swapaxes(0, 1)
-
-
-waves_at = Waves
