@@ -51,7 +51,7 @@ def test_a_cells_loss_stays_between_its_neighbours_in_frequency_and_in_phase(see
     assert np.all(found <= np.maximum(sizes[:, left], sizes[:, left + 1]) + 1e-12)
     assert np.all(found >= np.minimum(sizes[:, left], sizes[:, left + 1]) - 1e-12)
     curve = table.response([(band, band.frequencies)], 3.5e9)
-    assert np.all(found.max(0) + 1e-12 >= np.exp(curve.logarithm(np.linspace(0, 7, 300)).real).T)
+    assert np.all(found.max(0) + 1e-12 >= np.exp(curve(np.linspace(0, 7, 300), 0).real).T)
 
 
 @given(seeds, st.sampled_from([1e-3, 1.0]))
