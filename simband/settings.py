@@ -178,11 +178,14 @@ def watched(settings: Section, section: str, read: set[str]) -> Section:
             read.add(f"{section}.{name}")
         return object.__getattribute__(self, name)
 
+    def arguments(self: Any) -> dict[str, Any]:
+        return {field.name: vars(self)[field.name] for field in dataclasses.fields(kind)}
+
     def as_plain(self: Any, protocol: int) -> Any:
-        return functools.partial(kind, **vars(self)), ()
+        return functools.partial(kind, **arguments(self)), ()
 
     members = {"__getattribute__": attribute, "__reduce_ex__": as_plain}
-    return type(kind.__name__, (kind,), members)(**vars(settings))
+    return type(kind.__name__, (kind,), members)(**arguments(settings))
 
 
 def count(high: int, low: int = 1) -> Number:

@@ -23,8 +23,8 @@ from support import ROOT, TINY, refuse, run, start, stored, succeed
 from simband import draw_channels, machine
 from simband.circuit import threads
 from simband.cli import simband as group
-from simband.config.methods import find_method
-from simband.config.plugins.user_code import UserCode
+from simband.config.plugins import Method
+from simband.config.user_code import UserCode
 from simband.config.yaml_reader import read_yaml
 from simband.files import atomic, provenance
 from simband.jobs import pool
@@ -160,13 +160,15 @@ def test_a_job_from_windows_runs_on_any_system(package, monkeypatch):
 
     def run_elsewhere(job):
         sent.append(pickle.dumps(job))
-        code = job.method.code
+        code = job.setup.method.code
         sources = {
             name: source._replace(path=str(PureWindowsPath("Q:/far/lab", Path(source.path).name)))
             for name, source in code.sources.items()
         }
         foreign = UserCode(code.module, r"Q:\far", code.sha256, sources)
-        return run_job(replace(job, method=replace(job.method, code=foreign)))
+        return run_job(
+            replace(job, setup=replace(job.setup, method=replace(job.setup.method, code=foreign)))
+        )
 
     np.savez("own.npz", channel=1e-4 * draw_channels(TINY, 2).fading)
     solve = ("solve", "--method", package, "--set=evaluation.file=own.npz")
@@ -188,11 +190,11 @@ def test_dot_files_are_no_part_of_simband(monkeypatch):
 
 
 def test_dot_files_are_no_part_of_a_users_solver(package):
-    before = find_method(package, Path()).identity
+    before = Method.named(package, Path()).identity
     Path("lab/.ipynb_checkpoints").mkdir()
     for name in "._rule.py", ".ipynb_checkpoints/rule-checkpoint.py":
         Path("lab", name).write_bytes(APPLE_DOUBLE)
-    assert find_method(package, Path()).identity == before
+    assert Method.named(package, Path()).identity == before
 
 
 def test_accelerate_gets_one_thread(monkeypatch):

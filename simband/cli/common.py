@@ -3,9 +3,6 @@
 from __future__ import annotations
 
 import re
-import shutil
-import sys
-import threading
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -114,18 +111,6 @@ def workers(settings: dict[str, Any]) -> Workers:
     return Workers(settings["workers"], settings["scheduler"], settings["worker_timeout"])
 
 
-def progress_bar(description: str, unit: str) -> Any:
-    """Silent unless the output is a terminal."""
-    from tqdm import tqdm
-
-    tqdm.set_lock(threading.RLock())  # its default lock is a semaphore, which kill -9 would leak
-    is_quiet = not (sys.stdout.isatty() and sys.stderr.isatty())
-    width = shutil.get_terminal_size().columns or 80  # tqdm draws nothing where no size is set
-    return tqdm(
-        desc=description, unit=f" {unit}", disable=is_quiet, leave=False, ncols=width - 1, nrows=20
-    )
-
-
 def check_files(files: Sequence[Path], results: Path) -> None:
     for path in files:
         if path.is_dir():
@@ -147,7 +132,8 @@ class NoArguments(click.Command):
 
 
 def _meant(ctx: click.Context) -> str:
-    word, options = ctx.args[0], ctx.params
+    word = ctx.args[0]
+    options = ctx.params
     if any(change.startswith("'") for change in options["changes"]):
         return f"{_QUOTES}."
     if "=" in word.strip("="):

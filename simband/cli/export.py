@@ -81,10 +81,10 @@ def command(
 def _export_coupling(settings: dict[str, Any], folder: Path | None, file: Path | None) -> Path:
     from simband.files.inputs.coupling import touchstone_text
     from simband.files.replacing import replace_bytes
-    from simband.runs.checks import check_job
+    from simband.runs.checks import check_system
 
     setup = common.configured(settings).setup
-    check_job(setup, setup.solver)
+    check_system(setup)
     suffix = f".s{setup.system.antennas + 2 * setup.system.atoms}p"
     if file and file.suffix.lower() != suffix:
         raise InputError(f"--out {file}: the extension tells the number of ports; use {suffix}")

@@ -12,9 +12,15 @@ import click
 
 from simband.errors import InputError, RunError, SimbandWarning
 
-FAILED, BAD_INPUT = 1, 2
+FAILED = 1
+BAD_INPUT = 2
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _GRACE_SECONDS = 6
+_AFTER_A_STOP = {
+    "sweep": "A sweep keeps its finished work: the same command resumes it.",
+    "train": "The model is written when its training ends. Before that, nothing is kept.",
+    "solve": "No solution was written.",
+}
 
 
 class Stopped(BaseException):
@@ -35,7 +41,7 @@ def exit_cleanly(run: Callable[[], Any]) -> NoReturn:
         if signals:
             for number in _SIGNALS:
                 signal.signal(number, signal.SIG_IGN)
-            _say("Interrupted. A sweep keeps its finished work: the same command resumes it.")
+            _say(f"Interrupted. {_AFTER_A_STOP.get(''.join(sys.argv[1:2]), '')}".strip())
             sys.exit(128 + signals[0])
         if isinstance(error, SystemExit) or os.environ.get("SIMBAND_DEBUG"):
             raise

@@ -32,10 +32,10 @@ def command(
         raise click.UsageError("Give --method NAME (such as phasor) or --model FILE.")
     from simband.report.notes import solution_cautions
     from simband.report.tables import cost_table, plain
-    from simband.runs.solve import run_solve
+    from simband.runs.single import run_solve
 
     config, workers = common.configured(settings), common.workers(settings)
-    tests = run_solve(config, method, model, channels, out, workers, common.progress_bar)
+    tests = run_solve(config, method, model, channels, out, workers)
     (test,) = tests.values()
     click.echo(f"{plain(cost_table(tests))}\nWrote {out} ({len(test.arrays['rate'])} channels)")
     warn(*solution_cautions(test, config.setup.system.power))

@@ -29,10 +29,13 @@ def command(figures: tuple[str, ...], results: Path, **settings: Any) -> None:
     """
     from simband.report.notes import replacement_notes, start_notes, sweep_cautions
     from simband.report.tables import measure_table, plain
-    from simband.runs.sweep import run_sweeps
+    from simband.runs.sweeps import run_sweeps, warn_of_sweeps_not_run
 
     config, workers = common.configured(settings), common.workers(settings)
-    with closing(run_sweeps(config, figures, results, workers, common.progress_bar)) as sweeps:
+    chosen = config.select(figures)
+    if not figures:
+        warn_of_sweeps_not_run(config, chosen)
+    with closing(run_sweeps(config, chosen, results, workers)) as sweeps:
         for result, path, computed, reused, replaced in sweeps:
             for measure in result.measures:
                 click.echo(

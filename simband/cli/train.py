@@ -31,10 +31,10 @@ def command(method: str, channels: Path | None, out: Path, **settings: Any) -> N
     """
     from simband.report.notes import solution_cautions
     from simband.report.tables import cost_table, plain
-    from simband.runs.train import run_training
+    from simband.runs.single import run_training
 
     config, workers = common.configured(settings), common.workers(settings)
-    tests = run_training(config, method, channels, out, workers, common.progress_bar)
+    tests = run_training(config, method, channels, out, workers)
     *_, test = tests.values()
     count, file = len(test.arrays["rate"]), config.setup.evaluation.file
     tested_on = f"the {count} channels of {file}" if file else f"{count} unseen, drawn channels"

@@ -1,37 +1,26 @@
 """The whole configuration: the built-in sweeps, then the user's file, then `--set`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from simband.config.changes import Changes, changed
-from simband.config.methods import Method, find_method
-from simband.config.presets import default_tree, preset_named, with_preset
-from simband.config.sections import blame, read_arguments, read_setup, read_wavelength
+from simband.config import legacy
+from simband.config.changes import Changes, changed, single_settings
+from simband.config.presets import default_tree, is_preset, preset_named, with_preset
+from simband.config.sections import measure_nodes, read_arguments, read_setup
 from simband.config.setup import Setup
 from simband.config.sweep.definition import Sweep, group_of, read_sweep
 from simband.config.sweep.inherited import adapted, keys_from_options
-from simband.config.tree import Node, Place, assigned, key_parts, merged
-from simband.config.yaml_reader import read_option, read_yaml
-from simband.errors import SettingError, warn
+from simband.config.tree import Node, Place, assigned, key_parts, leaves, merged
+from simband.config.yaml_reader import read_option, read_python, read_yaml
+from simband.errors import warn
 from simband.files.data_files import DataFiles
 from simband.files.results.folder import select_names
-from simband.goals import goal_for
-from simband.precoding import precoding_for
-from simband.solvers.solver import Solver
-from simband.system import System
 
 FILE_NAME = "experiments.yaml"
-# A file with all three is a copy of ours, so the built-in sweeps in it are not the user's choice.
-_PAPERS_SWEEPS = {"T_vs_rate", "I_vs_rate", "subcarriers_vs_rate"}
-# Users may have given a later built-in name to a sweep of their own, which then stays theirs.
-_FIRST_SWEEPS = {
-    *_PAPERS_SWEEPS,
-    *("all_methods", "transfer", "budget_vs_rate", "users_vs_rate", "layers_vs_rate"),
-    *(f"{name}_vs_rate" for name in ("atoms", "power", "bits", "pitch", "coupling", "bands")),
-}
+_WHOLE_LIST = 20  # keys at their defaults, which hardly anybody would type
 
 
 class Option(NamedTuple):
@@ -41,6 +30,10 @@ class Option(NamedTuple):
     key: str
     text: str
 
+    @property
+    def node(self) -> Node:
+        return read_option(self.text, Place(self.typed, is_option=True))
+
 
 @dataclass(frozen=True)
 class Config:
@@ -49,11 +42,9 @@ class Config:
     tree: Node
     own_sweeps: tuple[str, ...]  # those that the user wrote
     in_file: tuple[str, ...]  # those, and any others that the user's file names
-    folder: Path  # where a method's file is looked for
     options: Sequence[Option]
     path: Path | None
     data: DataFiles = field(default_factory=DataFiles)
-    _methods: dict[tuple[str, Path], Method] = field(default_factory=dict)
     _sweeps: dict[str, Sweep] = field(default_factory=dict)
 
     def sweep(self, name: str) -> Sweep:
@@ -65,7 +56,7 @@ class Config:
     def _with_true_wording(self, sweep: Sweep) -> Sweep:
         """A title, a description or a claim may have been written for other settings."""
         ours = _built_in_tree()
-        if sweep.name in _sweep_nodes(ours) and (self.path or self.options):
+        if sweep.name in _sweep_nodes(ours) and (self.tree.place != ours.place or self.options):
             original = _read_sweep(sweep.name, ours)
             written = _sweep_nodes(self.tree)[sweep.name].fields("sweeps").values()
             if sweep.title == original.title or any(map(_is_built_in, written)):
@@ -82,23 +73,35 @@ class Config:
     def setup(self) -> Setup:
         return self.setup_with(())
 
+    @cached_property
+    def typed_settings(self) -> list[tuple[str, Node]]:
+        """Each value that the user chose outside the sweeps, by its dotted key."""
+        sections = self.tree.fields("")
+        typed = [
+            (key, node)
+            for name in sorted(sections.keys() - {"sweeps", "presets"})
+            for key, node in leaves(name, sections[name])
+            if not is_preset(self.tree, key, node)
+        ]
+        # The file from `simband init` lists every key at its default, which nobody chose.
+        ours = {
+            key: node.plain()
+            for key, node in leaves("", Node(built_in_sections(), self.tree.place))
+        }
+        listed = {
+            key
+            for key, node in typed
+            if key in ours and node.plain() == ours[key] and not node.place.is_option
+        }
+        return [each for each in typed if len(listed) < _WHOLE_LIST or each[0] not in listed]
+
     def setup_with(self, changes: Changes) -> Setup:
-        return read_setup(changed(self.tree, changes), self.data)
-
-    def check_precoding(self, system: System, solver: Solver, changes: Changes = ()) -> None:
-        try:
-            precoding_for(system, solver.precoding, goal_for(system, solver.search_settings.goal))
-        except SettingError as error:
-            blame(changed(self.tree, changes), error)
-
-    def method(self, name: str, folder: Path) -> Method:
-        if (name, folder) not in self._methods:
-            self._methods[name, folder] = find_method(name, folder)
-        return self._methods[name, folder]
-
-    def is_from_command_line(self, key: str) -> bool:
-        node = self.tree.find(key)
-        return node is not None and node.place.line is None
+        chosen = {
+            key.removeprefix("training.")
+            for key, node in [*self.typed_settings, *single_settings(changes)]
+            if key.startswith("training.") and not is_preset(self.tree, key, node)
+        }
+        return read_setup(changed(self.tree, changes), self.data, chosen)
 
     def select(self, names: Sequence[str]) -> list[Sweep]:
         """Sweeps by name or group, in any letter case. By default the user's, or the paper's."""
@@ -129,69 +132,74 @@ def _is_built_in(node: Node) -> bool:
 
 
 def _read_sweep(name: str, tree: Node) -> Sweep:
-    wavelength = read_wavelength(tree.fields("")["system"])
-    return read_sweep(name, _sweep_nodes(tree)[name], tree, wavelength)
+    return read_sweep(name, _sweep_nodes(tree)[name], tree)
 
 
-def load_config(path: Path | None = None, options: Sequence[Option] = ()) -> Config:
-    built_in = built_in_sections()["sweeps"]
+def load_config(
+    source: Path | Mapping[str, Any] | None = None, options: Sequence[Option] = ()
+) -> Config:
+    """From a file or a mapping. By default the file is that in the current folder, if any."""
     tree = _built_in_tree()
-    if path is None and Path(FILE_NAME).exists():
-        path = Path(FILE_NAME)
-    for near in ("experiments.yml", f"{FILE_NAME}.txt") if path is None else ():
-        if Path(near).exists():
-            warn(f"{near} is not read; rename it to {FILE_NAME}, or use --config {near}")
     in_file: list[str] = []
+    path = None if isinstance(source, Mapping) else source or _file_here()
     if path is not None:
-        file = read_yaml(path)
-        sections = dict(file.fields(""))
-        sweeps = sections.pop("sweeps", None)
-        tree = merged(tree, Node(sections, file.place))
-        seen: set[str] = set()
-        for name, sweep in sweeps.fields("sweeps").items() if sweeps else ():
-            if name.lower() in seen:
-                sweep.refuse(f"sweeps.{name}", "repeated, but for its letter case; rename one")
-            seen.add(name.lower())
-            if _takes_the_name(known := _as_known(name, tree), sweep, built_in):
-                del _sweep_nodes(tree)[known]
-                built_in = Node(
-                    {n: s for n, s in built_in.fields("").items() if n != known}, built_in.place
-                )
-            in_file.append(_as_known(name, tree))
-            tree = assigned(tree, "sweeps", Node({in_file[-1]: sweep}, sweep.place))
-    chosen_presets = [
-        read_option(text, Place(typed)) for typed, key, text in options if key == "preset"
-    ]
-    if preset := chosen_presets[-1] if chosen_presets else tree.find("preset"):
-        _warn_if_undone(tree := with_preset(tree, preset), preset)
-    for typed, key, text in options:
-        parts = key_parts(key)
-        if parts[0] == "sweeps" and len(parts) > 1:
-            parts[1] = _as_known(parts[1], tree)
-        tree = assigned(tree, ".".join(parts), read_option(text, Place(typed)))
-
+        tree, in_file = _with_file(tree, read_yaml(path))
+    elif source is not None:
+        tree, in_file = _with_file(tree, read_python(source, Place("the configuration")))
+    tree = _with_options(tree, options)
     read_arguments(tree)
+    measure_nodes(tree)
+
     nodes = _sweep_nodes(tree)
-    own = [name for name in nodes if name in in_file or name not in built_in.fields("")]
-    if _PAPERS_SWEEPS.issubset(in_file):  # a copy of ours, perhaps of an earlier version's
-        own = [
-            name
-            for name in own
-            if name not in built_in.fields("") and not _is_copy(name, nodes[name])
-        ]
-    config = Config(
-        tree=tree,
-        own_sweeps=tuple(own),
-        in_file=tuple(in_file),
-        folder=path.parent if path else Path(),
-        options=options,
-        path=path,
-    )
     ours = built_in_sections()["sweeps"].fields("")
+    own = {*in_file, *nodes.keys() - ours.keys()} - legacy.copied_sweeps(in_file, nodes, ours)
+    config = Config(
+        tree, tuple(name for name in nodes if name in own), tuple(in_file), options, path
+    )
     for name, node in nodes.items():
         if node is not ours.get(name):  # a fault in what the user wrote is reported at once
             config.sweep(name)
     return config
+
+
+def _file_here() -> Path | None:
+    if Path(FILE_NAME).exists():
+        return Path(FILE_NAME)
+    for near in "experiments.yml", f"{FILE_NAME}.txt":
+        if Path(near).exists():
+            warn(f"{near} is not read; rename it to {FILE_NAME}, or use --config {near}")
+    return None
+
+
+def _with_file(tree: Node, file: Node) -> tuple[Node, list[str]]:
+    """Also returns the names of the file's sweeps."""
+    sections = dict(file.fields(""))
+    sweeps = sections.pop("sweeps", Node(None, file.place))
+    tree = merged(tree, Node(sections, file.place))
+    names: list[str] = []
+    for typed, sweep in sweeps.fields("sweeps").items():
+        if typed.lower() in map(str.lower, names):
+            sweep.refuse(f"sweeps.{typed}", "repeated, but for its letter case; rename one")
+        name = _as_known(typed, tree)
+        if legacy.takes_the_name(name, sweep, _sweep_nodes(tree).get(name)):
+            del _sweep_nodes(tree)[name]
+            name = typed
+        names.append(name)
+        tree = assigned(tree, "sweeps", Node({name: sweep}, sweep.place))
+    return tree, names
+
+
+def _with_options(tree: Node, options: Sequence[Option]) -> Node:
+    presets = [option.node for option in options if option.key == "preset"]
+    if preset := presets[-1] if presets else tree.find("preset"):
+        tree = with_preset(tree, preset)
+        _warn_if_undone(tree, preset)
+    for option in options:
+        parts = key_parts(option.key)
+        if parts[0] == "sweeps" and len(parts) > 1:
+            parts[1] = _as_known(parts[1], tree)
+        tree = assigned(tree, ".".join(parts), option.node)
+    return tree
 
 
 def _warn_if_undone(tree: Node, name: Node) -> None:
@@ -203,17 +211,6 @@ def _warn_if_undone(tree: Node, name: Node) -> None:
             f"{name.place}: the file's own keys win over all of the preset's; remove those that "
             f"you did not change, or start from 'simband init --preset {name.value}'"
         )
-
-
-def _takes_the_name(name: str, sweep: Node, built_in: Node) -> bool:
-    ours, keys = built_in.fields("").get(name), sweep.fields(f"sweeps.{name}").keys()
-    is_whole = "methods" in keys and bool(keys & {"vary", "cases"})
-    return bool(ours and name not in _FIRST_SWEEPS and is_whole and sweep.plain() != ours.plain())
-
-
-def _is_copy(name: str, sweep: Node) -> bool:
-    ours = built_in_sections()["sweeps"].fields("").get(name)
-    return bool(ours and group_of(ours) == group_of(sweep))
 
 
 def _sweep_nodes(tree: Node) -> dict[str, Node]:

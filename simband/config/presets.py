@@ -24,7 +24,8 @@ def preset_named(tree: Node, name: Node) -> Node:
 
 def with_preset(tree: Node, name: Node) -> Node:
     """The tree with this preset in place of any earlier one. The keys that were typed stay."""
-    top, preset = dict(tree.fields("")), preset_named(tree, name)
+    top = dict(tree.fields(""))
+    preset = preset_named(tree, name)
     for section in _SECTIONS:
         typed = top[section].fields(section) if section in top else {}
         typed = {

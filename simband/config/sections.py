@@ -1,7 +1,7 @@
 """From the tree to a `Setup`."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -9,19 +9,22 @@ from simband.channel.samples import SEED
 from simband.circuit.band import Band
 from simband.circuit.cells import CELL_NAMES
 from simband.circuit.geometry import SPEED_OF_LIGHT
-from simband.config.plugins.goals import OwnGoal, find_goal
+from simband.config.plugins import Kind, Method, OwnGoal, OwnMeasure, method_name
 from simband.config.presets import is_preset
 from simband.config.setup import Setup
-from simband.config.tree import Node, key_parts
+from simband.config.tree import Given, Node, key_parts, optional_items
 from simband.config.values import is_none, read_section, read_value
 from simband.errors import InputError, SettingError
 from simband.files.data_files import DataFiles
+from simband.files.results.schema import TAKEN_NAMES
 from simband.files.results.stored_settings import SECTIONS
 from simband.settings import Options, Record, Rule, rules_of
+from simband.solvers import METHODS
 from simband.system import System
 
 _TOP_KEYS = ("preset", "seed", *SECTIONS, "sweeps", "presets")
 TABLE_KEYS = ("bands", "coupling", "cell")  # those of the system that are more than one value
+_MEASURES = "evaluation.measures"
 _MEANT = {
     "system.atoms": "a layer has system.rows × system.columns atoms, so set those",
     "system.bandwidth": "set each band's subcarriers and subcarrier_width",
@@ -33,19 +36,70 @@ _MEANT = {
 }
 
 
-def read_setup(tree: Node, data: DataFiles) -> Setup:
-    """The settings, checked together, with the data that they name."""
+def read_setup(tree: Node, data: DataFiles, chosen: Collection[str]) -> Setup:
+    """The settings, checked together, with the data and the code that they name.
+
+    The keys of `training` that are `chosen` win over a solver's own recipe.
+    """
     arguments = read_arguments(tree)
+    arguments["training"]["given"] = chosen
+    own_goal = None
+    if (goal := tree.find("solver.goal")) and (goal.given or ":" in str(goal.value)):
+        own_goal = read_plugin(OwnGoal, goal, "solver.goal", tree, data)
+        arguments["solver"]["goal"] = own_goal.name
+    measures = _read_measures(tree, data)
+    arguments["evaluation"]["measures"] = tuple(measure.name for measure in measures)
     try:
         _read_tables(arguments["system"], data)
-        if ":" in (goal := arguments["solver"].get("goal", "")):
-            arguments["solver"]["goal"] = _own_goal(goal, tree, data)
-        return Setup(
-            seed=arguments["seed"],
-            **{name: section(**arguments[name]) for name, section in SECTIONS.items()},
-        )
+        sections = {name: section(**arguments[name]) for name, section in SECTIONS.items()}
     except SettingError as error:
         blame(tree, error)
+    return Setup(**sections, seed=arguments["seed"], own_goal=own_goal, measures=measures)
+
+
+def read_plugin(kind: type[Kind], node: Node, key: str, tree: Node, data: DataFiles) -> Kind:
+    """Its file lies beside the configuration that names it, or for an option also here."""
+    name = node.text(key).strip()
+    folders = [node.place.folder]
+    if node.place.is_option:
+        folders.insert(0 if kind is Method else 1, tree.place.folder)
+    with_file = (folder for folder in folders if (folder / name.rpartition(":")[0]).is_file())
+    folder = next(with_file, tree.place.folder if node.place.is_option else node.place.folder)
+    try:
+        if node.given:
+            return data.once(_given_plugin, kind, node.given)  # type: ignore[arg-type]
+        if kind is Method and ":" not in name:
+            return kind(method_name(name))
+        return data.once(kind.named, name, folder)
+    except InputError as error:
+        node.refuse(key, getattr(error, "problem", str(error)))
+
+
+def _given_plugin(kind: type[Kind], given: Given) -> Kind:
+    ours = [name for name, solver in METHODS.items() if solver is given.thing]
+    return kind(ours[0]) if ours else kind.of(given.thing)
+
+
+def measure_nodes(tree: Node) -> dict[str, Node]:
+    """The user's measures, by the names that plots and claims use. No code is loaded."""
+    section = tree.find("evaluation")
+    entries = section.fields("evaluation") if section else {}
+    nodes: dict[str, Node] = {}
+    for node in optional_items(entries, "measures", "evaluation"):
+        name = node.text(_MEASURES).strip().rpartition(":")[2]
+        if not name.isidentifier():
+            node.refuse(
+                _MEASURES, f"'{name}' is no function's name; write file.py:name, or use def"
+            )
+        if {name.lower(), name.lower().replace("_", "-")} & {*TAKEN_NAMES, *map(str.lower, nodes)}:
+            node.refuse(_MEASURES, f"a result has something called '{name}' already; rename this")
+        nodes[name] = node
+    return nodes
+
+
+def _read_measures(tree: Node, data: DataFiles) -> tuple[OwnMeasure, ...]:
+    nodes = measure_nodes(tree).values()
+    return tuple(read_plugin(OwnMeasure, node, _MEASURES, tree, data) for node in nodes)
 
 
 def blame(tree: Node, error: SettingError) -> NoReturn:
@@ -53,9 +107,7 @@ def blame(tree: Node, error: SettingError) -> NoReturn:
     found = {key: node for key in (error.key, *error.related) if (node := tree.find(key))}
     # The command line is the likeliest cause, and then the user's file rather than a preset.
     typed = [node for key, node in found.items() if not is_preset(tree, key, node)]
-    blamed = min(
-        typed or found.values(), key=lambda node: node.place.line is not None, default=tree
-    )
+    blamed = max(typed or found.values(), key=lambda node: node.place.is_option, default=tree)
     key = next((key for key in error.related if tree.find(key) is blamed), error.key)
     if key != error.key and error.key not in error.problem:
         blamed.refuse(key, f"{error.problem} ({error.key})")
@@ -122,7 +174,7 @@ def _check_sections(tree: Node) -> None:
             if name not in known and home != key:
                 right = name.rpartition(".")[2]
                 fix = f"did you mean '{home}.{right}'?"
-                if node.place.line:
+                if node.place.line is not None:
                     fix += f" Outside a sweep, write '{right}:' indented under '{home}:'"
                 node.refuse(f"{key}.{name}".lstrip("."), f"unknown key; {fix}")
 
@@ -154,7 +206,8 @@ def _read_band(node: Node) -> Band:
 
 
 def _read_tables(system: dict[str, Any], data: DataFiles) -> None:
-    bands, antennas = system["bands"], system.get("antennas", System.antennas)
+    bands = system["bands"]
+    antennas = system.get("antennas", System.antennas)
     atoms = system.get("rows", System.rows) * system.get("columns", System.columns)
     reference = system.get("reference_frequency") or min(band.frequency for band in bands)
     readers: dict[str, Callable[[Path], Any]] = {
@@ -170,16 +223,3 @@ def _read_tables(system: dict[str, Any], data: DataFiles) -> None:
                 raise SettingError(
                     f"system.{name}", getattr(error, "problem", str(error))
                 ) from None
-
-
-def _own_goal(name: str, tree: Node, data: DataFiles) -> OwnGoal:
-    """Its file is looked for beside the configuration that names it."""
-    node = tree.find("solver.goal")
-    assert node is not None
-    folder = node.place.folder
-    if not (node.place.line or node.place.path_to(name.rpartition(":")[0]).exists()):
-        folder = tree.place.folder
-    try:
-        return data.once(find_goal, name, folder)
-    except InputError as error:
-        raise SettingError("solver.goal", str(error)) from None

@@ -44,7 +44,7 @@ class Node:
     given: Given | None = None  # the value is then its name
 
     def refuse(self, key: str, problem: str) -> NoReturn:
-        raise InputError(f"{self.place}: {key}: {problem}")
+        raise InputError(": ".join(filter(None, [str(self.place), key, problem]))) from None
 
     def text(self, key: str) -> str:
         if self.value is None:

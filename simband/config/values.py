@@ -9,6 +9,7 @@ from simband.config.tree import Node
 from simband.errors import SettingError
 from simband.settings import (
     Choice,
+    ChoiceOrOwn,
     CodeNames,
     FileName,
     Number,
@@ -58,7 +59,7 @@ def read_value(node: Node, key: str, rule: Rule, wavelength: float = 1.0) -> Any
         return str(node.place.path_to(node.text(key)))
     if isinstance(rule, CodeNames):
         return tuple(item.text(key).strip() for item in node.items(key)) if node.value else ()
-    if isinstance(rule, Choice) and node.given:
+    if isinstance(rule, ChoiceOrOwn) and node.given:
         return node.value  # the object is looked at when it is loaded
     if isinstance(rule, Options):
         return {name: _option(each) for name, each in node.fields(key).items()}
@@ -87,6 +88,8 @@ def read_section(
 
 def _option(node: Node) -> Any:
     """An option has no rule, so it is whatever it looks like. A word in quotes is text."""
+    if node.given:
+        node.refuse("solver.options", "cannot hold code; give numbers, text, lists and mappings")
     if isinstance(node.value, dict):
         return {name: _option(each) for name, each in node.value.items()}
     if isinstance(node.value, list):

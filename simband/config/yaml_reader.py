@@ -1,16 +1,23 @@
-"""YAML to a tree. Scalars stay text: only the key decides whether `1e3` or `no` is a number."""
+"""YAML or Python to a tree. Scalars stay text: only the key decides what `1e3` or `no` is."""
 
 import os
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from numbers import Real
 from pathlib import Path
 from typing import Any, NoReturn
 
+import numpy as np
 import yaml
 
-from simband.config.tree import Node, Place
+from simband.circuit.band import Band
+from simband.config.plugins import definition_of
+from simband.config.tree import Given, Node, Place
 from simband.errors import InputError
 from simband.files.inputs.text import read_text
+from simband.goals.goal import Goal
+from simband.settings import described
 
 MAX_DEPTH = 32
 MAX_VALUES = 100_000  # after aliases are expanded
@@ -45,6 +52,34 @@ def read_option(text: str, place: Place) -> Node:
     return Node(None if text in ("", "~", "null") else text, place)
 
 
+def read_python(value: Any, place: Place, key: str = "") -> Node:
+    """A mapping as YAML would have it, in which objects may stand for `file.py:Name`."""
+    if key.count(".") > MAX_DEPTH:
+        Node(None, place).refuse(f"{key[:40]}...", f"nested over {MAX_DEPTH} deep; flatten it")
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Band):
+        value = described(value)
+    if isinstance(value, Mapping):
+        keys = {name: f"{key}.{name}".lstrip(".") for name in value}
+        return Node(
+            {str(name): read_python(value[name], place, keys[name]) for name in keys}, place
+        )
+    if isinstance(value, list | tuple | range):
+        return Node([read_python(item, place, f"{key}.{i}") for i, item in enumerate(value)], place)
+    if isinstance(value, str | os.PathLike):
+        return Node(os.fspath(value), place, is_quoted=True)
+    if isinstance(value, Real | None):
+        return Node(None if value is None else str(value), place)
+    if not (callable(value) or isinstance(value, Goal)):
+        Node(None, place).refuse(
+            key,
+            f"cannot hold a {type(value).__name__} object; give what YAML would have, such as a "
+            "method's name or a file's path, or else a solver's class, a goal or a function",
+        )
+    return Node(definition_of(value).__name__, place, given=Given(value))
+
+
 @dataclass
 class _Collection:
     """A list or mapping while it is scanned."""
@@ -66,7 +101,8 @@ class _Collection:
 
 class _Reader:
     def __init__(self, text: str, place: Place) -> None:
-        self._text, self._place = text, place
+        self._text = text
+        self._place = place
         self._values = 0
         self._anchors: dict[int, str] = {}  # by position in the text
         self._aliases: set[str] = set()
@@ -132,7 +168,8 @@ class _Reader:
             is_path = key.rpartition(".")[2] in _PATH_KEYS or _FILE_NAME.search(node.value)
             if is_path and node.style == '"' and _ESCAPED.search(node.value):
                 self._refuse(line, f"{key or 'the value'}: {_BACKSLASHES}")
-            return Node(None if node.tag == _NULL else node.value, self._at(line))
+            value = None if node.tag == _NULL else node.value
+            return Node(value, self._at(line), is_quoted=bool(node.style))
         if node.flow_style:  # type: ignore[attr-defined]
             self._check_commas(node, key)
         if isinstance(node, yaml.SequenceNode):

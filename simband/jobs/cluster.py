@@ -6,6 +6,7 @@ import math
 import platform
 import time
 import warnings
+from collections.abc import Iterator
 from concurrent.futures import Future
 from typing import Any
 
@@ -30,21 +31,21 @@ class ClusterPool(Pool):
                 '--scheduler needs Dask; install it with: pip install "dask[distributed]" '
                 "(simband's extra 'cluster')"
             ) from None
-        for name in list(logging.root.manager.loggerDict):  # we say what went wrong, in one line
-            if name.startswith(("distributed", "tornado", "asyncio")):
-                logging.getLogger(name).setLevel(logging.CRITICAL + 1)
-        # Dask's is a table of many lines. We compare the versions that matter ourselves.
-        warnings.filterwarnings("ignore", "Mismatched versions found")
-        self._address, self._timeout_minutes = address, timeout_minutes
+        self._address = address
+        self._timeout_minutes = timeout_minutes
+        self._quiet = contextlib.ExitStack()
+        self._quiet.enter_context(_dask_silenced())
         try:
             self._client: Any = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, AssertionError):
+            self._quiet.close()
             raise InputError(
                 f"--scheduler: no Dask scheduler answers at '{address}'; "
                 "start one, and give its address as tcp://HOST:PORT"
             ) from None
         self._executor = self._client.get_executor(pure=False)
-        self._threads, self._counted = -1, -float(_RECOUNT_SECONDS)
+        self._threads = -1  # until they are counted
+        self._counted = -math.inf
         self._deadline = math.inf  # until a worker has left: the first may be queued for hours
         self._probed: set[str] = set()
         try:
@@ -88,10 +89,11 @@ class ClusterPool(Pool):
         threads = sum(by_worker.values())
         if threads == 0:
             self._wait_for_workers()
-        self._threads, self._counted = threads, time.monotonic()
+        self._threads = threads
+        self._counted = time.monotonic()
 
     def close(self) -> None:
-        with contextlib.suppress(Exception):  # the scheduler may be gone already
+        with self._quiet, contextlib.suppress(Exception):  # the scheduler may be gone already
             self._client.close(timeout=_CONNECT_SECONDS)
 
     def _wait_for_workers(self) -> None:
@@ -135,6 +137,20 @@ class ClusterPool(Pool):
         return RunError(
             f"lost the scheduler at {self._address}; finished work is kept for the next run"
         )
+
+
+@contextlib.contextmanager
+def _dask_silenced() -> Iterator[None]:
+    """We say what went wrong in one line, and compare the versions that matter ourselves."""
+    with contextlib.ExitStack() as restore:
+        restore.enter_context(warnings.catch_warnings())
+        warnings.filterwarnings("ignore", "Mismatched versions found")
+        for name in list(logging.root.manager.loggerDict):
+            if name.startswith(("distributed", "tornado", "asyncio")):
+                logger = logging.getLogger(name)
+                restore.callback(logger.setLevel, logger.level)
+                logger.setLevel(logging.CRITICAL + 1)
+        yield
 
 
 def _check_python(who: str, answer: object) -> None:

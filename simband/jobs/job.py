@@ -9,78 +9,92 @@ import numpy as np
 
 from simband.arrays import Array
 from simband.channel.samples import Channels, draw_channels
-from simband.circuit.field import carrier_currents
 from simband.circuit.threads import one_blas_thread
-from simband.config.methods import Method
 from simband.config.setup import Setup
-from simband.errors import RunError
+from simband.errors import RunError, recorded_warnings, warn
 from simband.files.provenance import environment, fingerprint, numerics
+from simband.files.results.schema import field_of
 from simband.jobs.limits import check_job_fits
+from simband.jobs.own_measures import own_measures
+from simband.settings import described
 from simband.solvers.gradient_scale import gradient_scale, is_quick_to_probe
 from simband.solvers.solve import History, solve_recording
-from simband.solvers.solver import PreparedStart, Solver, recast
+from simband.solvers.solver import PreparedStart, Solver
 from simband.solvers.starts import StartRequest, design_system
 from simband.training.model import Model
+from simband.training.recipe import Evaluation
 from simband.training.train import train
-
-_LARGE = ("phases", "precoders", "effective_channel", "states")  # only a stored solution has them
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    method: Method
     setup: Setup
     channels: Channels | None = field(default=None, kw_only=True)  # else drawn from the seed
     numerics: str = field(default_factory=numerics, kw_only=True)
 
-    def compute(self) -> Any:
+    @property
+    def can_travel(self) -> bool:
+        """Whether another process can run it. If not, its result cannot be kept either."""
+        return not any(plugin.token for plugin in self.setup.plugins)
+
+    def compute(self, read: set[str]) -> Any:
+        """It notes in `read` the keys that it makes use of, among those that are watched."""
         raise NotImplementedError
 
 
 @dataclass(frozen=True, eq=False)
 class TrainJob(Job):
+    repeat: int = 0
     on_epoch: Callable[[float], None] | None = None
 
-    repeat: int = 0
-
     @staticmethod
-    def of(method: Method, setup: Setup, repeat: int = 0) -> "TrainJob":
+    def shared(setup: Setup, repeat: int = 0) -> "TrainJob":
         """Without the settings that training never sees, so that more points share one model."""
         system = design_system(setup.system, setup.solver)
-        search = replace(setup.solver.search_settings, design_cell=None)
-        if method.code is None:
-            search = replace(search, options={})
-        if is_quick_to_probe(system) and gradient_scale(system, setup.solver) == 1:
-            search = replace(search, gradient="raw")
-        solver = replace(
-            setup.solver, rounding="refined", design_model=None, search_settings=search
-        )
+        unseen: dict[str, Any] = {"rounding": "refined", "design_model": None, "design_cell": None}
+        if not setup.method.is_own:
+            unseen["options"] = {}
+        solver = setup.make_solver()
+        if solver.search_settings.gradient == "normalised" and is_quick_to_probe(system):
+            with setup.running():
+                if gradient_scale(system, solver) == 1:
+                    unseen["gradient"] = "raw"
         training = replace(setup.training, repeats=1)
-        return TrainJob(method, Setup(system, solver, training, seed=setup.seed), repeat=repeat)
+        setup = replace(setup, system=system, training=training, evaluation=Evaluation())
+        return TrainJob(setup.with_solver(**unseen), repeat)
 
     @cached_property
     def name(self) -> str:
         """The same on every machine."""
-        code = self.method.identity, *self.setup.code_identities
-        return fingerprint("train", *code, self.setup.described(), self.repeat)
+        return fingerprint("train", *self.setup.identities, self.setup.described(), self.repeat)
 
     @cached_property
     def key(self) -> str:
         return fingerprint(self.name, environment())
 
-    def compute(self) -> Model:
-        setup, solver = self.setup, self.method.solver(self.setup.solver)
-        check_job_fits(setup, solver, trains=True)
+    def compute(self, read: set[str]) -> Model:
+        check_job_fits(self.setup, self.setup.make_solver(), trains=True)
+        setup = self.setup.watched(read)
         model = train(
             setup.system,
-            solver,
+            setup.make_solver(),
             setup.training,
             channels=self.channels,
             seed=setup.seed,
             repeat=self.repeat,
             on_epoch=self.on_epoch,
         )
-        return replace(model, solver=recast(model.solver))
+        if model.skipped:
+            warn(f"{model.skipped} training gradients were not finite, and were left out")
+        # Only the names of the user's classes travel back.
+        solver = with_learned(self.setup, model).solver
+        configuration = {**model.configuration, "solver": described(solver)}
+        return replace(model, solver=solver, configuration=configuration)
+
+
+def with_learned(setup: Setup, model: Model) -> Setup:
+    solver = model.solver
+    return setup.with_solver(parameters=solver.parameters, prepared_start=solver.prepared_start)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,30 +106,34 @@ class SolveJob(Job):
     in_full: bool = False  # with the phases, precoders and currents
     traced: bool = False  # with the rate after each evaluation
 
-    def compute(self) -> dict[str, Array]:
-        system, seed = self.setup.system, self.setup.seed
-        solver = self.method.solver(self.setup.solver)
-        check_job_fits(self.setup, solver)
-        channels = self.channels or draw_channels(system, self.count, seed=seed, first=self.first)
+    def compute(self, read: set[str]) -> dict[str, Array]:
+        setup = self.setup
+        system = setup.system
+        check_job_fits(setup, setup.make_solver())
+        channels = self.channels or draw_channels(
+            system, self.count, seed=setup.seed, first=self.first
+        )
         histories: list[History] = []
+        solver = setup.watched(read).make_solver()
         solution = solve_recording(system, solver, channels, histories if self.traced else None)
         arrays = {
             name: values
             for name, values in vars(solution).items()
-            if values is not None and (self.in_full or name not in _LARGE)
+            if values is not None and (self.in_full or not field_of(name).is_design)
         }
-        arrays["gap_gain"] = np.full(
-            len(channels), max(end.hardware.amplification() for end in system.ends)
-        )
+        arrays["gap_gain"] = np.full(len(channels), system.link.amplification())
         if self.in_full:
-            arrays["currents"] = carrier_currents(
-                system.hardware, solution.phases[:, : system.layers]
-            )
+            arrays["currents"] = system.link.carrier_currents(solution.phases)
         if self.traced:
-            longest = max(map(len, histories))
-            padded = (np.pad(each, (0, longest - len(each)), "edge") for each in histories)
-            arrays["convergence"] = sum(padded, np.zeros(longest))
-        return arrays
+            arrays["convergence"] = padded_sum(histories)
+        return arrays | own_measures(setup, channels, solution)
+
+
+def padded_sum(histories: list[Any]) -> Array:
+    """A history that has ended stays at its last value."""
+    longest = max(map(len, histories))
+    padded = (np.pad(each, (0, longest - len(each)), "edge") for each in histories)
+    return sum(padded, np.zeros(longest))
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,14 +142,16 @@ class StartJob(Job):
 
     request: StartRequest
 
-    def compute(self) -> PreparedStart:
+    def compute(self, read: set[str]) -> PreparedStart:
         check_job_fits(self.setup, Solver())
         return self.request.prepare()
 
 
 class JobResult(NamedTuple):
     value: Any
-    unwatched: tuple[str, ...]  # files that the solver imported, and that its hash does not cover
+    read: list[str]  # the watched keys that it made use of
+    warnings: list[str]
+    unwatched: tuple[str, ...] = ()  # files that the user's code imported, and no hash covers
 
 
 def run_job(job: Job) -> JobResult:
@@ -139,10 +159,9 @@ def run_job(job: Job) -> JobResult:
     if job.numerics != numerics():
         raise RunError("a worker runs another version of simband; install the same one everywhere")
     one_blas_thread()  # for good: other threads of this worker may be in the middle of a job
-    running = job.method.running()
-    if goal := job.setup.own_goal:
-        goal.load()
-        if job.method.code is None:
-            running = Method(goal.name, goal.code).running()
-    with running as unwatched:
-        return JobResult(job.compute(), tuple(sorted(unwatched)))
+    read: set[str] = set()
+    with recorded_warnings(are_shown=False) as warnings, job.setup.running():
+        value = job.compute(read)
+    codes = [plugin.code for plugin in job.setup.plugins if plugin.code]
+    unwatched = {path for code in codes for path in code.namespace.unwatched}
+    return JobResult(value, sorted(read), warnings, tuple(sorted(unwatched)))

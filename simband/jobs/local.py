@@ -15,6 +15,7 @@ from collections.abc import Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from multiprocessing.context import SpawnContext, SpawnProcess
+from types import ModuleType
 from typing import Any
 
 from simband.jobs.job import Job, run_job
@@ -66,7 +67,7 @@ class LocalPool(Pool):
             if self._executor is None:
                 self._context = _OwnProcesses()
                 self._executor = ProcessPoolExecutor(self._workers, self._context, _start_worker)
-            with _interrupts_masked():
+            with _interrupts_masked(), _script_hidden():
                 return self._executor.submit(run_job, job)
 
 
@@ -105,6 +106,17 @@ def _interrupts_masked() -> Iterator[None]:
         yield
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+@contextlib.contextmanager
+def _script_hidden() -> Iterator[None]:
+    """A new worker would run the user's script again, which no job needs and few scripts expect."""
+    script = sys.modules["__main__"]
+    sys.modules["__main__"] = ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = script
 
 
 def _start_worker() -> None:

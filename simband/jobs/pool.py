@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any
 
+from simband.circuit.threads import one_blas_thread
 from simband.errors import RunError
 from simband.jobs.job import Job, JobResult, run_job
 
@@ -37,7 +38,11 @@ class Pool(ABC):
         tries: Counter[int] = Counter()
         while True:
             while len(running) < self.capacity and (job := next_job()):
-                running[self.submit(job)] = job
+                if job.can_travel:
+                    running[self.submit(job)] = job
+                else:
+                    running[ThisProcess().submit(job)] = job
+                    break  # so that it is handed over before the next one holds this process
             if not running:
                 return
             done, _ = wait(running, timeout=0.5, return_when=FIRST_COMPLETED)
@@ -51,11 +56,16 @@ class Pool(ABC):
                 tries[id(job)] += 1
                 if tries[id(job)] == _MOST_TRIES:
                     raise RunError(
-                        f"workers keep dying on {job.method.name}; if memory ran out, "
+                        f"workers keep dying on {job.setup.method.name}; if memory ran out, "
                         "use fewer --workers. Finished work is kept for the next run"
                     )
                 running[self.submit(job)] = job
             self.check_alive()
+
+    def run(self, job: Job) -> JobResult:
+        waiting = iter([job])
+        ((_, result),) = self.completed(lambda: next(waiting, None))
+        return result
 
 
 class ThisProcess(Pool):
@@ -63,5 +73,6 @@ class ThisProcess(Pool):
 
     def submit(self, job: Job) -> Future[Any]:
         future: Future[Any] = Future()
-        future.set_result(run_job(job))
+        with one_blas_thread():  # it gives the user's setting back, which a job does not
+            future.set_result(run_job(job))
         return future

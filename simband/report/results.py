@@ -125,7 +125,7 @@ class Results:
         try:
             import xarray
         except ImportError:
-            raise RunError("to_xarray needs xarray; run: pip install 'simband[xarray]'") from None
+            raise RunError("to_xarray needs xarray; run: pip install xarray") from None
         sweep = self._sweep
         units = {each.array: each.unit for each in sweep.known_measures.values()}
         variables: dict[str, Any] = {}

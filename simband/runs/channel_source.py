@@ -7,16 +7,12 @@ from typing import Any
 import numpy as np
 
 from simband.channel import system_for
-from simband.channel.absolute import PATH_KEYS
 from simband.channel.samples import Channels, csi_error_cautions, draw_channels, has_unit_power
-from simband.config.methods import Method
 from simband.config.setup import Setup
 from simband.errors import InputError, warn
 from simband.files.data_files import DataFiles
 from simband.files.inputs.channels import ChannelFile
-from simband.solvers.solver import Solver
 from simband.solvers.starts import StartRequest, start_request
-from simband.system import System
 
 _STREAMS = {"training": "training", "evaluation": "test"}
 
@@ -38,18 +34,20 @@ class ChannelSource:
             first, first + (count or self.file.count), self.setup.seed, self.stream
         )
 
-    def start_request(self, method: Method, solver: Solver) -> StartRequest | None:
-        """The prepared start that this method, with the settings of `solver`, still needs."""
+    def start_request(self, setup: Setup) -> StartRequest | None:
+        """The prepared start that this method still needs on these channels."""
         first = self.part(0, 1)
         if first and first.phases is not None:
             return None
-        return start_request(system_for(first, self.setup.system), method.solver(solver))
+        return start_request(system_for(first, setup.system), setup.make_solver())
 
     def for_training(self, repeat: int = 0) -> Channels | None:
         """All the channels of one training, unless its job can draw them."""
         if self.strength is None:
             return self.part()
-        system, count, seed = self.setup.system, self.setup.training.channels, self.setup.seed
+        system = self.setup.system
+        count = self.setup.training.channels
+        seed = self.setup.seed
         drawn = draw_channels(system, count, seed=seed, stream=self.stream, first=repeat * count)
         values: dict[str, Any] = {
             self.strength.kind: drawn.values * np.sqrt(self.strength.mean_powers(system))[..., None]
@@ -59,13 +57,12 @@ class ChannelSource:
         )
 
 
-def training_source(
-    setup: Setup, data: DataFiles, test: ChannelSource, path: Path | None = None
-) -> ChannelSource:
+def training_source(setup: Setup, data: DataFiles, test: ChannelSource) -> ChannelSource:
     """With only a test file, training draws its own channels, at that file's mean powers."""
-    source, file = source_of("training", setup, data, path), test.file
+    source = source_of("training", setup, data)
+    file = test.file
     if source.file or file is None:
-        warn_of_overlap(source.file, file)
+        _warn_of_overlap(source.file, file)
         return source
     if file.kind == "fading" and has_unit_power(file.mean_power, file.size):
         return source
@@ -73,45 +70,29 @@ def training_source(
     return ChannelSource(replace(setup, training=training), source.stream, None, file)
 
 
-def source_of(
-    section: str, setup: Setup, data: DataFiles, path: Path | None = None
-) -> ChannelSource:
-    """`path` is from `--channels`, and wins over the section's own file."""
-    settings, stream = getattr(setup, section), _STREAMS[section]
-    if not (path or settings.file):
+def source_of(section: str, setup: Setup, data: DataFiles) -> ChannelSource:
+    settings = getattr(setup, section)
+    stream = _STREAMS[section]
+    if not settings.file:
         return ChannelSource(setup, stream, None)
     try:
-        file = data.channels(path or Path(settings.file), setup.system)
+        file = data.channels(Path(settings.file), setup.system)
     except InputError as error:
-        raise InputError(str(error) if path else f"{section}.file: {error}") from None
-    idle = [key for key in PATH_KEYS if getattr(setup.system, key) != getattr(System, key)]
-    if file.kind == "channel" and idle:
-        keys = ", ".join(f"system.{key}" for key in idle)
-        warn(f"{file.path}: 'channel' has the path in it, so these play no part: {keys}")
+        raise InputError(f"{section}.file: {error}") from None
     if file.kind == "fading":
         warn(*csi_error_cautions(setup.system, file.mean_power, file.size, f"{file.path}: "))
-    if settings.channels not in (file.count, type(settings).channels) and not path:
+    usual = type(settings).channels, getattr(setup.method.load(), "recipe", {}).get("channels")
+    if settings.channels not in (file.count, *usual):
         warn(f"{file.path}: all its {file.count} samples are used, whatever {section}.channels is")
     settings = replace(settings, channels=file.count, file=f"sha256:{file.sha256}")
     return ChannelSource(replace(setup, **{section: settings}), stream, file)
 
 
-def warn_of_overlap(training: ChannelFile | None, test: ChannelFile | None) -> None:
-    if (
-        training
-        and test
-        and (shared := np.isin(test.sample_digests, training.sample_digests).sum())
-    ):
+def _warn_of_overlap(training: ChannelFile | None, test: ChannelFile | None) -> None:
+    if training is None or test is None:
+        return
+    if shared := np.isin(test.sample_digests, training.sample_digests).sum():
         warn(
             f"{shared} of the {test.count} test samples in {test.path} are training samples in "
             f"{training.path} too, which flatters a trained method; keep the two apart"
-        )
-
-
-def warn_if_trained_on(test: ChannelFile | None, model: Path, data: DataFiles) -> None:
-    """A model keeps only its file's hash, so a partial overlap goes unnoticed."""
-    training = data.model(model).model.configuration.get("training", {})
-    if test and training.get("file") == f"sha256:{test.sha256}":
-        warn(
-            f"{model} was trained on the samples in {test.path}, which flatters it; test on others"
         )

@@ -1,50 +1,150 @@
-"""Before any work: refuse a job that cannot run, and warn of a doubtful system."""
+"""Before any work: refuse a plan that cannot run, and warn of a doubtful system."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 from simband.channel import fading_model
-from simband.circuit.hardware import Hardware
+from simband.channel.samples import draw_channels
+from simband.circuit.link import Link
+from simband.config.changes import changed, single_settings
+from simband.config.presets import is_preset
+from simband.config.sections import measure_nodes
 from simband.config.setup import Setup
-from simband.errors import warn
+from simband.errors import InputError, RunError, recorded_warnings, warn
+from simband.jobs.job import TrainJob
 from simband.jobs.limits import check_job_fits, job_bytes
-from simband.machine import process_bytes
+from simband.jobs.own_measures import own_measures
+from simband.machine import check_memory, process_bytes
+from simband.objective.measures import MEASURES
 from simband.precoding import PRECODINGS
-from simband.solvers.solver import Solver
+from simband.runs.plan import Entry, Plan
+from simband.solvers.solution import evaluate
 from simband.solvers.starts import design_system
-from simband.system import System
 
 
-def check_job(
-    setup: Setup, solver: Solver, trains: bool = False, remote: bool = False, steps: bool = True
-) -> int:
-    """Returns the job's memory. A `remote` job's is left for its worker to check.
+def check_plan(plan: Plan, remote: bool) -> int:
+    """Returns the memory of the largest job. That of a `remote` one is for its worker to check."""
+    _check_table(plan)
+    # A sweep that names the gradient itself studies it, and its steps may overshoot on purpose.
+    studies_steps = any(
+        key == "solver.gradient" and not is_preset(plan.config.tree, key, node)
+        for key, node in single_settings(plan.sweep.changes)
+    )
+    largest = 0
+    measured = set()
+    for entry in plan.entries:
+        setup = entry.setup
+        largest = max(largest, _check_job(setup, remote, trains=False))
+        if entry.training:
+            largest = max(largest, _check_job(entry.training.setup, remote, trains=True))
+            _warn_of_steps(entry.training.setup)
+            setup = _with_untrained_parameters(setup, entry.training)
+        if not studies_steps:
+            _warn_of_steps(entry.setup)
+        check_serves(plan, entry, setup)
+        if setup.measures and _fits_here(setup) and (setup.system, setup.measures) not in measured:
+            measured.add((setup.system, setup.measures))
+            _try_measures(plan, entry)
+    return largest
 
-    Without `steps`, there is no warning of steps that are too long.
-    """
-    needed, system = job_bytes(setup, solver, trains), setup.system
-    if not remote:
-        check_job_fits(setup, solver, trains)
-    if system.noise_power is not None and system.noise_figure_db != System.noise_figure_db:
-        warn("system.noise_figure_db plays no part beside system.noise_power; remove one")
-    if system.delay_spread is not None and system.subcarriers == len(system.bands):
-        warn(
-            "system.delay_spread plays no part with one subcarrier in each band; raise "
-            "system.bands.subcarriers"
-        )
-    if system.coupling and not system.has_phases:
-        warn("system.coupling plays no part with no SIM: the antennas are the built-in model's")
+
+def check_system(setup: Setup) -> int:
+    """For a command that runs no job. Returns the memory that one would take."""
+    return _check_job(setup, remote=False, trains=False)
+
+
+def check_serves(plan: Plan, entry: Entry, setup: Setup) -> None:
+    """Whether the entry's solver, with the parameters in `setup`, can serve its system."""
+    row = plan.sweep.methods[entry.index[0]]
+    point = plan.sweep.points[entry.index[1]]
+    try:
+        with setup.running():
+            setup.make_solver().check_serves(setup.system)
+    except InputError as error:
+        problem = f"{row.name} at {point.text}: {error}" if plan.sweep.name else str(error)
+        if entry.training and not row.retrain:
+            plan.refuse(entry, "retrain", f"{problem} (retrain: true)")
+        plan.refuse(entry, "methods", problem)
+
+
+def _check_table(plan: Plan) -> None:
+    sweep = plan.sweep
+    first = plan.entries[0]
+    for entry in plan.entries:
+        if (count := entry.setup.evaluation.channels) != plan.channels:
+            fewer, more = sorted([count, plan.channels])
+            fix = "give evaluation.channels in the sweep's own 'set', or files of one length"
+            plan.refuse(entry, "", f"tests on both {fewer} and {more} channels; {fix}")
+    systems = [entry.setup.system for entry in plan.entries]
+    sample_bytes = 200 + 48 * max(system.users for system in systems)
+    check_memory(
+        sample_bytes * len(plan.by_index) * plan.channels,
+        f"{sweep.key() or 'evaluation'}: its table of results",
+        "lower evaluation.channels",
+    )
+    for name in MEASURES.keys() & {*sweep.plots, *(claim.measure for claim in sweep.claims)}:
+        needs = MEASURES[name].needs
+        if needs and all(getattr(system, needs) is None for system in systems):
+            plan.refuse(first, "", f"'{name}' needs system.{needs}; set that key")
+    if "rate-region" in sweep.plots and any(system.users != 2 for system in systems):
+        plan.refuse(first, "", "'rate-region' shows two users; set system.users to 2")
+
+
+def _check_job(setup: Setup, remote: bool, trains: bool) -> int:
+    system = setup.system
+    solver = setup.make_solver()
+    with setup.running():
+        if not remote:
+            check_job_fits(setup, solver, trains)
+        needed = job_bytes(setup, solver, trains)
     warn(*fading_model(system).cautions())
     warn(*PRECODINGS[solver.precoding].cautions(system))
     if needed <= process_bytes():
         sources = system.coupling and system.coupling.source, system.hardware.cell.summary()
-        for end in system.ends:
-            warn(*_hardware_cautions(end.hardware, sources))
-        if steps:
-            warn(*solver.step_cautions(design_system(system, solver)))
+        warn(*_hardware_cautions(system.link, sources))
     return needed
 
 
 @lru_cache(maxsize=64)  # a sweep asks once for each method
-def _hardware_cautions(hardware: Hardware, sources: object) -> list[str]:
+def _hardware_cautions(link: Link, sources: object) -> list[str]:
     """`sources` keeps apart files of equal contents, whose names the warnings give."""
-    return hardware.cautions()
+    return link.cautions()
+
+
+def _fits_here(setup: Setup) -> bool:
+    return job_bytes(setup, setup.solver) <= process_bytes()
+
+
+def _warn_of_steps(setup: Setup) -> None:
+    solver = setup.make_solver()
+    if _fits_here(setup):
+        with setup.running():
+            warn(*solver.step_cautions(design_system(setup.system, solver)))
+
+
+def _with_untrained_parameters(setup: Setup, training: TrainJob) -> Setup:
+    """They have the shapes that the trained ones will have."""
+    with training.setup.running():
+        parameters = training.setup.make_solver().untrained_parameters(training.setup.system)
+    return setup.with_solver(parameters=parameters)
+
+
+def _try_measures(plan: Plan, entry: Entry) -> None:
+    """On one channel with random phases."""
+    setup = entry.setup
+    system = setup.system
+    channels = entry.test.part(0, 1) or draw_channels(system, 1, seed=setup.seed)
+    phases = system.phase_levels.nearest(channels.random_phases(system))
+    solver = setup.make_solver()
+    with setup.running(), recorded_warnings(are_shown=False):
+        goal = solver.search_settings.goal
+        solution = evaluate(system, channels, phases, precoding=solver.precoding, goal=goal)
+    changes = sum(plan.sweep.layers(entry.index).values(), ())
+    nodes = measure_nodes(changed(plan.config.tree, changes))
+    for measure in setup.measures:
+        alone = replace(setup, measures=(measure,))
+        try:
+            with alone.running(), recorded_warnings(are_shown=False):
+                own_measures(alone, channels, solution)
+        except (InputError, RunError) as error:
+            nodes[measure.short_name].refuse("evaluation.measures", str(error))

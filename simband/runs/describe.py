@@ -8,7 +8,8 @@ from simband.channel import system_for
 from simband.config.load import Config
 from simband.machine import gigabytes
 from simband.runs.channel_source import source_of
-from simband.runs.checks import check_job
+from simband.runs.checks import check_system
+from simband.runs.idle_settings import changed_keys, displaced_keys
 from simband.runs.link_budget import (
     BandReport,
     band_reports,
@@ -34,8 +35,14 @@ class Description:
 
 def describe(config: Config) -> Description:
     setup = config.setup
-    system, needed = setup.system, check_job(setup, setup.solver)
-    own = source_of("evaluation", setup, config.data).part(0, 1)
+    system = setup.system
+    needed = check_system(setup)
+    source = source_of("evaluation", setup, config.data)
+    own = source.part(0, 1)
+    displaced = displaced_keys(source)
+    idle = [
+        f"{key} has no effect: {displaced[key]}" for key in changed_keys(setup) if key in displaced
+    ]
     reports = band_reports(system_for(own, system), setup.seed)
     drawn = f" For Rayleigh fading of about the power in {setup.evaluation.file}." if own else ""
     return Description(
@@ -55,7 +62,7 @@ def describe(config: Config) -> Description:
                 if end.has_phases
             ),
         ],
-        cautions=starved_bands(reports),
+        cautions=idle + starved_bands(reports),
     )
 
 
@@ -65,7 +72,8 @@ def _settings(system: System) -> list[list[str]]:
         "reference_frequency": system.design_frequency,
         "layer_gap": system.hardware.gap if system.layers > 1 else None,
     }
-    rows, values = [], system.described()
+    rows = []
+    values = system.described()
     for name, rule in rules_of(System).items():
         value = resolved.get(name, values[name])
         rows.append(
@@ -84,9 +92,11 @@ def _shown(value: object) -> str:
 
 
 def _losses(system: System, title: str) -> tuple[list[list[str]], str]:
-    rows, best_gap = [[title, "Feed", "Each gap", "Cell's phase range", "Cell's loss"]], -np.inf
+    rows = [[title, "Feed", "Each gap", "Cell's phase range", "Cell's loss"]]
+    best_gap = -np.inf
     for band in system.bands:
-        (feed, gap), (span, *losses) = loss_budget(system.hardware, band), cell_reach(system, band)
+        feed, gap = loss_budget(system.hardware, band)
+        span, *losses = cell_reach(system, band)
         loss = " to ".join(dict.fromkeys(f"{round(each, 2) + 0:.2f}" for each in losses))
         in_gap = f"{round(gap, 1) + 0:.1f} dB" if system.layers > 1 else "none"
         rows.append([str(band), f"{feed:.1f} dB", in_gap, f"{span:.0f}°", f"{loss} dB"])

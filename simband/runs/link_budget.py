@@ -32,18 +32,21 @@ class BandReport:
 
 def band_reports(system: System, seed: int) -> list[BandReport]:
     channels = draw_channels(system, batch_size(system), seed=seed, stream="training")
-    model, size, phases = fading_model(system), system.radiators, channels.random_phases(system)
+    model = fading_model(system)
+    size = system.radiators
     rows = model.true_rows(channels)
-    fields = system.link.checked_fields(phases, rows.outputs)
+    fields = system.link.checked_fields(channels.random_phases(system), rows.outputs)
     # The mean over the fading is known exactly: only the phases, places and rays are sampled.
     snr = np.mean(model.link_gain(channels) ** 2, axis=(2, 3)) * model.diffuse_share
     snr = snr * fields.diffuse_gain()
     direct = squared(rows.rows[..., size:] @ fields.transmitter[:, :, size:]).sum(axis=3)
     snr = (snr + direct.mean(axis=2)).mean(axis=0)
-    channel, widths = fields.matrix(rows.rows), system.widths / 1e6
+    channel = fields.matrix(rows.rows)
+    widths = system.widths / 1e6
     powers = WaterFilling().allocate(channel, widths)
     rates = UplinkRate(channel, powers, widths).rates.mean(axis=0)
     share = powers.sum(axis=-1).mean(axis=0)
+    subcarriers = [system.band_of_subcarrier == index for index in range(len(system.bands))]
     return [
         BandReport(
             band=band,
@@ -53,15 +56,14 @@ def band_reports(system: System, seed: int) -> list[BandReport]:
             rate_share=rates[own].sum() / (rates.sum() or 1),
             nodes=node_count(system.hardware, band, FINE_TOLERANCE),
         )
-        for index, band in enumerate(system.bands)
-        for own in [system.band_of_subcarrier == index]
+        for band, own in zip(system.bands, subcarriers, strict=True)
     ]
 
 
 def starved_bands(reports: list[BandReport]) -> list[str]:
     return [
-        f"the band at {report.band} will get {'little or ' * int(report.power_share > 0)}no power: "
-        f"at random phases it gets {report.power_share:.0%} of it, and carries "
+        f"the band at {report.band} will get {'little or no' if report.power_share else 'no'} "
+        f"power: at random phases it gets {report.power_share:.0%} of it, and carries "
         f"{report.rate_share:.0%} of the rate; raise system.power, or change system.pitch"
         for report in reports
         if report.rate_share < _STARVED / len(reports)

@@ -5,7 +5,7 @@ import warnings
 from pathlib import Path
 
 from simband.config.load import FILE_NAME, Config, load_config
-from simband.config.methods import method_name
+from simband.config.plugins import method_name
 from simband.config.sweep.definition import Sweep
 from simband.errors import InputError, warn
 from simband.files.results.sweep_file import SweepResult

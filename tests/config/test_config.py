@@ -14,7 +14,7 @@ from simband.config.sections import SECTIONS
 from simband.config.setup import Setup
 from simband.config.sweep.points import read_points
 from simband.errors import SimbandWarning
-from simband.runs.sweep.plan import plan_sweep
+from simband.runs.plan import plan_sweep
 from simband.settings import rules_of
 
 pytestmark = pytest.mark.usefixtures("empty")
@@ -360,3 +360,57 @@ def test_a_huge_sweep_is_refused_before_its_points_are_read(values, words, monke
 )
 def test_a_value_just_beyond_a_limit_is_shown_with_enough_digits(change, words):
     assert words in refuse("describe", "--set", f"system.{change}").split(": ")[-1]
+
+
+def test_a_bare_0_mixes_with_any_unit_but_decibels():
+    sweep = loaded(SWEEP % ("system.delay_spread", "[0, 100 ns]", "gd")).sweeps["mine"]
+    assert [point.value for point in sweep.points] == [0, 1e-7]
+    assert (sweep.shown, sweep.axis) == ((0, 100), "Delay spread (ns)")
+    with pytest.raises(InputError, match="'0 dBm'"):
+        loaded(SWEEP % ("system.power", "[0, 10 dBm]", "gd"))
+
+
+@pytest.mark.parametrize(
+    "targets",
+    [
+        "system: {targets: [{azimuth: 30}]}",
+        "system: {targets: {azimuth: 30}}",
+        "    set: {system.targets: [{azimuth: 30}]}",
+        "    set: {system.targets.0.azimuth: 30}",
+    ],
+)
+def test_a_number_picks_a_target_wherever_the_list_is_given(targets):
+    config = loaded(
+        SWEEP % ("system.targets.0.min_gain_db", "[1, 2]", "gd") + targets, "solver.precoding=none"
+    )
+    entries = plan_sweep(config, config.sweep("mine")).entries
+    found = [(t.azimuth, t.min_gain_db) for entry in entries for t in entry.setup.system.targets]
+    assert found == [(30, 1), (30, 2)]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        *((word, False) for word in ("no", "Off", "false")),
+        *((word, True) for word in ("yes", "ON", "True")),
+        *((word, None) for word in ("null", "NULL", "None", "~")),
+        *[("inf", float("inf")), ("-.inf", -float("inf")), ("3", 3), ("1e-1", 0.1)],
+        *[("'no'", "no"), ("nothing", "nothing")],
+    ],
+)
+def test_options_are_read_like_other_values(text, expected):
+    in_file = loaded(f"solver:\n  options:\n    a: {text}")
+    for config in in_file, loaded("", f"solver.options.a={text}"):
+        found = config.setup.solver.options["a"]
+        assert found == expected and type(found) is type(expected)
+
+
+@pytest.mark.parametrize(
+    ("names", "values"), [(("4", "1e1"), [4, 10]), (("4", "far"), ["4", "far"])]
+)
+def test_cases_are_numbers_if_all_their_names_are(names, values):
+    cases = ", ".join(f"{name}: {{seed: {seed}}}" for seed, name in enumerate(names))
+    claim = "{text: T, method: gd, beats: du, at: 4}"
+    sweep = loaded(f"sweeps: {{c: {{cases: {{{cases}}}, methods: [gd, du], claims: [{claim}]}}}}")
+    assert [point.value for point in sweep.sweep("c").points] == values
+    assert sweep.sweep("c").claims[0].at == (0,)

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 from support import refuse, succeed
 
-from simband.config.load import load_config
-from simband.files.results.sweep_file import read_sweep
+from simband.config.load import Option, load_config
+from simband.runs.plan import plan_sweep
 
 
 def setup_of(text):
@@ -37,12 +37,22 @@ def test_init_writes_a_file_that_is_the_preset(empty, name):
     assert written.described()["solver"] == expected.described()["solver"]
 
 
-def test_a_sweep_may_vary_the_preset(study):
-    sweep = "sweeps.p={vary: preset, values: [classic, grounded], methods: random}"
-    succeed("sweep", "--figure=p", "--set", sweep)
-    result = read_sweep(Path("results/p.h5"))
-    assert result.setting("system.model").tolist() == [["cascade", "circuit"]]
-    assert result.setting("system.rows").tolist() == [[2, 2]]
+def test_varying_the_preset_is_like_cases_even_where_the_file_lists_every_key(empty):
+    succeed("init")
+    config = load_config(
+        None,
+        [
+            Option("", "sweeps.a", "{vary: preset, values: [classic, grounded], methods: random}"),
+            Option("", "sweeps.b.cases", "{c: {preset: classic}, g: {preset: grounded}}"),
+            Option("", "sweeps.b.methods", "random"),
+        ],
+    )
+    varied, cases = (
+        [entry.setup.system for entry in plan_sweep(config, config.sweep(name)).entries]
+        for name in "ab"
+    )
+    assert varied == cases
+    assert [(system.model, system.rows) for system in varied] == [("cascade", 10), ("circuit", 10)]
 
 
 def test_an_unknown_preset_gets_the_nearest_name(empty):

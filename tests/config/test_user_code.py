@@ -1,13 +1,15 @@
 """A user's solver runs with its own modules, as they are now."""
 
+import runpy
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support import refuse, snapshot, stored, succeed
+from support import ROOT, TINY, refuse, run, snapshot, stored, succeed
 
-from simband.config.methods import find_method
+from simband import draw_channels, make_solver, solve
+from simband.config.plugins import Method
 from simband.config.setup import Setup
 from simband.jobs.job import SolveJob, run_job
 
@@ -90,10 +92,8 @@ def test_a_living_worker_runs_an_installed_solvers_new_code(study, monkeypatch):
     )
     for angle in 1, 2:
         (package / "__init__.py").write_text(f"ANGLE = {angle}")
-        job = SolveJob(find_method("lab.rule:Mine", study), Setup(), 0, 1, in_full=True)
-        monkeypatch.setattr(
-            "simband.config.plugins.user_code._NAMESPACES", {}
-        )  # a worker has only the job
+        job = SolveJob(Setup(method=Method.named("lab.rule:Mine", study)), 0, 1, in_full=True)
+        monkeypatch.setattr("simband.config.user_code._NAMESPACES", {})  # a worker has only the job
         assert np.all(run_job(job).value["phases"] == angle)
 
 
@@ -117,3 +117,54 @@ def test_a_solver_that_cannot_serve_stops_the_run_before_any_sweep_is_replaced(m
     later = "{vary: system.layers, values: [2, 3], methods: picky.py:Picky, retrain: false}"
     assert "at 3: no" in refuse("sweep", "--seed=1", f"--set=sweeps.later={later}")
     assert Path("results/tiny.h5").read_bytes() == before
+
+
+GOAL = """\
+import importlib, simband
+class Mine(simband.Goal):
+    def value(self, outcome):
+        {}
+        return helper.BY * outcome.user_rates.sum()
+"""
+
+
+@pytest.mark.parametrize("way", ["inside run", "by name"])
+def test_a_goal_gets_its_own_helper_beside_any_solver(way):
+    write("a", "inside run", 0)
+    Path("goal.py").write_text(GOAL.format(WAYS[way][2]))
+    settings = "--set=solver={goal: goal.py:Mine, precoding: none}", "--set=sweeps.tiny.values=1"
+    for factor in 3, 5:
+        Path("helper.py").write_text(f"BY = {factor}")
+        succeed("sweep", *settings, "--set=sweeps.tiny.methods=[gd, a/mine.py:Mine]")
+        score = stored("results/tiny.h5", "score")
+        np.testing.assert_allclose(score, factor * stored("results/tiny.h5"))
+
+
+FAIR = """\
+import simband
+class Fair(simband.Goal):
+    unit, equalises, reads_targets = "kbit/s", True, False
+    def value(self, outcome):
+        return 1e3 * outcome.user_rates.min()
+    def scale(self):
+        return 2e-3
+"""
+
+
+def test_a_goal_that_yaml_names_keeps_all_its_members():
+    Path("fair.py").write_text(FAIR)
+    out = succeed(
+        "solve", "--method=gd", "--outer=1", "--set=solver={goal: fair.py:Fair, precoding: none}"
+    ).out
+    goal = runpy.run_path("fair.py")["Fair"]
+    solver = make_solver("gd", outer=1, precoding="none", goal=goal)
+    expected = solve(TINY, solver, draw_channels(TINY, 6))
+    np.testing.assert_array_equal(stored("solution.h5", "score"), expected.score)
+    assert "(kbit/s)" in out
+
+
+def test_a_failure_is_laid_at_the_door_of_the_goal_and_not_of_the_solver_that_calls_it():
+    Path("goal.py").write_text(GOAL.format("pass"))
+    own = "--method", f"{ROOT / 'examples/sign_ascent.py'}:SignAscent"
+    said = run("solve", *own, "--set=solver={goal: goal.py:Mine, precoding: none}").err
+    assert "goal.py, line 5" in said and "SignAscent" not in said

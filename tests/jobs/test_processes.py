@@ -18,7 +18,6 @@ from platform_support import WINDOWS, press_ctrl_c, windows_lacks
 from support import TINY, refuse, start, stored, succeed, wait_until
 
 from simband import draw_channels
-from simband.config.methods import Method
 from simband.config.setup import Setup
 from simband.jobs import Workers
 from simband.jobs.job import SolveJob
@@ -311,18 +310,20 @@ def test_an_unreachable_scheduler(study):
     assert f"no Dask scheduler answers at '{address}'" in refuse("sweep", "--scheduler", address)
 
 
-def test_ctrl_c_gets_through_code_that_swallows_it(study):
+@pytest.mark.parametrize("command", ["solve", "train"])
+def test_ctrl_c_gets_through_code_that_swallows_it(study, command):
     Path("deaf.py").write_text(
         "import pathlib, time, simband\nclass Deaf(simband.Solver):\n  def run(*_):\n"
         "    try: pathlib.Path('waiting-0').touch(); time.sleep(100)\n"
         "    except BaseException: pass\n"
         "    while True: time.sleep(0.01)"
     )
-    process = start("solve", "--method", "deaf.py:Deaf", "--workers", 1)
+    process = start(command, "--method", "deaf.py:Deaf", "--workers", 1)
     held_process()
     press_ctrl_c(process)
-    assert process.wait(60) == 130
-    assert not list(Path().glob("*.h5")) and not list(Path().glob(".*.tmp"))
+    _, err = process.communicate(timeout=60)
+    assert process.returncode == 130 and "sweep" not in err
+    assert not Path("solution.h5").exists() and not list(Path().glob(".*.tmp"))
 
 
 def test_a_signal_ends_a_run_whose_cleaning_up_is_stuck(study):
@@ -354,7 +355,7 @@ def test_a_pool_ends_only_its_own_processes():
     bystander.start()
     try:
         with Workers(2).open(1) as pool:
-            pool.submit(SolveJob(Method("random"), Setup(), 0, 1)).result(120)
+            pool.submit(SolveJob(Setup(), 0, 1)).result(120)
         assert multiprocessing.active_children() == [bystander]
     finally:
         bystander.kill()
@@ -363,7 +364,7 @@ def test_a_pool_ends_only_its_own_processes():
 def test_a_pool_works_in_any_thread_and_leaves_the_handlers_as_they_were():
     def solve():
         with Workers(2).open(1) as pool:
-            pool.submit(SolveJob(Method("random"), Setup(), 0, 1)).result(120)
+            pool.submit(SolveJob(Setup(), 0, 1)).result(120)
 
     before = signal.getsignal(signal.SIGINT)
     solve()

@@ -13,7 +13,8 @@ from simband import Channels, System, draw_channels, evaluate, make_solver, solv
 from simband.config.load import load_config
 from simband.errors import SimbandWarning
 from simband.report.figures.canvas import Canvas
-from simband.runs.sweep.plan import check_plan, plan_sweep
+from simband.runs.checks import check_plan
+from simband.runs.plan import plan_sweep
 
 
 def test_more_users_than_antennas_are_sent_to_a_better_precoder(study):

@@ -7,7 +7,7 @@ from support import ROOT
 from simband.config.load import load_config
 from simband.files.results.sweep_file import read_sweep
 from simband.jobs.job import run_job
-from simband.runs.sweep.plan import plan_sweep
+from simband.runs.plan import plan_sweep
 
 
 # Short runs only: in long ones, another machine's last bits grow into other rates.
@@ -27,5 +27,5 @@ def test_untrained_entries(name, method, point):
     index = result.methods.index(method), result.points.tolist().index(point)
     entry = next(c for c in plan_sweep(config, config.sweeps[name]).entries if c.index == index)
     first, count = entry.batches[-1]
-    rates = run_job(entry.job(first, count, entry.setup.solver, traced=False)).value["rate"]
+    rates = run_job(entry.job(first, count, entry.setup)).value["rate"]
     np.testing.assert_allclose(rates, result.rate[index][first:], rtol=1e-4)

@@ -71,7 +71,9 @@ def test_a_model_that_two_sweeps_share_is_trained_once():
 def test_points_whose_times_are_compared_take_turns(monkeypatch):
     computed("evaluation.channels=40")
     order, compute = [], SolveJob.compute
-    monkeypatch.setattr(SolveJob, "compute", lambda job: order.append(job.first) or compute(job))
+    monkeypatch.setattr(
+        SolveJob, "compute", lambda job, read: order.append(job.first) or compute(job, read)
+    )
     computed("evaluation.channels=40", "sweeps.tiny.plots=time", "training.epochs=1")
     assert order == [0] * 4 + [20] * 4
 
@@ -219,7 +221,9 @@ def test_a_table_is_read_once_and_a_job_carries_only_what_it_needs(monkeypatch):
         data_files, "load_coupling", lambda path, **k: reads.append(path) or load(path, **k)
     )
     monkeypatch.setattr(
-        SolveJob, "compute", lambda job: sizes.append(len(pickle.dumps(job))) or compute(job)
+        SolveJob,
+        "compute",
+        lambda job, read: sizes.append(len(pickle.dumps(job))) or compute(job, read),
     )
     files = ", ".join(f"{name}.npz" for name in "abcdef")
     computed(f"sweeps.tiny={{vary: system.coupling, values: [{files}]}}")
@@ -245,7 +249,7 @@ def test_the_queue_is_linear_in_its_jobs(monkeypatch):
             sys.settrace(None)
         return next(lines)
 
-    monkeypatch.setattr("simband.runs.sweep.entry.batch_size", lambda system: 1)
+    monkeypatch.setattr("simband.runs.plan.batch_size", lambda system: 1)
     assert lines_run(200) < 4.4 * lines_run(50)
 
 

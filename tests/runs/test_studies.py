@@ -94,7 +94,7 @@ def test_sweeps_take_the_users_channels_and_notice_new_contents(study):
         expected = solve(TINY, make_solver("gd", stages=2, outer=2), channels).rate
         np.testing.assert_array_equal(result.rate[0, 1], expected)
     assert "(8 jobs computed, 2 reused)" in outcome.out
-    assert "play no part: system.distance" in outcome.err and "flatters" not in outcome.err
+    assert "system.distance has no effect" in outcome.err and "flatters" not in outcome.err
     np.savez("train.npz", channel=channels.channel[20:])
     assert "5 of the 25 test samples" in swept(*files)[1].err
     assert "5 of the 25" in succeed("train", *(f"--set={each}" for each in files)).err
@@ -257,4 +257,4 @@ def test_testing_on_training_samples_is_noticed_across_commands_and_precisions(s
 
 def test_an_idle_noise_figure_is_mentioned(study):
     noise = "--set=system={noise_power: -104 dBm, noise_figure_db: 20}"
-    assert "noise_figure_db plays no part" in succeed("solve", "--method=random", noise).err
+    assert "noise_figure_db has no effect" in succeed("solve", "--method=random", noise).err

@@ -39,6 +39,8 @@ def read_claim(
             try:
                 if defined_by == "values":
                     value = point_value(item, vary[0], wavelength)
+                elif defined_by == "cases" and isinstance(among[0], float):
+                    value = point_value(item, "", wavelength)
             except InputError:  # it may have been written for another `vary`
                 if not is_inherited:
                     raise

@@ -3,14 +3,22 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
-from simband.config.changes import Changes, read_changes
-from simband.config.sections import rule_for
+from simband.config.changes import Changes, changed, read_changes
+from simband.config.sections import read_wavelength, rule_for
 from simband.config.sweep.claims import read_claim
 from simband.config.sweep.methods import SweepMethod, along_lines, key_in_words, read_methods
 from simband.config.sweep.points import SweepPoint, read_points
 from simband.config.tree import Node, optional_items
-from simband.config.values import as_typed, read_flag, read_value, same_unit, units_named
+from simband.config.values import (
+    as_typed,
+    read_flag,
+    read_value,
+    same_unit,
+    shared_unit,
+    units_named,
+)
 from simband.errors import suggestion, warn
 from simband.files.results.sweep_file import PLOTS, RATE_UNITS, Claim
 from simband.settings import Number
@@ -26,24 +34,41 @@ _DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)  #
 @dataclass(frozen=True)
 class Sweep:
     name: str
-    group: str
-    title: str
-    description: str
-    vary: tuple[str, ...]
-    axis: str
-    unit: str  # of the points
-    rate_unit: str
-    reference: str
-    shown: tuple[float, ...]  # the values in the unit that they were typed in, if they share one
-    changes: Changes
     points: tuple[SweepPoint, ...]
     methods: tuple[SweepMethod, ...]
-    plots: tuple[str, ...]
-    claims: tuple[Claim, ...]
+    changes: Changes = ()
+    vary: tuple[str, ...] = ()
+    group: str = ""
+    title: str = ""
+    description: str = ""
+    axis: str = ""
+    unit: str = ""  # of the points
+    rate_unit: str = RATE_UNITS[0]
+    reference: str = ""
+    shown: tuple[
+        float, ...
+    ] = ()  # the values in the unit that they were typed in, if they share one
+    plots: tuple[str, ...] = ()
+    claims: tuple[Claim, ...] = ()
     modified: tuple[str, ...] = ()  # what was changed after its title and description were written
 
+    def key(self, field: str = "") -> str:
+        """Where a fault lies. The sweep that a command makes has no name, and so no keys."""
+        return f"sweeps.{self.name}.{field}".rstrip(".") if self.name else ""
 
-def read_sweep(name: str, node: Node, tree: Node, wavelength: float) -> Sweep:
+    def layers(self, index: tuple[int, int], in_training: bool = False) -> dict[str, Changes]:
+        """The changes for a method at a point, by who makes them. Later ones win."""
+        method = self.methods[index[0]]
+        point = self.points[index[1]]
+        return {
+            "the sweep" if self.name else "the command": self.changes,
+            "each point": point.changes if method.retrain or not in_training else (),
+            "the method": method.changes,
+            "'train_at'": method.train_at if in_training else (),
+        }
+
+
+def read_sweep(name: str, node: Node, tree: Node) -> Sweep:
     """Read a sweep, and check each of its changes against the rest of the configuration."""
     key = f"sweeps.{name}"
     if not re.fullmatch(r"\w[\w.+ -]{0,99}(?<![. ])", name) or _DEVICES.fullmatch(name):
@@ -51,59 +76,85 @@ def read_sweep(name: str, node: Node, tree: Node, wavelength: float) -> Sweep:
     entries = node.fields(key, _KEYS)
     if "methods" not in entries:
         node.refuse(key, "has no methods; add some, as 'methods: [gd, mbdu]'")
+    _check_size(node, key)
 
     def text(field: str, default: str = "") -> str:
         given = entries.get(field)
         return given.text(f"{key}.{field}").strip() if given and given.value else default
 
+    wavelength = read_wavelength(tree.fields("")["system"])
+    changes = read_changes(entries.get("set"), f"{key}.set", tree)
+    tree = changed(tree, changes)  # so that a point can pick an item of a list that these give
     vary = tuple(item.text(f"{key}.vary") for item in optional_items(entries, "vary", key))
-    retrain = "retrain" not in entries or read_flag(entries["retrain"], f"{key}.retrain")
-    listed = optional_items(entries, "values", key)
-    cases = entries["cases"].fields(f"{key}.cases") if "cases" in entries else {}
-    lines = entries["lines"] if "lines" in entries and entries["lines"].value else None
-    each = len(optional_items(lines.fields(f"{key}.lines"), "values", key)) if lines else 1
-    if (len(listed) + len(cases)) * len(
-        entries["methods"].items(f"{key}.methods")
-    ) * each > MAX_ENTRIES:
-        node.refuse(key, f"has over {MAX_ENTRIES:,} methods × points; split it")
     points = read_points(node, key, vary, tree, wavelength)
+    tree = changed(tree, points[0].changes)
+    retrain = "retrain" not in entries or read_flag(entries["retrain"], f"{key}.retrain")
     methods = read_methods(entries["methods"], f"{key}.methods", retrain, tree)
-    names, values = [method.name for method in methods], [point.value for point in points]
-    if lines:
-        methods = along_lines(methods, lines, f"{key}.lines", vary, tree, wavelength)
-    rule = rule_for(vary[0]) if vary else None
-    unit = rule.unit if isinstance(rule, Number) else ""
-    typed = [as_typed(item) or (0.0, "") for item in listed]
-    typed_units = {typed_unit for _, typed_unit in typed}
-    shown_unit = typed_units.pop() if len(typed_units) == 1 else ""
-    if isinstance(rule, Number) and "axis" in entries:
-        _doubt_axis(entries["axis"], f"{key}.axis", shown_unit or unit, rule)
-    axis = " and ".join(dict.fromkeys(map(key_in_words, vary)))
-    axis = axis[:1].upper() + axis[1:]
+    names = [method.name for method in methods]
+    if "lines" in entries and entries["lines"].value:
+        methods = along_lines(methods, entries["lines"], f"{key}.lines", vary, tree, wavelength)
+    values = [point.value for point in points]
     plots = [
         read_value(item, f"{key}.plots", PLOTS) for item in optional_items(entries, "plots", key)
     ]
-    claims = (
+    claims = [
         read_claim(item, f"{key}.claims", node, names, values, wavelength)
         for item in optional_items(entries, "claims", key)
-    )
+    ]
+    axis = _read_axis(entries, key, vary, points)
     return Sweep(
         name=name,
+        points=points,
+        methods=tuple(methods),
+        changes=changes,
+        vary=vary,
         group=text("group") and group_of(node),
         title=text("title", name),
         description=text("description"),
-        vary=vary,
-        axis=text("axis", f"{axis} ({shown_unit or unit})" if unit else axis),
-        unit=unit,
+        axis=text("axis", axis.label),
+        unit=axis.unit,
+        shown=axis.shown,
         rate_unit=_one_of(entries.get("unit"), f"{key}.unit", RATE_UNITS) or RATE_UNITS[0],
         reference=_reference(entries, f"{key}.reference", names),
-        shown=tuple(number for number, _ in typed if shown_unit),
-        changes=read_changes(entries.get("set"), f"{key}.set", tree),
-        points=points,
-        methods=tuple(methods),
         plots=tuple(dict.fromkeys(plots or ["rate"])),
         claims=tuple(each for claim in claims for each in _for_each_line(claim, methods)),
     )
+
+
+def _check_size(node: Node, key: str) -> None:
+    def length(field: str) -> int:
+        found = node.find(field)
+        return len(found.value) if found and isinstance(found.value, list | dict) else 1
+
+    points = max(length("values"), length("cases"))
+    if points * length("methods") * length("lines.values") > MAX_ENTRIES:
+        node.refuse(key, f"has over {MAX_ENTRIES:,} methods × points; split it")
+
+
+class _Axis(NamedTuple):
+    label: str
+    unit: str = ""
+    shown: tuple[float, ...] = ()
+
+
+def _read_axis(
+    entries: dict[str, Node], key: str, vary: Sequence[str], points: Sequence[SweepPoint]
+) -> _Axis:
+    words = " and ".join(dict.fromkeys(map(key_in_words, vary)))
+    words = words[:1].upper() + words[1:]
+    rule = rule_for(vary[0]) if vary else None
+    if not (isinstance(rule, Number) and rule.unit):
+        return _Axis(words)
+    values = optional_items(entries, "values", key)
+    typed_unit = shared_unit(values)
+    if "axis" in entries:
+        _doubt_axis(entries["axis"], f"{key}.axis", typed_unit or rule.unit, rule)
+    if any(isinstance(point.value, str) for point in points):
+        # All are then shown as they were typed, so only bare numbers need the unit.
+        has_units = any(re.search(r"\d ?[^\d\s.,eE+-]", point.text) for point in points)
+        return _Axis(words) if has_units else _Axis(f"{words} ({rule.unit})", rule.unit)
+    shown = tuple(typed[0] for value in values if typed_unit and (typed := as_typed(value)))
+    return _Axis(f"{words} ({typed_unit or rule.unit})", rule.unit, shown)
 
 
 def group_of(sweep: Node) -> str:

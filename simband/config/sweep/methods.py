@@ -2,18 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
-from simband.config.changes import Changes, keys_set_by, read_changes
-from simband.config.methods import method_name
+from simband.config.changes import Changes, covers, read_changes, single_settings
+from simband.config.plugins import method_name
 from simband.config.sections import rule_for
-from simband.config.sweep.points import as_text, read_points
+from simband.config.sweep.points import read_points
 from simband.config.tree import Node, key_parts, optional_items
 from simband.config.values import bracketed, read_flag
 from simband.errors import SettingError
 from simband.files.results.sweep_file import Series
 from simband.settings import Number
 
-_KEYS = ("method", "model", "name", "label", "set", "retrain", "trained", "drawn")
+_KEYS = ("method", "model", "name", "label", "set", "train_at", "retrain", "trained", "drawn")
 
 
 @dataclass(frozen=True)
@@ -23,12 +24,17 @@ class SweepMethod:
     node: Node  # where it is written
     method: Node | None  # a model can name it
     model: Node | None
-    label: str  # if it is not the method's own
-    changes: Changes
-    trained: bool
-    retrain: bool
+    label: str = ""  # if it is not the method's own
+    changes: Changes = ()
+    train_at: Changes = ()  # for training only
+    trained: bool = True
+    retrain: bool = True
     line_label: str = ""
     line_keys: tuple[str, ...] = ()  # those of its `changes` that come from `lines`
+
+    @property
+    def model_path(self) -> Path | None:
+        return self.model.place.path_to(self.model.text("model")) if self.model else None
 
     def label_for(self, method_label: str) -> str:
         return ", ".join(filter(None, [self.label or method_label, self.line_label]))
@@ -60,6 +66,7 @@ def read_methods(node: Node, key: str, retrain: bool, tree: Node) -> list[SweepM
             model=entries.get("model"),
             label=label or (name if "name" in entries or "method" not in entries else ""),
             changes=read_changes(entries.get("set"), f"{key}.set", tree),
+            train_at=read_changes(entries.get("train_at"), f"{key}.train_at", tree),
             trained=flags["trained"],
             retrain=flags["retrain"],
         )
@@ -71,6 +78,8 @@ def _name_of(item: Node, entries: dict[str, Node], key: str) -> str:
         if "model" not in entries:
             item.refuse(key, "an item has no 'method'; add one, as 'method: mbdu'")
         return item.place.path_to(entries["model"].text(f"{key}.model")).stem
+    if entries["method"].given:
+        return entries["method"].text(key)
     try:
         return method_name(entries["method"].text(key))
     except SettingError as error:
@@ -88,19 +97,21 @@ def along_lines(
     """Each method once for each value."""
     entries = node.fields(key, ("vary", "values"))
     vary = [item.text(f"{key}.vary") for item in optional_items(entries, "vary", key)]
-    if not (vary and (values := optional_items(entries, "values", key))):
+    if not (vary and optional_items(entries, "values", key)):
         node.refuse(key, "needs 'vary' and 'values', as {vary: system.layers, values: [1, 2]}")
     for twice in set(vary).intersection(varied):
         node.refuse(key, f"the sweep varies {twice} already; name another key")
-    points, what = read_points(node, key, vary, tree, wavelength), key_parts(vary[0])[-1]
-    rule, rows = rule_for(vary[0]), []
+    points = read_points(node, key, vary, tree, wavelength)
+    what = key_parts(vary[0])[-1]
+    rule = rule_for(vary[0])
+    rows = []
     for method in methods:
-        own = keys_set_by(method.changes, node.place)
-        if all(own.find(each) for each in vary):  # a baseline that the lines would not change
-            rows.append(method)
+        own = [name for name, _ in single_settings(method.changes)]
+        if all(any(covers(name, each) for name in own) for each in vary):
+            rows.append(method)  # a baseline that the lines would not change
             continue
-        for line, (point, value) in enumerate(zip(points, values, strict=True)):
-            text = as_text(value)
+        for line, point in enumerate(points):
+            text = point.text
             unit = rule.unit if isinstance(rule, Number) and text[-1].isdigit() else ""
             unit = "" if "/" in text else unit  # a fraction such as λ/4 has it already
             rows.append(
@@ -110,7 +121,7 @@ def along_lines(
                     curve=method.curve._replace(line=line),
                     changes=point.changes + method.changes,
                     line_label=f"{key_in_words(vary[0])} = {text} {unit}".strip(),
-                    line_keys=tuple(vary),
+                    line_keys=tuple(name for name, _ in point.changes),
                 )
             )
     return rows

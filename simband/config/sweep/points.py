@@ -12,7 +12,8 @@ from simband.settings import Choice, Number
 
 @dataclass(frozen=True)
 class SweepPoint:
-    value: float | str
+    value: float | str  # a number is in its key's base unit
+    text: str  # as it was typed
     changes: Changes
 
 
@@ -25,9 +26,15 @@ def read_points(
     if bool(vary) != bool(values) or bool(vary) == bool(cases):
         node.refuse(key, "needs either 'vary' and 'values' (as system.layers, [1, 2]) or 'cases'")
     if cases:
+        numbers = [point_value(Node(name, node.place), "", wavelength) for name in cases]
+        are_numbers = len({each for each in numbers if isinstance(each, float)}) == len(cases)
         return tuple(
-            SweepPoint(name, read_changes(changes, f"{key}.cases.{name}", tree))
-            for name, changes in cases.items()
+            SweepPoint(
+                number if are_numbers else name,
+                name,
+                read_changes(cases[name], f"{key}.cases.{name}", tree),
+            )
+            for name, number in zip(cases, numbers, strict=True)
         )
     if isinstance(typed := entries["values"].value, str) and "," in typed:
         values[0].refuse(
@@ -35,14 +42,12 @@ def read_points(
         )
     if isinstance(rule := rule_for(vary[0]), Number):
         check_units_agree(values, f"{key}.values", rule)
+    for varied, item in zip(vary, entries["vary"].items(key), strict=True):
+        _check_known(varied, item, tree)
     points: dict[float | str, SweepPoint] = {}
     for value in values:
-        for varied, item in zip(vary, entries["vary"].items(key), strict=True):
-            _check_known(varied, item, tree)
-        point = SweepPoint(
-            point_value(value, vary[0], wavelength),
-            checked_changes(tuple((varied, value) for varied in vary), tree),
-        )
+        changes = checked_changes(dict.fromkeys(vary, value), tree)
+        point = SweepPoint(point_value(value, vary[0], wavelength), as_text(value), changes)
         if points.setdefault(point.value, point) is not point:
             value.refuse(f"{key}.values", f"{point.value} is repeated; keep only one")
     return tuple(points.values())
@@ -56,10 +61,12 @@ def _check_known(varied: str, node: Node, tree: Node) -> None:
 
 
 def point_value(node: Node, key: str, wavelength: float) -> float | str:
+    """A number, if it is one. Without a `key`, the node is the name of a case."""
     rule = rule_for(key)
     if isinstance(rule, Number | Choice) and isinstance(node.value, str) and not is_none(node):
         return read_value(node, key, rule, wavelength)  # type: ignore[no-any-return]
-    if key.startswith("solver.options.") and (quantity := as_typed(node)) and not quantity[1]:
+    has_no_rule = not key or key.startswith("solver.options.")
+    if has_no_rule and (quantity := as_typed(node)) and not quantity[1]:
         return quantity[0]
     return as_text(node)
 

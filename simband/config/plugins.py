@@ -1,0 +1,207 @@
+"""The one loader of what a user brings: solvers, goals and measures."""
+
+import contextlib
+import inspect
+import traceback
+import uuid
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, ClassVar, TypeVar
+
+from simband.config.user_code import (
+    UserCode,
+    code_behind,
+    describe_failure,
+    find_user_code,
+    is_same,
+)
+from simband.errors import InputError, RunError, SettingError
+from simband.goals.goal import Goal
+from simband.solvers import METHOD_NAMES, METHODS
+from simband.solvers.solver import Solver
+
+Kind = TypeVar("Kind", bound="Plugin")
+
+
+@dataclass(frozen=True)
+class Plugin:
+    """It carries its source code, so that it can travel to a worker in place of the object.
+
+    An object with no file, as from a notebook's cell, is carried itself, and stays in this process.
+    """
+
+    name: str  # as `file.py:Name` or `package.module:Name`
+    code: UserCode | None = None
+    given: Any = field(default=None, compare=False)  # that object
+    token: str = ""  # stands for its hash, and never comes again
+
+    noun: ClassVar[str] = "class"
+
+    @classmethod
+    def named(cls: type[Kind], name: str, folder: Path) -> Kind:
+        """`file.py:Name` in `folder`, or `package.module:Name`. This runs that code."""
+        where, colon, _ = name.rpartition(":")
+        if not colon:
+            raise InputError(f"'{name}' names no {cls.noun}; write it as file.py:Name")
+        plugin = cls(name, find_user_code(where, folder))
+        plugin.load()
+        return plugin
+
+    @classmethod
+    def of(cls: type[Kind], given: Any) -> Kind:
+        """A class, function or goal from Python. Its file stands for it, if that says the same."""
+        definition = definition_of(given)
+        name = f"{definition.__module__}:{definition.__name__}"
+        plugin = cls(name, given=given, token=uuid.uuid4().hex)
+        plugin.load()
+        has_state = given is not definition and getattr(given, "__dict__", True)
+        with contextlib.suppress(InputError, ValueError):
+            code = None if has_state else code_behind(definition)
+            if code and is_same(definition, cls(name, code).definition(), set()):
+                return cls(name, code)
+        return plugin
+
+    @property
+    def short_name(self) -> str:
+        return self.name.rpartition(":")[2]
+
+    @property
+    def identity(self) -> str:
+        """It changes whenever the user's code does."""
+        return f"{self.name}@{self.code.sha256 if self.code else self.token}".rstrip("@")
+
+    @property
+    def is_own(self) -> bool:
+        return bool(self.code or self.token)
+
+    def definition(self) -> Any:
+        if self.code is None:
+            return self.given
+        if (found := getattr(self.code.load(), self.short_name, None)) is None:
+            raise InputError(
+                f"{self.name}: there is no {self.noun} '{self.short_name}'; check its name"
+            )
+        return found
+
+    def load(self) -> Any:
+        """The user's own object. `InputError` is raised if it is of the wrong kind."""
+        raise NotImplementedError
+
+    def made(self, kind: type, **arguments: Any) -> Any:
+        try:
+            return kind(**arguments)
+        except TypeError as error:
+            raise InputError(
+                f"{self.name}: cannot be made ({error}); use class attributes, not __init__"
+            ) from None
+
+
+class Method(Plugin):
+    """A solver's class. One of ours needs only its name."""
+
+    def load(self) -> type[Solver]:
+        if not self.is_own:
+            return METHODS[self.name]
+        found = self.definition()
+        if isinstance(found, Solver):
+            raise InputError(
+                f"{self.name}: is an instance; give the class, and its settings under 'solver'"
+            )
+        if not (isinstance(found, type) and issubclass(found, Solver)) or found.run is Solver.run:
+            raise InputError(
+                f"{self.name}: is not a solver; subclass simband.Solver, "
+                "and write run(self, objective, phases)"
+            )
+        return found
+
+    @property
+    def label(self) -> str:
+        return str(vars(self.load()).get("label") or self.load().__name__)
+
+
+class OwnGoal(Plugin):
+    def load(self) -> Goal:
+        found = self.definition()
+        kind = definition_of(found)
+        is_goal = isinstance(kind, type) and issubclass(kind, Goal)
+        if not is_goal or (kind.value, kind.values) == (Goal.value, Goal.values):
+            raise InputError(
+                f"{self.name}: is not a goal; subclass simband.Goal, and write value(self, outcome)"
+            )
+        return found if isinstance(found, Goal) else _goal_of(self, kind)
+
+
+@lru_cache(maxsize=64)
+def _goal_of(plugin: OwnGoal, kind: type[Goal]) -> Goal:
+    """One instance for all jobs, which messages call by the name that was typed."""
+    members = {"name": plugin.name, "__module__": kind.__module__}
+    return plugin.made(type(kind.__name__, (kind,), members))
+
+
+class OwnMeasure(Plugin):
+    noun = "function"
+
+    def load(self) -> Any:
+        found = self.definition()
+        try:
+            parameters = inspect.signature(found).parameters
+            inspect.signature(found).bind(0, 0, 0, **dict.fromkeys({"rng"} & parameters.keys()))
+        except (TypeError, ValueError):
+            raise InputError(
+                f"{self.name}: is not a measure; write a function of (system, channels, solution), "
+                "with rng as a fourth parameter if it draws random numbers"
+            ) from None
+        return found
+
+    @property
+    def label(self) -> str:
+        return (inspect.getdoc(self.load()) or self.short_name).splitlines()[0].strip()
+
+
+def definition_of(given: Any) -> Any:
+    """A class or a function itself, or the class of an instance."""
+    return given if inspect.isclass(given) or inspect.isfunction(given) else type(given)
+
+
+@contextlib.contextmanager
+def running(*plugins: Plugin) -> Iterator[None]:
+    """Around any call of these plugins' code, so that a failure of it becomes one line."""
+    own = [plugin for plugin in plugins if plugin.is_own]
+    with contextlib.ExitStack() as stack:
+        for plugin in own:
+            if plugin.code:
+                stack.callback(plugin.code.namespace.forget_unwatched)
+        if own and own[0].code:  # for what libraries import on its behalf, as `pickle` does
+            stack.enter_context(own[0].code.namespace.entered())
+        try:
+            yield
+        except (InputError, RunError, MemoryError):
+            raise
+        except (Exception, SystemExit) as error:
+            if not own:
+                raise
+            raise RunError(f"{_culprit(own, error)} failed: {describe_failure(error)}") from error
+
+
+def _culprit(plugins: list[Plugin], error: BaseException) -> str:
+    """The plugin that was called last. A solver calls its goal, and never the other way round."""
+    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+    for frame in reversed(frames):
+        called = frame.f_code.co_name, type(frame.f_locals.get("self")).__name__
+        for plugin in plugins:
+            if plugin.short_name in called:
+                return plugin.name
+    return plugins[0].name
+
+
+def method_name(text: str) -> str:
+    """The name in its usual spelling. No code is loaded."""
+    if ":" in text:
+        return text.strip()
+    try:
+        return METHOD_NAMES.checked("method", text.strip())
+    except SettingError as error:
+        own = " (your own is written file.py:ClassName)" if "." in text else ""
+        raise SettingError("method", f"the method {error.problem}{own}") from None

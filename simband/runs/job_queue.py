@@ -1,0 +1,204 @@
+"""Running a plan: recall what is stored, and compute the rest."""
+
+import heapq
+import itertools
+import json
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from simband.arrays import Array
+from simband.config.setup import Setup
+from simband.errors import warn
+from simband.files.provenance import fingerprint
+from simband.files.results.folder import Results
+from simband.jobs.job import Job, JobResult, StartJob, TrainJob, with_learned
+from simband.jobs.pool import Pool
+from simband.runs import Progress
+from simband.runs.checks import check_serves
+from simband.runs.plan import Entry, Index, Plan
+from simband.runs.stored_models import to_store
+from simband.solvers.solver import PreparedStart
+from simband.solvers.starts import StartRequest
+
+_Place = tuple[int, int, str]  # in the queue: a turn, the order of arrival, and a job's key
+
+
+class _Batch(NamedTuple):
+    entry: Entry
+    first: int
+    size: int
+
+
+class Solved(NamedTuple):
+    entry: Entry
+    first: int  # sample
+    arrays: dict[str, Array]
+
+
+class JobQueue:
+    """With a `store`, each finished job is kept at once, and a stopped run loses only the rest."""
+
+    def __init__(self, plan: Plan, store: Results | None = None, in_full: bool = False) -> None:
+        self.plan = plan
+        self.models: dict[str, JobResult] = {}  # by the training's key
+        self.read: dict[Index, set[str]] = defaultdict(set)  # the watched keys that jobs used
+        self.computed = 0
+        self.reused = 0
+        self._store = store
+        self._kinds = {"in_full": in_full, "traced": "convergence" in plan.sweep.plots}
+        self._is_timed = "time" in plan.sweep.plots
+        self._untrained: list[Entry] = []  # one for each model, the longest last
+        self._waiting: dict[str, list[Entry]] = defaultdict(list)  # for a model, by its key
+        self._missing: dict[str, list[_Batch]] = {}  # by key: twins share one job
+        self._ready: list[_Place] = []  # a heap
+        self._starts: dict[StartRequest, PreparedStart] = {}
+        self._awaiting_start: dict[StartRequest, list[_Place]] = defaultdict(list)
+        self._arrivals = itertools.count()
+        self._handed_out: dict[Job, str] = {}
+
+    def check_fitted(self, pool: Pool) -> None:
+        """A user's `check_serves` may judge what `fit` learned, so train and ask it beforehand."""
+        entries = [entry for entry in self.plan.entries if entry.judges_its_model]
+        self._recall_models(entries)
+        for job, result in pool.completed(self._next_training):
+            assert isinstance(job, TrainJob)
+            self._trained(job, result)
+        for entry in entries:
+            check_serves(self.plan, entry, self._setup_of(entry))
+
+    def run(self, pool: Pool, progress: Progress) -> Iterator[Solved]:
+        """Yields each batch of test samples of each entry, as it comes in."""
+        self._recall_models(self.plan.entries)
+        for entry in self.plan.entries:
+            if entry.training and entry.training.key not in self.models:
+                self._waiting[entry.training.key].append(entry)
+            else:
+                yield from self._queue(entry)
+        later = sum(len(entry.batches) for waiting in self._waiting.values() for entry in waiting)
+        progress.reset(total=len(self._untrained) + len(self._missing) + later)
+        for job, result in pool.completed(self._next_job):
+            if isinstance(job, StartJob):
+                self._starts[job.request] = result.value
+                for place in self._awaiting_start.pop(job.request):
+                    heapq.heappush(self._ready, place)
+            elif isinstance(job, TrainJob):
+                self._trained(job, result)
+                progress.update()
+                for entry in self._waiting.pop(job.key):
+                    queued = len(self._missing)
+                    yield from self._queue(entry)
+                    progress.update(len(entry.batches) - (len(self._missing) - queued))
+            else:
+                yield from self._solved(job, result)
+                progress.update()
+
+    def _recall_models(self, entries: Sequence[Entry]) -> None:
+        by_key = {entry.training.key: entry for entry in entries if entry.training}
+        for key, entry in by_key.items():
+            if key in self.models:
+                continue
+            stored = self._store and self._store.recall_model(key)
+            if stored and (result := self._recall(key)):
+                self.models[key] = result._replace(value=stored.model)
+            else:
+                self._untrained.append(entry)
+        self._untrained.sort(key=_length)
+
+    def _queue(self, entry: Entry) -> Iterator[Solved]:
+        """Yields the entry's stored batches, and queues the others."""
+        if entry.training:
+            trained = self.models[entry.training.key]
+            name = self.plan.sweep.methods[entry.index[0]].name
+            warn(*(f"training {name}: {message}" for message in trained.warnings))
+            self.read[entry.index].update(trained.read)
+        tested = entry.key_with(self._setup_of(entry))
+        timed_in = self.plan.sweep.name if self._is_timed else None
+        for first, size in entry.batches:
+            key = fingerprint(tested, first, size, timed_in, self._kinds)
+            batch = _Batch(entry, first, size)
+            if key in self._missing:
+                self._missing[key].append(batch)
+            elif result := self._recall(key):
+                yield self._delivered(batch, result)
+            else:
+                self._missing[key] = [batch]
+                # Where times are compared, points take turns, so a drift in speed hits them alike.
+                turn = first if self._is_timed else 0
+                heapq.heappush(self._ready, (turn, next(self._arrivals), key))
+
+    def _next_job(self) -> Job | None:
+        # Points finish as early as they can. The longest training goes first, to shorten the tail.
+        while self._ready and not (self._is_timed and self._waiting):
+            place = heapq.heappop(self._ready)
+            key = place[-1]
+            entry, first, size = self._missing[key][0]
+            setup = self._setup_of(entry)
+            if request := entry.test.start_request(setup):
+                if request not in self._starts:
+                    self._awaiting_start[request].append(place)
+                    if len(self._awaiting_start[request]) > 1:
+                        continue
+                    return StartJob(setup, request)
+                setup = setup.with_solver(prepared_start=self._starts[request])
+            job = entry.job(first, size, setup, **self._kinds)
+            self._handed_out[job] = key
+            return job
+        return self._next_training()
+
+    def _next_training(self) -> Job | None:
+        return self._untrained.pop().training_job() if self._untrained else None
+
+    def _setup_of(self, entry: Entry) -> Setup:
+        if entry.training is None:
+            return entry.setup
+        return with_learned(entry.setup, self.models[entry.training.key].value)
+
+    def _trained(self, job: TrainJob, result: JobResult) -> None:
+        if self._store and _may_be_kept(job, result):
+            self._store.remember_model(job.key, to_store(job.setup, result.value))
+            self._store.remember_arrays(job.key, _notes(result))
+        self.models[job.key] = result
+        self.computed += 1
+
+    def _solved(self, job: Job, result: JobResult) -> Iterator[Solved]:
+        key = self._handed_out.pop(job)
+        if self._store and _may_be_kept(job, result):
+            self._store.remember_arrays(key, result.value | _notes(result))
+        self.computed += 1
+        for batch in self._missing.pop(key):
+            yield self._delivered(batch, result)
+
+    def _delivered(self, batch: _Batch, result: JobResult) -> Solved:
+        warn(*result.warnings)
+        self.read[batch.entry.index].update(result.read)
+        return Solved(batch.entry, batch.first, result.value)
+
+    def _recall(self, key: str) -> JobResult | None:
+        arrays = self._store and self._store.recall_arrays(key)
+        if not arrays:
+            return None
+        self.reused += 1
+        read, warnings = json.loads(str(arrays.pop("notes")))
+        return JobResult(arrays, read, warnings)
+
+
+def _notes(result: JobResult) -> dict[str, str]:
+    """So that a resumed run says all that the first one said."""
+    return {"notes": json.dumps([result.read, result.warnings])}
+
+
+def _may_be_kept(job: Job, result: JobResult) -> bool:
+    for path in result.unwatched:
+        warn(
+            f"your code imports {path} in a way that hides edits to it, so the jobs of "
+            f"{job.setup.method.name} are not kept for resuming; import Python files at the top"
+        )
+    return job.can_travel and not result.unwatched
+
+
+def _length(entry: Entry) -> int:
+    assert entry.training
+    solver = entry.training.setup.solver
+    system = entry.training.setup.system
+    return solver.stages * solver.outer * system.layers * system.atoms**2

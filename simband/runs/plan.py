@@ -1,0 +1,185 @@
+"""What a sweep has to compute. `train` and `solve` are planned as sweeps of one point."""
+
+import itertools
+import re
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NoReturn
+
+from simband.arrays import digest
+from simband.config.changes import Changes, changed
+from simband.config.load import Config
+from simband.config.plugins import Method
+from simband.config.sections import blame, read_plugin
+from simband.config.setup import Setup
+from simband.config.sweep.definition import Sweep
+from simband.errors import InputError, SettingError
+from simband.files.provenance import environment, fingerprint
+from simband.files.results.folder import MODELS
+from simband.files.results.sweep_file import sample_shares
+from simband.goals import goal_for
+from simband.jobs.job import SolveJob, TrainJob
+from simband.objective.memory import batch_size
+from simband.precoding import precoding_for
+from simband.runs.channel_source import ChannelSource, source_of, training_source
+from simband.runs.stored_models import warn_if_trained_on, with_model
+
+Index = tuple[int, int]  # of a method and a point
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """With `training.repeats`, each model has its own entry, for its share of the `samples`."""
+
+    index: Index
+    test: ChannelSource
+    samples: range
+    training: TrainJob | None = None  # without its channels, which are read when it is handed out
+    training_source: ChannelSource | None = None
+
+    @property
+    def setup(self) -> Setup:
+        return self.test.setup
+
+    @cached_property
+    def key(self) -> str:
+        described = self.setup.described()
+        del described["training"], described["evaluation"]["channels"]
+        trained = self.training and self.training.key
+        learned = _learned(self.setup)
+        return fingerprint(
+            "solve", *self.setup.identities, described, trained, learned, environment()
+        )
+
+    def key_with(self, setup: Setup) -> str:
+        """For its settings with what its model has learned."""
+        return fingerprint(self.key, _learned(setup))
+
+    @property
+    def judges_its_model(self) -> bool:
+        """Whether a `check_serves` of the user's may look at what training has learned."""
+        module = self.setup.method.load().check_serves.__module__
+        return bool(self.training) and not module.startswith("simband.")
+
+    @cached_property
+    def start(self) -> str:
+        """Where its start phases come from."""
+        if not self.setup.system.has_phases:
+            return ""
+        if (first := self.test.part(0, 1)) and first.phases is not None:
+            return "file"
+        return "prepared" if self.setup.make_solver().starts_prepared else "random"
+
+    @property
+    def batches(self) -> list[tuple[int, int]]:
+        """(first sample, count) for each job."""
+        size = batch_size(self.setup.system)
+        return [(first, min(size, self.samples.stop - first)) for first in self.samples[::size]]
+
+    @property
+    def model_file(self) -> str:
+        if self.training is None:
+            return ""
+        name = re.sub(r"[^\w-]", "_", self.setup.method.short_name)
+        solver = self.setup.solver
+        return f"{MODELS}/{name}-T{solver.stages}-I{solver.outer}-{self.training.name[:8]}.h5"
+
+    def training_job(self) -> TrainJob:
+        assert self.training and self.training_source
+        channels = self.training_source.for_training(self.training.repeat)
+        return replace(self.training, channels=channels)
+
+    def job(self, first: int, count: int, setup: Setup, **kinds: Any) -> SolveJob:
+        return SolveJob(setup, first, count, channels=self.test.part(first, count), **kinds)
+
+
+def _learned(setup: Setup) -> str:
+    """A hash of all that a solver has beside its settings."""
+    solver = setup.solver
+    start = [solver.prepared_start.phases] if solver.prepared_start else []
+    return fingerprint(list(solver.parameters), digest(*solver.parameters.values(), *start))
+
+
+@dataclass(frozen=True)
+class Plan:
+    config: Config
+    sweep: Sweep
+    entries: tuple[Entry, ...]
+
+    @cached_property
+    def by_index(self) -> dict[Index, list[Entry]]:
+        """Method after method. There are several entries where `training.repeats` asks for them."""
+        groups = itertools.groupby(self.entries, lambda entry: entry.index)
+        return {index: list(entries) for index, entries in groups}
+
+    @property
+    def channels(self) -> int:
+        """The number of test channels, which is the same for all entries."""
+        return self.entries[0].setup.evaluation.channels
+
+    def refuse(self, entry: Entry, field: str, problem: str) -> NoReturn:
+        self.sweep.methods[entry.index[0]].node.refuse(self.sweep.key(field), problem)
+
+
+def plan_sweep(config: Config, sweep: Sweep) -> Plan:
+    """It reads all settings, data files and code, and so finds bad input before any work starts."""
+    indices = itertools.product(range(len(sweep.methods)), range(len(sweep.points)))
+    entries = (entry for index in indices for entry in _entries(config, sweep, index))
+    return Plan(config, sweep, tuple(entries))
+
+
+def _entries(config: Config, sweep: Sweep, index: Index) -> list[Entry]:
+    row = sweep.methods[index[0]]
+    setup = _setup(config, sweep, index, in_training=False)
+    test = source_of("evaluation", setup, config.data)
+    count = test.setup.evaluation.channels
+    if path := row.model_path:
+        warn_if_trained_on(path, config.data.model(path).model, test.setup)
+    can_learn = setup.make_solver().is_trainable and setup.system.has_phases
+    if row.model or not (row.trained and can_learn):
+        return [Entry(index, test, range(count))]
+
+    training = _training(config, sweep, index, test)
+    repeats = training.setup.training.repeats if sweep.name else 1
+    if repeats > count:
+        problem = f"{repeats} models cannot share {count} test channels; lower training.repeats"
+        row.node.refuse(sweep.key(), problem)
+    return [
+        Entry(index, test, samples, TrainJob.shared(training.setup, repeat), training)
+        for repeat, samples in enumerate(sample_shares(count, repeats))
+    ]
+
+
+def _training(config: Config, sweep: Sweep, index: Index, test: ChannelSource) -> ChannelSource:
+    row = sweep.methods[index[0]]
+    setup = _setup(config, sweep, index, in_training=True)
+    if not setup.system.has_phases:
+        fix = "use 'retrain: true', or set system.layers"
+        row.node.refuse(sweep.key("retrain"), f"{row.name} would be trained with no SIM; {fix}")
+    training = setup.training.for_solver(setup.make_solver())
+    # Training never sees a measure, so that adding or editing one trains nothing again.
+    return training_source(replace(setup, training=training, measures=()), config.data, test)
+
+
+def _setup(config: Config, sweep: Sweep, index: Index, in_training: bool) -> Setup:
+    row = sweep.methods[index[0]]
+    key = sweep.key("methods")
+    changes: Changes = sum(sweep.layers(index, in_training).values(), ())
+    setup = config.setup_with(changes)
+    method = read_plugin(Method, row.method, key, config.tree, config.data) if row.method else None
+    if row.model and row.model_path:
+        try:
+            setup = with_model(row.model_path, method, setup, config, changes)
+        except InputError as error:
+            row.model.refuse(key, str(error))
+    elif method:
+        setup = replace(setup, method=method)
+
+    solver = setup.make_solver()
+    try:
+        with setup.running():
+            goal = goal_for(setup.system, solver.search_settings.goal)
+            precoding_for(setup.system, solver.precoding, goal)
+    except SettingError as error:
+        blame(changed(config.tree, changes), error)
+    return setup

@@ -1,0 +1,108 @@
+"""Running sweeps. All are planned first, so that bad input stops the run before any is replaced."""
+
+import contextlib
+import time
+from collections.abc import Generator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from simband.config.load import Config
+from simband.config.sweep.definition import Sweep
+from simband.config.tree import key_parts
+from simband.errors import InputError, warn
+from simband.files.results.folder import Results
+from simband.files.results.hdf5_writing import check_destination, result_at
+from simband.files.results.model_file import write_model
+from simband.files.results.sweep_file import SweepResult, read_sweep, write_sweep
+from simband.jobs import Workers
+from simband.jobs.pool import Pool
+from simband.runs import Progress
+from simband.runs.checks import check_plan
+from simband.runs.idle_settings import idle_settings
+from simband.runs.job_queue import JobQueue
+from simband.runs.plan import Plan, plan_sweep
+from simband.runs.stored_models import to_store
+from simband.runs.table import Table
+
+_SNAPSHOT_SECONDS = 5
+
+
+class Swept(NamedTuple):
+    result: SweepResult
+    path: Path
+    computed: int  # jobs
+    reused: int
+    replaced: SweepResult | None  # an earlier result of the same settings
+
+
+def run_sweeps(
+    config: Config, sweeps: Sequence[Sweep], folder: Path, workers: Workers
+) -> Generator[Swept, None, None]:
+    results = Results(folder)
+    plans = [plan_sweep(config, sweep) for sweep in sweeps]
+    needed = max(check_plan(plan, workers.are_remote) for plan in plans)
+    for plan in plans:
+        check_destination(results.sweep_path(plan.sweep.name), "sweep")
+        for name in {entry.model_file for entry in plan.entries} - {""}:
+            check_destination(folder / name, "model")
+        warn(*idle_settings(plan))
+    _warn_of_unkept_jobs(plans)
+
+    with workers.open(needed) as pool:
+        results.prepare()
+        queues = [JobQueue(plan, results) for plan in plans]
+        for queue in queues:
+            queue.check_fitted(pool)
+        for queue in queues:
+            with Progress(queue.plan.sweep.name, "jobs") as bar:
+                table = _filled_table(queue, results, pool, bar)
+            cautions = idle_settings(queue.plan, queue.read, table.digest)
+            warn(*cautions)
+            yield _publish(table.result(folder, tuple(cautions)), queue, results)
+
+
+def warn_of_sweeps_not_run(config: Config, sweeps: Sequence[Sweep]) -> None:
+    names = {sweep.name.lower() for sweep in sweeps}
+    for option in config.options:
+        section, *rest = key_parts(option.key)
+        if section == "sweeps" and rest and rest[0].lower() not in names:
+            warn(f"{option.typed} has no effect, as that sweep is not run; add --figure {rest[0]}")
+
+
+def _warn_of_unkept_jobs(plans: Sequence[Plan]) -> None:
+    setups = (entry.setup for plan in plans for entry in plan.entries)
+    names = {plugin.short_name for setup in setups for plugin in setup.plugins if plugin.token}
+    if names:
+        warn(
+            f"no file holds {', '.join(sorted(names))} as given, so those jobs run in this process "
+            "and are not kept for resuming; to change that, put the code in a file, and name it "
+            "as 'file.py:Name'"
+        )
+
+
+def _filled_table(queue: JobQueue, results: Results, pool: Pool, progress: Progress) -> Table:
+    """Meanwhile it stores the points that are finished, so that they can be drawn."""
+    table = Table(queue.plan)
+    next_snapshot = time.monotonic()
+    for solved in queue.run(pool, progress):
+        table.enter(solved)
+        if queue.computed and table.is_finished(solved.entry) and time.monotonic() >= next_snapshot:
+            results.write_snapshot(table.result(results.folder))
+            next_snapshot = time.monotonic() + _SNAPSHOT_SECONDS
+    return table
+
+
+def _publish(result: SweepResult, queue: JobQueue, results: Results) -> Swept:
+    trainings = {entry.model_file: entry.training for entry in queue.plan.entries if entry.training}
+    for name, job in trainings.items():
+        # The sweep's own file draws the warning, if there is one.
+        destination = result_at(results.folder / name, results.lock, is_routine=True)
+        write_model(destination, to_store(job.setup, queue.models[job.key].value))
+    path = results.sweep_path(result.name)
+    replaced = None
+    with contextlib.suppress(InputError):  # there is none, or it is damaged
+        earlier = read_sweep(path)
+        replaced = earlier if earlier.has_settings_of(result) else None
+    write_sweep(result_at(path, results.lock, is_routine=bool(replaced)), result)
+    results.discard_snapshot(result.name)
+    return Swept(result, path, queue.computed, queue.reused, replaced)

@@ -1,0 +1,128 @@
+"""A plan's numbers as they come in."""
+
+import json
+import os
+from collections import Counter, defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from simband.arrays import Array, digest
+from simband.config.setup import differences
+from simband.files.results.schema import field_of
+from simband.files.results.sweep_file import SweepResult
+from simband.goals import GOALS
+from simband.jobs.job import padded_sum
+from simband.objective.measures import Tested
+from simband.runs.job_queue import Solved
+from simband.runs.plan import Entry, Index, Plan
+
+# What a result takes over from its sweep.
+_AS_DEFINED = (
+    *("name", "group", "title", "description", "modified", "reference", "plots", "claims"),
+    *("vary", "axis", "unit", "shown", "rate_unit"),
+)
+
+
+class Table:
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self._shape = len(plan.sweep.methods), len(plan.sweep.points)
+        setups = [entry.setup for entry in plan.entries]
+        self._sizes = {
+            "user": max(setup.system.users for setup in setups),
+            "band": max(len(setup.system.bands) for setup in setups),
+            "target": max(len(setup.system.targets or ()) for setup in setups),
+        }
+        self._arrays = {name: self._empty(name) for name in ("rate", "evaluations", "seconds")}
+        self._traces: dict[Index, dict[int, Array]] = defaultdict(dict)  # by first sample
+        self._entered: Counter[Entry] = Counter()
+
+        goals = (setup.make_solver().search_settings.goal for setup in setups)
+        units = {(GOALS[goal] if isinstance(goal, str) else goal).unit for goal in goals}
+        self.score_unit = units.pop() if len(units) == 1 else ""
+        measures = dict.fromkeys(measure for setup in setups for measure in setup.measures)
+        self.measure_labels = {measure.short_name: measure.label for measure in measures}
+
+    def enter(self, solved: Solved) -> None:
+        entry, first, arrays = solved
+        samples = slice(first, first + len(arrays["rate"]))
+        for name, values in arrays.items():
+            if name == "convergence":
+                self._traces[entry.index][first] = values
+            elif not field_of(name).is_design:
+                if name not in self._arrays:
+                    self._arrays[name] = self._empty(name)
+                further = map(slice, values.shape[1:])  # a point may have fewer users than others
+                self._arrays[name][entry.index][(samples, *further)] = values
+        self._entered[entry] += len(arrays["rate"])
+
+    def is_finished(self, entry: Entry) -> bool:
+        return self._entered[entry] == len(entry.samples)
+
+    def digest(self, index: Index) -> str:
+        """A hash of what a method delivered at a point, whatever that cost."""
+        names = sorted(self._arrays.keys() - {"seconds", "evaluations"})
+        return digest(*(self._arrays[name][index] for name in names))
+
+    def tested(self, entry: Entry) -> Tested:
+        arrays = {name: values[entry.index] for name, values in self._arrays.items()}
+        goal = str(entry.setup.solver.search_settings.goal)
+        return Tested(arrays, goal, self.score_unit, self.measure_labels)
+
+    def result(self, folder: Path, cautions: tuple[str, ...] = ()) -> SweepResult:
+        plan = self._plan
+        sweep = plan.sweep
+        configuration = plan.config.setup_with(sweep.changes).described()
+        configuration["evaluation"] = plan.entries[0].setup.described()["evaluation"]
+        entries = [repeats[0] for repeats in plan.by_index.values()]
+        changes = [differences(configuration, entry.setup.described()) for entry in entries]
+        are_numbers = not any(isinstance(point.value, str) for point in sweep.points)
+        methods = [plan.by_index[row, 0][0].setup.method for row in range(len(sweep.methods))]
+        return SweepResult(
+            **{name: getattr(sweep, name) for name in _AS_DEFINED},
+            configuration=configuration,
+            source=_relative(plan.config.path, folder),
+            methods=tuple(row.name for row in sweep.methods),
+            labels=tuple(
+                row.label_for(method.label)
+                for row, method in zip(sweep.methods, methods, strict=True)
+            ),
+            curves=tuple(row.curve for row in sweep.methods),
+            points=np.array([point.value if are_numbers else point.text for point in sweep.points]),
+            models=np.reshape([entry.model_file for entry in entries], self._shape),
+            changes=np.reshape([json.dumps(change) for change in changes], self._shape),
+            start=np.reshape([entry.start for entry in entries], self._shape),
+            bandwidth=np.reshape([e.setup.system.widths.sum() for e in entries], self._shape),
+            repeats=np.reshape([len(repeats) for repeats in plan.by_index.values()], self._shape),
+            convergence=self._convergence() if "convergence" in sweep.plots else None,
+            arrays=dict(sorted(self._arrays.items())),
+            score_unit=self.score_unit,
+            measure_labels=self.measure_labels,
+            cautions=cautions,
+        )
+
+    def _empty(self, name: str) -> Array:
+        further = (self._sizes[axis] for axis in field_of(name).axes)
+        return np.full((*self._shape, self._plan.channels, *further), np.nan)
+
+    def _convergence(self) -> Array:
+        """The batches are added in a fixed order, so that the bits do not depend on workers."""
+        totals = {
+            index: padded_sum([sums[first] for first in sorted(sums)])
+            for index, sums in self._traces.items()
+        }
+        means = np.full((*self._shape, max(map(len, totals.values()), default=1)), np.nan)
+        for index, total in totals.items():
+            if np.isfinite(self._arrays["rate"][index]).all():
+                means[index][: len(total)] = total / self._plan.channels
+        return means
+
+
+def _relative(path: Path | None, folder: Path) -> str:
+    if path is None:
+        return ""
+    try:
+        return Path(os.path.relpath(path, folder)).as_posix()
+    except ValueError:  # on another drive
+        return str(path.absolute())
