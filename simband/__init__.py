@@ -6,7 +6,7 @@ The names in `__all__` are public. Everything else is internal, and may change.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 if TYPE_CHECKING:
     from simband.channel.samples import Channels, draw_channels
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from simband.objective.objective import Objective, check_gradient
     from simband.propagation import propagate
     from simband.solvers import make_solver
+    from simband.solvers.pattern import pattern
     from simband.solvers.solution import Solution, evaluate
     from simband.solvers.solve import solve
     from simband.solvers.solver import Solver
@@ -52,6 +53,7 @@ __all__ = [
     "load_coupling",
     "load_model",
     "make_solver",
+    "pattern",
     "propagate",
     "save_model",
     "solve",
@@ -71,6 +73,7 @@ _HOMES = {
     "goals.goal": ("Goal",),
     "objective.objective": ("Objective", "check_gradient"),
     "solvers": ("make_solver",),
+    "solvers.pattern": ("pattern",),
     "solvers.solution": ("Solution", "evaluate"),
     "solvers.solve": ("solve",),
     "solvers.solver": ("Solver",),

@@ -141,6 +141,7 @@ def delivered(
         user_rates=precoding.delivered(estimate[:, :, :users], shares, widths).user_rates
     )
     states = system.phase_levels.states
+    is_in_band = system.band_of_subcarrier[:, None] == np.arange(len(system.bands))
     solution = Solution(
         phases=phases,
         precoders=precoders,
@@ -148,6 +149,7 @@ def delivered(
         seconds=np.zeros(len(channels)),
         effective_channel=channel[:, :, :users] / snr_scale(system),
         states=states.nearest(phases) if states else None,
+        band_rates=link.rates @ is_in_band,
         radiated_power=fields.radiated_power(precoders),
         **measured(goal.goal, outcome),
         **model.places(channels),
