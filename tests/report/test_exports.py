@@ -18,7 +18,7 @@ pytestmark = pytest.mark.usefixtures("study")
 
 
 def test_the_summary_keeps_names_distinct_and_recognisable():
-    cases = dict.fromkeys(["近", "远", "a+b", "a*b", "+", "-x"], {"seed": 0})
+    cases = {name: {"seed": 0} for name in ["近", "远", "a+b", "a*b", "+", "-x"]}
     methods = [{"method": "random", "name": name} for name in ("方法", "方法_ci", "λ/4", "%")]
     sweep = json.dumps({"cases": cases, "methods": methods}, ensure_ascii=False)
     succeed("sweep", f"--set=sweeps.names={sweep}", "--figure=names", "--set=evaluation.channels=2")
