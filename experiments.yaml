@@ -54,7 +54,7 @@ solver:
   goal: sum-rate               # or, with wmmse or none: max-min, weighted-sum-rate, proportional-fair,
                                # energy-efficiency, or your own as file.py:Name
   step: 0.1                    # GD's, and the first of DU and MBDU
-  gradient: raw                # or normalised, with which those steps suit any system
+  gradient: raw                # or normalised (at random phases) or calibrated (at good ones), to suit any system
   tolerance: null              # the field's error while searching; null: each method's own
   start: auto                  # or random, or prepared; auto: prepared for phasor only
   rounding: refined            # with phase_bits; or nearest
@@ -96,7 +96,8 @@ presets:
       path_loss_exponent: 3.5
       power: 15 dBm
       noise_power: -104 dBm
-    solver: {precoding: none, stages: 10, outer: 5}
+    solver: {precoding: none, stages: 10, outer: 5, gradient: calibrated}
+    training: {backprop: blockwise, step_scale: log, decay: linear, learning_rate: 0.05}
   grounded:                    # the same users, served by a circuit that someone could build
     preset: classic
     system: {model: circuit, ground_plane: λ/4}

@@ -54,7 +54,7 @@ objective.allocate(starts.detach().numpy())  # P1, whose answer then counts as a
 inputs = (starts, objective)
 print("gradcheck:", torch.autograd.gradcheck(RateAndGradient.apply, inputs, fast_mode=True))
 
-log_steps = torch.zeros(4, dtype=torch.float64, requires_grad=True)
+log_steps = torch.full((4,), -3.0, dtype=torch.float64, requires_grad=True)
 optimiser = torch.optim.Adam([log_steps], lr=0.1)
 for step in range(41):
     optimiser.zero_grad()

@@ -7,7 +7,7 @@ from simband.config.values import read_value
 from simband.settings import Choice
 from simband.system import System
 
-_SECTIONS = ("system", "solver")
+_SECTIONS = ("system", "solver", "training")
 _DEFAULT = Place("the defaults")
 
 

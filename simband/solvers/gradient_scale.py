@@ -18,36 +18,44 @@ from simband.system import System
 PAPERS_SLOPE = 0.41  # the `typical_slope` of the paper's system, in Mbit/s per radian
 _STEPS_TO_DOUBLE = 8
 _TOO_LONG = 5  # times the turn of the paper's step on the paper's system
-_TOO_SHORT = 30  # times shorter than that turn
+_TOO_SHORT = 10  # times shorter than that turn
+_LEAST_STEP = 1e-3  # on a gradient that is scaled already
+_CLIMB = np.geomspace(0.8, 0.12, 11)  # rad: the turns that lead from random phases to good ones
+_CLIMBING_PROBES = 8
 
 
 def gradient_scale(system: System, solver: Solver) -> float:
-    if solver.search_settings.gradient == "raw":
+    """The factor on the gradient that `solver.gradient` asks for."""
+    kind = solver.search_settings.gradient
+    if kind == "raw":
         return 1.0
+    slope = typical_slope(system, solver, climbs=kind == "calibrated")
     # Rounded, since the probes know it no better. So the paper's system steps exactly as it did.
-    ratio = PAPERS_SLOPE / (typical_slope(system, solver) or PAPERS_SLOPE)
+    ratio = PAPERS_SLOPE / (slope or PAPERS_SLOPE)
     return float(2 ** (np.round(_STEPS_TO_DOUBLE * np.log2(ratio)) / _STEPS_TO_DOUBLE))
 
 
 def step_length_cautions(system: System, solver: Solver, step: float) -> list[str]:
     """Steps on the raw gradient suit only rates near those that they were chosen for."""
-    if solver.search_settings.gradient != "raw" or not is_quick_to_probe(system):
+    steps = "for a system in this run, the steps of GD, DU and MBDU are"
+    fix = "train the model again with" if solver.parameters else "set"
+    if solver.search_settings.gradient != "raw":
+        warning = f"{steps} {step:.2g}, and will hardly move the phases; {fix} solver.step: 0.1"
+        return [warning] if step < _LEAST_STEP else []
+    if not is_quick_to_probe(system):
         return []
     # A layer's curvature is its slope times √atoms, and it is the curvature that limits a step.
     turn = step * typical_slope(system, solver) * np.sqrt(system.atoms / System().atoms)
     length = turn / (PAPER_STEP * PAPERS_SLOPE)
-    fix = "train the model again with" if solver.parameters else "set"
     if length >= _TOO_LONG:
         return [
-            "for a system in this run, the steps of GD, DU and MBDU are over "
-            f"{_TOO_LONG} times as long for it as the paper's are for its own, and will overshoot; "
-            f"{fix} solver.gradient: normalised, or a lower solver.step"
+            f"{steps} over {_TOO_LONG} times as long for it as the paper's are for its own, and "
+            f"will overshoot; {fix} solver.gradient: normalised, or a lower solver.step"
         ]
     if 0 < length < 1 / _TOO_SHORT:
         return [
-            "for a system in this run, the steps of GD, DU and MBDU are less than "
-            f"1/{_TOO_SHORT} as long for it as the paper's are for its own, and will hardly move "
-            f"the phases; {fix} solver.gradient: normalised, or a higher solver.step"
+            f"{steps} less than 1/{_TOO_SHORT} as long for it as the paper's are for its own, and "
+            f"will hardly move the phases; {fix} solver.gradient: calibrated"
         ]
     return []
 
@@ -57,13 +65,16 @@ def is_quick_to_probe(system: System) -> bool:
     return math.prod(system.phase_shape) <= 2048 and solving_bytes(system, 20) < 2**29
 
 
-def typical_slope(system: System, solver: Solver) -> float:
-    """The gradient's rms at random phases, on probe channels that nothing else uses."""
+def typical_slope(system: System, solver: Solver, climbs: bool = False) -> float:
+    """The gradient's rms at random phases, on probe channels that nothing else uses.
+
+    If it `climbs`, it is that at good phases. A deep stack starts far below its final SNR, so its
+    gradient can grow a thousand times on the way, and it is the end that limits a fixed step.
+    """
     goal = solver.search_settings.goal
     members = "" if isinstance(goal, str) else inspect.getmembers(goal, lambda x: not callable(x))
-    return _typical_slope(
-        system, solver.precoding, _GoalKey(type(goal), f"{goal!r} {members}", goal)
-    )
+    key = _GoalKey(type(goal), f"{goal!r} {members}", goal)
+    return _typical_slope(system, solver.precoding, key, climbs)
 
 
 @dataclass(frozen=True)
@@ -76,12 +87,18 @@ class _GoalKey:
 
 
 @lru_cache(maxsize=64)
-def _typical_slope(system: System, precoding: str, key: _GoalKey) -> float:
+def _typical_slope(system: System, precoding: str, key: _GoalKey, climbs: bool) -> float:
     if not system.has_phases:
         return 0.0
-    probes = draw_channels(system, batch_size(system), stream="probe")
+    count = min(_CLIMBING_PROBES, batch_size(system)) if climbs else batch_size(system)
+    probes = draw_channels(system, count, stream="probe")
     objective = Objective(
         system, probes, precoding=precoding, goal=key.goal, tolerance=COARSE_TOLERANCE
     )
-    gradient = objective.open(probes.random_phases(system)).gradient()
+    phases = probes.random_phases(system)
+    gradient = objective.open(phases).gradient()
+    for turn in _CLIMB if climbs else ():
+        size = np.abs(gradient) + np.sqrt(np.mean(gradient**2, axis=-1, keepdims=True))
+        phases = phases + turn * gradient / np.where(size > 0, size, 1)
+        gradient = objective.open(phases).gradient()
     return float(np.hypot.reduce(gradient.ravel(), initial=0) / np.sqrt(gradient.size))

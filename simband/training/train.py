@@ -199,7 +199,7 @@ def _stall_cautions(solver: Solver, curve: list[float]) -> list[str]:
     return [
         f"training {solver.label or type(solver).__name__} ended no better than it began "
         f"({first:.3g} in the first epoch, {last:.3g} in the last ones); try solver.gradient: "
-        "normalised, another solver.step or training.learning_rate, or training.cut_every: 4"
+        "calibrated, another solver.step or training.learning_rate, or training.cut_every: 4"
     ]
 
 
