@@ -110,7 +110,7 @@ class Objective:
         self.evaluator.log.record(rate)
         if self.on_point:
             self.on_point(phases)
-        return Point(self.evaluator, channel, self._allocation, rate)
+        return Point(self.evaluator, channel, self._allocation, rate, self.precoding)
 
     def open(self, phases: Array, rounds: int | None = None) -> Point:
         """`allocate` for phases that are still poor: with no precoder, it keeps equal powers."""

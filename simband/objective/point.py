@@ -9,6 +9,7 @@ from simband.arrays import Array, real_array
 from simband.circuit.link import EffectiveChannel
 from simband.errors import InputError
 from simband.objective.evaluator import Evaluator
+from simband.precoding.precoding import Precoding
 from simband.precoding.rates import Rate
 
 
@@ -25,11 +26,17 @@ class Point:
     """
 
     def __init__(
-        self, evaluator: Evaluator, channel: EffectiveChannel, allocation: Array, rate: Rate
+        self,
+        evaluator: Evaluator,
+        channel: EffectiveChannel,
+        allocation: Array,
+        rate: Rate,
+        rule: Precoding,
     ) -> None:
         self._evaluator = evaluator
         self._channel = channel
         self._rate = rate
+        self.rule = rule  # whose form the allocation has
         self.allocation = allocation
 
     @property

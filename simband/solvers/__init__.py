@@ -8,6 +8,7 @@ from simband.solvers.gd_backtracking import GdBacktracking
 from simband.solvers.gd_halving import GdHalving
 from simband.solvers.lbfgs import Lbfgs
 from simband.solvers.mbdu import Mbdu, MbduMomentum, MbduSteps
+from simband.solvers.neural import Neural
 from simband.solvers.phasor.search import Phasor
 from simband.solvers.random import RandomPhases
 from simband.solvers.solver import Solver
@@ -24,6 +25,7 @@ METHODS: dict[str, type[Solver]] = {
     "gd-halving": GdHalving,
     "lbfgs": Lbfgs,
     "phasor": Phasor,
+    "neural": Neural,
 }
 METHOD_NAMES = Choice(tuple(METHODS))
 
@@ -35,7 +37,7 @@ def make_solver(method: str, **settings: Any) -> Solver:
     ----------
     method : str
         "gd", "du", "mbdu", "mbdu-steps", "mbdu-momentum", "random", "gd-tuned", "gd-backtracking",
-        "gd-halving", "lbfgs" or "phasor".
+        "gd-halving", "lbfgs", "phasor" or "neural".
     **settings
         The keys of the configuration's `solver` section, which `Solver` describes.
 

@@ -12,20 +12,14 @@ from simband.circuit.field import COARSE_TOLERANCE
 from simband.errors import InputError, RunError, suggestion
 from simband.objective.objective import Objective
 from simband.objective.point import Point
-from simband.objective.policy import allocated, warm_up_steps
+from simband.objective.policy import Following, allocated
 from simband.solvers.gradient_scale import gradient_scale, step_length_cautions
 from simband.solvers.solver import Parameters, Solver
 from simband.system import System
 
 PointAt = Callable[[Array], Point]
 Memory = dict[str, Any]
-
-
-class State(NamedTuple):
-    """Φ and V, as [sample, layer, atom]."""
-
-    phases: Array
-    velocity: Array
+_WARM_UP_SPAN = 40  # stages, of which the warm-up takes its share if P1 follows each one
 
 
 @dataclass(frozen=True)
@@ -222,12 +216,13 @@ class UnfoldedSolver(StagedSolver):
         by_stage = self.stage_parameters(objective.system).keys()
         evaluations: list[tuple[Array, Point]] = []
         memory: Memory = {}
+        following = Following(objective, _WARM_UP_SPAN) if self.allocates_each_stage else None
 
         def at(phases: Array) -> Point:
             if first and step == 0:
                 point = first
-            elif self.allocates_each_stage and not evaluations:
-                point = _advanced(objective, phases, step, self.outer * self.stages)
+            elif following and not evaluations:
+                point = following.at(phases, step)
             else:
                 point = objective.at(phases)
             evaluations.append((np.array(phases), point))
@@ -236,7 +231,7 @@ class UnfoldedSolver(StagedSolver):
         for step, (outer, index) in enumerate(np.ndindex(self.outer, self.stages)):
             if index == 0 and not self.keeps_memory:
                 memory = {}
-            if index == 0 and not (self.allocates_each_stage or (first and step == 0)):
+            if index == 0 and not (following or (first and step == 0)):
                 allocated(objective, phases, outer, self.outer)
             own = stage_values(parameters, by_stage, outer, index)
             evaluations = []
@@ -311,12 +306,6 @@ def stage_values(
 def inner(one: Array, other: Array) -> Array:
     """The inner product over layers and atoms."""
     return (one * other).sum(axis=(-2, -1))
-
-
-def _advanced(objective: Objective, phases: Array, step: int, steps: int) -> Point:
-    if step < warm_up_steps(objective, steps):
-        return objective.open(phases)
-    return objective.allocate(phases, None if objective.allocation is None else 1)
 
 
 def _first_values(source: Callable[..., Any], *arguments: Any) -> dict[str, Array]:

@@ -272,8 +272,10 @@ def check_backprop(system: System, solver: UnfoldedSolver, *, seed: int = 0) -> 
 
     def held(points: list[Point], phases: Array) -> Any:
         """The next of the first run's points, moved to these phases."""
-        objective.hold(points[0].allocation)
-        return RulePoint(partial(getattr, objective.at(phases)), points.pop(0), slice(None))
+        point = points.pop(0)
+        ruled = objective.with_precoding(point.rule)
+        ruled.hold(point.allocation)
+        return RulePoint(partial(getattr, ruled.at(phases)), point, slice(None))
 
     def value(direction: Parameters, step: float) -> float:
         moved = {name: x + step * direction[name] for name, x in parameters.items()}

@@ -1,0 +1,135 @@
+"""A learned solver: each atom turns towards its own best phase, as a small network advises.
+
+It uses only public names, so a copy of this file is a solver of your own.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+import simband
+
+_WIDTH = 32  # of the network's two hidden layers
+_STATE = 4  # values that the network keeps for each atom
+_INPUTS = 15 + _STATE
+_OUTPUTS = 3 + _STATE  # on the gain, the turn and the momentum, and then the new state
+_ADVICE = 0.3  # the scale of those three, which slows their learning
+_GAIN = 0.6  # rad: the longest turn of the untrained rule
+_COOLING = 9  # the last stages, in which the turns shorten and the bands' balance fades
+_FAINTEST = 4e-4  # a band with less than this share of the phasors' power is lifted no further
+_TINY = 1e-150  # keeps a silent layer from dividing by 0
+
+
+class Neural(simband.UnfoldedSolver):
+    """Phasor steps that a small trained network adjusts. The best for few evaluations."""
+
+    label = "Neural"
+    preferred_start = "prepared"
+    learns_start = True
+    keeps_memory = True
+    allocates_each_stage = True
+    recipe: ClassVar[Mapping[str, Any]] = {
+        "epochs": 32,
+        "channels": 64,
+        "batch": 4,
+        "sampling": "fresh",
+        "learning_rate": 1e-2,
+        "decay": "linear",
+        "backprop": "full",
+        "cut_every": 4,
+        "hessian_scale": 0.7,
+    }
+
+    @property
+    def never_below_start(self) -> bool:
+        return True
+
+    def stage_parameters(self, system: simband.System) -> dict[str, Any]:
+        return {
+            "log_gain": 0.0,
+            "log_damping": np.log(0.2),
+            "momentum": 0.5,
+            "balance": 1.0,
+            "bias": np.zeros(_WIDTH),
+        }
+
+    def shared_parameters(self, system: simband.System, rng: np.random.Generator) -> dict[str, Any]:
+        """No shape depends on the system, so one model runs on any."""
+        return {
+            "first_weights": rng.normal(0, _INPUTS**-0.5, (_INPUTS, _WIDTH)),
+            "second_weights": rng.normal(0, _WIDTH**-0.5, (_WIDTH, _WIDTH)),
+            "layer_weights": rng.normal(0, _WIDTH**-0.5 / 2, (_WIDTH, _WIDTH)),
+            "last_weights": np.zeros((_WIDTH, _OUTPUTS)),  # so untrained it takes the plain step
+        }
+
+    def update(
+        self, phases: Any, memory: dict[str, Any], parameters: Any, at: Callable[[Any], Any]
+    ) -> tuple[Any, dict[str, Any]]:
+        """All arrays but the phases are [sample, layer, atom, feature]."""
+        memory = memory or _first_memory(phases.shape, self.outer * self.stages)
+        heat = min(1, memory["stages_left"] / _COOLING)
+        point = at(phases)
+        phasors = _balanced(point.band_phasors, heat, parameters["balance"])
+        size = np.abs(phasors)
+        layer_size = np.sqrt((size * size).mean(axis=2, keepdims=True) + _TINY)
+        # The damping shortens the turns of atoms that are weak beside the rest of their layer.
+        damped = phasors / (size + np.exp(parameters["log_damping"]) * layer_size)
+        seen = np.concatenate([damped.imag, damped.real], axis=-1)
+
+        features = [
+            seen,
+            memory["seen"],
+            np.log(size / layer_size + 0.05),
+            memory["velocity"],
+            np.cos(phases[..., None] - np.array([0, np.pi / 2])),
+            _place_and_time(phases.shape, memory["stages_left"]),
+            memory["state"],
+        ]
+        advice = _ADVICE * _network(np.concatenate(features, axis=-1), parameters)
+
+        # The layers of a deep stack would overshoot together, and so would cells that turn fast.
+        caution = max(1, phases.shape[1] / 2) ** 0.6 * np.maximum(point.turn_rates.mean(axis=1), 1)
+        turn = advice[..., 1:2] - np.exp(parameters["log_gain"] + advice[..., :1]) * seen[..., :1]
+        momentum = parameters["momentum"] + advice[..., 2:3]
+        velocity = momentum * memory["velocity"] + _GAIN * heat**0.7 / caution[..., None] * turn
+        return phases + velocity[..., 0], {
+            "stages_left": memory["stages_left"] - 1,
+            "velocity": velocity,
+            "seen": seen,
+            "state": np.tanh(advice[..., 3:] / _ADVICE),
+        }
+
+
+def _first_memory(shape: tuple[int, ...], stages: int) -> dict[str, Any]:
+    return {
+        "stages_left": stages,
+        "velocity": np.zeros((*shape, 1)),
+        "seen": np.zeros((*shape, 4)),
+        "state": np.zeros((*shape, _STATE)),
+    }
+
+
+def _balanced(band_phasors: Any, heat: float, balance: Any) -> Any:
+    """Two sums over the bands: one that lifts the weak bands, and the plain one.
+
+    Left alone, the strongest band shapes the phases before a weak one has earned much power.
+    """
+    by_band = band_phasors[..., None]
+    power = (np.abs(by_band) ** 2).mean(axis=(2, 3), keepdims=True) + _TINY
+    power = power + _FAINTEST * power.sum(axis=1, keepdims=True)
+    return (by_band * power ** (balance * np.array([-heat / 2, 0]))).sum(axis=1)
+
+
+def _place_and_time(shape: tuple[int, ...], stages_left: int) -> Any:
+    """The layer's place in the stack, from −1 to 1, and how near the last stage is."""
+    features = np.full((*shape, 2), 2 / stages_left)
+    features[..., 0] = np.linspace(-1, 1, shape[1])[:, None]
+    return features
+
+
+def _network(features: Any, parameters: Any) -> Any:
+    """The same for every atom. Its second layer also sees the first's mean over the SIM's layer."""
+    first = np.tanh(features @ parameters["first_weights"] + parameters["bias"])
+    of_layer = first.mean(axis=2, keepdims=True) @ parameters["layer_weights"]
+    return np.tanh(first @ parameters["second_weights"] + of_layer) @ parameters["last_weights"]
