@@ -19,12 +19,14 @@ if TYPE_CHECKING:
     from simband.goals.goal import Goal
     from simband.objective.objective import Objective, check_gradient
     from simband.propagation import propagate
+    from simband.report.results import Results, load_results
     from simband.solvers import make_solver
     from simband.solvers.pattern import pattern
     from simband.solvers.solution import Solution, evaluate
     from simband.solvers.solve import solve
     from simband.solvers.solver import Solver
     from simband.solvers.unfolded import UnfoldedSolver
+    from simband.study import Study, load_config, sweep
     from simband.system import System
     from simband.training.backprop import check_backprop
     from simband.training.model import Model
@@ -38,9 +40,11 @@ __all__ = [
     "InputError",
     "Model",
     "Objective",
+    "Results",
     "RunError",
     "Solution",
     "Solver",
+    "Study",
     "System",
     "Training",
     "UnfoldedSolver",
@@ -50,19 +54,24 @@ __all__ = [
     "evaluate",
     "load_cell",
     "load_channels",
+    "load_config",
     "load_coupling",
     "load_model",
+    "load_results",
     "make_solver",
     "pattern",
     "propagate",
     "save_model",
     "solve",
+    "sweep",
     "train",
 ]
 
 _HOMES = {
     "circuit.band": ("Band",),
     "propagation": ("propagate",),
+    "report.results": ("Results", "load_results"),
+    "study": ("Study", "load_config", "sweep"),
     "system": ("System",),
     "errors": ("InputError", "RunError"),
     "files.inputs.cells": ("load_cell",),

@@ -5,8 +5,10 @@ import os
 import click
 
 from simband import __version__
-from simband.cli import describe, export, init, listing, plot, solve, sweep, train
+from simband.cli.config_commands import describe, init, listing
 from simband.cli.failures import exit_cleanly
+from simband.cli.result_commands import export, plot
+from simband.cli.run_commands import solve, sweep, train
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -25,8 +27,8 @@ def simband() -> None:
     """
 
 
-for _module in describe, export, init, listing, plot, solve, sweep, train:
-    simband.add_command(_module.command)
+for _command in init, listing, describe, train, solve, sweep, plot, export:
+    simband.add_command(_command)
 
 
 def main() -> None:

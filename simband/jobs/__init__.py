@@ -9,6 +9,7 @@ from simband.jobs.cluster import ClusterPool
 from simband.jobs.local import LocalPool
 from simband.jobs.pool import Pool, ThisProcess
 from simband.machine import cores, machine_bytes
+from simband.settings import Number
 
 _MOST_ON_WINDOWS = 61
 
@@ -20,6 +21,12 @@ class Workers:
     count: int | None = None
     scheduler: str | None = None
     timeout_minutes: float = math.inf  # for a cluster whose workers have all gone
+
+    def __post_init__(self) -> None:
+        if self.count is not None:
+            object.__setattr__(
+                self, "count", Number(1, 1024, whole=True).checked("workers", self.count)
+            )
 
     @property
     def are_remote(self) -> bool:

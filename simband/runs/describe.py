@@ -33,7 +33,7 @@ class Description:
     cautions: list[str]
 
 
-def describe(config: Config) -> Description:
+def description_of(config: Config) -> Description:
     setup = config.setup
     system = setup.system
     needed = check_system(setup)
