@@ -9,10 +9,8 @@ import numpy as np
 
 from simband.arrays import Array
 from simband.channel.targets import are_met
-from simband.goals import GOALS
 from simband.goals.built_in import EnergyEfficiency, ProportionalFair, WeightedSumRate
 from simband.goals.goal import Goal, Outcome, finite_values
-from simband.settings import Choice
 
 RATE = "Mbit/s"
 OWN = "measures/"  # before the name of a user's measure, it names that measure's array
@@ -75,7 +73,6 @@ MEASURES = {
     "target-gain": Measure("Target gain", "dBi", "target_gain", _lowest, "targets", False),
     "score": Measure("Value of the goal", "", "score"),
 }
-MEASURE_NAMES = Choice(tuple(MEASURES))
 # The measure that shows each built-in goal. Any other goal has its score.
 _GOALS_MEASURES = {
     "sum-rate": "rate",
@@ -88,7 +85,8 @@ _GOALS_MEASURES = {
 
 def measured(goal: Goal, outcomes: Outcome) -> dict[str, Array]:
     """The arrays [sample, ...] of every measure whose keys are set, whatever the goal is."""
-    system, rates = goal.system, outcomes.user_rates
+    system = goal.system
+    rates = outcomes.user_rates
     arrays = {"rate": rates.sum(axis=-1), "user_rates": rates, "power": outcomes.power}
     arrays["score"] = finite_values(goal, outcomes)
     if system.weights is not None:
@@ -124,12 +122,6 @@ def reported(
     if "efficiency" in arrays or "score" in wanted:  # such a design may send less than the budget
         wanted.add("power")
     return [name for name, each in measures.items() if name in wanted and each.array in arrays]
-
-
-def score_unit(goals: Collection[str]) -> str:
-    """The unit that these goals share, if they do."""
-    units = {GOALS[goal].unit if goal in GOALS else "" for goal in goals}
-    return units.pop() if len(units) == 1 else ""
 
 
 def with_unit(label: str, unit: str) -> str:

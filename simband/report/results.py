@@ -74,9 +74,11 @@ class Results:
 
     @property
     def plots(self) -> tuple[str, ...]:
+        if not self._solution:
+            return self._sweep.plots
         from simband.report.figures.solutions import solution_figures
 
-        return tuple(solution_figures(self._solution)) if self._solution else self._sweep.plots
+        return tuple(solution_figures(self._solution))
 
     def keys(self) -> list[str]:
         """The names that `results[name]` takes."""

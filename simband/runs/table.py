@@ -20,7 +20,7 @@ from simband.runs.plan import Entry, Index, Plan
 # What a result takes over from its sweep.
 _AS_DEFINED = (
     *("name", "group", "title", "description", "modified", "reference", "plots", "claims"),
-    *("vary", "axis", "unit", "shown", "rate_unit"),
+    *("vary", "axis", "unit", "shown", "rate_unit", "plot_points"),
 )
 
 

@@ -2,25 +2,25 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from simband.config.changes import Changes, changed, read_changes
-from simband.config.sections import read_wavelength, rule_for
-from simband.config.sweep.claims import read_claim
+from simband.config.sections import measure_nodes, read_wavelength, rule_for
+from simband.config.sweep.claims import Names, read_claim, read_plots
 from simband.config.sweep.methods import SweepMethod, along_lines, key_in_words, read_methods
 from simband.config.sweep.points import SweepPoint, read_points
 from simband.config.tree import Node, optional_items
 from simband.config.values import (
     as_typed,
     read_flag,
-    read_value,
     same_unit,
     shared_unit,
     units_named,
 )
 from simband.errors import suggestion, warn
-from simband.files.results.sweep_file import PLOTS, RATE_UNITS, Claim
+from simband.files.results.sweep_file import RATE_UNITS, Claim
+from simband.objective.measures import MEASURES
 from simband.settings import Number
 
 MAX_ENTRIES = 10_000  # methods × points
@@ -45,10 +45,9 @@ class Sweep:
     unit: str = ""  # of the points
     rate_unit: str = RATE_UNITS[0]
     reference: str = ""
-    shown: tuple[
-        float, ...
-    ] = ()  # the values in the unit that they were typed in, if they share one
+    shown: tuple[float, ...] = ()  # the values in the unit that they were typed in, if shared
     plots: tuple[str, ...] = ()
+    plot_points: dict[str, tuple[int, ...]] = field(default_factory=dict)  # if not the last alone
     claims: tuple[Claim, ...] = ()
     modified: tuple[str, ...] = ()  # what was changed after its title and description were written
 
@@ -93,14 +92,14 @@ def read_sweep(name: str, node: Node, tree: Node) -> Sweep:
     names = [method.name for method in methods]
     if "lines" in entries and entries["lines"].value:
         methods = along_lines(methods, entries["lines"], f"{key}.lines", vary, tree, wavelength)
+    measures = dict.fromkeys(MEASURES)
+    for own in [*(point.changes for point in points), *(method.changes for method in methods)]:
+        measures |= dict.fromkeys(measure_nodes(changed(tree, own)))
     values = [point.value for point in points]
-    plots = [
-        read_value(item, f"{key}.plots", PLOTS) for item in optional_items(entries, "plots", key)
-    ]
-    claims = [
-        read_claim(item, f"{key}.claims", node, names, values, wavelength)
-        for item in optional_items(entries, "claims", key)
-    ]
+    known = Names(entries, names, values, list(measures), vary, wavelength)
+    plots = read_plots(key, known)
+    listed = optional_items(entries, "claims", key)
+    claims = [read_claim(item, f"{key}.claims", known) for item in listed]
     axis = _read_axis(entries, key, vary, points)
     return Sweep(
         name=name,
@@ -116,7 +115,8 @@ def read_sweep(name: str, node: Node, tree: Node) -> Sweep:
         shown=axis.shown,
         rate_unit=_one_of(entries.get("unit"), f"{key}.unit", RATE_UNITS) or RATE_UNITS[0],
         reference=_reference(entries, f"{key}.reference", names),
-        plots=tuple(dict.fromkeys(plots or ["rate"])),
+        plots=tuple(plots),
+        plot_points={plot: at for plot, at in plots.items() if at != (-1,)},
         claims=tuple(each for claim in claims for each in _for_each_line(claim, methods)),
     )
 

@@ -16,10 +16,8 @@ from simband.files.results.hdf5_writing import Destination, add_array, add_axis,
 from simband.files.results.schema import ENTRY_FIELDS, OTHER_PLOTS, field_of
 from simband.files.results.solution_file import read_samples, read_wording
 from simband.files.results.stored_settings import read_configuration
-from simband.objective.measures import MEASURES, RATE, Measure, measures_with, reported, with_unit
-from simband.settings import Choice
+from simband.objective.measures import RATE, Measure, measures_with, reported, with_unit
 
-PLOTS = Choice((*MEASURES, *OTHER_PLOTS))
 RATE_UNITS = (RATE, "bit/s/Hz")
 _FIRST_KEYS = (
     *("name", "group", "title", "description", "axis", "unit"),

@@ -55,6 +55,7 @@ class Chart:
     def marks(self, row: int, x: Array, y: Array, margin: Array, **changes: Any) -> None:
         """With no line to carry the colour, the markers are filled."""
         style: LineStyle = self._styles[row] | {"fillstyle": "full"} | changes | {"linestyle": ""}
+        style["marker"] = {"+": "P", "x": "X"}.get(style["marker"], style["marker"])
         self.handles.setdefault(row, *self.axes.plot(x, y, **style))
         self.error_bars(row, x, y, margin)
 

@@ -115,7 +115,9 @@ def _parameter_lines(model: Model) -> Iterator[tuple[str, str, Array]]:
     for name, values in solver.parameters.items():
         if name == "polishing" or not values.size:  # the first is a switch, which is not learned
             continue
-        title = _TITLES.get(name, name.replace("_", " ").strip().capitalize())
+        title = _TITLES.get(name, name.replace("_", " ").strip())
+        if title.isascii():  # a Greek letter would become another symbol
+            title = title.capitalize()
         if np.iscomplexobj(values):
             title = f"{title}, magnitude"
             values = np.abs(values)
