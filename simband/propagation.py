@@ -14,7 +14,8 @@ class Propagation:
     """`matrix` [subcarrier, atom, antenna] leads to the last face: H = channel·matrix."""
 
     def __init__(self, system: System, phases: Array, tolerance: float) -> None:
-        self._shape, each = phases.shape, (system.hardware.layers, system.atoms)
+        self._shape = phases.shape
+        each = (system.hardware.layers, system.atoms)
         self._is_batch = phases.ndim == 3
         if (phases.shape[-2:] != each and phases.shape != (np.prod(each),)) or phases.ndim > 3:
             raise InputError(

@@ -12,8 +12,7 @@ import numpy as np
 
 from simband.arrays import Array
 from simband.circuit.band import Band
-from simband.circuit.cells import CELL_NAMES
-from simband.circuit.cells.atoms import PhaseLevels
+from simband.circuit.cells import CELL_NAMES, PhaseLevels
 from simband.circuit.cells.table import CellTable
 from simband.circuit.coupling.table import CouplingTable
 from simband.circuit.hardware import Hardware

@@ -1,4 +1,7 @@
-"""What every kind of channel is: rows that turn the hardware's field into H."""
+"""What every kind of channel is: rows that turn the hardware's field into H.
+
+The rows of any sensing targets follow the users'.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
@@ -8,10 +11,12 @@ import numpy as np
 from simband.arrays import Array
 from simband.channel.fading import draw_fading
 from simband.channel.samples import Channels, Draw
-from simband.circuit.circuit import Outputs
+from simband.circuit.circuit import DIRECT, Outputs
+from simband.circuit.geometry import directions
 from simband.system import System
 
 _FAINTEST_ESTIMATE = 1e-3
+GAIN_TOLERANCE_DB = 0.1  # by which a target may fall short of its required gain
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,3 +76,24 @@ class ChannelModel(ABC):
 def snr_scale(system: System) -> Array:
     """[subcarrier, 1, 1]: √(P_T/σ²), which makes the noise and the power budget both 1."""
     return np.sqrt(system.power / system.noise)[:, None, None]
+
+
+def with_targets(system: System, channel: ChannelRows) -> ChannelRows:
+    """With a row a for each target, so that Σ‖a·field·W‖² is its gain for a budget of 1."""
+    if not system.targets:
+        return channel
+    towards = directions(*np.transpose([(t.azimuth, t.elevation) for t in system.targets]))
+    outputs = tuple(dict.fromkeys(channel.outputs + DIRECT))
+    *batch, count, width = channel.rows.shape
+    rows = np.zeros((*batch, count + len(towards), len(outputs) * system.radiators), complex)
+    rows[..., :count, :width] = channel.rows
+    rows[..., count:, -system.radiators :] = system.hardware.far_field(towards, system.frequencies)
+    return replace(channel, rows=rows, outputs=outputs)
+
+
+def are_met(system: System, gains_db: Array) -> Array | None:
+    """[sample]: whether gains [sample, target] meet all constraints. None if there are none."""
+    required = np.array([target.min_gain_db for target in system.targets or ()], float)
+    if np.isnan(required).all():
+        return None
+    return np.asarray(~(gains_db < required - GAIN_TOLERANCE_DB).any(axis=-1))

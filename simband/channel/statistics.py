@@ -42,7 +42,8 @@ class MeanChannel:
         return values, np.concatenate(parts, axis=2)
 
     def rate_of_mean_powers(self, field: Array) -> tuple[Array, Array]:
-        diffuse, direct = field[:, :, : self._size], self._rays @ field[:, :, self._size :]
+        diffuse = field[:, :, : self._size]
+        direct = self._rays @ field[:, :, self._size :]
         users, antennas = direct.shape[-2:]
         streams = np.arange(antennas) < users
         own = np.eye(users, antennas)

@@ -9,7 +9,6 @@ import numpy as np
 from simband.arrays import Array
 from simband.circuit.band import BandNodes
 from simband.circuit.blocks import onward, times
-from simband.circuit.cells.atoms import Atoms
 from simband.circuit.hardware import Hardware
 from simband.circuit.network import Reflecting
 from simband.circuit.stack import Stack, StackType, fastest_stack
@@ -45,11 +44,24 @@ class Circuit:
         self.weights = weights
         self.network = hardware.network(nodes)
         self.reflects = isinstance(self.network, Reflecting)
-        self.atoms = Atoms(hardware, nodes)
+        self.response = hardware.cell.response(nodes, hardware.design_frequency)
+        self._loss = hardware.insertion_loss_db * np.log(10) / 20
         bands = np.arange(len(nodes))
         self.band_of_node = np.repeat(bands, [len(frequencies) for _, frequencies in nodes])
         self.nodes_of_band = (self.band_of_node == bands[:, None]).astype(float)
         self._plans: dict[tuple[int, float], list[_Part]] = {}
+
+    def transmission(self, phases: Array) -> Array:
+        """t [node or 1, ...], the factor that a wave gains in one pass through each atom."""
+        logarithm = self.response(phases, 0)
+        # NumPy has vector code for the half angle's tangent, unlike for a complex exponential.
+        tangent = np.tan(logarithm.imag / 2)
+        square = tangent * tangent
+        size = np.exp(logarithm.real - self._loss) / (1 + square)
+        passed = np.empty_like(logarithm)
+        np.multiply(size, 1 - square, out=passed.real)
+        np.multiply(2 * size, tangent, out=passed.imag)
+        return passed
 
     def stack(self, transmission: Array, tolerance: float) -> Stack:
         """Factorise for transmissions [node or 1, sample, layer, atom]."""
@@ -60,8 +72,8 @@ class Circuit:
             return _SplitStack(plan, transmission, tolerance)
         return plan[0].stack_type(plan[0].network, transmission, tolerance)
 
-    def radiate(self, leaving: Array, outputs: Outputs) -> Array:
-        """Last-face waves [node, sample, antenna, atom] → [sample, subcarrier, output, antenna]."""
+    def radiate(self, leaving: Array, outputs: Outputs, rows: Array | None) -> Array:
+        """The field of the last face's waves [node, sample, antenna, atom], times any `rows`."""
         network = self.network
         parts = []
         for output in outputs:
@@ -72,10 +84,11 @@ class Circuit:
         field = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
         if self.weights is not None:
             field = (self.weights @ field.reshape(len(field), -1)).reshape(-1, *field.shape[1:])
-        return field.transpose(1, 0, 3, 2)
+        field = field.transpose(1, 0, 3, 2)
+        return field if rows is None else rows @ field
 
     def radiate_back(self, sensitivity: Array, outputs: Outputs, rows: Array | None) -> Array:
-        """The transpose of `radiate`, and of any `rows` that follow it."""
+        """The transpose of `radiate`."""
         if rows is not None:
             sensitivity = rows.swapaxes(-1, -2) @ sensitivity
         at_nodes = sensitivity.transpose(1, 0, 3, 2)

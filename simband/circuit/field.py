@@ -1,8 +1,9 @@
-"""The radiated field for given phases, to a checked accuracy."""
+"""The radiated field to a checked accuracy, from the stack at a few frequencies of each band."""
 
 import threading
 from collections import OrderedDict
 from collections.abc import Hashable
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -10,20 +11,65 @@ from scipy.linalg import block_diag
 
 from simband.arrays import Array
 from simband.circuit.band import Band, BandNodes
-from simband.circuit.blocks import onward
 from simband.circuit.circuit import DIFFUSE, Circuit, Outputs
 from simband.circuit.hardware import Hardware
-from simband.circuit.nodes import NODE_COUNTS, Nodes
 from simband.circuit.waves import Waves
 
 # The relative error allowed in the field.
-COARSE_TOLERANCE, FINE_TOLERANCE, REPORTING_TOLERANCE = 5e-3, 1e-6, 1e-7
+COARSE_TOLERANCE = 5e-3
+FINE_TOLERANCE = 1e-6
+REPORTING_TOLERANCE = 1e-7
 EXACT = 1e-10  # of an iterative solve
+NODE_COUNTS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 24, 32, 48, 64)
 _BYTES_AT_ONCE = 2**27
 # The latest circuits are kept, each with its memory. One that is larger than all is kept alone.
 _KEPT_BYTES, _MOST_KEPT = 2**28, 64
 _CIRCUITS: OrderedDict[Hashable, tuple[int, Circuit]] = OrderedDict()
 _CIRCUITS_LOCK = threading.Lock()  # a cluster's worker may have several threads
+
+
+@dataclass(frozen=True)
+class _Nodes:
+    """`count` Chebyshev nodes over a band, or its subcarriers if there are no more of those."""
+
+    hardware: Hardware
+    band: Band
+    count: int
+
+    @property
+    def is_exact(self) -> bool:
+        return self.count >= self.band.subcarriers
+
+    @property
+    def frequencies(self) -> Array:
+        if self.is_exact:
+            return self.band.frequencies
+        return self.band.frequency + self._half_span * self._points
+
+    def weights(self, frequencies: Array) -> Array:
+        """[frequency, node]: the field at `frequencies` from the field at the nodes."""
+        if self.is_exact:
+            return (frequencies[:, None] == self.frequencies).astype(complex)
+        basis = np.polynomial.chebyshev.chebvander
+        at_targets = basis((frequencies - self.band.frequency) / self._half_span, self.count - 1)
+        polynomial = np.linalg.solve(basis(self._points, self.count - 1).T, at_targets.T).T
+        # The delay through the stack is most of the change, so it is put back exactly.
+        delay = _group_delay(self.hardware, self.band)
+        return polynomial * np.exp(-2j * np.pi * delay * (frequencies[:, None] - self.frequencies))
+
+    def field(self, frequencies: Array, phases: Array, outputs: Outputs = DIFFUSE) -> Array:
+        """Like `exact_field`, but interpolated between the nodes."""
+        field = exact_field(self.hardware, self.band, self.frequencies, phases, outputs)
+        flat = self.weights(frequencies) @ field.reshape(*field.shape[:2], -1)
+        return flat.reshape(len(phases), -1, *field.shape[2:])
+
+    @property
+    def _points(self) -> Array:
+        return -np.cos(np.pi * (np.arange(self.count) + 0.5) / self.count)
+
+    @property
+    def _half_span(self) -> float:
+        return (self.band.width - self.band.subcarrier_width) / 2
 
 
 def circuit_of(hardware: Hardware, tolerance: float) -> Circuit:
@@ -62,10 +108,6 @@ def exact_field(
     return np.concatenate(parts, axis=1)
 
 
-def nodes_of(hardware: Hardware, band: Band, count: int) -> Nodes:
-    return Nodes(band, count, _group_delay(hardware, band) if count < band.subcarriers else 0.0)
-
-
 @lru_cache(maxsize=256)
 def node_count(hardware: Hardware, band: Band, tolerance: float) -> int:
     """The fewest nodes that meet `tolerance` at random phases, at the band's edges and inside."""
@@ -75,10 +117,10 @@ def node_count(hardware: Hardware, band: Band, tolerance: float) -> int:
     probes = np.unique(np.quantile(band.frequencies, [0, 0.3, 0.5, 1], method="nearest"))
     truth = exact_field(hardware, band, probes, phases)
     for count in NODE_COUNTS:
-        nodes = nodes_of(hardware, band, count)
+        nodes = _Nodes(hardware, band, count)
         if nodes.is_exact:
             return band.subcarriers
-        if _error(_interpolated(hardware, nodes, probes, phases), truth) <= tolerance:
+        if _error(nodes.field(probes, phases), truth) <= tolerance:
             break
     return count
 
@@ -97,9 +139,8 @@ def checked_field(hardware: Hardware, phases: Array, outputs: Outputs = DIFFUSE)
 def _group_delay(hardware: Hardware, band: Band) -> float:
     """Measured, since a wave that rings takes longer than the depth of the stack suggests."""
     step = min(band.subcarrier_width / 2, 1e-5 * band.frequency)
-    field = exact_field(
-        hardware, band, band.frequency + np.array([0, step]), _probe_phases(hardware)
-    )
+    frequencies = band.frequency + np.array([0, step])
+    field = exact_field(hardware, band, frequencies, _probe_phases(hardware))
     return float(-np.angle(np.vdot(field[:, 0], field[:, 1])) / (2 * np.pi * step))
 
 
@@ -108,45 +149,30 @@ def _probe_phases(hardware: Hardware) -> Array:
 
 
 def _checked_band(hardware: Hardware, band: Band, phases: Array, outputs: Outputs) -> Array:
-    count, coarse = node_count(hardware, band, FINE_TOLERANCE) + 1, None
+    count = node_count(hardware, band, FINE_TOLERANCE) + 1
+    coarse = None
     # With nodes for half of the subcarriers, checking costs more than solving them all.
     while 2 * count < band.subcarriers and count <= 4 * NODE_COUNTS[-1]:
-        nodes = nodes_of(hardware, band, count)
-        field = _interpolated(hardware, nodes, band.frequencies, phases, outputs)
+        field = _Nodes(hardware, band, count).field(band.frequencies, phases, outputs)
         if coarse is not None and _error(coarse, field) <= REPORTING_TOLERANCE:
             return field
-        count, coarse = count + max(1, count // 2), field
+        count = count + max(1, count // 2)
+        coarse = field
     return exact_field(hardware, band, band.frequencies, phases, outputs)
-
-
-def _interpolated(
-    hardware: Hardware, nodes: Nodes, frequencies: Array, phases: Array, outputs: Outputs = DIFFUSE
-) -> Array:
-    field = exact_field(hardware, nodes.band, nodes.frequencies, phases, outputs)
-    flat = nodes.weights(frequencies) @ field.reshape(*field.shape[:2], -1)
-    return flat.reshape(len(phases), -1, *field.shape[2:])
 
 
 def _error(field: Array, truth: Array) -> float:
     """The worst sample's relative error."""
     scale = np.abs(truth).max(axis=(1, 2, 3), keepdims=True) + np.finfo(float).tiny
-    error, size = (
-        np.linalg.norm((values / scale).reshape(len(truth), -1), axis=1)
-        for values in (field - truth, truth)
-    )
+    error = np.linalg.norm(((field - truth) / scale).reshape(len(truth), -1), axis=1)
+    size = np.linalg.norm((truth / scale).reshape(len(truth), -1), axis=1)
     return float(np.max(error / np.maximum(size, 1)))
 
 
 @lru_cache(maxsize=4)  # two tolerances, at both ends
 def _interpolating_circuit(hardware: Hardware, counts: tuple[int, ...]) -> Circuit:
-    nodes = [nodes_of(hardware, *pair) for pair in zip(hardware.bands, counts, strict=True)]
+    nodes = [_Nodes(hardware, *pair) for pair in zip(hardware.bands, counts, strict=True)]
     listed = [(each.band, each.frequencies) for each in nodes]
     if all(each.is_exact for each in nodes):
         return circuit_at(hardware, listed)
     return Circuit(hardware, listed, block_diag(*(n.weights(n.band.frequencies) for n in nodes)))
-
-
-def carrier_currents(hardware: Hardware, phases: Array) -> Array:
-    circuit = carrier_circuit(hardware)
-    leaving = Waves(circuit, phases, EXACT).forward[-1]
-    return onward(leaving, circuit.network.currents).transpose(1, 0, 3, 2)

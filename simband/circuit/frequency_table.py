@@ -49,7 +49,8 @@ class FrequencyTable:
 
     def rows_for(self, band: Band) -> Array:
         """The indices of the frequencies that serve a band: its only one, or those around it."""
-        known, (low, high) = self.frequencies, band.edges
+        known = self.frequencies
+        low, high = band.edges
         carriers = np.array([other.frequency for other in (*self.bands, band)])
         nearest = carriers[np.argmin(np.abs(known[:, None] - carriers), axis=1)]
         inside = (known >= low * (1 - _FLAT_REACH)) & (known <= high * (1 + _FLAT_REACH))

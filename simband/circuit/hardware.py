@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -26,6 +27,10 @@ class Hardware(Geometry, ABC):
     impedance: float  # Z0 in Ω
     cell: Cell
     insertion_loss_db: float
+
+    gap_advice: ClassVar[str] = ""  # what to try if its gaps lose much
+    # The key and the reason, if one face, gap and feed, as in a coupling file, cannot describe it.
+    export_refusal: ClassVar[tuple[str, str] | None] = None
 
     @abstractmethod
     def network(self, nodes: BandNodes) -> Network:
@@ -72,10 +77,6 @@ class Hardware(Geometry, ABC):
         by_band = [self.impedances(band, frequencies) for band, frequencies in nodes]
         return Impedances(*map(np.concatenate, zip(*by_band, strict=True)))
 
-    def check_exportable(self) -> None:
-        """Refuse if one face, gap and feed, as a coupling file has them, cannot describe it."""
-        raise SettingError("system.model", "the cascade has no coupling to export; use 'circuit'")
-
     def check(self) -> None:
         """Raise `SettingError` if the model cannot describe this hardware."""
         if self.feed_gap < 1e-9 * self.depth:
@@ -84,10 +85,6 @@ class Hardware(Geometry, ABC):
     def cautions(self) -> list[str]:
         """Warnings where the model is stretched."""
         return self.cell.cautions()
-
-    def gap_advice(self) -> str:
-        """What to try if its gaps lose much."""
-        return ""
 
     def amplification(self) -> float:
         """The largest gain in amplitude of the feed or a gap at a carrier, if that is above 1."""

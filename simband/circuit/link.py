@@ -1,16 +1,18 @@
 """The way from the phases to H and back, through however many stacks a link has."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from simband.arrays import Array, squared, transposed
 from simband.circuit.blocks import onward
-from simband.circuit.circuit import DIFFUSE, Circuit, Outputs
+from simband.circuit.circuit import DIFFUSE, Outputs
 from simband.circuit.field import EXACT, carrier_circuit, checked_field, circuit_of
 from simband.circuit.hardware import Hardware
-from simband.circuit.waves import Adjoint, Tangent, Waves
+from simband.circuit.waves import Waves
 
 
 @dataclass(frozen=True)
@@ -58,24 +60,20 @@ class Link:
     def cautions(self) -> list[str]:
         return [caution for stack in self.stacks for caution in stack.cautions()]
 
-    def circuits(self, tolerance: float) -> list[Circuit]:
-        return [circuit_of(stack, tolerance) for stack in self.stacks]
+    def stack_bytes(self, tolerance: float) -> int:
+        """The memory of one channel's waves and factors."""
+        circuits = (circuit_of(stack, tolerance) for stack in self.stacks)
+        return sum(each.hardware.stack_bytes(len(each.network)) for each in circuits)
 
-    def channel(
-        self,
-        circuits: list[Circuit],
-        phases: Array,
-        tolerance: float,
-        outputs: Outputs,
-        rows: Array,
-    ) -> "EffectiveChannel":
-        """Its `matrix` [sample, subcarrier, user, antenna] is H·√(P_T/σ²)."""
+    def channel(self, rows: Array, outputs: Outputs, tolerance: float) -> "ChannelFunction":
+        """From phases to a `matrix` H·√(P_T/σ²), as [sample, subcarrier, user, antenna]."""
+        circuit = circuit_of(self.transmitter, tolerance)
+        sending = partial(Waves, circuit, tolerance=tolerance, outputs=outputs, rows=rows)
         if not self.receiver:
-            return Waves(circuits[0], phases, tolerance, outputs, rows)
-        sent, taken = self.by_stack(phases)
-        transmitter = Waves(circuits[0], sent, tolerance, outputs, rows)
-        receiver = Waves(circuits[1], taken, tolerance, outputs[:1])
-        return BetweenStacks(self, phases, transmitter, receiver)
+            return sending
+        circuit = circuit_of(self.receiver, tolerance)
+        receiving = partial(Waves, circuit, tolerance=tolerance, outputs=outputs[:1])
+        return partial(BetweenStacks, self, sending, receiving)
 
     def checked_fields(self, phases: Array, outputs: Outputs) -> "CheckedFields":
         """The fields to the accuracy of a report, for rows that multiply these `outputs`."""
@@ -122,82 +120,65 @@ class CheckedFields(NamedTuple):
         return gain
 
 
-class _Adjoints(NamedTuple):
-    transmitter: Adjoint
-    receiver: Adjoint
-    sensitivity: Array
+class _Both(NamedTuple):
+    """An adjoint or a tangent of each stack, and the sensitivity to H or its change."""
 
-
-class _Tangents(NamedTuple):
-    transmitter: Tangent
-    receiver: Tangent
+    transmitter: Any
+    receiver: Any
     matrix: Array
 
 
 class BetweenStacks:
     """`Waves` for H = (the receiver's field)ᵀ·rows·(the transmitter's field).
 
-    Rows beyond those of the receiver's radiators, which are the targets', bypass it. A caller
-    only hands an adjoint or a tangent back, so it need not know which kind it has.
+    Rows beyond those of the receiver's radiators, which are the targets', bypass it.
     """
 
-    def __init__(self, link: Link, phases: Array, transmitter: Waves, receiver: Waves) -> None:
+    def __init__(
+        self, link: Link, sending: partial[Waves], receiving: partial[Waves], phases: Array
+    ) -> None:
+        sent, taken = link.by_stack(phases)
         self._link = link
-        self._transmitter = transmitter
-        self._receiver = receiver
+        self._stacks = self._transmitter, self._receiver = sending(sent), receiving(taken)
         self.phases = phases
-        self.matrix = _received(receiver.matrix, transmitter.matrix)
+        self.matrix = _received(self._receiver.matrix, self._transmitter.matrix)
 
     @property
     def turn_rates(self) -> Array:
-        parts = []
-        for waves in self._transmitter, self._receiver:
-            rates = waves.turn_rates  # a cell's formula gives one value for all layers
-            parts.append(np.broadcast_to(rates, (*rates.shape[:2], *waves.phases.shape[1:])))
-        return _joined(*parts)
+        # A cell's formula gives one value for all layers.
+        return _joined(each.turn_rates * np.ones(each.phases.shape[1:]) for each in self._stacks)
 
     def release(self) -> None:
         self._transmitter.release()
         self._receiver.release()
 
     def adjoint(self, sensitivity: Array) -> Any:
-        by_arriving = _received(transposed(self._receiver.matrix), sensitivity)
-        by_field = self._by_field(self._transmitter.matrix, sensitivity)
-        return _Adjoints(
-            self._transmitter.adjoint(by_arriving), self._receiver.adjoint(by_field), sensitivity
-        )
+        sent = self._transmitter.adjoint(_received(transposed(self._receiver.matrix), sensitivity))
+        taken = self._receiver.adjoint(self._by_field(self._transmitter.matrix, sensitivity))
+        return _Both(sent, taken, sensitivity)
 
     def phasors(self, adjoint: Any) -> Array:
-        return _joined(
-            self._transmitter.phasors(adjoint.transmitter), self._receiver.phasors(adjoint.receiver)
-        )
+        return _joined(map(Waves.phasors, self._stacks, adjoint))
 
     def cell_sensitivities(self, adjoint: Any) -> Array:
-        return _joined(
-            self._transmitter.cell_sensitivities(adjoint.transmitter),
-            self._receiver.cell_sensitivities(adjoint.receiver),
-        )
+        return _joined(map(Waves.cell_sensitivities, self._stacks, adjoint))
 
     def tangent(self, direction: Array) -> Any:
-        of_transmitter, of_receiver = self._link.by_stack(direction)
-        sent = self._transmitter.tangent(of_transmitter)
-        taken = self._receiver.tangent(of_receiver)
+        sent, taken = map(Waves.tangent, self._stacks, self._link.by_stack(direction))
         users = self._link.users
-        matrix = _received(self._receiver.matrix, sent.matrix)
-        matrix[:, :, :users] += _received(taken.matrix, self._transmitter.matrix)[:, :, :users]
-        return _Tangents(sent, taken, matrix)
+        change = _received(self._receiver.matrix, sent.matrix)
+        change[:, :, :users] += _received(taken.matrix, self._transmitter.matrix)[:, :, :users]
+        return _Both(sent, taken, change)
 
     def phasor_change(self, adjoint: Any, tangent: Any, change: Array) -> Array:
         """Each stack's sensitivity holds the other's field, which gives the cross terms."""
         radiators, users = self._receiver.matrix.shape[-2:]
         by_arriving = _received(transposed(self._receiver.matrix), change)
-        by_arriving[:, :, :radiators] += tangent.receiver.matrix @ adjoint.sensitivity[:, :, :users]
+        by_arriving[:, :, :radiators] += tangent.receiver.matrix @ adjoint.matrix[:, :, :users]
         by_field = self._by_field(self._transmitter.matrix, change)
-        by_field += self._by_field(tangent.transmitter.matrix, adjoint.sensitivity)
-        return _joined(
-            self._transmitter.phasor_change(adjoint.transmitter, tangent.transmitter, by_arriving),
-            self._receiver.phasor_change(adjoint.receiver, tangent.receiver, by_field),
-        )
+        by_field += self._by_field(tangent.transmitter.matrix, adjoint.matrix)
+        changes = by_arriving, by_field
+        return _joined(map(Waves.phasor_change, self._stacks, adjoint, tangent, changes))
 
     def _by_field(self, arriving: Array, sensitivity: Array) -> Array:
         """The sensitivity to the receiver's field."""
@@ -206,6 +187,7 @@ class BetweenStacks:
 
 
 EffectiveChannel = Waves | BetweenStacks
+ChannelFunction = Callable[[Array], EffectiveChannel]
 
 
 def _received(field: Array, arriving: Array) -> Array:
@@ -215,5 +197,5 @@ def _received(field: Array, arriving: Array) -> Array:
     return np.concatenate([at_antennas, arriving[:, :, radiators:]], axis=-2)
 
 
-def _joined(transmitter: Array, receiver: Array) -> Array:
-    return np.concatenate([transmitter, receiver], axis=-2)
+def _joined(by_stack: Iterable[Array]) -> Array:
+    return np.concatenate(list(by_stack), axis=-2)

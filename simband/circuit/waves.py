@@ -60,14 +60,14 @@ class Waves:
         self._rows = rows
         self._faces = layers * sides
         self._by_side = layers, sides, nodes, samples, antennas, atoms
-        self._transmission = circuit.atoms.transmission(phases)
+        self._transmission = circuit.transmission(phases)
         self._reciprocal = np.reciprocal(self._transmission)
-        self._slope = circuit.atoms.logarithm(phases, 1)
+        self._slope = circuit.response(phases, 1)
         self._stack: Stack | None = None
         # A single pass takes sources that stop after the first face that it meets.
         self._source_faces = self._faces if circuit.reflects else 1
         self.forward = self._solve(feed_sources(circuit.network, self._source_faces, samples))
-        self.matrix = self._radiated(self.forward)
+        self.matrix = circuit.radiate(self.forward[-1], outputs, rows)
 
     @property
     def turn_rates(self) -> Array:
@@ -110,7 +110,8 @@ class Waves:
         turn = self._slope * direction
         change_of_a = by_layer(turn * self._reciprocal)[:, None]
         waves = self._solve(self._perturbation(self.forward, change_of_a))
-        return Tangent(direction, turn, change_of_a, waves, self._radiated(waves))
+        matrix = self._circuit.radiate(waves[-1], self._outputs, self._rows)
+        return Tangent(direction, turn, change_of_a, waves, matrix)
 
     def phasor_change(self, adjoint: Adjoint, tangent: Tangent, sensitivity_change: Array) -> Array:
         """The change of `phasors` along a tangent, given the sensitivity's: one more solve."""
@@ -118,7 +119,7 @@ class Waves:
         sources[-1] += self._circuit.radiate_back(sensitivity_change, self._outputs, self._rows)
         of_waves = self._pair(self._solve(sources, backwards=True), self.forward)
         of_waves += self._pair(adjoint.waves, tangent.waves)
-        curvature = self._circuit.atoms.logarithm(self.phases, 2)
+        curvature = self._circuit.response(self.phases, 2)
         of_cell = curvature * tangent.direction - self._slope * tangent.turn
         change = of_waves * self._slope + adjoint.paired * of_cell
         return self._by_band(-1j * self._reciprocal * change)
@@ -134,10 +135,6 @@ class Waves:
         order = slice(None, None, -1 if backwards else 1)
         transmission = by_layer(self._transmission)
         return one_pass(circuit.network.crossing, transmission, sources[order], backwards)[order]
-
-    def _radiated(self, waves: Array) -> Array:
-        field = self._circuit.radiate(waves[-1], self._outputs)
-        return field if self._rows is None else self._rows @ field
 
     def _perturbation(self, waves: Array, change_of_a: Array) -> Array:
         """The sources −dA·waves: the change of an atom couples each of its ports to the other."""

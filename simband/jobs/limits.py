@@ -2,11 +2,11 @@
 
 import math
 
-from simband.circuit.nodes import expected_node_count
 from simband.config.setup import Setup
 from simband.machine import check_memory
 from simband.objective.memory import (
     batch_size,
+    expected_node_count,
     link_bytes,
     solving_bytes,
     stack_bytes,
@@ -55,7 +55,7 @@ def _training_bytes(setup: Setup, solver: Solver) -> int:
     if solver.training_method == "backpropagation":
         stages = solver.stages * (1 if setup.training.backprop == "blockwise" else solver.outer)
         taped = stages * min(setup.training.batch, batch_size(system))
-        nodes = expected_node_count(system.hardware)
+        nodes = expected_node_count(system)
         waves = 64 * nodes * math.prod(system.phase_shape) * system.antennas
         needed += min(TAPE_BYTES, taped * stack_bytes(system))
         needed += taped * (waves + link_bytes(system) // 4)

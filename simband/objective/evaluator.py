@@ -49,21 +49,20 @@ class Evaluator:
         self._batch_shape = (len(self._rows), *system.phase_shape)
         self.log = EvaluationLog(len(self._rows))
         self._last: EffectiveChannel | None = None
-        self._circuits = system.link.circuits(tolerance)  # now, outside any solver's clock
+        # The circuits are made now, so that no solver's clock includes them.
+        self._solve = system.link.channel(self._rows.rows, rows.outputs, tolerance)
 
     @property
     def stack_bytes(self) -> int:
         """The memory of one channel's waves and factors."""
-        return sum(each.hardware.stack_bytes(len(each.network)) for each in self._circuits)
+        return self.system.link.stack_bytes(self.tolerance)
 
     def channel_at(self, phases: Array) -> EffectiveChannel:
         phases = self.by_sample("phases", phases)
         # P1 and the first stage after it are at the same phases, and share one solve.
         if self._last is None or not (phases == self._last.phases).all():
             self._last = None  # free the old factors before making new ones
-            self._last = self.system.link.channel(
-                self._circuits, phases.copy(), self.tolerance, self._rows.outputs, self._rows.rows
-            )
+            self._last = self._solve(phases.copy())
             self.log.total += 1
             self.log.counts += self.log.is_counted
         return self._last
@@ -72,7 +71,7 @@ class Evaluator:
         if tolerance != self.tolerance:
             self.tolerance = tolerance
             self._last = None
-            self._circuits = self.system.link.circuits(tolerance)
+            self._solve = self.system.link.channel(self._rows.rows, self._rows.outputs, tolerance)
 
     def release(self) -> None:
         """Free the last phases' waves and factors."""

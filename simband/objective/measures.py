@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simband.arrays import Array
-from simband.channel.targets import are_met
+from simband.channel.model import are_met
 from simband.goals.built_in import EnergyEfficiency, ProportionalFair, WeightedSumRate
 from simband.goals.goal import Goal, Outcome, finite_values
 

@@ -7,9 +7,8 @@ import numpy as np
 
 from simband.arrays import Array
 from simband.channel import rows_of
-from simband.channel.model import ChannelRows
+from simband.channel.model import ChannelRows, with_targets
 from simband.channel.samples import Channels
-from simband.channel.targets import with_targets
 from simband.circuit.field import FINE_TOLERANCE
 from simband.errors import check_type
 from simband.goals import goal_for

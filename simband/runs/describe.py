@@ -101,7 +101,7 @@ def _losses(system: System, title: str) -> tuple[list[list[str]], str]:
         in_gap = f"{round(gap, 1) + 0:.1f} dB" if system.layers > 1 else "none"
         rows.append([str(band), f"{feed:.1f} dB", in_gap, f"{span:.0f}°", f"{loss} dB"])
         best_gap = max(best_gap, gap)
-    advice = system.hardware.gap_advice() if system.layers > 1 and best_gap < _LOSSY_GAP else ""
+    advice = system.hardware.gap_advice if system.layers > 1 and best_gap < _LOSSY_GAP else ""
     return rows, f"{_LOSSES_NOTE}\n{advice}".strip()
 
 

@@ -9,7 +9,6 @@ from simband.channel import fading_model
 from simband.channel.samples import draw_channels
 from simband.circuit.band import Band
 from simband.circuit.blocks import largest_gain
-from simband.circuit.cells.atoms import Atoms
 from simband.circuit.field import FINE_TOLERANCE, circuit_at, node_count
 from simband.circuit.hardware import Hardware
 from simband.objective.memory import batch_size
@@ -83,7 +82,8 @@ def cell_reach(system: System, band: Band) -> tuple[float, float, float]:
     phases = np.unique(levels.nearest(np.radians(np.arange(0.025, 360, 0.05))))
     if levels.states:
         phases = levels.states.phases[levels.states.useful]
-    passed = Atoms(system.hardware, [(band, np.array([band.frequency]))]).transmission(phases)[0]
+    circuit = circuit_at(system.hardware, [(band, np.array([band.frequency]))])
+    passed = circuit.transmission(phases)[0]
     angles = np.sort(np.angle(passed))
     widest_gap = np.diff(angles, append=angles[0] + 2 * np.pi).max()
     losses = -decibels(squared(passed).max()), -decibels(squared(passed).min())

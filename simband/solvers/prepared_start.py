@@ -77,9 +77,12 @@ def _best_on_average(system: System, aims_antennas: bool) -> Array:
 
     If it `aims_antennas`, each at its own user, the aim is the rate of the mean powers E|h_kj|².
     """
-    if len(system.ends) > 1:  # by reciprocity, each end does best as it would on its own
-        by_end = [_best_on_average(end, aims_antennas) for end in system.ends if end.has_phases]
-        return np.concatenate([tries[: min(map(len, by_end))] for tries in by_end], axis=1)
+    # By reciprocity, each end of the link does best as it would on its own.
+    by_end = [_best_for_end(end, aims_antennas) for end in system.ends if end.has_phases]
+    return np.concatenate([tries[: min(map(len, by_end))] for tries in by_end], axis=1)
+
+
+def _best_for_end(system: System, aims_antennas: bool) -> Array:
     circuit, mean = carrier_circuit(system.hardware), MeanChannel(system)
     aim = mean.rate_of_mean_powers if aims_antennas else mean.capacity
 

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from simband.arrays import Array, chosen
-from simband.circuit.cells.atoms import PhaseLevels
+from simband.circuit.cells import PhaseLevels
 from simband.circuit.cells.states import States
 from simband.objective.objective import Objective
 from simband.objective.point import Point

@@ -7,9 +7,8 @@ import numpy as np
 
 from simband.arrays import Array, checked_array, chosen, squared
 from simband.channel import channel_model
-from simband.channel.model import snr_scale
+from simband.channel.model import snr_scale, with_targets
 from simband.channel.samples import LIKELY_DEGREES, Channels, check_channels
-from simband.channel.targets import with_targets
 from simband.circuit.threads import one_blas_thread
 from simband.errors import InputError, warn
 from simband.goals import goal_for

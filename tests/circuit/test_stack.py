@@ -9,7 +9,6 @@ from scipy.linalg import block_diag
 from support import error, systems
 
 from simband import System
-from simband.circuit.cells.atoms import Atoms
 from simband.circuit.field import circuit_of
 from simband.circuit.stack import (
     BouncedStack,
@@ -110,12 +109,14 @@ def test_only_the_band_that_reflects_little_is_bounced():
 def test_the_whole_stack_is_reciprocal_and_passive(system, seed):
     network, atoms = network_for(system, 0)[:1], system.atoms
     phases = np.random.default_rng(seed).uniform(0, 7, (1, system.layers, atoms))
-    stack = LayeredStack(network, Atoms(system.hardware, []).transmission(phases), 0)
+    stack = LayeredStack(network, circuit_of(system.hardware, 0).transmission(phases), 0)
     # With nothing reflected outside, the waves that leave are the stack's scattering matrix.
     matched = replace(network, outer_reflection=np.zeros_like(network.outer_reflection))
     sources = np.zeros((2 * system.layers, 1, 1, 2 * atoms, atoms), complex)
     sources[0, ..., :atoms, :] = sources[-1, ..., atoms:, :] = np.eye(atoms)
-    waves = LayeredStack(matched, Atoms(system.hardware, []).transmission(phases), 0).solve(sources)
+    waves = LayeredStack(matched, circuit_of(system.hardware, 0).transmission(phases), 0).solve(
+        sources
+    )
     s = np.concatenate([waves[0, 0, 0], waves[-1, 0, 0]], axis=1)
     np.testing.assert_allclose(s, s.T, atol=1e-9)
     assert np.linalg.norm(s, 2) <= 1 + 1e-9

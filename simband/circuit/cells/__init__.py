@@ -65,5 +65,26 @@ def _linear(slopes: Array, wraps: bool, phases: Array, order: int) -> Array:
     return slopes * (-wrap(-phases) if wraps else phases)
 
 
+@dataclass(frozen=True)
+class PhaseLevels:
+    """The phases that an atom can take: those of a cell's `states`, 2^`bits` levels, or any."""
+
+    bits: int | None
+    states: States | None
+
+    @property
+    def are_discrete(self) -> bool:
+        return bool(self.bits or self.states)
+
+    def nearest(self, phases: Array) -> Array:
+        """The nearest phases in [0, 2π) that the hardware can take."""
+        if self.states:
+            return self.states.phases[self.states.nearest(phases)]
+        if self.bits is None:
+            return wrap(phases)
+        spacing = 2 * np.pi / 2**self.bits
+        return np.mod(np.round(phases / spacing), 2**self.bits) * spacing
+
+
 CELLS = {cell.summary(): cell for cell in (Ideal(), DelayLine())}
 CELL_NAMES = Choice(tuple(CELLS))

@@ -45,7 +45,9 @@ class CouplingTable(FrequencyTable):
         given = np.asarray(self.frequencies, dtype=float).reshape(-1)
         if not (len(given) and np.all(given > 0)):
             self._refuse("'frequencies' must be positive; remove the others")
-        distinct, flaws, atoms = np.unique(given), dict(self.flaws), np.shape(self.z_face)[-1]
+        distinct = np.unique(given)
+        flaws = dict(self.flaws)
+        atoms = np.shape(self.z_face)[-1]
         self._set(frequencies=distinct, kept=np.arange(len(distinct)), flaws=flaws)
         for name, block in self._blocks.items():
             values = np.asarray(block, dtype=complex)

@@ -24,7 +24,9 @@ _CIRCUIT_ONLY = {
 
 def hardware_from(settings: Mapping[str, Any]) -> Hardware:
     """The hardware that the keys of the `system` section describe."""
-    bands, cell, table = settings["bands"], settings["cell"], settings["coupling"]
+    bands = settings["bands"]
+    cell = settings["cell"]
+    table = settings["coupling"]
     frequency = settings["reference_frequency"] or min(band.frequency for band in bands)
     shared: dict[str, Any] = {each.name: settings.get(each.name) for each in fields(Hardware)} | {
         "design_frequency": frequency,

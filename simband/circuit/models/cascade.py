@@ -25,6 +25,8 @@ _ABSURD_GAIN = 1e20  # of a whole cascade; far beyond it the arithmetic overflow
 
 
 class Cascade(Hardware):
+    export_refusal = "system.model", "the cascade has no coupling to export; use 'circuit'"
+
     def network(self, nodes: BandNodes) -> Network:
         frequencies = all_frequencies(nodes)
         gain = largest_gain(self._crossing(frequencies[:1]), self.atoms)

@@ -13,7 +13,6 @@ from simband.circuit.coupling.chu import between_planes, mutual_impedance
 from simband.circuit.geometry import wavenumbers
 from simband.circuit.models.multiport import Multiport
 from simband.circuit.network import Network
-from simband.errors import SettingError
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +21,12 @@ class Grounded(Multiport):
     reflection: float  # the amplitude that a plane gives back
 
     coupling_name = "Chu antennas before ground planes"
+    gap_advice = ""
+    export_refusal = (
+        "system.ground_plane",
+        "a coupling file has one kind of face, but with ground planes the outer and inner faces "
+        "differ; remove this key to export the free-standing coupling",
+    )
 
     @property
     def plane_distance(self) -> float:
@@ -59,16 +64,6 @@ class Grounded(Multiport):
         resistance = 1 - self.reflection * mutual_impedance(wavenumber, behind).real
         size = 1 / np.sqrt(resistance)
         return [(size, 0.0), (-self.reflection * size, -behind[2])]
-
-    def check_exportable(self) -> None:
-        raise SettingError(
-            "system.ground_plane",
-            "a coupling file has one kind of face, but with ground planes the outer and inner "
-            "faces differ; remove this key to export the free-standing coupling",
-        )
-
-    def gap_advice(self) -> str:
-        return ""
 
     def cautions(self) -> list[str]:
         if self.height >= self.atom_radius * (1 - 1e-9):

@@ -21,12 +21,15 @@ _check_fits_once = lru_cache(maxsize=8)(CouplingTable.check_fits)  # systems are
 class Measured(Multiport):
     table: CouplingTable
 
+    gap_advice = ""
+
     @property
     def coupling_name(self) -> str:  # type: ignore[override]
         return self.table.source
 
     def impedances(self, band: Band, frequencies: Array) -> Impedances:
-        table, blocks = self.table, self.table.at(frequencies, band)
+        table = self.table
+        blocks = self.table.at(frequencies, band)
         if table.z_feed is not None:
             return Impedances(**{"z_gap": np.zeros_like(blocks["z_face"]), **blocks})
         mixed = super().impedances(band, frequencies)._replace(**blocks)
@@ -38,9 +41,6 @@ class Measured(Multiport):
     def check(self) -> None:
         _check_fits_once(self.table, self.atoms, self.antennas, self.layers, self.impedance)
         super().check()
-
-    def gap_advice(self) -> str:
-        return ""
 
     def amplification(self) -> float:
         gain = max(map(self._feed_gain, self.bands))
@@ -71,7 +71,8 @@ class Measured(Multiport):
         return [f"{table.source}: {text}" for text in cautions]
 
     def _band_cautions(self, band: Band) -> list[str]:
-        (known, blocks), cautions = self.table.around(band), []
+        known, blocks = self.table.around(band)
+        cautions = []
         apart = ~np.eye(self.atoms, dtype=bool)
         paths = [z[:, apart] if name == "z_face" else z for name, z in blocks.items()]
         if phases_rise(np.hstack([z.reshape(len(known), -1) for z in paths])):

@@ -62,6 +62,11 @@ def emission(resistances: Array, impedance: float) -> Array:
 class Multiport(Dipoles):
     reflects: bool  # False for `model: one-way`, which sets every reflection to 0
 
+    gap_advice = (
+        "These faces stand free, and radiate half of their power backwards. "
+        "Set system.ground_plane, as λ/4, to put a ground plane behind each."
+    )
+
     def impedances(self, band: Band, frequencies: Array) -> Impedances:
         """The blocks of the paper's Z_SS, and its Z'_ST."""
         k = wavenumbers(frequencies)
@@ -112,15 +117,6 @@ class Multiport(Dipoles):
             return super().stack_bytes(nodes)
         # An iteration needs no factors, but it may fall back on them.
         return COMPLEX * nodes * self.layers * self.atoms * (3 * self.atoms + 8 * self.antennas)
-
-    def check_exportable(self) -> None:
-        pass
-
-    def gap_advice(self) -> str:
-        return (
-            "These faces stand free, and radiate half of their power backwards. "
-            "Set system.ground_plane, as λ/4, to put a ground plane behind each."
-        )
 
     def cautions(self) -> list[str]:
         return [*super().cautions(), *self._coupling_cautions()]

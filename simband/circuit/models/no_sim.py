@@ -12,11 +12,12 @@ from simband.circuit.hardware import Hardware
 from simband.circuit.models.cascade import isotropic_correlation
 from simband.circuit.models.multiport import Dipoles, emission
 from simband.circuit.network import Network
-from simband.errors import SettingError
 
 
 class BarePointSources(Hardware):
     """The antennas of the cascade."""
+
+    export_refusal = "system.layers", "with no SIM there is no coupling to export; give 1 or more"
 
     def network(self, nodes: BandNodes) -> Network:
         resistances = self._resistances(all_frequencies(nodes))
@@ -34,11 +35,6 @@ class BarePointSources(Hardware):
 
     def radiator_places(self) -> Array:
         return self.antenna_places()
-
-    def check_exportable(self) -> None:
-        raise SettingError(
-            "system.layers", "with no SIM there is no coupling to export; give 1 or more"
-        )
 
     def cautions(self) -> list[str]:
         return []

@@ -102,7 +102,8 @@ def _check_sources(dataset: h5py.Dataset, name: str, depth: int = 0) -> None:
         return
     if depth > _MOST_LINKS:
         raise InputError(f"'{name}' is a virtual dataset that points to itself; save it again")
-    own, covered = Path(dataset.file.filename), 0
+    own = Path(dataset.file.filename)
+    covered = 0
     for source in dataset.virtual_sources():
         named = own.resolve() if source.file_name == "." else Path(source.file_name)
         places = own.parent / named, named, own.parent / named.name  # where HDF5 looks

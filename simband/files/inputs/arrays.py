@@ -32,7 +32,7 @@ def open_arrays(
 ) -> Iterator[dict[str, StoredArray]]:
     """The named arrays, in any letter case. Errors do not name the file; see `naming`."""
     with contextlib.ExitStack() as stack:
-        with reading(""):
+        with reading():
             openers = _openers(path, stack)
             by_lower_case = {name.lower(): name for name in openers}
             arrays = {
@@ -42,7 +42,8 @@ def open_arrays(
             }
         for names in (*([name] for name in required), *filter(None, [one_of])):
             if not arrays.keys() & names:
-                held, name = ", ".join(list(openers)[:12]) or "nothing", "' or '".join(names)
+                held = ", ".join(list(openers)[:12]) or "nothing"
+                name = "' or '".join(names)
                 raise InputError(f"has no array '{name}' (it holds: {held}); save it by that name")
         for name in set(optional) - arrays.keys():
             for near in difflib.get_close_matches(
@@ -124,7 +125,8 @@ def _npz_array(
             f"'{name}' holds pickled objects, which are never loaded; save plain numbers"
         )
     check_numeric(name, dtype)
-    start, row_bytes = stream.tell(), math.prod(shape[1:]) * dtype.itemsize
+    start = stream.tell()
+    row_bytes = math.prod(shape[1:]) * dtype.itemsize
     if is_fortran or not shape:  # its rows are scattered over the whole file
         check_size(name, shape)
         flat = np.frombuffer(stream.read(math.prod(shape) * dtype.itemsize), dtype)

@@ -9,7 +9,7 @@ from simband.arrays import Array, checked_array, transposed
 from simband.circuit.band import all_frequencies
 from simband.circuit.coupling import loaded_admittance, scattering
 from simband.circuit.coupling.table import CouplingTable, reciprocity_flaw
-from simband.errors import InputError
+from simband.errors import InputError, SettingError
 from simband.files.inputs.arrays import check_exists, fitted_shape, naming, open_arrays
 from simband.files.inputs.touchstone import TOUCHSTONE_SUFFIX, read_touchstone, scikit_rf
 from simband.system import System
@@ -69,8 +69,10 @@ def load_coupling(path: str | Path, *, atoms: int, antennas: int) -> CouplingTab
 def _from_touchstone(path: Path, atoms: int, antennas: int) -> CouplingTable:
     """One network: the antennas, then a face, then the face one gap further."""
     network = read_touchstone(path)
-    frequencies, z = network.frequencies, network.impedances()
-    ports, first = z.shape[-1], slice(antennas, antennas + atoms)
+    frequencies = network.frequencies
+    z = network.impedances()
+    ports = z.shape[-1]
+    first = slice(antennas, antennas + atoms)
     if ports not in (antennas + atoms, antennas + 2 * atoms):
         raise InputError(
             f"{path}: wrong number of ports: it has {ports}, expected {antennas + 2 * atoms} "
@@ -84,11 +86,13 @@ def _from_touchstone(path: Path, atoms: int, antennas: int) -> CouplingTable:
             if flaw := reciprocity_flaw(scattering(loaded_admittance(matrix, 50), 50), frequency):
                 flaws[frequency] = flaw
     z = (z + transposed(z)) / 2
-    z_face, z_feed = z[:, first, first], z[:, first, :antennas]
+    z_face = z[:, first, first]
+    z_feed = z[:, first, :antennas]
     if ports == antennas + atoms:
         return CouplingTable(frequencies, z_face, None, z_feed, str(path), flaws)
     second = slice(first.stop, None)
-    other_face, z_gap = z[:, second, second], z[:, second, first]
+    other_face = z[:, second, second]
+    z_gap = z[:, second, first]
     differences, sizes = np.linalg.norm([z_face - other_face, z_face], axis=(2, 3))
     doubts = dict.fromkeys(
         frequencies[differences > _FACES_MAY_DIFFER * sizes],
@@ -102,7 +106,8 @@ def _from_touchstone(path: Path, atoms: int, antennas: int) -> CouplingTable:
 def touchstone_text(system: System) -> str:
     """The system's coupling as S-parameters, in version 1 of the format."""
     skrf = scikit_rf()
-    system.hardware.check_exportable()
+    if refusal := system.hardware.export_refusal:
+        raise SettingError(*refusal)
     nodes = []
     for band in sorted(system.bands, key=lambda band: band.frequency):
         count = min(band.subcarriers, _MOST_FREQUENCIES)

@@ -27,7 +27,9 @@ class StoredArray:
         read: Callable[[slice], Array],
         rows_together: int = 1,
     ) -> None:
-        self.name, self.shape, self._read = name, shape, read
+        self.name = name
+        self.shape = shape
+        self._read = read
         row_bytes = 16 * max(1, math.prod(shape[1:]))
         self._block = rows_together * max(1, _BLOCK_BYTES // (row_bytes * rows_together))
         self._block = max(1, min(self._block, process_bytes() // (8 * row_bytes)))
@@ -36,7 +38,7 @@ class StoredArray:
     def read(self, rows: slice = slice(None)) -> Array:
         first, stop, _ = rows.indices(self.shape[0] if self.shape else 1)
         check_size(self.name, (stop - first, *self.shape[1:]))
-        with reading(f"'{self.name}' "):
+        with reading(f"'{self.name}' is damaged"):
             if not self.shape or stop <= first:
                 return self._read(rows)
             starts = range(first - first % self._block, stop, self._block)
@@ -60,7 +62,7 @@ def in_memory(name: str, values: Array) -> StoredArray:
 
 
 @contextlib.contextmanager
-def reading(what: str) -> Iterator[None]:
+def reading(problem: str = "is damaged", fix: str = "save it again") -> Iterator[None]:
     try:
         yield
     except (InputError, MemoryError, ImportError):
@@ -69,7 +71,7 @@ def reading(what: str) -> Iterator[None]:
         raise InputError(f"cannot be read ({error.strerror}); check the path") from None
     except Exception as error:  # each library has its own errors for a broken file
         cause = " ".join(str(error).split())[:120]
-        raise InputError(f"{what}is damaged ({cause}); save it again") from None
+        raise InputError(f"{problem} ({cause}); {fix}") from None
 
 
 def check_numeric(name: str, dtype: np.dtype[Any]) -> None:

@@ -15,6 +15,8 @@ import numpy as np
 
 from simband.arrays import Array, diagonal
 from simband.errors import InputError, warn
+from simband.files.inputs.arrays import naming
+from simband.files.inputs.stored_array import reading
 from simband.machine import check_memory
 
 TOUCHSTONE_SUFFIX = re.compile(r"\.([syzgh]\d+p|ts|snp)", re.IGNORECASE)
@@ -54,7 +56,8 @@ class Ports:
             return self.values
         z = np.full(self.values.shape, np.nan, complex)
         for row in np.flatnonzero(np.isfinite(self.values).all(axis=(1, 2))):
-            values, reference = self.values[row, None], self.reference[row, None]
+            values = self.values[row, None]
+            reference = self.reference[row, None]
             with contextlib.suppress(np.linalg.LinAlgError):
                 if self.kind == "y":
                     z[row] = np.linalg.inv(values)
@@ -66,16 +69,9 @@ class Ports:
 def read_touchstone(path: Path) -> Ports:
     scikit_rf()
     check_memory(12 * path.stat().st_size, f"{path}: reading it", "export fewer frequencies")
-    try:
+    fix = "export it again, and check that the number in its extension is its number of ports"
+    with naming(path), reading("is not a valid Touchstone file", fix):
         return _parsed(_decoded(path.read_bytes()), path)
-    except (InputError, MemoryError, ImportError):
-        raise
-    except Exception as error:  # the parser raises whatever its input provokes
-        cause = " ".join(str(error).split())[:120]
-        raise InputError(
-            f"{path}: is not a valid Touchstone file ({cause}); "
-            "export it again, and check that the number in its extension is its number of ports"
-        ) from None
 
 
 def _parsed(whole: str, path: Path) -> Ports:
@@ -83,20 +79,23 @@ def _parsed(whole: str, path: Path) -> Ports:
 
     text = _INFORMATION.sub("", re.sub(r"!.*", "", whole))
     if re.search(r"\[Mixed-Mode Order\]", text, _LINES):
-        raise InputError(f"{path}: has a [Mixed-Mode Order]; export it as single-ended ports")
+        raise InputError("has a [Mixed-Mode Order]; export it as single-ended ports")
     if re.search(r"\[Matrix Format\]\s*(upper|lower)", text, _LINES):
         # Half a matrix has no order, and with this one the parser mirrors the empty half.
         text = re.sub(r"\[Two-Port Data Order\].*", "", text, flags=_LINES)
         text = re.sub(r"(?=\[Matrix Format\])", "[Two-Port Data Order] 12_21\n", text, flags=_LINES)
     text, kind, resistances = _labelled_as_scattering(text)
     parsed = Touchstone(_NamedText(re.sub(r"^[ \t]+", "", text, flags=_LINES), path.name))
-    frequencies, values, reference = parsed.f, parsed.s, np.array(parsed.z0, complex)
+    frequencies = parsed.f
+    values = parsed.s
+    reference = np.array(parsed.z0, complex)
     if not (len(frequencies) and np.isfinite(values).any()):
         raise ValueError("it has no data")
     if int(getattr(parsed, "frequency_nb", 0) or len(frequencies)) != len(frequencies):
         raise ValueError("it has not as many frequencies as it declares")
 
-    is_listed, waves = re.search(r"\[Reference\]", text, _LINES), "power"
+    is_listed = re.search(r"\[Reference\]", text, _LINES)
+    waves = "power"
     if len(resistances) not in (0, 1, values.shape[-1]):
         raise ValueError(f"its option line has {len(resistances)} reference impedances")
     if resistances and not is_listed:
@@ -107,12 +106,13 @@ def _parsed(whole: str, path: Path) -> Ports:
             values = values * scale if kind == "z" else values / scale
     elif (commented := _port_impedances(whole, *reference.shape)) is not None:
         named = re.search(r"S-parameter uses the (power|pseudo|traveling) definition", whole)
-        reference, waves = commented, named[1] if named else "traveling"
+        reference = commented
+        waves = named[1] if named else "traveling"
     elif re.search(r"!.*not[ \t]+renormali[sz]ed", whole, _LINES):
-        problem = f"{path}: says that it is not renormalised, and gives no port impedances"
+        problem = "says that it is not renormalised, and gives no port impedances"
         if not (resistances or is_listed):
             raise InputError(f"{problem}; export it with them, or renormalised to 50 Ω")
-        warn(f"{problem}; its stated reference is used")
+        warn(f"{path}: {problem}; its stated reference is used")
     above_dc = frequencies > 0  # sweeps often begin at 0 Hz, where no impedance matrix exists
     names = _port_names(whole, values.shape[-1])
     return Ports(frequencies[above_dc], kind, values[above_dc], reference[above_dc], waves, names)
@@ -171,7 +171,8 @@ def _labelled_as_scattering(text: str) -> tuple[str, str, list[float]]:
 class _NamedText(io.StringIO):
     def __init__(self, text: str, name: str) -> None:
         super().__init__(text)
-        self.name, self._reads_at_end = name, 0
+        self.name = name
+        self._reads_at_end = 0
 
     def readline(self, size: int = -1, /) -> str:  # type: ignore[override]
         line = super().readline(size)

@@ -16,7 +16,7 @@ _MOST_LABELS = 3  # gaps; with more, only the middle one is labelled, since they
 
 def draw_device(system: System, file: FigureFile) -> None:
     """The losses are those at the lowest carrier. A receiver is drawn much nearer than it is."""
-    ends = [end.hardware for end in system.ends]
+    ends = system.link.stacks
     lengths = [_faces(end).max(initial=0) for end in ends]
     widths = (np.abs(end.radiator_places()).max() / end.wavelength for end in ends)
     reach = (

@@ -11,8 +11,8 @@ from support import TINY, refuse, stored, succeed
 from written_out import TABLE, varactor
 
 from simband import Band, InputError, load_cell
-from simband.circuit.cells.atoms import Atoms
 from simband.circuit.cells.table import CellTable
+from simband.circuit.circuit import Circuit
 
 FREQUENCIES = np.array([3.4, 3.5, 3.6, 17.4, 17.5, 17.6]) * 1e9
 VALUES = varactor(range(11), FREQUENCIES)
@@ -188,7 +188,7 @@ def test_the_curve_passes_through_the_states_without_swinging():
     losses = np.array([0.2, 0.1, 0.3, 0.1, 0.2, 0.1, 0.3])
     table = CellTable([3.5e9], np.exp(1j * phases - losses)[:, None])
     system = replace(TINY, bands=[Band(3.5e9, 1e5, 2)], cell=table)
-    atoms = Atoms(system.hardware, [(system.bands[0], system.frequencies)])
+    atoms = Circuit(system.hardware, [(system.bands[0], system.frequencies)])
     everywhere = np.linspace(-7, 7, 9999)
     assert np.log(np.abs(atoms.transmission(everywhere))).min() > -0.4
     assert np.abs(atoms.transmission(everywhere)).max() < 1

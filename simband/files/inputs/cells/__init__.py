@@ -80,7 +80,8 @@ def read_export(path: Path) -> list[Trace]:
 
 
 def _from_text(files: list[Path]) -> list[Trace]:
-    traces, skipped = [], []
+    traces = []
+    skipped = []
     for file in files:
         if file.suffix.lower() in _SPREADSHEET:
             raise InputError(f"{file}: is a spreadsheet; save it as CSV")
@@ -104,7 +105,8 @@ def _from_text(files: list[Path]) -> list[Trace]:
 
 def _from_touchstone(file: Path) -> list[Trace]:
     network = read_touchstone(file)
-    s, count = network.scattering(), network.values.shape[-1]
+    s = network.scattering()
+    count = network.values.shape[-1]
     # HFSS and CST number all the modes of one side first.
     sides = [port_of(name)[0] for name in network.names] or [
         str(2 * port // count) for port in range(count)
@@ -113,7 +115,8 @@ def _from_touchstone(file: Path) -> list[Trace]:
         (str(list(dict.fromkeys(sides)).index(side) + 1), sides[: number + 1].count(side))
         for number, side in enumerate(sides)
     ]
-    traces, angles = [], np.zeros(len(s))
+    traces = []
+    angles = np.zeros(len(s))
     for row, column in np.ndindex(count, count):
         name = f"S{row + 1}{',' * (count > 9)}{column + 1}"
         if (parameter := Parameter(ports[column], ports[row], name)).is_transmission:

@@ -100,11 +100,15 @@ class Column(NamedTuple):
 
 
 def column_of(place: int, header: str) -> Column:
-    parameter, run, text = None, "", header.translate(FULL_WIDTH)
+    parameter = None
+    run = ""
+    text = header.translate(FULL_WIDTH)
     if named := PARAMETER.search(text):
-        parameter, rest = parameter_of(named), text[named.end() :]
+        parameter = parameter_of(named)
+        rest = text[named.end() :]
         if labelled := _RUN.search(rest):
-            run, rest = "".join(labelled.groups("")), _RUN.sub("", rest)
+            run = "".join(labelled.groups(""))
+            rest = _RUN.sub("", rest)
         text = f"{text[: named.start()]} {rest}"
     words = _words(text)
     unit = next((_UNITS[word] for word in _UNITS if word in words), "linear" * ("|" in text))

@@ -53,7 +53,8 @@ class Trace:
 
 def by_state(traces: list[Trace], path: Path) -> dict[str, Response]:
     """The transmission that carries the wave, with the states in their natural order."""
-    chosen, angle = _carrier(traces, path), _incidence(traces, path)
+    chosen = _carrier(traces, path)
+    angle = _incidence(traces, path)
     _check_phase_unit([trace for trace in traces if trace.parameter == chosen], path)
     parts: dict[State, dict[str, Response]] = {}
     for trace, states in zip(traces, _states(traces, path), strict=True):
@@ -62,7 +63,8 @@ def by_state(traces: list[Trace], path: Path) -> dict[str, Response]:
             if trace.parameter != chosen:
                 continue
             # Ten digits, so that a frequency is the same one whichever unit it was written in.
-            frequency, value = float(f"{trace.frequencies[row]:.10g}"), complex(trace.values[row])
+            frequency = float(f"{trace.frequencies[row]:.10g}")
+            value = complex(trace.values[row])
             response = own.setdefault(trace.part, {})
             if abs(response.get(frequency, value) - value) > _SAME_VALUE:
                 raise InputError(
@@ -90,7 +92,8 @@ def _joined(parts: dict[str, Response]) -> Response:
 
 
 def _carrier(traces: list[Trace], path: Path) -> Parameter:
-    powers, lacks = {}, ""
+    powers = {}
+    lacks = ""
     for parameter in sorted({trace.parameter for trace in traces}):
         own = [trace for trace in traces if trace.parameter == parameter]
         if lacking := _lacks({trace.part for trace in own}):
@@ -146,10 +149,12 @@ def _states(traces: list[Trace], path: Path) -> list[list[State]]:
     shared = [name for name in traces[0].labels if all(name in t.labels for t in traces)]
     settings = [name for name in shared if name not in (RUN, POSITION, "theta", "phi")]
     for names in settings, {RUN}.intersection(shared), {POSITION}.intersection(shared):
-        needed, count = list[str](), 1
+        needed = list[str]()
+        count = 1
         for name in names:  # of settings that change together, the first names the state
             if (more := len(set().union(*labelled([*needed, name])))) > count:
-                needed, count = [*needed, name], more
+                needed = [*needed, name]
+                count = more
         if needed == [POSITION] and len(traces) > count:
             warn(f"{path}: its runs have no labels, so they are matched by their order")
         if needed:
@@ -174,7 +179,8 @@ def on_one_grid(responses: list[Response]) -> tuple[Array, Array]:
     frequencies, holders = np.unique(np.concatenate(grids), return_counts=True)
     is_common = 2 * holders >= len(grids)
     table = np.full((len(grids), len(frequencies)), np.nan, complex)
-    covered, is_resampled = np.zeros(table.shape, bool), False
+    covered = np.zeros(table.shape, bool)
+    is_resampled = False
     for row, spanned, grid, response in zip(table, covered, grids, responses, strict=True):
         row[np.searchsorted(frequencies, grid)] = [response[frequency] for frequency in grid]
         bands = _bands(grid)
@@ -188,7 +194,8 @@ def on_one_grid(responses: list[Response]) -> tuple[Array, Array]:
             inside = wanted & (frequencies > band[0]) & (frequencies < band[-1])
             if inside.any():
                 known = row[np.searchsorted(frequencies, band)]
-                row[inside], is_resampled = _resampled(band, known, frequencies[inside]), True
+                row[inside] = _resampled(band, known, frequencies[inside])
+                is_resampled = True
     kept = np.ones(len(frequencies), bool)
     if is_resampled:  # each band ends where the shortest sweep does
         for band in _bands(frequencies):
@@ -210,7 +217,8 @@ def _resampled(known: Array, values: Array, frequencies: Array) -> Array:
     """Loss and unwrapped phase stay between their neighbours. Beside a NaN the result is NaN."""
     from scipy.interpolate import PchipInterpolator  # slow to import, and rarely needed
 
-    is_finite, after = np.isfinite(values), np.searchsorted(known, frequencies)
+    is_finite = np.isfinite(values)
+    after = np.searchsorted(known, frequencies)
     if is_finite.sum() < 2:
         return np.full(len(frequencies), np.nan)
     known, values = known[is_finite], values[is_finite]
