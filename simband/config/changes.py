@@ -1,6 +1,7 @@
 """Changes to the configuration that a sweep, a point or a method makes."""
 
 import re
+from functools import lru_cache
 
 from simband.config.presets import preset_named, with_preset
 from simband.config.sections import read_arguments
@@ -37,6 +38,7 @@ def single_settings(changes: Changes) -> list[tuple[str, Node]]:
     return [leaf for key, node in changes for leaf in leaves(key, node)]
 
 
+@lru_cache(maxsize=4096)  # a large sweep asks the same for each of its entries
 def covers(key: str, other: str) -> bool:
     """Whether setting `key` replaces `other`, as `system.bands` does `system.bands.0.frequency`."""
     for_all_items = re.sub(r"\.\d+(?=\.)", "", other)

@@ -36,7 +36,7 @@ class Given:
     thing: Any
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Node:
     value: "str | list[Node] | dict[str, Node] | None"
     place: Place

@@ -7,7 +7,6 @@ from simband.channel import fading_model
 from simband.channel.samples import draw_channels
 from simband.circuit.link import Link
 from simband.config.changes import changed, single_settings
-from simband.config.presets import is_preset
 from simband.config.sections import measure_nodes
 from simband.config.setup import Setup
 from simband.errors import InputError, RunError, recorded_warnings, warn
@@ -25,9 +24,9 @@ from simband.solvers.starts import design_system
 def check_plan(plan: Plan, remote: bool) -> int:
     """Returns the memory of the largest job. That of a `remote` one is for its worker to check."""
     _check_table(plan)
-    # A sweep that names the gradient itself studies it, and its steps may overshoot on purpose.
+    # A sweep that asks for the raw gradient studies it, and its steps may overshoot on purpose.
     studies_steps = any(
-        key == "solver.gradient" and not is_preset(plan.config.tree, key, node)
+        key == "solver.gradient" and str(node.value).lower() == "raw"
         for key, node in single_settings(plan.sweep.changes)
     )
     largest = 0

@@ -9,7 +9,7 @@ from simband.config.load import Config
 from simband.machine import gigabytes
 from simband.runs.channel_source import source_of
 from simband.runs.checks import check_system
-from simband.runs.idle_settings import changed_keys, displaced_keys
+from simband.runs.idle_settings import displaced_keys
 from simband.runs.link_budget import (
     BandReport,
     band_reports,
@@ -40,9 +40,8 @@ def description_of(config: Config) -> Description:
     source = source_of("evaluation", setup, config.data)
     own = source.part(0, 1)
     displaced = displaced_keys(source)
-    idle = [
-        f"{key} has no effect: {displaced[key]}" for key in changed_keys(setup) if key in displaced
-    ]
+    typed = dict(config.typed_settings)
+    idle = [f"{key} has no effect: {why}" for key, why in displaced.items() if key in typed]
     reports = band_reports(system_for(own, system), setup.seed)
     drawn = f" For Rayleigh fading of about the power in {setup.evaluation.file}." if own else ""
     return Description(

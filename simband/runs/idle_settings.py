@@ -6,14 +6,13 @@ shows as points or methods that are the same job, or that give the same bits.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from simband.channel.absolute import PATH_KEYS
 from simband.config.changes import covers, single_settings
 from simband.config.presets import is_preset
-from simband.config.setup import Setup, differences
+from simband.config.setup import differences
 from simband.config.tree import Node
 from simband.config.values import is_none
 from simband.runs.channel_source import ChannelSource
@@ -21,26 +20,25 @@ from simband.runs.plan import Entry, Index, Plan
 from simband.settings import rules_of
 from simband.solvers.solver import Search
 
+KeysRead = Mapping[Index, set[str]] | None  # it is known only after the run
 _OPTIONS = "solver.options."
 _WATCHED = ("training.", *(f"solver.{name}" for name in rules_of(Search)))
 _READ_BY_PLANNING = ("training.file", "training.channels", "training.repeats")
-_OUTSIDE = "the configuration"  # who sets a key that is no part of the sweep
 
 
-class _Typed(NamedTuple):
+class _Setting(NamedTuple):
     key: str
     node: Node
-    setter: str
+    setter: str  # the part of the sweep that sets it, or "" for the file and the command line
 
 
 def idle_settings(
-    plan: Plan,
-    read: Mapping[Index, set[str]] | None = None,
-    bits: Callable[[Index], str] | None = None,
+    plan: Plan, read: KeysRead = None, bits: Callable[[Index], str] | None = None
 ) -> list[str]:
     """A sentence for each. After the run, the keys that jobs `read` and their `bits` tell more."""
-    effects = _Effects(plan, read)
-    sentences = [*effects.of_typed_keys(), *effects.of_points(bits), *effects.of_methods(bits)]
+    sentences = [*_idle_keys(plan, read), *_same_points(plan, read, bits)]
+    if bits:
+        sentences += _same_methods(plan, read, bits)
     return list(dict.fromkeys(sentences))
 
 
@@ -57,201 +55,183 @@ def displaced_keys(source: ChannelSource) -> dict[str, str]:
     if not system.phase_levels.are_discrete:
         reasons["solver.rounding"] = "the phases are continuous"
     if file := source.file:
+        if (first := source.part(0, 1)) and first.phases is not None:
+            reasons["solver.start"] = f"{file.path} has the start phases in it"
         reasons["system.delay_spread"] = f"{file.path} has the fading of each subcarrier in it"
         for name in PATH_KEYS if file.kind == "channel" else ():
             reasons[f"system.{name}"] = f"'channel' in {file.path} has the path in it"
     return reasons
 
 
-def changed_keys(setup: Setup) -> list[str]:
-    """Those that are not at their default."""
-    return list(differences(Setup().described(), setup.described()))
+def _idle_keys(plan: Plan, read: KeysRead) -> Iterator[str]:
+    """Keys that are idle in every entry that they are meant for."""
+    sweep = plan.sweep
+    reasons: dict[_Setting, list[str]] = defaultdict(list)
+    for entry, *_ in plan.by_index.values():
+        in_test = _winners(plan, entry.index, in_training=False)
+        in_training = _winners(plan, entry.index, in_training=True)
+        uses = [in_test, in_training] if entry.training else [in_test]
+        for setting in {**in_test, **in_training}:
+            winners = [use[setting] for use in uses if setting in use]
+            if not _is_meant_for(setting, winners, plan, entry):
+                continue
+            if not winners:
+                reasons[setting].append("the method is not trained")
+            elif setting not in winners:
+                reasons[setting].append(f"{winners[0].setter} sets {winners[0].key} itself")
+            elif setting.setter == "'train_at'" or is_none(setting.node):
+                reasons[setting].append("")
+            else:
+                reasons[setting].append(_why_unused(setting.key, plan, entry, read))
+    varied = {*sweep.vary, *(key for row in sweep.methods for key in row.line_keys)}
+    where = f" on {sweep.name}" if sweep.name else ""
+    for (key, node, setter), found in reasons.items():
+        if all(found) and not (setter and key in varied):  # those show as the same points
+            yield f"{node.place}: {key} has no effect{where}: {_joined(found)}"
 
 
-@dataclass(frozen=True)
-class _Effects:
-    plan: Plan
-    read: Mapping[Index, set[str]] | None
+def _winners(plan: Plan, index: Index, in_training: bool) -> dict[_Setting, _Setting]:
+    """Each setting of a test or a training, with itself or the later one that replaces it."""
+    settings = [_Setting(key, node, "") for key, node in plan.config.typed_settings]
+    for setter, changes in plan.sweep.layers(index, in_training).items():
+        settings += [_Setting(key, node, setter) for key, node in single_settings(changes)]
+    return {
+        setting: next(later for later in reversed(settings) if covers(later.key, setting.key))
+        for setting in settings
+    }
 
-    def of_typed_keys(self) -> Iterator[str]:
-        """Keys that are idle in every entry that they are meant for."""
-        sweep = self.plan.sweep
-        typed: dict[tuple[str, int], _Typed] = {}
-        reasons: dict[tuple[str, int], list[str]] = defaultdict(list)
-        for entry, *_ in self.plan.by_index.values():
-            for setting in self._settings_for(entry):
-                if (reason := self._verdict(setting, entry)) is not None:
-                    typed[setting.key, id(setting.node)] = setting
-                    reasons[setting.key, id(setting.node)].append(reason)
-        varied = {*sweep.vary, *(key for row in sweep.methods for key in row.line_keys)}
-        where = f" on {sweep.name}" if sweep.name else ""
-        for name, (key, node, setter) in typed.items():
-            if all(reasons[name]) and (setter == _OUTSIDE or key not in varied):
-                yield f"{node.place}: {key} has no effect{where}: {_joined(reasons[name])}"
 
-    def of_points(self, bits: Callable[[Index], str] | None) -> Iterator[str]:
-        """Methods for which several points are the same."""
-        sweep = self.plan.sweep
-        columns = range(len(sweep.points))
-        keys = [setting.key for setting in self._typed(0, columns, "each point")]
-        groups = {
-            row: _groups({column: self._job((row, column)) for column in columns})
-            for row in range(len(sweep.methods))
-        }
+def _is_meant_for(setting: _Setting, winners: list[_Setting], plan: Plan, entry: Entry) -> bool:
+    """Whether the user expects it to act on this entry."""
+    key, node, setter = setting
+    if setter == "the command" or is_preset(plan.config.tree, key, node):
+        return False
+    if setter or node.place.is_option:
+        return True
+    # A file serves many sweeps and commands, so some of its keys are there for others.
+    method = entry.setup.method
+    if setting not in winners:
+        return plan.sweep.vary == ("preset",)  # any other sweep names the keys that it changes
+    if key.startswith("training."):
+        return bool(entry.training and (method.is_own or method.load().training_method))
+    if key.startswith(_OPTIONS):
+        return method.is_own
+    has_other_sweeps = set(plan.config.own_sweeps) - {plan.sweep.name}
+    return not (has_other_sweeps and key.startswith("solver."))
+
+
+def _why_unused(key: str, plan: Plan, entry: Entry, read: KeysRead) -> str:
+    """It is empty if nothing is known against the key."""
+    for displaced, reason in displaced_keys(entry.test).items():
+        if covers(displaced, key):
+            return reason
+    if key.startswith("training.") and not entry.training:
+        return "nothing is trained"
+    if key == "training.repeats" and not plan.sweep.name:
+        return "it is for sweeps, and this command trains one model"
+    if read is None or key in _READ_BY_PLANNING or not key.startswith(_WATCHED):
+        return ""
+    used = read[entry.index]
+    if any(covers(each, key) for each in used - {"solver.options"}):
+        return ""
+    reason = f"{entry.setup.method.name} does not read {key}"
+    options = [each.removeprefix(_OPTIONS) for each in sorted(used) if each.startswith(_OPTIONS)]
+    if key.startswith(_OPTIONS) and options:
+        return f"{reason}, but only {', '.join(map(repr, options))}"
+    return reason
+
+
+def _same_points(plan: Plan, read: KeysRead, bits: Callable[[Index], str] | None) -> Iterator[str]:
+    """Methods for which several points are the same job, or all give the same bits."""
+    sweep = plan.sweep
+    columns = list(range(len(sweep.points)))
+    keys = [key for point in sweep.points for key, _ in single_settings(point.changes)]
+    keys = list(sweep.vary or dict.fromkeys(keys))
+    same_jobs = []
+    same = []
+    for row in range(len(sweep.methods)):
+        entries = [plan.by_index[row, column] for column in columns]
+        same_jobs.append(_groups([tuple((e.key, e.samples) for e in each) for each in entries]))
         # A search may converge, so equal bits count only if no point makes a difference.
-        for row in groups if bits and len(columns) > 1 else ():
-            if bits and len({bits((row, column)) for column in columns}) == 1:
-                groups[row] = [list(columns)]
-        has_a_curve = any(same != [list(columns)] for same in groups.values())
-        for row, method in enumerate(sweep.methods):
-            for same in groups[row]:
-                entry = self.plan.by_index[row, same[0]][0]
-                if not (has_a_curve and self._is_baseline(entry, keys)):
-                    points = ", ".join(sweep.points[column].text for column in same)
-                    is_one_job = len({self._job((row, column)) for column in same}) == 1
-                    yield (
-                        f"{sweep.name}: the points {points} are the same for '{method.name}': "
-                        + self._why_same(entry, keys, is_one_job)
-                    )
-
-    def of_methods(self, bits: Callable[[Index], str] | None) -> Iterator[str]:
-        """Rows of one method that are the same at every point, as when `lines` vary an idle key."""
-        sweep = self.plan.sweep
-        columns = range(len(sweep.points))
-        if bits is None:
-            return
-        results = {
-            row: (self.plan.by_index[row, 0][0].setup.method, *(bits((row, c)) for c in columns))
-            for row in range(len(sweep.methods))
-        }
-        has_others = len({method.curve.family for method in sweep.methods}) > 1
-        for rows in _groups(results):
-            entry = self.plan.by_index[rows[-1], 0][0]
-            first, last = (self.plan.by_index[row, 0][0].setup for row in (rows[0], rows[-1]))
-            keys = list(sweep.methods[rows[-1]].line_keys) or list(
-                differences(first.described(), last.described())
-            )
-            if not (has_others and keys and self._is_baseline(entry, keys)):
-                names = " and ".join(f"'{sweep.methods[row].name}'" for row in rows)
-                yield f"{sweep.name}: {names} are the same: {self._why_same(entry, keys, not keys)}"
-
-    def _job(self, index: Index) -> Hashable:
-        return tuple((entry.key, entry.samples) for entry in self.plan.by_index[index])
-
-    def _typed(self, row: int, columns: range, setter: str) -> list[_Typed]:
-        settings = (each for column in columns for each in self._settings((row, column), False))
-        return list({each.key: each for each in settings if each.setter == setter}.values())
-
-    def _settings(self, index: Index, in_training: bool) -> list[_Typed]:
-        """All that is set for a test or a training, in the order in which it applies."""
-        settings = [_Typed(*each, _OUTSIDE) for each in self.plan.config.typed_settings]
-        for setter, changes in self.plan.sweep.layers(index, in_training).items():
-            settings += [_Typed(*each, setter) for each in single_settings(changes)]
-        return settings
-
-    def _settings_for(self, entry: Entry) -> list[_Typed]:
-        settings = self._settings(entry.index, False) + self._settings(entry.index, True)
-        tree = self.plan.config.tree
-        return [
-            each
-            for each in {(each.key, id(each.node)): each for each in settings}.values()
-            if each.setter != "the command" and not is_preset(tree, each.key, each.node)
-        ]
-
-    def _verdict(self, setting: _Typed, entry: Entry) -> str | None:
-        """Why a key is idle in this entry, "" if it is not, or None if it is meant for others."""
-        key = setting.key
-        is_general = setting.setter == _OUTSIDE and not setting.node.place.is_option
-        if is_general and not self._is_meant_for(key, entry):
-            return None
-        uses = [self._settings(entry.index, in_training=False)]
-        if entry.training:
-            uses.append(self._settings(entry.index, in_training=True))
-        winners = [_winner(key, use) for use in uses if any(s.node is setting.node for s in use)]
-        if not winners:
-            return "the method is not trained"
-        if all(winner.node is not setting.node for winner in winners):
-            if is_general and self.plan.sweep.vary != ("preset",):
-                return None  # a sweep is there to change the file's keys
-            return f"{winners[0].setter} sets {winners[0].key} itself"
-        reason = self._why_unused(key, entry) if setting.setter != "'train_at'" else ""
-        if reason and not any(covers(each, key) for each in changed_keys(entry.setup)):
-            return None
-        return reason
-
-    def _is_meant_for(self, key: str, entry: Entry) -> bool:
-        """A file serves many sweeps and commands, so some of its keys are there for others."""
-        method = entry.setup.method
-        if key.startswith("training."):
-            return bool(entry.training and (method.is_own or method.load().training_method))
-        if key.startswith(_OPTIONS):
-            return method.is_own
-        has_other_sweeps = set(self.plan.config.own_sweeps) - {self.plan.sweep.name}
-        return not (has_other_sweeps and key.startswith("solver."))
-
-    def _why_unused(self, key: str, entry: Entry) -> str:
-        for displaced, reason in displaced_keys(entry.test).items():
-            if covers(displaced, key):
-                return reason
-        if key.startswith("training.") and not entry.training:
-            return "nothing is trained"
-        if key == "training.repeats" and not self.plan.sweep.name:
-            return "it is for sweeps, and this command trains one model"
-        if self.read is None or key in _READ_BY_PLANNING or not key.startswith(_WATCHED):
-            return ""
-        read = self.read[entry.index]
-        if ".".join(key.split(".")[:3]) in read:
-            return ""
-        reason = f"{entry.setup.method.name} does not read it"
-        options = [
-            each.removeprefix(_OPTIONS) for each in sorted(read) if each.startswith(_OPTIONS)
-        ]
-        if key.startswith(_OPTIONS) and options:
-            return f"{reason}; it reads {', '.join(map(repr, options))}"
-        return reason
-
-    def _own_setting(self, key: str, entry: Entry) -> _Typed | None:
-        """What the method's own `set` puts in the place of a varied key."""
-        row = self.plan.sweep.methods[entry.index[0]]
-        own = [_Typed(*each, "") for each in single_settings(row.changes) if covers(each[0], key)]
-        return own[-1] if own and key not in row.line_keys else None
-
-    def _why_same(self, entry: Entry, keys: list[str], is_one_job: bool) -> str:
-        reasons = []
-        for key in keys:
-            if own := self._own_setting(key, entry):
-                fix = "to train at that value and test along the axis, put it under 'train_at'"
-                reasons.append(f"its own 'set' gives {own.key} one value; {fix}")
-            elif key.startswith("training.") or not is_one_job:
-                reasons.append(self._why_unused(key, entry) or f"{key} changes no result here")
-        return _joined(reasons) or "their settings mean the same"
-
-    def _is_baseline(self, entry: Entry, keys: list[str]) -> bool:
-        """Whether a flat line is what this row is for, as with no SIM over the layers."""
-        setup = entry.setup
-
-        def is_meant(key: str) -> bool:
-            if own := self._own_setting(key, entry):  # it switches off what the others vary
-                return is_none(own.node) or own.node.value == "0"
-            return (
-                not setup.system.has_phases
-                or (key.startswith("solver.") and not setup.method.load().searches_phases)
-                or (key.startswith("training.") and not entry.training)
-                or (key.startswith(_OPTIONS) and not setup.method.is_own)
-            )
-
-        return all(map(is_meant, keys))
+        is_flat = bits and _groups([bits((row, column)) for column in columns]) == [columns]
+        same.append([columns] if is_flat else same_jobs[row])
+    has_a_curve = any(groups != [columns] for groups in same)
+    for row, method in enumerate(sweep.methods):
+        for group in same[row]:
+            entry = plan.by_index[row, group[0]][0]
+            if not (has_a_curve and _is_baseline(keys, plan, entry)):
+                points = "the points " + ", ".join(sweep.points[column].text for column in group)
+                reason = _why_same(keys, plan, entry, read, is_one_job=group in same_jobs[row])
+                yield f"{sweep.name}: {points} are the same for '{method.name}': {reason}"
 
 
-def _winner(key: str, settings: list[_Typed]) -> _Typed:
-    return next(each for each in reversed(settings) if covers(each.key, key))
+def _same_methods(plan: Plan, read: KeysRead, bits: Callable[[Index], str]) -> Iterator[str]:
+    """Rows of one method that are the same at every point, as when `lines` vary an idle key."""
+    sweep = plan.sweep
+    entries = [plan.by_index[row, 0][0] for row in range(len(sweep.methods))]
+    results = [
+        (entry.setup.method, *(bits((row, column)) for column in range(len(sweep.points))))
+        for row, entry in enumerate(entries)
+    ]
+    has_others = len({method.curve.family for method in sweep.methods}) > 1
+    for rows in _groups(results):
+        first = entries[rows[0]]
+        last = entries[rows[-1]]
+        differing = differences(first.setup.described(), last.setup.described())
+        keys = list(sweep.methods[rows[-1]].line_keys or differing)
+        if not (has_others and keys and _is_baseline(keys, plan, last)):
+            names = " and ".join(f"'{sweep.methods[row].name}'" for row in rows)
+            reason = _why_same(keys, plan, last, read, is_one_job=not keys, across_points=False)
+            yield f"{sweep.name}: {names} are the same: {reason}"
 
 
-def _groups(values: Mapping[int, Hashable]) -> list[list[int]]:
-    """The numbers whose values are equal, where there are several."""
+def _why_same(
+    keys: list[str],
+    plan: Plan,
+    entry: Entry,
+    read: KeysRead,
+    is_one_job: bool,
+    across_points: bool = True,
+) -> str:
+    reasons = []
+    for key in keys:
+        if across_points and _own_value(key, plan, entry):
+            fix = "to train at that value and test along the axis, put it under 'train_at'"
+            reasons.append(f"its own 'set' gives {key} one value; {fix}")
+        elif key.startswith("training.") or not is_one_job:
+            reasons.append(_why_unused(key, plan, entry, read) or f"{key} changes no result here")
+    return _joined(reasons) or "their settings mean the same"
+
+
+def _is_baseline(keys: list[str], plan: Plan, entry: Entry) -> bool:
+    """Whether a flat line is what this row is for, as with no SIM over the layers."""
+    setup = entry.setup
+
+    def is_meant(key: str) -> bool:
+        if own := _own_value(key, plan, entry):
+            return is_none(own) or own.value == "0"  # it switches off what the others vary
+        return (
+            not setup.system.has_phases
+            or (key.startswith("solver.") and not setup.method.load().searches_phases)
+            or (key.startswith("training.") and not entry.training)
+            or (key.startswith(_OPTIONS) and not setup.method.is_own)
+        )
+
+    return all(map(is_meant, keys))
+
+
+def _own_value(key: str, plan: Plan, entry: Entry) -> Node | None:
+    """What the method's own `set` puts in the place of a varied key."""
+    row = plan.sweep.methods[entry.index[0]]
+    nodes = [node for own, node in single_settings(row.changes) if covers(own, key)]
+    return nodes[-1] if nodes and key not in row.line_keys else None
+
+
+def _groups(values: Sequence[Hashable]) -> list[list[int]]:
+    """The positions of the values that are equal, where there are several."""
     groups = defaultdict(list)
-    for number, value in values.items():
-        groups[value].append(number)
+    for position, value in enumerate(values):
+        groups[value].append(position)
     return [group for group in groups.values() if len(group) > 1]
 
 

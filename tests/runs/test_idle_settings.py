@@ -56,7 +56,7 @@ def test_train_at_trains_one_model_and_tests_it_along_the_axis(retrain):
 def test_a_misspelt_option_is_named_also_when_all_jobs_are_reused():
     for _ in range(2):
         said = sample("misspelt")
-        assert "own.py:Signs does not read it; it reads 'climb', 'mu'" in said
+        assert "own.py:Signs does not read solver.options.muu, but only 'climb', 'mu'" in said
         assert "are the same for 'gd'" in said
     assert not sample("misspelt", "sweeps.misspelt.vary=solver.options.mu", "seed=1").count("same")
 
@@ -76,9 +76,15 @@ def test_points_beside_a_null_keep_their_unit():
 @pytest.mark.parametrize(
     ("sweep", "words"),
     [
-        ("vary: solver.step, values: [0.1, 0.2], methods: [gd, lbfgs]", "lbfgs does not read it"),
+        (
+            "vary: solver.step, values: [0.1, 0.2], methods: [gd, lbfgs]",
+            "lbfgs does not read solver.step",
+        ),
         ("vary: training.epochs, values: [1, 2], methods: gd", "nothing is trained"),
-        ("vary: training.decay, values: [none, linear], methods: gd-tuned", "does not read it"),
+        (
+            "vary: training.decay, values: [none, linear], methods: gd-tuned",
+            "not read training.decay",
+        ),
         ("vary: system.ground_reflection, values: [0, 0.5], methods: gd", "no system.ground_plane"),
         (
             "vary: system.impedance, values: [50, 75], set: {system.model: cascade}, methods: gd",
