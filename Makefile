@@ -6,13 +6,13 @@ CHECK_VERSION := -c 'import sys; sys.exit(0 if sys.version_info >= (3, 10) else 
 	% sys.version_info[:2])'
 QUICK := --results quick --set training.epochs=4 --set training.channels=16 --set evaluation.channels=20
 
-.PHONY: reproduce classic grounded goals mimo extras design quick install test lint check-package check-oldest check-windows bench
+.PHONY: reproduce classic grounded goals mimo learned extras design quick install test lint check-package check-oldest check-windows bench
 
 reproduce: .venv/core  ## the paper's three figures
 	$(SIMBAND) sweep --figure paper
 	$(SIMBAND) plot --figure paper
 
-classic grounded goals mimo extras design: .venv/core  ## the other studies, each in its own folder
+classic grounded goals mimo learned extras design: .venv/core  ## the other studies, each in its own folder
 	$(SIMBAND) sweep --figure $@ --results results/$@
 	$(SIMBAND) plot --results results/$@
 

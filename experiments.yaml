@@ -550,6 +550,64 @@ sweeps:
       - {text: WMMSE beats water-filling at random phases., method: random-wmmse, beats: random}
       - {text: WMMSE beats water-filling with phasor., method: phasor-wmmse, beats: phasor}
 
+  # ---- Learned solvers, ours and a user's: simband sweep --figure learned
+
+  learned_budget:
+    group: learned
+    title: "Learned solvers 1: rate against evaluations"
+    description: >
+      All methods start from the same random phases, so neural does not learn its start here. Each
+      point has its own models. Blockwise MBDU and the example's solver share one recipe, and see 32
+      channels 40 times. Neural follows its own recipe, and sees 2,048 channels once.
+    vary: solver.outer
+    values: [1, 2, 5]
+    axis: Outer iterations of six stages
+    set: {solver: {stages: 6, start: random}}
+    plots: [evaluations, time, learning]
+    methods:
+      - gd
+      - mbdu
+      - *mbdu_blockwise
+      - &example_solver
+        method: examples/rms_momentum.py:RmsMomentum
+        name: example
+        label: Unfolded RMS momentum
+        set: {training: {backprop: blockwise, decay: linear, learning_rate: 3e-2}}
+      - phasor
+      - {method: phasor, name: phasor-untrained, label: "Phasor, untrained", trained: false, drawn: false}
+      - neural
+    claims:
+      - {text: The example's solver beats MBDU by either recipe., method: example, beats: [mbdu, mbdu-blockwise]}
+      - {text: Neural beats MBDU and the example's solver., method: neural, beats: [mbdu, mbdu-blockwise, example]}
+      - {text: "Neural beats phasor, trained or not.", method: neural, beats: [phasor, phasor-untrained]}
+
+  learned_transfer:
+    group: learned
+    title: "Learned solvers 2: the same models on other systems"
+    description: >
+      The models for 12 evaluations, which were trained on the paper's system and are not
+      retrained. GD and MBDU have the normalised gradient. All start from the same random phases.
+    set: {solver: {stages: 6, outer: 2, start: random}, evaluation.channels: 100}
+    cases:
+      as trained: {}
+      4 layers: {system.layers: 4}
+      9 × 9 atoms: {system.rows: 9, system.columns: 9}
+      4 users: {system.users: 4, system.antennas: 4}
+      32 subcarriers: {system.bands.subcarriers: 16}
+      10 m: {system.distance: 10 m}
+    retrain: false
+    plots: [gain]
+    reference: phasor
+    methods:
+      - {method: gd, set: {solver.gradient: normalised}}
+      - {<<: *mbdu_blockwise, set: {<<: *blockwise, solver.gradient: normalised}}
+      - *example_solver
+      - phasor
+      - neural
+    claims:
+      - {text: "Without retraining, the example's solver beats MBDU.", method: example, beats: mbdu-blockwise}
+      - {text: "Without retraining, neural beats phasor.", method: neural, beats: phasor}
+
   # ---- Design choices: simband sweep --figure design
 
   layers_vs_rate:

@@ -1,4 +1,4 @@
-"""Copies experiments.yaml into the built package, so that the file has one source."""
+"""Copies experiments.yaml and the example that it names into the built package."""
 
 from pathlib import Path
 
@@ -11,6 +11,10 @@ class BuildWithConfiguration(build_py):
         super().run()
         if not self.editable_mode:
             self.copy_file("experiments.yaml", str(Path(self.build_lib, "simband")))
+            # The study `learned` names this solver, by its path from the configuration.
+            examples = str(Path(self.build_lib, "simband", "examples"))
+            self.mkpath(examples)
+            self.copy_file("examples/rms_momentum.py", examples)
 
 
 setup(cmdclass={"build_py": BuildWithConfiguration})

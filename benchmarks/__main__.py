@@ -16,7 +16,7 @@ import numpy  # noqa: E402
 import scipy  # noqa: E402
 from threadpoolctl import threadpool_info  # noqa: E402
 
-from benchmarks import features, goals, layers, peers, release, sizes  # noqa: E402
+from benchmarks import features, goals, layers, neural, peers, release, sizes, unfolded  # noqa: E402
 from simband.report.tables import markdown  # noqa: E402
 
 PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
@@ -40,6 +40,8 @@ def main() -> None:
         "features": features.table,
         "layers": layers.table,
         "goals": goals.table,
+        "unfolded": unfolded.table,
+        "neural": neural.table,
         "peers": peers.table,
         "release": release.table,  # it has no place in the manual, and is only printed
     }

@@ -12,7 +12,7 @@ import numpy
 import scipy
 
 _PACKAGE = Path(__file__).parents[1]
-_ONLY_SHOWS = ("report", "cli")  # all other code has a say in a job's numbers
+_ONLY_SHOWS = ("examples", "report", "cli")  # all other code decides numbers
 _PARSER = threading.Lock()  # Python 3.11's fails if two threads of a worker use it at once
 
 
