@@ -57,8 +57,11 @@ class Results:
 
     Examples
     --------
-    >>> study = {"system": {"rows": 2, "columns": 2}, "evaluation": {"channels": 3}}
-    >>> study["sweeps"] = {"mine": {"vary": "system.layers", "values": [1, 2], "methods": ["gd"]}}
+    >>> small = {"system": {"rows": 2, "columns": 2}, "evaluation": {"channels": 3}}
+    >>> mine = {"vary": "system.layers", "values": [1, 2], "methods": ["random"]}
+    >>> results = simband.sweep({**small, "sweeps": {"mine": mine}}, workers=1)
+    >>> results.methods, results["rate"].shape, results.summary("rate").unit
+    (('random',), (1, 2, 3), 'Mbit/s')
     """
 
     def __init__(self, path: Path, stored: SweepResult | StoredSolution) -> None:
@@ -268,8 +271,11 @@ def load_results(path: str | Path) -> Results:
 
     Examples
     --------
-    >>> study = {"system": {"rows": 2, "columns": 2}, "evaluation": {"channels": 3}}
-    >>> study["sweeps"] = {"mine": {"vary": "system.layers", "values": [1, 2], "methods": ["gd"]}}
+    >>> small = {"system": {"rows": 2, "columns": 2}, "evaluation": {"channels": 3}}
+    >>> mine = {"vary": "system.layers", "values": [1, 2], "methods": ["random"]}
+    >>> _ = simband.sweep({**small, "sweeps": {"mine": mine}}, workers=1)
+    >>> simband.load_results("results/mine.h5").points.tolist()
+    [1, 2]
     """
     path = Path(path).absolute()  # its models are read later, perhaps from another folder
     if path.is_dir():

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from simband.config.sweep.points import point_value
 from simband.config.tree import Node, optional_items
 from simband.config.values import read_value
-from simband.errors import InputError, choices, suggestion
+from simband.errors import InputError, choices, suggestion, warn
 from simband.files.results.schema import OTHER_PLOTS, PLOTS_OF_ONE_POINT
 from simband.files.results.sweep_file import Claim
 from simband.settings import Number
@@ -100,6 +100,8 @@ def read_plots(key: str, names: Names) -> dict[str, tuple[int, ...]]:
             fix = f"'at' is for {', '.join(PLOTS_OF_ONE_POINT)}"
             item.refuse(where, f"'{plot}' shows all points; {fix}")
         points = [names.point(each, f"{where}.at") for each in optional_items(entries, "at", where)]
+        if None in points:
+            warn(f"{item.place}: {where}: the sweep lacks a point at which '{plot}' is to be drawn")
         kept = [point for point in points if point is not None] or [-1]
         plots[plot] = tuple(dict.fromkeys([*plots.get(plot, ()), *kept]))
     return plots or {"rate": (-1,)}

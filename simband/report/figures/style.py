@@ -55,7 +55,7 @@ _BUILT_IN = {
     "mbdu-steps": ("#E69F00", "^", ":"),
     "mbdu-momentum": ("#56B4E9", "v", "--"),
     "phasor": ("#009E73", "*", "-"),
-    "neural": ("#CC3311", "H", "-"),
+    "neural": ("#004488", "H", "-"),
     "lbfgs": ("#CC79A7", "x", "-."),
     "gd-tuned": ("#332288", "<", ":"),
     "gd-backtracking": ("#999933", ">", "--"),
