@@ -6,7 +6,7 @@ from pathlib import Path
 
 from simband.errors import InputError, warn
 from simband.files.results import hdf5
-from simband.files.results.folder import Results
+from simband.files.results.folder import ResultsFolder
 from simband.files.results.model_file import read_model
 from simband.files.results.solution_file import read_solution
 from simband.files.results.sweep_file import Series, SweepResult, read_sweep
@@ -23,7 +23,7 @@ def plot_folder(
     folder: Path, figures: Sequence[str], sample: int, options: FigureOptions
 ) -> Iterator[str]:
     """Draw a results folder, and write its README. Yields what has been written."""
-    contents = Results(folder).read_all()
+    contents = ResultsFolder(folder).read_all()
     for name, result in contents.select(figures).items():
         yield from _plot_sweep(result, folder, name, options)
     for path in contents.others if not figures else ():

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from simband.arrays import Array
+from simband.circuit.band import Band
 from simband.errors import InputError, RunError, choices, warn
 from simband.files.results import hdf5
 from simband.files.results.schema import ENTRY_FIELDS, OTHER_PLOTS, PLOTS_OF_ONE_POINT, field_of
@@ -93,7 +94,8 @@ class Results:
         return name in self.keys() or name in self._arrays
 
     def __getitem__(self, name: str) -> Array:
-        _check_known(name, [*self.keys(), *self._arrays] if OWN in name else self.keys(), "name")
+        if name not in self._arrays:
+            _check_known(name, self.keys(), "name")
         datasets = self._sweep.entries | self._arrays
         if name in datasets:
             return datasets[name].copy()
@@ -141,7 +143,11 @@ class Results:
             about = {"units": units.get(name, field_of(name).unit)}
             variables[name.removeprefix(OWN)] = axes, values.copy(), about
         coordinates: dict[str, Any] = {}
-        if not self._solution:
+        if self._solution:
+            bands = (Band(**band) for band in sweep.configuration["system"]["bands"])
+            frequencies = np.concatenate([band.frequencies for band in bands])
+            coordinates["frequency"] = "subcarrier", frequencies, {"units": "Hz"}
+        else:
             for name, values in sweep.entries.items():
                 variables[name] = (
                     ENTRY_FIELDS[name].axes,
@@ -153,8 +159,8 @@ class Results:
             coordinates["label"] = "method", list(self.labels)
             coordinates["point"] = "point", self.points, about
         dataset = xarray.Dataset(variables, coordinates)
-        for name, label in sweep.measure_labels.items():
-            dataset[name].attrs["long_name"] = sweep.known_measures[name].label or label
+        for name in sweep.measure_labels:
+            dataset[name].attrs["long_name"] = sweep.known_measures[name].label
         return dataset
 
     def plot(
@@ -288,7 +294,7 @@ def load_results(path: str | Path) -> Results:
 
 def _check_known(name: str, known: Sequence[str], what: str) -> None:
     if name not in known:
-        raise InputError(f"the {what} '{name}' is unknown here; {choices(name, known)}")
+        raise InputError(f"the {what} '{name}' is unknown here; {choices(str(name), known)}")
 
 
 def _as_sweep(solution: StoredSolution) -> SweepResult:

@@ -11,7 +11,7 @@ from simband.arrays import Array
 from simband.config.setup import Setup
 from simband.errors import warn
 from simband.files.provenance import fingerprint
-from simband.files.results.folder import Results
+from simband.files.results.folder import ResultsFolder
 from simband.jobs.job import Job, JobResult, StartJob, TrainJob, with_learned
 from simband.jobs.pool import Pool
 from simband.runs import Progress
@@ -39,7 +39,9 @@ class Solved(NamedTuple):
 class JobQueue:
     """With a `store`, each finished job is kept at once, and a stopped run loses only the rest."""
 
-    def __init__(self, plan: Plan, store: Results | None = None, in_full: bool = False) -> None:
+    def __init__(
+        self, plan: Plan, store: ResultsFolder | None = None, in_full: bool = False
+    ) -> None:
         self.plan = plan
         self.models: dict[str, JobResult] = {}  # by the training's key
         self.read: dict[Index, set[str]] = defaultdict(set)  # the watched keys that jobs used

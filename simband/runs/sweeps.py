@@ -10,7 +10,7 @@ from simband.config.load import Config
 from simband.config.sweep.definition import Sweep
 from simband.config.tree import key_parts
 from simband.errors import InputError, warn
-from simband.files.results.folder import Results
+from simband.files.results.folder import ResultsFolder
 from simband.files.results.hdf5_writing import check_destination, result_at
 from simband.files.results.model_file import write_model
 from simband.files.results.sweep_file import SweepResult, read_sweep, write_sweep
@@ -38,7 +38,7 @@ class Swept(NamedTuple):
 def run_sweeps(
     config: Config, sweeps: Sequence[Sweep], folder: Path, workers: Workers
 ) -> Generator[Swept, None, None]:
-    results = Results(folder)
+    results = ResultsFolder(folder)
     plans = [plan_sweep(config, sweep) for sweep in sweeps]
     needed = max(check_plan(plan, workers.are_remote) for plan in plans)
     for plan in plans:
@@ -80,7 +80,7 @@ def _warn_of_unkept_jobs(plans: Sequence[Plan]) -> None:
         )
 
 
-def _filled_table(queue: JobQueue, results: Results, pool: Pool, progress: Progress) -> Table:
+def _filled_table(queue: JobQueue, results: ResultsFolder, pool: Pool, progress: Progress) -> Table:
     """Meanwhile it stores the points that are finished, so that they can be drawn."""
     table = Table(queue.plan)
     next_snapshot = time.monotonic()
@@ -92,7 +92,7 @@ def _filled_table(queue: JobQueue, results: Results, pool: Pool, progress: Progr
     return table
 
 
-def _publish(result: SweepResult, queue: JobQueue, results: Results) -> Swept:
+def _publish(result: SweepResult, queue: JobQueue, results: ResultsFolder) -> Swept:
     trainings = {entry.model_file: entry.training for entry in queue.plan.entries if entry.training}
     for name, job in trainings.items():
         # The sweep's own file draws the warning, if there is one.

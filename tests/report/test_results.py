@@ -96,7 +96,7 @@ def test_the_dataset_is_what_xarray_reads_from_the_file(results, path):
     dataset = simband.load_results(path).to_xarray()
     for group in None, "measures":
         with xarray.open_dataset(path, engine="h5netcdf", group=group) as read:
-            for name in set(read.data_vars) - {"label", "frequency"}:
+            for name in set(read.data_vars) - {"label"}:
                 assert dataset[name].dims == read[name].dims
                 assert dataset[name].attrs["units"] == read[name].attrs.get("units", "")
                 np.testing.assert_array_equal(dataset[name], read[name])
@@ -291,3 +291,15 @@ def test_every_format_opens(folder_name):
         np.testing.assert_array_equal(results.to_xarray()["rate"], stored(path))
         assert "±" in str(results) and results.plot("cdf", new_axes()).lines
         assert np.ravel(results.plot(ax=new_axes()))[0].has_data()
+
+
+def test_a_users_parameters_of_any_shape_are_drawn_under_their_label(empty, monkeypatch):
+    drawn = []
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: drawn.append(figure))
+    succeed("plot", shutil.copy(ROOT / "tests/data/format-4/rule.h5", empty))
+    learning, parameters = drawn[::2]
+    for figure in learning, parameters:
+        assert [text.get_text() for text in figure.legends[0].texts] == ["My rule"]
+    assert [axes.get_title() for axes in parameters.axes] == ["μ", "Weights"]
+    by_stage = [line.get_ydata() for line in parameters.axes[0].lines]
+    np.testing.assert_array_equal(by_stage, stored("rule.h5", "parameters/μ")[0].T)

@@ -60,7 +60,7 @@ def select_names(figures: Sequence[str], groups: dict[str, str], missing: str) -
     return list(dict.fromkeys(chosen))
 
 
-class Results:
+class ResultsFolder:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._resume = folder / ".resume"

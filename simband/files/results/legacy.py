@@ -1,5 +1,8 @@
 """What only files of formats 1 to 3 need, so that once read they look like today's."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from simband.arrays import Array
@@ -10,6 +13,11 @@ LATER_KEYS = (
     *("modified", "cautions", "plot_points"),
 )
 LATER_CLAIM_KEYS = ("measure", "not_tested")
+
+
+def with_later_keys(definition: dict[str, Any], methods: Sequence[str]) -> dict[str, Any]:
+    """Format 1 drew each method as a curve of its own, and until format 4 no plot named a point."""
+    return {"curves": [[name] for name in methods], "plot_points": {}} | definition
 
 
 def with_later_entries(entries: dict[str, Array]) -> dict[str, Array]:

@@ -234,11 +234,11 @@ def _read_definition(
     first_keys = [each.name for each in fields(Claim) if each.name not in legacy.LATER_CLAIM_KEYS]
     for claim in record["claims"]:
         file.check_keys(claim, first_keys, legacy.LATER_CLAIM_KEYS, "claims.")
+    record = legacy.with_later_keys(record, methods)
     definition = _with_tuples(record)
     definition["claims"] = tuple(Claim(**_with_tuples(claim)) for claim in record["claims"])
-    curves = record.get("curves") or [[name] for name in methods]
-    definition["curves"] = tuple(Series(*curve) for curve in curves)
-    definition["plot_points"] = _with_tuples(record.get("plot_points", {}))
+    definition["curves"] = tuple(Series(*curve) for curve in record["curves"])
+    definition["plot_points"] = _with_tuples(record["plot_points"])
     for claim in definition["claims"]:
         if claim.measure not in measures:
             file.refuse_as_newer(f"the measure '{claim.measure}'")

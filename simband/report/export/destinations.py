@@ -8,7 +8,7 @@ from simband.errors import InputError, warn
 from simband.files.atomic import check_replaceable
 from simband.files.replacing import replace_bytes
 from simband.files.results import hdf5
-from simband.files.results.folder import Results
+from simband.files.results.folder import ResultsFolder
 from simband.files.results.sweep_file import read_sweep
 from simband.report.export.csv_tables import csv_files
 from simband.report.export.matlab import mat_file
@@ -35,7 +35,7 @@ def export_results(
     """Export `files`, or else sweeps in `results`: to one `file`, a `folder`, or beside them."""
     stems = {path: (folder or path.parent) / path.stem for path in files}
     if figures or not files:
-        store = Results(results)
+        store = ResultsFolder(results)
         contents = store.read_all()
         paths = store.sweep_files()
         stems |= {paths[name]: (folder or results) / name for name in contents.select(figures)}

@@ -1,6 +1,7 @@
 """What earlier versions stored must keep opening."""
 
 import json
+import runpy
 import shutil
 from dataclasses import replace
 
@@ -9,13 +10,15 @@ import pytest
 from support import ROOT, assert_delivered, succeed
 from written_out import TABLE
 
-from simband import Solution, System, draw_channels, evaluate, load_model, solve
+from simband import Solution, System, draw_channels, evaluate, load_model, load_results, solve
+from simband.files.results.model_file import read_model
 from simband.files.results.solution_file import read_solution
 from simband.files.results.sweep_file import read_sweep
 
 # These files are never written again. A new format gets a folder of its own.
 FORMAT_1 = ROOT / "tests" / "data" / "format-1"
 FORMAT_2, FORMAT_3 = FORMAT_1.with_name("format-2"), FORMAT_1.with_name("format-3")
+FORMAT_4 = FORMAT_1.with_name("format-4")
 SYSTEM = System(rows=1, columns=2, distance=5)
 
 
@@ -94,7 +97,29 @@ def test_a_format_3_sweep_and_model_with_a_receiver():
     np.testing.assert_allclose(found, [0.1810955, 0.7963579], rtol=1e-4)
 
 
-@pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2, FORMAT_3])
+def test_a_format_4_sweep_with_a_users_goal_and_measure():
+    results = load_results(FORMAT_4 / "sweep.h5")
+    np.testing.assert_array_equal(results["halved"], results["rate"] / 2)
+    np.testing.assert_allclose(results["band_rates"].sum(axis=-1), results["rate"])
+    np.testing.assert_allclose(results["score"], np.sqrt(results["user_rates"] + 0.01).sum(axis=-1))
+    assert results.summary("score").unit == "√(Mbit/s)" and results.points.tolist() == [1, 10]
+    assert [each.verdict for each in results.verdicts] == ["holds", "not tested"]
+    assert read_sweep(results.path).plot_points == {"cdf": (0,)}
+
+
+def test_a_format_4_solution_and_model_of_a_users_unfolded_solver():
+    results = load_results(FORMAT_4 / "solution.h5")
+    scored = evaluate(SYSTEM, draw_channels(SYSTEM, 2), results["phases"], results["precoders"])
+    np.testing.assert_allclose(results["band_rates"], scored.band_rates, rtol=1e-6, atol=1e-9)
+    np.testing.assert_allclose(results["halved"], scored.rate / 2, rtol=1e-6)
+    rule = runpy.run_path(str(FORMAT_4 / "own.py"))["Rule"]
+    solver = load_model(FORMAT_4 / "rule.h5", rule).solver
+    assert [each.shape for each in solver.parameters.values()] == [(1, 2, 2), (3, 2)]
+    assert solve(SYSTEM, solver, draw_channels(SYSTEM, 2)).rate.mean() == pytest.approx(4.23, 2e-3)
+    assert read_model(FORMAT_4 / "rule.h5").label == "My rule"
+
+
+@pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2, FORMAT_3, FORMAT_4])
 def test_every_sample_plots_and_exports(empty, folder):
     files = [shutil.copy(path, empty) for path in folder.glob("*.h5")]
     assert not succeed("plot", *files).err
