@@ -15,45 +15,66 @@ from benchmarks import commands
 from benchmarks.sizes import wide
 from benchmarks.timing import side_by_side
 
-COMMIT = "a770320"
-_GRADIENTS = """
+COMMIT = "f901d43"
+_WORKER = """
 import json, sys, simband
-settings = json.loads(sys.argv[1])
+settings, samples, tolerance, work = json.loads(sys.argv[1])
 if "bands" in settings:
     settings["bands"] = [simband.Band(**band) for band in settings["bands"]]
 system = simband.System(**settings)
-channels = simband.draw_channels(system, 20)
-objective, phases = simband.Objective(system, channels.fading), channels.random_phases(system)
-for _ in sys.stdin:
-    objective.at(phases := phases + 0.1).gradient()
+channels = simband.draw_channels(system, samples)
+objective = simband.Objective(system, channels, tolerance=tolerance)
+phases = channels.random_phases(system)
+compiled = compile(work, "work", "exec")
+for line in sys.stdin:
+    for _ in range(int(line)):
+        phases = phases + 0.1
+        exec(compiled)
     print(flush=True)
 """
+_GRADIENT = "objective.at(phases).gradient()"
+_HESSIAN = "point = objective.at(phases); point.hessian_product(point.gradient())"
+_AT_ONCE = 20  # channels for each request, so that the pipe's delay does not count
 Timer = Callable[[Sequence[Path]], list[float]]  # the seconds that each package takes
 
 
-def _gradient(system: dict[str, Any]) -> Timer:
+def _evaluation(work: str, system: dict[str, Any], samples: int, tolerance: float) -> Timer:
+    """The seconds of `work` for each channel."""
+
     def ask(process: "subprocess.Popen[bytes]") -> None:
         assert process.stdin and process.stdout
-        process.stdin.write(b"\n")
+        process.stdin.write(b"%d\n" % (_AT_ONCE // samples))
         if not process.stdout.readline():
-            raise SystemExit("a gradient failed")
+            raise SystemExit("an evaluation failed")
 
     def seconds(packages: Sequence[Path]) -> list[float]:
-        arguments = [sys.executable, "-c", _GRADIENTS, json.dumps(system)]
+        arguments = [sys.executable, "-c", _WORKER, json.dumps([system, samples, tolerance, work])]
         with contextlib.ExitStack() as stack:
             processes = [
                 stack.enter_context(subprocess.Popen(arguments, 0, stdin=PIPE, stdout=PIPE, cwd=p))
                 for p in packages
             ]
             batches = side_by_side({process: partial(ask, process) for process in processes})
-        return [each / 20 for each in batches.values()]
+        return [each / _AT_ONCE for each in batches.values()]
 
     return seconds
 
 
 _SOLVING: dict[str, Timer] = {
-    "Rate and gradient to 1e-6, in a batch: the paper's system": _gradient({}),
-    "The same: circuit, 7 layers of 10×10": _gradient(wide("circuit", 7, 10) | {"depth": 5}),
+    "Rate and gradient to 1e-6, in a batch: the paper's system": _evaluation(
+        _GRADIENT, {}, 20, 1e-6
+    ),
+    "The same: circuit, 7 layers of 10×10": _evaluation(
+        _GRADIENT, wide("circuit", 7, 10) | {"depth": 5}, 20, 1e-6
+    ),
+    "Rate and gradient to 5e-3, one channel alone: the paper's system": _evaluation(
+        _GRADIENT, {}, 1, 5e-3
+    ),
+    "The same with a Hessian product": _evaluation(_HESSIAN, {}, 1, 5e-3),
+    "The same in a batch of 2, as in training": _evaluation(_HESSIAN, {}, 2, 5e-3),
+    "Training MBDU: the paper's system": partial(
+        commands.in_turns, "train --method mbdu --workers 1"
+    ),
     "A whole solve of 12 steps: circuit, 8 layers of 32×32": partial(
         commands.in_turns,
         "solve --method gd --outer 2 --workers 1",
