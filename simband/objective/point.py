@@ -125,7 +125,8 @@ class Point:
 
 def _mix(by_band: Array, weights: Array | None) -> Array:
     if weights is not None:
-        weights, bands = real_array("band_weights", weights), by_band.shape[-3]
+        weights = real_array("band_weights", weights)
+        bands = by_band.shape[-3]
         if weights.shape[-1:] not in ((), (1,), (bands,)) and bands > 1:
             raise InputError(f"'band_weights' has shape {weights.shape}, for {bands} bands")
         by_band = by_band * weights[..., None, None]

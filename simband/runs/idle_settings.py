@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from simband.channel.absolute import PATH_KEYS
+from simband.channel import PATH_KEYS
 from simband.config.changes import covers, single_settings
 from simband.config.presets import is_preset
 from simband.config.setup import differences

@@ -7,7 +7,15 @@ import numpy as np
 import pytest
 from support import TINY
 
-from simband import Channels, InputError, Objective, draw_channels, load_channels
+from simband import (
+    Channels,
+    InputError,
+    Objective,
+    draw_channels,
+    load_channels,
+    make_solver,
+    solve,
+)
 from simband.errors import SimbandWarning
 
 DRAWS = {
@@ -68,3 +76,12 @@ def test_a_channel_that_is_divided_by_the_noise_does_not_lack_its_path_loss(empt
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         load_channels("scaled.npz", replace(TINY, noise_power=1))
+
+
+def test_solving_one_sample_gives_its_row_of_the_whole_solution():
+    system = replace(TINY, **DRAWS["places"], csi_error=0.1)
+    channels = draw_channels(system, 3)
+    solver = make_solver("gd", stages=2, outer=1)
+    whole, one = solve(system, solver, channels), solve(system, solver, channels[2])
+    np.testing.assert_allclose(one.rate, whole.rate[2:], rtol=1e-4)
+    np.testing.assert_array_equal(one.distances, whole.distances[2:])
