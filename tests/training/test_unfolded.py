@@ -2,12 +2,14 @@
 
 import inspect
 import runpy
+import shutil
 import tracemalloc
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ROOT, THREE_BANDS, TINY, error
+from support import ROOT, THREE_BANDS, TINY, TINY_YAML, error, succeed
 
 import simband
 from simband import Objective, RunError, Training, check_backprop, draw_channels, solve, train
@@ -311,3 +313,18 @@ def test_a_model_that_does_not_fit_the_system_is_refused():
     larger = replace(TINY, rows=3)
     with pytest.raises(simband.InputError, match=r"test_unfolded.py:\d+: .*'matrix'.*\(9, 9\)"):
         solve(larger, model.solver, draw_channels(larger, 1))
+
+
+def test_the_commands_train_draw_and_reuse_a_users_rule(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(ROOT / "examples/rms_momentum.py", tmp_path)
+    own = "rms_momentum.py:RmsMomentum"
+    Path("experiments.yaml").write_text(TINY_YAML.replace("[gd, mbdu]", f"[{own}]"))
+    succeed("train", "--method", own, "--out", "own.h5")
+    assert len(simband.load_model("own.h5", RmsMomentum).learning_curve) == 2
+    succeed("solve", "--method", own, "--model", "own.h5")
+    arguments = "sweep", "--set", "sweeps.tiny.plots=[learning, parameters]"
+    assert RmsMomentum.label in succeed(*arguments).out
+    assert "(0 jobs computed" in succeed(*arguments).out
+    succeed("plot")
+    assert {"tiny-learning.png", "tiny-parameters.png"} <= {x.name for x in tmp_path.rglob("*")}
