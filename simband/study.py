@@ -10,7 +10,7 @@ from typing import Any
 from simband.config import load
 from simband.config.plugins import Method
 from simband.config.sections import read_plugin
-from simband.config.sweep.definition import Sweep
+from simband.config.sweep import Sweep
 from simband.config.tree import Place
 from simband.config.yaml_reader import read_python
 from simband.errors import InputError, WrongType, recorded_warnings, warn

@@ -1,36 +1,23 @@
-"""Changes to the configuration that a sweep, a point or a method makes."""
+"""Changes to the configuration: those of a preset, and those of a sweep, a point or a method."""
 
 import re
+from dataclasses import replace
 from functools import lru_cache
 
-from simband.config.presets import preset_named, with_preset
-from simband.config.sections import read_arguments
-from simband.config.tree import Node, assigned, key_parts, leaves
+from simband.config.tree import Node, Place, assigned, leaves, merged
+from simband.config.values import read_value
+from simband.settings import Choice
+from simband.system import System
 
 Changes = tuple[tuple[str, Node], ...]
+_SECTIONS = ("system", "solver", "training")
+_DEFAULT = Place("the defaults")
 
 
 def changed(tree: Node, changes: Changes) -> Node:
     for key, value in changes:
         tree = with_preset(tree, value) if key == "preset" else assigned(tree, key, value)
     return tree
-
-
-def read_changes(node: Node | None, key: str, tree: Node) -> Changes:
-    return checked_changes(node.fields(key) if node else {}, tree)
-
-
-def checked_changes(typed: dict[str, Node], tree: Node) -> Changes:
-    """A `preset` here stands for its keys, which win over the file's as all such changes do."""
-    for key, value in typed.items():
-        if key_parts(key)[0] == "sweeps":
-            value.refuse(key, "a sweep cannot change sweeps; name a key of another section")
-    changes = tuple(change for change in typed.items() if change[0] != "preset")
-    if name := typed.get("preset"):
-        changes = (("preset", name), *preset_named(tree, name).fields("").items(), *changes)
-    if changes:
-        read_arguments(changed(tree, changes))
-    return changes
 
 
 def single_settings(changes: Changes) -> list[tuple[str, Node]]:
@@ -43,3 +30,51 @@ def covers(key: str, other: str) -> bool:
     """Whether setting `key` replaces `other`, as `system.bands` does `system.bands.0.frequency`."""
     for_all_items = re.sub(r"\.\d+(?=\.)", "", other)
     return any(f"{each}.".startswith(f"{key}.") for each in (other, for_all_items))
+
+
+def preset_named(tree: Node, name: Node) -> Node:
+    """The keys of a preset. One that names another `preset` builds on it."""
+    presets = (tree.find("presets") or Node(None, tree.place)).fields("presets")
+    chosen = read_value(name, "preset", Choice(tuple(presets)))
+    own = dict(presets[chosen].fields(f"presets.{chosen}", ("preset", *_SECTIONS)))
+    if not (base := own.pop("preset", None)):
+        return Node(own, name.place)
+    others = Node({other: node for other, node in presets.items() if other != chosen}, tree.place)
+    return merged(preset_named(Node({"presets": others}, tree.place), base), Node(own, name.place))
+
+
+def with_preset(tree: Node, name: Node) -> Node:
+    """The tree with this preset in place of any earlier one. The keys that were typed stay."""
+    top = dict(tree.fields(""))
+    preset = preset_named(tree, name)
+    for section in _SECTIONS:
+        typed = top[section].fields(section) if section in top else {}
+        typed = {
+            key: node
+            for key, node in typed.items()
+            if not is_preset(tree, f"{section}.{key}", node)
+        }
+        ours = preset.find(section)
+        defaults = default_tree().find(section)
+        keys = {
+            **(defaults.fields("") if defaults else {}),
+            **(ours.fields(section) if ours else {}),
+        }
+        top[section] = Node({**keys, **typed}, top.get(section, name).place)
+    return replace(tree, value={**top, "preset": name})
+
+
+def is_preset(tree: Node, key: str, node: Node) -> bool:
+    """Whether a key's node is a default or a preset's, and was not typed by the user."""
+    presets = tree.find("presets")
+    own = (preset.find(key) for preset in (presets.fields("presets").values() if presets else ()))
+    return node.place == _DEFAULT or any(node is each for each in own)
+
+
+def default_tree() -> Node:
+    """The default bands, so that one key of them can be changed."""
+    bands = [
+        Node({name: Node(str(value), _DEFAULT) for name, value in band.items()}, _DEFAULT)
+        for band in System().described()["bands"]
+    ]
+    return Node({"system": Node({"bands": Node(bands, _DEFAULT)}, _DEFAULT)}, _DEFAULT)

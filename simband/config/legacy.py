@@ -1,6 +1,6 @@
 """What only configurations that were written for earlier releases need."""
 
-from simband.config.sweep.definition import group_of
+from simband.config.sweep import group_of
 from simband.config.tree import Node
 
 # `simband init` used to copy the whole built-in file, which is known by these three.

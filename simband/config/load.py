@@ -7,12 +7,19 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from simband.config import legacy
-from simband.config.changes import Changes, changed, single_settings
-from simband.config.presets import default_tree, is_preset, preset_named, with_preset
+from simband.config.changes import (
+    Changes,
+    changed,
+    default_tree,
+    is_preset,
+    preset_named,
+    single_settings,
+    with_preset,
+)
 from simband.config.sections import measure_nodes, read_arguments, read_setup
 from simband.config.setup import Setup
-from simband.config.sweep.definition import Sweep, group_of, read_sweep
-from simband.config.sweep.inherited import adapted, keys_from_options
+from simband.config.sweep import Sweep, group_of, read_sweep
+from simband.config.sweep_wording import adapted, keys_from_options
 from simband.config.tree import Node, Place, assigned, key_parts, leaves, merged
 from simband.config.yaml_reader import read_option, read_python, read_yaml
 from simband.errors import warn

@@ -9,8 +9,8 @@ from simband.channel.samples import SEED
 from simband.circuit.band import Band
 from simband.circuit.cells import CELL_NAMES
 from simband.circuit.geometry import SPEED_OF_LIGHT
+from simband.config.changes import Changes, changed, is_preset, preset_named
 from simband.config.plugins import Kind, Method, OwnGoal, OwnMeasure, method_name
-from simband.config.presets import is_preset
 from simband.config.setup import Setup
 from simband.config.tree import Given, Node, key_parts, optional_items
 from simband.config.values import is_none, read_section, read_value
@@ -134,6 +134,23 @@ def read_arguments(tree: Node) -> dict[str, Any]:
         del arguments["system"]["distance"]  # the user's placement wins over the preset's users
     arguments["seed"] = read_value(top["seed"], "seed", SEED) if "seed" in top else 0
     return arguments
+
+
+def read_changes(node: Node | None, key: str, tree: Node) -> Changes:
+    return checked_changes(node.fields(key) if node else {}, tree)
+
+
+def checked_changes(typed: dict[str, Node], tree: Node) -> Changes:
+    """A `preset` here stands for its keys, which win over the file's as all such changes do."""
+    for key, value in typed.items():
+        if key_parts(key)[0] == "sweeps":
+            value.refuse(key, "a sweep cannot change sweeps; name a key of another section")
+    changes = tuple(change for change in typed.items() if change[0] != "preset")
+    if name := typed.get("preset"):
+        changes = (("preset", name), *preset_named(tree, name).fields("").items(), *changes)
+    if changes:
+        read_arguments(changed(tree, changes))
+    return changes
 
 
 def read_wavelength(system: Node) -> float:

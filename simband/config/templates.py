@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import yaml
 
+from simband.config.changes import preset_named
 from simband.config.load import Config, built_in_sections, packaged_file
-from simband.config.presets import preset_named
 from simband.config.tree import Node, Place
 
 _FIRST_SWEEP = """\

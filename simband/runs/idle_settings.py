@@ -10,8 +10,7 @@ from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from simband.channel import PATH_KEYS
-from simband.config.changes import covers, single_settings
-from simband.config.presets import is_preset
+from simband.config.changes import covers, is_preset, single_settings
 from simband.config.setup import differences
 from simband.config.tree import Node
 from simband.config.values import is_none

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from simband.config.load import FILE_NAME, Config, load_config
 from simband.config.plugins import method_name
-from simband.config.sweep.definition import Sweep
+from simband.config.sweep import Sweep
 from simband.errors import InputError, warn
 from simband.files.results.sweep_file import SweepResult
 from simband.solvers import METHODS

@@ -12,7 +12,7 @@ from simband.config.load import Config
 from simband.config.plugins import Method
 from simband.config.sections import blame, read_plugin
 from simband.config.setup import Setup
-from simband.config.sweep.definition import Sweep
+from simband.config.sweep import Sweep
 from simband.errors import InputError, SettingError
 from simband.files.provenance import environment, fingerprint
 from simband.files.results.folder import MODELS

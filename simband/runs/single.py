@@ -8,9 +8,8 @@ from simband.config.changes import Changes
 from simband.config.load import Config
 from simband.config.plugins import Method
 from simband.config.sections import read_plugin
-from simband.config.sweep.definition import Sweep
-from simband.config.sweep.methods import SweepMethod
-from simband.config.sweep.points import SweepPoint
+from simband.config.sweep import Sweep
+from simband.config.sweep_axes import SweepMethod, SweepPoint
 from simband.config.tree import Node, Place
 from simband.errors import warn
 from simband.files.results.hdf5_writing import check_destination, result_at

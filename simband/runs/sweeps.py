@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from simband.config.load import Config
-from simband.config.sweep.definition import Sweep
+from simband.config.sweep import Sweep
 from simband.config.tree import key_parts
 from simband.errors import InputError, warn
 from simband.files.results.folder import ResultsFolder

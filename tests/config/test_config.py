@@ -12,7 +12,7 @@ from simband import Band, InputError, System
 from simband.config.load import Option, load_config
 from simband.config.sections import SECTIONS
 from simband.config.setup import Setup
-from simband.config.sweep.points import read_points
+from simband.config.sweep_axes import read_points
 from simband.errors import SimbandWarning
 from simband.runs.plan import plan_sweep
 from simband.settings import rules_of
@@ -346,7 +346,7 @@ def test_a_huge_sweep_is_refused_before_its_points_are_read(values, words, monke
         assert key != "sweeps.mine"
         return read_points(node, key, *others)
 
-    monkeypatch.setattr("simband.config.sweep.definition.read_points", few_points)
+    monkeypatch.setattr("simband.config.sweep.read_points", few_points)
     with pytest.raises(InputError, match=f"sweeps.mine.*{words}"):
         loaded(SWEEP % ("seed", list(range(values)), "[gd, du]"))
 

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from simband.circuit.hardware import Hardware
 from simband.report.figures.canvas import FigureFile, saved_canvas
-from simband.runs.link_budget import loss_budget
+from simband.runs.describe import loss_budget
 from simband.system import System
 
 _ATOMS = "#0072B2"

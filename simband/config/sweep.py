@@ -5,11 +5,22 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from simband.config.changes import Changes, changed, read_changes
-from simband.config.sections import measure_nodes, read_wavelength, rule_for
-from simband.config.sweep.claims import Names, read_claim, read_plots
-from simband.config.sweep.methods import SweepMethod, along_lines, key_in_words, read_methods
-from simband.config.sweep.points import SweepPoint, read_points
+from simband.config.changes import Changes, changed
+from simband.config.sections import (
+    measure_nodes,
+    read_changes,
+    read_wavelength,
+    rule_for,
+)
+from simband.config.sweep_axes import (
+    SweepMethod,
+    SweepPoint,
+    along_lines,
+    key_in_words,
+    read_methods,
+    read_points,
+)
+from simband.config.sweep_claims import Names, read_claim, read_plots
 from simband.config.tree import Node, optional_items
 from simband.config.values import (
     as_typed,

@@ -6,7 +6,7 @@ from typing import Any
 
 from simband.config.changes import changed
 from simband.config.sections import read_arguments
-from simband.config.sweep.definition import Sweep
+from simband.config.sweep import Sweep
 from simband.config.tree import Node, key_parts
 from simband.files.results.stored_settings import SECTIONS
 from simband.files.results.sweep_file import Claim

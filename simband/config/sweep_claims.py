@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from simband.config.sweep.points import point_value
+from simband.config.sweep_axes import point_value
 from simband.config.tree import Node, optional_items
 from simband.config.values import read_value
 from simband.errors import InputError, choices, suggestion, warn

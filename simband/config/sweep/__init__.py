@@ -1,1 +1,0 @@
-"""A sweep as it is written: its points, methods and claims."""
