@@ -170,7 +170,7 @@ class Results:
         *,
         point: float | str | None = None,
         sample: int = 0,
-        legend: str = "best",
+        legend: str = "auto",
         bands: bool = True,
         maths: bool = False,
     ) -> Any:
@@ -190,7 +190,7 @@ class Results:
         sample : int
             The channel of a solution to draw.
         legend : str
-            A place such as "upper left", or "none".
+            A place such as "upper left", or "none". By default it goes where there is room.
         bands : bool
             Whether to draw the confidence intervals.
         maths : bool

@@ -22,9 +22,17 @@ from simband.files.results.sweep_file import read_sweep
 _READERS: dict[str, Any] = {"sweep": read_sweep, "solution": read_solution, "model": read_model}
 _HEADER = b"MATLAB 5.0 MAT-file, written by simband".ljust(124) + struct.pack("=HH", 0x100, 0x4D49)
 _LONGEST_NAME = 63
-# The format's codes for the types of data, and for the classes of arrays.
-_INT8, _INT32, _UINT32, _MATRIX, _UTF16, _UTF32 = 1, 5, 6, 14, 17, 18
-_CELL, _STRUCT, _CHAR = 1, 2, 4
+# The format's codes for the types of data.
+_INT8 = 1
+_INT32 = 5
+_UINT32 = 6
+_MATRIX = 14
+_UTF16 = 17
+_UTF32 = 18
+# And those for the classes of arrays.
+_CELL = 1
+_STRUCT = 2
+_CHAR = 4
 
 
 def mat_file(path: Path) -> bytes:

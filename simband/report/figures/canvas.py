@@ -38,6 +38,7 @@ class Canvas:
         self.figure = figure
         self.options = options
         self.axes = list(given)
+        self._owns_figure = not given
 
     def panel(self, height: float = COLUMN[1], **properties: Any) -> Axes:
         (axes,) = self.panels(1, 1, height)
@@ -68,6 +69,8 @@ class Canvas:
         place = self.options.legend
         if place == "none" or not labels:
             return
+        if place == "auto":  # in one of several small panels it would cover the data
+            place = "below" if self._owns_figure and len(self.axes) > 1 else "best"
         blanks = ["x"] * len(labels)
         if place in ("below", "above"):
             size = FontProperties(size=matplotlib.rcParams["legend.fontsize"]).get_size_in_points()
@@ -139,14 +142,14 @@ def saved_canvas(file: FigureFile) -> Iterator[Canvas]:
 
 
 @contextlib.contextmanager
-def callers_canvas(ax: Any, bands: bool, legend: str | None) -> Iterator[Canvas]:
+def callers_canvas(ax: Any, bands: bool, legend: str) -> Iterator[Canvas]:
     """Given axes keep their style. A new figure has ours, but for what the caller has set."""
     current: Any = matplotlib.rcParams
     default: Any = matplotlib.rcParamsDefault
     own = {
         key: current[key] for key in (*JOURNAL, "axes.prop_cycle") if current[key] != default[key]
     }
-    place = checked_place(legend or "best", ("none", *Legend.codes), "legend")
+    place = checked_place(legend, ("auto", "none", *Legend.codes), "legend")
     options = FigureOptions(own, legend=place, bands=bands)
     if ax is not None:
         given = list(np.ravel(ax))
