@@ -12,6 +12,7 @@ from simband.objective.memory import (
     stack_bytes,
     training_channel_bytes,
 )
+from simband.precoding import precoding_bytes
 from simband.solvers.solver import Solver
 from simband.system import System
 from simband.training.backprop import TAPE_BYTES
@@ -27,6 +28,7 @@ def job_bytes(setup: Setup, solver: Solver, trains: bool = False) -> int:
         + solving_bytes(setup.system, channels)
         + _parameter_bytes(setup, solver, trains)
     )
+    needed += precoding_bytes(setup.system, solver.precoding, solver.search_settings.goal)
     return needed + _training_bytes(setup, solver) if trains else needed
 
 

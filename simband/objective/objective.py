@@ -74,7 +74,7 @@ class Objective:
         self.evaluator = Evaluator(system, rows, tolerance)
         self.widths = system.widths / 1e6  # in MHz, so that rates are in Mbit/s
         self._allocation: Array | None = None
-        self.on_point: Callable[[Array], None] | None = None  # it is told each point's phases
+        self.on_point: Callable[[Objective, Array], None] | None = None  # told of each point
 
     @property
     def evaluations(self) -> int:
@@ -108,7 +108,7 @@ class Objective:
         rate = self.precoding.rate(channel.matrix, self._allocation, self.widths)
         self.evaluator.log.record(rate)
         if self.on_point:
-            self.on_point(phases)
+            self.on_point(self, phases)
         return Point(self.evaluator, channel, self._allocation, rate, self.precoding)
 
     def open(self, phases: Array, rounds: int | None = None) -> Point:

@@ -101,12 +101,23 @@ class Following:
         channel = objective.channel_at(phases)
         if guided is objective:
             objective.hold(self._advanced(channel, step))
-        else:
-            allocation = self._guiding(channel, step)
-            guided.hold(allocation)
-            precoders = guided.precoding.precoders(channel, allocation)
-            objective.hold(objective.precoding.from_precoders(channel, precoders, guided.widths))
-        return guided.at(phases)
+            return objective.at(phases)
+        rule = objective.precoding
+        widths = objective.widths
+        allocation = self._guiding(channel, step)
+        guided.hold(allocation)
+        aimed = rule.from_precoders(
+            channel, guided.precoding.precoders(channel, allocation), widths
+        )
+        if not objective.goal.is_constrained:
+            objective.hold(aimed)
+            return guided.at(phases)
+        # The guide's beams know nothing of the targets, so they only start a round of P1.
+        if objective.goal.equalises and (last := objective.allocation) is not None:
+            kept = rule.from_precoders(channel, rule.precoders(channel, last), widths)
+            aimed = chosen(aimed["value"] > kept["value"], aimed, kept)
+        objective.hold(aimed)
+        return objective.allocate(phases, 1)
 
     def worth(self, point: Point, phases: Array, step: int) -> Array:
         """The value by which the `point` of that step is ranked.

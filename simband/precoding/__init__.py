@@ -6,6 +6,7 @@ budget are then both 1. *Widths* [subcarrier] are in MHz, so that rates are in M
 
 from simband.errors import SettingError
 from simband.goals.penalised import Penalised
+from simband.precoding.goal_step import step_bytes
 from simband.precoding.power_control import InterferenceWaterFilling, PowerControl
 from simband.precoding.precoding import Precoding
 from simband.precoding.svd import Svd
@@ -44,3 +45,10 @@ def precoding_for(system: System, name: str, goal: Penalised) -> Precoding:
         key, asked = "solver.goal", f"'{goal.name}'"
     problem = f"'{name}' cannot serve {asked}; set solver.precoding to {able}"
     raise SettingError(key, problem, ("solver.precoding",))
+
+
+def precoding_bytes(system: System, name: str, goal: object) -> int:
+    """The memory that P1 takes beyond the sum rate's, for another goal or a required gain."""
+    if goal == "sum-rate" and not system.targets:
+        return 0
+    return step_bytes(system, PRECODINGS[name].is_digital)

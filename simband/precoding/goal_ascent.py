@@ -85,11 +85,11 @@ class GoalAscent(Precoding):
         goal = self.goal
         slopes = Outcome(records["user_weights"], np.zeros(len(records)), records["target_weights"])
         lengths = np.sqrt(records["length"])
-        design = self._design(channel, records["precoders"], widths)
+        design = self._design(channel, records["precoders"], widths, slopes)
         value = goal.values(design.outcome)
         for _ in range(steps):
             moved, slopes = newton_step(goal, design, slopes, lengths, self.is_digital)
-            trial = self._design(channel, moved, widths)
+            trial = self._design(channel, moved, widths, slopes)
             trial_value = goal.values(trial.outcome)
             gains = trial_value >= value - 1e-12 * np.abs(value)
             if not gains.all():
@@ -100,11 +100,20 @@ class GoalAscent(Precoding):
             lengths = np.clip(np.where(gains, 2 * lengths, lengths / 4), 1e-4, 1)
         return weighted_record(design, value, slopes, length=lengths)
 
-    def _design(self, channel: Array, precoders: Array, widths: Array) -> Design:
-        system = self.goal.system
-        if self.goal.equalises:
-            precoders = with_equal_rates(Rows.of(channel, system.users).users, precoders, widths)
-        return Design(system, channel, precoders, widths)
+    def _design(
+        self, channel: Array, precoders: Array, widths: Array, slopes: Outcome | None = None
+    ) -> Design:
+        """If the goal equalises: with equal rates, but for users on whom `slopes` put no weight."""
+        goal = self.goal
+        if not goal.equalises:
+            return Design(goal.system, channel, precoders, widths)
+        rows = Rows.of(channel, goal.system.users).users
+        equalised = with_equal_rates(rows, precoders, widths)
+        if slopes and (is_free := slopes.user_rates <= 0).any():
+            partly = with_equal_rates(rows, precoders, widths, is_free)
+            both = Design(goal.system, channel, np.array([equalised, partly]), widths)
+            equalised = chosen(np.greater_equal(*goal.values(both.outcome)), equalised, partly)
+        return Design(goal.system, channel, equalised, widths)
 
     def _candidates(self, channel: Array, widths: Array) -> tuple[Array, Array]:
         """Precoders [candidate, sample, ...] to start from, and the goal's value for each."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simband.arrays import Array, adjoint, diagonal, squared, transposed
+from simband.arrays import Array, adjoint, chosen, diagonal, squared, transposed
 from simband.goals.goal import Outcome
 from simband.goals.penalised import Penalised, stacked, unstacked
 from simband.precoding.precoding import as_diagonal, on_budget
@@ -12,7 +12,8 @@ from simband.precoding.rates import DownlinkRate
 from simband.system import System
 
 _LEAST_BEND = 0.2  # the share of its slope that a weak stream counts as curvature
-_EQUALISING = 1e4  # the curvature that holds the rates together, where a goal makes them equal
+_EQUALISING = 300  # the curvature that holds the lowest rates together, over their slopes
+_AS_LOW = 1.001  # times the lowest rate
 _EQUALISING_STEPS, _EQUAL = 40, 1e-7
 _LONGEST_STEP = 2.0  # in the logarithm of a user's power
 _BYTES_AT_ONCE = 2**27
@@ -57,12 +58,20 @@ class _Quadratic(NamedTuple):
 
     units: Array  # [sample, entry]. The power's is a share of the budget
     slopes: Array
-    curvature: Array  # [sample, entry, entry]: minus the Hessian
+    bends: Array  # minus the Hessian's diagonal
+    is_lowest: Array  # [sample, entry]: the users whose common rate is the goal, if it equalises
+
+    def without(self, users: Array) -> "_Quadratic":
+        """With the slopes of the marked users [sample, entry] shared among the other lowest."""
+        is_lowest = self.is_lowest & ~users
+        freed = (self.slopes * users).sum(axis=-1, keepdims=True)
+        shared = freed * is_lowest / is_lowest.sum(axis=-1, keepdims=True)
+        return self._replace(slopes=self.slopes * ~users + shared, is_lowest=is_lowest)
 
 
-def step_bytes(system: System) -> int:
+def step_bytes(system: System, is_digital: bool) -> int:
     """The memory of `newton_step`, at most."""
-    return max(_BYTES_AT_ONCE, _sample_bytes(system, system.antennas))
+    return max(_BYTES_AT_ONCE, _sample_bytes(system, is_digital))
 
 
 def newton_step(
@@ -77,7 +86,7 @@ def newton_step(
     system = goal.system
     quadratic = _quadratic(goal, design.outcome)
     weights = stacked(slopes)[:, :-1]
-    at_once = max(1, _BYTES_AT_ONCE // _sample_bytes(system, system.antennas if is_digital else 1))
+    at_once = max(1, _BYTES_AT_ONCE // _sample_bytes(system, is_digital))
     if len(lengths) <= at_once:
         precoders, new_slopes = _moved(design, quadratic, weights, lengths, is_digital)
         return Step(precoders, unstacked(new_slopes, system.users))
@@ -91,25 +100,29 @@ def newton_step(
     return Step(precoders, unstacked(new_slopes, system.users))
 
 
-def _sample_bytes(system: System, antennas: int) -> int:
+def _sample_bytes(system: System, is_digital: bool) -> int:
+    antennas = system.antennas if is_digital else 1  # that a stream may use
     entries = system.users + len(system.targets or ()) + 1
     return 16 * system.subcarriers * system.users * antennas * (3 * entries + 3 * antennas)
 
 
 def _quadratic(goal: Penalised, outcome: Outcome) -> _Quadratic:
+    rates = outcome.user_rates
+    is_user = np.zeros(stacked(outcome).shape, bool)
+    is_higher = is_user.copy()
+    if goal.equalises:
+        # A user whom nothing reaches is left out.
+        lowest = np.where(rates > 1e-200, rates, rates.max()).min(axis=-1, keepdims=True)
+        is_user[:, : goal.system.users] = True
+        is_higher[:, : goal.system.users] = rates > _AS_LOW * lowest
+        outcome = outcome._replace(user_rates=np.broadcast_to(lowest, rates.shape))
     steps, rises, bends = goal.expansion(outcome)
     units = stacked(steps._replace(power=steps.power / goal.system.power))
-    curvature = stacked(bends)[..., None] * np.eye(units.shape[-1])
-    if goal.equalises:  # a narrow ridge along equal rates stands for the kink of the minimum
-        users = goal.system.users
-        height = 2 * _EQUALISING * users * (rises.user_rates / steps.user_rates).sum(axis=-1)
-        height /= outcome.user_rates.sum(axis=-1) + 1e-100
-        in_units = steps.user_rates[..., None] * steps.user_rates[:, None]
-        ridge = (np.eye(users) - 1 / users) * in_units
-        curvature[:, :users, :users] = height[:, None, None] * ridge
-    return _Quadratic(units, stacked(rises), curvature)
+    quadratic = _Quadratic(units, stacked(rises), stacked(bends), is_user)
+    return quadratic.without(is_higher) if is_higher.any() else quadratic
 
 
+@np.errstate(all="ignore")  # where the linear system is singular, nothing moves
 def _moved(
     design: Design, goal: _Quadratic, weights: Array, lengths: Array, is_digital: bool
 ) -> tuple[Array, Array]:
@@ -147,29 +160,49 @@ def _moved(
     moves = moves.reshape(flat)
     response = 2 * (adjoint(gradients.reshape(flat)) @ moves).real  # of the outcome to the slopes
     multipliers, is_at_budget = _multipliers(goal, response, 1 - design.share)
+    if (is_spare := goal.is_lowest & (multipliers < 0)).any():
+        # Such a user's stream is worth more to a target, so its rate may rise above the others'.
+        is_spare &= (goal.is_lowest & ~is_spare).any(axis=-1, keepdims=True)
+        goal = goal.without(is_spare)
+        multipliers, is_at_budget = _multipliers(goal, response, 1 - design.share)
     beams = beams + (moves @ (lengths[:, None] * multipliers)[..., None]).reshape(beams.shape)
     moved = transposed(beams) if is_digital else as_diagonal(beams[..., 0], antennas)
     spent = squared(moved).sum(axis=(1, 2, 3))
     moved /= np.sqrt(np.where(is_at_budget | (spent > 1), spent + 1e-300, 1))[:, None, None, None]
-    return moved, np.maximum(multipliers / goal.units, 0)
+    slopes = np.maximum(multipliers / goal.units, 0)
+    is_sound = np.isfinite(spent) & (slopes < 1e100).all(axis=-1)
+    slopes = chosen(is_sound, slopes, np.maximum(goal.slopes / goal.units, 0))
+    return chosen(is_sound, moved, design.precoders), slopes
 
 
 def _multipliers(goal: _Quadratic, response: Array, spare_power: Array) -> tuple[Array, Array]:
     """The goal's slopes after the step, with the budget's price; and where the budget binds."""
     identity = np.eye(response.shape[-1])
     sides = np.stack([goal.slopes, np.broadcast_to(identity[-1], goal.slopes.shape)], axis=-1)
-    solved = np.linalg.solve(identity + goal.curvature @ response, sides)
+    curvature = goal.bends[..., None] * identity
+    if goal.is_lowest.any():  # a narrow ridge along their common rate stands for the minimum's kink
+        shares = goal.is_lowest / goal.is_lowest.sum(axis=-1, keepdims=True)
+        heights = _EQUALISING * goal.slopes * goal.is_lowest
+        curvature = curvature + heights[..., None] * (identity - shares[:, None])
+    solved = np.linalg.solve(identity + curvature @ response, sides)
     wanted, saved = (response[:, -1:] @ solved)[:, 0].T  # the power's change, and by unit of price
     price = np.maximum(wanted - spare_power / goal.units[:, -1], 0) / np.maximum(saved, 1e-300)
     return solved[..., 0] - price[:, None] * solved[..., 1], price > 0
 
 
-def with_equal_rates(channel: Array, precoders: Array, widths: Array) -> Array:
-    """The precoders, with each user's power scaled. A user whom nothing reaches is left out."""
+def with_equal_rates(
+    channel: Array, precoders: Array, widths: Array, is_free: Array | bool = False
+) -> Array:
+    """The precoders, with each user's power scaled.
+
+    The users that are marked as `is_free` [..., user] keep their powers, and a user whom nothing
+    reaches gets none.
+    """
     identity = np.eye(channel.shape[-2])
     for _ in range(_EQUALISING_STEPS):
         link = DownlinkRate(channel, precoders, widths)
-        reached = link.user_rates > 1e-200
+        is_heard = link.user_rates > 1e-200
+        reached = is_heard & ~np.asarray(is_free)
         logarithms = np.log(np.where(reached, link.user_rates, 1))
         highest = np.where(reached, logarithms, -np.inf).max(axis=-1, keepdims=True)
         unequal = (reached & (logarithms < highest - _EQUAL)).any(axis=-1, keepdims=True)
@@ -187,5 +220,5 @@ def with_equal_rates(channel: Array, precoders: Array, widths: Array) -> Array:
         level = np.average(logarithms, axis=-1, weights=prices, keepdims=True)
         step = (inverse @ ((level - logarithms) * reached)[..., None])[..., 0] * unequal
         step /= np.maximum(1, np.abs(step).max(axis=-1, keepdims=True) / _LONGEST_STEP)
-        precoders = on_budget(precoders * (np.exp(step / 2) * reached)[..., None, None, :])
+        precoders = on_budget(precoders * (np.exp(step / 2) * is_heard)[..., None, None, :])
     return precoders

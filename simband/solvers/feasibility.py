@@ -1,6 +1,6 @@
 """Meeting the targets' required gains, for which a search only pays a penalty."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import islice
 
 import numpy as np
@@ -12,16 +12,41 @@ from simband.precoding.goal_step import Design
 from simband.solvers.best import Best
 from simband.solvers.phasor.quasi_newton import polishing_steps
 
-Improve = Callable[[Objective, Array], Array]  # better phases, whose allocation it then holds
+# From some phases on, it offers each evaluation to a `Best` and then pauses.
+Climb = Callable[[Objective, Array, Best], Iterator[None]]
 _REPAIRS, _REPAIR_STEPS = 5, 8
 _FIRST_GAIN = 0.3
 
 
-def _polished(objective: Objective, phases: Array) -> Array:
-    best = Best()
-    for _ in islice(polishing_steps(objective, phases, _FIRST_GAIN, best), _REPAIR_STEPS):
-        pass
-    return best.restore(objective)
+def _polishing(objective: Objective, phases: Array, best: Best) -> Iterator[None]:
+    return islice(polishing_steps(objective, phases, best, _FIRST_GAIN), _REPAIR_STEPS)
+
+
+def repair_steps(objective: Objective, phases: Array, climb: Climb = _polishing) -> Iterator[Array]:
+    """Climb on while ever more gain is asked, until every target has what it needs.
+
+    It pauses after each evaluation, and yields the samples that are still being repaired.
+    """
+    goal = objective.goal
+    objective.at(phases)
+    design = _design(objective, phases)
+    is_short = ~goal.is_met(design.outcome)
+    margins = np.zeros((len(is_short), goal.targets))
+    for _ in range(_REPAIRS):
+        if not is_short.any():
+            break
+        yield is_short
+        margins = raised(margins, goal, design)
+        rule = objective.precoding.for_goal(goal.with_margins(margins))
+        stricter = objective.with_precoding(rule or objective.precoding)
+        stricter.hold(objective.allocation)
+        stricter.on_point = objective.on_point
+        best = Best()
+        for _ in climb(stricter, phases, best):
+            yield is_short
+        phases = best.restore(objective)
+        design = _design(objective, phases)
+        is_short = is_short & ~goal.is_met(design.outcome)
 
 
 class FeasibleDesigns:
@@ -31,50 +56,26 @@ class FeasibleDesigns:
         self._objective = objective
         self._best = Best()
         self._is_open = np.array(True)  # the samples that are still being solved
-        self._watch(objective)
+        objective.on_point = self._offer
 
-    def best_after_repair(self, phases: Array, improve: Improve = _polished) -> Array:
-        """The best feasible phases, or else these. The objective then holds their allocation.
-
-        Where `phases` lack some gain, the search goes on while ever more gain is asked.
-        """
+    def best_after_repair(self, phases: Array, climb: Climb = _polishing) -> Array:
+        """The best feasible phases, or else these. The objective then holds their allocation."""
         objective = self._objective
-        goal = objective.goal
-        log = objective.evaluator.log
-        objective.at(phases)
-        unrepaired = objective.allocation
-        design = _design(objective, phases)
-        margins = np.zeros((len(design.share), goal.targets))
-        repaired = phases
-        for _ in range(_REPAIRS):
-            self._is_open = self._is_open & ~goal.is_met(design.outcome)
-            if not self._is_open.any():
-                break
-            log.count_only(self._is_open)
-            margins = raised(margins, goal, design)
-            rule = objective.precoding.for_goal(goal.with_margins(margins))
-            stricter = objective.with_precoding(rule or objective.precoding)
-            stricter.hold(objective.allocation)
-            self._watch(stricter)
-            repaired = improve(stricter, repaired)
-            objective.hold(stricter.allocation)
-            design = _design(objective, repaired)
-        log.count_only(True)
+        unrepaired = objective.at(phases).allocation
+        for self._is_open in repair_steps(objective, phases, climb):
+            objective.evaluator.log.count_only(self._is_open)
+        objective.evaluator.log.count_only(True)
         objective.on_point = None
         objective.hold(unrepaired)
         self._best.offer(np.where(np.isfinite(self._best.value), -np.inf, 0), phases, objective)
         return self._best.restore(objective)
 
-    def _watch(self, objective: Objective) -> None:
-        def offer(phases: Array) -> None:
-            goal = objective.goal
-            outcome = _design(objective, phases).outcome
-            counts = self._is_open & goal.is_met(outcome)
-            value = np.where(counts, goal.goal.values(outcome), -np.inf)
-            shaped = np.reshape(phases, objective.shape)
-            self._best.offer(objective.evaluator.as_given(value), shaped, objective)
-
-        objective.on_point = offer
+    def _offer(self, objective: Objective, phases: Array) -> None:
+        goal = objective.goal
+        outcome = _design(objective, phases).outcome
+        value = np.where(self._is_open & goal.is_met(outcome), goal.goal.values(outcome), -np.inf)
+        shaped = np.reshape(phases, objective.shape)
+        self._best.offer(objective.evaluator.as_given(value), shaped, objective)
 
 
 def _design(objective: Objective, phases: Array) -> Design:

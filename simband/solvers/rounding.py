@@ -1,5 +1,6 @@
 """From continuous phases to those that the hardware can take."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -30,14 +31,16 @@ def refined_on_grid(objective: Objective, phases: Array, levels: PhaseLevels) ->
         refined = _rounded_in_batches(objective, phases, levels)
         best.offer(objective.allocate(refined).rate, refined, objective)
         plain = best.restore(objective)
-    switch = partial(_switched, levels=levels)
-    if objective.goal.is_constrained:  # rounding costs the targets some of their gain
-        designs = FeasibleDesigns(objective)
-        return designs.best_after_repair(switch(objective, plain), switch)
+    switching = partial(_switching_steps, levels)
     states = objective.system.phase_levels.states  # none, if it designs for another cell
-    if states and len(states.useful) > len(states.on_curve):
-        return switch(objective, plain)
-    return plain
+    # Rounding costs the targets some of their gain.
+    designs = FeasibleDesigns(objective) if objective.goal.is_constrained else None
+    if designs or states:
+        best = Best()
+        for _ in switching(objective, plain, best):
+            pass
+        plain = best.restore(objective)
+    return designs.best_after_repair(plain, switching) if designs else plain
 
 
 def _rounded_in_batches(objective: Objective, phases: Array, levels: PhaseLevels) -> Array:
@@ -53,9 +56,10 @@ def _rounded_in_batches(objective: Objective, phases: Array, levels: PhaseLevels
     return levels.nearest(phases)
 
 
-def _switched(objective: Objective, phases: Array, levels: PhaseLevels) -> Array:
+def _switching_steps(
+    levels: PhaseLevels, objective: Objective, phases: Array, best: Best
+) -> Iterator[None]:
     """Switch the atoms that promise most to their best levels, while that pays."""
-    best = Best()
     point = _tracked(objective, phases)
     best.offer(point.rate, phases, objective)
     sensitivities = point.cell_sensitivities
@@ -80,7 +84,7 @@ def _switched(objective: Objective, phases: Array, levels: PhaseLevels) -> Array
         # An atom whose switch lost on its own is not tried again.
         is_barred |= switched & (~gains & (switched.sum(axis=(1, 2)) == 1))[:, None, None]
         shares = chosen(gains, shares, shares / 2)
-    return phases
+        yield
 
 
 def _best_levels(levels: PhaseLevels, phases: Array, phasors: Array) -> tuple[Array, Array]:

@@ -79,9 +79,10 @@ NEAR_TIES = {
     ],
     ids=["cascade", "circuit with 8 subcarriers"],
 )
-def test_each_goal_wins_on_its_own_measure(system, precoding):
+@pytest.mark.parametrize("evaluations", [30, 90])
+def test_each_goal_wins_on_its_own_measure(system, precoding, evaluations):
     channels = draw_channels(system, 20)
-    solutions = {goal: solved(system, channels, goal, precoding, 180) for goal in GOALS}
+    solutions = {goal: solved(system, channels, goal, precoding, evaluations) for goal in GOALS}
     table = {goal: measures(solution) for goal, solution in solutions.items()}
     for goal, rival in itertools.permutations(GOALS, 2):
         least = -CLEAR if (goal, rival) in NEAR_TIES else 0

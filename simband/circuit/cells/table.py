@@ -21,6 +21,7 @@ from simband.circuit.frequency_table import (
 )
 from simband.errors import told_apart
 
+_RIPPLE, _RIPPLE_REACH = 0.02, 0.75  # in ln|t|, which is 0.17 dB; and in radians
 _FAINTEST = 1e-6  # a state that passes nothing still needs a logarithm
 
 
@@ -159,7 +160,8 @@ class Curve:
 
     A state that is not on the curve is passed at its own phase alone.
     The phase's slope at a state is the secant between that state's neighbours, so it does not
-    swing where states crowd together beside a wide gap. The loss stays between that of two states.
+    swing where states crowd together beside a wide gap. The loss follows that of the states,
+    but for any small ripple from one to the next, in which every atom would find a false peak.
     """
 
     def __init__(self, phases: Array, on_curve: Array, states: States, every_state: Array) -> None:
@@ -167,7 +169,11 @@ class Curve:
 
         `every_state` is ln t [node, state] of all the `states`.
         """
-        widths, rises = np.diff(phases), np.diff(on_curve, axis=1)
+        ripple = _ripple(phases[:-1], on_curve[:, :-1].real)
+        on_curve = on_curve - np.append(ripple, ripple[:, :1], axis=1)
+        self._meets_every_state = len(phases) - 1 == len(states.useful) and not ripple.any()
+        widths = np.diff(phases)
+        rises = np.diff(on_curve, axis=1)
         secants = rises / widths
         turning = (rises + np.roll(rises, 1, axis=1)).imag / (widths + np.roll(widths, 1))
         slopes = _harmonic_mean(secants.real, np.roll(secants.real, 1, axis=1)) + 1j * turning
@@ -192,10 +198,17 @@ class Curve:
         values = highest.take(piece, axis=1)
         for term in others:
             values = values * offset + term.take(piece, axis=1)
-        if order or len(self._phases) == len(self._states.useful):
+        if order or self._meets_every_state:
             return values
         named = self._states.named_by(phases)
         return np.where(named >= 0, self._every_state[:, named], values)
+
+
+def _ripple(phases: Array, losses: Array) -> Array:
+    """[node, state]: how far each ln|t| lies from the mean of the states around its phase."""
+    apart = np.abs(wrap(phases[:, None] - phases + np.pi) - np.pi)
+    nearness = np.maximum(1 - apart / _RIPPLE_REACH, 0)
+    return np.clip(losses - losses @ (nearness / nearness.sum(axis=0)), -_RIPPLE, _RIPPLE)
 
 
 def _harmonic_mean(one: Array, other: Array) -> Array:

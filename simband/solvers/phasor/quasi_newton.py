@@ -28,7 +28,7 @@ class _Place(NamedTuple):
 
 
 def polishing_steps(
-    objective: Objective, phases: Array, gain: Array | float, best: Best
+    objective: Objective, phases: Array, best: Best, gain: Array | float
 ) -> Iterator[None]:
     """Offers each evaluation to `best` and then pauses. It ends when the value stalls.
 

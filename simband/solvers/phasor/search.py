@@ -13,6 +13,7 @@ from simband.circuit.field import FINE_TOLERANCE
 from simband.objective.objective import Objective
 from simband.objective.policy import Following
 from simband.solvers.best import Best
+from simband.solvers.feasibility import repair_steps
 from simband.solvers.phasor.quasi_newton import polishing_steps
 from simband.solvers.phasor.step import Sinusoids, State, looked_ahead, phasor_step
 from simband.solvers.solver import Parameters
@@ -106,8 +107,9 @@ class _Search:
         gain = by_step["gain"][exploring - 1][..., None, None] * self._step_scale
         phases = yield from self._phasor_steps(phases, _each_step(by_step, exploring), reviving=0)
         reviving = self._p1.reviving_steps
-        polishing = polishing_steps(self._objective, phases, gain, self.best)
+        polishing = polishing_steps(self._objective, phases, self.best, gain)
         yield from islice(polishing, _FIRST_POLISHING if reviving else None)
+        yield from self._repairing()
 
         knots = np.log(list(_REHEATING.values()))
         for length in chain(_ROUND_STEPS, repeat(_ROUND_STEPS[-1])):
@@ -117,7 +119,14 @@ class _Search:
             phases = yield from self._phasor_steps(self.best.phases, steps, reviving)
             # By now the peaks are sharp enough for a coarse field to mislead.
             evaluator.set_tolerance(min(coarse, FINE_TOLERANCE))
-            yield from polishing_steps(self._objective, phases, gain, self.best)
+            yield from polishing_steps(self._objective, phases, self.best, gain)
+            yield from self._repairing()
+
+    def _repairing(self) -> Iterator[None]:
+        """So that each round leaves a design that meets the targets, which a longer run keeps."""
+        if self._objective.goal.is_constrained:
+            for _ in repair_steps(self._objective, self.best.restore(self._objective)):
+                yield
 
     def _phasor_steps(
         self, phases: Array, steps: Iterable[Weights], reviving: int
