@@ -30,7 +30,7 @@ def squared(values: Array) -> Array:
 
 
 def wrap(phases: Array) -> Array:
-    """The paper's projection Π onto [0, 2π)."""
+    """The projection Π onto [0, 2π) of the paper's Eq. (9)."""
     wrapped = np.mod(phases, 2 * np.pi)
     return np.where(wrapped == 2 * np.pi, 0.0, wrapped)  # -1e-17 rounds up to 2π
 

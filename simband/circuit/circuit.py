@@ -52,7 +52,10 @@ class Circuit:
         self._plans: dict[tuple[int, float], list[_Part]] = {}
 
     def transmission(self, phases: Array) -> Array:
-        """t [node or 1, ...], the factor that a wave gains in one pass through each atom."""
+        """t [node or 1, ...], the factor that a wave gains in one pass through each atom.
+
+        It stands for the loads Z_S of the paper's Eq. (1).
+        """
         logarithm = self.response(phases, 0)
         # NumPy has vector code for the half angle's tangent, unlike for a complex exponential.
         tangent = np.tan(logarithm.imag / 2)
