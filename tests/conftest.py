@@ -41,7 +41,7 @@ def reference(request):
 @pytest.fixture
 def short_halving(monkeypatch):
     """`gd-halving` ignores the budget, and its 50 steps are slow with an iterated P1."""
-    monkeypatch.setattr("simband.solvers.gd_halving._MAX_STEPS", 6)
+    monkeypatch.setattr("simband.solvers.baselines._MAX_STEPS", 6)
 
 
 @pytest.fixture

@@ -3,14 +3,12 @@
 from typing import Any
 
 from simband.settings import Choice
+from simband.solvers.baselines import GdBacktracking, GdHalving, RandomPhases
 from simband.solvers.gd import Du, Gd, GdTuned
-from simband.solvers.gd_backtracking import GdBacktracking
-from simband.solvers.gd_halving import GdHalving
 from simband.solvers.lbfgs import Lbfgs
 from simband.solvers.mbdu import Mbdu, MbduMomentum, MbduSteps
 from simband.solvers.neural import Neural
-from simband.solvers.phasor.search import Phasor
-from simband.solvers.random import RandomPhases
+from simband.solvers.phasor import Phasor
 from simband.solvers.solver import Solver
 
 METHODS: dict[str, type[Solver]] = {

@@ -10,7 +10,7 @@ from simband.objective.objective import Objective
 from simband.objective.policy import raised
 from simband.precoding.goal_step import Design
 from simband.solvers.best import Best
-from simband.solvers.phasor.quasi_newton import polishing_steps
+from simband.solvers.polishing import polishing_steps
 
 # From some phases on, it offers each evaluation to a `Best` and then pauses.
 Climb = Callable[[Objective, Array, Best], Iterator[None]]

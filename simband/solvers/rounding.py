@@ -12,7 +12,7 @@ from simband.objective.objective import Objective
 from simband.objective.point import Point
 from simband.solvers.best import Best
 from simband.solvers.feasibility import FeasibleDesigns
-from simband.solvers.phasor.step import Sinusoids
+from simband.solvers.phasor_step import Sinusoids
 
 _BATCHES = 24
 _GAIN, _DAMPING = 0.4, 0.1

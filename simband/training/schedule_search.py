@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from simband.arrays import Array
-from simband.solvers.phasor.search import Phasor
+from simband.solvers.phasor import Phasor
 from simband.solvers.solver import objective_for
 from simband.system import System
 from simband.training.backprop import Batch

@@ -9,7 +9,7 @@ import numpy as np
 from simband.arrays import Array
 from simband.objective.objective import Objective
 from simband.solvers.best import Best
-from simband.solvers.phasor.step import Sinusoids
+from simband.solvers.phasor_step import Sinusoids
 
 _MEMORY = 20
 _ROUNDS = 2  # of P1, at each evaluation

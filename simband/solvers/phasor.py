@@ -14,8 +14,9 @@ from simband.objective.objective import Objective
 from simband.objective.policy import Following
 from simband.solvers.best import Best
 from simband.solvers.feasibility import repair_steps
-from simband.solvers.phasor.quasi_newton import polishing_steps
-from simband.solvers.phasor.step import Sinusoids, State, looked_ahead, phasor_step
+from simband.solvers.legacy import format_1_phasor, is_format_1_phasor
+from simband.solvers.phasor_step import Sinusoids, State, looked_ahead, phasor_step
+from simband.solvers.polishing import polishing_steps
 from simband.solvers.solver import Parameters
 from simband.solvers.unfolded import StagedSolver
 from simband.system import System
@@ -56,11 +57,7 @@ class Phasor(StagedSolver):
 
     @property
     def never_below_start(self) -> bool:
-        return not self._is_format_1
-
-    @property
-    def _is_format_1(self) -> bool:
-        return "gain" in self.parameters and "polishing" not in self.parameters
+        return not is_format_1_phasor(self.parameters)
 
     def initial_parameters(self, system: System) -> Parameters:
         return self.schedule(self.initial_knots())
@@ -77,10 +74,11 @@ class Phasor(StagedSolver):
         return {name: v.reshape(self.outer, self.stages, *v.shape[1:]) for name, v in along.items()}
 
     def run(self, objective: Objective, phases: Array) -> Array:
-        budget, parameters = self.outer * self.stages, self.parameters_for(objective.system)
+        budget = self.outer * self.stages
+        parameters = self.parameters_for(objective.system)
         by_step = {name: v.reshape(budget, *v.shape[2:]) for name, v in parameters.items()}
-        if self._is_format_1:
-            return _steps_alone(objective, phases, _each_step(by_step, budget))
+        if is_format_1_phasor(self.parameters):
+            return format_1_phasor(objective, phases, _each_step(by_step, budget))
         search = _Search(objective)
         for _ in islice(search.evaluations(phases, by_step), budget):
             pass
@@ -150,17 +148,6 @@ class _Search:
                 self.best.offer(worth, np.where(is_sure, state.phases, ahead), self._objective)
             yield
         return state.phases
-
-
-def _steps_alone(objective: Objective, phases: Array, steps: Iterable[Weights]) -> Array:
-    """A schedule without `polishing` is followed to its end, as models in format 1 expect."""
-    state = State(phases, np.zeros_like(phases))
-    for weights in steps:
-        point = objective.allocate(
-            looked_ahead(state, weights), None if objective.allocation is None else 1
-        )
-        state = phasor_step(state, weights, Sinusoids.at(point, weights["balance"]))
-    return state.phases
 
 
 def _along(knots: Array, positions: Array) -> dict[str, Array]:

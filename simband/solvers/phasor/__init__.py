@@ -1,1 +1,0 @@
-"""The phasor solver: phasor steps find a good peak, and L-BFGS climbs to its top."""
