@@ -29,7 +29,9 @@ class SettingError(InputError):
 
     def __init__(self, key: str, problem: str, related: tuple[str, ...] = ()) -> None:
         super().__init__(key, problem, related)
-        self.key, self.problem, self.related = key, problem, related
+        self.key = key
+        self.problem = problem
+        self.related = related
 
     def __str__(self) -> str:
         return f"{self.key}: {self.problem}"

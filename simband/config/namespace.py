@@ -151,6 +151,7 @@ class Namespace(importlib.abc.MetaPathFinder):
         """Where Python would find it, if it had been started in the plugin's folder."""
         if top in _NEVER_HIDDEN:
             return None
+        PathFinder.invalidate_caches()  # a file may have been written a moment ago
         first = next((i for i, entry in enumerate(sys.path) if entry in self._outer_path), 0)
         search = [*sys.path[:first], self._folder, *sys.path[first:]]
         others = (finder for finder in sys.meta_path if finder is not self)
@@ -166,7 +167,6 @@ class Namespace(importlib.abc.MetaPathFinder):
         sys.modules.update(self._modules)
         sys.path[:] = self._path or sys.path
         sys.meta_path.insert(0, self)
-        importlib.invalidate_caches()
 
     def _close(self) -> None:
         sys.meta_path.remove(self)
@@ -176,7 +176,11 @@ class Namespace(importlib.abc.MetaPathFinder):
         sys.path[:] = self._outer_path
 
     def _taken_out(self) -> dict[str, ModuleType]:
-        names = [name for name in list(sys.modules) if name.split(".")[0] in self._tops]
+        names = [name for name in self._tops if name in sys.modules]
+        # Looking through all modules is slow, and only a package needs it.
+        is_package = (hasattr(sys.modules[name], "__path__") for name in names)
+        if any("." in name for name in self.sources) or any(is_package):
+            names = [name for name in list(sys.modules) if name.split(".")[0] in self._tops]
         return {name: sys.modules.pop(name) for name in names}
 
 

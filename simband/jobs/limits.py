@@ -32,7 +32,8 @@ def job_bytes(setup: Setup, solver: Solver, trains: bool = False) -> int:
     return needed + _training_bytes(setup, solver) if trains else needed
 
 
-def check_job_fits(setup: Setup, solver: Solver, trains: bool = False) -> None:
+def check_job_fits(setup: Setup, solver: Solver, trains: bool = False) -> int:
+    """Returns the estimate."""
     needed = job_bytes(setup, solver, trains)
     if 2 * _parameter_bytes(setup, solver, trains) > needed:
         what = f"solver: a parameter for each of {solver.stages:,} × {solver.outer:,} stages"
@@ -43,6 +44,7 @@ def check_job_fits(setup: Setup, solver: Solver, trains: bool = False) -> None:
         f"system: {_size_of(setup.system)}",
         f"lower system.rows, system.columns, system.layers or the bands' subcarriers{more}",
     )
+    return needed
 
 
 def _parameter_bytes(setup: Setup, solver: Solver, trains: bool) -> int:

@@ -34,12 +34,13 @@ def check_plan(plan: Plan, remote: bool) -> int:
     for entry in plan.entries:
         setup = entry.setup
         largest = max(largest, _check_job(setup, remote, trains=False))
-        if entry.training:
-            largest = max(largest, _check_job(entry.training.setup, remote, trains=True))
-            _warn_of_steps(entry.training.setup)
-            setup = _with_untrained_parameters(setup, entry.training)
         if not studies_steps:
-            _warn_of_steps(entry.setup)
+            _warn_of_steps(setup)
+        if training := entry.training:
+            largest = max(largest, _check_job(training.setup, remote, trains=True))
+            if studies_steps or training.setup.system != setup.system:
+                _warn_of_steps(training.setup)
+            setup = _with_untrained_parameters(setup, training)
         check_serves(plan, entry, setup)
         if setup.measures and _fits_here(setup) and (setup.system, setup.measures) not in measured:
             measured.add((setup.system, setup.measures))
@@ -93,9 +94,7 @@ def _check_job(setup: Setup, remote: bool, trains: bool) -> int:
     system = setup.system
     solver = setup.make_solver()
     with setup.running():
-        if not remote:
-            check_job_fits(setup, solver, trains)
-        needed = job_bytes(setup, solver, trains)
+        needed = (job_bytes if remote else check_job_fits)(setup, solver, trains)
     warn(*fading_model(system).cautions())
     warn(*PRECODINGS[solver.precoding].cautions(system))
     if needed <= process_bytes():

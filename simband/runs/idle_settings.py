@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from simband.channel import PATH_KEYS
 from simband.config.changes import covers, is_preset, single_settings
-from simband.config.setup import differences
+from simband.config.setup import Setup, differences
 from simband.config.tree import Node
 from simband.config.values import is_none
 from simband.runs.channel_source import ChannelSource
@@ -78,10 +78,12 @@ def _idle_keys(plan: Plan, read: KeysRead) -> Iterator[str]:
                 reasons[setting].append("the method is not trained")
             elif setting not in winners:
                 reasons[setting].append(f"{winners[0].setter} sets {winners[0].key} itself")
-            elif setting.setter == "'train_at'" or is_none(setting.node):
+            elif setting.setter == "'train_at'":
                 reasons[setting].append("")
             else:
-                reasons[setting].append(_why_unused(setting.key, plan, entry, read))
+                reason = _why_unused(setting.key, plan, entry, read)
+                if not (reason and _is_default(setting.key, entry.setup)):
+                    reasons[setting].append(reason)
     varied = {*sweep.vary, *(key for row in sweep.methods for key in row.line_keys)}
     where = f" on {sweep.name}" if sweep.name else ""
     for (key, node, setter), found in reasons.items():
@@ -105,6 +107,13 @@ def _is_meant_for(setting: _Setting, winners: list[_Setting], plan: Plan, entry:
     key, node, setter = setting
     if setter == "the command" or is_preset(plan.config.tree, key, node):
         return False
+    if (
+        key.startswith("training.")
+        and not entry.training
+        and plan.trains
+        and setter != "the method"
+    ):
+        return False
     if setter or node.place.is_option:
         return True
     # A file serves many sweeps and commands, so some of its keys are there for others.
@@ -117,6 +126,13 @@ def _is_meant_for(setting: _Setting, winners: list[_Setting], plan: Plan, entry:
         return method.is_own
     has_other_sweeps = set(plan.config.own_sweeps) - {plan.sweep.name}
     return not (has_other_sweeps and key.startswith("solver."))
+
+
+def _is_default(key: str, setup: Setup) -> bool:
+    """Setting a key back to its default is how a sweep takes it out of play."""
+    return not any(
+        covers(each, key) for each in differences(Setup().described(), setup.described())
+    )
 
 
 def _why_unused(key: str, plan: Plan, entry: Entry, read: KeysRead) -> str:

@@ -112,6 +112,10 @@ class Plan:
         groups = itertools.groupby(self.entries, lambda entry: entry.index)
         return {index: list(entries) for index, entries in groups}
 
+    @cached_property
+    def trains(self) -> bool:
+        return any(entry.training for entry in self.entries)
+
     @property
     def channels(self) -> int:
         """The number of test channels, which is the same for all entries."""
@@ -139,7 +143,7 @@ def _entries(config: Config, sweep: Sweep, index: Index) -> list[Entry]:
     if row.model or not (row.trained and can_learn):
         return [Entry(index, test, range(count))]
 
-    training = _training(config, sweep, index, test)
+    training = _training(config, sweep, index, setup, test)
     repeats = training.setup.training.repeats if sweep.name else 1
     if repeats > count:
         problem = f"{repeats} models cannot share {count} test channels; lower training.repeats"
@@ -150,9 +154,12 @@ def _entries(config: Config, sweep: Sweep, index: Index) -> list[Entry]:
     ]
 
 
-def _training(config: Config, sweep: Sweep, index: Index, test: ChannelSource) -> ChannelSource:
+def _training(
+    config: Config, sweep: Sweep, index: Index, tested: Setup, test: ChannelSource
+) -> ChannelSource:
     row = sweep.methods[index[0]]
-    setup = _setup(config, sweep, index, in_training=True)
+    is_as_tested = row.retrain and not row.train_at
+    setup = tested if is_as_tested else _setup(config, sweep, index, in_training=True)
     if not setup.system.has_phases:
         fix = "use 'retrain: true', or set system.layers"
         row.node.refuse(sweep.key("retrain"), f"{row.name} would be trained with no SIM; {fix}")

@@ -150,6 +150,10 @@ def test_a_varied_preset_does_not_replace_the_files_own_keys_in_silence():
     assert "system.rows has no effect on s: each point sets system.rows itself" in said
 
 
+def test_a_key_that_a_sweep_sets_back_to_its_default_is_not_idle():
+    assert not swept("{vary: seed, values: 1, set: {system.ground_reflection: 0.95}, methods: gd}")
+
+
 def test_a_delay_spread_beside_a_file_of_fading():
     np.savez("own.npz", fading=draw_channels(TINY, 2).fading)
     spread = "--set=system.delay_spread=100 ns"
