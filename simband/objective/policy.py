@@ -82,11 +82,8 @@ class Following:
         self._objective = objective
         self._guided = objective
         self.reviving_steps = 0 if rule.is_digital else _REVIVING_WITHOUT_PRECODER
-        # With more users than antennas, whom to serve matters most. Zero-forcing decides it well.
-        self._is_crowded = objective.system.users > objective.system.antennas
-        self._nulling = ZeroForcing().for_goal(objective.goal) if self._is_crowded else None
         if rule.is_digital and not rule.revives_streams:
-            self._guided = objective.with_precoding(self._nulling or UplinkGuide(objective.goal))
+            self._guided = objective.with_precoding(UplinkGuide(objective.goal))
             self.reviving_steps = _REVIVING_WITH_PRECODER
         # On several subcarriers the users can take turns, so they need fewer nulls.
         self._has_turns = objective.system.subcarriers > 1
@@ -150,22 +147,26 @@ class Following:
         return rule.allocate(channel, objective.widths, None, _AFRESH_ROUNDS)
 
     def _guiding(self, channel: Array, step: int) -> Array:
-        """The guide's next allocation. Where users compete for a place, P1 may choose them anew."""
+        """The guide's next allocation. Where users compete for a place, others may be chosen."""
         objective = self._objective
+        system = objective.system
         widths = objective.widths
-        last = self._guided.allocation
-        if self._nulling:
-            return self._nulling.allocate(channel, widths, last, None if last is None else 1)
+        is_crowded = system.users > system.antennas
         pooled = np.exp(np.interp(step, _POOLING_STEPS, np.log(_POOLED)))
-        guide = UplinkGuide(objective.goal, min(_POOLED) if self._is_crowded else pooled)
-        allocation = guide.allocate(channel, widths, last)
-        if step % _AFRESH_EVERY or not (self._is_crowded or (self._has_turns and step)):
-            return allocation
-        rule = objective.precoding
-        precoders = rule.precoders(channel, rule.allocate(channel, widths, None, _AFRESH_ROUNDS))
-        start = guide.from_powers(channel, squared(precoders).sum(axis=-2), widths)
-        afresh = guide.allocate(channel, widths, start)
-        return chosen(afresh["value"] > allocation["value"], afresh, allocation)
+        guide = UplinkGuide(objective.goal, min(_POOLED) if is_crowded else pooled)
+        best = guide.allocate(channel, widths, self._guided.allocation)
+        rivals = []
+        if is_crowded:
+            nulling = ZeroForcing().for_goal(objective.goal) or ZeroForcing()
+            rivals.append(nulling.allocate(Rows.of(channel, system.users).users, widths))
+        if self._has_turns and step and step % _AFRESH_EVERY == 0:
+            rule = objective.precoding
+            afresh = rule.precoders(channel, rule.allocate(channel, widths, None, _AFRESH_ROUNDS))
+            rivals.append(squared(afresh).sum(axis=-2))
+        for powers in rivals:
+            rival = guide.allocate(channel, widths, guide.from_powers(channel, powers, widths))
+            best = chosen(rival["value"] > best["value"], rival, best)
+        return best
 
 
 def final_precoders(

@@ -20,9 +20,10 @@ def solved(system, count=20, method="phasor", **settings):
     return solve(system, make_solver(method, **settings), draw_channels(system, count))
 
 
-@pytest.mark.parametrize("evaluations", [30, 50])
-def test_nearly_equal_goals_give_nearly_equal_designs(evaluations):
-    system = replace(CLASSIC, power=0.01, weights=(1, 1, 1, 1.01), consumption=CONSUMPTION)
+@pytest.mark.parametrize(("users", "evaluations"), [(4, 30), (4, 50), (6, 30)])
+def test_nearly_equal_goals_give_nearly_equal_designs(users, evaluations):
+    keys = {"users": users, "weights": (1,) * (users - 1) + (1.01,), "consumption": CONSUMPTION}
+    system = replace(CLASSIC, power=0.01, distance=CLASSIC.distance if users == 4 else 30, **keys)
     measures = {"sum-rate": "rate", "weighted-sum-rate": "weighted_rate"}
     measures["energy-efficiency"] = "efficiency"
     found = {g: solved(system, goal=g, precoding="wmmse", stages=evaluations) for g in measures}
