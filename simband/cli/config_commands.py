@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from simband.cli import common
-from simband.errors import InputError, warn
+from simband.errors import InputError
 
 
 @click.command("init")
@@ -86,9 +86,7 @@ def describe(plot: Path | None, **settings: Any) -> None:
     if plot and plot.suffix.lower() not in ("", ".pdf", ".png"):
         raise click.UsageError(f"--plot {plot}: end it in .pdf or .png, or in neither for both.")
     config = common.configured(settings)
-    description = description_of(config)
-    click.echo("\n\n".join(f"{plain(table)}\n{note}" for table, note in description.tables))
-    warn(*description.cautions)
+    click.echo("\n\n".join(f"{plain(table)}\n{note}" for table, note in description_of(config)))
     if plot:
         from simband.report.figures.canvas import FigureFile
         from simband.report.figures.device import draw_device

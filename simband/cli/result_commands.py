@@ -128,10 +128,10 @@ def export(
 def _export_coupling(settings: dict[str, Any], folder: Path | None, file: Path | None) -> Path:
     from simband.files.inputs.coupling import touchstone_text
     from simband.files.replacing import replace_bytes
-    from simband.runs.checks import check_system
+    from simband.runs.checks import check_job
 
     setup = common.configured(settings).setup
-    check_system(setup)
+    check_job(setup)
     suffix = f".s{setup.system.antennas + 2 * setup.system.atoms}p"
     if file and file.suffix.lower() != suffix:
         raise InputError(f"--out {file}: the extension tells the number of ports; use {suffix}")

@@ -33,11 +33,11 @@ def check_plan(plan: Plan, remote: bool) -> int:
     measured = set()
     for entry in plan.entries:
         setup = entry.setup
-        largest = max(largest, _check_job(setup, remote, trains=False))
+        largest = max(largest, check_job(setup, remote))
         if not studies_steps:
             _warn_of_steps(setup)
         if training := entry.training:
-            largest = max(largest, _check_job(training.setup, remote, trains=True))
+            largest = max(largest, check_job(training.setup, remote, trains=True))
             if studies_steps or training.setup.system != setup.system:
                 _warn_of_steps(training.setup)
             setup = _with_untrained_parameters(setup, training)
@@ -46,11 +46,6 @@ def check_plan(plan: Plan, remote: bool) -> int:
             measured.add((setup.system, setup.measures))
             _try_measures(plan, entry)
     return largest
-
-
-def check_system(setup: Setup) -> int:
-    """For a command that runs no job. Returns the memory that one would take."""
-    return _check_job(setup, remote=False, trains=False)
 
 
 def check_serves(plan: Plan, entry: Entry, setup: Setup) -> None:
@@ -90,7 +85,8 @@ def _check_table(plan: Plan) -> None:
         plan.refuse(first, "", "'rate-region' shows two users; set system.users to 2")
 
 
-def _check_job(setup: Setup, remote: bool, trains: bool) -> int:
+def check_job(setup: Setup, remote: bool = False, trains: bool = False) -> int:
+    """Returns its memory, and warns of a doubtful system."""
     system = setup.system
     solver = setup.make_solver()
     with setup.running():

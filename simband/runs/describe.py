@@ -12,28 +12,26 @@ from simband.circuit.blocks import largest_gain
 from simband.circuit.field import FINE_TOLERANCE, circuit_at, node_count
 from simband.circuit.hardware import Hardware
 from simband.config.load import Config
+from simband.errors import warn
 from simband.machine import gigabytes
 from simband.objective.memory import batch_size
 from simband.precoding.rates import UplinkRate
 from simband.precoding.water_filling import WaterFilling
 from simband.runs.channel_source import source_of
-from simband.runs.checks import check_system
+from simband.runs.checks import check_job
 from simband.runs.idle_settings import displaced_keys
 from simband.settings import rules_of
 from simband.system import System
 
 _LOSSY_GAP = -3  # dB
+_BANDS_NOTE = (
+    "At random phases: the SNR with equal power on all subcarriers, the power by water-filling."
+)
 _LOSSES_NOTE = (
     "The loss budget at each carrier. Feed: the share of an antenna's power that the first layer "
     "catches. Each gap: what it passes of the wave that suits it best."
 )
 _STARVED = 0.15  # of an equal share of the rate
-
-
-@dataclass(frozen=True)
-class Description:
-    tables: list[tuple[list[list[str]], str]]  # each with the note below it
-    cautions: list[str]
 
 
 @dataclass(frozen=True)
@@ -46,36 +44,27 @@ class BandReport:
     nodes: int
 
 
-def description_of(config: Config) -> Description:
+def description_of(config: Config) -> list[tuple[list[list[str]], str]]:
+    """Tables, each with the note below it. It warns of idle keys and starved bands."""
     setup = config.setup
     system = setup.system
-    needed = check_system(setup)
+    needed = check_job(setup)
     source = source_of("evaluation", setup, config.data)
     own = source.part(0, 1)
-    displaced = displaced_keys(source)
-    typed = dict(config.typed_settings)
-    idle = [f"{key} has no effect: {why}" for key, why in displaced.items() if key in typed]
     reports = band_reports(system_for(own, system), setup.seed)
+    for key, reason in displaced_keys(source).items():
+        if key in dict(config.typed_settings):
+            warn(f"{key} has no effect: {reason}")
+    warn(*starved_bands(reports))
+
+    sizes = f"λ is {1e3 * system.wavelength:.4g} mm. A worker needs about {gigabytes(needed)}."
     drawn = f" For Rayleigh fading of about the power in {setup.evaluation.file}." if own else ""
-    return Description(
-        tables=[
-            (
-                [["configuration", config.tree.place.source], *_settings(system)],
-                f"λ is {1e3 * system.wavelength:.4g} mm. A worker needs about {gigabytes(needed)}.",
-            ),
-            (
-                _bands(reports),
-                "At random phases: the SNR with equal power on all subcarriers, "
-                f"the power by water-filling.{drawn}",
-            ),
-            *(
-                _losses(end, title)
-                for end, title in zip(system.ends, ("Band", "Receiver"), strict=False)
-                if end.has_phases
-            ),
-        ],
-        cautions=idle + starved_bands(reports),
-    )
+    stacks = zip(system.ends, ("Band", "Receiver"), strict=False)
+    return [
+        ([["configuration", config.tree.place.source], *_settings(system)], sizes),
+        (_bands(reports), _BANDS_NOTE + drawn),
+        *(_losses(end, title) for end, title in stacks if end.has_phases),
+    ]
 
 
 def _settings(system: System) -> list[list[str]]:
