@@ -129,8 +129,8 @@ class System:
         The amplitude that a ground plane reflects, below 1.
     coupling : optional
         Impedances from `load_coupling`, in place of those of Chu antennas.
-    cell : {"ideal", "delay-line"}, or a table from `load_cell`
-        The transmission of one meta-atom.
+    cell : str or CellTable
+        The transmission of one meta-atom: "ideal", "delay-line", or a table from `load_cell`.
     phase_bits : int, optional
         The number of bits of a phase. By default phases are continuous.
     insertion_loss_db : float
@@ -243,7 +243,7 @@ class System:
 
     @cached_property
     def link(self) -> Link:
-        """The way from the phases to H, through the hardware of both ends."""
+        """Internal: the way from the phases to H, through the hardware of both ends."""
         receiver = None if self.receiver_layers is None else self.ends[1].hardware
         return Link(self.hardware, receiver, self.users)
 

@@ -140,7 +140,7 @@ class Channels:
         return _generators(self.seed, self.stream, self.first, len(self), draw)
 
     def drawn(self, draw: Draw, make: Callable[[np.random.Generator], Array]) -> Array:
-        """[sample, ...]: what `make` draws from each of those generators."""
+        """Internal: [sample, ...], what `make` draws from each of those generators."""
         return np.array([make(each) for each in self.generators(draw)])
 
     def random_phases(self, system: System) -> Array:

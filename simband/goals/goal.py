@@ -39,6 +39,12 @@ class Goal:
     ----------
     system : System
         The system that is being solved, which simband sets before it calls `value`.
+    unit : str
+        The value's unit in tables and figures. Set it in the class, like the next two.
+    reads_targets : bool
+        Whether the value may depend on the targets' gains. False saves their derivatives.
+    equalises : bool
+        Whether all users get the same rate where the value is highest.
 
     Examples
     --------
@@ -53,9 +59,9 @@ class Goal:
     """
 
     system: System
-    unit: ClassVar[str] = ""  # of the value
-    reads_targets: ClassVar[bool] = True  # whether the value may depend on the targets' gains
-    equalises: ClassVar[bool] = False  # whether all users get the same rate at its best
+    unit: ClassVar[str] = ""
+    reads_targets: ClassVar[bool] = True
+    equalises: ClassVar[bool] = False
 
     @property
     def name(self) -> str:

@@ -34,6 +34,7 @@ def check_plan(plan: Plan, remote: bool) -> int:
     for entry in plan.entries:
         setup = entry.setup
         largest = max(largest, check_job(setup, remote))
+        _warn_of_one_design_for_all_drops(entry)
         if not studies_steps:
             _warn_of_steps(setup)
         if training := entry.training:
@@ -114,6 +115,22 @@ def _warn_of_steps(setup: Setup) -> None:
     if _fits_here(setup):
         with setup.running():
             warn(*solver.step_cautions(design_system(setup.system, solver)))
+
+
+def _warn_of_one_design_for_all_drops(entry: Entry) -> None:
+    """Papers' baselines for statistical CSI design anew for each drop, and so reach more."""
+    system = entry.setup.system
+    has_drawn_rays = system.rician_factor_db is not None and system.azimuth is None
+    if not (system.placement or has_drawn_rays) or entry.setup.make_solver().searches_phases:
+        return
+    first = entry.test.part(0, 1)
+    is_absolute = first is not None and first.channel is not None  # its users are not drawn
+    if entry.start == "prepared" and not is_absolute:
+        fix = "distance in place of system.placement" if system.placement else "azimuth"
+        warn(
+            "random with the prepared start keeps one design for all drops of the users, so it is "
+            f"a weak baseline for statistical CSI; to design for one drop, set system.{fix}"
+        )
 
 
 def _with_untrained_parameters(setup: Setup, training: TrainJob) -> Setup:

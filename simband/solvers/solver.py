@@ -101,6 +101,8 @@ class Solver(_Fields):
         A class attribute: the method's text in figures.
     batched : bool
         A class attribute: whether `run` takes many channels at once, which is faster.
+    preferred_start : {"random", "prepared"}
+        A class attribute: where it begins with `start="auto"`.
 
     Examples
     --------

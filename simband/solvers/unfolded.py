@@ -202,7 +202,7 @@ class UnfoldedSolver(StagedSolver):
         return phases
 
     def scaled_parameters(self, system: System) -> Parameters:
-        """With the steps for the raw gradient."""
+        """Internal: the parameters, with the steps for the raw gradient."""
         scale = gradient_scale(system, self) if self.step_sizes else 1
         return {
             name: values * scale if name in self.step_sizes else values
@@ -212,7 +212,7 @@ class UnfoldedSolver(StagedSolver):
     def unroll(
         self, objective: Objective, phases: Array, parameters: Parameters, first: Any = None
     ) -> Iterator[Stage]:
-        """Algorithm 1, stage by stage. `first` is the point after the first P1, if it is known."""
+        """Internal: Algorithm 1, stage by stage. `first` is the first P1's point, if known."""
         by_stage = self.stage_parameters(objective.system).keys()
         evaluations: list[tuple[Array, Point]] = []
         memory: Memory = {}

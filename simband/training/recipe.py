@@ -84,7 +84,7 @@ class Training:
             object.__setattr__(self, "_defaults", {key: vars(self)[key] for key in unset})
 
     def for_solver(self, solver: object) -> "Training":
-        """These settings, with the solver's own `recipe` in each key that nobody has set."""
+        """Internal: these settings, with the solver's `recipe` in each key that nobody has set."""
         recipe = dict(getattr(solver, "recipe", {}))
         for key in recipe.keys() - rules_of(Training):
             problem = f"unknown key; {suggestion(key, rules_of(Training))}"
