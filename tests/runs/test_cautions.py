@@ -36,6 +36,28 @@ def test_without_a_training_file_a_step_is_tuned_at_the_test_files_strength(stud
     assert 1 / 2.5 < steps[0] / steps[1] < 2.5
 
 
+@pytest.mark.parametrize(
+    ("system", "method", "start", "fix"),
+    [
+        ("{rician_factor_db: 10}", "random", "prepared", "set system.azimuth"),
+        ("{placement: {distance: [4, 6]}}", "random", "prepared", "in place of system.placement"),
+        ("{rician_factor_db: 10, azimuth: [-20, 35]}", "random", "prepared", None),
+        ("{rician_factor_db: 10, layers: 0}", "random", "prepared", None),
+        ("{rician_factor_db: 10}", "random", "random", None),
+        ("{rician_factor_db: 10}", "gd", "prepared", None),
+        ("{rician_factor_db: null}", "random", "prepared", None),
+    ],
+)
+def test_one_statistical_design_for_all_drops_is_no_silent_baseline(
+    empty, system, method, start, fix
+):
+    changes = f"--set=system={system}", f"--set=solver={{start: {start}, outer: 1}}"
+    small = "--set=system={rows: 2, columns: 2}", "--set=evaluation.channels=2"
+    said = succeed("solve", "--method", method, *small, *changes).err
+    assert ("one design for all drops" in said) == bool(fix)
+    assert not fix or fix in said
+
+
 def test_fading_far_from_unit_power_is_not_given_an_estimation_error_in_silence(study):
     fading, system = 3 * draw_channels(TINY, 2).fading, replace(TINY, csi_error=0.1)
     with pytest.warns(SimbandWarning, match="as 'channel'"):
