@@ -489,9 +489,7 @@ def test_every_goal_means_what_it_meant_and_its_design_is_not_clearly_worse():
 
 @only("0.3.0")
 def test_every_preset_is_the_same_system_and_link():
-    # A varied preset now wins over the file, as a preset in `cases` always did.
-    small = "--set=sweeps.by_preset.methods={method: random, set: {system: {rows: 2, columns: 2}}}"
-    succeed("sweep", "--config", "presets.yaml", "--results", "new", small)
+    succeed("sweep", "--config", "presets.yaml", "--results", "new")
     new, old = (stored(f"{folder}/by_preset.h5") for folder in ("new", "results"))
     np.testing.assert_allclose(new, old, rtol=1e-4)
 

@@ -18,7 +18,7 @@ from simband.errors import InputError, SettingError
 from simband.files.data_files import DataFiles
 from simband.files.results.schema import TAKEN_NAMES
 from simband.files.results.stored_settings import SECTIONS
-from simband.settings import Options, Record, Rule, rules_of
+from simband.settings import Options, Record, Rule, rules_of, values_of
 from simband.solvers import METHODS
 from simband.system import System
 
@@ -151,6 +151,18 @@ def checked_changes(typed: dict[str, Node], tree: Node) -> Changes:
     if changes:
         read_arguments(changed(tree, changes))
     return changes
+
+
+def varied_preset(name: Node, tree: Node) -> Changes:
+    """A preset as a value of `vary`. It wins over keys that the file lists at their defaults."""
+    typed = read_arguments(tree)
+    changes = [("preset", name)]
+    for section, keys in preset_named(tree, name).fields("").items():
+        defaults = {**values_of(SECTIONS[section]()), "bands": System.bands}
+        for key, node in keys.fields(section).items():
+            if key in defaults and typed[section].get(key) == defaults[key]:
+                changes.append((f"{section}.{key}", node))
+    return tuple(changes)
 
 
 def read_wavelength(system: Node) -> float:

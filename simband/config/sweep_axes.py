@@ -12,6 +12,7 @@ from simband.config.sections import (
     read_arguments,
     read_changes,
     rule_for,
+    varied_preset,
 )
 from simband.config.tree import Node, assigned, key_parts, optional_items
 from simband.config.values import (
@@ -66,6 +67,8 @@ def read_points(
     points: dict[float | str, SweepPoint] = {}
     for value in values:
         changes = checked_changes(dict.fromkeys(vary, value), tree)
+        if list(vary) == ["preset"]:
+            changes = varied_preset(value, tree)
         point = SweepPoint(point_value(value, vary[0], wavelength), as_text(value), changes)
         if points.setdefault(point.value, point) is not point:
             value.refuse(f"{key}.values", f"{point.value} is repeated; keep only one")

@@ -119,7 +119,7 @@ def _is_meant_for(setting: _Setting, winners: list[_Setting], plan: Plan, entry:
     # A file serves many sweeps and commands, so some of its keys are there for others.
     method = entry.setup.method
     if setting not in winners:
-        return plan.sweep.vary == ("preset",)  # any other sweep names the keys that it changes
+        return False  # the sweep names the keys that it changes
     if key.startswith("training."):
         return bool(entry.training and (method.is_own or method.load().training_method))
     if key.startswith(_OPTIONS):

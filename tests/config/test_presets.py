@@ -7,6 +7,7 @@ import pytest
 from support import refuse, succeed
 
 from simband.config.load import Option, load_config
+from simband.files.results.sweep_file import read_sweep
 from simband.runs.plan import plan_sweep
 
 
@@ -35,6 +36,14 @@ def test_init_writes_a_file_that_is_the_preset(empty, name):
     written, expected = load_config(Path("own.yaml")).setup, setup_of(f"preset: {name}")
     assert written.system == expected.system
     assert written.described()["solver"] == expected.described()["solver"]
+
+
+def test_a_varied_preset_leaves_the_keys_that_the_user_changed(study):
+    sweep = "sweeps.p={vary: preset, values: [classic, grounded], methods: random}"
+    succeed("sweep", "--figure=p", "--set", sweep)
+    result = read_sweep(Path("results/p.h5"))
+    assert result.setting("system.model").tolist() == [["cascade", "circuit"]]
+    assert result.setting("system.rows").tolist() == [[2, 2]]
 
 
 def test_varying_the_preset_is_like_cases_even_where_the_file_lists_every_key(empty):

@@ -145,11 +145,6 @@ def test_every_way_to_read_an_option_counts_even_in_training_alone(options):
     )
 
 
-def test_a_varied_preset_does_not_replace_the_files_own_keys_in_silence():
-    said = swept("{vary: preset, values: [classic, grounded], methods: random}")
-    assert "system.rows has no effect on s: each point sets system.rows itself" in said
-
-
 def test_a_key_that_a_sweep_sets_back_to_its_default_is_not_idle():
     assert not swept("{vary: seed, values: 1, set: {system.ground_reflection: 0.95}, methods: gd}")
 

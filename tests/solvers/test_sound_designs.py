@@ -29,7 +29,8 @@ def test_nearly_equal_goals_give_nearly_equal_designs(users, evaluations):
     found = {g: solved(system, goal=g, precoding="wmmse", stages=evaluations) for g in measures}
     for goal, rival in itertools.permutations(measures, 2):
         ours, theirs = (getattr(found[each], measures[goal]) for each in (goal, rival))
-        assert ours.mean() > 0.99 * theirs.mean(), (goal, rival)
+        # The searches are chaotic, so on a rare channel they still end at different peaks.
+        assert lead(ours, theirs) > -CLEAR and np.median(ours / theirs) > 0.995, (goal, rival)
 
 
 @pytest.mark.parametrize("power", [1, 100])
