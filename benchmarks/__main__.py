@@ -16,7 +16,17 @@ import numpy  # noqa: E402
 import scipy  # noqa: E402
 from threadpoolctl import threadpool_info  # noqa: E402
 
-from benchmarks import features, goals, layers, neural, peers, release, sizes, unfolded  # noqa: E402
+from benchmarks import (  # noqa: E402
+    channel_goals,
+    features,
+    goals,
+    layers,
+    neural,
+    peers,
+    release,
+    sizes,
+    unfolded,
+)
 from simband.report.tables import markdown  # noqa: E402
 
 PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
@@ -42,6 +52,7 @@ def main() -> None:
         "goals": goals.table,
         "unfolded": unfolded.table,
         "neural": neural.table,
+        "channel_goals": channel_goals.table,
         "peers": peers.table,
         "release": release.table,  # it has no place in the manual, and is only printed
     }

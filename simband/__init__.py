@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from simband.files.inputs.channels import load_channels
     from simband.files.inputs.coupling import load_coupling
     from simband.files.results.model_file import load_model, save_model
+    from simband.goals.channel_goal import ChannelGoal
     from simband.goals.goal import Goal
     from simband.objective.objective import Objective, check_gradient
     from simband.propagation import propagate
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Band",
+    "ChannelGoal",
     "Channels",
     "Goal",
     "InputError",
@@ -79,6 +81,7 @@ _HOMES = {
     "files.inputs.coupling": ("load_coupling",),
     "files.results.model_file": ("load_model", "save_model"),
     "channel.samples": ("Channels", "draw_channels"),
+    "goals.channel_goal": ("ChannelGoal",),
     "goals.goal": ("Goal",),
     "objective.objective": ("Objective", "check_gradient"),
     "solvers": ("make_solver",),

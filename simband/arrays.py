@@ -41,6 +41,15 @@ def chosen(samples: Array, these: Array, others: Array) -> Array:
     return np.where(np.reshape(samples, np.shape(samples) + trailing), these, others)
 
 
+def records_of(**fields: Array) -> Array:
+    """[sample]: one record with named fields, from arrays [sample, ...]."""
+    layout = [(name, values.dtype, values.shape[1:]) for name, values in fields.items()]
+    records = np.empty(len(next(iter(fields.values()))), layout)
+    for name, values in fields.items():
+        records[name] = values
+    return records
+
+
 def digest(*arrays: Array) -> str:
     """A SHA-256 of the arrays' shapes and contents."""
     state = hashlib.sha256()

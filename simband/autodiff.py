@@ -51,6 +51,15 @@ def load_autograd() -> Any:
         module = getattr(traced, function.__module__.rpartition(".")[2], traced)
         return getattr(module, function.__name__)(*arguments, **keywords)
 
+    def diagonal_rule(_: Any, matrices: Any, *axes: int, **named_axes: int) -> Any:
+        """autograd's own drops the imaginary part, and takes only square matrices."""
+        places = np.arange(matrices.size).reshape(matrices.shape).diagonal(*axes, **named_axes)
+        sources = np.full(matrices.size, -1)
+        sources[places.ravel()] = np.arange(places.size)
+        sources = sources.reshape(matrices.shape)
+        return lambda g: traced.ravel(g)[sources] * (sources >= 0)
+
+    autograd.extend.defvjp(traced.diagonal, diagonal_rule)
     numpy_vjps.unbroadcast_f = quick_unbroadcast
     ArrayBox.__array_function__ = dispatch
     ArrayBox.conj = ArrayBox.conjugate = traced.conj

@@ -19,6 +19,8 @@ MATRIX = np.array([[2, 1j], [0.5, 3 - 1j]])
         lambda x: np.sum(np.where(MATRIX.real > 1, x[0, 0], x[1]) ** 2),
         lambda x: np.mean(np.concatenate([np.stack([x[0], x[1] ** 2]), x]) ** 2),
         lambda x: np.einsum("ij,jk->", x, np.abs(x.dot(x) @ MATRIX)),
+        lambda x: np.sum(np.diagonal(x * MATRIX).imag ** 2),
+        lambda x: np.sum(np.stack([x, x**2, x**3]).diagonal(1, axis1=2, axis2=0) ** 2),
         lambda x: np.abs(np.fft.fft(x)).max(axis=0).sum(),
     ],
 )

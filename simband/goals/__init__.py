@@ -2,6 +2,7 @@
 
 from simband.errors import SettingError
 from simband.goals import built_in
+from simband.goals.channel_goal import ChannelGoal, PenalisedChannelGoal
 from simband.goals.goal import Goal
 from simband.goals.penalised import Penalised
 from simband.settings import ChoiceOrOwn
@@ -29,4 +30,5 @@ def goal_for(system: System, goal: str | Goal) -> Penalised:
             f"'{goal}' is code, and a stored file never makes simband run code; if you trust it, "
             "set solver.goal to it yourself, or in Python pass the class as goal=",
         )
-    return Penalised((GOALS[goal] if isinstance(goal, str) else goal).for_system(system))
+    goal = (GOALS[goal] if isinstance(goal, str) else goal).for_system(system)
+    return PenalisedChannelGoal(goal) if isinstance(goal, ChannelGoal) else Penalised(goal)

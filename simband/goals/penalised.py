@@ -50,7 +50,7 @@ class Penalised(Goal):
         self.targets = len(required)
         required_db = np.array([-np.inf if each is None else each for each in required])
         self._required = required_db * np.log(10) / 10
-        self._scale = goal.scale()
+        self.factor = self._found_factor()
         self._stiffness = _STIFFNESS
         self._margins: Array | float = 0.0
         self._price = _LEAST_PRICE * self._typical_value() if self.is_constrained else 0.0
@@ -74,6 +74,10 @@ class Penalised(Goal):
 
     def values(self, outcomes: Outcome) -> Array:
         return self._penalised(outcomes, smooth=False)
+
+    def seen(self, outcome: Outcome, rows: Array, precoders: Array) -> Outcome:
+        """What the goal judges of a design: its `outcome`, and for some goals the design itself."""
+        return outcome
 
     def with_margins(self, margins: Array) -> "Penalised":
         """With the required gains raised by the logarithms `margins` [sample, target]."""
@@ -116,21 +120,27 @@ class Penalised(Goal):
     def _penalised(self, outcomes: Outcome, smooth: bool) -> Array:
         if not self.is_constrained:
             return self._scaled(outcomes, smooth)
+        penalty = self._penalty(outcomes)
+        shrinkage = np.exp(-np.minimum(penalty, _MOST_SHRINKING))
+        shrunk = outcomes._replace(user_rates=outcomes.user_rates * shrinkage[..., None])
+        return self._scaled(shrunk, smooth) - self._price * penalty
+
+    def _penalty(self, outcomes: Outcome) -> Array:
         # Quadratic near the required gain, and straight far below it.
         short = np.maximum(self.shortfalls(outcomes) + self._margins + _SPARE, 0)
         bent = np.minimum(short, _STEEPEST / self._stiffness)
         stiffness = self._stiffness * (1 + _HARDENING * np.maximum(self._margins, 0))
-        penalty = (stiffness * bent * (short - bent / 2)).sum(axis=-1)
-        shrinkage = np.exp(-np.minimum(penalty, _MOST_SHRINKING))
-        shrunk = outcomes._replace(user_rates=outcomes.user_rates * shrinkage[..., None])
-        return self._scaled(shrunk, smooth) - self._price * penalty
+        return (stiffness * bent * (short - bent / 2)).sum(axis=-1)
 
     def _scaled(self, outcomes: Outcome, smooth: bool) -> Array:
         rates = outcomes.user_rates
         if smooth and self.equalises:  # a minimum has a kink at equal rates, where it is their mean
             return rates.sum(axis=-1)
         rates = np.maximum(rates, _LEAST_RATE * rates.mean(axis=-1, keepdims=True))
-        return self._scale * finite_values(self.goal, outcomes._replace(user_rates=rates))
+        return self.factor * finite_values(self.goal, outcomes._replace(user_rates=rates))
+
+    def _found_factor(self) -> float:
+        return self.goal.scale()
 
     def _typical_value(self) -> float:
         """The goal's slope at 1 bit/s/Hz for each user, times those rates."""

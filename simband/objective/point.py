@@ -95,10 +95,19 @@ class Point:
         change = self._phasor_change(turn)
         return _mix(self._evaluator.as_given(-change.imag), band_weights)
 
-    def phasor_pullback(self, direction: Array) -> Array:
-        """[layer, atom]: the derivative by the phases of Re Σ j·direction·`band_phasors`.
+    def gradient_pullback(self, cotangent: Array, band_weights: Array) -> Array:
+        """Internal: the derivative [layer, atom] of Σ cotangent·`gradient(band_weights)`.
 
-        It is internal to training. `direction` is complex, as [band, layer, atom]. For cotangents
+        Where the bands are apart, each one's Hessian is symmetric.
+        """
+        if self._rate.couples_bands:
+            return self.phasor_pullback(cotangent[..., None, :, :] * band_weights[..., None, None])
+        return self.hessian_product(cotangent, band_weights)
+
+    def phasor_pullback(self, direction: Array) -> Array:
+        """Internal: the derivative [layer, atom] of Re Σ j·direction·`band_phasors`.
+
+        `direction` is complex, as [band, layer, atom]. For cotangents
         u_r and u_i of the phasors' real and imaginary parts, it is −u_i − j·u_r.
         """
         turn = direction if direction.ndim == 4 else direction[np.newaxis]

@@ -188,10 +188,11 @@ def final_precoders(
         found.append(rule.precoders(channel, allocation))
     if last is not None:
         found.append(rule.precoders(channel, last))
-    outcomes = Design(goal.system, channel, np.array(found), widths).outcome
+    design = Design(goal.system, channel, np.array(found), widths)
+    outcomes = goal.seen(design.outcome, channel, design.precoders)
     # Where none meets the targets, the first stands: it does not give up all rate in vain.
     best = np.where(goal.is_met(outcomes), goal.goal.values(outcomes), -np.inf).argmax(axis=0)
-    return np.array(found)[best, np.arange(len(channel))]
+    return design.precoders[best, np.arange(len(channel))]
 
 
 def raised(margins: Array, goal: Penalised, design: Design) -> Array:

@@ -21,6 +21,7 @@ PRECODINGS: dict[str, Precoding] = {
     "water-filling": WaterFilling(),
     "water-filling-literal": WaterFilling(literal=True),
     "wmmse": Wmmse(),
+    "optimised": Wmmse(),  # its plain name, since it is WMMSE only for the sum rate
     "zero-forcing": ZeroForcing(),
     "none": PowerControl(),
     "none-water-filling": InterferenceWaterFilling(),
@@ -38,7 +39,9 @@ def precoding_for(system: System, name: str, goal: Penalised) -> Precoding:
         return rule
     if found := rule.for_goal(goal):
         return found
-    able = " or ".join(other for other, each in PRECODINGS.items() if each.for_goal(goal))
+    able = " or ".join(
+        other for other, each in PRECODINGS.items() if other != "wmmse" and each.for_goal(goal)
+    )
     if goal.is_constrained:
         key, asked = "system.targets", "a target's min_gain_db"
     else:

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from simband.arrays import Array, chosen, squared, transposed
+from simband.arrays import Array, chosen, records_of, squared, transposed
 from simband.goals.goal import Outcome
 from simband.goals.penalised import Penalised
 from simband.precoding.goal_step import Design, Rows, newton_step, with_equal_rates
@@ -164,19 +164,14 @@ def weighted_record(design: Design, value: Array, slopes: Outcome, **more: Array
     target_weights = np.maximum(slopes.target_gains, 0)
     weighted = (user_weights * design.outcome.user_rates).sum(axis=-1)
     weighted += (target_weights * design.outcome.target_gains).sum(axis=-1)
-    fields = {
-        "precoders": design.precoders,
-        "user_weights": user_weights,
-        "target_weights": target_weights,
-        "value": value,
-        "offset": value - weighted,
+    return records_of(
+        precoders=design.precoders,
+        user_weights=user_weights,
+        target_weights=target_weights,
+        value=value,
+        offset=value - weighted,
         **more,
-    }
-    layout = [(name, values.dtype, values.shape[1:]) for name, values in fields.items()]
-    records = np.empty(len(value), layout)
-    for name, values in fields.items():
-        records[name] = values
-    return records
+    )
 
 
 class WeightedSum(Rate):

@@ -6,7 +6,9 @@ import numpy as np
 
 from simband.arrays import Array, chosen, diagonal, squared
 from simband.errors import SettingError
+from simband.goals.channel_goal import PenalisedChannelGoal
 from simband.goals.penalised import Penalised
+from simband.precoding.channel_ascent import ChannelAscent
 from simband.precoding.goal_ascent import GoalAscent
 from simband.precoding.precoding import Precoding, as_diagonal, best_of_starts, equal_powers
 from simband.precoding.rates import DownlinkRate
@@ -122,6 +124,8 @@ class PowerControl(_NoPrecoder):
         return best_of_starts(strengths, starts, one_round, rounds or _MAX_ROUNDS, _SETTLED)
 
     def for_goal(self, goal: Penalised) -> Precoding:
+        if isinstance(goal, PenalisedChannelGoal):
+            return ChannelAscent(goal, self)
         return GoalAscent(goal, self.precoders, self._starts, is_digital=False)
 
     def _starts(self, channel: Array, widths: Array) -> list[Array]:

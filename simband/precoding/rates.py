@@ -16,6 +16,8 @@ _LN2 = np.log(2)
 
 
 class Rate(ABC):
+    couples_bands = False  # whether one band's sensitivity may depend on another band's channel
+
     @property
     @abstractmethod
     def rates(self) -> Array:

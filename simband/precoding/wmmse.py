@@ -5,8 +5,10 @@ from functools import partial
 import numpy as np
 
 from simband.arrays import Array, adjoint, chosen, diagonal, squared
+from simband.goals.channel_goal import PenalisedChannelGoal
 from simband.goals.penalised import Penalised
 from simband.mmse import mmse
+from simband.precoding.channel_ascent import ChannelAscent
 from simband.precoding.goal_ascent import GoalAscent
 from simband.precoding.precoding import Precoding, best_of_starts, equal_powers, on_budget
 from simband.precoding.rates import DownlinkRate
@@ -76,6 +78,8 @@ class Wmmse(Precoding):
         return allocation
 
     def for_goal(self, goal: Penalised) -> Precoding:
+        if isinstance(goal, PenalisedChannelGoal):
+            return ChannelAscent(goal, self)
         starts = partial(_quick_answers, ZeroForcing().for_goal(goal) or ZeroForcing())
         return GoalAscent(goal, WaterFilling().precoders, starts, is_digital=True)
 

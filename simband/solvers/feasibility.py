@@ -72,7 +72,8 @@ class FeasibleDesigns:
 
     def _offer(self, objective: Objective, phases: Array) -> None:
         goal = objective.goal
-        outcome = _design(objective, phases).outcome
+        design = _design(objective, phases)
+        outcome = goal.seen(design.outcome, design.channel, design.precoders)
         value = np.where(self._is_open & goal.is_met(outcome), goal.goal.values(outcome), -np.inf)
         shaped = np.reshape(phases, objective.shape)
         self._best.offer(objective.evaluator.as_given(value), shaped, objective)

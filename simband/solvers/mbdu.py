@@ -41,7 +41,7 @@ class Mbdu(PaperSolver):
         by_direction = later.phases + later.memory.get("velocity", 0.0)
         by_ahead = later.phases
         if not is_first:
-            bend = stage.point.hessian_product(by_direction, parameters["band_steps"])
+            bend = stage.point.gradient_pullback(by_direction, parameters["band_steps"])
             by_ahead = by_ahead + hessian_scale * bend
         by_velocity = parameters["momentum"] * by_direction + parameters["look_ahead"] * by_ahead
         by_parameters = {

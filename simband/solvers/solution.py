@@ -150,10 +150,10 @@ def delivered(
         states=states.nearest(phases) if states else None,
         band_rates=link.rates @ is_in_band,
         radiated_power=fields.radiated_power(precoders),
-        **measured(goal.goal, outcome),
+        **measured(goal.goal, goal.seen(outcome, channel, shares)),
         **model.places(channels),
     )
-    return solution, goal.values(expected)
+    return solution, goal.values(goal.seen(expected, estimate, shares))
 
 
 def evaluate(

@@ -112,7 +112,7 @@ class _Batch:
 
     def histories(self, solution: Solution) -> list[History]:
         at_start, histories = self._new_objective().allocate(self._starts).rate, []
-        at_end = self._goal.goal.scale() * np.asarray(solution.score)
+        at_end = self._goal.factor * np.asarray(solution.score)
         for sample, (first, last) in enumerate(zip(at_start, at_end, strict=True)):
             seen = self._own_logs[sample].history(0) if self._own_logs else []
             seen += self._objective.evaluator.log.history(sample)

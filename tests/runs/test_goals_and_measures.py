@@ -118,7 +118,7 @@ def test_a_failing_goal_gets_one_clear_line(body, words):
     [
         ("solver.goal=weighted-sum-rate", "needs system.weights"),
         ("solver.goal=energy-efficiency", "needs system.consumption"),
-        ("solver={goal: proportional-fair, precoding: zero-forcing}", "to wmmse or none"),
+        ("solver={goal: proportional-fair, precoding: zero-forcing}", "to optimised or none"),
         ("solver.goal=sign_ascent.py:SignAscent", "is not a goal"),
         ("system.weights=[1, 2, 3]", "3 weights for 2 users"),
         ("system.targets=[{azimut: 3}]", "did you mean 'azimuth'"),

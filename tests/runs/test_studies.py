@@ -154,7 +154,7 @@ def test_steps_that_are_far_too_long_get_a_warning(empty):
     ("changes", "words"),
     [
         ("solver.precoding=none system.users=3", "each user needs an antenna"),
-        ("solver.goal=max-min", "set solver.precoding to wmmse or none"),
+        ("solver.goal=max-min", "set solver.precoding to optimised or none"),
         ("system.layer_gap=5", "system.layer_gap: 2 layers 5 λ apart leave the feed no room"),
         ("system.layer_gap=4.9", "leave the feed no room"),
         ("system.layer_gap=0.1", "atoms overlap"),

@@ -1,0 +1,20 @@
+"""The uplink sum rate, with MMSE combining behind the stack.
+
+By reciprocity the uplink's channel is the transpose of H. The base station has the users' noise.
+"""
+
+import autograd.numpy as np
+
+import simband
+
+
+class Uplink(simband.ChannelGoal):
+    unit = "bit/s/Hz"
+    powers = 0.01  # W that each user sends on a subcarrier: one number, or one for each user
+
+    def value(self, outcome):
+        links = np.sqrt(np.reshape(self.powers, (-1, 1))) * outcome.channel
+        gram = links @ links.conj().mT  # [subcarrier, user, user]
+        errors = np.linalg.inv(np.eye(self.system.users) + gram)
+        own_errors = np.diagonal(errors, axis1=1, axis2=2).real  # 1/(1 + SINR)
+        return -np.sum(np.log2(own_errors)) / len(links)

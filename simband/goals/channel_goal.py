@@ -1,0 +1,205 @@
+"""A goal that reads the channel and the precoders, and that autograd differentiates."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any, cast
+
+import numpy as np
+
+from simband.arrays import Array, adjoint
+from simband.autodiff import load_autograd, mistake, not_finite, running, tracing
+from simband.errors import RunError, warn
+from simband.goals.goal import Goal, Outcome
+from simband.goals.penalised import Penalised
+from simband.system import System
+
+_PROBE_SNRS = (0.1, 10, 1e3, 1e5)  # of the random channels on which a goal's size is taken
+
+
+class ChannelOutcome:
+    """The fields that a `ChannelGoal` reads, each with the batch's axes in front.
+
+    They come from `rows` [..., subcarrier, user or target, antenna] and `precoders()`, both for a
+    budget of 1 and perhaps traced. A field costs nothing until it is read.
+    """
+
+    def __init__(self, system: System, rows: Array, precoders: Callable[[], Array]) -> None:
+        self._system = system
+        self._rows = rows
+        self._precoders = precoders
+        self.shape = rows.shape[:-3]
+
+    @cached_property
+    def channel(self) -> Array:
+        return self._rows[..., : self._system.users, :] / np.sqrt(self._system.power)
+
+    @cached_property
+    def target_channel(self) -> Array:
+        return self._rows[..., self._system.users :, :] / np.sqrt(self._system.power)
+
+    @cached_property
+    def precoders(self) -> Array:
+        return self._precoders() * np.sqrt(self._system.power)
+
+    @cached_property
+    def power(self) -> Array:
+        return np.sum(strengths(self.precoders), axis=(-3, -2, -1))
+
+    @cached_property
+    def target_gains(self) -> Array:
+        return np.sum(strengths(self.target_channel @ self.precoders), axis=(-3, -1))
+
+    @cached_property
+    def user_rates(self) -> Array:
+        heard = strengths(self.channel @ self.precoders)
+        own = np.eye(self._system.users)
+        sinr = np.sum(heard * own, axis=-1) / (1 + np.sum(heard * (1 - own), axis=-1))
+        return np.sum(self._system.widths[:, None] / 1e6 / np.log(2) * np.log1p(sinr), axis=-2)
+
+
+class _OneOutcome:
+    """One channel's part of a `ChannelOutcome`. The user gets copies, and may change them."""
+
+    FIELDS = ("channel", "precoders", "target_channel", *Outcome._fields)
+
+    def __init__(self, outcomes: ChannelOutcome, index: tuple[int, ...]) -> None:
+        self._outcomes = outcomes
+        self._index = index
+
+    def __getattr__(self, name: str) -> Array:
+        if name not in self.FIELDS:
+            raise AttributeError(f"an outcome has no '{name}', but {', '.join(self.FIELDS)}")
+        setattr(self, name, getattr(self._outcomes, name)[self._index].copy())
+        return getattr(self, name)
+
+
+class ChannelGoal(Goal):
+    """A goal whose `value` may read the channel and the precoders. autograd differentiates it.
+
+    Subclass it, and write `value(outcome)` with NumPy's or `autograd.numpy`'s functions. It gives
+    one real number to maximise, of any size and sign. Name the class as `solver.goal:
+    file.py:Name`, or in Python pass it as `goal=`. It needs the precoding `optimised` or `none`.
+
+    The outcome is one channel's. Beside `user_rates`, `power` and `target_gains`, it has:
+
+    - `channel` [subcarrier, user, antenna]: H/σ in 1/√W, so that the noise is 1.
+    - `precoders` [subcarrier, antenna, user]: in √W and within the budget. With the precoding
+      `none` they are diagonal.
+    - `target_channel` [subcarrier, target, antenna]: rows whose Σ|row·w|² over the subcarriers
+      and the streams is that target's gain.
+
+    A search sees the estimated channel, and `Solution.score` is the value on the true one. If
+    nothing reads the precoders, no time goes into them, and the solution has the sum rate's.
+
+    Examples
+    --------
+    >>> class Strongest(simband.ChannelGoal):
+    ...     def value(self, outcome):
+    ...         return np.sum(np.abs(outcome.channel) ** 2)
+    >>> system = simband.System(rows=2, columns=2, distance=5)
+    >>> solver = simband.make_solver("lbfgs", outer=1, precoding="optimised", goal=Strongest())
+    >>> solution = simband.solve(system, solver, simband.draw_channels(system, 1))
+    >>> gains = abs(solution.effective_channel) ** 2 / system.noise[:, None, None]
+    >>> np.allclose(solution.score, gains.sum())
+    True
+    """
+
+    def values(self, outcomes: Any) -> Array:
+        """Internal: `value` [...] for a batch of outcomes."""
+        with running(self.value), np.errstate(all="ignore"):
+            values = _each_value(self, outcomes)
+        if not np.isfinite(values).all():
+            raise not_finite(self.value, lambda: _each_value(self, outcomes), "as its value")
+        return values
+
+
+class PenalisedChannelGoal(Penalised):
+    """What a search climbs. The penalty lowers the value itself, which may not read the rates."""
+
+    def seen(self, outcome: Outcome, rows: Array, precoders: Array) -> Outcome:
+        rows = np.broadcast_to(rows, (*precoders.shape[:-2], *rows.shape[-2:]))
+        seen = ChannelOutcome(self.system, rows, lambda: precoders)
+        vars(seen).update(outcome._asdict())
+        return cast(Outcome, seen)
+
+    def values(self, outcomes: Any) -> Array:
+        """The outcomes may be traced."""
+        values = self.factor * _each_value(self.goal, outcomes)
+        if not self.is_constrained:
+            return values
+        penalty = self._penalty(outcomes)
+        return values + np.abs(values) * np.expm1(-penalty) - self._price * penalty
+
+    def softened(self, is_fair: bool) -> Penalised:
+        return self
+
+    def differentiated(self, function: Callable[..., Array], *at: Array) -> tuple[Array, Any]:
+        """A `function` that calls the goal, and for each argument x the w with d = Re Σ w∘dx."""
+        value = self.goal.value
+
+        def call() -> tuple[Array, Any]:
+            # The zero spares a constant goal autograd's warning, since ours says more.
+            traced = load_autograd().make_vjp(lambda x: function(*x) + 0 * np.sum(x[0]).real)
+            backward, values = traced(at)
+            return values, backward(np.ones(np.shape(values)))
+
+        with np.errstate(all="ignore"):
+            try:
+                with tracing(value):
+                    values, slopes = call()
+            except RunError:
+                with running(value):  # a mistake that shows on plain arrays too is not autograd's
+                    function(*at)
+                raise
+        if not np.isfinite(values).all():
+            raise not_finite(value, lambda: function(*at), "as its value")
+        if not all(np.isfinite(each).all() for each in slopes):
+            raise not_finite(value, call, "as its derivative")
+        return values, slopes
+
+    def _found_factor(self) -> float:
+        """With it, the value changes with random channels as fast as the sum rate does."""
+        system = self.system
+        shape = len(_PROBE_SNRS), system.subcarriers, system.users + self.targets
+        rows = np.random.default_rng(0).standard_normal((*shape, 2 * system.antennas)).view(complex)
+        rows[:, :, : system.users] *= np.sqrt(_PROBE_SNRS)[:, None, None, None]
+        precoders = adjoint(rows[:, :, : system.users])
+        precoders /= np.sqrt(strengths(precoders).sum(axis=(1, 2, 3), keepdims=True))
+
+        def steepness(of: Callable[[ChannelOutcome], Array]) -> Array:
+            _, (slopes,) = self.differentiated(
+                lambda rows: of(ChannelOutcome(system, rows, lambda: precoders)), rows
+            )
+            return np.abs(slopes * rows).sum(axis=(1, 2, 3))
+
+        own = steepness(partial(_each_value, self.goal))
+        if not own.any():
+            problem = "has no slope by the channel, so it ignores the phases"
+            fix = "compute it from outcome.channel, and smooth any rounding or comparison"
+            warn(str(mistake(self.goal.value, f"{problem}; {fix}")))
+            return 1.0
+        of_rates = steepness(lambda outcomes: outcomes.user_rates)
+        return float(np.exp(np.log(of_rates[own > 0] / own[own > 0]).mean()))
+
+    def _typical_value(self) -> float:
+        """The `factor` has given the value the size of a sum rate, which needs no shrinking."""
+        return float(self.system.users * self.system.widths.sum() / 1e6)
+
+
+def _each_value(goal: Goal, outcomes: ChannelOutcome) -> Array:
+    found: list[Any] = []
+    for index in np.ndindex(outcomes.shape):
+        value = goal.value(cast(Outcome, _OneOutcome(outcomes, index)))
+        array: Any = value if hasattr(value, "dtype") else np.asarray(value)
+        if array.dtype.kind == "c":
+            raise mistake(goal.value, "returned a complex number; take its np.real or np.abs")
+        if array.shape or array.dtype.kind not in "iuf":
+            what = f"an array of shape {array.shape}" if array.shape else repr(value)
+            raise mistake(goal.value, f"returned {what}; return one real number")
+        found.append(value)
+    return 1.0 * np.reshape(np.stack(found), outcomes.shape)
+
+
+def strengths(values: Array) -> Array:
+    """|x|², in a form that autograd can follow, and whose second derivative is right at 0."""
+    return np.real(values * np.conj(values))

@@ -1,0 +1,215 @@
+"""Precoders for a goal that reads the channel, from the same backward pass as the phases' gradient.
+
+Held precoders confine the phases, since a long step breaks their nulls. So what is held here is a
+*mix* of the channel's MMSE beams, which follow the phases. Each stream on each subcarrier climbs
+along its own gradient, with a length that grows while its steps agree and shrinks in a zigzag.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from simband.arrays import Array, chosen, records_of
+from simband.autodiff import load_autograd
+from simband.goals.channel_goal import ChannelOutcome, PenalisedChannelGoal
+from simband.goals.penalised import Penalised
+from simband.precoding.precoding import Precoding, as_diagonal, equal_powers
+from simband.precoding.rates import DownlinkRate, Rate
+
+_FIRST_LENGTH, _SHORTEST, _LONGEST = 0.1, 1e-3, 0.3  # of a step, over the streams' rms amplitude
+_GROWTH = 0.4  # the logarithm of what a step's length gains if it goes on as the last one did
+_FOLLOWING_UP_TO = 2  # rounds, for which one step stands
+_MOST_STEPS, _SETTLED = 60, 1e-4
+_FIRST_FLOOR, _FLOOR_DECAY = 0.3, 0.8  # of the mean power: what each stream keeps as phases move
+_TINY = 1e-100
+
+
+class ChannelAscent(Precoding):
+    """Its allocation is a record for each sample: the "mix", and the step that comes next.
+
+    With a digital precoder the mix is [subcarrier, user + antenna, stream]. Its first rows weigh
+    the users' beams, and the others what no user hears. Otherwise it is the diagonal precoders.
+    """
+
+    def __init__(self, goal: PenalisedChannelGoal, for_sum_rate: Precoding) -> None:
+        self.goal = goal
+        self.is_digital = for_sum_rate.is_digital
+        self._for_sum_rate = for_sum_rate
+        self._users = goal.system.users
+        self._latest: ChannelRate | None = None
+
+    def allocate(
+        self, channel: Array, widths: Array, last: Array | None = None, rounds: int | None = None
+    ) -> Array:
+        if last is None:
+            last = self.from_powers(channel, equal_powers(channel[..., : self._users, :]), widths)
+        elif rounds and rounds <= _FOLLOWING_UP_TO:
+            return self._aimed(channel, _revived(_stepped(last)))
+        if rounds == 0:
+            return last
+        records = self._aimed(channel, last.copy())
+        for _ in range(rounds or _MOST_STEPS):
+            if not (is_going := records["promise"] > _SETTLED).any():
+                break
+            trial = self._aimed(channel, _stepped(records))
+            has_lost = is_going & (trial["value"] < records["value"])
+            records = chosen(is_going & ~has_lost, trial, records)
+            records["length"][has_lost] /= 3
+            records["promise"][has_lost] /= 3
+        return records
+
+    def rate(self, channel: Array, allocation: Array, widths: Array) -> Rate:
+        latest = self._latest
+        if latest and latest.records is allocation and latest.channel is channel:
+            return latest
+        return ChannelRate(self, channel, allocation)
+
+    def precoders(self, channel: Array, allocation: Array) -> Array:
+        if allocation["is_read"].any():
+            return self.mixed(channel, allocation["mix"])
+        rows = channel[..., : self._users, :]
+        rule = self._for_sum_rate
+        return rule.precoders(rows, rule.allocate(rows, self.goal.system.widths / 1e6))
+
+    def from_powers(self, channel: Array, powers: Array, widths: Array) -> Array:
+        mix = as_diagonal(np.sqrt(powers), channel.shape[-1] + self._users * self.is_digital)
+        return records_of(
+            mix=mix,
+            direction=np.zeros_like(mix),
+            length=np.full_like(powers[:, :, None], _FIRST_LENGTH),
+            floor=np.full((len(mix), 1, 1, 1), _FIRST_FLOOR),
+            value=np.zeros(len(mix)),
+            promise=np.zeros(len(mix)),  # the relative gain that the next step should bring
+            is_read=np.ones(len(mix), bool),  # whether the value depends on the precoders
+        )
+
+    def for_goal(self, goal: Penalised) -> Precoding:
+        return self._for_sum_rate.for_goal(goal) or self
+
+    def mixed(self, channel: Array, mix: Array) -> Array:
+        """The precoders, which send as much as the mix's squared norm. Both may be traced."""
+        users = self._users
+        if not self.is_digital:
+            return mix * np.eye(*mix.shape[-2:])
+        rows = channel[..., :users, :]
+        matched = np.conj(np.swapaxes(rows, -1, -2))
+        powers = np.swapaxes(_by_stream(mix, mix), -1, -2)
+        ridge = (1 + 1e-12 * _in_all(rows, rows)) * np.eye(users)  # never lost in rounding
+        inverse = matched @ np.linalg.inv(powers * (rows @ matched) + ridge)
+        beams = inverse / np.sqrt(_by_stream(inverse, inverse) + _TINY)
+        rest = mix[..., users:, :]
+        precoders = beams @ mix[..., :users, :] + rest - inverse @ (powers * (rows @ rest))
+        return precoders * np.sqrt(_in_all(mix, mix) / (_in_all(precoders, precoders) + _TINY))
+
+    def _aimed(self, channel: Array, records: Array) -> Array:
+        """Fill in the value of the records' mix on this channel, and their next step."""
+        rate = self._latest = ChannelRate(self, channel, records)
+        mix = records["mix"]
+        is_at_budget = _in_all(mix, mix) > 1 - 1e-9
+        gradient = rate.by_mix - mix * is_at_budget * np.maximum(_in_all(rate.by_mix, mix), 0)
+        slopes = np.sqrt(_by_stream(gradient, gradient))
+        direction = gradient / (slopes + _TINY)
+        growth = np.exp(_GROWTH * _by_stream(direction, records["direction"]))
+        records["direction"] = direction
+        records["length"] = np.clip(records["length"] * growth, _SHORTEST, _LONGEST)
+        gain = (records["length"] * np.sqrt(_mean_power(mix)) * slopes).sum(axis=(1, 2, 3))
+        records["promise"] = gain / (rate.leverages.sum(axis=-1) + _TINY)
+        records["value"] = rate.value
+        records["is_read"] = rate.reads_precoders
+        return records
+
+
+class ChannelRate(Rate):
+    """The goal's value with the mix held, and its derivatives by autograd."""
+
+    couples_bands = True
+
+    def __init__(self, rule: ChannelAscent, channel: Array, records: Array) -> None:
+        self.channel = channel
+        self.records = records
+        self.reads_precoders = False
+        self._rule = rule
+
+    @property
+    def value(self) -> Array:
+        return self._traced[0]
+
+    @property
+    def sensitivity(self) -> Array:
+        return self._traced[1][0]
+
+    @property
+    def by_mix(self) -> Array:
+        """The direction in which the mix raises the value fastest."""
+        return self._traced[1][1].conj()
+
+    @property
+    def leverages(self) -> Array:
+        """[sample, subcarrier]: how much the value depends on each subcarrier's channel."""
+        return np.abs(self.sensitivity * self.channel).sum(axis=(-2, -1))
+
+    @property
+    def rates(self) -> Array:
+        """The value need not be a sum, so the subcarriers share its size by their `leverages`."""
+        shares = self.leverages / (self.leverages.sum(axis=-1, keepdims=True) + _TINY)
+        return shares * np.abs(self.value)[:, None]
+
+    @property
+    def user_rates(self) -> Array:
+        system = self._rule.goal.system
+        precoders = self._rule.precoders(self.channel, self.records)
+        rows = self.channel[..., : system.users, :]
+        return DownlinkRate(rows, precoders, system.widths / 1e6).user_rates
+
+    def sensitivity_change(self, channel_change: Array) -> Array:
+        def slope(channel: Array) -> Array:
+            backward, _ = load_autograd().make_vjp(self._values)(channel, self.records["mix"])
+            return np.sum(np.real(backward(np.ones(len(channel))) * channel_change))
+
+        return self._rule.goal.differentiated(slope, self.channel)[1][0]
+
+    @cached_property
+    def _traced(self) -> tuple[Array, Any]:
+        return self._rule.goal.differentiated(self._values, self.channel, self.records["mix"])
+
+    def _values(self, channel: Array, mix: Array) -> Array:
+        def precoders() -> Array:
+            self.reads_precoders = True
+            return self._rule.mixed(channel, mix)
+
+        goal = self._rule.goal
+        return goal.values(ChannelOutcome(goal.system, channel, precoders))
+
+
+def _stepped(records: Array) -> Array:
+    """New records after the next step, within the budget."""
+    records = records.copy()
+    mix = records["mix"]
+    mix += records["length"] * np.sqrt(_mean_power(mix)) * records["direction"]
+    mix /= np.sqrt(np.maximum(_in_all(mix, mix), 1))
+    return records
+
+
+def _revived(records: Array) -> Array:
+    """Lift weak streams to a falling floor, since a silent one has no say in the phases."""
+    mix = records["mix"]
+    sent = _in_all(mix, mix)
+    lacking = np.maximum(records["floor"] * _mean_power(mix) - _by_stream(mix, mix), 0)
+    powers = np.abs(mix) ** 2 + lacking * np.eye(*mix.shape[-2:])
+    mix[...] = np.sqrt(powers) * np.exp(1j * np.angle(mix))
+    mix *= np.sqrt(sent / _in_all(mix, mix))
+    records["floor"] *= _FLOOR_DECAY
+    return records
+
+
+def _mean_power(mix: Array) -> Array:
+    return _by_stream(mix, mix).mean(axis=(-3, -1), keepdims=True)
+
+
+def _by_stream(one: Array, other: Array) -> Array:
+    return np.sum(np.real(one * np.conj(other)), axis=-2, keepdims=True)
+
+
+def _in_all(one: Array, other: Array) -> Array:
+    return np.sum(np.real(one * np.conj(other)), axis=(-3, -2, -1), keepdims=True)
