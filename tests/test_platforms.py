@@ -26,7 +26,7 @@ from simband.cli import simband as group
 from simband.config.plugins import Method
 from simband.config.user_code import UserCode
 from simband.config.yaml_reader import read_yaml
-from simband.files import atomic, provenance
+from simband.files import provenance, replacing
 from simband.jobs import pool
 
 pytestmark = pytest.mark.usefixtures("study")
@@ -37,7 +37,7 @@ SOLVE = ("solve", "--method=gd")
 
 @pytest.fixture
 def no_pauses(monkeypatch):
-    monkeypatch.setattr(atomic, "_PAUSES", (0, 0))
+    monkeypatch.setattr(replacing, "_PAUSES", (0, 0))
 
 
 @pytest.fixture
@@ -73,8 +73,8 @@ def test_a_file_is_replaced_once_its_reader_lets_go(monkeypatch):
     Path("held").write_bytes(b"old")
     with contextlib.ExitStack() as reader:
         reader.enter_context(held_open("held"))
-        monkeypatch.setattr(atomic, "time", SimpleNamespace(sleep=lambda _: reader.close()))
-        atomic.write_bytes(Path("held"), b"new")
+        monkeypatch.setattr(replacing, "time", SimpleNamespace(sleep=lambda _: reader.close()))
+        replacing.write_bytes(Path("held"), b"new")
     assert Path("held").read_bytes() == b"new"
 
 
@@ -104,7 +104,7 @@ def test_a_reader_of_the_snapshot_never_ends_a_sweep(no_pauses):
 
 def test_a_killed_runs_file_that_is_still_held_stops_nothing(no_pauses, monkeypatch):
     monkeypatch.setattr("psutil.pid_exists", lambda _: False)
-    (left := Path(f".simband-{atomic._HOST}-1-0.tmp")).touch()
+    (left := Path(f".simband-{replacing._HOST}-1-0.tmp")).touch()
     with held_open(left):
         succeed(*SOLVE)
     succeed(*SOLVE)

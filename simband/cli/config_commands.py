@@ -1,5 +1,6 @@
 """The commands that write or show a configuration: `init`, `list` and `describe`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +30,7 @@ def init(path: Path, preset: str) -> None:
     """
     from simband.config.load import FILE_NAME
     from simband.config.templates import starting_file
-    from simband.files.atomic import write_bytes
+    from simband.files.replacing import write_bytes
 
     if path.is_dir():
         path /= FILE_NAME
@@ -88,11 +89,10 @@ def describe(plot: Path | None, **settings: Any) -> None:
     config = common.configured(settings)
     click.echo("\n\n".join(f"{plain(table)}\n{note}" for table, note in description_of(config)))
     if plot:
-        from simband.report.figures.canvas import FigureFile
+        from simband.report.figures.canvas import SUFFIXES, save_figure
         from simband.report.figures.device import draw_device
 
-        file = FigureFile(
-            plot.with_suffix(""), suffixes=(plot.suffix[1:],) if plot.suffix else ("pdf", "png")
-        )
-        draw_device(config.setup.system, file)
-        click.echo(f"Wrote {' and '.join(str(file.path(suffix)) for suffix in file.suffixes)}")
+        suffixes = (plot.suffix[1:],) if plot.suffix else SUFFIXES
+        draw = partial(draw_device, config.setup.system)
+        paths = save_figure(draw, plot.with_suffix(""), suffixes=suffixes)
+        click.echo(f"Wrote {' and '.join(map(str, paths))}")

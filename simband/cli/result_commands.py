@@ -98,7 +98,7 @@ def export(
       simband export --format touchstone --set system.pitch=0.3
     """
     from simband.files.inputs.touchstone import TOUCHSTONE_SUFFIX
-    from simband.report.export.destinations import export_results
+    from simband.report.export import export_results
 
     common.check_files(files, results)
     suffix = out.suffix.lower() if out and not out.is_dir() else ""

@@ -36,13 +36,12 @@ def train(method: str, channels: Path | None, out: Path, **settings: Any) -> Non
 
     config = common.configured(settings)
     workers = common.workers(settings)
-    tests = run_training(config, method, channels, out, workers)
-    *_, test = tests.values()
-    count = len(test.arrays["rate"])
+    result = run_training(config, method, channels, out, workers)
+    count = result.rate.shape[-1]
     file = config.setup.evaluation.file
     tested_on = f"the {count} channels of {file}" if file else f"{count} unseen, drawn channels"
-    click.echo(f"On {tested_on}:\n{plain(cost_table(tests))}\nWrote {out}")
-    warn(*solution_cautions(test, config.setup.system.power))
+    click.echo(f"On {tested_on}:\n{plain(cost_table(result))}\nWrote {out}")
+    warn(*solution_cautions(result))
 
 
 @click.command("solve", cls=common.NoArguments)
@@ -72,10 +71,9 @@ def solve(
 
     config = common.configured(settings)
     workers = common.workers(settings)
-    tests = run_solve(config, method, model, channels, out, workers)
-    (test,) = tests.values()
-    click.echo(f"{plain(cost_table(tests))}\nWrote {out} ({len(test.arrays['rate'])} channels)")
-    warn(*solution_cautions(test, config.setup.system.power))
+    result = run_solve(config, method, model, channels, out, workers)
+    click.echo(f"{plain(cost_table(result))}\nWrote {out} ({result.rate.shape[-1]} channels)")
+    warn(*solution_cautions(result))
 
 
 @click.command("sweep", cls=common.NoArguments)
@@ -96,7 +94,7 @@ def sweep(figures: tuple[str, ...], results: Path, **settings: Any) -> None:
       simband sweep --figure I_vs_rate --set system.users=4 --scheduler tcp://127.0.0.1:8786
     """
     from simband.report.notes import replacement_notes, start_notes
-    from simband.report.tables import measure_table, plain
+    from simband.report.tables import heading, measure_table, plain
     from simband.runs.sweeps import warn_of_sweeps_not_run
     from simband.study import finished_sweeps
 
@@ -108,10 +106,7 @@ def sweep(figures: tuple[str, ...], results: Path, **settings: Any) -> None:
     with closing(finished_sweeps(config, chosen, results, workers)) as sweeps:
         for result, path, computed, reused, replaced in sweeps:
             for measure in result.measures:
-                click.echo(
-                    f"{result.name}: {result.name_of(measure)}, the mean and its 95% interval"
-                )
-                click.echo(plain(measure_table(result, measure)))
+                click.echo(f"{heading(result, measure)}\n{plain(measure_table(result, measure))}")
             for note in start_notes(result) + replacement_notes(result, replaced):
                 click.echo(note)
             click.echo(f"Wrote {path} ({computed} jobs computed, {reused} reused)\n")

@@ -16,8 +16,7 @@ from simband.config.tree import Given, Node, key_parts, optional_items
 from simband.config.values import is_none, read_section, read_value
 from simband.errors import InputError, SettingError
 from simband.files.data_files import DataFiles
-from simband.files.results.schema import TAKEN_NAMES
-from simband.files.results.stored_settings import SECTIONS
+from simband.files.results.schema import SECTIONS, TAKEN_NAMES
 from simband.settings import Options, Record, Rule, rules_of, values_of
 from simband.solvers import METHODS
 from simband.system import System

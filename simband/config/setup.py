@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from simband.config.plugins import Method, OwnGoal, OwnMeasure, Plugin, running
-from simband.files.results.stored_settings import SECTIONS
+from simband.files.results.schema import SECTIONS
 from simband.settings import WatchedOptions, described, watched
 from simband.solvers.solver import Solver
 from simband.system import System

@@ -8,7 +8,7 @@ from simband.config.changes import changed
 from simband.config.sections import read_arguments
 from simband.config.sweep import Sweep
 from simband.config.tree import Node, key_parts
-from simband.files.results.stored_settings import SECTIONS
+from simband.files.results.schema import SECTIONS
 from simband.files.results.sweep_file import Claim
 from simband.settings import fields_of
 

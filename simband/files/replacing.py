@@ -1,37 +1,87 @@
-"""The one way in which a user's file is replaced: what differs in content is kept aside first."""
+"""The one way in which a file is written: whole or not at all, and with nothing lost."""
 
 import contextlib
+import errno
+import filecmp
 import hashlib
+import os
+import re
+import secrets
 import shutil
+import socket
+import time
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import BinaryIO
 
+import psutil
 from filelock import FileLock
 
-from simband.errors import warn
-from simband.files.atomic import atomic_file, have_same_bytes
+from simband.errors import InputError, RunError, warn
 
-PREVIOUS = "previous"
+Destination = AbstractContextManager[BinaryIO]
+
 _LOCK_SECONDS = 20
+_HOST = hashlib.sha256(socket.gethostname().encode()).hexdigest()[:8]
+_UNFINISHED = re.compile(rf"\.simband-{_HOST}-(\d+)-\w+\.tmp")
+_PAUSES = (0.01, 0.03, 0.1, 0.3, 0.6, 1.0)  # seconds; a virus scanner or a reader soon lets go
 
 
-def bytes_digest(path: Path) -> str:
-    state = hashlib.sha256()
-    with path.open("rb") as file:
-        while block := file.read(2**20):
-            state.update(block)
-    return state.hexdigest()
+@contextlib.contextmanager
+def atomic_file(
+    path: Path, before_replace: Callable[[Path], None] | None = None, *, retry: bool = True
+) -> Iterator[BinaryIO]:
+    """A file that takes its name only once it is whole and on the disk.
+
+    `before_replace` is given the finished file. A symbolic link stays, and its target is replaced.
+    A file that has these bytes already is left alone, so a viewer may hold it, even on Windows.
+    """
+    check_replaceable(path)
+    target = Path(os.path.realpath(path))
+    temporary = target.with_name(f".simband-{_HOST}-{os.getpid()}-{secrets.token_hex(4)}.tmp")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with temporary.open("x+b") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if before_replace:
+            before_replace(temporary)
+        if not have_same_bytes(temporary, target):
+            _when_free(lambda: temporary.replace(target), retry)
+    except OSError as error:
+        fix = "free some space"
+        if isinstance(error, PermissionError):
+            fix = "close the program that holds it, or make it writable"
+        raise RunError(
+            f"{path}: cannot be written ({error.strerror or error}); "
+            f"{fix}, then run the same command again"
+        ) from None
+    finally:
+        discard(temporary)
+
+
+def write_bytes(path: Path, data: bytes) -> None:
+    with atomic_file(path) as file:
+        file.write(data)
+
+
+def have_same_bytes(one: Path, other: Path) -> bool:
+    try:
+        return filecmp.cmp(one, other, shallow=False)
+    except OSError:
+        return False
 
 
 @contextlib.contextmanager
 def replacing(
     path: Path,
-    contents: Callable[[Path], str] = bytes_digest,
+    are_same: Callable[[Path, Path], bool] = have_same_bytes,
     lock: Path | None = None,
     is_routine: Callable[[Path], bool] = lambda earlier: False,
 ) -> Iterator[BinaryIO]:
-    """A new file at `path`. An earlier one whose `contents` differ is copied to `previous/`.
+    """A new file at `path`. An earlier one that differs is copied to `previous/`.
 
     That gets a warning unless it `is_routine`. Runs that share a `lock` take turns.
     """
@@ -42,7 +92,7 @@ def replacing(
                 # Some cluster file systems have no locks, and the result matters more.
                 with contextlib.suppress(OSError, NotImplementedError):
                     held.enter_context(FileLock(lock, timeout=_LOCK_SECONDS))
-            if path.exists() and contents(path) != contents(new):
+            if path.exists() and not are_same(path, new):
                 kept = _keep(path)
                 if not is_routine(path):
                     warn(f"{path} held something else; it is kept as {kept}")
@@ -63,11 +113,60 @@ def replace_bytes(path: Path, data: bytes, mark: bytes | None = None) -> None:
 
 def _keep(path: Path) -> Path:
     number = 1
-    while (kept := path.parent / PREVIOUS / f"{path.stem}-{number}{path.suffix}").exists():
+    while (kept := path.parent / "previous" / f"{path.stem}-{number}{path.suffix}").exists():
         number += 1
     latest = kept.with_stem(f"{path.stem}-{number - 1}")
     if have_same_bytes(path, latest):  # from a try that failed since a viewer held the file
         return latest
-    with atomic_file(kept) as copy, path.open("rb") as original:
+    with path.open("rb") as original, atomic_file(kept) as copy:
         shutil.copyfileobj(original, copy)
     return kept
+
+
+def discard(path: Path) -> None:
+    """Delete a file that is no longer needed. If a program holds it, it stays and does no harm."""
+    with contextlib.suppress(OSError):
+        _when_free(path.unlink)
+
+
+def _when_free(change: Callable[[], object], retry: bool = True) -> None:
+    """Windows refuses to replace or delete a file while any program has it open."""
+    for pause in _PAUSES if retry else ():
+        with contextlib.suppress(PermissionError):
+            change()
+            return
+        time.sleep(pause)
+    change()
+
+
+def check_replaceable(path: Path) -> None:
+    if os.path.exists(path) and not os.path.isfile(path):
+        kind = "a folder" if path.is_dir() else "a device or a pipe"
+        raise InputError(f"{path}: is {kind}, and is left alone; name a file")
+    for folder in path.parents:
+        if os.path.exists(folder) and not os.path.isdir(folder):
+            raise InputError(
+                f"{folder}: cannot be used as a folder, and is left alone; choose another place"
+            )
+    if os.path.islink(os.path.realpath(path)):
+        raise InputError(f"{path}: is a loop of symbolic links; name a file")
+
+
+def prepare_folder(folder: Path) -> None:
+    """Make sure that it can be written to, and clear away what killed runs left unfinished."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if not os.access(folder, os.W_OK):
+            raise PermissionError(0, "Permission denied")
+        for path in folder.glob(".simband-*.tmp"):
+            match = _UNFINISHED.fullmatch(path.name)
+            if match and not psutil.pid_exists(int(match[1])):
+                discard(path)
+    except OSError as error:
+        if error.errno == errno.ENOSPC:
+            raise RunError(
+                f"{folder}: cannot be made ({error.strerror}); free some space"
+            ) from None
+        raise InputError(
+            f"{folder}: cannot be used as a folder ({error.strerror}); choose another place"
+        ) from None

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -36,18 +35,12 @@ class Measure(NamedTuple):
         return np.where(arrays["feasible"] == 0, np.fmin(0, np.fmin.reduce(values, None)), values)
 
 
-@dataclass(frozen=True)
-class Tested:
-    """What a method achieved on the test channels."""
-
-    arrays: dict[str, Array]  # [sample, ...], by their names in a solution's file
-    goal: str
-    score_unit: str = ""
-    measure_labels: Mapping[str, str] = field(default_factory=dict)
+def _lowest(values: Array) -> Array:
+    return np.fmin.reduce(values, axis=-1)
 
 
 def _lowest_rate(user_rates: Array) -> Array:
-    lowest = np.fmin.reduce(user_rates, axis=-1)
+    lowest = _lowest(user_rates)
     return np.where(lowest < _DROPPED * np.nansum(user_rates, axis=-1), 0, lowest)
 
 
@@ -57,10 +50,6 @@ def _geometric_mean(user_rates: Array) -> Array:
     roots = np.where(np.isnan(user_rates), 1, user_rates ** (1 / np.maximum(users, 1)))
     means = np.where(_lowest_rate(user_rates) == 0, 0, roots.prod(axis=-1))
     return np.where(users[..., 0] > 0, means, np.nan)
-
-
-def _lowest(values: Array) -> Array:
-    return np.fmin.reduce(values, axis=-1)
 
 
 MEASURES = {

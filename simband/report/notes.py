@@ -7,27 +7,29 @@ import numpy as np
 from simband.arrays import Array
 from simband.circuit.hardware import AMPLIFIES
 from simband.files.results.sweep_file import SweepResult
-from simband.objective.measures import Tested
-from simband.report.statistics import compare, summary, verdict
-from simband.report.tables import infeasible_counts
+from simband.report.statistics import compare, summary
 
 _TOO_MUCH = 1.05  # times system.power
 _OUTAGE = "Such a channel counts with a rate of 0 in every mean"
 _STARTS = {"prepared": "the prepared start", "random": "random phases", "file": "a file's phases"}
 
 
-def solution_cautions(test: Tested, budget: float) -> list[str]:
-    """The warnings for one method's designs, with `budget` in W."""
+def remarks(result: SweepResult) -> list[str]:
+    """All that stands beside a stored result's tables."""
+    return [*start_notes(result), *result.cautions, *sweep_cautions(result)]
+
+
+def solution_cautions(result: SweepResult) -> list[str]:
+    """The warnings of `solve` and `train`, for the designs of the last method."""
     cautions = []
-    arrays = test.arrays
-    if (share := arrays["radiated_power"].mean() / budget) > _TOO_MUCH:
+    if (share := _radiated_share(result)[-1, 0]) > _TOO_MUCH:
         cautions.append(
             f"these designs radiate {share:.2f} times system.power on average, so their rates are "
             "too high for that budget; use a wider system.antenna_pitch, or 'model: circuit'"
         )
-    if missed := np.sum(arrays.get("feasible", 1) == 0):
+    if missed := result.is_outage[-1].sum():
         cautions.append(
-            f"a target misses its min_gain_db on {missed} of {len(arrays['rate'])} channels. "
+            f"a target misses its min_gain_db on {missed} of {result.rate.shape[-1]} channels. "
             f"{_OUTAGE}; lower min_gain_db, or use more atoms, more steps or the precoding wmmse"
         )
     return cautions
@@ -36,8 +38,8 @@ def solution_cautions(test: Tested, budget: float) -> list[str]:
 def sweep_cautions(result: SweepResult) -> list[str]:
     """A sentence for each fault, which names the methods and points that have it."""
     shares = _radiated_share(result)
-    gains = _mean(result, "gap_gain")
-    missed = infeasible_counts(result)
+    gains = result.mean_of("gap_gain")
+    missed = result.is_outage.sum(axis=-1)
     cautions = []
     if (where := gains > AMPLIFIES).any():
         cautions.append(
@@ -80,7 +82,7 @@ def replacement_notes(result: SweepResult, earlier: SweepResult | None) -> list[
     new = summary(result)[0]
     moved = np.max(np.abs(new - old) / np.maximum(np.maximum(old, new), 1e-300))
     claims = [claim for claim in result.claims if claim in earlier.claims and not claim.not_tested]
-    changed = sum(verdict(compare(earlier, c)) != verdict(compare(result, c)) for c in claims)
+    changed = sum(compare(earlier, c).verdict != compare(result, c).verdict for c in claims)
     verdicts = f"{changed} of {len(claims)} verdicts changed" if changed else "no verdict changed"
     return [
         f"This replaces a result of the same settings, which is kept in previous/. The mean rates "
@@ -90,10 +92,10 @@ def replacement_notes(result: SweepResult, earlier: SweepResult | None) -> list[
 
 def doubtful_points(result: SweepResult) -> dict[str, Array]:
     """[method, point] for each fault that a figure marks, by its name in the legend."""
-    amplifies = _mean(result, "gap_gain") > AMPLIFIES
+    amplifies = result.mean_of("gap_gain") > AMPLIFIES
     return {
         "Not passive": amplifies | (_radiated_share(result) > _TOO_MUCH),
-        "Some channels infeasible": infeasible_counts(result) > 0,
+        "Some channels infeasible": result.is_outage.sum(axis=-1) > 0,
     }
 
 
@@ -110,9 +112,4 @@ def _places(result: SweepResult, where: Array) -> str:
 
 
 def _radiated_share(result: SweepResult) -> Array:
-    return _mean(result, "radiated_power") / result.setting("system.power").astype(float)
-
-
-def _mean(result: SweepResult, name: str) -> Array:
-    """[method, point]. It is 0 in files of formats 1 and 2, which do not say."""
-    return result.arrays.get(name, np.zeros_like(result.rate)).mean(axis=-1)
+    return result.mean_of("radiated_power") / result.setting("system.power").astype(float)

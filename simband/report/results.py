@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from simband.arrays import Array
-from simband.circuit.band import Band
 from simband.errors import InputError, RunError, choices, warn
-from simband.files.results import hdf5
-from simband.files.results.schema import ENTRY_FIELDS, OTHER_PLOTS, PLOTS_OF_ONE_POINT, field_of
-from simband.files.results.solution_file import StoredSolution, axes_of, read_solution
-from simband.files.results.sweep_file import Series, SweepResult, read_sweep
+from simband.files.results.folder import read_stored
+from simband.files.results.model_file import StoredModel
+from simband.files.results.schema import OTHER_PLOTS, PLOTS_OF_ONE_POINT
+from simband.files.results.solution_file import StoredSolution
+from simband.files.results.sweep_file import SweepResult
 from simband.objective.measures import OWN
-from simband.report.notes import start_notes, sweep_cautions
+from simband.report.notes import remarks
 from simband.report.statistics import Judgement, judge, summary
-from simband.report.tables import Table, cost_table, html_table, measure_table, plain
+from simband.report.tables import Table, cost_table, heading, html_table, measure_table, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -65,41 +65,33 @@ class Results:
     (('random',), (1, 2, 3), 'Mbit/s')
     """
 
-    def __init__(self, path: Path, stored: SweepResult | StoredSolution) -> None:
+    def __init__(self, path: Path, stored: SweepResult) -> None:
         self.path = path
-        self._solution = stored if isinstance(stored, StoredSolution) else None
-        self._sweep = _as_sweep(stored) if isinstance(stored, StoredSolution) else stored
-        self._arrays = stored.arrays
-        self.methods = self._sweep.methods
-        self.labels = self._sweep.labels
-        self.points = self._sweep.points
-        self.measures = tuple(self._sweep.measures)
+        self.methods = stored.methods
+        self.labels = stored.labels
+        self.points = stored.points
+        self.measures = tuple(stored.measures)
         self.configuration = copy.deepcopy(stored.configuration)
+        self._stored = stored
+        self._arrays = {name: each.values for name, each in stored.datasets.items()}
 
     @property
     def plots(self) -> tuple[str, ...]:
-        if not self._solution:
-            return self._sweep.plots
-        from simband.report.figures.solutions import solution_figures
-
-        return tuple(solution_figures(self._solution))
+        return tuple(self._solution_figures()) or self._stored.plots
 
     def keys(self) -> list[str]:
         """The names that `results[name]` takes."""
-        entries = {} if self._solution else self._sweep.entries
-        datasets = [name.removeprefix(OWN) for name in (*self._arrays, *entries)]
+        datasets = [name.removeprefix(OWN) for name in self._arrays]
         return list(dict.fromkeys([*datasets, *self._computable()]))
 
     def __contains__(self, name: str) -> bool:
         return name in self.keys() or name in self._arrays
 
     def __getitem__(self, name: str) -> Array:
-        if name not in self._arrays:
-            _check_known(name, self.keys(), "name")
-        datasets = self._sweep.entries | self._arrays
-        if name in datasets:
-            return datasets[name].copy()
-        return self._sweep.known_measures[name].of(self._arrays).copy()
+        if name in self._arrays:
+            return self._arrays[name].copy()
+        _check_known(name, self.keys(), "name")
+        return self._stored.known_measures[name].of(self._arrays).copy()
 
     def summary(self, measure: str = "rate") -> Summary:
         """The means of a measure, as the tables show them.
@@ -112,11 +104,11 @@ class Results:
             that misses a required gain counts with a rate of 0.
         """
         _check_known(measure, self._computable(), "measure")
-        mean, margin = summary(self._sweep, measure)
-        if self._solution:
+        mean, margin = summary(self._stored, measure)
+        if isinstance(self._stored, StoredSolution):
             mean = mean[0, 0]
             margin = margin[0, 0]
-        return Summary(mean, margin, mean - margin, mean + margin, self._sweep.unit_of(measure))
+        return Summary(mean, margin, mean - margin, mean + margin, self._stored.unit_of(measure))
 
     @property
     def verdicts(self) -> list[Judgement]:
@@ -125,7 +117,7 @@ class Results:
         A verdict is "holds", "holds at some points only", "not shown", "does not hold" or
         "not tested".
         """
-        return [judge(self._sweep, claim) for claim in self._sweep.claims]
+        return [judge(self._stored, claim) for claim in self._stored.claims]
 
     def to_xarray(self) -> Any:
         """All datasets as an `xarray.Dataset`, with their axes and units. It needs xarray."""
@@ -133,34 +125,11 @@ class Results:
             import xarray
         except ImportError:
             raise RunError("to_xarray needs xarray; run: pip install xarray") from None
-        sweep = self._sweep
-        units = {each.array: each.unit for each in sweep.known_measures.values()}
-        variables: dict[str, Any] = {}
-        for name, values in self._arrays.items():
-            axes = "method", "point", "sample", *field_of(name).axes
-            if self._solution:
-                axes = axes_of(name, sweep.configuration["system"]["layers"])
-            about = {"units": units.get(name, field_of(name).unit)}
-            variables[name.removeprefix(OWN)] = axes, values.copy(), about
-        coordinates: dict[str, Any] = {}
-        if self._solution:
-            bands = (Band(**band) for band in sweep.configuration["system"]["bands"])
-            frequencies = np.concatenate([band.frequencies for band in bands])
-            coordinates["frequency"] = "subcarrier", frequencies, {"units": "Hz"}
-        else:
-            for name, values in sweep.entries.items():
-                variables[name] = (
-                    ENTRY_FIELDS[name].axes,
-                    values,
-                    {"units": ENTRY_FIELDS[name].unit},
-                )
-            about = {"units": sweep.unit, "long_name": ", ".join(sweep.vary) or "case"}
-            coordinates["method"] = list(self.methods)
-            coordinates["label"] = "method", list(self.labels)
-            coordinates["point"] = "point", self.points, about
-        dataset = xarray.Dataset(variables, coordinates)
-        for name in sweep.measure_labels:
-            dataset[name].attrs["long_name"] = sweep.known_measures[name].label
+        stored = self._stored
+        variables = {name.removeprefix(OWN): each for name, each in stored.datasets.items()}
+        dataset = xarray.Dataset(variables, stored.coordinates).copy(deep=True)
+        for name in stored.measure_labels:  # without the unit, which xarray's plots add
+            dataset[name].attrs["long_name"] = stored.known_measures[name].label
         return dataset
 
     def plot(
@@ -201,29 +170,27 @@ class Results:
         Axes, or an array of them for several panels
         """
         from simband.report.figures.canvas import callers_canvas
-        from simband.report.figures.solutions import solution_figures
         from simband.report.figures.sweeps import draw_sweep
 
         name = self.plots[0] if name is None else name
-        of_solution = solution_figures(self._solution) if self._solution else {}
-        _check_known(name, [*of_solution, *self._sweep.known_measures, *OTHER_PLOTS], "plot")
+        of_solution = self._solution_figures(sample)
+        _check_known(name, [*of_solution, *self._stored.known_measures, *OTHER_PLOTS], "plot")
         if point is not None and name not in PLOTS_OF_ONE_POINT:
             raise InputError(f"point: applies to {', '.join(PLOTS_OF_ONE_POINT)}; leave it out")
         if sample and name not in of_solution:
             raise InputError(f"sample: '{name}' shows all samples; leave it out")
         index = -1 if point is None else self._index_of(point)
         with callers_canvas(ax, bands, legend) as canvas:
-            if self._solution and name in of_solution:
-                of_solution[name](self._solution.one_sample(sample), canvas)
+            if name in of_solution:
+                of_solution[name](canvas)
             else:
-                shown = self._sweep if maths else _with_literal_dollars(self._sweep)
+                shown = self._stored if maths else _with_literal_dollars(self._stored)
                 draw_sweep(shown, name, index, self.path.parent, canvas)
         return canvas.axes[0] if len(canvas.axes) == 1 else np.array(canvas.axes)
 
     def __repr__(self) -> str:
-        return "\n\n".join(
-            each if isinstance(each, str) else plain(each) for each in self._blocks()
-        )
+        blocks = (each if isinstance(each, str) else plain(each) for each in self._blocks())
+        return "\n\n".join(blocks)
 
     def _repr_html_(self) -> str:
         blocks = (
@@ -233,21 +200,29 @@ class Results:
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(blocks)}</div>'
 
     def _blocks(self) -> Iterator[str | Table]:
-        sweep = self._sweep
-        if self._solution:
-            yield cost_table({self._solution.label: self._solution.test})
-        for measure in () if self._solution else self.measures:
-            yield f"{sweep.name}: {sweep.name_of(measure)}, the mean and its 95% interval"
-            yield measure_table(sweep, measure)
-        yield from [*start_notes(sweep), *sweep.cautions, *sweep_cautions(sweep)]
+        stored = self._stored
+        if isinstance(stored, StoredSolution):
+            yield cost_table(stored)
+        else:
+            for measure in self.measures:
+                yield heading(stored, measure)
+                yield measure_table(stored, measure)
+        yield from remarks(stored)
         yield from map(str, self.verdicts)
 
+    def _solution_figures(self, sample: int = 0) -> dict[str, Any]:
+        if not isinstance(self._stored, StoredSolution):
+            return {}
+        from simband.report.figures.solutions import solution_figures
+
+        return solution_figures(self._stored, sample)
+
     def _computable(self) -> list[str]:
-        measures = self._sweep.known_measures
+        measures = self._stored.known_measures
         return [name for name, each in measures.items() if each.array in self._arrays]
 
     def _index_of(self, point: float | str) -> int:
-        labels = self._sweep.point_labels
+        labels = self._stored.point_labels
         text = point if isinstance(point, str) else f"{point:g}"
         stored = [each if isinstance(each, str) else f"{each:g}" for each in self.points.tolist()]
         found = {names.index(text) for names in (labels, stored) if text in names}
@@ -255,7 +230,7 @@ class Results:
             if isinstance(point, str):
                 return labels.index(text)
             warn(
-                f"point: {text} is taken in {self._sweep.unit}; give '{text}' for the axis's value"
+                f"point: {text} is taken in {self._stored.unit}; give '{text}' for the axis's value"
             )
             return stored.index(text)
         if not found:
@@ -286,35 +261,15 @@ def load_results(path: str | Path) -> Results:
     path = Path(path).absolute()  # its models are read later, perhaps from another folder
     if path.is_dir():
         raise InputError(f"{path}: is a folder; name one of its .h5 files")
-    kind = hdf5.kind_of(path)
-    if kind == "model":
+    stored = read_stored(path)
+    if isinstance(stored, StoredModel):
         raise InputError(f"{path}: holds a model; open it with simband.load_model")
-    return Results(path, read_sweep(path) if kind == "sweep" else read_solution(path))
+    return Results(path, stored)
 
 
 def _check_known(name: str, known: Sequence[str], what: str) -> None:
     if name not in known:
         raise InputError(f"the {what} '{name}' is unknown here; {choices(str(name), known)}")
-
-
-def _as_sweep(solution: StoredSolution) -> SweepResult:
-    """A solution is a sweep of one method at one point."""
-    arrays = solution.arrays
-    return SweepResult(
-        name=solution.method,
-        configuration=solution.configuration,
-        methods=(solution.method,),
-        labels=(solution.label,),
-        curves=(Series(solution.method),),
-        points=np.array(["the solution"]),
-        score_unit=solution.score_unit,
-        measure_labels=solution.measure_labels,
-        arrays={name: arrays[name][None, None] for name in arrays if not field_of(name).is_design},
-        models=np.array([[""]]),
-        changes=np.array([["{}"]]),
-        repeats=np.ones((1, 1), int),
-        start=np.array([[""]]),
-    )
 
 
 def _with_literal_dollars(sweep: SweepResult) -> SweepResult:

@@ -11,9 +11,9 @@ from simband.errors import warn
 from simband.files.replacing import replace_bytes
 from simband.files.results.schema import PLOTS_OF_ONE_POINT
 from simband.files.results.sweep_file import SweepResult
-from simband.report.figures.canvas import FigureFile
+from simband.report.figures.canvas import figure_name
 from simband.report.figures.sweeps import planned_figures
-from simband.report.notes import start_notes, sweep_cautions
+from simband.report.notes import remarks
 from simband.report.statistics import Judgement, judge, summary
 from simband.report.tables import difference_table, escaped, markdown, measure_table
 
@@ -59,7 +59,7 @@ def _section(folder: Path, result: SweepResult) -> Iterator[str]:
     yield f"## {escaped(result.title)}"
     yield escaped(" ".join(_introduction(result)))
     yield from _figures(folder, result)
-    yield from map(escaped, [*start_notes(result), *result.cautions, *sweep_cautions(result)])
+    yield from map(escaped, remarks(result))
     is_finished = result.finished.all()
     if not is_finished:
         yield "**Unfinished.** Run the sweep again to complete it."
@@ -90,13 +90,14 @@ def _introduction(result: SweepResult) -> Iterator[str]:
 
 
 def _figures(folder: Path, result: SweepResult) -> Iterator[str]:
-    base = FigureFile(folder / result.name, result.stamp)
     figures = planned_figures(result)
-    files = {name: base.of(name) for name in figures}
+    images = {name: folder / f"{figure_name(result.name, name)}.png" for name in figures}
+    stamp = result.stamp.encode()
+    current = [path for path in images.values() if path.is_file() and stamp in path.read_bytes()]
     yield " ".join(
-        f'<img src="{quote(file.path("png").name)}" width="400" alt="{name}">'
-        for name, file in files.items()
-        if file.is_current
+        f'<img src="{quote(path.name)}" width="400" alt="{name}">'
+        for name, path in images.items()
+        if path in current
     )
     if len(result.points) > 1:
         for name, (plot, point) in figures.items():
@@ -104,10 +105,10 @@ def _figures(folder: Path, result: SweepResult) -> Iterator[str]:
                 yield escaped(f"The plot {name} shows {result.named_points([point])}.")
             elif plot in ("fairness", "rate-region"):
                 yield escaped(f"The markers are named by their points ({result.axis or 'cases'}).")
-    for file in files.values():
-        if file.path("png").exists() and not file.is_current:
+    for path in images.values():
+        if path.exists() and path not in current:
             yield escaped(
-                f"{file.path('png').name} is not drawn from these numbers. "
+                f"{path.name} is not drawn from these numbers. "
                 f"To redraw it: simband plot --figure {result.name}"
             )
 

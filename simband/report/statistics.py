@@ -1,7 +1,6 @@
 """Means with their 95% confidence intervals, and the verdicts on claims."""
 
 from dataclasses import dataclass
-from enum import Enum
 
 import numpy as np
 from scipy.special import stdtrit
@@ -10,20 +9,11 @@ from simband.arrays import Array
 from simband.files.results.sweep_file import Claim, SweepResult, sample_shares
 
 _TIE = 1e-9  # a difference below this share of the rate is rounding
-_ACCURACY = 1e-6  # of a reported value, so a smaller margin says nothing
 _TRAINING_SPREAD = 0.05  # of the mean: by this much two trainings of one solver can differ
 _SMALL_LEAD = (
     f"This rests on single models and a difference of under {_TRAINING_SPREAD:.0%}, which another "
     "training could reverse; set training.repeats to test it."
 )
-
-
-class Verdict(Enum):
-    HOLDS = "holds"
-    PARTLY = "holds at some points only"
-    UNCLEAR = "not shown"
-    FAILS = "does not hold"
-    NOT_TESTED = "not tested"
 
 
 def mean_and_margin(samples: Array, repeats: Array | None = None) -> tuple[Array, Array]:
@@ -72,59 +62,39 @@ def _joint(repeats: Array, others: Array) -> Array:
     return np.where(fewer > 1, fewer, np.maximum(repeats, others))
 
 
-def with_margin(mean: float, margin: float, sign: str = "") -> str:
-    """As '12.34 ± 0.05', with as many digits as the margin supports."""
-    if not np.isfinite(mean):
-        return "–"
-    if not np.isfinite(margin) or margin <= _ACCURACY * abs(mean):
-        return f"{mean:{sign}.4g}"
-    digits = max(2, 1 - int(np.floor(np.log10(margin))) - (margin >= 0.01))
-    if digits > 6:
-        return f"{mean:{sign}.3g} ± {margin:.1g}"
-    return f"{mean:{sign}.{digits}f} ± {margin:.{digits}f}"
-
-
 @dataclass(frozen=True)
 class Comparison:
-    """A claim against one other method: paired differences at each of its points."""
+    """The paired differences [other method, point] by which a claim is judged."""
 
-    other: str
     means: Array
     margins: Array
     ahead: Array
     behind: Array
     is_fragile: Array  # where another training could reverse the difference
 
+    @property
+    def verdict(self) -> str:
+        """A claim holds if every interval lies above zero, and fails if any lies below."""
+        if self.behind.any():
+            return "does not hold"
+        if self.ahead.all():
+            return "holds"
+        return "holds at some points only" if self.ahead.all(axis=0).any() else "not shown"
 
-def compare(result: SweepResult, claim: Claim) -> list[Comparison]:
+
+def compare(result: SweepResult, claim: Claim) -> Comparison:
+    their_points = claim.at if claim.against_at is None else [claim.against_at]
+    theirs = np.ix_([result.methods.index(other) for other in claim.beats], their_points)
+    own = result.methods.index(claim.method), list(claim.at)
     values = result.samples(claim.measure)
-    points = list(claim.at)
-    their_points = points if claim.against_at is None else [claim.against_at]
-    own = result.methods.index(claim.method), points
-    is_one_model = (result.models != "") & (result.repeats == 1)
+    repeats = _joint(result.repeats[own], result.repeats[theirs])
+    means, margins = mean_and_margin(values[own] - claim.factor * values[theirs], repeats)
     size = np.abs(values[own]).mean(axis=-1)
-    comparisons = []
-    for other in claim.beats:
-        theirs = result.methods.index(other), their_points
-        repeats = _joint(result.repeats[own], result.repeats[theirs])
-        means, margins = mean_and_margin(values[own] - claim.factor * values[theirs], repeats)
-        reach = margins + _TIE * size
-        is_small = np.abs(means) < _TRAINING_SPREAD * size
-        is_fragile = is_small & (is_one_model[own] | is_one_model[theirs])
-        comparisons.append(
-            Comparison(other, means, margins, means > reach, means < -reach, is_fragile)
-        )
-    return comparisons
-
-
-def verdict(comparisons: list[Comparison]) -> Verdict:
-    """A claim holds if every interval lies above zero, and fails if any lies below."""
-    ahead = np.array([comparison.ahead for comparison in comparisons])
-    if any(comparison.behind.any() for comparison in comparisons):
-        return Verdict.FAILS
-    if ahead.all():
-        return Verdict.HOLDS
-    return Verdict.PARTLY if ahead.all(axis=0).any() else Verdict.UNCLEAR
+    reach = margins + _TIE * size
+    is_one_model = (result.models != "") & (result.repeats == 1)
+    is_small = np.abs(means) < _TRAINING_SPREAD * size
+    is_fragile = is_small & (is_one_model[own] | is_one_model[theirs])
+    return Comparison(means, margins, means > reach, means < -reach, is_fragile)
 
 
 @dataclass(frozen=True)
@@ -142,19 +112,17 @@ class Judgement:
 def judge(result: SweepResult, claim: Claim) -> Judgement:
     if claim.not_tested or not result.finished.all():
         reason = claim.not_tested or "the sweep is unfinished"
-        return Judgement(claim.text, Verdict.NOT_TESTED.value, f"({reason})")
-    comparisons = compare(result, claim)
-    behind = np.array([each.behind for each in comparisons])
-    is_behind = behind.any(axis=0)
-    is_unclear = ~np.all([each.ahead for each in comparisons], axis=0) & ~is_behind
+        return Judgement(claim.text, "not tested", f"({reason})")
+    found = compare(result, claim)
+    is_behind = found.behind.any(axis=0)
+    is_unclear = ~found.ahead.all(axis=0) & ~is_behind
     shortfalls = [
         f"{words} at {result.named_points(np.array(claim.at)[where])}"
         for words, where in (("behind", is_behind), ("no clear lead", is_unclear))
         if where.any() and len(result.points) > 1
     ]
     notes = [f"({'; '.join(shortfalls)})"] if shortfalls else []
-    is_fragile = np.array([each.is_fragile for each in comparisons])
     # One clear defeat settles a claim, whereas a claim that holds needs every one of its leads.
-    if is_fragile[behind].all() if behind.any() else is_fragile.any():
+    if found.is_fragile[found.behind].all() if is_behind.any() else found.is_fragile.any():
         notes.append(_SMALL_LEAD)
-    return Judgement(claim.text, verdict(comparisons).value, " ".join(notes))
+    return Judgement(claim.text, found.verdict, " ".join(notes))

@@ -2,43 +2,43 @@
 
 import html
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from simband.arrays import Array
 from simband.files.results.sweep_file import Claim, SweepResult
-from simband.objective.measures import Tested, measures_with, reported, with_unit
-from simband.report.statistics import (
-    compare,
-    mean_and_margin,
-    reference_rows,
-    share_summary,
-    summary,
-    with_margin,
-)
+from simband.report.statistics import compare, reference_rows, share_summary, summary
 
 Table = Sequence[Sequence[str]]  # its first row is the header
+_ACCURACY = 1e-6  # of a reported value, so a smaller margin says nothing
 
 
-def cost_table(tests: Mapping[str, Tested]) -> Table:
-    """A row for each test, with its costs and its measures."""
-    rows = []
-    for label, test in tests.items():
-        arrays = test.arrays
-        measures = measures_with(test.score_unit, test.measure_labels)
-        cells = [("Method", label), ("Evaluations", f"{arrays['evaluations'].mean():.0f}")]
-        for name in reported(measures, arrays, [test.goal]):
-            measure = measures[name]
-            header = with_unit("Rate" if name == "rate" else measure.label, measure.unit)
-            mean, margin = mean_and_margin(measure.of(arrays))
-            cells.append((header, with_margin(float(mean), float(margin))))
-        if "feasible" in arrays:
-            cells.append(("Infeasible channels", f"{np.sum(arrays['feasible'] == 0)}"))
-        cells.append(("ms for each channel", f"{1e3 * arrays['seconds'].mean():.1f}"))
-        headers, row = turned(cells)
-        rows.append(row)
-    return [headers, *rows]
+def with_margin(mean: float, margin: float, sign: str = "") -> str:
+    """As '12.34 ± 0.05', with as many digits as the margin supports."""
+    if not np.isfinite(mean):
+        return "–"
+    if not np.isfinite(margin) or margin <= _ACCURACY * abs(mean):
+        return f"{mean:{sign}.4g}"
+    digits = max(2, 1 - int(np.floor(np.log10(margin))) - (margin >= 0.01))
+    if digits > 6:
+        return f"{mean:{sign}.3g} ± {margin:.1g}"
+    return f"{mean:{sign}.{digits}f} ± {margin:.{digits}f}"
+
+
+def heading(result: SweepResult, measure: str) -> str:
+    return f"{result.name}: {result.name_of(measure)}, the mean and its 95% interval"
+
+
+def cost_table(result: SweepResult) -> Table:
+    """For a result of one point: a row for each method, with its costs and all its measures."""
+    columns = _first_columns(result)
+    for measure in result.measures:
+        header = f"Rate ({result.rate_unit})" if measure == "rate" else result.name_of(measure)
+        columns.append([header, *_cells(result, measure)[:, 0]])
+    if "feasible" in result.arrays:
+        columns.append(["Infeasible channels", *map(str, result.is_outage[:, 0].sum(axis=-1))])
+    return turned([*columns, _time_column(result)])
 
 
 def measure_table(result: SweepResult, measure: str = "rate", all_costs: bool = True) -> Table:
@@ -46,29 +46,38 @@ def measure_table(result: SweepResult, measure: str = "rate", all_costs: bool = 
 
     With `all_costs`, that table also has the time, and the share of the reference's rate.
     """
-    cells = np.vectorize(with_margin, otypes=[object])(*summary(result, measure))
-    missed = infeasible_counts(result)
+    cells = _cells(result, measure)
+    missed = result.is_outage.sum(axis=-1)
     for index in map(tuple, np.argwhere(missed)):
         cells[index] += f" ({missed[index]} infeasible)"
     if len(result.points) > 1:
         rows = [[label, *row] for label, row in zip(result.labels, cells.tolist(), strict=True)]
         table = [[result.axis, *result.point_labels], *rows]
         return turned(table) if len(result.points) > len(result.methods) else table
-    methods = ["Method", *result.labels]
     if measure != "rate":
-        return turned([methods, [result.name_of(measure), *cells[:, 0]]])
-    columns = [
-        methods,
-        ["Evaluations", *(f"{each.mean():.0f}" for each in result.arrays["evaluations"])],
-        [f"Rate ({result.rate_unit})", *cells[:, 0]],
-    ]
+        return turned([["Method", *result.labels], [result.name_of(measure), *cells[:, 0]]])
+    columns = [*_first_columns(result), [f"Rate ({result.rate_unit})", *cells[:, 0]]]
     if all_costs:
-        times = (f"{1e3 * each.mean():.1f}" for each in result.arrays["seconds"])
-        columns.append(["ms for each channel", *times])
+        columns.append(_time_column(result))
     if all_costs and result.reference:
         header = f"Share of {result.labels[reference_rows(result)[0]]}"
         columns.append([header, *(f"{share:.1%}" for share in share_summary(result)[0][:, 0])])
     return turned(columns)
+
+
+def _cells(result: SweepResult, measure: str) -> Array:
+    """[method, point]."""
+    return np.vectorize(with_margin, otypes=[object])(*summary(result, measure))
+
+
+def _first_columns(result: SweepResult) -> list[list[str]]:
+    evaluations = (f"{each:.0f}" for each in result.mean_of("evaluations")[:, 0])
+    return [["Method", *result.labels], ["Evaluations", *evaluations]]
+
+
+def _time_column(result: SweepResult) -> list[str]:
+    times = (f"{1e3 * each:.1f}" for each in result.mean_of("seconds")[:, 0])
+    return ["ms for each channel", *times]
 
 
 def difference_table(result: SweepResult, claim: Claim) -> Table:
@@ -79,18 +88,12 @@ def difference_table(result: SweepResult, claim: Claim) -> Table:
     rows = [[result.name_of(claim.measure), "Paired difference"]]
     if len(result.points) > 1:
         rows[0][1:] = [result.named_points([point]) for point in claim.at]
-    for each in compare(result, claim):
-        notes = np.where(each.ahead, "", np.where(each.behind, " (behind)", " (no clear lead)"))
-        cells = zip(each.means, each.margins, notes, strict=True)
-        differences = (with_margin(mean, margin, "+") + note for mean, margin, note in cells)
-        name = f"{labels[claim.method]} minus {factor}{labels[each.other]}{where}"
-        rows.append([name, *differences])
+    found = compare(result, claim)
+    notes = np.where(found.ahead, "", np.where(found.behind, " (behind)", " (no clear lead)"))
+    cells = np.vectorize(with_margin, otypes=[object])(found.means, found.margins, "+") + notes
+    for other, row in zip(claim.beats, cells, strict=True):
+        rows.append([f"{labels[claim.method]} minus {factor}{labels[other]}{where}", *row])
     return rows
-
-
-def infeasible_counts(result: SweepResult) -> Array:
-    """[method, point]: the channels on which a target misses its required gain."""
-    return np.sum(result.arrays.get("feasible", np.ones_like(result.rate)) == 0, axis=-1)
 
 
 def turned(table: Table) -> Table:
@@ -98,7 +101,7 @@ def turned(table: Table) -> Table:
 
 
 def plain(table: Table) -> str:
-    rows = [[" ".join(printable(cell).split()) for cell in row] for row in table]
+    rows = [list(map(one_line, row)) for row in table]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
@@ -118,9 +121,8 @@ def html_table(table: Table) -> str:
 
 def escaped(text: str) -> str:
     """Text that Markdown shows as it is."""
-    one_line = " ".join(printable(text).split())
-    return re.sub(r"([\\`*\[\]<>|$~&]|^#|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", one_line)
+    return re.sub(r"([\\`*\[\]<>|$~&]|^#|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", one_line(text))
 
 
-def printable(text: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in text)
+def one_line(text: str) -> str:
+    return " ".join("".join(each if each.isprintable() else " " for each in text).split())

@@ -12,15 +12,14 @@ from simband.config.sweep import Sweep
 from simband.config.sweep_axes import SweepMethod, SweepPoint
 from simband.config.tree import Node, Place
 from simband.errors import warn
-from simband.files.results.hdf5_writing import check_destination, result_at
+from simband.files.results.hdf5 import check_destination, result_at
 from simband.files.results.model_file import write_model
+from simband.files.results.schema import SECTIONS
 from simband.files.results.solution_file import solution_writer
-from simband.files.results.stored_settings import SECTIONS
-from simband.files.results.sweep_file import Series
+from simband.files.results.sweep_file import Series, SweepResult
 from simband.jobs import Workers
 from simband.jobs.job import TrainJob
 from simband.jobs.pool import Pool, ThisProcess
-from simband.objective.measures import Tested
 from simband.runs import Progress
 from simband.runs.checks import check_plan
 from simband.runs.idle_settings import idle_settings
@@ -34,8 +33,8 @@ from simband.training.model import Model
 
 def run_training(
     config: Config, name: str, channels: Path | None, out: Path, workers: Workers
-) -> dict[str, Tested]:
-    """Learn a model, store it, and test it. Returns the tests before and after, by label."""
+) -> SweepResult:
+    """Learn a model, store it, and test it. The result has the tests before and after."""
     row = _row(name, None)
     solver = _solver(config, name)
     if not solver.is_trainable:
@@ -53,10 +52,8 @@ def run_training(
             for solved in queue.run(pool, bar):
                 table.enter(solved)
     warn(*idle_settings(plan, queue.read))
-    return {
-        f"{setup.method.label}, {state}": table.tested(entry)
-        for state, entry in zip(rows, plan.entries, strict=True)
-    }
+    labels = tuple(f"{setup.method.label}, {state}" for state in rows)
+    return replace(table.result(out.parent), labels=labels)
 
 
 def run_solve(
@@ -66,8 +63,8 @@ def run_solve(
     channels: Path | None,
     out: Path,
     workers: Workers,
-) -> dict[str, Tested]:
-    """Test a method or a model, and store all that it finds. Returns the test by its label."""
+) -> SweepResult:
+    """Test a method or a model, and store all that it finds."""
     # Our learners work untrained. A method that is only a fit, such as gd-tuned, does not.
     is_untrained = bool(name and not model and _solver(config, name).training_method)
     row = replace(_row(name, model), trained=not is_untrained)
@@ -83,22 +80,14 @@ def run_solve(
     with _open(workers, plan, out, "solution") as pool:
         if entry.training:
             _train(queue, pool if workers.are_remote else None)
-        writer = solution_writer(
-            out,
-            setup.system,
-            plan.channels,
-            setup.method.name,
-            configuration,
-            table.score_unit,
-            table.measure_labels,
-            label,
-        )
+        planned = replace(table.result(out.parent), methods=(setup.method.name,), labels=(label,))
+        writer = solution_writer(out, setup.system, configuration, planned)
         with Progress(f"Solving with {setup.method.name}", "jobs") as bar, writer as store:
             for solved in queue.run(pool, bar):
                 table.enter(solved)
                 store(solved.first, solved.arrays)
     warn(*idle_settings(plan, queue.read))
-    return {label: table.tested(entry)}
+    return replace(table.result(out.parent), labels=(label,))
 
 
 def _option(option: str, value: object) -> Node:

@@ -11,7 +11,7 @@ from simband.config.sweep import Sweep
 from simband.config.tree import key_parts
 from simband.errors import InputError, warn
 from simband.files.results.folder import ResultsFolder
-from simband.files.results.hdf5_writing import check_destination, result_at
+from simband.files.results.hdf5 import check_destination, result_at
 from simband.files.results.model_file import write_model
 from simband.files.results.sweep_file import SweepResult, read_sweep, write_sweep
 from simband.jobs import Workers

@@ -13,7 +13,6 @@ from simband.files.results.schema import field_of
 from simband.files.results.sweep_file import SweepResult
 from simband.goals import GOALS
 from simband.jobs.job import padded_sum
-from simband.objective.measures import Tested
 from simband.runs.job_queue import Solved
 from simband.runs.plan import Entry, Index, Plan
 
@@ -40,9 +39,9 @@ class Table:
 
         goals = (setup.make_solver().search_settings.goal for setup in setups)
         units = {(GOALS[goal] if isinstance(goal, str) else goal).unit for goal in goals}
-        self.score_unit = units.pop() if len(units) == 1 else ""
-        measures = dict.fromkeys(measure for setup in setups for measure in setup.measures)
-        self.measure_labels = {measure.short_name: measure.label for measure in measures}
+        self._score_unit = units.pop() if len(units) == 1 else ""
+        measures = (measure for setup in setups for measure in setup.measures)
+        self._measure_labels = {measure.short_name: measure.label for measure in measures}
 
     def enter(self, solved: Solved) -> None:
         entry, first, arrays = solved
@@ -64,11 +63,6 @@ class Table:
         """A hash of what a method delivered at a point, whatever that cost."""
         names = sorted(self._arrays.keys() - {"seconds", "evaluations"})
         return digest(*(self._arrays[name][index] for name in names))
-
-    def tested(self, entry: Entry) -> Tested:
-        arrays = {name: values[entry.index] for name, values in self._arrays.items()}
-        goal = str(entry.setup.solver.search_settings.goal)
-        return Tested(arrays, goal, self.score_unit, self.measure_labels)
 
     def result(self, folder: Path, cautions: tuple[str, ...] = ()) -> SweepResult:
         plan = self._plan
@@ -97,8 +91,8 @@ class Table:
             repeats=np.reshape([len(repeats) for repeats in plan.by_index.values()], self._shape),
             convergence=self._convergence() if "convergence" in sweep.plots else None,
             arrays=dict(sorted(self._arrays.items())),
-            score_unit=self.score_unit,
-            measure_labels=self.measure_labels,
+            score_unit=self._score_unit,
+            measure_labels=self._measure_labels,
             cautions=cautions,
         )
 

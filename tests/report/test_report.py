@@ -13,7 +13,8 @@ from scipy.io import loadmat
 from support import refuse, snapshot, stored, succeed
 
 from simband.files.results.sweep_file import Claim, read_sweep
-from simband.report.statistics import Verdict, compare, mean_and_margin, verdict, with_margin
+from simband.report.statistics import compare, mean_and_margin
+from simband.report.tables import with_margin
 
 pytestmark = pytest.mark.usefixtures("study")
 LABELS = ["=SUM(A1)", "_costs $5 or $\\frac{ 9% | *a*"]
@@ -44,11 +45,11 @@ def test_digits_follow_the_margin(mean, margin, text):
 @pytest.mark.parametrize(
     ("leads", "factor", "expected"),
     [
-        ((0.1, 0.1), 1, Verdict.HOLDS),
-        ((0.1, -0.1), 1, Verdict.FAILS),
-        ((0.1, 0), 1, Verdict.PARTLY),
-        ((0, 0), 1, Verdict.UNCLEAR),
-        ((0.1, 0.1), 1.15, Verdict.FAILS),
+        ((0.1, 0.1), 1, "holds"),
+        ((0.1, -0.1), 1, "does not hold"),
+        ((0.1, 0), 1, "holds at some points only"),
+        ((0, 0), 1, "not shown"),
+        ((0.1, 0.1), 1.15, "does not hold"),
     ],
 )
 def test_verdicts_rest_on_paired_differences(leads, factor, expected):
@@ -57,7 +58,7 @@ def test_verdicts_rest_on_paired_differences(leads, factor, expected):
     base = np.tile(np.linspace(5, 15, 20), (2, 1))
     rate = np.array([base, base + np.reshape(leads, (2, 1)) + 0.01 * (-1) ** np.arange(20)])
     result = replace(read_sweep(Path("results/tiny.h5")), arrays={"rate": rate})
-    assert verdict(compare(result, Claim("", "mbdu", ("gd",), factor, (0, 1), None))) is expected
+    assert compare(result, Claim("", "mbdu", ("gd",), factor, (0, 1), None)).verdict == expected
 
 
 def test_the_report_says_where_a_claim_falls_short():

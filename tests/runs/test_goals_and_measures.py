@@ -10,7 +10,7 @@ from scipy.io import loadmat
 from support import ROOT, refuse, run, stored, succeed
 
 from simband.files.results.sweep_file import read_sweep
-from simband.report.statistics import Verdict, compare, summary, verdict
+from simband.report.statistics import compare, summary
 
 STUDY = """\
 system:
@@ -75,7 +75,7 @@ def test_infeasible_channels_never_pass_for_feasible_ones():
     assert "(4 infeasible)" in outcome.out and "4 of 4 channels" in outcome.err
     result = read_sweep(Path("results/s.h5"))
     assert summary(result)[0][0, 0] > 0 == summary(result)[0][1, 0]
-    assert verdict(compare(result, result.claims[0])) is Verdict.FAILS
+    assert compare(result, result.claims[0]).verdict == "does not hold"
     succeed("export", "--format=csv", "--format=tex")
     assert "4 infeasible" in Path("results/s.tex").read_text("utf-8")
     assert rows_of("results/s-summary.csv")[0]["phasor_infeasible"] == "4"

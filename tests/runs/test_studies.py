@@ -62,7 +62,7 @@ def test_with_repeats_the_models_are_the_units(study):
     assert len({each.tobytes() for each in steps}) == 3
     leads = (result.rate[1] - result.rate[0]).reshape(2, 3, 2).mean(axis=-1)
     expected = stats.t.ppf(0.975, 2) * stats.sem(leads, axis=1)
-    np.testing.assert_allclose(compare(result, result.claims[0])[0].margins, expected)
+    np.testing.assert_allclose(compare(result, result.claims[0]).margins[0], expected)
     assert "lower training.repeats" in refuse("sweep", "--set", "training.repeats=7")
 
 
@@ -113,7 +113,7 @@ def test_sionnas_arrays_are_absolute_channels(empty):
         in succeed("solve", "--method=random", "--channels=wrong.npz", face).err
     )
     assert not succeed("solve", "--method=phasor", "--channels=right.npz", face, "--out=s.h5").err
-    system, arrays = System(rows=3, columns=4), read_solution(Path("s.h5")).arrays
+    system, arrays = System(rows=3, columns=4), read_solution(Path("s.h5")).by_sample
     scored = evaluate(
         system, load_channels("right.npz", system), arrays["phases"], arrays["precoders"]
     )

@@ -2,31 +2,53 @@
 
 import contextlib
 import io
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from simband.arrays import Array
 from simband.errors import InputError, RunError, suggestion, warn
-from simband.files.atomic import atomic_file, discard, prepare_folder, write_bytes
+from simband.files.replacing import atomic_file, discard, prepare_folder, write_bytes
 from simband.files.results import hdf5
 from simband.files.results.model_file import StoredModel, read_model, write_model
+from simband.files.results.solution_file import read_solution
 from simband.files.results.sweep_file import SweepResult, read_sweep, write_sweep
 
 MODELS = "models"
+_RESUME = ".resume"
+_Job = TypeVar("_Job")
 
 
-@dataclass(frozen=True)
+def read_stored(path: Path, sample: int | None = None) -> SweepResult | StoredModel:
+    """Whatever the file holds. Of a solution, a single `sample` may be asked for."""
+    kind = hdf5.kind_of(path)
+    if kind == "solution":
+        return read_solution(path, sample)
+    return read_sweep(path) if kind == "sweep" else read_model(path)
+
+
 class FolderContents:
     """What a results folder holds, by the files' names."""
 
-    folder: Path
-    sweeps: dict[str, SweepResult]
-    others: list[Path]  # solutions and models
-    problems: dict[str, str]
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        # A sweep's finished file comes last, and so wins over its unfinished one.
+        found = [*sorted((folder / _RESUME).glob("*.h5")), *sorted(folder.glob("*.h5"))]
+        self.paths = {path.stem: path for path in found if not path.name.startswith(".")}
+        self.sweeps: dict[str, SweepResult] = {}
+        self.others: list[Path] = []  # solutions and models
+        self.problems: dict[str, str] = {}
+        for name, path in self.paths.items():
+            try:
+                if hdf5.kind_of(path) == "sweep":
+                    self.sweeps[name] = read_sweep(path)
+                else:
+                    self.others.append(path)
+            except InputError as error:
+                if path.exists():  # else its run has just finished
+                    self.problems[name] = str(error)
 
     def select(self, figures: Sequence[str]) -> dict[str, SweepResult]:
         """Sweeps by name or group, in any letter case; all of them by default."""
@@ -61,9 +83,12 @@ def select_names(figures: Sequence[str], groups: dict[str, str], missing: str) -
 
 
 class ResultsFolder:
+    """Where a run stores its work."""
+
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self._resume = folder / ".resume"
+        self._resume = folder / _RESUME
+        self.lock = self._resume / "lock"  # held from the look at a result until it is replaced
 
     def prepare(self) -> None:
         for folder in self.folder, self.folder / MODELS, self._resume, self._resume / "jobs":
@@ -74,65 +99,29 @@ class ResultsFolder:
     def sweep_path(self, name: str) -> Path:
         return self.folder / f"{name}.h5"
 
-    def unfinished_path(self, name: str) -> Path:
-        """The points of a sweep that is still running, or was stopped."""
-        return self._resume / f"{name}.h5"
-
     def write_snapshot(self, result: SweepResult) -> None:
-        """It only serves `plot`, and the next follows soon, so no run waits or fails for it."""
+        """The points so far. They only serve `plot`, so no run waits or fails for them."""
         with contextlib.suppress(InputError, RunError):
-            write_sweep(atomic_file(self.unfinished_path(result.name), retry=False), result)
+            write_sweep(atomic_file(self._resume / f"{result.name}.h5", retry=False), result)
 
     def discard_snapshot(self, name: str) -> None:
-        discard(self.unfinished_path(name))
-
-    def sweep_files(self) -> dict[str, Path]:
-        """Each sweep's file by name: the finished one where there is one."""
-        paths = [*sorted(self._resume.glob("*.h5")), *sorted(self.folder.glob("*.h5"))]
-        return {path.stem: path for path in paths if not path.name.startswith(".")}
-
-    def read_all(self) -> FolderContents:
-        contents = FolderContents(self.folder, {}, [], {})
-        for name, path in self.sweep_files().items():
-            try:
-                if hdf5.kind_of(path) == "sweep":
-                    contents.sweeps[name] = read_sweep(path)
-                else:
-                    contents.others.append(path)
-            except InputError as error:
-                if path.exists():  # else its run has just finished
-                    contents.problems[name] = str(error)
-        return contents
-
-    @property
-    def lock(self) -> Path:
-        """Held from the look at an earlier result until it is replaced."""
-        return self._resume / "lock"
+        discard(self._resume / f"{name}.h5")
 
     def recall_model(self, key: str) -> StoredModel | None:
-        path = self._job_path(key, ".h5")
-        try:
-            return read_model(path) if path.exists() else None
-        except InputError:
-            _warn_of_damage(path)
-            return None
+        return _recalled(self._job_path(key, ".h5"), read_model)
 
     def remember_model(self, key: str, model: StoredModel) -> None:
         write_model(atomic_file(self._job_path(key, ".h5")), model)
 
     def recall_arrays(self, key: str) -> dict[str, Array] | None:
-        path = self._job_path(key, ".npz")
-        if not path.exists():
-            return None
-        try:
+        def read(path: Path) -> dict[str, Array]:
             with np.load(io.BytesIO(path.read_bytes()), allow_pickle=False) as stored:
                 arrays = dict(stored)
             if arrays.pop("key") != key:
                 raise KeyError(key)
-        except Exception:  # whatever is wrong with it, it can be computed again
-            _warn_of_damage(path)
-            return None
-        return arrays
+            return arrays
+
+        return _recalled(self._job_path(key, ".npz"), read)
 
     def remember_arrays(self, key: str, arrays: dict[str, Any]) -> None:
         buffer = io.BytesIO()
@@ -143,5 +132,9 @@ class ResultsFolder:
         return self._resume / "jobs" / f"{key[:32]}{suffix}"
 
 
-def _warn_of_damage(path: Path) -> None:
-    warn(f"{path}: is damaged, so it is computed again")
+def _recalled(path: Path, read: Callable[[Path], _Job]) -> _Job | None:
+    try:
+        return read(path) if path.exists() else None
+    except Exception:  # whatever is wrong with it, it can be computed again
+        warn(f"{path}: is damaged, so it is computed again")
+        return None

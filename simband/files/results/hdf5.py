@@ -1,7 +1,8 @@
-"""Opening simband's own HDF5 files with care. No lock is taken, since they are never changed."""
+"""What all of simband's HDF5 files share: the header, labelled axes, and careful reading."""
 
 import contextlib
 import hashlib
+import io
 import json
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -12,8 +13,18 @@ import numpy as np
 
 from simband import __version__
 from simband.arrays import Array
-from simband.errors import InputError
-from simband.files.replacing import bytes_digest
+from simband.circuit.band import Band
+from simband.errors import InputError, SettingError
+from simband.files.provenance import environment
+from simband.files.replacing import (
+    Destination,
+    check_replaceable,
+    have_same_bytes,
+    prepare_folder,
+    replacing,
+)
+from simband.files.results.schema import SECTIONS
+from simband.settings import Choice, earlier_values, optional_names, rules_of
 
 FORMAT_VERSION = 4
 KINDS = ("model", "solution", "sweep")
@@ -26,6 +37,10 @@ _INCIDENTAL = (
     *("numerics", "simband_version", "numpy_version", "scipy_version"),
 )
 _BYTES_AT_ONCE = 2**24
+_HDF5_1_8 = ("v108", "v108")  # it has checksums on its metadata, and MATLAB reads it
+_PACKING = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
+_PACKED_FROM = 1024  # values
+_WITHOUT_RULES = {"system": ("bands", "coupling")}
 
 
 class DamagedFile(InputError):
@@ -38,6 +53,14 @@ class StoredFile:
     def __init__(self, path: Path, file: h5py.File) -> None:
         self.path = path
         self._file = file
+        with _damage_named(path):
+            # Not `attrs.get`, which would take a damaged header for a missing one.
+            found = "format" in file.attrs and file.attrs["format"]
+            if not isinstance(found, str) or not found.startswith("simband-"):
+                raise _foreign(path, "HDF5 from another program")
+            if file.attrs["format_version"] > FORMAT_VERSION:
+                self.refuse_as_newer(f"format version {file.attrs['format_version']}")
+        self.kind = found.removeprefix("simband-")
 
     def has(self, name: str) -> bool:
         with _damage_named(self.path):
@@ -79,6 +102,35 @@ class StoredFile:
         with _damage_named(self.path):
             return json.loads(self._file.attrs[name])
 
+    def configuration(self) -> dict[str, Any]:
+        """The settings in today's keys. One that the file predates has its value of that time."""
+        configuration: dict[str, Any] = self.record("configuration")
+        self.check_keys(
+            configuration, ("seed", "system", "solver"), (*SECTIONS, "fading", "repeat")
+        )
+        for name in SECTIONS.keys() & configuration.keys():
+            self._complete(configuration[name], SECTIONS[name], name)
+        for band in configuration["system"]["bands"]:
+            self._complete(band, Band, "system.bands")
+        return configuration
+
+    def _complete(self, found: dict[str, Any], section: Any, name: str) -> None:
+        rules = rules_of(section)
+        optional = optional_names(section)
+        added = earlier_values(section)
+        required = [key for key in (*rules, *_WITHOUT_RULES.get(name, ())) if key not in added]
+        self.check_keys(found, required, list(added), f"{name}.")
+        for key, was in added.items():
+            found.setdefault(key, was)
+        for key, rule in rules.items():
+            try:
+                if found[key] is not None or key not in optional:
+                    rule.checked(f"{name}.{key}", found[key])
+            except SettingError as error:
+                if isinstance(rule, Choice):
+                    self.refuse_as_newer(f"{name}.{key}: {found[key]}")
+                self.refuse_as_damaged(str(error))
+
     def check_keys(
         self, found: Any, required: Sequence[str], optional: Sequence[str] = (), prefix: str = ""
     ) -> None:
@@ -87,6 +139,10 @@ class StoredFile:
                 self.refuse_as_damaged(f"it has no '{prefix}{key}'")
         for key in sorted(found.keys() - {*required, *optional}):
             self.refuse_as_newer(f"the key '{prefix}{key}'")
+
+    def digest(self) -> str:
+        with _damage_named(self.path):
+            return _digest(self._file)
 
     def refuse_as_damaged(self, cause: str) -> NoReturn:
         raise _damaged(self.path, cause)
@@ -100,30 +156,119 @@ class StoredFile:
 
 @contextlib.contextmanager
 def open_file(path: Path, kinds: Sequence[str] = KINDS) -> Iterator[StoredFile]:
-    with _opened(path) as file:
-        stored = StoredFile(path, file)
+    """No lock is taken, since these files are never changed."""
+    try:
+        stream = path.open("rb")
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
+    with stream:
+        if not _SIGNATURE.startswith(stream.read(len(_SIGNATURE))):
+            raise _foreign(path, "not HDF5, or damaged at its start")
         with _damage_named(path):
-            # Not `attrs.get`, which would take a damaged header for a missing one.
-            found = "format" in file.attrs and file.attrs["format"]
-            if not isinstance(found, str) or not found.startswith("simband-"):
+            file = h5py.File(stream, "r")
+        with file:
+            stored = StoredFile(path, file)
+            if stored.kind not in kinds:
+                wanted = " or a ".join(kinds)
                 raise InputError(
-                    f"{path}: is not a simband file (HDF5 from another program); name another file"
+                    f"{path}: holds a {stored.kind}, not a {wanted}; name another file"
                 )
-            if file.attrs["format_version"] > FORMAT_VERSION:
-                stored.refuse_as_newer(f"format version {file.attrs['format_version']}")
-        if (kind := found.removeprefix("simband-")) not in kinds:
-            raise InputError(
-                f"{path}: holds a {kind}, not a {' or a '.join(kinds)}; name another file"
-            )
-        yield stored
+            yield stored
 
 
-def kind_of(path: Path) -> str:
-    with open_file(path) as file:
-        return str(file.attribute("format")).removeprefix("simband-")
+def kind_of(path: Path, kinds: Sequence[str] = KINDS) -> str:
+    with open_file(path, kinds) as file:
+        return file.kind
 
 
-def result_digest(file: h5py.File) -> str:
+def check_destination(path: Path, kind: str) -> None:
+    """Before any work: refuse a place that holds something which is not ours to replace."""
+    if path.suffix.lower() in (".mat", ".csv", ".npz"):
+        raise InputError(
+            f"{path}: a {kind} is HDF5; end its name in .h5, then use 'simband export'"
+        )
+    check_replaceable(path)
+    try:
+        if path.exists():
+            with contextlib.suppress(DamagedFile):
+                kind_of(path, [kind])
+    except InputError as error:
+        raise InputError(f"{error}, or move it away") from None
+    prepare_folder(path.parent)
+
+
+def result_at(path: Path, lock: Path | None = None, is_routine: bool = False) -> Destination:
+    """The place for a result. Another one that is there is kept aside."""
+    return replacing(path, _hold_same_result, lock, lambda earlier: is_routine)
+
+
+@contextlib.contextmanager
+def new_file(
+    destination: Destination, kind: str, configuration: dict[str, Any]
+) -> Iterator[h5py.File]:
+    with (
+        destination as stream,
+        _GuardedStream(stream) as guarded,
+        h5py.File(guarded, "w", libver=_HDF5_1_8, track_order=True, rdcc_nbytes=2**20) as file,
+    ):
+        numerics, numpy_version, scipy_version = environment()
+        file.attrs.update(
+            format=f"simband-{kind}",
+            format_version=FORMAT_VERSION,
+            configuration=json.dumps(configuration, ensure_ascii=False),
+            seed=configuration["seed"],
+            simband_version=__version__,
+            numpy_version=numpy_version,
+            scipy_version=scipy_version,
+            numerics=numerics,
+        )
+        yield file
+        if not guarded.has_failed:
+            file.attrs["fingerprint"] = _digest(file)
+
+
+def add_array(
+    file: h5py.File, name: str, values: Any, axes: Sequence[str], **attributes: str
+) -> None:
+    array = np.asarray(values)
+    options: dict[str, Any] = {"data": array, "fletcher32": bool(array.ndim and array.size)}
+    if array.dtype.kind in "UO":
+        options = {"data": array.astype(object), "dtype": h5py.string_dtype()}
+    elif array.size >= _PACKED_FROM and array.dtype.kind != "c":
+        options |= _PACKING  # a sweep's costs and powers hardly vary, so they shrink to little
+    add_dataset(file, name, axes, attributes, **options)
+
+
+def add_dataset(
+    file: h5py.File, name: str, axes: Sequence[str], attributes: dict[str, str], **options: Any
+) -> None:
+    """One that is its own axis is a dimension scale, which xarray shows as a coordinate.
+
+    An axis that the file does not have yet counts from 0. The `options` are h5py's.
+    """
+    if (group := name.rpartition("/")[0]) and group not in file:
+        file.create_group(group, track_order=True)
+    dataset = file.create_dataset(name, **options)
+    dataset.attrs.update({key: text for key, text in attributes.items() if text})
+    for dimension, size, axis in zip(dataset.dims, dataset.shape, axes, strict=True):
+        if axis not in file:
+            add_array(file, axis, np.arange(size), [axis])
+        if axis == name:
+            dataset.make_scale(name)
+        else:
+            dimension.attach_scale(file[axis])
+
+
+def _hold_same_result(one: Path, other: Path) -> bool:
+    """What cannot be read as a result is told apart by its bytes."""
+    try:
+        with open_file(one) as first, open_file(other) as second:
+            return first.digest() == second.digest()
+    except InputError:
+        return have_same_bytes(one, other)
+
+
+def _digest(file: h5py.File) -> str:
     """A hash of the settings and the numbers, and of anything that the user has added."""
     state = hashlib.sha256()
     for name in sorted(file.attrs.keys() - _INCIDENTAL):
@@ -137,15 +282,6 @@ def result_digest(file: h5py.File) -> str:
                 is_text = values.dtype.kind in "OU"
                 state.update(repr(values.tolist()).encode() if is_text else values.tobytes())
     return state.hexdigest()
-
-
-def contents_of(path: Path) -> str:
-    """The result's digest. What cannot be read as one is told apart by its bytes."""
-    try:
-        with _opened(path) as file, _damage_named(path):
-            return result_digest(file)
-    except InputError:
-        return bytes_digest(path)
 
 
 def _pieces(dataset: h5py.Dataset) -> Iterator[Array]:
@@ -163,24 +299,6 @@ def _values(dataset: h5py.Dataset, rows: slice | tuple[()]) -> Array:
 
 
 @contextlib.contextmanager
-def _opened(path: Path) -> Iterator[h5py.File]:
-    try:
-        stream = path.open("rb")
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
-    with stream:
-        if not _SIGNATURE.startswith(stream.read(len(_SIGNATURE))):
-            raise InputError(
-                f"{path}: is not a simband file (not HDF5, or damaged at its start); "
-                "name another file"
-            )
-        with _damage_named(path):
-            file = h5py.File(stream, "r")
-        with file:
-            yield file
-
-
-@contextlib.contextmanager
 def _damage_named(path: Path) -> Iterator[None]:
     try:
         yield
@@ -192,3 +310,47 @@ def _damage_named(path: Path) -> Iterator[None]:
 
 def _damaged(path: Path, cause: str) -> DamagedFile:
     return DamagedFile(f"{path}: is damaged ({cause}); compute it again")
+
+
+def _foreign(path: Path, cause: str) -> InputError:
+    return InputError(f"{path}: is not a simband file ({cause}); name another file")
+
+
+class _GuardedStream(io.RawIOBase):
+    """Holds a write error back until HDF5 has closed, since HDF5 cannot clean up after one."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream.raw
+        self._error: OSError | None = None
+
+    @property
+    def has_failed(self) -> bool:
+        return self._error is not None
+
+    def close(self) -> None:
+        error, self._error = self._error, None
+        if error:  # it is the cause of whatever else went wrong
+            raise error
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data)
+        size = len(rest)
+        try:
+            while rest and not self._error:
+                rest = rest[self._stream.write(rest) :]
+        except OSError as error:
+            self._error = error
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            self._stream.truncate(size)
+        except OSError as error:
+            self._error = self._error or error
+        return size or 0
+
+    def readinto(self, buffer: Any) -> int:
+        return int(self._stream.readinto(buffer))
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        return int(self._stream.seek(offset, whence))

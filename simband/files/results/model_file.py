@@ -6,16 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from simband.errors import InputError, check_type
+from simband.files.replacing import Destination
 from simband.files.results import hdf5
-from simband.files.results.hdf5_writing import (
-    Destination,
-    add_array,
-    add_axis,
-    check_destination,
-    new_file,
-    result_at,
-)
-from simband.files.results.stored_settings import read_configuration
 from simband.solvers import METHODS
 from simband.solvers.solver import PreparedStart, Solver, recast
 from simband.training.model import Model
@@ -32,19 +24,19 @@ class StoredModel:
 def write_model(destination: Destination, stored: StoredModel) -> None:
     model = stored.model
     solver = model.solver
-    with new_file(destination, "model", model.configuration) as file:
+    with hdf5.new_file(destination, "model", model.configuration) as file:
         file.attrs.update(method=stored.method, skipped_gradients=model.skipped)
         file.attrs.update(code=stored.code, label=stored.label)
-        add_axis(file, "epoch", np.arange(1, len(model.learning_curve) + 1))
-        add_array(file, "learning_curve", model.learning_curve, ["epoch"], "Mbit/s")
+        hdf5.add_array(file, "epoch", np.arange(1, len(model.learning_curve) + 1), ["epoch"])
+        hdf5.add_array(file, "learning_curve", model.learning_curve, ["epoch"], units="Mbit/s")
         if solver.prepared_start:
             phases, system_sha256 = solver.prepared_start
-            start = add_array(file, "prepared_start", phases, ["layer", "atom"], "rad")
-            start.attrs["system_sha256"] = system_sha256
+            about = {"units": "rad", "system_sha256": system_sha256}
+            hdf5.add_array(file, "prepared_start", phases, ["layer", "atom"], **about)
         file.create_group("parameters", track_order=True)
         for name, values in solver.parameters.items():
             axes = _axes_of(name, np.shape(values), solver)
-            add_array(file, f"parameters/{name}", values, axes)
+            hdf5.add_array(file, f"parameters/{name}", values, axes)
 
 
 def _axes_of(name: str, shape: tuple[int, ...], solver: Solver) -> list[str]:
@@ -59,7 +51,7 @@ def _axes_of(name: str, shape: tuple[int, ...], solver: Solver) -> list[str]:
 
 def read_model(path: Path) -> StoredModel:
     with hdf5.open_file(path, ["model"]) as file:
-        configuration = read_configuration(file)
+        configuration = file.configuration()
         method = file.attribute("method")
         if ":" not in method and method not in METHODS:
             file.refuse_as_newer(f"the method '{method}'")
@@ -99,8 +91,8 @@ def save_model(path: str | Path, model: Model) -> None:
     solver_type = type(model.solver)
     names = {built_in: name for name, built_in in METHODS.items()}
     method = names.get(solver_type, f"{solver_type.__module__}:{solver_type.__name__}")
-    check_destination(path, "model")
-    write_model(result_at(path), StoredModel(method, model, label=model.solver.label))
+    hdf5.check_destination(path, "model")
+    write_model(hdf5.result_at(path), StoredModel(method, model, label=model.solver.label))
 
 
 def load_model(path: str | Path, solver_type: type[Solver] | None = None) -> Model:

@@ -1,10 +1,18 @@
 """The fields of a result. The files, the exports and the xarray dataset all follow from here."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from simband.arrays import Array
 from simband.objective.measures import MEASURES, OWN, RATE
+from simband.solvers.solver import Solver
+from simband.system import System
+from simband.training.recipe import Evaluation, Training
+
+# The sections of a configuration, which every file stores.
+SECTIONS = {"system": System, "solver": Solver, "training": Training, "evaluation": Evaluation}
 
 
 @dataclass(frozen=True)
@@ -17,6 +25,14 @@ class Field:
     dtype: type = float
     is_design: bool = False  # a solution has it, but a sweep does not, since it is large
     column: str = ""  # its name in a CSV file, if that is not its own
+
+
+class Dataset(NamedTuple):
+    """An array with its axes, as HDF5 and xarray hold it."""
+
+    axes: tuple[str, ...]
+    values: Array
+    attributes: dict[str, str]  # "units" and "long_name"
 
 
 _BY_ATOM = ("layer", "atom")
@@ -63,20 +79,15 @@ OTHER_PLOTS = (
     *PLOTS_OF_ONE_POINT,
 )
 # A user's measure of one of these names could not be told from ours in a plot or an export.
-TAKEN_NAMES = frozenset(
-    {
-        *FIELDS,
-        *ENTRY_FIELDS,
-        *MEASURES,
-        *OTHER_PLOTS,
-        "sample",
-        "label",
-        "frequency",
-        "pattern",
-    }.union(*(field.axes for field in (*FIELDS.values(), *ENTRY_FIELDS.values())))
+TAKEN_NAMES = frozenset(("sample", "label", "frequency", "pattern")).union(
+    FIELDS,
+    ENTRY_FIELDS,
+    MEASURES,
+    OTHER_PLOTS,
+    *(field.axes for field in (FIELDS | ENTRY_FIELDS).values()),
 )
 
 
 def field_of(name: str) -> Field:
-    """The field of a sample's array, which may be a user's measure, as "measures/outage"."""
-    return _OWN_MEASURE if name.startswith(OWN) else FIELDS[name]
+    """The field of an array, which may be a user's measure, as "measures/outage"."""
+    return _OWN_MEASURE if name.startswith(OWN) else FIELDS.get(name) or ENTRY_FIELDS[name]

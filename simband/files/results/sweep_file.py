@@ -2,7 +2,7 @@
 
 import itertools
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,12 +11,10 @@ import numpy as np
 
 from simband.arrays import Array, digest
 from simband.files.provenance import fingerprint
+from simband.files.replacing import Destination
 from simband.files.results import hdf5, legacy
-from simband.files.results.hdf5_writing import Destination, add_array, add_axis, describe, new_file
-from simband.files.results.schema import ENTRY_FIELDS, OTHER_PLOTS, field_of
-from simband.files.results.solution_file import read_samples, read_wording
-from simband.files.results.stored_settings import read_configuration
-from simband.objective.measures import RATE, Measure, measures_with, reported, with_unit
+from simband.files.results.schema import ENTRY_FIELDS, FIELDS, OTHER_PLOTS, Dataset, field_of
+from simband.objective.measures import OWN, RATE, Measure, measures_with, reported, with_unit
 
 RATE_UNITS = (RATE, "bit/s/Hz")
 _FIRST_KEYS = (
@@ -92,15 +90,47 @@ class SweepResult:
         return self.arrays["rate"]
 
     @property
-    def entries(self) -> dict[str, Array]:
-        """Those of `ENTRY_FIELDS` that it has."""
-        values = {name: getattr(self, _attribute_of(name)) for name in ENTRY_FIELDS}
-        return {name: each for name, each in values.items() if each is not None}
+    def datasets(self) -> dict[str, Dataset]:
+        """Its arrays, and those of `ENTRY_FIELDS` that it has, by their names in the file."""
+        datasets = {}
+        for name, values in self.arrays.items():
+            axes = "method", "point", "sample", *field_of(name).axes
+            datasets[name] = Dataset(axes, values, self.attributes_of(name))
+        for name, entry in ENTRY_FIELDS.items():
+            if (each := getattr(self, _attribute_of(name))) is not None:
+                datasets[name] = Dataset(entry.axes, each, {"units": entry.unit})
+        return datasets
+
+    @property
+    def coordinates(self) -> dict[str, Dataset]:
+        """The values along the axes of its `datasets`."""
+        varied = {"units": self.unit, "long_name": ", ".join(self.vary) or "case"}
+        return {
+            "method": Dataset(("method",), np.array(self.methods), {}),
+            "point": Dataset(("point",), self.points, varied),
+            "label": Dataset(("method",), np.array(self.labels), {}),
+        }
+
+    def attributes_of(self, array: str) -> dict[str, str]:
+        """Some units and labels come from the user's goal and measures."""
+        if array.startswith(OWN):
+            name = array.removeprefix(OWN)
+            return {"units": self.known_measures[name].unit, "long_name": self.measure_labels[name]}
+        return {"units": self.score_unit if array == "score" else field_of(array).unit}
 
     @property
     def finished(self) -> Array:
         """[method, point]."""
         return np.asarray(np.isfinite(self.rate).all(axis=-1))
+
+    @property
+    def drawn_rows(self) -> list[int]:
+        return [row for row, curve in enumerate(self.curves) if curve.drawn]
+
+    @property
+    def is_outage(self) -> Array:
+        """[method, point, sample]: whether a target misses its required gain."""
+        return np.asarray(self.arrays.get("feasible", np.ones_like(self.rate)) == 0)
 
     @property
     def goals(self) -> set[str]:
@@ -117,6 +147,10 @@ class SweepResult:
         if "fairness" in self.plots:
             asked.append("worst-user")
         return reported(self.known_measures, self.arrays, self.goals, asked)
+
+    def mean_of(self, array: str) -> Array:
+        """[method, point]. It is 0 in a file of an older format, which does not say."""
+        return self.arrays.get(array, np.zeros_like(self.rate)).mean(axis=-1)
 
     def samples(self, measure: str) -> Array:
         """[method, point, sample] in `unit_of(measure)`."""
@@ -183,68 +217,65 @@ class SweepResult:
 
 
 def write_sweep(destination: Destination, result: SweepResult) -> None:
-    with new_file(destination, "sweep", result.configuration) as file:
+    with hdf5.new_file(destination, "sweep", result.configuration) as file:
         definition = {name: getattr(result, name) for name in (*_FIRST_KEYS, *legacy.LATER_KEYS)}
         definition["claims"] = [asdict(claim) for claim in result.claims]
         file.attrs["sweep"] = json.dumps(definition, ensure_ascii=False)
-        add_axis(file, "method", result.methods)
-        add_axis(file, "point", result.points, result.unit)
-        if result.vary:
-            file["point"].attrs["long_name"] = ", ".join(result.vary)
-        add_array(file, "label", result.labels, ["method"])
-        for name, values in result.arrays.items():
-            axes = "method", "point", "sample", *field_of(name).axes
-            add_array(file, name, values, axes, field_of(name).unit)
-        for name, values in result.entries.items():
-            add_array(file, name, values, ENTRY_FIELDS[name].axes, ENTRY_FIELDS[name].unit)
-        describe(file, result.score_unit, result.measure_labels)
+        for name, (axes, values, attributes) in (result.coordinates | result.datasets).items():
+            hdf5.add_array(file, name, values, axes, **attributes)
 
 
 def read_sweep(path: Path) -> SweepResult:
     with hdf5.open_file(path, ["sweep"]) as file:
         methods = tuple(file.array("method").tolist())
-        entries = {
-            name: file.array(name)
-            for name, entry in ENTRY_FIELDS.items()
-            if entry.since == 1 or file.has(name)
-        }
-        entries = legacy.with_later_entries(entries)
-        score_unit, measure_labels = read_wording(file)
+        entries = legacy.with_later_entries(read_fields(file, ENTRY_FIELDS))
         result = SweepResult(
-            **_read_definition(file, methods, measures_with(score_unit, measure_labels)),
+            **_read_definition(file, methods),
             **{_attribute_of(name): values for name, values in entries.items()},  # type: ignore[arg-type]
-            configuration=read_configuration(file),
+            **read_wording(file),
+            configuration=file.configuration(),
             methods=methods,
             labels=tuple(file.array("label").tolist()),
             points=file.array("point"),
-            arrays=read_samples(file, with_design=False),
-            score_unit=score_unit,
-            measure_labels=measure_labels,
+            arrays=read_fields(file, [name for name in FIELDS if not FIELDS[name].is_design]),
         )
+        for measure in {claim.measure for claim in result.claims}.difference(result.known_measures):
+            file.refuse_as_newer(f"the measure '{measure}'")
+        for plot in set(result.plots).difference(OTHER_PLOTS, result.known_measures):
+            file.refuse_as_newer(f"the plot '{plot}'")
         if result.rate.shape[:-1] != (len(result.methods), len(result.points)):
             file.refuse_as_damaged("its rates do not match its axes")
         return result
 
 
-def _read_definition(
-    file: hdf5.StoredFile, methods: tuple[str, ...], measures: Mapping[str, Measure]
-) -> dict[str, Any]:
+def read_fields(
+    file: hdf5.StoredFile, names: Collection[str], rows: slice = slice(None)
+) -> dict[str, Array]:
+    """Those of format 1 must be there. With the rate come the user's measures."""
+    found = [name for name in names if field_of(name).since == 1 or file.has(name)]
+    if "rate" in names:
+        found += [OWN + name for name in file.names_in(OWN)]
+    return {name: file.array(name, rows) for name in found}
+
+
+def read_wording(file: hdf5.StoredFile) -> dict[str, Any]:
+    """The fields of a result that `attributes_of` has stored."""
+    labels = {name: file.text("long_name", of=OWN + name) for name in file.names_in(OWN)}
+    return {"score_unit": file.text("units", of="score"), "measure_labels": labels}
+
+
+def _read_definition(file: hdf5.StoredFile, methods: tuple[str, ...]) -> dict[str, Any]:
     record = file.record("sweep")
     file.check_keys(record, _FIRST_KEYS, legacy.LATER_KEYS, "sweep.")
     first_keys = [each.name for each in fields(Claim) if each.name not in legacy.LATER_CLAIM_KEYS]
     for claim in record["claims"]:
         file.check_keys(claim, first_keys, legacy.LATER_CLAIM_KEYS, "claims.")
     record = legacy.with_later_keys(record, methods)
-    definition = _with_tuples(record)
-    definition["claims"] = tuple(Claim(**_with_tuples(claim)) for claim in record["claims"])
-    definition["curves"] = tuple(Series(*curve) for curve in record["curves"])
-    definition["plot_points"] = _with_tuples(record["plot_points"])
-    for claim in definition["claims"]:
-        if claim.measure not in measures:
-            file.refuse_as_newer(f"the measure '{claim.measure}'")
-    for plot in set(record["plots"]).difference(OTHER_PLOTS, measures):
-        file.refuse_as_newer(f"the plot '{plot}'")
-    return definition
+    return _with_tuples(record) | {
+        "claims": tuple(Claim(**_with_tuples(claim)) for claim in record["claims"]),
+        "curves": tuple(Series(*curve) for curve in record["curves"]),
+        "plot_points": _with_tuples(record["plot_points"]),
+    }
 
 
 def _with_tuples(record: dict[str, Any]) -> dict[str, Any]:

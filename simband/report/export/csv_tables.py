@@ -4,108 +4,89 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from simband.arrays import Array
-from simband.files.results import hdf5
-from simband.files.results.model_file import read_model
-from simband.files.results.schema import ENTRY_FIELDS, Field, field_of
-from simband.files.results.solution_file import StoredSolution, read_solution
-from simband.files.results.sweep_file import SweepResult, read_sweep
+from simband.files.results.model_file import StoredModel
+from simband.files.results.schema import field_of
+from simband.files.results.solution_file import StoredSolution
+from simband.files.results.sweep_file import SweepResult
 from simband.objective.measures import OWN
 from simband.report.statistics import summary
-from simband.report.tables import infeasible_counts
 
-Columns = dict[str, Array]  # all of one shape
 # Fields of the same axes share a table, whose file has this ending.
 _ENDINGS = {
-    (): "",
-    ("user",): "-users",
-    ("target",): "-targets",
-    ("band",): "-bands",
-    field_of("phases").axes: "-phases",
-    field_of("precoders").axes: "-precoders",
-    field_of("effective_channel").axes: "-channel",
+    field_of("rate").axes: ".csv",
+    field_of("user_rates").axes: "-users.csv",
+    field_of("target_gain").axes: "-targets.csv",
+    field_of("band_rates").axes: "-bands.csv",
+    field_of("phases").axes: "-phases.csv",
+    field_of("precoders").axes: "-precoders.csv",
+    field_of("effective_channel").axes: "-channel.csv",
+    field_of("convergence").axes: "-convergence.csv",
 }
 _SUMMARY_ENDINGS = {"rate": "", "worst-user": "_worst"}
 
 
-def csv_files(path: Path) -> dict[str, bytes]:
-    """Tables in long form, by the ending that they add to the file's name."""
-    kind = hdf5.kind_of(path)
-    if kind == "sweep":
-        return _sweep_tables(read_sweep(path))
-    if kind == "solution":
-        return _solution_tables(read_solution(path))
-    model = read_model(path).model
-    entries = (
-        (name, " ".join(map(str, index)), values[index])
-        for name, values in model.solver.parameters.items()
-        for index in np.ndindex(values.shape)
-    )
-    return {
-        "": _csv(("parameter", "index", "value"), entries),
-        "-learning": _csv(("epoch", "rate_mbit_s"), enumerate(model.learning_curve, 1)),
-    }
-
-
-def _sweep_tables(result: SweepResult) -> dict[str, bytes]:
-    points = result.points.tolist()
-
-    def table(axes: Sequence[str], columns: Columns) -> bytes:
-        """It leaves out the NaN that pads a further axis."""
-        first = next(iter(columns.values()))
-        rows = (
-            (
-                *(result.methods[at[0]], result.labels[at[0]], points[at[1]], *at[2:]),
-                *(each[at] for each in columns.values()),
-            )
-            for at in np.ndindex(first.shape)
-            if axes == ("sample",) or not np.isnan(first[at])
+def csv_files(stored: SweepResult | StoredModel) -> Iterator[tuple[str, bytes]]:
+    """Tables in long form, each with the ending of its file's name."""
+    if isinstance(stored, StoredModel):
+        entries = (
+            (name, " ".join(map(str, index)), values[index])
+            for name, values in stored.model.solver.parameters.items()
+            for index in np.ndindex(values.shape)
         )
-        return _csv(("method", "label", "point", *axes, *columns), rows)
-
-    by_axes = _columns_by_axes(result.arrays)
-    tables = {_ENDINGS[axes]: table(("sample", *axes), each) for axes, each in by_axes.items()}
-    if result.convergence is not None:
-        column = _column_name("convergence", ENTRY_FIELDS["convergence"])
-        tables["-convergence"] = table(["evaluation"], {column: result.convergence})
-    return tables | {"-summary": _summary(result)}
-
-
-def _solution_tables(solution: StoredSolution) -> dict[str, bytes]:
-    by_axes = _columns_by_axes(solution.arrays)
-    if solution.state_names is not None and "states" in solution.arrays:
-        names = solution.state_names[solution.arrays["states"]]
-        by_axes[field_of("states").axes]["state_name"] = names
-    tables = {}
-    for axes, columns in by_axes.items():
-        indices = np.ndindex(next(iter(columns.values())).shape)
-        rows = ((*at, *(each[at] for each in columns.values())) for at in indices)
-        tables[_ENDINGS[axes]] = _csv(("sample", *axes, *columns), rows)
-    return tables
+        yield ".csv", _csv(("parameter", "index", "value"), entries)
+        curve = enumerate(stored.model.learning_curve, 1)
+        yield "-learning.csv", _csv(("epoch", "rate_mbit_s"), curve)
+        return
+    for (ending, axes), columns in _tables(stored).items():
+        yield ending, _long_form(stored, axes, columns)
+    if not isinstance(stored, StoredSolution):
+        yield "-summary.csv", _summary(stored)
 
 
-def _columns_by_axes(arrays: Mapping[str, Array]) -> dict[tuple[str, ...], Columns]:
-    tables: dict[tuple[str, ...], Columns] = {}
-    for name, values in arrays.items():
-        field = field_of(name)
-        if field.axes not in _ENDINGS:
+def _tables(result: SweepResult) -> dict[tuple[str, tuple[str, ...]], dict[str, Array]]:
+    """The columns of each table, by its ending and their axes."""
+    tables: dict[tuple[str, tuple[str, ...]], dict[str, Array]] = {}
+    for name, (axes, values, _) in result.datasets.items():
+        if not (ending := _ENDINGS.get(field_of(name).axes)):
             continue
-        columns = tables.setdefault(field.axes, {})
-        if field.dtype is complex:
+        columns = tables.setdefault((ending, axes), {})
+        if np.iscomplexobj(values):
             columns |= {"real": values.real, "imag": values.imag}
         else:
-            columns[_unused(_column_name(name, field), columns)] = values
+            columns[_unused(_column_name(name), columns)] = values
+        if (
+            name == "states"
+            and isinstance(result, StoredSolution)
+            and result.state_names is not None
+        ):
+            columns["state_name"] = result.state_names[values]
     return tables
 
 
-def _column_name(name: str, field: Field) -> str:
+def _long_form(result: SweepResult, axes: tuple[str, ...], columns: dict[str, Array]) -> bytes:
+    """A sweep's rows name their method and point. The NaN that pads a further axis is left out."""
+    first = next(iter(columns.values()))
+    rows = ((*at, *(each[at] for each in columns.values())) for at in np.ndindex(first.shape))
+    if isinstance(result, StoredSolution):
+        return _csv((*axes, *columns), rows)
+    points = result.points.tolist()
+    named = (
+        (result.methods[method], result.labels[method], points[point], *rest)
+        for (method, point, *rest), value in zip(rows, first.flat, strict=True)
+        if axes[-1] == "sample" or not np.isnan(value)
+    )
+    return _csv(("method", "label", *axes[1:], *columns), named)
+
+
+def _column_name(name: str) -> str:
     """It ends with its unit, as "power_w"."""
+    field = field_of(name)
     unit = field.unit.lower().replace("/", "_")
     return field.column or f"{name.removeprefix(OWN)}_{unit}".removesuffix("_")
 
@@ -132,7 +113,7 @@ def _summary(result: SweepResult) -> bytes:
             own[ending] = means[row].tolist()
             own[f"{ending}_ci"] = margins[row].tolist()
         if "feasible" in result.arrays:
-            own["_infeasible"] = infeasible_counts(result)[row].tolist()
+            own["_infeasible"] = result.is_outage[row].sum(axis=-1).tolist()
         name = _safe(method, "_")
         while any(name + ending in columns for ending in own):
             name += "_"

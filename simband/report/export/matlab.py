@@ -15,11 +15,7 @@ import numpy as np
 from scipy.io import savemat
 
 from simband.files.results import hdf5
-from simband.files.results.model_file import read_model
-from simband.files.results.solution_file import read_solution
-from simband.files.results.sweep_file import read_sweep
 
-_READERS: dict[str, Any] = {"sweep": read_sweep, "solution": read_solution, "model": read_model}
 _HEADER = b"MATLAB 5.0 MAT-file, written by simband".ljust(124) + struct.pack("=HH", 0x100, 0x4D49)
 _LONGEST_NAME = 63
 # The format's codes for the types of data.
@@ -37,7 +33,6 @@ _CHAR = 4
 
 def mat_file(path: Path) -> bytes:
     """Every dataset and attribute."""
-    _READERS[hdf5.kind_of(path)](path)  # so that a newer or damaged file is refused
     with hdf5.open_file(path) as file:
         datasets, attributes = file.everything()
     if "point" in datasets and datasets["point"].dtype.kind in "iu":

@@ -3,14 +3,12 @@
 import math
 import re
 import unicodedata
+from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 
-from simband.errors import InputError
-from simband.files.results import hdf5
-from simband.files.results.solution_file import read_solution
-from simband.files.results.sweep_file import read_sweep
-from simband.report.tables import Table, cost_table, measure_table, printable, turned
+from simband.files.results.solution_file import StoredSolution
+from simband.files.results.sweep_file import SweepResult
+from simband.report.tables import Table, cost_table, measure_table, one_line, turned
 
 _ESCAPES = {
     **{mark: f"\\{mark}" for mark in "&%$#_{}"},
@@ -36,28 +34,19 @@ _PADDING = 12  # points beside each column of a table
 _GREEK_CAPITALS = "ΓΔΘΞΠΣΥΦΨΩ"  # TeX has no names for those that look Latin
 
 
-def tex_files(path: Path, maths: bool = False) -> dict[str, bytes]:
-    """A table for each measure, by the ending that it adds to the file's name."""
-    kind = hdf5.kind_of(path)
-    if kind == "sweep":
-        result = read_sweep(path)
-        tables = {
-            "" if name == "rate" else f"-{name}": (
-                result.name_of(name),
-                measure_table(result, name, all_costs=False),
-            )
-            for name in result.measures
-        }
-    elif kind == "solution":
-        solution = read_solution(path)
-        tables = {"": ("Each measure", cost_table({solution.label: solution.test}))}
-    else:
-        raise InputError(f"{path}: a model has no table of rates; export it as csv or mat")
-    note = "the mean and its 95 percent interval. Needs \\usepackage{booktabs}."
-    return {
-        ending: f"% {printable(about)}: {note}\n{_booktabs(table, maths)}".encode()
-        for ending, (about, table) in tables.items()
-    }
+def tex_files(result: SweepResult, maths: bool) -> Iterator[tuple[str, bytes]]:
+    """A solution has one table, and a sweep one for each measure. Each has its file's ending."""
+
+    def contents(about: str, table: Table) -> bytes:
+        note = "the mean and its 95 percent interval. Needs \\usepackage{booktabs}."
+        return f"% {one_line(about)}: {note}\n{_booktabs(table, maths)}".encode()
+
+    if isinstance(result, StoredSolution):
+        yield ".tex", contents("Each measure", cost_table(result))
+        return
+    for name in result.measures:
+        table = measure_table(result, name, all_costs=False)
+        yield ".tex" if name == "rate" else f"-{name}.tex", contents(result.name_of(name), table)
 
 
 @dataclass(frozen=True)
@@ -113,7 +102,7 @@ def _widths(table: Table) -> list[float]:
 
 
 def _escaped(text: str, maths: bool) -> str:
-    text = unicodedata.normalize("NFC", " ".join(printable(text).split()))
+    text = unicodedata.normalize("NFC", one_line(text))
     parts = re.split(r"(\$[^$]+\$)", text) if maths else [text]
     escaped = "".join(p if i % 2 else "".join(map(_letter, p)) for i, p in enumerate(parts))
     return f"{{}}{escaped}" if escaped.startswith("(") else escaped

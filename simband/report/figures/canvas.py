@@ -5,8 +5,7 @@ import io
 import math
 import re
 import warnings
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +22,8 @@ from simband.files.replacing import replace_bytes
 from simband.report.figures.style import JOURNAL, FigureOptions, checked_place, logged
 
 COLUMN = (3.5, 2.4)  # inches
+SUFFIXES = ("pdf", "png")
+_PLAIN = FigureOptions()
 _MARK = "Drawn by simband"
 _LEGEND_SPACING = {"handlelength": 2.8, "columnspacing": 1.0}
 
@@ -89,6 +90,9 @@ class Canvas:
             text.set_text(label)  # given directly, a label that begins with _ would be dropped
 
 
+Draw = Callable[[Canvas], None]  # a plot, with all that it shows
+
+
 def log_ticks(axes: Axes, which: str, values: Any = None) -> None:
     """A logarithmic axis with plain numbers. The default ticks would need mathtext."""
     getattr(axes, f"set_{which}scale")("log")
@@ -102,43 +106,41 @@ def log_ticks(axes: Axes, which: str, values: Any = None) -> None:
     axis.set_minor_formatter(ticker.NullFormatter())
 
 
-@dataclass(frozen=True)
-class FigureFile:
-    """Where a figure goes. Its files bear the `stamp` of the data that they show."""
-
-    stem: Path
-    stamp: str = ""
-    options: FigureOptions = field(default_factory=FigureOptions)
-    suffixes: tuple[str, ...] = ("pdf", "png")
-
-    def path(self, suffix: str) -> Path:
-        return self.stem.with_name(f"{self.stem.name}.{suffix}")
-
-    def of(self, plot: str) -> "FigureFile":
-        """Where one of a result's plots goes. The plot of the rate has the result's own name."""
-        name = self.stem.name if plot == "rate" else f"{self.stem.name}-{plot}"
-        return replace(self, stem=self.stem.with_name(name))
-
-    @property
-    def is_current(self) -> bool:
-        return self.path("png").is_file() and self.stamp.encode() in self.path("png").read_bytes()
+def figure_name(result: str, plot: str) -> str:
+    """The plot of the rate has the result's own name."""
+    return result if plot == "rate" else f"{result}-{plot}"
 
 
-@contextlib.contextmanager
-def saved_canvas(file: FigureFile) -> Iterator[Canvas]:
-    """What is drawn on it is saved as PDF and PNG, the same bytes for the same data."""
-    layers = ["default", JOURNAL, file.options.settings]
-    with matplotlib.style.context(layers), _font_troubles_named(file):  # type: ignore[arg-type]
-        figure = Figure(file.options.size or COLUMN, layout="constrained")
-        yield Canvas(figure, file.options)
-        made_by = f"{_MARK} {file.stamp}".strip()
-        formats = {"pdf": {"CreationDate": None, "Creator": made_by}, "png": {"Software": made_by}}
-        images = {
-            suffix: _rendered(figure, file, suffix, formats[suffix.lower()])
-            for suffix in file.suffixes
-        }
+def save_figure(
+    draw: Draw,
+    stem: Path,
+    options: FigureOptions = _PLAIN,
+    stamp: str = "",
+    suffixes: Sequence[str] = SUFFIXES,
+) -> list[Path]:
+    """The same data give the same bytes. The files bear the `stamp` of the data that they show."""
+    made_by = f"{_MARK} {stamp}".strip()
+    metadata = {"pdf": {"CreationDate": None, "Creator": made_by}, "png": {"Software": made_by}}
+    images = {suffix: io.BytesIO() for suffix in suffixes}
+    layers: Any = ["default", JOURNAL, options.settings]
+    with matplotlib.style.context(layers), _font_troubles_named(stem):
+        figure = Figure(options.size or COLUMN, layout="constrained")
+        draw(Canvas(figure, options))
+        try:
+            for suffix, image in images.items():
+                figure.savefig(image, format=suffix, metadata=metadata[suffix.lower()])
+        except (ValueError, RuntimeError) as error:
+            if not options.settings:
+                raise
+            by_tex = re.search(r"^!.*", str(error), re.MULTILINE)  # LaTeX's own reason, far down
+            cause = by_tex[0] if by_tex else " ".join(str(error).split())[:160]
+            raise InputError(
+                f"{stem}: cannot be drawn in this style ({cause}); "
+                "fix the maths in its labels, or the style"
+            ) from None
     for suffix, image in images.items():
-        replace_bytes(file.path(suffix), image, _MARK.encode())
+        replace_bytes(Path(f"{stem}.{suffix}"), image.getvalue(), _MARK.encode())
+    return [Path(f"{stem}.{suffix}") for suffix in suffixes]
 
 
 @contextlib.contextmanager
@@ -171,39 +173,21 @@ def callers_canvas(ax: Any, bands: bool, legend: str) -> Iterator[Canvas]:
         raise
 
 
-def _rendered(figure: Figure, file: FigureFile, suffix: str, metadata: Any) -> bytes:
-    image = io.BytesIO()
-    try:
-        figure.savefig(image, format=suffix, metadata=metadata)
-    except (ValueError, RuntimeError) as error:
-        if not file.options.settings:
-            raise
-        by_tex = re.search(r"^!.*", str(error), re.MULTILINE)  # LaTeX's own reason, far down
-        cause = by_tex[0] if by_tex else " ".join(str(error).split())[:160]
-        raise InputError(
-            f"{file.stem}: cannot be drawn in this style ({cause}); "
-            "fix the maths in its labels, or the style"
-        ) from None
-    return image.getvalue()
-
-
 @contextlib.contextmanager
-def _font_troubles_named(file: FigureFile) -> Iterator[None]:
+def _font_troubles_named(stem: Path) -> Iterator[None]:
     """Matplotlib warns once for each missing letter, and logs each use of a missing font."""
-    with warnings.catch_warnings(record=True) as caught, logged() as messages:
+    with warnings.catch_warnings(record=True) as caught, logged() as records:
         warnings.simplefilter("always")
         yield
     warn(*(str(each.message) for each in caught if each.category is SimbandWarning))
-    messages += [str(each.message) for each in caught]
-    codes = {int(found[1]) for each in messages if (found := re.match(r"Glyph (\d+)", each))}
+    said = "\n".join([*(each.getMessage() for each in records), *(str(w.message) for w in caught)])
+    codes = set(map(int, re.findall(r"^Glyph (\d+)", said, re.MULTILINE)))
     if letters := "".join(chr(code) for code in sorted(codes) if chr(code).isprintable()):
         warn(
-            f"{file.stem}: the font cannot draw '{letters[:20]}'; "
+            f"{stem}: the font cannot draw '{letters[:20]}'; "
             "name one that can as font.family in a --style file"
         )
     # With the PDF core fonts, Matplotlib also reports fonts that are installed but not among them.
-    missing = {
-        found[1] for each in messages if (found := re.search(r"family '(.*?)' not found", each))
-    }
+    missing = set(re.findall(r"family '(.*?)' not found", said))
     for font in missing - {installed.name for installed in fontManager.ttflist}:
         warn(f"the font '{font}' is not installed, so another is used")

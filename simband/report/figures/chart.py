@@ -3,7 +3,6 @@
 import itertools
 import textwrap
 from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -22,23 +21,32 @@ _SIDES = ((1, 1), (1, -1), (-1, -1), (-1, 1), (0, 1), (1, 0), (0, -1), (-1, 0)) 
 
 
 class Chart:
-    """Each row is drawn with its own style."""
+    """Each row is drawn with its own style. A plot of one point is drawn at the index `point`."""
 
-    def __init__(self, result: SweepResult, canvas: Canvas, **labels: str) -> None:
+    def __init__(self, result: SweepResult, canvas: Canvas, point: int) -> None:
         self.result = result
-        self.axes = canvas.panel(**labels)  # type: ignore[arg-type]
-        self.rows = [row for row, curve in enumerate(result.curves) if curve.drawn]
+        self.point = point
+        self.axes = canvas.panel()
+        self.rows = result.drawn_rows
         self.is_ordered = bool(result.vary) or result.has_numeric_points  # so lines join the points
         self.floor = -np.inf  # where intervals are cut off, as those of a rate are at 0
-        self.handles: dict[int, object] = {}
+        self._handles: dict[int, object] = {}
         self.keys: dict[str, object] = {}  # what the legend shows after the rows
         self._styles = canvas.options.line_styles(result.curves)
-        self._bands = canvas.options.bands
+        self._canvas = canvas
         self._faults = doubtful_points(result)
+
+    def finish(self) -> None:
+        """Add the legend, and say so if the sweep is unfinished."""
+        if not (done := self.result.finished).all():
+            self.axes.set_title(f"Unfinished: {done.sum()} of {done.size} points")
+        rows = sorted(self._handles)
+        handles = [*(self._handles[row] for row in rows), *self.keys.values()]
+        self._canvas.legend(handles, [*(self.result.labels[row] for row in rows), *self.keys])
 
     def level(self, row: int, value: float, **changes: Any) -> None:
         style: LineStyle = self._styles[row] | changes | {"marker": ""}
-        self.handles.setdefault(row, self.axes.axhline(value, **style))
+        self._handles.setdefault(row, self.axes.axhline(value, **style))
 
     def curve(
         self, row: int, x: Array, y: Array, margin: Array | None = None, **changes: Any
@@ -46,21 +54,20 @@ class Chart:
         style = self._styles[row] | changes
         if len(x) > _MOST_MARKERS:  # staggered, so that curves which coincide stay apart
             style["markevery"] = (0.15 * self.rows.index(row) / len(self.rows), 0.15)
-        self.handles.setdefault(row, *self.axes.plot(x, y, **style))
-        if margin is not None and self._bands:
-            self.axes.fill_between(
-                x, *self._interval(y, margin), color=style["color"], alpha=0.15, lw=0
-            )
+        self._handles.setdefault(row, *self.axes.plot(x, y, **style))
+        if margin is not None and self._canvas.options.bands:
+            low, high = self._interval(y, margin)
+            self.axes.fill_between(x, low, high, color=style["color"], alpha=0.15, lw=0)
 
     def marks(self, row: int, x: Array, y: Array, margin: Array, **changes: Any) -> None:
         """With no line to carry the colour, the markers are filled."""
         style: LineStyle = self._styles[row] | {"fillstyle": "full"} | changes | {"linestyle": ""}
         style["marker"] = {"+": "P", "x": "X"}.get(style["marker"], style["marker"])
-        self.handles.setdefault(row, *self.axes.plot(x, y, **style))
+        self._handles.setdefault(row, *self.axes.plot(x, y, **style))
         self.error_bars(row, x, y, margin)
 
     def error_bars(self, row: int, x: Array, y: Array, margin: Array) -> None:
-        if self._bands:
+        if self._canvas.options.bands:
             colour = self._styles[row]["color"]
             self.axes.vlines(x, *self._interval(y, margin), color=colour, lw=0.8)
 
@@ -151,14 +158,3 @@ class Chart:
                 near = left & (np.abs(places - place).max(axis=-1) < 0.02)
                 left &= ~near
                 yield np.array(self.result.point_labels)[near], place
-
-
-@contextmanager
-def new_chart(result: SweepResult, canvas: Canvas, **labels: str) -> Iterator[Chart]:
-    chart = Chart(result, canvas, **labels)
-    yield chart
-    if not (done := result.finished).all():
-        chart.axes.set_title(f"Unfinished: {done.sum()} of {done.size} points")
-    rows = sorted(chart.handles)
-    handles = [*(chart.handles[row] for row in rows), *chart.keys.values()]
-    canvas.legend(handles, [*(result.labels[row] for row in rows), *chart.keys])

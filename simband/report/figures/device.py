@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from simband.circuit.hardware import Hardware
-from simband.report.figures.canvas import FigureFile, saved_canvas
+from simband.report.figures.canvas import Canvas
 from simband.runs.describe import loss_budget
 from simband.system import System
 
@@ -14,31 +14,29 @@ _PLANES = "#444444"
 _MOST_LABELS = 3  # gaps; with more, only the middle one is labelled, since they are all alike
 
 
-def draw_device(system: System, file: FigureFile) -> None:
+def draw_device(system: System, canvas: Canvas) -> None:
     """The losses are those at the lowest carrier. A receiver is drawn much nearer than it is."""
     ends = system.link.stacks
     lengths = [_faces(end).max(initial=0) for end in ends]
-    widths = (np.abs(end.radiator_places()).max() / end.wavelength for end in ends)
-    reach = (
-        max(*widths, *(np.abs(end.antenna_places()).max() / end.wavelength for end in ends)) + 0.5
+    reach = 0.5 + max(
+        np.abs(places).max() / end.wavelength
+        for end in ends
+        for places in (end.radiator_places(), end.antenna_places())
     )
     total = sum(lengths) + max(2.0, 0.4 * sum(lengths)) * (1 if len(ends) > 1 else 0.7)
     height = float(np.clip(1.0 + 3 * (2 * reach + 1) / (total + 1), 1.6, 3.2))
-    with saved_canvas(file) as canvas:
-        axes = canvas.panel(height, xlabel="z (wavelengths)", ylabel="x (wavelengths)", aspect=1)
-        axes.grid(False)
-        for hardware, origin, sign in zip(ends, (0, total), (1, -1), strict=False):
-            _draw_stack(axes, hardware, origin, sign, reach)
-        start = lengths[0] + 0.4
-        stop = total - sum(lengths[1:]) - 0.4 * (len(ends) > 1)
-        axes.annotate("", (stop, 0), (start, 0), arrowprops={"arrowstyle": "->"})
-        where = f"{np.max(system.distance):g} m" if len(ends) > 1 else "Users"
-        axes.annotate(
-            where, ((start + stop) / 2, 0), (0, 3), textcoords="offset points", ha="center"
-        )
-        axes.set(xlim=(-0.5, total + 0.5), ylim=(-reach, reach + 0.12 * total))
-        lines = {str(line.get_label()): line for line in [*axes.lines, *axes.collections]}
-        canvas.legend(list(lines.values()), list(lines))
+    axes = canvas.panel(height, xlabel="z (wavelengths)", ylabel="x (wavelengths)", aspect=1)
+    axes.grid(False)
+    for hardware, origin, sign in zip(ends, (0, total), (1, -1), strict=False):
+        _draw_stack(axes, hardware, origin, sign, reach)
+    start = lengths[0] + 0.4
+    stop = total - sum(lengths[1:]) - 0.4 * (len(ends) > 1)
+    axes.annotate("", (stop, 0), (start, 0), arrowprops={"arrowstyle": "->"})
+    where = f"{np.max(system.distance):g} m" if len(ends) > 1 else "Users"
+    axes.annotate(where, ((start + stop) / 2, 0), (0, 3), textcoords="offset points", ha="center")
+    axes.set(xlim=(-0.5, total + 0.5), ylim=(-reach, reach + 0.12 * total))
+    lines = {str(line.get_label()): line for line in [*axes.lines, *axes.collections]}
+    canvas.legend(list(lines.values()), list(lines))
 
 
 def _draw_stack(axes: Axes, hardware: Hardware, origin: float, sign: int, top: float) -> None:
@@ -46,13 +44,8 @@ def _draw_stack(axes: Axes, hardware: Hardware, origin: float, sign: int, top: f
         np.unique(places[:, 0]) / hardware.wavelength
         for places in (hardware.antenna_places(), hardware.atom_places())
     )
-    axes.plot(
-        np.full(len(antennas), origin),
-        antennas,
-        ">" if sign > 0 else "<",
-        color=_ANTENNAS,
-        label="Antennas",
-    )
+    arrow = ">" if sign > 0 else "<"
+    axes.plot(np.full(len(antennas), origin), antennas, arrow, color=_ANTENNAS, label="Antennas")
     if not len(faces := _faces(hardware)):
         return
     z, x = np.meshgrid(origin + sign * faces, atoms)

@@ -2,23 +2,26 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator
 
 from simband.arrays import Array
 from simband.circuit.band import Band, gigahertz
 from simband.errors import InputError, warn
-from simband.files.results.model_file import read_model
+from simband.files.results.model_file import StoredModel, read_model
 from simband.files.results.sweep_file import Series, SweepResult
 from simband.objective.measures import RATE
-from simband.report.figures.canvas import Canvas, NothingToDraw, log_ticks
+from simband.report.figures.canvas import Canvas, Draw, NothingToDraw, log_ticks
 from simband.report.figures.style import LineStyle
 from simband.training.model import Model
 
 _TITLES = {"step": "Step", "band_steps": "Step", "look_ahead": "Look-ahead"}
+_THIN: LineStyle = {"markersize": 3, "linewidth": 0.7}
 _MOST_LINES = 8  # for one parameter; a larger one is shown by the size of its entries
 _MOST_ENTRIES = 64  # of a parameter that all stages share; a network's weights would be a blur
 
@@ -34,9 +37,8 @@ class Shown(NamedTuple):
 
 def models_at(result: SweepResult, point: int, folder: Path) -> list[Shown]:
     rows = []
-    for label, series, name in zip(
-        result.labels, result.curves, result.models[:, point], strict=True
-    ):
+    names = result.models[:, point]
+    for label, series, name in zip(result.labels, result.curves, names, strict=True):
         model = None
         try:
             if name and series.drawn:
@@ -47,7 +49,16 @@ def models_at(result: SweepResult, point: int, folder: Path) -> list[Shown]:
     return rows
 
 
-def draw_learning(rows: list[Shown], canvas: Canvas) -> None:
+def model_figures(stored: StoredModel) -> dict[str, Draw]:
+    """The plots of a model's file."""
+    rows = [Shown(stored.label, Series(stored.method), stored.model)]
+    figures: dict[str, Draw] = {name: partial(draw, rows) for name, draw in MODEL_FIGURES.items()}
+    if not len(stored.model.learning_curve):  # a solver that is only fitted has none
+        del figures["learning"]
+    return figures
+
+
+def _draw_learning(rows: list[Shown], canvas: Canvas) -> None:
     models = {
         index: row.model
         for index, row in enumerate(rows)
@@ -66,15 +77,13 @@ def draw_learning(rows: list[Shown], canvas: Canvas) -> None:
     for index, model in models.items():
         curve = model.learning_curve
         if unit != RATE:
-            curve = (
-                curve * 1e6 / sum(Band(**b).width for b in model.configuration["system"]["bands"])
-            )
-        every = _staggered(index, len(curve))
-        handles += axes.plot(np.arange(1, len(curve) + 1), curve, markevery=every, **styles[index])
+            bands = model.configuration["system"]["bands"]
+            curve = curve * 1e6 / sum(Band(**band).width for band in bands)
+        handles.append(_plot(axes, curve, index, styles[index]))
     canvas.legend(handles, [rows[index].label for index in models])
 
 
-def draw_parameters(rows: list[Shown], canvas: Canvas) -> None:
+def _draw_parameters(rows: list[Shown], canvas: Canvas) -> None:
     """One panel for each kind of parameter."""
     panels: dict[tuple[str, str], list[tuple[int, Array]]] = {}  # by title and axis
     for index, row in enumerate(rows):
@@ -83,22 +92,14 @@ def draw_parameters(rows: list[Shown], canvas: Canvas) -> None:
     if not panels:
         raise NothingToDraw("no method has learned any parameters")
     styles = canvas.options.line_styles([row.series for row in rows])
-    places = canvas.panels(
-        len(panels), min(2, len(panels)), 0.3 + 1.15 * math.ceil(len(panels) / 2)
-    )
+    height = 0.3 + 1.15 * math.ceil(len(panels) / 2)
+    places = canvas.panels(len(panels), min(2, len(panels)), height)
     handles = {}
     for axes, ((title, axis), lines) in zip(places, panels.items(), strict=True):
         axes.set(title=title, xlabel=axis)
         axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
         for index, values in lines:
-            thin: LineStyle = {
-                "markersize": 3,
-                "linewidth": 0.7,
-                "markevery": _staggered(index, len(values)),
-            }
-            (handles[index],) = axes.plot(
-                np.arange(len(values)) + 1, values, **thin | styles[index]
-            )
+            handles[index] = _plot(axes, values, index, _THIN | styles[index])
         everything = np.concatenate([values for _, values in lines])
         if everything.min() > 0 and everything.max() > 30 * everything.min():
             log_ticks(axes, "y")
@@ -140,9 +141,10 @@ def _parameter_lines(model: Model) -> Iterator[tuple[str, str, Array]]:
         yield "Size of shared weights", "Percentile", percentiles
 
 
-def _staggered(index: int, length: int) -> tuple[int, int]:
-    every = max(1, length // 6)
-    return index % every, every
+def _plot(axes: Axes, values: Array, row: int, style: LineStyle) -> object:
+    """Over 1, 2, and so on. Each row's markers are staggered, so that none hides another."""
+    every = max(1, len(values) // 6)
+    return axes.plot(np.arange(len(values)) + 1, values, markevery=(row % every, every), **style)[0]
 
 
-MODEL_FIGURES = {"learning": draw_learning, "parameters": draw_parameters}
+MODEL_FIGURES = {"learning": _draw_learning, "parameters": _draw_parameters}

@@ -8,10 +8,12 @@ import contextlib
 import itertools
 import logging
 import re
+import sys
 import tempfile
 import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Any
 
@@ -162,24 +164,21 @@ def _read_style(name: str) -> dict[str, Any]:
         (clean := Path(folder, "style")).write_text(text, "utf-8")  # Matplotlib reads only UTF-8
         settings = matplotlib.rc_params_from_file(clean, use_default_template=False)
     for complaint in complaints:
-        cause = re.sub(r" in file .*?, line", ", line", complaint.strip().splitlines()[0])
+        cause = re.sub(
+            r" in file .*?, line", ", line", complaint.getMessage().strip().splitlines()[0]
+        )
         raise InputError(f"{name}: {cause[:200]}; write lines such as 'font.size: 9'")
     return {str(key): value for key, value in settings.items()}
 
 
 @contextlib.contextmanager
-def logged() -> Iterator[list[str]]:
+def logged() -> Iterator[list[logging.LogRecord]]:
     """Collects what Matplotlib would print."""
-    messages: list[str] = []
-
-    class Collector(logging.Handler):
-        def emit(self, record: logging.LogRecord) -> None:
-            messages.append(record.getMessage())
-
+    collector = BufferingHandler(sys.maxsize)
+    collector.setLevel(logging.WARNING)
     logger = logging.getLogger("matplotlib")
-    collector = Collector(logging.WARNING)
     logger.addHandler(collector)
     try:
-        yield messages
+        yield collector.buffer
     finally:
         logger.removeHandler(collector)

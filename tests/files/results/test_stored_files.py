@@ -33,7 +33,7 @@ def test_a_format_1_model_gives_the_rates_that_it_gave(name, rates):
 
 
 def test_a_format_1_solution():
-    arrays = read_solution(FORMAT_1 / "solution.h5").arrays
+    arrays = read_solution(FORMAT_1 / "solution.h5").by_sample
     names = "phases", "precoders", "rate", "evaluations", "seconds"
     assert_delivered(SYSTEM, Solution(*map(arrays.get, names)), draw_channels(SYSTEM, 2).fading)
 
@@ -47,7 +47,7 @@ def test_a_format_1_sweep():
 
 def test_a_format_2_solution_with_a_cell_table_and_a_ray():
     solution = read_solution(FORMAT_2 / "solution.h5")
-    system, arrays = replace(SYSTEM, cell=TABLE, rician_factor_db=3, azimuth=20), solution.arrays
+    system, arrays = replace(SYSTEM, cell=TABLE, rician_factor_db=3, azimuth=20), solution.by_sample
     assert solution.configuration["system"] == json.loads(json.dumps(system.described())) | {
         "cell": solution.configuration["system"]["cell"]
     }
@@ -68,7 +68,7 @@ def test_a_format_2_sweep_and_model():
 
 
 def test_a_format_3_solution_with_planes_places_and_a_target():
-    arrays = read_solution(FORMAT_3 / "solution.h5").arrays
+    arrays = read_solution(FORMAT_3 / "solution.h5").by_sample
     keys = {
         "ground_plane": 0.25,
         "placement": {"distance": (3, 9)},
