@@ -558,7 +558,7 @@ sweeps:
     description: >
       All methods start from the same random phases, so neural does not learn its start here. Each
       point has its own models. Blockwise MBDU and the example's solver share one recipe, and see 32
-      channels 40 times. Neural follows its own recipe, and sees 2,048 channels once.
+      channels 40 times. Neural follows its own recipe, and sees 768 to 3,072 channels once.
     vary: solver.outer
     values: [1, 2, 5]
     axis: Outer iterations of six stages

@@ -1,6 +1,6 @@
 """`neural`, trained by its own recipe, beside `phasor` with the same start and evaluations.
 
-It takes about 20 minutes. `python -m benchmarks.neural 0 1` prints only those cases.
+It takes about 15 minutes. `python -m benchmarks.neural 0 1` prints only those cases.
 """
 
 import sys
@@ -12,7 +12,7 @@ import numpy as np
 import simband
 from simband.report.tables import markdown
 
-_CHANNELS = 400
+_CHANNELS = 300
 _RANDOM = {"solver": {"start": "random"}}
 _CASES = [
     ("Paper", {}, 6),
@@ -75,4 +75,5 @@ def table(cases: list[int] | None = None) -> list[list[str]]:
 
 
 if __name__ == "__main__":
-    print(markdown(table([int(case) for case in sys.argv[1:]])))
+    for case in sys.argv[1:]:
+        print(markdown(table([int(case)])), flush=True)

@@ -81,7 +81,7 @@ def source_of(section: str, setup: Setup, data: DataFiles) -> ChannelSource:
         raise InputError(f"{section}.file: {error}") from None
     if file.kind == "fading":
         warn(*csi_error_cautions(setup.system, file.mean_power, file.size, f"{file.path}: "))
-    usual = type(settings).channels, getattr(setup.method.load(), "recipe", {}).get("channels")
+    usual = type(settings).channels, getattr(setup.make_solver(), "recipe", {}).get("channels")
     if settings.channels not in (file.count, *usual):
         warn(f"{file.path}: all its {file.count} samples are used, whatever {section}.channels is")
     settings = replace(settings, channels=file.count, file=f"sha256:{file.sha256}")

@@ -3,8 +3,8 @@
 It uses only public names, so a copy of this file is a solver of your own.
 """
 
-from collections.abc import Callable, Mapping
-from typing import Any, ClassVar
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -15,8 +15,10 @@ _STATE = 4  # values that the network keeps for each atom
 _INPUTS = 15 + _STATE
 _OUTPUTS = 3 + _STATE  # on the gain, the turn and the momentum, and then the new state
 _ADVICE = 0.3  # the scale of those three, which slows their learning
-_GAIN = 0.6  # rad: the longest turn of the untrained rule
-_COOLING = 9  # the last stages, in which the turns shorten and the bands' balance fades
+# A loss at every cut rewards greed. So training shapes only the last stages, and any before them
+# explore with these parameters and no network.
+_LEARNED_STAGES = 12
+_EXPLORING = {"log_gain": np.log(0.8), "log_damping": np.log(0.03), "momentum": 0.5, "balance": 1.0}
 _FAINTEST = 4e-4  # a band with less than this share of the phasors' power is lifted no further
 _TINY = 1e-150  # keeps a silent layer from dividing by 0
 
@@ -29,17 +31,22 @@ class Neural(simband.UnfoldedSolver):
     learns_start = True
     keeps_memory = True
     allocates_each_stage = True
-    recipe: ClassVar[Mapping[str, Any]] = {
-        "epochs": 32,
-        "channels": 64,
-        "batch": 4,
-        "sampling": "fresh",
-        "learning_rate": 1e-2,
-        "decay": "linear",
-        "backprop": "full",
-        "cut_every": 4,
-        "hessian_scale": 0.7,
-    }
+
+    @property
+    def recipe(self) -> dict[str, Any]:
+        """A shorter search sees more channels, so that each trains in about the same time."""
+        budget = self.outer * self.stages
+        return {
+            "epochs": min(48, max(12, 288 // budget)),
+            "channels": 64,
+            "batch": 2,
+            "sampling": "fresh",
+            "learning_rate": 1e-2,
+            "decay": "linear",
+            "backprop": "full",
+            "cut_every": 3 if budget <= 6 else 4,
+            "hessian_scale": 0.7,
+        }
 
     @property
     def never_below_start(self) -> bool:
@@ -67,8 +74,12 @@ class Neural(simband.UnfoldedSolver):
         self, phases: Any, memory: dict[str, Any], parameters: Any, at: Callable[[Any], Any]
     ) -> tuple[Any, dict[str, Any]]:
         """All arrays but the phases are [sample, layer, atom, feature]."""
-        memory = memory or _first_memory(phases.shape, self.outer * self.stages)
-        heat = min(1, memory["stages_left"] / _COOLING)
+        budget = self.outer * self.stages
+        memory = memory or _first_memory(phases.shape, budget)
+        longest_turn, heat = _annealing(budget, memory["stages_left"])
+        explores = memory["stages_left"] > _LEARNED_STAGES
+        if explores:
+            parameters = _EXPLORING
         point = at(phases)
         phasors = _balanced(point.band_phasors, heat, parameters["balance"])
         size = np.abs(phasors)
@@ -77,28 +88,39 @@ class Neural(simband.UnfoldedSolver):
         damped = phasors / (size + np.exp(parameters["log_damping"]) * layer_size)
         seen = np.concatenate([damped.imag, damped.real], axis=-1)
 
-        features = [
-            seen,
-            memory["seen"],
-            np.log(size / layer_size + 0.05),
-            memory["velocity"],
-            np.cos(phases[..., None] - np.array([0, np.pi / 2])),
-            _place_and_time(phases.shape, memory["stages_left"]),
-            memory["state"],
-        ]
-        advice = _ADVICE * _network(np.concatenate(features, axis=-1), parameters)
+        advice = np.zeros((*phases.shape, _OUTPUTS))
+        if not explores:
+            features = [
+                seen,
+                memory["seen"],
+                np.log(size / layer_size + 0.05),
+                memory["velocity"],
+                np.cos(phases[..., None] - np.array([0, np.pi / 2])),
+                _place_and_time(phases.shape, memory["stages_left"]),
+                memory["state"],
+            ]
+            advice = _ADVICE * _network(np.concatenate(features, axis=-1), parameters)
 
         # The layers of a deep stack would overshoot together, and so would cells that turn fast.
         caution = max(1, phases.shape[1] / 2) ** 0.6 * np.maximum(point.turn_rates.mean(axis=1), 1)
         turn = advice[..., 1:2] - np.exp(parameters["log_gain"] + advice[..., :1]) * seen[..., :1]
         momentum = parameters["momentum"] + advice[..., 2:3]
-        velocity = momentum * memory["velocity"] + _GAIN * heat**0.7 / caution[..., None] * turn
+        velocity = momentum * memory["velocity"] + longest_turn / caution[..., None] * turn
         return phases + velocity[..., 0], {
             "stages_left": memory["stages_left"] - 1,
             "velocity": velocity,
             "seen": seen,
             "state": np.tanh(advice[..., 3:] / _ADVICE),
         }
+
+
+def _annealing(budget: int, stages_left: int) -> tuple[float, float]:
+    """The untrained rule's longest turn in radians, and a heat that falls from 1 towards 0.
+
+    A longer search starts with longer turns, and cools more slowly.
+    """
+    heat = min(1, stages_left / max(9, 0.8 * budget))
+    return float(np.interp(budget, (12, 30), (0.6, 0.8)) * heat**0.7), heat
 
 
 def _first_memory(shape: tuple[int, ...], stages: int) -> dict[str, Any]:

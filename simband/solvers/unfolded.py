@@ -117,7 +117,7 @@ class UnfoldedSolver(StagedSolver):
         Parameters that multiply the gradient, on which `solver.gradient` and
         `training.step_scale` act.
     recipe : dict
-        The solver's own defaults for keys of `Training`. Any key that the user sets wins.
+        Optional: the solver's own defaults for keys of `Training`. Any key that the user sets wins.
 
     Examples
     --------
@@ -136,7 +136,6 @@ class UnfoldedSolver(StagedSolver):
     learns_start: ClassVar[bool] = False
     fixed_parameters: ClassVar[tuple[str, ...]] = ()
     step_sizes: ClassVar[tuple[str, ...]] = ()
-    recipe: ClassVar[Mapping[str, Any]] = {}
     training_method: ClassVar[str | None] = "backpropagation"
 
     def __init_subclass__(cls) -> None:

@@ -275,7 +275,7 @@ def check_backprop(system: System, solver: UnfoldedSolver, *, seed: int = 0) -> 
         point = points.pop(0)
         ruled = objective.with_precoding(point.rule)
         ruled.hold(point.allocation)
-        return RulePoint(partial(getattr, ruled.at(phases)), point, slice(None))
+        return RulePoint(point, slice(None), partial(getattr, ruled.at(phases)))
 
     def value(direction: Parameters, step: float) -> float:
         moved = {name: x + step * direction[name] for name, x in parameters.items()}

@@ -5,14 +5,14 @@ points that the forward pass left, and one Hessian product then serves the whole
 stage's trace is held at a time.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property, partial
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from simband.arrays import Array
-from simband.autodiff import mistake, running, tracing
+from simband.autodiff import load_autograd, mistake, running, tracing
 from simband.objective.point import Point
 from simband.solvers.unfolded import Derivatives, Memory, Stage, UnfoldedSolver, inner
 
@@ -36,24 +36,24 @@ class Gradients:
 
 
 class RulePoint(Gradients):
-    """What `at` gives while a rule is differentiated: `variable(name)`, and `point`'s constants."""
+    """Some `samples` of a point. What training differentiates comes from `variable(name)`."""
 
-    def __init__(self, variable: Callable[[str], Any], point: Point, samples: slice) -> None:
-        self._variable = variable
+    def __init__(
+        self, point: Point, samples: slice, variable: Callable[[str], Any] | None = None
+    ) -> None:
         self._point = point
         self._samples = samples
+        self._variable = variable
 
     def __getattr__(self, name: str) -> Any:
-        if name in ("rate", "value", "band_gradients", "band_phasors"):
+        if self._variable and name in ("rate", "value", "band_gradients", "band_phasors"):
             return self._variable(name)
         values = getattr(self._point, name)
         return values[self._samples] if len(values) > 1 else values
 
     def hessian_product(self, direction: Any, band_weights: Any = None) -> Array:
-        from autograd.tracer import getval
-
-        turn = np.broadcast_to(getval(direction), self._point.gradient().shape)
-        return self._point.hessian_product(turn, getval(band_weights))[self._samples]
+        turn = np.broadcast_to(_plain(direction), self._point.gradient().shape)
+        return self._point.hessian_product(turn, _plain(band_weights))[self._samples]
 
 
 class Tracer:
@@ -67,15 +67,14 @@ class Tracer:
         """Find the sample axis of any new entry of the memory, by running one sample alone."""
         if stage.new_memory.keys() <= self._sample_axes.keys():
             return
-
-        def first_of(point: Point, _: Array) -> RulePoint:
-            return RulePoint(lambda name: getattr(point, name)[:1], point, slice(1))
-
-        at = _in_turn(partial(first_of, point) for _, point in stage.evaluations)
+        points: Any = (RulePoint(point, slice(1)) for _, point in stage.evaluations)
         parameters = {name: np.copy(values) for name, values in stage.parameters.items()}
         with running(self._solver.update):
             _, alone = self._solver.update(
-                stage.phases[:1].copy(), self._memory_of(stage, 0), parameters, at
+                stage.phases[:1].copy(),
+                self._memory_of(stage, 0),
+                parameters,
+                lambda _: next(points),
             )
         for name, values in stage.new_memory.items():
             sizes = zip(np.shape(values), np.shape(alone.get(name, 0)), strict=False)
@@ -85,30 +84,25 @@ class Tracer:
     def backward(
         self, stage: Stage, later: Derivatives, hessian_scale: float, is_first: bool
     ) -> Derivatives:
-        samples = len(stage.phases)
         found = Derivatives(np.zeros_like(stage.phases), {}, {})
         with tracing(self._solver.update) as autograd, autograd.tracer.trace_stack.new_trace() as n:
-            graph = _Graph(autograd, n, samples)
+            graph = _Graph(n, len(stage.phases))
             joints = [_Joint(graph, point, hessian_scale) for _, point in stage.evaluations]
-            outputs = []
-            for sample in range(samples):
+            for sample in range(graph.samples):
                 one = slice(sample, sample + 1)
                 given = graph.variable(stage.phases[one], partial(found.phases.__setitem__, one))
-                if is_first:  # nothing needs the derivative by them, which saves a Hessian product
-                    graph.constants.append(graph.node_of(given))
-                phases, memory = self._solver.update(
-                    given,
-                    graph.inputs(self._memory_of(stage, sample), found.memory, sample),
-                    graph.inputs(stage.parameters, found.parameters, sample),
-                    _in_turn(partial(joint.point, sample) for joint in joints),
-                )
-                self._check_same(autograd.tracer.getval(phases), stage.new_phases[sample])
-                outputs.append((phases, later.phases[one]))
+                # If nothing needs the derivative by the given phases, a Hessian product is saved.
+                at = partial(_next_point, iter(joints), one, given if is_first else None)
+                memory = graph.inputs(self._memory_of(stage, sample), found.memory, sample)
+                parameters = graph.inputs(stage.parameters, found.parameters, sample)
+                phases, memory = self._solver.update(given, memory, parameters, at)
+                self._check_same(_plain(phases), stage.new_phases[sample])
+                graph.add_output(phases, later.phases[one])
                 for name in later.memory.keys() & memory.keys():
-                    outputs.append((memory[name], later.memory[name][sample]))
-            graph.run_backward(outputs)
-        for joint in joints:
-            joint.node.parents = joint.node.vjp = None  # a cycle, which would keep the trace alive
+                    graph.add_output(memory[name], later.memory[name][sample])
+            autograd.core.backward_pass(0.0, graph.end)
+        for node in graph.end, *(joint.node for joint in joints):
+            node.parents = node.vjp = None  # cycles, which would keep the trace alive
         return found
 
     def _memory_of(self, stage: Stage, sample: int) -> Memory:
@@ -131,34 +125,42 @@ class Tracer:
             )
 
 
-def _in_turn(answers: Iterator[Callable[[Any], RulePoint]]) -> Any:
-    """An `at` that gives each call to the next of these."""
-    return lambda phases: next(answers)(phases)
+def _plain(value: Any) -> Any:
+    return load_autograd().tracer.getval(value)
+
+
+def _nodes(value: Any) -> list[Any]:
+    """Its node in the trace, if it has one."""
+    return [value._node] if load_autograd().tracer.isbox(value) else []
+
+
+def _new_node(parents: list[Any], backward: Callable[[Any], Any]) -> Any:
+    """`backward` turns the derivative by this node into one for each of its parents."""
+    node = load_autograd().core.VJPNode.new_root()
+    node.parents = parents
+    node.vjp = backward
+    return node
 
 
 class _Graph:
     """One stage's trace. Its ends, and its joints with our derivatives, are nodes made by hand."""
 
-    def __init__(self, autograd: Any, trace: int, samples: int) -> None:
-        self._autograd = autograd
+    def __init__(self, trace: int, samples: int) -> None:
         self._trace = trace
         self.samples = samples
-        self.constants: list[Any] = []  # nodes whose derivative nobody needs
+        by_outputs: list[Array] = []
+        self._by_outputs = by_outputs
+        self.end = _new_node([], lambda _: by_outputs)
 
-    def node(self, parents: Sequence[Any], backward: Callable[[Any], Sequence[Any]]) -> Any:
-        """`backward` turns the derivative by this node into one for each of its parents."""
-        node = self._autograd.core.VJPNode.new_root()
-        node.parents = parents
-        node.vjp = backward
-        return node
-
-    def node_of(self, value: Any) -> Any:
-        return value._node if self._autograd.tracer.isbox(value) else None
+    def add_output(self, value: Any, derivative: Array) -> None:
+        for node in _nodes(value):
+            self.end.parents.append(node)
+            self._by_outputs.append(derivative)
 
     def variable(self, value: Any, backward: Callable[[Any], Any], *parents: Any) -> Any:
         """`value`, traced. If `backward` returns nothing, the `parents` just wait for it."""
-        node = self.node(parents, lambda by_it: backward(by_it) or [0.0] * len(parents))
-        return self._autograd.tracer.new_box(value, self._trace, node)
+        node = _new_node([*parents], lambda by_it: backward(by_it) or [0.0] * len(parents))
+        return load_autograd().tracer.new_box(value, self._trace, node)
 
     def inputs(self, values: Any, derivatives: Any, sample: int) -> dict[str, Any]:
         """The values by name, traced. Their derivatives go into arrays [sample, ...] by name."""
@@ -170,82 +172,75 @@ class _Graph:
             is_real = derivatives[name].dtype.kind == "f"
             derivatives[name][sample] = np.real(derivative) if is_real else derivative
 
-        traceable = self._autograd.numpy.numpy_boxes.ArrayBox
-        return {
-            name: self.variable(value, partial(collect, name))
-            if traceable.type_mappings.get(type(value)) is traceable
-            and np.result_type(value).kind in "fc"
-            else value
-            for name, value in values.items()
-        }
-
-    def run_backward(self, outputs: list[tuple[Any, Array]]) -> None:
-        """From each output with its derivative."""
-        traced = [(self.node_of(x), derivative) for x, derivative in outputs if self.node_of(x)]
-        end = self.node([node for node, _ in traced], lambda _: [each for _, each in traced])
-        self._autograd.core.backward_pass(0.0, end)
+        traced = dict(values)
+        for name, value in values.items():
+            is_numeric = isinstance(value, np.ndarray | np.number | float | complex)
+            if is_numeric and np.result_type(value).kind in "fc":
+                traced[name] = self.variable(value, partial(collect, name))
+        return traced
 
 
 class _Joint:
     """One call of `at`, for all samples: from derivatives by the point to those by its phases."""
 
     def __init__(self, graph: _Graph, point: Point, hessian_scale: float) -> None:
-        self._graph = graph
-        self._point = point
+        self.graph = graph
+        self.point = point
+        self.node = _new_node([], self._backward)
+        self.samples: list[slice] = []  # those of the node's parents
+        self.by_value = np.zeros(graph.samples)
+        self.direction = np.zeros(point.band_phasors.shape, complex)  # for `phasor_pullback`
         self._hessian_scale = hessian_scale
-        self.node = graph.node([], self._backward)
-        self._traced_samples: list[int] = []  # those whose phases depend on anything traced
-        self._by_value = np.zeros(graph.samples)
-
-    @cached_property
-    def _direction(self) -> Array:
-        """That of `Point.phasor_pullback`."""
-        return np.zeros(self._point.band_phasors.shape, complex)
-
-    def point(self, sample: int, phases: Any) -> RulePoint:
-        node = self._graph.node_of(phases)
-        if node and node not in self._graph.constants:
-            self.node.parents.append(node)
-            self._traced_samples.append(sample)
-        one = slice(sample, sample + 1)
-
-        def variable(name: str) -> Any:
-            values = getattr(self._point, name)[one]
-            return self._graph.variable(values, partial(self._collect, name, one), self.node)
-
-        def gradient(band_weights: Any = None) -> Any:
-            """As `Gradients.gradient`, but as one node where it can be, which is much quicker."""
-            by_band = self._point.band_gradients[one]
-            weights = np.ones(by_band.shape[1]) if band_weights is None else band_weights
-            if getattr(weights, "shape", None) != by_band.shape[1:2]:
-                return Gradients(variable("band_gradients")).gradient(weights)
-            parents = [self.node, *filter(None, [self._graph.node_of(weights)])]
-            values = getattr(weights, "_value", weights)[:, None, None]
-
-            def backward(derivative: Array) -> list[Any]:
-                self._direction[one] += values * derivative.real
-                return [0.0, inner(by_band[0], derivative.real)]
-
-            return self._graph.variable((values * by_band).sum(axis=1), backward, *parents)
-
-        point = RulePoint(variable, self._point, one)
-        vars(point)["gradient"] = gradient
-        return point
-
-    def _collect(self, name: str, sample: slice, derivative: Array) -> None:
-        if name in ("rate", "value"):
-            self._by_value[sample] += np.real(derivative)
-        elif name == "band_gradients":
-            self._direction[sample] += np.real(derivative)
-        else:  # autograd's derivative g by a complex q stands for Re Σ g·dq
-            self._direction[sample] -= 1j * derivative
 
     def _backward(self, _: float) -> list[Array]:
-        if not self._traced_samples:
-            return []
-        by_phases = np.zeros_like(self._direction[:, 0].real)
-        if self._by_value.any():
-            by_phases += self._by_value[:, None, None] * self._point.gradient()
-        if self._direction.any():
-            by_phases += self._hessian_scale * self._point.phasor_pullback(self._direction)
-        return [by_phases[sample : sample + 1] for sample in self._traced_samples]
+        by_phases = np.zeros_like(self.direction[:, 0].real)
+        if self.samples and self.by_value.any():
+            by_phases += self.by_value[:, None, None] * self.point.gradient()
+        if self.samples and self.direction.any():
+            by_phases += self._hessian_scale * self.point.phasor_pullback(self.direction)
+        return [by_phases[sample] for sample in self.samples]
+
+
+class _TracedPoint(RulePoint):
+    """One sample of a joint, to which it hands the derivatives by its values."""
+
+    def __init__(self, joint: _Joint, sample: slice) -> None:
+        super().__init__(joint.point, sample, partial(_traced_value, joint, sample))
+        self._joint = joint
+
+    def gradient(self, band_weights: Any = None) -> Any:
+        """As one node where it can be, which is much quicker."""
+        joint = self._joint
+        by_band = joint.point.band_gradients[self._samples]
+        weights = np.ones(by_band.shape[1]) if band_weights is None else band_weights
+        if getattr(weights, "shape", None) != by_band.shape[1:2]:
+            return super().gradient(weights)
+        factors = _plain(weights)[:, None, None]
+
+        def backward(derivative: Array) -> list[Any]:
+            joint.direction[self._samples] += factors * derivative.real
+            return [0.0, inner(by_band[0], derivative.real)]
+
+        mixed = (factors * by_band).sum(axis=1)
+        return joint.graph.variable(mixed, backward, joint.node, *_nodes(weights))
+
+
+def _traced_value(joint: _Joint, sample: slice, name: str) -> Any:
+    def collect(derivative: Array) -> None:
+        if name in ("rate", "value"):
+            joint.by_value[sample] += np.real(derivative)
+        elif name == "band_gradients":
+            joint.direction[sample] += np.real(derivative)
+        else:  # autograd's derivative g by a complex q stands for Re Σ g·dq
+            joint.direction[sample] -= 1j * derivative
+
+    return joint.graph.variable(getattr(joint.point, name)[sample], collect, joint.node)
+
+
+def _next_point(joints: Iterator[_Joint], sample: slice, constant: Any, phases: Any) -> Any:
+    """`at` during a trace. The forward pass has solved the stack at these phases already."""
+    joint = next(joints)
+    for node in _nodes(None if phases is constant else phases):
+        joint.node.parents.append(node)
+        joint.samples.append(sample)
+    return _TracedPoint(joint, sample)

@@ -32,7 +32,7 @@ _LEARNERS: dict[str | None, Any] = {
     "backpropagation": Backpropagation,
     "schedule search": ScheduleSearch,
 }
-_LEAST_GAIN = 1e-3  # of the learning curve, over its first value
+_LEAST_GAIN = 5e-3  # of the learning curve, over its first value
 
 
 def train(
