@@ -6,7 +6,7 @@ CHECK_VERSION := -c 'import sys; sys.exit(0 if sys.version_info >= (3, 10) else 
 	% sys.version_info[:2])'
 QUICK := --results quick --set training.epochs=4 --set training.channels=16 --set evaluation.channels=20
 
-.PHONY: reproduce classic grounded goals mimo learned extras design quick install test lint check-package check-oldest check-windows bench
+.PHONY: reproduce classic grounded goals mimo learned extras design quick install test lint api check-package check-oldest check-windows bench
 
 reproduce: .venv/core  ## the paper's three figures
 	$(SIMBAND) sweep --figure paper
@@ -29,6 +29,9 @@ lint: .venv/test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+api: .venv/test  ## rewrites docs/api.md from the docstrings
+	$(BIN)/python docs/write_api.py
 
 check-package: .venv/test  ## install in each way that users do, and run each
 	.ci/check-package
