@@ -2,15 +2,21 @@ import ast
 import dataclasses
 import doctest
 import re
+import runpy
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from support import ROOT
+from support import ROOT, TINY
 
 import simband
 
 ORDER = ["circuit", "system", "channel", "goals", "precoding", "objective", "solvers", "training"]
 ORDER += ["files", "config", "jobs", "runs", "report", "cli"]
+
+
+def read(page):
+    return (ROOT / "docs" / page).read_text("utf-8")
 
 
 def test_a_package_imports_only_from_those_before_it():
@@ -23,11 +29,30 @@ def test_a_package_imports_only_from_those_before_it():
                     ), file
 
 
-def test_every_public_name_exists_and_is_documented():
-    manual = (ROOT / "docs" / "python.md").read_text("utf-8")
+def test_every_public_name_exists_and_is_in_the_guides():
+    manual = "".join(read(name) for name in ("python.md", "extending.md"))
     for name in simband.__all__:
         assert getattr(simband, name).__name__ == name
-        assert f"`{name}" in manual
+        assert re.search(rf"(`|simband\.){name}\b", manual), name
+
+
+def test_the_api_reference_is_that_of_the_docstrings():
+    written = runpy.run_path(str(ROOT / "docs" / "write_api.py"))["page"]()
+    assert written == read("api.md"), "docs/api.md is stale; run: make api"
+
+
+def test_the_api_reference_keeps_every_member_that_a_release_documented():
+    """tests/test_release.py runs this program, so it uses only names that work."""
+    program = (ROOT / "tests" / "data" / "release-0.3.0" / "program.py").read_text("utf-8")
+    used = set(re.findall(r"\w+", program)) - {"link"}  # a variable of its own
+    sections = dict(re.findall(r"(?ms)^###? (\w+)$(.*?)(?=^###? \w+$|\Z)", read("api.md")))
+    objective = simband.Objective(TINY, simband.draw_channels(TINY, 1)[0])
+    classes = [getattr(simband, name) for name in simband.__all__ if name[0].isupper()]
+    for each in [*classes, type(objective.at(np.ones(objective.shape)))]:
+        listed = re.findall(r"`(\w+)[`(]", sections[each.__name__])
+        if each.__base__.__module__.startswith("simband") and each is not simband.Solver:
+            continue  # what it inherits stands under its base
+        assert {name for name in used & set(vars(each)) if name[0] != "_"} <= set(listed), each
 
 
 @pytest.mark.parametrize("name", simband.__all__)
@@ -49,18 +74,39 @@ def test_a_public_docstring_describes_every_field(name):
         assert field.name in re.findall(r"\w+", described)
 
 
-def test_the_python_guide_runs(empty):
-    guide = (ROOT / "docs" / "python.md").read_text("utf-8")
+def run_code_of(page):
     names = {"__name__": "guide"}
-    exec("\n".join(re.findall(r"```python\n(.*?)```", guide, re.DOTALL)), names)
-    assert names["nearby"].rate > names["point"].rate
+    exec("\n".join(re.findall(r"```python\n(.*?)```", read(page), re.DOTALL)), names)
+    plt.close("all")
+    return names
+
+
+def test_the_python_guide_runs(empty):
+    names = run_code_of("python.md")
+    assert names["nearby"].value > names["here"].value
+
+
+@pytest.mark.filterwarnings("ignore::simband.errors.SimbandWarning")
+def test_the_guide_to_extending_runs(empty):
+    names = run_code_of("extending.md")
+    assert names["results"].methods == ("mbdu", "RmsMomentum")
+    assert np.all(names["secure"].score > 2)  # bit/s/Hz; random phases give about 0.5
+    assert names["errors"]["with_phase_errors"].mean() < names["errors"]["rate"].mean()
+
+
+@pytest.mark.parametrize("page", ["../README.md", "extending.md"])
+def test_the_manual_shows_the_unfolded_solver_as_it_is_shipped(page):
+    example = (ROOT / "examples" / "rms_momentum.py").read_text("utf-8")
+    assert example[example.index("class ") :] in read(page)
 
 
 @pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *ROOT.glob("docs/*.md")], ids=lambda p: p.name
+    "page", [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")], ids=lambda p: p.name
 )
 def test_every_link_in_the_manual_leads_somewhere(page):
     for link in re.findall(r'(?:\]\(|src=")([^\s")]+)', page.read_text("utf-8")):
+        if link.startswith("https://"):
+            continue
         name, _, anchor = link.partition("#")
         target = page.parent / name if name else page
         assert target.exists(), link

@@ -186,8 +186,9 @@ RECIPES = re.findall(
 def test_each_recipe_runs(empty, recipe):
     Path("experiments.yaml").write_text(recipe, "utf-8")
     assert len(recipe.splitlines()) <= 12
-    for name in "varactor.csv", "tuned_sign.py", "sign_ascent.py", "minimum_rate.py":
-        shutil.copy(ROOT / "examples" / name, name)
+    for example in ROOT.glob("examples/**/*.*"):
+        if example.name in recipe:
+            shutil.copy(example, example.name)
     for seed, name in enumerate(["street-training.npz", "street.npz"]):
         np.savez(name, channel=1e-5 * draw_channels(System(rows=3, columns=3), 2, seed=seed).fading)
     small = (
