@@ -11,7 +11,7 @@ import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 from simband.errors import SettingError, suggestion, told_apart
 
@@ -32,19 +32,22 @@ class Number:
         return self._one(key, value)
 
     def _one(self, key: str, value: Any) -> float:
-        unit = f" {self.unit}" if self.unit else ""
-        kind = "whole number" if self.whole else "number"
-        fix = f"give a {kind} from {self.low:g} to {self.high:g}{unit}"
-        if isinstance(value, bool) or not isinstance(value, Real):
-            raise SettingError(key, f"{value!r} is not a number; {fix}")
+        if isinstance(value, bool) or not isinstance(value, int | float | Real):  # the last is slow
+            self._refuse(key, f"{value!r} is not a number")
         number = float(max(-1e308, min(value, 1e308)) if isinstance(value, int) else value)
         if not self.low <= number <= self.high:
-            shown = told_apart(number, self.low, self.high, digits=6)
-            raise SettingError(key, f"{shown}{unit} is out of range; {fix}")
+            shown = f"{told_apart(number, self.low, self.high, digits=6)} {self.unit}"
+            self._refuse(key, f"{shown.strip()} is out of range")
         if self.whole and not number.is_integer():
-            shown = told_apart(number, round(number), digits=6)
-            raise SettingError(key, f"{shown} is not a whole number; {fix}")
+            self._refuse(
+                key, f"{told_apart(number, round(number), digits=6)} is not a whole number"
+            )
         return int(number) if self.whole else number
+
+    def _refuse(self, key: str, problem: str) -> NoReturn:
+        kind = "whole number" if self.whole else "number"
+        fix = f"give a {kind} from {self.low:g} to {self.high:g} {self.unit}"
+        raise SettingError(key, f"{problem}; {fix.strip()}")
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,6 @@ class Choice:
         return name
 
 
-@dataclass(frozen=True)
 class FileName:
     """A data file. Once it is read, it stands as the hash of its contents."""
 
@@ -107,7 +109,6 @@ class Record:
         return self.kind(**value)
 
 
-@dataclass(frozen=True)
 class Options:
     """Any named values that JSON can store, for the user's own code."""
 
@@ -122,7 +123,6 @@ class Options:
         return options
 
 
-@dataclass(frozen=True)
 class CodeNames:
     """A list of the user's own functions, each as `file.py:name`."""
 
@@ -214,11 +214,13 @@ def earlier_values(settings_type: Any) -> dict[str, Any]:
     return {field.name: field.metadata["was"] for field in fields if "was" in field.metadata}
 
 
+@functools.cache
 def rules_of(settings_type: Any) -> dict[str, Rule]:
     fields = fields_of(settings_type)
     return {field.name: field.metadata["rule"] for field in fields if "rule" in field.metadata}
 
 
+@functools.cache
 def optional_names(settings_type: Any) -> set[str]:
     return {field.name for field in fields_of(settings_type) if field.default is None}
 

@@ -185,3 +185,16 @@ def test_the_example_notebook_in_a_real_kernel(study):
     shown = [kind for output in outputs for kind in output.get("data", {})]
     assert "text/html" in shown and "image/png" in shown
     assert Path("restyled.pdf").exists()
+
+
+def test_a_mapping_takes_a_system_and_values_from_a_generator():
+    system = simband.System(
+        rows=2, columns=2, cell="delay-line", placement={"distance": [2, 9]}, targets={"azimuth": 9}
+    )
+    assert simband.load_config({"system": system}).system == system
+    mine = {"vary": "seed", "values": (2 * each for each in range(2)), "methods": ["random"]}
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", SimbandWarning)
+        results = simband.sweep({**SETTINGS, "system": TINY, "sweeps": {"mine": mine}}, workers=1)
+    assert list(results.points) == [0, 2]
+    np.testing.assert_array_equal(results["rate"][0, 0], turned(0))

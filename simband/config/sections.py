@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -222,6 +223,7 @@ def _read_system(node: Node) -> dict[str, Any]:
     return {**values, "bands": bands}
 
 
+@lru_cache(maxsize=256)  # most entries of a sweep share these nodes
 def _read_band(node: Node) -> Band:
     values = read_section(node, "system.bands", Band)
     for name, example in ("frequency", "3.5 GHz"), ("subcarrier_width", "120 kHz"):

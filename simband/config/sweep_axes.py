@@ -71,7 +71,8 @@ def read_points(
             changes = varied_preset(value, tree)
         point = SweepPoint(point_value(value, vary[0], wavelength), as_text(value), changes)
         if points.setdefault(point.value, point) is not point:
-            value.refuse(f"{key}.values", f"{point.value} is repeated; keep only one")
+            fix = "name each under 'cases'" if value.given else "keep only one"
+            value.refuse(f"{key}.values", f"{point.value} is repeated; {fix}")
     return tuple(points.values())
 
 

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, KeysView, Mapping, ValuesView
 from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
@@ -18,6 +18,7 @@ from simband.errors import InputError
 from simband.files.inputs.text import read_text
 from simband.goals.goal import Goal
 from simband.settings import described
+from simband.system import System
 
 MAX_DEPTH = 32
 MAX_VALUES = 100_000  # after aliases are expanded
@@ -60,12 +61,15 @@ def read_python(value: Any, place: Place, key: str = "") -> Node:
         value = value.tolist()
     if isinstance(value, Band):
         value = described(value)
+    if isinstance(value, System):
+        if value.coupling or not isinstance(value.cell, str):
+            Node(None, place).refuse(key, "holds a table; give a mapping that names its file")
+        value = {**described(value), "bands": value.bands, "cell": value.cell}
     if isinstance(value, Mapping):
         keys = {name: f"{key}.{name}".lstrip(".") for name in value}
-        return Node(
-            {str(name): read_python(value[name], place, keys[name]) for name in keys}, place
-        )
-    if isinstance(value, list | tuple | range):
+        entries = {str(name): read_python(value[name], place, keys[name]) for name in keys}
+        return Node(entries, place)
+    if isinstance(value, list | tuple | range | KeysView | ValuesView | Iterator):
         return Node([read_python(item, place, f"{key}.{i}") for i, item in enumerate(value)], place)
     if isinstance(value, str | os.PathLike):
         return Node(os.fspath(value), place, is_quoted=True)

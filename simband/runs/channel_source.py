@@ -1,6 +1,7 @@
 """`training.file` and `evaluation.file`: opening them, and saying what they change."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -34,12 +35,17 @@ class ChannelSource:
             first, first + (count or self.file.count), self.setup.seed, self.stream
         )
 
+    @cached_property
+    def has_phases(self) -> bool:
+        """Whether the file gives the start phases."""
+        first = self.part(0, 1)
+        return first is not None and first.phases is not None
+
     def start_request(self, setup: Setup) -> StartRequest | None:
         """The prepared start that this method still needs on these channels."""
-        first = self.part(0, 1)
-        if first and first.phases is not None:
+        if self.has_phases:
             return None
-        return start_request(system_for(first, setup.system), setup.make_solver())
+        return start_request(system_for(self.part(0, 1), setup.system), setup.make_solver())
 
     def for_training(self, repeat: int = 0) -> Channels | None:
         """All the channels of one training, unless its job can draw them."""

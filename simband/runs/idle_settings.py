@@ -22,6 +22,8 @@ from simband.solvers.solver import Search
 KeysRead = Mapping[Index, set[str]] | None  # it is known only after the run
 _OPTIONS = "solver.options."
 _WATCHED = ("training.", *(f"solver.{name}" for name in rules_of(Search)))
+_BUDGET = ("solver.stages", "solver.outer")
+_OF_A_SIM = ("rows", "columns", "pitch", "depth", "cell", "phase_bits", "insertion_loss_db")
 _READ_BY_PLANNING = ("training.file", "training.channels", "training.repeats")
 
 
@@ -49,12 +51,19 @@ def displaced_keys(source: ChannelSource) -> dict[str, str]:
         reasons["system.noise_figure_db"] = "system.noise_power is the whole noise"
     if system.ground_plane is None:
         reasons["system.ground_reflection"] = "there is no system.ground_plane"
+    if all(end.layers < 2 for end in system.ends):
+        reasons["system.layer_gap"] = "no stack has a second layer"
+    if all(end.antennas == 1 for end in system.ends):
+        reasons["system.antenna_pitch"] = "there is only one antenna"
+    if system.model == "cascade":
+        reasons["system.impedance"] = "the cascade model has no impedances"
     if not system.has_phases:
+        reasons |= dict.fromkeys((f"system.{name}" for name in _OF_A_SIM), "there is no SIM")
         reasons["system.coupling"] = "with no SIM, the antennas are the built-in model's"
     if not system.phase_levels.are_discrete:
         reasons["solver.rounding"] = "the phases are continuous"
     if file := source.file:
-        if (first := source.part(0, 1)) and first.phases is not None:
+        if source.has_phases:
             reasons["solver.start"] = f"{file.path} has the start phases in it"
         reasons["system.delay_spread"] = f"{file.path} has the fading of each subcarrier in it"
         for name in PATH_KEYS if file.kind == "channel" else ():
@@ -124,6 +133,8 @@ def _is_meant_for(setting: _Setting, winners: list[_Setting], plan: Plan, entry:
         return bool(entry.training and (method.is_own or method.load().training_method))
     if key.startswith(_OPTIONS):
         return method.is_own
+    if key in _BUDGET:
+        return False
     has_other_sweeps = set(plan.config.own_sweeps) - {plan.sweep.name}
     return not (has_other_sweeps and key.startswith("solver."))
 
@@ -142,6 +153,8 @@ def _why_unused(key: str, plan: Plan, entry: Entry, read: KeysRead) -> str:
             return reason
     if key.startswith("training.") and not entry.training:
         return "nothing is trained"
+    if key in _BUDGET and not entry.setup.method.load().searches_phases:
+        return f"{entry.setup.method.name} does not search"
     if key == "training.repeats" and not plan.sweep.name:
         return "it is for sweeps, and this command trains one model"
     if read is None or key in _READ_BY_PLANNING or not key.startswith(_WATCHED):

@@ -66,7 +66,7 @@ class Entry:
         """Where its start phases come from."""
         if not self.setup.system.has_phases:
             return ""
-        if (first := self.test.part(0, 1)) and first.phases is not None:
+        if self.test.has_phases:
             return "file"
         return "prepared" if self.setup.make_solver().starts_prepared else "random"
 

@@ -187,3 +187,26 @@ def test_the_built_in_sweeps_have_no_idle_setting():
         assert not idle_settings(plan)
         if result.methods == tuple(method.name for method in plan.sweep.methods):
             assert not idle_settings(plan, None, lambda at, rate=result.rate: digest(rate[at]))
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "beside"),
+    [
+        ("system.layer_gap", 0.7, "system.layers=1"),
+        ("system.antenna_pitch", 0.9, "system.antennas=1"),
+        ("system.impedance", 75, "system.model=cascade"),
+        ("solver.stages", 9, "seed=1"),
+        *(
+            (f"system.{name}", value, "system.layers=0")
+            for name, value in {"rows": 4, "columns": 4, "pitch": 0.4, "depth": 3}.items()
+        ),
+        ("system.cell", "delay-line", "system.layers=0"),
+        ("system.phase_bits", 1, "system.layers=0"),
+        ("system.insertion_loss_db", 1, "system.layers=0"),
+    ],
+)
+def test_a_key_that_is_called_idle_changes_no_rate(key, value, beside):
+    solve = ("solve", "--method=random", f"--set={beside}")
+    succeed(*solve, "--out=without.h5")
+    assert f"{key} has no effect" in succeed(*solve, f"--set={key}={value}").err
+    np.testing.assert_allclose(stored("solution.h5"), stored("without.h5"), rtol=1e-9)
