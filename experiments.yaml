@@ -50,8 +50,8 @@ system:
 solver:
   stages: 6                    # T
   outer: 5                     # I_max
-  precoding: water-filling     # or wmmse, zero-forcing, none, svd, none-water-filling, water-filling-literal
-  goal: sum-rate               # or, with wmmse or none: max-min, weighted-sum-rate, proportional-fair,
+  precoding: water-filling     # or wmmse (= optimised), zero-forcing, none, svd, none-water-filling, water-filling-literal
+  goal: sum-rate               # or, with optimised or none: max-min, weighted-sum-rate, proportional-fair,
                                # energy-efficiency, or your own as file.py:Name
   step: 0.1                    # GD's, and the first of DU and MBDU
   gradient: raw                # or normalised (at random phases) or calibrated (at good ones), to suit any system
