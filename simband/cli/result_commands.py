@@ -46,13 +46,15 @@ def plot(
       simband plot --figure T_vs_rate --size 8.8x6cm --legend best --maths
       simband plot solution.h5 --sample 3
     """
+    from simband.files.results.folder import read_stored
+    from simband.report.figures import save_figures
     from simband.report.figures.style import figure_options
-    from simband.report.plot import plot_file, plot_folder
+    from simband.report.results_page import plot_folder
 
     common.check_files(files, results)
     options = figure_options(bands=not choices.pop("no_bands"), **choices)
     for path in files:
-        for written in plot_file(path, sample, options):
+        for written in save_figures(read_stored(path, sample), path.parent, path.stem, options):
             click.echo(f"Wrote {written}")
     if figures or not files:
         for written in plot_folder(results, figures, sample, options):

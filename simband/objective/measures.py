@@ -1,7 +1,7 @@
 """What a design is judged on. Sweeps, figures, claims and exports all take it from here."""
 
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -63,7 +63,7 @@ MEASURES = {
     "score": Measure("Value of the goal", "", "score"),
 }
 # The measure that shows each built-in goal. Any other goal has its score.
-_GOALS_MEASURES = {
+GOALS_MEASURES = {
     "sum-rate": "rate",
     "max-min": "worst-user",
     ProportionalFair.name: "geometric-mean",
@@ -97,21 +97,3 @@ def measures_with(score_unit: str, labels: Mapping[str, str]) -> dict[str, Measu
         words, unit = parts.groups() if parts else (label or name, "")
         measures[name] = Measure(words, unit, OWN + name, is_benefit=False)
     return measures
-
-
-def reported(
-    measures: Mapping[str, Measure],
-    arrays: Mapping[str, Array],
-    goals: Collection[str],
-    asked: Collection[str] = (),
-) -> list[str]:
-    """The sum rate, the goals' measures, those whose keys are set, the user's, and the `asked`."""
-    wanted = {"rate", *asked, *(_GOALS_MEASURES.get(goal, "score") for goal in goals)}
-    wanted |= {name for name, each in measures.items() if each.needs or name not in MEASURES}
-    if "efficiency" in arrays or "score" in wanted:  # such a design may send less than the budget
-        wanted.add("power")
-    return [name for name, each in measures.items() if name in wanted and each.array in arrays]
-
-
-def with_unit(label: str, unit: str) -> str:
-    return f"{label} ({unit})" if unit else label

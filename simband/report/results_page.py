@@ -1,17 +1,20 @@
-"""The README of a results folder: figures, a computed verdict on each claim, and the tables."""
+"""A results folder's figures, and its README with a verdict on each claim and the tables."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from urllib.parse import quote
 
 import numpy as np
 
-from simband.errors import warn
+from simband.errors import InputError, warn
 from simband.files.replacing import replace_bytes
+from simband.files.results.folder import FolderContents, read_stored
 from simband.files.results.schema import PLOTS_OF_ONE_POINT
 from simband.files.results.sweep_file import SweepResult
+from simband.report.figures import save_figures
 from simband.report.figures.canvas import figure_name
+from simband.report.figures.style import FigureOptions
 from simband.report.figures.sweeps import planned_figures
 from simband.report.notes import remarks
 from simband.report.statistics import Judgement, judge, summary
@@ -30,6 +33,23 @@ _ONE_MODEL = (
     "One model for each point, so the intervals leave training out: a rerun on another machine "
     "moves such a point by about 1%, and at times by 5%."
 )
+
+
+def plot_folder(
+    folder: Path, figures: Sequence[str], sample: int, options: FigureOptions
+) -> Iterator[str]:
+    """Draw a results folder, and write its README. Yields what has been written."""
+    contents = FolderContents(folder)
+    for name, result in contents.select(figures).items():
+        yield from save_figures(result, folder, name, options)
+    for path in contents.others if not figures else ():
+        yield from save_figures(read_stored(path, sample), folder, path.stem, options)
+    if contents.sweeps:
+        yield str(write_summary(folder, contents.sweeps))
+    # One bad file does not keep the others from being drawn, but the exit code tells of it.
+    if contents.problems and not figures:
+        raise InputError("; ".join(contents.problems.values()))
+    warn(*contents.problems.values())
 
 
 def write_summary(folder: Path, by_name: Mapping[str, SweepResult]) -> Path:

@@ -27,7 +27,7 @@ from simband.files.results.schema import SECTIONS
 from simband.settings import Choice, earlier_values, optional_names, rules_of
 
 FORMAT_VERSION = 4
-KINDS = ("model", "solution", "sweep")
+_KINDS = ("model", "solution", "sweep")
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 # What h5py raises on a file that is cut short or has flipped bits.
 _DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError, IndexError, AttributeError)
@@ -88,9 +88,7 @@ class StoredFile:
     def everything(self) -> tuple[dict[str, Array], dict[str, Any]]:
         """All datasets and all attributes. One of a dataset is named 'dataset.attribute'."""
         with _damage_named(self.path):
-            names: list[str] = []
-            self._file.visit(names.append)
-            datasets = {n: d for n in names if isinstance(d := self._file[n], h5py.Dataset)}
+            datasets = _datasets(self._file)
             attributes = dict(self._file.attrs)
             for name, dataset in datasets.items():
                 own = (key for key in dataset.attrs if not key.isupper())  # not HDF5's
@@ -105,9 +103,8 @@ class StoredFile:
     def configuration(self) -> dict[str, Any]:
         """The settings in today's keys. One that the file predates has its value of that time."""
         configuration: dict[str, Any] = self.record("configuration")
-        self.check_keys(
-            configuration, ("seed", "system", "solver"), (*SECTIONS, "fading", "repeat")
-        )
+        optional = (*SECTIONS, "fading", "repeat")
+        self.check_keys(configuration, ("seed", "system", "solver"), optional)
         for name in SECTIONS.keys() & configuration.keys():
             self._complete(configuration[name], SECTIONS[name], name)
         for band in configuration["system"]["bands"]:
@@ -155,7 +152,7 @@ class StoredFile:
 
 
 @contextlib.contextmanager
-def open_file(path: Path, kinds: Sequence[str] = KINDS) -> Iterator[StoredFile]:
+def open_file(path: Path, kinds: Sequence[str] = _KINDS) -> Iterator[StoredFile]:
     """No lock is taken, since these files are never changed."""
     try:
         stream = path.open("rb")
@@ -176,7 +173,7 @@ def open_file(path: Path, kinds: Sequence[str] = KINDS) -> Iterator[StoredFile]:
             yield stored
 
 
-def kind_of(path: Path, kinds: Sequence[str] = KINDS) -> str:
+def kind_of(path: Path, kinds: Sequence[str] = _KINDS) -> str:
     with open_file(path, kinds) as file:
         return file.kind
 
@@ -208,7 +205,7 @@ def new_file(
 ) -> Iterator[h5py.File]:
     with (
         destination as stream,
-        _GuardedStream(stream) as guarded,
+        _GuardedStream(stream.fileno(), "r+", closefd=False) as guarded,
         h5py.File(guarded, "w", libver=_HDF5_1_8, track_order=True, rdcc_nbytes=2**20) as file,
     ):
         numerics, numpy_version, scipy_version = environment()
@@ -223,7 +220,7 @@ def new_file(
             numerics=numerics,
         )
         yield file
-        if not guarded.has_failed:
+        if not guarded.error:
             file.attrs["fingerprint"] = _digest(file)
 
 
@@ -273,15 +270,19 @@ def _digest(file: h5py.File) -> str:
     state = hashlib.sha256()
     for name in sorted(file.attrs.keys() - _INCIDENTAL):
         state.update(f"{name}={file.attrs[name]}".encode())
-    names: list[str] = []
-    file.visit(names.append)
-    for name in sorted(set(names).difference(_INCIDENTAL)):
-        if isinstance(dataset := file[name], h5py.Dataset):
+    for name, dataset in sorted(_datasets(file).items()):
+        if name not in _INCIDENTAL:
             state.update(f"{name}{dataset.shape}".encode())
             for values in _pieces(dataset):
                 is_text = values.dtype.kind in "OU"
                 state.update(repr(values.tolist()).encode() if is_text else values.tobytes())
     return state.hexdigest()
+
+
+def _datasets(file: h5py.File) -> dict[str, h5py.Dataset]:
+    names: list[str] = []
+    file.visit(names.append)
+    return {name: each for name in names if isinstance(each := file[name], h5py.Dataset)}
 
 
 def _pieces(dataset: h5py.Dataset) -> Iterator[Array]:
@@ -316,41 +317,29 @@ def _foreign(path: Path, cause: str) -> InputError:
     return InputError(f"{path}: is not a simband file ({cause}); name another file")
 
 
-class _GuardedStream(io.RawIOBase):
+class _GuardedStream(io.FileIO):
     """Holds a write error back until HDF5 has closed, since HDF5 cannot clean up after one."""
 
-    def __init__(self, stream: Any) -> None:
-        self._stream = stream.raw
-        self._error: OSError | None = None
+    error: OSError | None = None
 
-    @property
-    def has_failed(self) -> bool:
-        return self._error is not None
-
-    def close(self) -> None:
-        error, self._error = self._error, None
-        if error:  # it is the cause of whatever else went wrong
-            raise error
+    def __exit__(self, *details: Any) -> None:
+        self.close()
+        if self.error:  # it is the cause of whatever else went wrong
+            raise self.error
 
     def write(self, data: Any) -> int:
         rest = memoryview(data)
         size = len(rest)
         try:
-            while rest and not self._error:
-                rest = rest[self._stream.write(rest) :]
+            while rest and not self.error:
+                rest = rest[super().write(rest) :]
         except OSError as error:
-            self._error = error
+            self.error = error
         return size
 
     def truncate(self, size: int | None = None) -> int:
         try:
-            self._stream.truncate(size)
+            super().truncate(size)
         except OSError as error:
-            self._error = self._error or error
+            self.error = self.error or error
         return size or 0
-
-    def readinto(self, buffer: Any) -> int:
-        return int(self._stream.readinto(buffer))
-
-    def seek(self, offset: int, whence: int = 0) -> int:
-        return int(self._stream.seek(offset, whence))

@@ -14,7 +14,7 @@ from simband.files.provenance import fingerprint
 from simband.files.replacing import Destination
 from simband.files.results import hdf5, legacy
 from simband.files.results.schema import ENTRY_FIELDS, FIELDS, OTHER_PLOTS, Dataset, field_of
-from simband.objective.measures import OWN, RATE, Measure, measures_with, reported, with_unit
+from simband.objective.measures import GOALS_MEASURES, MEASURES, OWN, RATE, Measure, measures_with
 
 RATE_UNITS = (RATE, "bit/s/Hz")
 _FIRST_KEYS = (
@@ -142,11 +142,16 @@ class SweepResult:
 
     @property
     def measures(self) -> list[str]:
-        """The names of the measures that its tables show."""
-        asked = [*self.plots, *(claim.measure for claim in self.claims)]
+        """What its tables show: the sum rate, the goals' measures, and all that are asked for."""
+        known = self.known_measures
+        wanted = {"rate", *self.plots, *(claim.measure for claim in self.claims)}
+        wanted |= {GOALS_MEASURES.get(goal, "score") for goal in self.goals}
+        wanted |= {name for name, each in known.items() if each.needs or name not in MEASURES}
         if "fairness" in self.plots:
-            asked.append("worst-user")
-        return reported(self.known_measures, self.arrays, self.goals, asked)
+            wanted.add("worst-user")
+        if "efficiency" in self.arrays or "score" in wanted:  # it may send less than the budget
+            wanted.add("power")
+        return [name for name in known if name in wanted and known[name].array in self.arrays]
 
     def mean_of(self, array: str) -> Array:
         """[method, point]. It is 0 in a file of an older format, which does not say."""
@@ -164,7 +169,8 @@ class SweepResult:
 
     def name_of(self, measure: str) -> str:
         """As "Sum rate (Mbit/s)"."""
-        return with_unit(self.known_measures[measure].label, self.unit_of(measure))
+        label = self.known_measures[measure].label
+        return f"{label} ({unit})" if (unit := self.unit_of(measure)) else label
 
     def in_unit(self, rates: Array) -> Array:
         """Rates [method, point, ...] in `rate_unit`."""
