@@ -4,6 +4,7 @@ import copy
 import html
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -69,7 +70,7 @@ class Results:
         self.path = path
         self.methods = stored.methods
         self.labels = stored.labels
-        self.points = stored.points
+        self.points = stored.points.copy()
         self.measures = tuple(stored.measures)
         self.configuration = copy.deepcopy(stored.configuration)
         self._stored = stored
@@ -84,11 +85,14 @@ class Results:
         datasets = [name.removeprefix(OWN) for name in self._arrays]
         return list(dict.fromkeys([*datasets, *self._computable()]))
 
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.keys())
+
     def __contains__(self, name: str) -> bool:
         return name in self.keys() or name in self._arrays
 
     def __getitem__(self, name: str) -> Array:
-        if name in self._arrays:
+        if str(name) in self._arrays:
             return self._arrays[name].copy()
         _check_known(name, self.keys(), "name")
         return self._stored.known_measures[name].of(self._arrays).copy()
@@ -223,8 +227,8 @@ class Results:
 
     def _index_of(self, point: float | str) -> int:
         labels = self._stored.point_labels
-        text = point if isinstance(point, str) else f"{point:g}"
-        stored = [each if isinstance(each, str) else f"{each:g}" for each in self.points.tolist()]
+        text = _as_text(point)
+        stored = list(map(_as_text, self._stored.points.tolist()))
         found = {names.index(text) for names in (labels, stored) if text in names}
         if len(found) > 1:  # as 10 is, among 10 dBm and 40 dBm
             if isinstance(point, str):
@@ -265,6 +269,10 @@ def load_results(path: str | Path) -> Results:
     if isinstance(stored, StoredModel):
         raise InputError(f"{path}: holds a model; open it with simband.load_model")
     return Results(path, stored)
+
+
+def _as_text(point: object) -> str:
+    return f"{point:g}" if isinstance(point, Real) else str(point)
 
 
 def _check_known(name: str, known: Sequence[str], what: str) -> None:

@@ -63,7 +63,7 @@ def pattern(
     (2, 181)
     """
     check_system(system)
-    streams = np.shape(precoders)[-1:]
+    streams = checked_array("precoders", precoders, complex).shape[-1:]
     shape = system.subcarriers, system.antennas, *streams
     precoders = _one_design("precoders", precoders, complex, shape, "subcarrier, antenna, stream")
     phases = _one_design("phases", phases, float, system.phase_shape, "layer, atom")

@@ -80,7 +80,9 @@ def test_the_numbers_are_the_files(results):
         ("Twice as much.", "holds")
     ]
     results["rate"][:] = 0
-    assert results["rate"].any()
+    results.points[:] = 0
+    assert results["rate"].any() and results.to_xarray().point.all()
+    assert {"rate", "doubled", "worst-user"} <= set(results)
 
 
 def test_it_shows_its_tables_as_text_and_in_a_notebook(results):
@@ -164,6 +166,8 @@ def test_a_cdf_is_drawn_at_any_point(results):
         (lambda results: results.plot("rates"), "did you mean 'rate'.*outage.*user-cdf"),
         (lambda results: results.plot("efficiency", new_axes()), "has no efficiency"),
         (lambda results: results.plot("cdf", point=3), "use one of: 10, 40"),
+        (lambda results: results.plot("cdf", point=[10, 40]), "use one of: 10, 40"),
+        (lambda results: results[["rate"]], "is unknown here"),
         (lambda results: results.plot("rate", point=10), "applies to cdf"),
         (lambda results: results.plot(ax=Figure()), "give axes"),
         (lambda results: results.plot(ax=Figure().subplots(2)), "needs 1"),
@@ -195,6 +199,27 @@ def test_a_users_measure_is_in_every_export(results):
     assert "Twice the rate" in Path("results/p-doubled.tex").read_text("utf-8")
     assert "Twice the rate" in Path("solution.tex").read_text("utf-8")
     assert "mbdu_outage_ci" in Path("results/p-summary.csv").read_text("utf-8")
+
+
+def test_a_users_measure_hides_no_column_of_the_summary(empty):
+    def worst(system, channels, solution):
+        return np.full(len(channels), 7)
+
+    def ci(system, channels, solution):
+        return np.full(len(channels), 8)
+
+    config = {
+        "system": {"rows": 1, "columns": 2, "distance": 5},
+        "evaluation": {"channels": 3, "measures": [worst, ci]},
+        "sweeps": {"s": {"vary": "system.layers", "values": [1], "methods": ["random"]}},
+    }
+    with pytest.warns(UserWarning, match="not kept"):
+        found = simband.sweep(config, workers=1)
+    succeed("export", "--format=csv")
+    (row,) = csv.DictReader(Path("results/s-summary.csv").read_text("utf-8").splitlines())
+    assert float(row["random_ci"]) == found.summary().margin.item()
+    assert float(row["random_worst"]) == found.summary("worst-user").mean.item()
+    assert [float(row["random_worst_"]), float(row["random_ci_"])] == [7, 8]
 
 
 def test_a_built_in_measure_is_one_row(study, monkeypatch):

@@ -61,6 +61,7 @@ def test_each_frequencys_gain_is_for_its_own_power():
     [
         ({"phases": np.zeros((4, 2, 6))}, r"solution.phases\[0\]"),
         ({"precoders": np.ones((2, 2))}, "subcarrier, antenna"),
+        ({"precoders": [[1], [1, 2]]}, "rows of equal length"),
         ({"azimuth": 120}, "-90 to 90"),
         ({"azimuth": [1, 2], "elevation": [1, 2, 3]}, "do not broadcast"),
         ({"frequencies": 3.5}, "in Hz"),

@@ -93,13 +93,7 @@ def _column_name(name: str) -> str:
 
 def _summary(result: SweepResult) -> bytes:
     """A row for each point. pgfplots knows no quotes, so names and text are cut down to be safe."""
-    measures = result.measures
-    if "user_rates" in result.arrays:
-        measures.append("worst-user")
-    summaries = {
-        _SUMMARY_ENDINGS.get(name, "_" + name.replace("-", "_")): summary(result, name)
-        for name in measures
-    }
+    by_ending = _summary_columns(result)
     points: list[str] = []
     if result.has_numeric_points:
         points = [f"{point:.12g}" for point in result.shown or result.points]
@@ -108,18 +102,27 @@ def _summary(result: SweepResult) -> bytes:
             points.append(_unused(_safe(label, "-"), points, "-"))
     columns: dict[str, Sequence[Any]] = {"index": range(len(points)), "point": points}
     for row, method in enumerate(result.methods):
-        own = {}
-        for ending, (means, margins) in summaries.items():
-            own[ending] = means[row].tolist()
-            own[f"{ending}_ci"] = margins[row].tolist()
-        if "feasible" in result.arrays:
-            own["_infeasible"] = result.is_outage[row].sum(axis=-1).tolist()
         name = _safe(method, "_")
-        while any(name + ending in columns for ending in own):
+        while any(name + ending in columns for ending in by_ending):
             name += "_"
-        columns |= {name + ending: values for ending, values in own.items()}
+        columns |= {name + ending: values[row].tolist() for ending, values in by_ending.items()}
     rows = [columns.keys(), *zip(*columns.values(), strict=True)]
     return "".join(",".join(map(str, row)) + "\n" for row in rows).encode()
+
+
+def _summary_columns(result: SweepResult) -> dict[str, Array]:
+    """[method, point], by what follows the method's name."""
+    worst = ["worst-user"] if "user_rates" in result.arrays else []
+    columns: dict[str, Array] = {}
+    for name in dict.fromkeys([*result.measures, *worst]):
+        ending = _SUMMARY_ENDINGS.get(name, "_" + name.replace("-", "_"))
+        taken = {*columns, "_worst", "_worst_ci", "_infeasible"}
+        while name in result.measure_labels and taken & {ending, f"{ending}_ci"}:
+            ending += "_"
+        columns[ending], columns[f"{ending}_ci"] = summary(result, name)
+    if "feasible" in result.arrays:
+        columns["_infeasible"] = result.is_outage.sum(axis=-1)
+    return columns
 
 
 def _safe(text: str, joint: str) -> str:
