@@ -79,6 +79,10 @@ class Penalised(Goal):
         """What the goal judges of a design: its `outcome`, and for some goals the design itself."""
         return outcome
 
+    @property
+    def has_margins(self) -> bool:
+        return bool(np.ndim(self._margins))
+
     def with_margins(self, margins: Array) -> "Penalised":
         """With the required gains raised by the logarithms `margins` [sample, target]."""
         raised = copy.copy(self)

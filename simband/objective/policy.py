@@ -169,30 +169,31 @@ class Following:
         return best
 
 
-def final_precoders(
+def final_allocation(
     rule: Precoding, goal: Penalised, channel: Array, widths: Array, last: Array | None
 ) -> Array:
-    """The precoders to report, after a search has ended with the allocation `last`.
+    """The allocation to report, after a search has ended with the `last` one.
 
     The penalty leaves a target a little short, so more gain is asked until it is met.
     """
-    allocation = rule.allocate(channel, widths, last)
-    found = [rule.precoders(channel, allocation)]
+    found = [rule.allocate(channel, widths, last)]
     if not goal.is_constrained:
         return found[0]
     margins = np.zeros((len(channel), goal.targets))
     for _ in range(_TIGHTENINGS):
-        margins = raised(margins, goal, Design(goal.system, channel, found[-1], widths))
+        design = Design(goal.system, channel, rule.precoders(channel, found[-1]), widths)
+        margins = raised(margins, goal, design)
         tighter = rule.for_goal(goal.with_margins(margins)) or rule
-        allocation = tighter.allocate(channel, widths, allocation, _TIGHTENING_STEPS)
-        found.append(rule.precoders(channel, allocation))
+        found.append(tighter.allocate(channel, widths, found[-1], _TIGHTENING_STEPS))
     if last is not None:
-        found.append(rule.precoders(channel, last))
-    design = Design(goal.system, channel, np.array(found), widths)
-    outcomes = goal.seen(design.outcome, channel, design.precoders)
+        found.append(last)
+    precoders = np.array([rule.precoders(channel, each) for each in found])
+    outcomes = goal.seen(
+        Design(goal.system, channel, precoders, widths).outcome, channel, precoders
+    )
     # Where none meets the targets, the first stands: it does not give up all rate in vain.
     best = np.where(goal.is_met(outcomes), goal.goal.values(outcomes), -np.inf).argmax(axis=0)
-    return design.precoders[best, np.arange(len(channel))]
+    return np.array(found)[best, np.arange(len(channel))]
 
 
 def raised(margins: Array, goal: Penalised, design: Design) -> Array:

@@ -109,7 +109,7 @@ class GoalAscent(Precoding):
             return Design(goal.system, channel, precoders, widths)
         rows = Rows.of(channel, goal.system.users).users
         equalised = with_equal_rates(rows, precoders, widths)
-        if slopes and (is_free := slopes.user_rates <= 0).any():
+        if slopes and goal.has_margins and (is_free := slopes.user_rates <= 0).any():
             partly = with_equal_rates(rows, precoders, widths, is_free)
             both = Design(goal.system, channel, np.array([equalised, partly]), widths)
             equalised = chosen(np.greater_equal(*goal.values(both.outcome)), equalised, partly)

@@ -60,6 +60,7 @@ class _Quadratic(NamedTuple):
     slopes: Array
     bends: Array  # minus the Hessian's diagonal
     is_lowest: Array  # [sample, entry]: the users whose common rate is the goal, if it equalises
+    may_rise: Array  # those of them who may leave that rate for a target's sake
 
     def without(self, users: Array) -> "_Quadratic":
         """With the slopes of the marked users [sample, entry] shared among the other lowest."""
@@ -118,7 +119,9 @@ def _quadratic(goal: Penalised, outcome: Outcome) -> _Quadratic:
         outcome = outcome._replace(user_rates=np.broadcast_to(lowest, rates.shape))
     steps, rises, bends = goal.expansion(outcome)
     units = stacked(steps._replace(power=steps.power / goal.system.power))
-    quadratic = _Quadratic(units, stacked(rises), stacked(bends), is_user)
+    # Only in a repair: at poor phases a target would take all power, and silence the others.
+    may_rise = is_user & ~is_higher & goal.has_margins
+    quadratic = _Quadratic(units, stacked(rises), stacked(bends), is_user, may_rise)
     return quadratic.without(is_higher) if is_higher.any() else quadratic
 
 
@@ -160,7 +163,7 @@ def _moved(
     moves = moves.reshape(flat)
     response = 2 * (adjoint(gradients.reshape(flat)) @ moves).real  # of the outcome to the slopes
     multipliers, is_at_budget = _multipliers(goal, response, 1 - design.share)
-    if (is_spare := goal.is_lowest & (multipliers < 0)).any():
+    if (is_spare := goal.may_rise & (multipliers < 0)).any():
         # Such a user's stream is worth more to a target, so its rate may rise above the others'.
         is_spare &= (goal.is_lowest & ~is_spare).any(axis=-1, keepdims=True)
         goal = goal.without(is_spare)
@@ -184,7 +187,10 @@ def _multipliers(goal: _Quadratic, response: Array, spare_power: Array) -> tuple
         shares = goal.is_lowest / goal.is_lowest.sum(axis=-1, keepdims=True)
         heights = _EQUALISING * goal.slopes * goal.is_lowest
         curvature = curvature + heights[..., None] * (identity - shares[:, None])
-    solved = np.linalg.solve(identity + curvature @ response, sides)
+    matrices = identity + curvature @ response
+    is_regular = np.isfinite(np.linalg.slogdet(matrices)[1])
+    solved = np.linalg.solve(chosen(is_regular, matrices, identity), sides)
+    solved[~is_regular] = np.nan
     wanted, saved = (response[:, -1:] @ solved)[:, 0].T  # the power's change, and by unit of price
     price = np.maximum(wanted - spare_power / goal.units[:, -1], 0) / np.maximum(saved, 1e-300)
     return solved[..., 0] - price[:, None] * solved[..., 1], price > 0

@@ -7,7 +7,7 @@ import numpy as np
 
 from simband.arrays import Array
 from simband.objective.objective import Objective
-from simband.objective.policy import raised
+from simband.objective.policy import final_allocation, raised
 from simband.precoding.goal_step import Design
 from simband.solvers.best import Best
 from simband.solvers.polishing import polishing_steps
@@ -47,6 +47,11 @@ def repair_steps(objective: Objective, phases: Array, climb: Climb = _polishing)
         phases = best.restore(objective)
         design = _design(objective, phases)
         is_short = is_short & ~goal.is_met(design.outcome)
+    # A margin may have overshot. What counts is what the last P1 would make of these phases.
+    rule = objective.precoding
+    last = objective.allocation
+    objective.hold(final_allocation(rule, goal, design.channel, objective.widths, last))
+    objective.at(phases)
 
 
 class FeasibleDesigns:

@@ -16,7 +16,7 @@ from simband.goals.goal import Goal, Outcome
 from simband.goals.penalised import Penalised
 from simband.objective.measures import measured
 from simband.objective.memory import batch_size
-from simband.objective.policy import final_precoders
+from simband.objective.policy import final_allocation
 from simband.precoding import PRECODING_NAMES, PRECODINGS, precoding_for
 from simband.precoding.precoding import Precoding
 from simband.system import System, check_system
@@ -128,7 +128,8 @@ def delivered(
         estimate = fields.matrix(with_targets(system, model.estimated_rows(channels)).rows)
     if precoders is None:
         known = estimate[:, :, : users + goal.targets]
-        precoders = final_precoders(precoding, goal, known, widths, last) * np.sqrt(system.power)
+        allocation = final_allocation(precoding, goal, known, widths, last)
+        precoders = precoding.precoders(known, allocation) * np.sqrt(system.power)
     shares = precoders / np.sqrt(system.power)
     link = precoding.delivered(channel[:, :, :users], shares, widths)
     outcome = Outcome(

@@ -12,7 +12,7 @@ from support import GOAL_KEYS, SERVED
 
 from simband import Band, System
 from simband.goals import goal_for
-from simband.objective.policy import final_precoders
+from simband.objective.policy import final_allocation
 from simband.precoding import PRECODINGS, precoding_for
 from simband.precoding.rates import DownlinkRate
 from simband.precoding.water_filling import water_fill
@@ -37,7 +37,8 @@ def rule_for(name, goal, channel, **keys):
 
 def precoders_for(name, goal, channel, widths, **keys):
     rule, aim = rule_for(name, goal, channel, **keys), goal_for(system_for(channel, **keys), goal)
-    precoders = final_precoders(rule, aim, channel[None], widths, None)[0]
+    allocation = final_allocation(rule, aim, channel[None], widths, None)
+    precoders = rule.precoders(channel[None], allocation)[0]
     assert np.sum(np.abs(precoders) ** 2) <= 1 + 1e-9
     return precoders
 
