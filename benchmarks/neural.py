@@ -17,9 +17,9 @@ _RANDOM = {"solver": {"start": "random"}}
 _CASES = [
     ("Paper", {}, 6),
     ("Paper", {}, 12),
-    ("`classic`, 7 layers", {"preset": "classic", "system": {"layers": 7}, **_RANDOM}, 12),
-    ("`grounded`", {"preset": "grounded", **_RANDOM}, 12),
-    ("`mimo`", {"preset": "mimo", **_RANDOM}, 12),
+    ("classic, 7 layers", {"preset": "classic", "system": {"layers": 7}, **_RANDOM}, 12),
+    ("grounded", {"preset": "grounded", **_RANDOM}, 12),
+    ("mimo", {"preset": "mimo", **_RANDOM}, 12),
     ("Paper", {}, 30),
 ]
 _OTHER_SYSTEMS = {  # for the first case's models
@@ -28,8 +28,8 @@ _OTHER_SYSTEMS = {  # for the first case's models
     "4 users and antennas": {"users": 4, "antennas": 4},
 }
 _HEADER = [
-    *("System", "Evaluations", "Training (s)", "`neural` (Mbit/s)", "Over untrained `phasor`"),
-    *("Over trained `phasor`", "Time to solve, over `phasor`'s", "Over `phasor` in that time"),
+    *("System", "Evaluations", "Training (s)", "neural (Mbit/s)", "Over untrained phasor"),
+    *("Over trained phasor", "Time to solve, over phasor's", "Over phasor in that time"),
 ]
 
 
