@@ -3,13 +3,10 @@
 import os
 from collections.abc import Generator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from simband.config import load
-from simband.config.plugins import Method
-from simband.config.sections import read_plugin
 from simband.config.sweep import Sweep
 from simband.config.tree import Place
 from simband.config.yaml_reader import read_python
@@ -54,10 +51,7 @@ class Study:
         method : str or subclass of Solver
             A built-in name, "file.py:Name", or your own class.
         """
-        config = self._config
-        node = read_python(method, Place("method", is_option=True))
-        named = read_plugin(Method, node, "", config.tree, config.data)
-        return replace(config.setup, method=named).make_solver()
+        return self._config.solver(read_python(method, Place("method", is_option=True)))
 
 
 def load_config(source: Source = None) -> Study:

@@ -95,14 +95,11 @@ def sweep(figures: tuple[str, ...], results: Path, **settings: Any) -> None:
     """
     from simband.report.notes import replacement_notes, start_notes
     from simband.report.tables import heading, measure_table, plain
-    from simband.runs.sweeps import warn_of_sweeps_not_run
     from simband.study import finished_sweeps
 
     config = common.configured(settings)
     workers = common.workers(settings)
     chosen = config.select(figures)
-    if not figures:
-        warn_of_sweeps_not_run(config, chosen)
     with closing(finished_sweeps(config, chosen, results, workers)) as sweeps:
         for result, path, computed, reused, replaced in sweeps:
             for measure in result.measures:

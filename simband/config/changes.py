@@ -2,10 +2,11 @@
 
 import re
 from dataclasses import replace
-from functools import lru_cache
+from functools import cache, lru_cache
 
 from simband.config.tree import Node, Place, assigned, leaves, merged
 from simband.config.values import read_value
+from simband.config.yaml_reader import read_python
 from simband.settings import Choice
 from simband.system import System
 
@@ -34,7 +35,7 @@ def covers(key: str, other: str) -> bool:
 
 def preset_named(tree: Node, name: Node) -> Node:
     """The keys of a preset. One that names another `preset` builds on it."""
-    presets = (tree.find("presets") or Node(None, tree.place)).fields("presets")
+    presets = tree.fields_at("presets")
     chosen = read_value(name, "preset", Choice(tuple(presets)))
     own = dict(presets[chosen].fields(f"presets.{chosen}", ("preset", *_SECTIONS)))
     if not (base := own.pop("preset", None)):
@@ -48,33 +49,21 @@ def with_preset(tree: Node, name: Node) -> Node:
     top = dict(tree.fields(""))
     preset = preset_named(tree, name)
     for section in _SECTIONS:
-        typed = top[section].fields(section) if section in top else {}
-        typed = {
-            key: node
-            for key, node in typed.items()
-            if not is_preset(tree, f"{section}.{key}", node)
-        }
-        ours = preset.find(section)
-        defaults = default_tree().find(section)
-        keys = {
-            **(defaults.fields("") if defaults else {}),
-            **(ours.fields(section) if ours else {}),
-        }
-        top[section] = Node({**keys, **typed}, top.get(section, name).place)
+        keys = default_tree().fields_at(section) | preset.fields_at(section)
+        for key, node in tree.fields_at(section).items():
+            if not is_preset(tree, f"{section}.{key}", node):
+                keys[key] = node
+        top[section] = Node(keys, top.get(section, name).place)
     return replace(tree, value={**top, "preset": name})
 
 
 def is_preset(tree: Node, key: str, node: Node) -> bool:
     """Whether a key's node is a default or a preset's, and was not typed by the user."""
-    presets = tree.find("presets")
-    own = (preset.find(key) for preset in (presets.fields("presets").values() if presets else ()))
-    return node.place == _DEFAULT or any(node is each for each in own)
+    presets = tree.fields_at("presets").values()
+    return node.place == _DEFAULT or any(node is preset.find(key) for preset in presets)
 
 
+@cache
 def default_tree() -> Node:
     """The default bands, so that one key of them can be changed."""
-    bands = [
-        Node({name: Node(str(value), _DEFAULT) for name, value in band.items()}, _DEFAULT)
-        for band in System().described()["bands"]
-    ]
-    return Node({"system": Node({"bands": Node(bands, _DEFAULT)}, _DEFAULT)}, _DEFAULT)
+    return read_python({"system": {"bands": System.bands}}, _DEFAULT)

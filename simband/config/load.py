@@ -16,7 +16,8 @@ from simband.config.changes import (
     single_settings,
     with_preset,
 )
-from simband.config.sections import measure_nodes, read_arguments, read_setup
+from simband.config.plugins import Method
+from simband.config.sections import measure_nodes, read_arguments, read_plugin, read_setup
 from simband.config.setup import Setup
 from simband.config.sweep import Sweep, group_of, read_sweep
 from simband.config.sweep_wording import adapted, keys_from_options
@@ -25,6 +26,7 @@ from simband.config.yaml_reader import read_option, read_python, read_yaml
 from simband.errors import warn
 from simband.files.data_files import DataFiles
 from simband.files.results.folder import select_names
+from simband.solvers.solver import Solver
 
 FILE_NAME = "experiments.yaml"
 _WHOLE_LIST = 20  # keys at their defaults, which hardly anybody would type
@@ -57,24 +59,26 @@ class Config:
     def sweep(self, name: str) -> Sweep:
         """Each is read when it is first needed, since the built-in ones are many."""
         if name not in self._sweeps:
-            self._sweeps[name] = self._with_true_wording(_read_sweep(name, self.tree))
+            self._sweeps[name] = self._with_true_wording(name)
         return self._sweeps[name]
 
-    def _with_true_wording(self, sweep: Sweep) -> Sweep:
+    def _with_true_wording(self, name: str) -> Sweep:
         """A title, a description or a claim may have been written for other settings."""
+        sweep = read_sweep(name, self.tree)
         ours = _built_in_tree()
-        if sweep.name in _sweep_nodes(ours) and (self.tree.place != ours.place or self.options):
-            original = _read_sweep(sweep.name, ours)
-            written = _sweep_nodes(self.tree)[sweep.name].fields("sweeps").values()
-            if sweep.title == original.title or any(map(_is_built_in, written)):
+        if name in ours.fields_at("sweeps") and (self.tree.place != ours.place or self.options):
+            original = read_sweep(name, ours)
+            written = self.tree.fields_at("sweeps")[name].fields("sweeps").values()
+            sources = {node.place.source for node in written}
+            if sweep.title == original.title or built_in().place.source in sources:
                 return adapted(sweep, self.tree, original, ours)
-        keys = keys_from_options(sweep.name, [option.key for option in self.options])
-        has_wording = sweep.description or sweep.title != sweep.name
+        keys = keys_from_options(name, [option.key for option in self.options])
+        has_wording = sweep.description or sweep.title != name
         return replace(sweep, modified=tuple(keys)) if has_wording else sweep
 
     @property
     def sweeps(self) -> dict[str, Sweep]:
-        return {name: self.sweep(name) for name in _sweep_nodes(self.tree)}
+        return {name: self.sweep(name) for name in self.tree.fields_at("sweeps")}
 
     @cached_property
     def setup(self) -> Setup:
@@ -91,10 +95,7 @@ class Config:
             if not is_preset(self.tree, key, node)
         ]
         # The file from `simband init` lists every key at its default, which nobody chose.
-        ours = {
-            key: node.plain()
-            for key, node in leaves("", Node(built_in_sections(), self.tree.place))
-        }
+        ours = {key: node.plain() for key, node in leaves("", built_in())}
         listed = {
             key
             for key, node in typed
@@ -110,10 +111,21 @@ class Config:
         }
         return read_setup(changed(self.tree, changes), self.data, chosen)
 
+    def method(self, node: Node, key: str = "") -> Method:
+        return read_plugin(Method, node, key, self.tree, self.data)
+
+    def solver(self, method: Node) -> Solver:
+        return replace(self.setup, method=self.method(method)).make_solver()
+
     def select(self, names: Sequence[str]) -> list[Sweep]:
         """Sweeps by name or group, in any letter case. By default the user's, or the paper's."""
-        groups = {name: group_of(node) for name, node in _sweep_nodes(self.tree).items()}
+        groups = {name: group_of(node) for name, node in self.tree.fields_at("sweeps").items()}
         chosen = select_names(names or self.own_sweeps or ["paper"], groups, "no sweep is called")
+        for option in () if names else self.options:
+            section, *rest = key_parts(option.key)
+            if section == "sweeps" and rest and rest[0].lower() not in map(str.lower, chosen):
+                fix = f"add --figure {rest[0]}"
+                warn(f"{option.typed} has no effect, as that sweep is not run; {fix}")
         return [self.sweep(name) for name in chosen]
 
 
@@ -124,22 +136,14 @@ def packaged_file() -> Path:
 
 
 @cache
-def built_in_sections() -> dict[str, Node]:
-    return read_yaml(packaged_file()).fields("")
+def built_in() -> Node:
+    return read_yaml(packaged_file())
 
 
 def _built_in_tree() -> Node:
-    sweeps = built_in_sections()["sweeps"]
-    tree = assigned(default_tree(), "sweeps", Node(dict(sweeps.fields("")), sweeps.place))
-    return assigned(tree, "presets", built_in_sections()["presets"])
-
-
-def _is_built_in(node: Node) -> bool:
-    return node.place.source == built_in_sections()["sweeps"].place.source
-
-
-def _read_sweep(name: str, tree: Node) -> Sweep:
-    return read_sweep(name, _sweep_nodes(tree)[name], tree)
+    """Our sweeps and presets. The file's other sections only repeat the defaults."""
+    ours = built_in().fields("")
+    return changed(default_tree(), (("sweeps", ours["sweeps"]), ("presets", ours["presets"])))
 
 
 def load_config(
@@ -157,12 +161,11 @@ def load_config(
     read_arguments(tree)
     measure_nodes(tree)
 
-    nodes = _sweep_nodes(tree)
-    ours = built_in_sections()["sweeps"].fields("")
+    nodes = tree.fields_at("sweeps")
+    ours = built_in().fields_at("sweeps")
     own = {*in_file, *nodes.keys() - ours.keys()} - legacy.copied_sweeps(in_file, nodes, ours)
-    config = Config(
-        tree, tuple(name for name in nodes if name in own), tuple(in_file), options, path
-    )
+    own_sweeps = tuple(name for name in nodes if name in own)
+    config = Config(tree, own_sweeps, tuple(in_file), options, path)
     for name, node in nodes.items():
         if node is not ours.get(name):  # a fault in what the user wrote is reported at once
             config.sweep(name)
@@ -188,8 +191,9 @@ def _with_file(tree: Node, file: Node) -> tuple[Node, list[str]]:
         if typed.lower() in map(str.lower, names):
             sweep.refuse(f"sweeps.{typed}", "repeated, but for its letter case; rename one")
         name = _as_known(typed, tree)
-        if legacy.takes_the_name(name, sweep, _sweep_nodes(tree).get(name)):
-            del _sweep_nodes(tree)[name]
+        if legacy.takes_the_name(name, sweep, tree.fields_at("sweeps").get(name)):
+            others = {key: each for key, each in tree.fields_at("sweeps").items() if key != name}
+            tree = replace(tree, value={**tree.fields(""), "sweeps": Node(others, sweep.place)})
             name = typed
         names.append(name)
         tree = assigned(tree, "sweeps", Node({name: sweep}, sweep.place))
@@ -211,8 +215,7 @@ def _with_options(tree: Node, options: Sequence[Option]) -> Node:
 
 def _warn_if_undone(tree: Node, name: Node) -> None:
     """The file from `simband init` lists every key, and so would leave nothing of a preset."""
-    system = preset_named(tree, name).find("system")
-    keys = system.fields("system") if system else {}
+    keys = preset_named(tree, name).fields_at("system")
     if keys and not any(tree.find(f"system.{key}") is node for key, node in keys.items()):
         warn(
             f"{name.place}: the file's own keys win over all of the preset's; remove those that "
@@ -220,9 +223,5 @@ def _warn_if_undone(tree: Node, name: Node) -> None:
         )
 
 
-def _sweep_nodes(tree: Node) -> dict[str, Node]:
-    return tree.fields("")["sweeps"].fields("sweeps")
-
-
 def _as_known(name: str, tree: Node) -> str:
-    return next((known for known in _sweep_nodes(tree) if known.lower() == name.lower()), name)
+    return {known.lower(): known for known in tree.fields_at("sweeps")}.get(name.lower(), name)

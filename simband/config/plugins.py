@@ -8,8 +8,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, NoReturn, TypeVar
 
+from simband.config.tree import Node
 from simband.config.user_code import (
     UserCode,
     code_behind,
@@ -50,8 +51,11 @@ class Plugin:
         return plugin
 
     @classmethod
-    def of(cls: type[Kind], given: Any) -> Kind:
+    def of(cls: type[Kind], node: Node) -> Kind:
         """A class, function or goal from Python. Its file stands for it, if that says the same."""
+        given = node.given
+        if ours := [name for name, solver in METHODS.items() if solver is given]:
+            return cls(ours[0])
         definition = definition_of(given)
         name = f"{definition.__module__}:{definition.__name__}"
         plugin = cls(name, given=given, token=uuid.uuid4().hex)
@@ -80,22 +84,21 @@ class Plugin:
         if self.code is None:
             return self.given
         if (found := getattr(self.code.load(), self.short_name, None)) is None:
-            raise InputError(
-                f"{self.name}: there is no {self.noun} '{self.short_name}'; check its name"
-            )
+            self.refuse(f"there is no {self.noun} '{self.short_name}'; check its name")
         return found
 
     def load(self) -> Any:
         """The user's own object. `InputError` is raised if it is of the wrong kind."""
         raise NotImplementedError
 
+    def refuse(self, problem: str) -> NoReturn:
+        raise InputError(f"{self.name}: {problem}") from None
+
     def made(self, kind: type, **arguments: Any) -> Any:
         try:
             return kind(**arguments)
         except TypeError as error:
-            raise InputError(
-                f"{self.name}: cannot be made ({error}); use class attributes, not __init__"
-            ) from None
+            self.refuse(f"cannot be made ({error}); use class attributes, not __init__")
 
 
 class Method(Plugin):
@@ -106,13 +109,10 @@ class Method(Plugin):
             return METHODS[self.name]
         found = self.definition()
         if isinstance(found, Solver):
-            raise InputError(
-                f"{self.name}: is an instance; give the class, and its settings under 'solver'"
-            )
+            self.refuse("is an instance; give the class, and its settings under 'solver'")
         if not (isinstance(found, type) and issubclass(found, Solver)) or found.run is Solver.run:
-            raise InputError(
-                f"{self.name}: is not a solver; subclass simband.Solver, "
-                "and write run(self, objective, phases)"
+            self.refuse(
+                "is not a solver; subclass simband.Solver, and write run(self, objective, phases)"
             )
         return found
 
@@ -127,9 +127,7 @@ class OwnGoal(Plugin):
         kind = definition_of(found)
         is_goal = isinstance(kind, type) and issubclass(kind, Goal)
         if not is_goal or (kind.value, kind.values) == (Goal.value, Goal.values):
-            raise InputError(
-                f"{self.name}: is not a goal; subclass simband.Goal, and write value(self, outcome)"
-            )
+            self.refuse("is not a goal; subclass simband.Goal, and write value(self, outcome)")
         return found if isinstance(found, Goal) else _goal_of(self, kind)
 
 
@@ -149,10 +147,10 @@ class OwnMeasure(Plugin):
             parameters = inspect.signature(found).parameters
             inspect.signature(found).bind(0, 0, 0, **dict.fromkeys({"rng"} & parameters.keys()))
         except (TypeError, ValueError):
-            raise InputError(
-                f"{self.name}: is not a measure; write a function of (system, channels, solution), "
+            self.refuse(
+                "is not a measure; write a function of (system, channels, solution), "
                 "with rng as a fourth parameter if it draws random numbers"
-            ) from None
+            )
         return found
 
     @property

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -10,16 +10,15 @@ from simband.channel.samples import SEED
 from simband.circuit.band import Band
 from simband.circuit.cells import CELL_NAMES
 from simband.circuit.geometry import SPEED_OF_LIGHT
-from simband.config.changes import Changes, changed, is_preset, preset_named
+from simband.config.changes import is_preset
 from simband.config.plugins import Kind, Method, OwnGoal, OwnMeasure, method_name
 from simband.config.setup import Setup
-from simband.config.tree import Given, Node, key_parts, optional_items
+from simband.config.tree import Node, key_parts, optional_items
 from simband.config.values import is_none, read_section, read_value
 from simband.errors import InputError, SettingError
 from simband.files.data_files import DataFiles
 from simband.files.results.schema import SECTIONS, TAKEN_NAMES
-from simband.settings import Options, Record, Rule, rules_of, values_of
-from simband.solvers import METHODS
+from simband.settings import Options, Record, Rule, fields_of, rules_of
 from simband.system import System
 
 _TOP_KEYS = ("preset", "seed", *SECTIONS, "sweeps", "presets")
@@ -47,7 +46,8 @@ def read_setup(tree: Node, data: DataFiles, chosen: Collection[str]) -> Setup:
     if (goal := tree.find("solver.goal")) and (goal.given or ":" in str(goal.value)):
         own_goal = read_plugin(OwnGoal, goal, "solver.goal", tree, data)
         arguments["solver"]["goal"] = own_goal.name
-    measures = _read_measures(tree, data)
+    nodes = measure_nodes(tree).values()
+    measures = tuple(read_plugin(OwnMeasure, node, _MEASURES, tree, data) for node in nodes)
     arguments["evaluation"]["measures"] = tuple(measure.name for measure in measures)
     try:
         _read_tables(arguments["system"], data)
@@ -67,7 +67,7 @@ def read_plugin(kind: type[Kind], node: Node, key: str, tree: Node, data: DataFi
     folder = next(with_file, tree.place.folder if node.place.is_option else node.place.folder)
     try:
         if node.given:
-            return data.once(_given_plugin, kind, node.given)  # type: ignore[arg-type]
+            return data.once(kind.of, node)
         if kind is Method and ":" not in name:
             return kind(method_name(name))
         return data.once(kind.named, name, folder)
@@ -75,31 +75,18 @@ def read_plugin(kind: type[Kind], node: Node, key: str, tree: Node, data: DataFi
         node.refuse(key, getattr(error, "problem", str(error)))
 
 
-def _given_plugin(kind: type[Kind], given: Given) -> Kind:
-    ours = [name for name, solver in METHODS.items() if solver is given.thing]
-    return kind(ours[0]) if ours else kind.of(given.thing)
-
-
 def measure_nodes(tree: Node) -> dict[str, Node]:
     """The user's measures, by the names that plots and claims use. No code is loaded."""
-    section = tree.find("evaluation")
-    entries = section.fields("evaluation") if section else {}
     nodes: dict[str, Node] = {}
-    for node in optional_items(entries, "measures", "evaluation"):
+    for node in optional_items(tree.fields_at("evaluation"), "measures", "evaluation"):
         name = node.text(_MEASURES).strip().rpartition(":")[2]
         if not name.isidentifier():
-            node.refuse(
-                _MEASURES, f"'{name}' is no function's name; write file.py:name, or use def"
-            )
+            fix = "write file.py:name, or use def"
+            node.refuse(_MEASURES, f"'{name}' is no function's name; {fix}")
         if {name.lower(), name.lower().replace("_", "-")} & {*TAKEN_NAMES, *map(str.lower, nodes)}:
             node.refuse(_MEASURES, f"a result has something called '{name}' already; rename this")
         nodes[name] = node
     return nodes
-
-
-def _read_measures(tree: Node, data: DataFiles) -> tuple[OwnMeasure, ...]:
-    nodes = measure_nodes(tree).values()
-    return tuple(read_plugin(OwnMeasure, node, _MEASURES, tree, data) for node in nodes)
 
 
 def blame(tree: Node, error: SettingError) -> NoReturn:
@@ -124,50 +111,20 @@ def read_arguments(tree: Node) -> dict[str, Any]:
         for name, section in SECTIONS.items()
         if name != "system"
     }
-    arguments["system"] = _read_system(top["system"])
-    distance = tree.find("system.distance")
-    if (
-        arguments["system"].get("placement")
-        and distance
-        and is_preset(tree, "system.distance", distance)
-    ):
-        del arguments["system"]["distance"]  # the user's placement wins over the preset's users
+    arguments["system"] = _read_system(tree)
     arguments["seed"] = read_value(top["seed"], "seed", SEED) if "seed" in top else 0
     return arguments
 
 
-def read_changes(node: Node | None, key: str, tree: Node) -> Changes:
-    return checked_changes(node.fields(key) if node else {}, tree)
+@cache
+def defaults_of(section: str) -> dict[str, Any]:
+    settings = SECTIONS[section]()
+    return {each.name: getattr(settings, each.name) for each in fields_of(settings)}
 
 
-def checked_changes(typed: dict[str, Node], tree: Node) -> Changes:
-    """A `preset` here stands for its keys, which win over the file's as all such changes do."""
-    for key, value in typed.items():
-        if key_parts(key)[0] == "sweeps":
-            value.refuse(key, "a sweep cannot change sweeps; name a key of another section")
-    changes = tuple(change for change in typed.items() if change[0] != "preset")
-    if name := typed.get("preset"):
-        changes = (("preset", name), *preset_named(tree, name).fields("").items(), *changes)
-    if changes:
-        read_arguments(changed(tree, changes))
-    return changes
-
-
-def varied_preset(name: Node, tree: Node) -> Changes:
-    """A preset as a value of `vary`. It wins over keys that the file lists at their defaults."""
-    typed = read_arguments(tree)
-    changes = [("preset", name)]
-    for section, keys in preset_named(tree, name).fields("").items():
-        defaults = {**values_of(SECTIONS[section]()), "bands": System.bands}
-        for key, node in keys.fields(section).items():
-            if key in defaults and typed[section].get(key) == defaults[key]:
-                changes.append((f"{section}.{key}", node))
-    return tuple(changes)
-
-
-def read_wavelength(system: Node) -> float:
+def read_wavelength(tree: Node) -> float:
     """λ in metres, which lengths with a unit are converted by."""
-    entries = system.fields("system")
+    entries = tree.fields_at("system")
     reference = entries.get("reference_frequency")
     if reference and not is_none(reference):
         rule = rules_of(System)["reference_frequency"]
@@ -208,10 +165,14 @@ def _check_sections(tree: Node) -> None:
                 node.refuse(f"{key}.{name}".lstrip("."), f"unknown key; {fix}")
 
 
-def _read_system(node: Node) -> dict[str, Any]:
-    entries = node.fields("system")
-    bands = tuple(_read_band(band) for band in entries["bands"].items("system.bands"))
-    values = read_section(node, "system", System, TABLE_KEYS, read_wavelength(node))
+def _read_system(tree: Node) -> dict[str, Any]:
+    entries = tree.fields_at("system")
+    bands = tuple(map(_read_band, entries["bands"].items("system.bands")))
+    section = tree.fields("")["system"]
+    values = read_section(section, "system", System, TABLE_KEYS, read_wavelength(tree))
+    distance = entries.get("distance")
+    if values.get("placement") and distance and is_preset(tree, "system.distance", distance):
+        del values["distance"]  # the user's placement wins over the preset's users
     # A file's name stays a node until the file is needed.
     if (coupling := entries.get("coupling")) and not is_none(coupling):
         values["coupling"] = coupling
@@ -250,6 +211,4 @@ def _read_tables(system: dict[str, Any], data: DataFiles) -> None:
             try:
                 system[name] = read(path)
             except InputError as error:
-                raise SettingError(
-                    f"system.{name}", getattr(error, "problem", str(error))
-                ) from None
+                node.refuse(f"system.{name}", getattr(error, "problem", str(error)))

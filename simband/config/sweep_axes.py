@@ -1,20 +1,18 @@
 """The two axes of a sweep: its points, and its methods, each once for every one of its `lines`."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from simband.config.changes import Changes, covers, single_settings
+from simband.config.changes import Changes, changed, covers, preset_named, single_settings
 from simband.config.plugins import method_name
 from simband.config.sections import (
     TABLE_KEYS,
-    checked_changes,
+    defaults_of,
     read_arguments,
-    read_changes,
+    read_wavelength,
     rule_for,
-    varied_preset,
 )
-from simband.config.tree import Node, assigned, key_parts, optional_items
+from simband.config.tree import Node, assigned, key_parts, optional_fields, optional_items
 from simband.config.values import (
     as_typed,
     bracketed,
@@ -27,6 +25,7 @@ from simband.errors import SettingError
 from simband.files.results.sweep_file import Series
 from simband.settings import Choice, Number
 
+_WITHOUT_RULES = ("preset", *(f"system.{name}" for name in TABLE_KEYS))
 _KEYS = ("method", "model", "name", "label", "set", "train_at", "retrain", "trained", "drawn")
 
 
@@ -37,57 +36,76 @@ class SweepPoint:
     changes: Changes
 
 
-def read_points(
-    node: Node, key: str, vary: Sequence[str], tree: Node, wavelength: float
-) -> tuple[SweepPoint, ...]:
+def read_changes(typed: dict[str, Node], tree: Node) -> Changes:
+    """A `preset` here stands for its keys, which win over the file's as all such changes do."""
+    for key, value in typed.items():
+        if key_parts(key)[0] == "sweeps":
+            value.refuse(key, "a sweep cannot change sweeps; name a key of another section")
+    changes = tuple(change for change in typed.items() if change[0] != "preset")
+    if name := typed.get("preset"):
+        changes = (("preset", name), *preset_named(tree, name).fields("").items(), *changes)
+    if changes:
+        read_arguments(changed(tree, changes))
+    return changes
+
+
+def _varied_preset(name: Node, tree: Node) -> Changes:
+    """A preset as a value of `vary`. It wins over keys that the file lists at their defaults."""
+    typed = read_arguments(tree)
+    changes = [("preset", name)]
+    for section, keys in preset_named(tree, name).fields("").items():
+        for key, node in keys.fields(section).items():
+            if key in typed[section] and typed[section][key] == defaults_of(section)[key]:
+                changes.append((f"{section}.{key}", node))
+    return tuple(changes)
+
+
+def varied_keys(entries: dict[str, Node], key: str) -> tuple[str, ...]:
+    return tuple(item.text(f"{key}.vary") for item in optional_items(entries, "vary", key))
+
+
+def read_points(node: Node, key: str, tree: Node) -> tuple[SweepPoint, ...]:
     entries = node.fields(key)
+    vary = varied_keys(entries, key)
     values = optional_items(entries, "values", key)
-    cases = entries["cases"].fields(f"{key}.cases") if "cases" in entries else {}
+    cases = optional_fields(entries, "cases", key)
     if bool(vary) != bool(values) or bool(vary) == bool(cases):
         node.refuse(key, "needs either 'vary' and 'values' (as system.layers, [1, 2]) or 'cases'")
     if cases:
-        numbers = [point_value(Node(name, node.place), "", wavelength) for name in cases]
+        numbers = [point_value(Node(name, node.place), "", tree) for name in cases]
         are_numbers = len({each for each in numbers if isinstance(each, float)}) == len(cases)
-        return tuple(
-            SweepPoint(
-                number if are_numbers else name,
-                name,
-                read_changes(cases[name], f"{key}.cases.{name}", tree),
-            )
-            for name, number in zip(cases, numbers, strict=True)
-        )
-    if isinstance(typed := entries["values"].value, str) and "," in typed:
-        values[0].refuse(
-            f"{key}.values", f"a list needs brackets; write values: {bracketed(typed)}"
-        )
+        sets = [read_changes(cases[name].fields(f"{key}.cases.{name}"), tree) for name in cases]
+        return tuple(map(SweepPoint, numbers if are_numbers else cases, cases, sets))
+    _check_brackets(entries["values"], f"{key}.values")
     if isinstance(rule := rule_for(vary[0]), Number):
         check_units_agree(values, f"{key}.values", rule)
+    # So that a mistyped key is blamed on its own line, and not on that of its first value.
     for varied, item in zip(vary, entries["vary"].items(key), strict=True):
-        _check_known(varied, item, tree)
+        if rule_for(varied) is None and varied not in _WITHOUT_RULES:
+            read_arguments(assigned(tree, varied, Node(None, item.place)))
     points: dict[float | str, SweepPoint] = {}
     for value in values:
-        changes = checked_changes(dict.fromkeys(vary, value), tree)
-        if list(vary) == ["preset"]:
-            changes = varied_preset(value, tree)
-        point = SweepPoint(point_value(value, vary[0], wavelength), as_text(value), changes)
+        changes = read_changes(dict.fromkeys(vary, value), tree)
+        if vary == ("preset",):
+            changes = _varied_preset(value, tree)
+        point = SweepPoint(point_value(value, vary[0], tree), as_text(value), changes)
         if points.setdefault(point.value, point) is not point:
             fix = "name each under 'cases'" if value.given else "keep only one"
             value.refuse(f"{key}.values", f"{point.value} is repeated; {fix}")
     return tuple(points.values())
 
 
-def _check_known(varied: str, node: Node, tree: Node) -> None:
-    """So that a mistyped key is blamed on its own line, and not on that of its first value."""
-    without_rules = "preset", *(f"system.{name}" for name in TABLE_KEYS)
-    if rule_for(varied) is None and varied not in without_rules:
-        read_arguments(assigned(tree, varied, Node(None, node.place)))
+def _check_brackets(node: Node, key: str) -> None:
+    if isinstance(node.value, str) and "," in node.value:
+        field = key.rpartition(".")[2]
+        node.refuse(key, f"a list needs brackets; write {field}: {bracketed(node.value)}")
 
 
-def point_value(node: Node, key: str, wavelength: float) -> float | str:
+def point_value(node: Node, key: str, tree: Node) -> float | str:
     """A number, if it is one. Without a `key`, the node is the name of a case."""
     rule = rule_for(key)
     if isinstance(rule, Number | Choice) and isinstance(node.value, str) and not is_none(node):
-        return read_value(node, key, rule, wavelength)  # type: ignore[no-any-return]
+        return read_value(node, key, rule, read_wavelength(tree))
     has_no_rule = not key or key.startswith("solver.options.")
     if has_no_rule and (quantity := as_typed(node)) and not quantity[1]:
         return quantity[0]
@@ -126,8 +144,8 @@ class SweepMethod:
 
 
 def read_methods(node: Node, key: str, retrain: bool, tree: Node) -> list[SweepMethod]:
-    if isinstance(node.value, str) and "," in node.value and ":" not in node.value:
-        node.refuse(key, f"a list needs brackets; write methods: {bracketed(node.value)}")
+    if isinstance(node.value, str) and ":" not in node.value:  # a path may hold a comma
+        _check_brackets(node, key)
     methods: dict[str, SweepMethod] = {}
     for item in node.items(key):
         entries = item.fields(key, _KEYS) if isinstance(item.value, dict) else {"method": item}
@@ -139,21 +157,17 @@ def read_methods(node: Node, key: str, retrain: bool, tree: Node) -> list[SweepM
             name = label
         if name.lower() in map(str.lower, methods):
             item.refuse(key, f"'{name}' is repeated; give each a 'name' of its own")
-        flags = {"trained": True, "retrain": retrain, "drawn": True}
-        flags |= {
-            flag: read_flag(entries[flag], f"{key}.{flag}") for flag in flags.keys() & entries
-        }
         methods[name] = SweepMethod(
             name=name,
-            curve=Series(name, drawn=flags["drawn"]),
+            curve=Series(name, drawn=read_flag(entries, "drawn", key)),
             node=entries.get("method", item),
             method=entries.get("method"),
             model=entries.get("model"),
             label=label or (name if "name" in entries or "method" not in entries else ""),
-            changes=read_changes(entries.get("set"), f"{key}.set", tree),
-            train_at=read_changes(entries.get("train_at"), f"{key}.train_at", tree),
-            trained=flags["trained"],
-            retrain=flags["retrain"],
+            changes=read_changes(optional_fields(entries, "set", key), tree),
+            train_at=read_changes(optional_fields(entries, "train_at", key), tree),
+            trained=read_flag(entries, "trained", key),
+            retrain=read_flag(entries, "retrain", key, retrain),
         )
     return list(methods.values())
 
@@ -171,45 +185,31 @@ def _name_of(item: Node, entries: dict[str, Node], key: str) -> str:
         item.refuse(key, error.problem)
 
 
-def along_lines(
-    methods: Sequence[SweepMethod],
-    node: Node,
-    key: str,
-    varied: Sequence[str],
-    tree: Node,
-    wavelength: float,
-) -> list[SweepMethod]:
+def along_lines(rows: list[SweepMethod], node: Node, key: str, tree: Node) -> list[SweepMethod]:
     """Each method once for each value."""
-    entries = node.fields(key, ("vary", "values"))
-    vary = [item.text(f"{key}.vary") for item in optional_items(entries, "vary", key)]
-    if not (vary and optional_items(entries, "values", key)):
-        node.refuse(key, "needs 'vary' and 'values', as {vary: system.layers, values: [1, 2]}")
-    for twice in set(vary).intersection(varied):
-        node.refuse(key, f"the sweep varies {twice} already; name another key")
-    points = read_points(node, key, vary, tree, wavelength)
-    what = key_parts(vary[0])[-1]
+    points = read_points(node, key, tree)
+    vary = varied_keys(node.fields(key), key)
     rule = rule_for(vary[0])
-    rows = []
-    for method in methods:
-        own = [name for name, _ in single_settings(method.changes)]
+    lines = []
+    for row in rows:
+        own = [name for name, _ in single_settings(row.changes)]
         if all(any(covers(name, each) for name in own) for each in vary):
-            rows.append(method)  # a baseline that the lines would not change
+            lines.append(row)  # a baseline that the lines would not change
             continue
         for line, point in enumerate(points):
-            text = point.text
-            unit = rule.unit if isinstance(rule, Number) and text[-1].isdigit() else ""
-            unit = "" if "/" in text else unit  # a fraction such as λ/4 has it already
-            rows.append(
+            is_bare = point.text[-1:].isdigit() and "/" not in point.text  # λ/4 has its unit
+            unit = rule.unit if isinstance(rule, Number) and is_bare else ""
+            lines.append(
                 replace(
-                    method,
-                    name=f"{method.name}, {what}={text}",
-                    curve=method.curve._replace(line=line),
-                    changes=point.changes + method.changes,
-                    line_label=f"{key_in_words(vary[0])} = {text} {unit}".strip(),
+                    row,
+                    name=f"{row.name}, {key_parts(vary[0])[-1]}={point.text}",
+                    curve=row.curve._replace(line=line),
+                    changes=point.changes + row.changes,
+                    line_label=f"{key_in_words(vary[0])} = {point.text} {unit}".strip(),
                     line_keys=tuple(name for name, _ in point.changes),
                 )
             )
-    return rows
+    return lines
 
 
 def key_in_words(key: str) -> str:

@@ -1,5 +1,6 @@
 """The claims that a sweep tests and the plots that it draws, which name its other parts."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -27,17 +28,22 @@ class Names:
     values: Sequence[float | str]
     measures: Sequence[str]
     vary: Sequence[str]
-    wavelength: float
+    tree: Node
 
     def method(self, item: Node, key: str) -> int | None:
         return self._index(item, key, item.text(key), self.methods, "methods")
+
+    def reference(self, key: str) -> str:
+        node = self.entries.get("reference")
+        index = self.method(node, key) if node and node.value else None
+        return "" if index is None else self.methods[index]
 
     def point(self, item: Node, key: str) -> int | None:
         listed_in = "values" if self.vary else "cases"
         value: float | str = item.text(key)
         try:
             if self.vary or isinstance(self.values[0], float):
-                value = point_value(item, self.vary[0] if self.vary else "", self.wavelength)
+                value = point_value(item, self.vary[0] if self.vary else "", self.tree)
         except InputError:  # it may have been written for another `vary`
             if self.entries[listed_in].place.source == item.place.source:
                 raise
@@ -82,7 +88,7 @@ def read_claim(node: Node, key: str, names: Names) -> Claim:
         factor=read_value(factor, f"{key}.factor", Number(1e-3, 1e3)) if factor else 1.0,
         at=tuple(found.get("at", range(len(names.values)))),
         against_at=found["against_at"][0] if "against_at" in found else None,
-        measure=_spelled(measure, f"{key}.measure", names.measures) if measure else "rate",
+        measure=spelled(measure, f"{key}.measure", names.measures) if measure else "rate",
     )
 
 
@@ -95,7 +101,7 @@ def read_plots(key: str, names: Names) -> dict[str, tuple[int, ...]]:
         entries = {"plot": item} if is_bare else item.fields(where, ("plot", "at"))
         if "plot" not in entries:
             item.refuse(where, "an item has no 'plot'; write it as {plot: cdf, at: 2}")
-        plot = _spelled(entries["plot"], where, [*names.measures, *OTHER_PLOTS])
+        plot = spelled(entries["plot"], where, [*names.measures, *OTHER_PLOTS])
         if "at" in entries and plot not in PLOTS_OF_ONE_POINT:
             fix = f"'at' is for {', '.join(PLOTS_OF_ONE_POINT)}"
             item.refuse(where, f"'{plot}' shows all points; {fix}")
@@ -107,9 +113,12 @@ def read_plots(key: str, names: Names) -> dict[str, tuple[int, ...]]:
     return plots or {"rate": (-1,)}
 
 
-def _spelled(node: Node, key: str, known: Sequence[str]) -> str:
-    """The known name, which may have been typed in any letter case, and with _ for -."""
+def spelled(node: Node, key: str, known: Sequence[str]) -> str:
+    """The known name, which may have been typed in any letter case, with _ for -, or with bps."""
     typed = node.text(key).strip()
-    by_plain = {name.lower().replace("_", "-"): name for name in known}
-    found = by_plain.get(typed.rpartition(":")[2].lower().replace("_", "-"))
+
+    def plain(name: str) -> str:
+        return re.sub("bps|bits/s", "bit/s", name.rpartition(":")[2].lower().replace("_", "-"))
+
+    found = next((name for name in known if plain(name) == plain(typed)), None)
     return found or node.refuse(key, f"'{typed}' is unknown; {choices(typed, known)}")

@@ -1,16 +1,15 @@
 """A built-in sweep that the user has changed: which of its words and claims still apply."""
 
 from collections.abc import Iterator
-from dataclasses import MISSING, Field, replace
+from dataclasses import replace
 from typing import Any
 
 from simband.config.changes import changed
-from simband.config.sections import read_arguments
+from simband.config.sections import defaults_of, read_arguments
 from simband.config.sweep import Sweep
 from simband.config.tree import Node, key_parts
 from simband.files.results.schema import SECTIONS
 from simband.files.results.sweep_file import Claim
-from simband.settings import fields_of
 
 # The results page states these itself, or they change only what is shown.
 _HARMLESS = (
@@ -103,11 +102,7 @@ def _methods(sweep: Sweep) -> dict[str, object]:
 def _settings(sweep: Sweep, tree: Node) -> dict[str, Any]:
     arguments = read_arguments(changed(tree, sweep.changes))
     return {
-        f"{name}.{field.name}": arguments[name].get(field.name, _default(field))
-        for name, section in SECTIONS.items()
-        for field in fields_of(section)
+        f"{section}.{name}": arguments[section].get(name, default)
+        for section in SECTIONS
+        for name, default in defaults_of(section).items()
     }
-
-
-def _default(field: "Field[Any]") -> Any:
-    return field.default if field.default_factory is MISSING else field.default_factory()

@@ -2,11 +2,12 @@
 
 import textwrap
 from collections.abc import Sequence
+from typing import Any
 
 import yaml
 
 from simband.config.changes import preset_named
-from simband.config.load import Config, built_in_sections, packaged_file
+from simband.config.load import Config, built_in, packaged_file
 from simband.config.tree import Node, Place
 
 _FIRST_SWEEP = """\
@@ -36,15 +37,19 @@ class _PlainDumper(yaml.SafeDumper):
 
     yaml_implicit_resolvers = {}  # noqa: RUF012  (PyYAML's own name and type)
 
+    def represent_data(self, data: Any) -> yaml.Node:
+        if not isinstance(data, dict | list):
+            data = "null" if data is None else data.strip()
+        return super().represent_data(data)
+
 
 def starting_file(preset: str = "paper") -> str:
     """The settings of the built-in file, or a preset with its keys as comments; and one sweep."""
-    place = Place("--preset")
-    keys = preset_named(Node(built_in_sections(), place), Node(preset, place)).plain()
+    keys = preset_named(built_in(), Node(preset, Place("--preset"))).plain()
     if not keys:
         settings, _, _ = packaged_file().read_text("utf-8").partition("\npresets:")
         return f"{settings}\n{_FIRST_SWEEP}"
-    comments = textwrap.indent(_as_yaml(_filled(keys)), "#   ")
+    comments = textwrap.indent(_as_yaml(keys), "#   ")
     return (
         f"preset: {preset}\n# It sets the keys below. Any key that you write wins over them.\n"
         f"{comments}\nevaluation: {{channels: 20}}\n\n{_PRESET_SWEEP}"
@@ -52,8 +57,8 @@ def starting_file(preset: str = "paper") -> str:
 
 
 def sweeps_as_yaml(config: Config, figures: Sequence[str]) -> str:
-    nodes = config.tree.fields("")["sweeps"].fields("sweeps")
-    sweeps = {sweep.name: _filled(nodes[sweep.name].plain()) for sweep in config.select(figures)}
+    nodes = config.tree.fields_at("sweeps")
+    sweeps = {sweep.name: nodes[sweep.name].plain() for sweep in config.select(figures)}
     return _as_yaml({"sweeps": sweeps})
 
 
@@ -66,11 +71,3 @@ def _as_yaml(data: object) -> str:
         default_flow_style=None,
         width=100,
     )
-
-
-def _filled(value: object) -> object:
-    if isinstance(value, dict):
-        return {name: _filled(each) for name, each in value.items()}
-    if isinstance(value, list):
-        return [_filled(each) for each in value]
-    return "null" if value is None else str(value).strip()

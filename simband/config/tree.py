@@ -30,18 +30,11 @@ class Place:
 
 
 @dataclass(frozen=True, eq=False)
-class Given:
-    """A class, goal or function that Python gives where YAML has `file.py:Name`."""
-
-    thing: Any
-
-
-@dataclass(frozen=True, eq=False)
 class Node:
     value: "str | list[Node] | dict[str, Node] | None"
     place: Place
     is_quoted: bool = False
-    given: Given | None = None  # the value is then its name
+    given: Any = None  # a class, goal or function from Python; the value is then its name
 
     def refuse(self, key: str, problem: str) -> NoReturn:
         raise InputError(": ".join(filter(None, [str(self.place), key, problem]))) from None
@@ -75,6 +68,11 @@ class Node:
                     fix = f"put a space after the colon, as '{name.replace(':', ': ', 1)}'"
                 node.refuse(f"{key}.{name}".lstrip("."), f"unknown key; {fix}")
         return self.value
+
+    def fields_at(self, key: str) -> dict[str, "Node"]:
+        """The entries of a section below this node. An absent section has none."""
+        section = self.find(key)
+        return section.fields(key) if section else {}
 
     def plain(self) -> Any:
         """The text alone, in lists and dicts."""
@@ -144,3 +142,7 @@ def leaves(key: str, node: Node) -> Iterator[tuple[str, Node]]:
 def optional_items(entries: dict[str, Node], field: str, key: str) -> list[Node]:
     given = entries.get(field)
     return given.items(f"{key}.{field}") if given and given.value else []
+
+
+def optional_fields(entries: dict[str, Node], field: str, key: str) -> dict[str, Node]:
+    return entries[field].fields(f"{key}.{field}") if field in entries else {}

@@ -75,14 +75,12 @@ def read_section(
 ) -> dict[str, Any]:
     """The values that a node gives for a settings dataclass. It may have the keys `others` too."""
     rules = rules_of(section)
-    optional = optional_names(section)
-    values = {}
+    values: dict[str, Any] = {}
     for name, entry in node.fields(key, [*rules, *others]).items():
-        if name in rules:
-            is_unset = name in optional and is_none(entry)
-            values[name] = (
-                None if is_unset else read_value(entry, f"{key}.{name}", rules[name], wavelength)
-            )
+        if name in rules and name in optional_names(section) and is_none(entry):
+            values[name] = None
+        elif name in rules:
+            values[name] = read_value(entry, f"{key}.{name}", rules[name], wavelength)
     return values
 
 
@@ -152,10 +150,11 @@ def bracketed(text: str) -> str:
     return f"[{', '.join(part.strip() for part in text.split(','))}]"
 
 
-def read_flag(node: Node, key: str) -> bool:
-    word = node.text(key).strip().lower()
+def read_flag(entries: dict[str, Node], field: str, key: str, default: bool = True) -> bool:
+    key = f"{key}.{field}"
+    word = entries[field].text(key).strip().lower() if field in entries else str(default).lower()
     if word not in (*_FLAGS, "0", "1"):
-        node.refuse(key, f"'{word}' is neither true nor false; write one of those")
+        entries[field].refuse(key, f"'{word}' is neither true nor false; write one of those")
     return _FLAGS.get(word, word == "1")
 
 

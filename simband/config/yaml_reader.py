@@ -13,7 +13,7 @@ import yaml
 
 from simband.circuit.band import Band
 from simband.config.plugins import definition_of
-from simband.config.tree import Given, Node, Place
+from simband.config.tree import Node, Place
 from simband.errors import InputError
 from simband.files.inputs.text import read_text
 from simband.goals.goal import Goal
@@ -81,7 +81,7 @@ def read_python(value: Any, place: Place, key: str = "") -> Node:
             f"cannot hold a {type(value).__name__} object; give what YAML would have, such as a "
             "method's name or a file's path, or else a solver's class, a goal or a function",
         )
-    return Node(definition_of(value).__name__, place, given=Given(value))
+    return Node(definition_of(value).__name__, place, given=value)
 
 
 @dataclass
@@ -177,9 +177,8 @@ class _Reader:
         if node.flow_style:  # type: ignore[attr-defined]
             self._check_commas(node, key)
         if isinstance(node, yaml.SequenceNode):
-            return Node(
-                [self._convert(item, key, depth + 1) for item in node.value], self._at(line)
-            )
+            items = [self._convert(item, key, depth + 1) for item in node.value]
+            return Node(items, self._at(line))
         return Node(self._entries(node, key, depth), self._at(line))
 
     def _entries(self, mapping: yaml.Node, key: str, depth: int) -> dict[str, Node]:
@@ -197,9 +196,8 @@ class _Reader:
             if name.value in own:
                 first = own[name.value].place
                 self._refuse(line, f"{full_name}: repeated (first at {first}); keep only one")
-            own[name.value] = replace(
-                self._convert(value, full_name, depth + 1), place=self._at(line)
-            )
+            entry = self._convert(value, full_name, depth + 1)
+            own[name.value] = replace(entry, place=self._at(line))
         return {**inherited, **own}
 
     def _check_commas(self, collection: yaml.Node, key: str) -> None:

@@ -9,8 +9,7 @@ from typing import Any, NoReturn
 from simband.arrays import digest
 from simband.config.changes import Changes, changed
 from simband.config.load import Config
-from simband.config.plugins import Method
-from simband.config.sections import blame, read_plugin
+from simband.config.sections import blame
 from simband.config.setup import Setup
 from simband.config.sweep import Sweep
 from simband.errors import InputError, SettingError
@@ -173,7 +172,7 @@ def _setup(config: Config, sweep: Sweep, index: Index, in_training: bool) -> Set
     key = sweep.key("methods")
     changes: Changes = sum(sweep.layers(index, in_training).values(), ())
     setup = config.setup_with(changes)
-    method = read_plugin(Method, row.method, key, config.tree, config.data) if row.method else None
+    method = config.method(row.method, key) if row.method else None
     if row.model and row.model_path:
         try:
             setup = with_model(row.model_path, method, setup, config, changes)

@@ -6,8 +6,6 @@ from pathlib import Path
 
 from simband.config.changes import Changes
 from simband.config.load import Config
-from simband.config.plugins import Method
-from simband.config.sections import read_plugin
 from simband.config.sweep import Sweep
 from simband.config.sweep_axes import SweepMethod, SweepPoint
 from simband.config.tree import Node, Place
@@ -27,7 +25,6 @@ from simband.runs.job_queue import JobQueue
 from simband.runs.plan import Plan, plan_sweep
 from simband.runs.stored_models import to_store
 from simband.runs.table import Table
-from simband.solvers.solver import Solver
 from simband.training.model import Model
 
 
@@ -36,7 +33,7 @@ def run_training(
 ) -> SweepResult:
     """Learn a model, store it, and test it. The result has the tests before and after."""
     row = _row(name, None)
-    solver = _solver(config, name)
+    solver = config.solver(_option("--method", name))
     if not solver.is_trainable:
         warn(f"{name} has nothing to learn; the model holds only its settings")
     rows = {"untrained": replace(row, trained=False)} if solver.training_method else {}
@@ -66,7 +63,9 @@ def run_solve(
 ) -> SweepResult:
     """Test a method or a model, and store all that it finds."""
     # Our learners work untrained. A method that is only a fit, such as gd-tuned, does not.
-    is_untrained = bool(name and not model and _solver(config, name).training_method)
+    is_untrained = bool(
+        name and not model and config.solver(_option("--method", name)).training_method
+    )
     row = replace(_row(name, model), trained=not is_untrained)
     plan = _plan(config, [row], _file_changes("evaluation", channels))
     queue = JobQueue(plan, in_full=True)
@@ -94,11 +93,6 @@ def _option(option: str, value: object) -> Node:
     return Node(str(value), Place(option, is_option=True))
 
 
-def _solver(config: Config, name: str) -> Solver:
-    method = read_plugin(Method, _option("--method", name), "", config.tree, config.data)
-    return replace(config.setup, method=method).make_solver()
-
-
 def _row(name: str | None, model: Path | None) -> SweepMethod:
     title = name or str(model)
     return SweepMethod(
@@ -121,7 +115,8 @@ def _file_changes(section: str, path: Path | None) -> Changes:
 
 
 def _plan(config: Config, rows: list[SweepMethod], changes: Changes) -> Plan:
-    return plan_sweep(config, Sweep("", (SweepPoint("", "", ()),), tuple(rows), changes))
+    sweep = Sweep(name="", points=(SweepPoint("", "", ()),), methods=tuple(rows), changes=changes)
+    return plan_sweep(config, sweep)
 
 
 def _open(workers: Workers, plan: Plan, out: Path, kind: str) -> "closing[Pool]":

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 from simband.config.load import Config
 from simband.config.sweep import Sweep
-from simband.config.tree import key_parts
 from simband.errors import InputError, warn
 from simband.files.results.folder import ResultsFolder
 from simband.files.results.hdf5 import check_destination, result_at
@@ -59,14 +58,6 @@ def run_sweeps(
             cautions = idle_settings(queue.plan, queue.read, table.digest)
             warn(*cautions)
             yield _publish(table.result(folder, tuple(cautions)), queue, results)
-
-
-def warn_of_sweeps_not_run(config: Config, sweeps: Sequence[Sweep]) -> None:
-    names = {sweep.name.lower() for sweep in sweeps}
-    for option in config.options:
-        section, *rest = key_parts(option.key)
-        if section == "sweeps" and rest and rest[0].lower() not in names:
-            warn(f"{option.typed} has no effect, as that sweep is not run; add --figure {rest[0]}")
 
 
 def _warn_of_unkept_jobs(plans: Sequence[Plan]) -> None:

@@ -3,6 +3,7 @@
 import json
 import os
 from collections import Counter, defaultdict
+from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
@@ -10,17 +11,11 @@ import numpy as np
 from simband.arrays import Array, digest
 from simband.config.setup import differences
 from simband.files.results.schema import field_of
-from simband.files.results.sweep_file import SweepResult
+from simband.files.results.sweep_file import Heading, SweepResult
 from simband.goals import GOALS
 from simband.jobs.job import padded_sum
 from simband.runs.job_queue import Solved
 from simband.runs.plan import Entry, Index, Plan
-
-# What a result takes over from its sweep.
-_AS_DEFINED = (
-    *("name", "group", "title", "description", "modified", "reference", "plots", "claims"),
-    *("vary", "axis", "unit", "shown", "rate_unit", "plot_points"),
-)
 
 
 class Table:
@@ -74,7 +69,7 @@ class Table:
         are_numbers = not any(isinstance(point.value, str) for point in sweep.points)
         methods = [plan.by_index[row, 0][0].setup.method for row in range(len(sweep.methods))]
         return SweepResult(
-            **{name: getattr(sweep, name) for name in _AS_DEFINED},
+            **{each.name: getattr(sweep, each.name) for each in fields(Heading)},
             configuration=configuration,
             source=_relative(plan.config.path, folder),
             methods=tuple(row.name for row in sweep.methods),

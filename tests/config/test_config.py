@@ -346,7 +346,7 @@ def test_a_huge_sweep_is_refused_before_its_points_are_read(values, words, monke
         assert key != "sweeps.mine"
         return read_points(node, key, *others)
 
-    monkeypatch.setattr("simband.config.sweep.read_points", few_points)
+    monkeypatch.setattr("simband.config.sweep_axes.read_points", few_points)
     with pytest.raises(InputError, match=f"sweeps.mine.*{words}"):
         loaded(SWEEP % ("seed", list(range(values)), "[gd, du]"))
 

@@ -46,24 +46,15 @@ class Series(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SweepResult:
-    """All that a sweep's file holds."""
+class Heading:
+    """What a sweep says of itself, and its result takes over."""
 
     name: str
     group: str = ""
     title: str = ""
     description: str = ""
     modified: tuple[str, ...] = ()  # what was changed after its wording was written
-    cautions: tuple[str, ...] = ()  # of settings that had no effect
-    source: str = ""  # the configuration that defined it, from the results folder
-    configuration: dict[str, Any]
-
-    methods: tuple[str, ...]
-    labels: tuple[str, ...]
-    curves: tuple[Series, ...]
     reference: str = ""  # the method that the others are measured by
-
-    points: Array  # numbers, or else text
     vary: tuple[str, ...] = ()
     axis: str = ""
     unit: str = ""  # of the points
@@ -73,6 +64,20 @@ class SweepResult:
     plot_points: Mapping[str, tuple[int, ...]] = field(default_factory=dict)  # if not the last
     claims: tuple[Claim, ...] = ()
     rate_unit: str = RATE  # for showing; the arrays are in Mbit/s
+
+
+@dataclass(frozen=True, kw_only=True)
+class SweepResult(Heading):
+    """All that a sweep's file holds."""
+
+    cautions: tuple[str, ...] = ()  # of settings that had no effect
+    source: str = ""  # the configuration that defined it, from the results folder
+    configuration: dict[str, Any]
+
+    methods: tuple[str, ...]
+    labels: tuple[str, ...]
+    curves: tuple[Series, ...]
+    points: Array  # numbers, or else text
     score_unit: str = ""
     measure_labels: Mapping[str, str] = field(default_factory=dict)  # of the user's measures
 
