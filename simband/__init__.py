@@ -9,65 +9,38 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.4.0"
 
 if TYPE_CHECKING:
-    from simband.channel.samples import Channels, draw_channels
-    from simband.circuit.band import Band
-    from simband.errors import InputError, RunError
-    from simband.files.inputs.cells import load_cell
-    from simband.files.inputs.channels import load_channels
-    from simband.files.inputs.coupling import load_coupling
-    from simband.files.results.model_file import load_model, save_model
-    from simband.goals.channel_goal import ChannelGoal
-    from simband.goals.goal import Goal
-    from simband.objective.objective import Objective, check_gradient
-    from simband.propagation import propagate
-    from simband.report.results import Results, load_results
-    from simband.solvers import make_solver
-    from simband.solvers.pattern import pattern
-    from simband.solvers.solution import Solution, evaluate
-    from simband.solvers.solve import solve
-    from simband.solvers.solver import Solver
-    from simband.solvers.unfolded import UnfoldedSolver
-    from simband.study import Study, load_config, sweep
-    from simband.system import System
-    from simband.training.backprop import check_backprop
-    from simband.training.model import Model
-    from simband.training.recipe import Training
-    from simband.training.train import train
-
-__all__ = [
-    "Band",
-    "ChannelGoal",
-    "Channels",
-    "Goal",
-    "InputError",
-    "Model",
-    "Objective",
-    "Results",
-    "RunError",
-    "Solution",
-    "Solver",
-    "Study",
-    "System",
-    "Training",
-    "UnfoldedSolver",
-    "check_backprop",
-    "check_gradient",
-    "draw_channels",
-    "evaluate",
-    "load_cell",
-    "load_channels",
-    "load_config",
-    "load_coupling",
-    "load_model",
-    "load_results",
-    "make_solver",
-    "pattern",
-    "propagate",
-    "save_model",
-    "solve",
-    "sweep",
-    "train",
-]
+    from simband.channel.samples import Channels as Channels
+    from simband.channel.samples import draw_channels as draw_channels
+    from simband.circuit.band import Band as Band
+    from simband.errors import InputError as InputError
+    from simband.errors import RunError as RunError
+    from simband.files.inputs.cells import load_cell as load_cell
+    from simband.files.inputs.channels import load_channels as load_channels
+    from simband.files.inputs.coupling import load_coupling as load_coupling
+    from simband.files.results.model_file import load_model as load_model
+    from simband.files.results.model_file import save_model as save_model
+    from simband.goals.channel_goal import ChannelGoal as ChannelGoal
+    from simband.goals.goal import Goal as Goal
+    from simband.objective.objective import Objective as Objective
+    from simband.objective.objective import check_gradient as check_gradient
+    from simband.propagation import propagate as propagate
+    from simband.report.results import Results as Results
+    from simband.report.results import load_results as load_results
+    from simband.solvers import make_solver as make_solver
+    from simband.solvers.pattern import pattern as pattern
+    from simband.solvers.solution import Solution as Solution
+    from simband.solvers.solution import evaluate as evaluate
+    from simband.solvers.solve import solve as solve
+    from simband.solvers.solver import Solver as Solver
+    from simband.solvers.unfolded import UnfoldedSolver as UnfoldedSolver
+    from simband.study import Study as Study
+    from simband.study import load_config as load_config
+    from simband.study import sweep as sweep
+    from simband.system import System as System
+    from simband.training.backprop import check_backprop as check_backprop
+    from simband.training.model import Model as Model
+    from simband.training.recipe import Training as Training
+    from simband.training.train import train as train
 
 _HOMES = {
     "circuit.band": ("Band",),
@@ -95,6 +68,7 @@ _HOMES = {
     "training.recipe": ("Training",),
     "training.train": ("train",),
 }
+__all__ = sorted(name for names in _HOMES.values() for name in names)
 
 
 def __getattr__(name: str) -> Any:

@@ -113,3 +113,16 @@ def test_every_link_in_the_manual_leads_somewhere(page):
         if anchor:
             titles = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8"))
             assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
+
+
+def test_the_map_of_the_code_names_only_files_and_equations_that_exist():
+    page = (ROOT / "docs" / "code.md").read_text("utf-8")
+    files = [f"/{path.relative_to(ROOT).as_posix()}" for path in ROOT.glob("[st]*/**/*.py")]
+    for name in re.findall(r"`([\w/]+\.py)`", page):
+        assert any(file.endswith(f"/{name}") for file in files), name
+    rows = re.findall(r"(?m)^\| (\(\d+\)|Algorithm 1).* \| `(.*)` \| `(\w+)` \|$", page)
+    assert len(rows) == 12
+    for number, file, name in rows:
+        nodes = ast.walk(ast.parse((ROOT / "simband" / file).read_bytes()))
+        found = [node for node in nodes if getattr(node, "name", "") == name]
+        assert any(number in (ast.get_docstring(node) or "") for node in found), (number, name)
