@@ -108,7 +108,7 @@ def cost(example: str, precoding: str) -> float:
     return own.seconds.sum() / own.evaluations.sum() / plain.seconds.sum() * plain.evaluations.sum()
 
 
-def table(count: int = 8, seed: int = 2412) -> list[list[str]]:
+def table(count: int = 6, seed: int = 2412) -> list[list[str]]:
     rows = [["System, precoding", *GOALS]]
     for precoding in "optimised", "none":
         for name, (preset, keys) in SYSTEMS.items():

@@ -133,6 +133,11 @@ class PenalisedChannelGoal(Penalised):
     def softened(self, is_fair: bool) -> Penalised:
         return self
 
+    def for_samples(self, are_kept: Array) -> Penalised:
+        """For a part of the batch."""
+        margins = np.broadcast_to(self._margins, (len(are_kept), self.targets))
+        return self.with_margins(margins[are_kept])
+
     def differentiated(self, function: Callable[..., Array], *at: Array) -> tuple[Array, Any]:
         """A `function` that calls the goal, and for each argument x the w with d = Re Σ w∘dx."""
         value = self.goal.value
@@ -174,8 +179,8 @@ class PenalisedChannelGoal(Penalised):
 
         own = steepness(partial(_each_value, self.goal))
         if not own.any():
-            problem = "has no slope by the channel, so it ignores the phases"
-            fix = "compute it from outcome.channel, and smooth any rounding or comparison"
+            problem = "ignores the phases, or is flat on the random channels that were tried"
+            fix = "compute it from outcome.channel, and smooth any rounding, cut-off or comparison"
             warn(str(mistake(self.goal.value, f"{problem}; {fix}")))
             return 1.0
         of_rates = steepness(lambda outcomes: outcomes.user_rates)
@@ -197,7 +202,7 @@ def _each_value(goal: Goal, outcomes: ChannelOutcome) -> Array:
             what = f"an array of shape {array.shape}" if array.shape else repr(value)
             raise mistake(goal.value, f"returned {what}; return one real number")
         found.append(value)
-    return 1.0 * np.reshape(np.stack(found), outcomes.shape)
+    return 1.0 * load_autograd().numpy.array(found).reshape(outcomes.shape)
 
 
 def strengths(values: Array) -> Array:

@@ -6,7 +6,7 @@ along its own gradient, with a length that grows while its steps agree and shrin
 """
 
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -52,11 +52,13 @@ class ChannelAscent(Precoding):
         for _ in range(rounds or _MOST_STEPS):
             if not (is_going := records["promise"] > _SETTLED).any():
                 break
-            trial = self._aimed(channel, _stepped(records))
-            has_lost = is_going & (trial["value"] < records["value"])
-            records = chosen(is_going & ~has_lost, trial, records)
-            records["length"][has_lost] /= 3
-            records["promise"][has_lost] /= 3
+            here = records[is_going]
+            rule = self.for_goal(self.goal.for_samples(is_going))
+            trial = rule._aimed(channel[is_going], _stepped(here))
+            here["length"] /= 3  # where the step loses, and is undone
+            here["promise"] /= 3
+            records[is_going] = chosen(trial["value"] >= here["value"], trial, here)
+            self._latest = None
         return records
 
     def rate(self, channel: Array, allocation: Array, widths: Array) -> Rate:
@@ -84,8 +86,8 @@ class ChannelAscent(Precoding):
             is_read=np.ones(len(mix), bool),  # whether the value depends on the precoders
         )
 
-    def for_goal(self, goal: Penalised) -> Precoding:
-        return self._for_sum_rate.for_goal(goal) or self
+    def for_goal(self, goal: Penalised) -> "ChannelAscent":
+        return ChannelAscent(cast(PenalisedChannelGoal, goal), self._for_sum_rate)
 
     def mixed(self, channel: Array, mix: Array) -> Array:
         """The precoders, which send as much as the mix's squared norm. Both may be traced."""
