@@ -2,18 +2,15 @@
 
 import inspect
 import threading
-import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from simband.errors import InputError, RunError
+from simband.errors import InputError, RunError, users_line
 
-_LIBRARIES = {"autograd", "contextlib", "numpy", "scipy", "simband"}
 _ONE_TRACE = threading.RLock()  # autograd numbers its traces in a global
 
 
@@ -80,13 +77,8 @@ def load_autograd() -> Any:
 
 def place_of(function: Callable[..., Any], error: BaseException | None = None) -> str:
     """As "file.py:12": the last of the user's lines that led to `error`, or else the `def`."""
-    code = getattr(inspect.unwrap(function), "__code__", None)
-    place = f"{_shown(code.co_filename)}:{code.co_firstlineno}" if code else repr(function)
-    for frame, line in traceback.walk_tb(error.__traceback__ if error else None):
-        package = frame.f_globals.get("__name__", "").partition(".")[0]
-        if package not in _LIBRARIES or frame.f_code is code:
-            place = f"{_shown(frame.f_code.co_filename)}:{line}"
-    return place
+    place = users_line(error, getattr(inspect.unwrap(function), "__code__", None))
+    return f"{place[0]}:{place[1]}" if place else repr(function)
 
 
 def mistake(function: Callable[..., Any], problem: str, error: Exception | None = None) -> RunError:
@@ -146,8 +138,3 @@ def _remedy(error: Exception) -> str:
 def _summary(error: Exception) -> str:
     text = " ".join(str(error).split())
     return text if isinstance(error, InputError) else f"{type(error).__name__}: {text}"
-
-
-def _shown(filename: str) -> str:
-    path = Path(filename)
-    return str(path.relative_to(Path.cwd())) if path.is_relative_to(Path.cwd()) else filename

@@ -3,10 +3,16 @@
 import contextlib
 import difflib
 import inspect
+import os
+import sysconfig
+import traceback
 import warnings
 from collections.abc import Collection, Iterable, Iterator
 from contextvars import ContextVar
+from pathlib import Path
+from types import CodeType
 
+_OURS_AND_PYTHONS = (Path(__file__).parent, Path(sysconfig.get_path("stdlib")))
 # The warnings so far, and whether new ones are shown at once.
 _RECORD: ContextVar[tuple[list[str], bool] | None] = ContextVar("warnings", default=None)
 
@@ -118,3 +124,24 @@ def check_type(name: str, value: object, wanted: type, fix: str) -> None:
     if not isinstance(value, wanted):
         found = f"the class {value.__name__}" if isinstance(value, type) else type(value).__name__
         raise WrongType(f"'{name}' must be a simband.{wanted.__name__}, not {found}; {fix}")
+
+
+def is_library(path: str) -> bool:
+    is_installed = not {"site-packages", "dist-packages"}.isdisjoint(Path(path).parts)
+    return is_installed or any(map(Path(path).is_relative_to, _OURS_AND_PYTHONS))
+
+
+def users_line(error: BaseException | None, code: CodeType | None = None) -> tuple[str, int] | None:
+    """The file and the number of the last of the user's lines that led to an error.
+
+    The function with this `code` is the user's wherever it lies, and stands in for no such line.
+    """
+    places = [(code.co_filename, code.co_firstlineno)] if code else []
+    for frame, line in traceback.walk_tb(error.__traceback__ if error else None):
+        file = frame.f_code.co_filename
+        # Compiled and generated code has no real path to go by.
+        package = frame.f_globals.get("__name__", "").partition(".")[0]
+        is_known = package in ("numpy", "scipy", "simband") or file.startswith("<frozen")
+        if frame.f_code is code or not (is_known or is_library(file)):
+            places.append((file, line))
+    return (places[-1][0].removeprefix(os.getcwd() + os.sep), places[-1][1]) if places else None

@@ -1,20 +1,18 @@
 """Configurations and sweeps from Python. The commands take the same path."""
 
 import os
-from collections.abc import Generator, Mapping, Sequence
-from contextlib import closing
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from simband.config import load
-from simband.config.sweep import Sweep
 from simband.config.tree import Place
 from simband.config.yaml_reader import read_python
 from simband.errors import InputError, WrongType, recorded_warnings, warn
 from simband.jobs import Workers
 from simband.report.notes import sweep_cautions
 from simband.report.results import Results, load_results
-from simband.runs.sweeps import Swept, run_sweeps
+from simband.runs.sweeps import run_sweeps
 from simband.solvers.solver import Solver
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | None
@@ -135,18 +133,9 @@ def sweep(
             names = ", ".join(each.name for each in chosen)
             raise InputError(f"name: one call runs one sweep; give one of: {names}")
         where = Workers(workers, scheduler, worker_timeout)
-        (swept,) = finished_sweeps(loaded, chosen, Path(results), where)
+        (swept,) = run_sweeps(loaded, chosen, Path(results), where)
+        warn(*(f"{swept.result.name}: {each}" for each in sweep_cautions(swept.result)))
         return load_results(swept.path)
-
-
-def finished_sweeps(
-    config: load.Config, sweeps: Sequence[Sweep], folder: Path, workers: Workers
-) -> Generator[Swept, None, None]:
-    """Yields each sweep when it is stored, and warns of what is doubtful in its numbers."""
-    with closing(run_sweeps(config, sweeps, folder, workers)) as running:
-        for swept in running:
-            yield swept
-            warn(*(f"{swept.result.name}: {each}" for each in sweep_cautions(swept.result)))
 
 
 def _config_from(source: Source) -> load.Config:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -32,13 +33,9 @@ def options(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
     return decorate
 
 
+file_option = partial(click.option, type=PATH, metavar="FILE")
 config_options = options(
-    click.option(
-        "--config",
-        type=PATH,
-        metavar="FILE",
-        help="[default: ./experiments.yaml, else the built-in one]",
-    ),
+    file_option("--config", help="[default: ./experiments.yaml, else the built-in one]"),
     click.option(
         "--set", "changes", multiple=True, metavar="KEY=VALUE", help="Change one key. Repeatable."
     ),
@@ -69,11 +66,8 @@ depth_options = options(
     ),
     click.option("--outer", metavar="I", help="Outer iterations.  [default: 5]"),
 )
-channels_option = click.option(
-    "--channels",
-    type=PATH,
-    metavar="FILE",
-    help="Your channels and start phases: .npz, HDF5 or .mat.",
+channels_option = file_option(
+    "--channels", help="Your channels and start phases: .npz, HDF5 or .mat."
 )
 figure_option = click.option(
     "--figure",
@@ -111,7 +105,7 @@ def workers(settings: dict[str, Any]) -> Workers:
     return Workers(settings["workers"], settings["scheduler"], settings["worker_timeout"])
 
 
-def check_files(files: Sequence[Path], results: Path) -> None:
+def check_files(files: Sequence[Path]) -> None:
     for path in files:
         if path.is_dir():
             raise click.UsageError(f"{path} is a folder; give it as --results {path}.")

@@ -70,7 +70,7 @@ def listing(names: tuple[str, ...], figures: tuple[str, ...], **settings: Any) -
 
 
 @click.command("describe", cls=common.NoArguments)
-@click.option("--plot", type=common.PATH, metavar="FILE", help="Draw the device: .pdf or .png.")
+@common.file_option("--plot", help="Draw the device: .pdf or .png.")
 @common.config_options
 def describe(plot: Path | None, **settings: Any) -> None:
     """Show the resolved system, and what each band can expect from it.

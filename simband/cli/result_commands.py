@@ -51,7 +51,7 @@ def plot(
     from simband.report.figures.style import figure_options
     from simband.report.results_page import plot_folder
 
-    common.check_files(files, results)
+    common.check_files(files)
     options = figure_options(bands=not choices.pop("no_bands"), **choices)
     for path in files:
         for written in save_figures(read_stored(path, sample), path.parent, path.stem, options):
@@ -102,7 +102,7 @@ def export(
     from simband.files.inputs.touchstone import TOUCHSTONE_SUFFIX
     from simband.report.export import export_results
 
-    common.check_files(files, results)
+    common.check_files(files)
     suffix = out.suffix.lower() if out and not out.is_dir() else ""
     named = "touchstone" if TOUCHSTONE_SUFFIX.fullmatch(suffix) else suffix[1:]
     out_file = out if named in _FORMATS else None

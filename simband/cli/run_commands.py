@@ -16,7 +16,7 @@ from simband.errors import warn
 )
 @common.depth_options
 @common.channels_option
-@click.option("--out", type=common.PATH, default="model.h5", show_default=True, metavar="FILE")
+@common.file_option("--out", default="model.h5", show_default=True)
 @common.config_options
 @common.worker_options
 def train(method: str, channels: Path | None, out: Path, **settings: Any) -> None:
@@ -35,8 +35,7 @@ def train(method: str, channels: Path | None, out: Path, **settings: Any) -> Non
     from simband.runs.single import run_training
 
     config = common.configured(settings)
-    workers = common.workers(settings)
-    result = run_training(config, method, channels, out, workers)
+    result = run_training(config, method, channels, out, common.workers(settings))
     count = result.rate.shape[-1]
     file = config.setup.evaluation.file
     tested_on = f"the {count} channels of {file}" if file else f"{count} unseen, drawn channels"
@@ -47,9 +46,9 @@ def train(method: str, channels: Path | None, out: Path, **settings: Any) -> Non
 @click.command("solve", cls=common.NoArguments)
 @click.option("--method", metavar="NAME", help="An untrained method. See 'simband list'.")
 @common.depth_options
-@click.option("--model", type=common.PATH, metavar="FILE", help="A model from 'simband train'.")
+@common.file_option("--model", help="A model from 'simband train'.")
 @common.channels_option
-@click.option("--out", type=common.PATH, default="solution.h5", show_default=True, metavar="FILE")
+@common.file_option("--out", default="solution.h5", show_default=True)
 @common.config_options
 @common.worker_options
 def solve(
@@ -70,8 +69,7 @@ def solve(
     from simband.runs.single import run_solve
 
     config = common.configured(settings)
-    workers = common.workers(settings)
-    result = run_solve(config, method, model, channels, out, workers)
+    result = run_solve(config, method, model, channels, out, common.workers(settings))
     click.echo(f"{plain(cost_table(result))}\nWrote {out} ({result.rate.shape[-1]} channels)")
     warn(*solution_cautions(result))
 
@@ -93,17 +91,17 @@ def sweep(figures: tuple[str, ...], results: Path, **settings: Any) -> None:
       simband sweep --figure extras --results elsewhere --workers 8
       simband sweep --figure I_vs_rate --set system.users=4 --scheduler tcp://127.0.0.1:8786
     """
-    from simband.report.notes import replacement_notes, start_notes
+    from simband.report.notes import replacement_notes, start_notes, sweep_cautions
     from simband.report.tables import heading, measure_table, plain
-    from simband.study import finished_sweeps
+    from simband.runs.sweeps import run_sweeps
 
     config = common.configured(settings)
-    workers = common.workers(settings)
-    chosen = config.select(figures)
-    with closing(finished_sweeps(config, chosen, results, workers)) as sweeps:
+    sweeps = run_sweeps(config, config.select(figures), results, common.workers(settings))
+    with closing(sweeps):
         for result, path, computed, reused, replaced in sweeps:
             for measure in result.measures:
                 click.echo(f"{heading(result, measure)}\n{plain(measure_table(result, measure))}")
             for note in start_notes(result) + replacement_notes(result, replaced):
                 click.echo(note)
             click.echo(f"Wrote {path} ({computed} jobs computed, {reused} reused)\n")
+            warn(*(f"{result.name}: {each}" for each in sweep_cautions(result)))

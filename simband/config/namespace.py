@@ -4,7 +4,6 @@ import ast
 import builtins
 import importlib.abc
 import sys
-import sysconfig
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,8 +13,9 @@ from pathlib import Path, PureWindowsPath
 from types import CodeType, ModuleType
 from typing import Any, ClassVar, NamedTuple
 
+from simband.errors import is_library
+
 _NEVER_HIDDEN = sys.stdlib_module_names | {"simband", "numpy", "scipy"}
-_OURS_AND_PYTHONS = (Path(__file__).parents[1], Path(sysconfig.get_path("stdlib")))
 
 
 class Source(NamedTuple):
@@ -209,11 +209,6 @@ class _Loader(SourceFileLoader):
 
     def get_code(self, fullname: str) -> CodeType:
         return compile(self._source.code, self._source.path, "exec", dont_inherit=True)
-
-
-def is_library(path: str) -> bool:
-    is_installed = not {"site-packages", "dist-packages"}.isdisjoint(Path(path).parts)
-    return is_installed or any(map(Path(path).is_relative_to, _OURS_AND_PYTHONS))
 
 
 def places_of(spec: ModuleSpec) -> list[str]:

@@ -1,18 +1,16 @@
 """The user's code as source text, so that it can be hashed, and sent to workers with no disk."""
 
 import hashlib
-import os
 import pickle
 import re
 import sys
-import traceback
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-from simband.config.namespace import Namespace, Source, imported_names, is_library
-from simband.errors import InputError
+from simband.config.namespace import Namespace, Source, imported_names
+from simband.errors import InputError, is_library, users_line
 
 _MAIN = "simband_user"  # a name of its own, so that a file called random.py hides nothing
 
@@ -123,15 +121,8 @@ def _parts(thing: Any) -> list[Any] | None:
 
 def describe_failure(error: BaseException) -> str:
     """One line for an exception in a user's code: what it was, and the last line of theirs."""
-    frames = [
-        frame
-        for frame in traceback.extract_tb(error.__traceback__)
-        if not (frame.filename.startswith("<") or is_library(frame.filename))
-    ]
-    where = ""
-    if frames:
-        file = frames[-1].filename.removeprefix(os.getcwd() + os.sep)
-        where = f"{file}, line {frames[-1].lineno}: "
+    place = users_line(error)
+    where = f"{place[0]}, line {place[1]}: " if place else ""
     return f"{where}{type(error).__name__}: {error}"
 
 

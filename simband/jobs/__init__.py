@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 from simband.jobs.cluster import ClusterPool
 from simband.jobs.local import LocalPool
-from simband.jobs.pool import Pool, ThisProcess
+from simband.jobs.pool import Pool
 from simband.machine import cores, machine_bytes
 from simband.settings import Number
 
+_COUNT = Number(1, 1024, whole=True)
 _MOST_ON_WINDOWS = 61
 
 
@@ -24,9 +25,7 @@ class Workers:
 
     def __post_init__(self) -> None:
         if self.count is not None:
-            object.__setattr__(
-                self, "count", Number(1, 1024, whole=True).checked("workers", self.count)
-            )
+            object.__setattr__(self, "count", _COUNT.checked("workers", self.count))
 
     @property
     def are_remote(self) -> bool:
@@ -38,4 +37,4 @@ class Workers:
         count = self.count or min(cores(), machine_bytes() // job_bytes)
         if os.name == "nt":
             count = min(count, _MOST_ON_WINDOWS)
-        return closing(LocalPool(count) if count > 1 else ThisProcess())
+        return closing(LocalPool(count) if count > 1 else Pool())

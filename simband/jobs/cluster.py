@@ -55,13 +55,9 @@ class ClusterPool(Pool):
             self.close()
             raise
 
-    @property
-    def capacity(self) -> int:
-        return 2 * self._threads + 2
-
     def submit(self, job: Job) -> Future[Any]:
         try:
-            return self._executor.submit(run_job, job)  # type: ignore[no-any-return]
+            return self._executor.submit(run_job, job)
         except Exception as error:
             raise self._gone() from error
 
@@ -90,6 +86,7 @@ class ClusterPool(Pool):
         if threads == 0:
             self._wait_for_workers()
         self._threads = threads
+        self.capacity = 2 * threads + 2
         self._counted = time.monotonic()
 
     def close(self) -> None:

@@ -15,7 +15,8 @@ from simband.errors import RunError, recorded_warnings, warn
 from simband.files.provenance import environment, fingerprint, numerics
 from simband.files.results.schema import field_of
 from simband.jobs.limits import check_job_fits
-from simband.jobs.own_measures import own_measures
+from simband.jobs.own_measures import measured
+from simband.objective.measures import OWN
 from simband.settings import described
 from simband.solvers.gradient_scale import gradient_scale, is_quick_to_probe
 from simband.solvers.solve import History, solve_recording
@@ -126,7 +127,9 @@ class SolveJob(Job):
             arrays["currents"] = system.link.carrier_currents(solution.phases)
         if self.traced:
             arrays["convergence"] = padded_sum(histories)
-        return arrays | own_measures(setup, channels, solution)
+        for measure in setup.measures:
+            arrays[OWN + measure.short_name] = measured(measure, setup, channels, solution)
+        return arrays
 
 
 def padded_sum(histories: list[Any]) -> Array:

@@ -14,7 +14,6 @@ from simband.objective.memory import (
 )
 from simband.precoding import precoding_bytes
 from simband.solvers.solver import Solver
-from simband.system import System
 from simband.training.backprop import TAPE_BYTES
 
 _INTERPRETER = 150 * 2**20
@@ -23,11 +22,8 @@ _INTERPRETER = 150 * 2**20
 def job_bytes(setup: Setup, solver: Solver, trains: bool = False) -> int:
     """An estimate of one worker's peak."""
     channels = setup.training.channels if trains else setup.evaluation.channels
-    needed = (
-        _INTERPRETER
-        + solving_bytes(setup.system, channels)
-        + _parameter_bytes(setup, solver, trains)
-    )
+    needed = _INTERPRETER + solving_bytes(setup.system, channels)
+    needed += _parameter_bytes(setup, solver, trains)
     needed += precoding_bytes(setup.system, solver.precoding, solver.search_settings.goal)
     return needed + _training_bytes(setup, solver) if trains else needed
 
@@ -38,10 +34,12 @@ def check_job_fits(setup: Setup, solver: Solver, trains: bool = False) -> int:
     if 2 * _parameter_bytes(setup, solver, trains) > needed:
         what = f"solver: a parameter for each of {solver.stages:,} × {solver.outer:,} stages"
         check_memory(needed, what, "lower solver.stages or solver.outer")
+    system = setup.system
     more = ", training.channels or solver.stages" if trains else ""
     check_memory(
         needed,
-        f"system: {_size_of(setup.system)}",
+        f"system: a stack of {system.layers} × {system.rows} × {system.columns} atoms "
+        f"with {system.users} users on {system.subcarriers} subcarriers",
         f"lower system.rows, system.columns, system.layers or the bands' subcarriers{more}",
     )
     return needed
@@ -64,10 +62,3 @@ def _training_bytes(setup: Setup, solver: Solver) -> int:
         needed += min(TAPE_BYTES, taped * stack_bytes(system))
         needed += taped * (waves + link_bytes(system) // 4)
     return needed
-
-
-def _size_of(system: System) -> str:
-    return (
-        f"a stack of {system.layers} × {system.rows} × {system.columns} atoms "
-        f"with {system.users} users on {system.subcarriers} subcarriers"
-    )

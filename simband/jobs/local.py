@@ -37,12 +37,9 @@ class LocalPool(Pool):
     """Processes are spawned, as on macOS and Windows, and only once there is a job."""
 
     def __init__(self, workers: int) -> None:
+        self.capacity = 2 * workers
         self._workers = workers
         self._executor: ProcessPoolExecutor | None = None
-
-    @property
-    def capacity(self) -> int:
-        return 2 * self._workers
 
     def submit(self, job: Job) -> Future[Any]:
         try:

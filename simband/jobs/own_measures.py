@@ -11,22 +11,13 @@ from simband.channel.samples import Channels
 from simband.config.plugins import OwnMeasure
 from simband.config.setup import Setup
 from simband.errors import RunError
-from simband.objective.measures import OWN
 from simband.solvers.solution import Solution
 
 _STREAM = 0x6D65  # keeps a measure's random numbers apart from those of the channels
 
 
-def own_measures(setup: Setup, channels: Channels, solution: Solution) -> dict[str, Array]:
-    """Each measure's values [sample], by the name of its dataset."""
-    return {
-        OWN + measure.short_name: _values(measure, setup, channels, solution)
-        for measure in setup.measures
-    }
-
-
-def _values(measure: OwnMeasure, setup: Setup, channels: Channels, solution: Solution) -> Array:
-    """One sample at a time, so that its random numbers do not depend on the size of a job."""
+def measured(measure: OwnMeasure, setup: Setup, channels: Channels, solution: Solution) -> Array:
+    """A user's measure, sample by sample, so that its random numbers do not depend on the job."""
     function = measure.load()
     draws = "rng" in inspect.signature(function).parameters
     arrays = {name: values for name, values in vars(solution).items() if values is not None}
@@ -36,17 +27,14 @@ def _values(measure: OwnMeasure, setup: Setup, channels: Channels, solution: Sol
         channel = copy.deepcopy(channels.part(sample, sample + 1))
         design = replace(solution, **{name: arrays[name][[sample]] for name in arrays})
         rng = np.random.default_rng([_STREAM, channel.first, setup.seed])
-        found = function(setup.system, channel, design, **({"rng": rng} if draws else {}))
-        values[sample] = _checked(measure, np.asarray(found))
+        extra = {"rng": rng} if draws else {}
+        found = np.asarray(function(setup.system, channel, design, **extra))
+        if found.dtype.kind not in "biuf" or found.shape != (1,):
+            raise RunError(
+                f"{measure.name} returned {found.dtype.name} of shape {found.shape} for 1 sample; "
+                "return one real number for each sample, in the shape of solution.rate"
+            )
+        if not np.isfinite(found[0]):
+            raise RunError(f"{measure.name} returned {found[0]}; make it finite for every design")
+        values[sample] = found[0]
     return values
-
-
-def _checked(measure: OwnMeasure, found: Array) -> float:
-    if found.dtype.kind not in "biuf" or found.shape != (1,):
-        raise RunError(
-            f"{measure.name} returned {found.dtype.name} of shape {found.shape} for 1 sample; "
-            "return one real number for each sample, in the shape of solution.rate"
-        )
-    if not np.isfinite(found[0]):
-        raise RunError(f"{measure.name} returned {found[0]}; make it finite for every design")
-    return float(found[0])

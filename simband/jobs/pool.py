@@ -1,6 +1,5 @@
 """Running jobs, wherever the workers are."""
 
-from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -13,23 +12,25 @@ from simband.jobs.job import Job, JobResult, run_job
 _MOST_TRIES = 4
 
 
-class Pool(ABC):
-    @property
-    @abstractmethod
-    def capacity(self) -> int:
-        """How many jobs to hand out at once. The others wait here, unmade, and take no memory."""
+class Pool:
+    """This one runs each job in this process. Its subclasses have workers."""
 
-    @abstractmethod
-    def submit(self, job: Job) -> Future[Any]: ...
+    capacity = 1  # the jobs to hand out at once; the others wait unmade, and take no memory
+
+    def submit(self, job: Job) -> Future[Any]:
+        future: Future[Any] = Future()
+        with one_blas_thread():  # it gives the user's setting back, which a job does not
+            future.set_result(run_job(job))
+        return future
 
     def was_lost(self, future: Future[Any]) -> bool:
         """Whether a finished job failed only since a worker died, and should be run again."""
         return False
 
-    def check_alive(self) -> None:  # noqa: B027  (most pools have nothing to check)
+    def check_alive(self) -> None:
         """Raise `RunError` if no job can ever finish."""
 
-    def close(self) -> None:  # noqa: B027
+    def close(self) -> None:
         """Stop at once, and leave no worker behind."""
 
     def completed(self, next_job: Callable[[], Job | None]) -> Iterator[tuple[Job, JobResult]]:
@@ -41,7 +42,7 @@ class Pool(ABC):
                 if job.can_travel:
                     running[self.submit(job)] = job
                 else:
-                    running[ThisProcess().submit(job)] = job
+                    running[Pool().submit(job)] = job
                     break  # so that it is handed over before the next one holds this process
             if not running:
                 return
@@ -66,13 +67,3 @@ class Pool(ABC):
         waiting = iter([job])
         ((_, result),) = self.completed(lambda: next(waiting, None))
         return result
-
-
-class ThisProcess(Pool):
-    capacity = 1
-
-    def submit(self, job: Job) -> Future[Any]:
-        future: Future[Any] = Future()
-        with one_blas_thread():  # it gives the user's setting back, which a job does not
-            future.set_result(run_job(job))
-        return future

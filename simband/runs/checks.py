@@ -10,9 +10,8 @@ from simband.config.changes import changed, single_settings
 from simband.config.sections import measure_nodes
 from simband.config.setup import Setup
 from simband.errors import InputError, RunError, recorded_warnings, warn
-from simband.jobs.job import TrainJob
 from simband.jobs.limits import check_job_fits, job_bytes
-from simband.jobs.own_measures import own_measures
+from simband.jobs.own_measures import measured
 from simband.machine import check_memory, process_bytes
 from simband.objective.measures import MEASURES
 from simband.precoding import PRECODINGS
@@ -30,7 +29,7 @@ def check_plan(plan: Plan, remote: bool) -> int:
         for key, node in single_settings(plan.sweep.changes)
     )
     largest = 0
-    measured = set()
+    tried = set()
     for entry in plan.entries:
         setup = entry.setup
         largest = max(largest, check_job(setup, remote))
@@ -41,10 +40,12 @@ def check_plan(plan: Plan, remote: bool) -> int:
             largest = max(largest, check_job(training.setup, remote, trains=True))
             if studies_steps or training.setup.system != setup.system:
                 _warn_of_steps(training.setup)
-            setup = _with_untrained_parameters(setup, training)
+            with training.setup.running():  # they have the shapes that the trained ones will have
+                untrained = training.setup.make_solver().untrained_parameters(training.setup.system)
+            setup = setup.with_solver(parameters=untrained)
         check_serves(plan, entry, setup)
-        if setup.measures and _fits_here(setup) and (setup.system, setup.measures) not in measured:
-            measured.add((setup.system, setup.measures))
+        if setup.measures and _fits_here(setup) and (setup.system, setup.measures) not in tried:
+            tried.add((setup.system, setup.measures))
             _try_measures(plan, entry)
     return largest
 
@@ -133,13 +134,6 @@ def _warn_of_one_design_for_all_drops(entry: Entry) -> None:
         )
 
 
-def _with_untrained_parameters(setup: Setup, training: TrainJob) -> Setup:
-    """They have the shapes that the trained ones will have."""
-    with training.setup.running():
-        parameters = training.setup.make_solver().untrained_parameters(training.setup.system)
-    return setup.with_solver(parameters=parameters)
-
-
 def _try_measures(plan: Plan, entry: Entry) -> None:
     """On one channel with random phases."""
     setup = entry.setup
@@ -156,6 +150,6 @@ def _try_measures(plan: Plan, entry: Entry) -> None:
         alone = replace(setup, measures=(measure,))
         try:
             with alone.running(), recorded_warnings(are_shown=False):
-                own_measures(alone, channels, solution)
+                measured(measure, alone, channels, solution)
         except (InputError, RunError) as error:
             nodes[measure.short_name].refuse("evaluation.measures", str(error))

@@ -1,7 +1,5 @@
 """What a system is like before any solver has touched it, as `simband describe` shows it."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from simband.arrays import squared
@@ -34,16 +32,6 @@ _LOSSES_NOTE = (
 _STARVED = 0.15  # of an equal share of the rate
 
 
-@dataclass(frozen=True)
-class BandReport:
-    band: Band
-    pitch: float  # in the band's own wavelengths
-    snr_db: float  # a user's mean, at random phases and equal power on all subcarriers
-    power_share: float  # from water-filling at random phases
-    rate_share: float
-    nodes: int
-
-
 def description_of(config: Config) -> list[tuple[list[list[str]], str]]:
     """Tables, each with the note below it. It warns of idle keys and starved bands."""
     setup = config.setup
@@ -51,18 +39,16 @@ def description_of(config: Config) -> list[tuple[list[list[str]], str]]:
     needed = check_job(setup)
     source = source_of("evaluation", setup, config.data)
     own = source.part(0, 1)
-    reports = band_reports(system_for(own, system), setup.seed)
     for key, reason in displaced_keys(source).items():
         if key in dict(config.typed_settings):
             warn(f"{key} has no effect: {reason}")
-    warn(*starved_bands(reports))
 
     sizes = f"λ is {1e3 * system.wavelength:.4g} mm. A worker needs about {gigabytes(needed)}."
     drawn = f" For Rayleigh fading of about the power in {setup.evaluation.file}." if own else ""
     stacks = zip(system.ends, ("Band", "Receiver"), strict=False)
     return [
         ([["configuration", config.tree.place.source], *_settings(system)], sizes),
-        (_bands(reports), _BANDS_NOTE + drawn),
+        (_bands(system_for(own, system), setup.seed), _BANDS_NOTE + drawn),
         *(_losses(end, title) for end, title in stacks if end.has_phases),
     ]
 
@@ -77,9 +63,8 @@ def _settings(system: System) -> list[list[str]]:
     values = system.described()
     for name, rule in rules_of(System).items():
         value = resolved.get(name, values[name])
-        rows.append(
-            [name, f"{_shown(value)} {getattr(rule, 'unit', '') if value is not None else ''}"]
-        )
+        unit = "" if value is None else getattr(rule, "unit", "")
+        rows.append([name, f"{_shown(value)} {unit}"])
     hardware = system.hardware
     return [*rows, ["coupling", hardware.coupling_name], ["cell", hardware.cell.summary()]]
 
@@ -106,22 +91,8 @@ def _losses(system: System, title: str) -> tuple[list[list[str]], str]:
     return rows, f"{_LOSSES_NOTE}\n{advice}".strip()
 
 
-def _bands(reports: list[BandReport]) -> list[list[str]]:
-    rows = [
-        [
-            str(report.band),
-            f"{report.band.subcarriers} × {report.band.subcarrier_width / 1e3:g} kHz",
-            f"{report.pitch:.3g}",
-            f"{report.snr_db:.1f} dB",
-            f"{report.power_share:.0%}",
-            str(report.nodes),
-        ]
-        for report in reports
-    ]
-    return [["Band", "Subcarriers", "Pitch (own wavelengths)", "Mean SNR", "Power", "Nodes"], *rows]
-
-
-def band_reports(system: System, seed: int) -> list[BandReport]:
+def _bands(system: System, seed: int) -> list[list[str]]:
+    """What each band gets at random phases. It warns of one that is starved."""
     channels = draw_channels(system, batch_size(system), seed=seed, stream="training")
     model = fading_model(system)
     size = system.radiators
@@ -137,28 +108,28 @@ def band_reports(system: System, seed: int) -> list[BandReport]:
     powers = WaterFilling().allocate(channel, widths)
     rates = UplinkRate(channel, powers, widths).rates.mean(axis=0)
     share = powers.sum(axis=-1).mean(axis=0)
-    subcarriers = [system.band_of_subcarrier == index for index in range(len(system.bands))]
-    return [
-        BandReport(
-            band=band,
-            pitch=system.pitch * band.frequency / system.design_frequency,
-            snr_db=decibels(snr[own].mean() / system.subcarriers),
-            power_share=share[own].sum(),
-            rate_share=rates[own].sum() / (rates.sum() or 1),
-            nodes=node_count(system.hardware, band, FINE_TOLERANCE),
+    table = [["Band", "Subcarriers", "Pitch (own wavelengths)", "Mean SNR", "Power", "Nodes"]]
+    for index, band in enumerate(system.bands):
+        own = system.band_of_subcarrier == index
+        power_share = share[own].sum()
+        rate_share = rates[own].sum() / (rates.sum() or 1)
+        if rate_share < _STARVED / len(system.bands):
+            warn(
+                f"the band at {band} will get {'little or no' if power_share else 'no'} "
+                f"power: at random phases it gets {power_share:.0%} of it, and carries "
+                f"{rate_share:.0%} of the rate; raise system.power, or change system.pitch"
+            )
+        table.append(
+            [
+                str(band),
+                f"{band.subcarriers} × {band.subcarrier_width / 1e3:g} kHz",
+                f"{system.pitch * band.frequency / system.design_frequency:.3g}",
+                f"{decibels(snr[own].mean() / system.subcarriers):.1f} dB",
+                f"{power_share:.0%}",
+                str(node_count(system.hardware, band, FINE_TOLERANCE)),
+            ]
         )
-        for band, own in zip(system.bands, subcarriers, strict=True)
-    ]
-
-
-def starved_bands(reports: list[BandReport]) -> list[str]:
-    return [
-        f"the band at {report.band} will get {'little or no' if report.power_share else 'no'} "
-        f"power: at random phases it gets {report.power_share:.0%} of it, and carries "
-        f"{report.rate_share:.0%} of the rate; raise system.power, or change system.pitch"
-        for report in reports
-        if report.rate_share < _STARVED / len(reports)
-    ]
+    return table
 
 
 def loss_budget(hardware: Hardware, band: Band) -> tuple[float, float]:

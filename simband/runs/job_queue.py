@@ -3,8 +3,10 @@
 import heapq
 import itertools
 import json
+import time
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 from simband.arrays import Array
@@ -16,11 +18,14 @@ from simband.jobs.job import Job, JobResult, StartJob, TrainJob, with_learned
 from simband.jobs.pool import Pool
 from simband.runs import Progress
 from simband.runs.checks import check_serves
-from simband.runs.plan import Entry, Index, Plan
+from simband.runs.plan import Entry, Index, Plan, learned_digest
 from simband.runs.stored_models import to_store
+from simband.runs.table import Table
 from simband.solvers.solver import PreparedStart
 from simband.solvers.starts import StartRequest
 
+_SNAPSHOT_SECONDS = 5
+_Writer = Callable[[int, dict[str, Array]], None]  # takes the first sample of these arrays
 _Place = tuple[int, int, str]  # in the queue: a turn, the order of arrival, and a job's key
 
 
@@ -30,25 +35,19 @@ class _Batch(NamedTuple):
     size: int
 
 
-class Solved(NamedTuple):
-    entry: Entry
-    first: int  # sample
-    arrays: dict[str, Array]
-
-
 class JobQueue:
     """With a `store`, each finished job is kept at once, and a stopped run loses only the rest."""
 
-    def __init__(
-        self, plan: Plan, store: ResultsFolder | None = None, in_full: bool = False
-    ) -> None:
+    def __init__(self, plan: Plan, store: ResultsFolder | None = None) -> None:
         self.plan = plan
         self.models: dict[str, JobResult] = {}  # by the training's key
         self.read: dict[Index, set[str]] = defaultdict(set)  # the watched keys that jobs used
         self.computed = 0
         self.reused = 0
         self._store = store
-        self._kinds = {"in_full": in_full, "traced": "convergence" in plan.sweep.plots}
+        self._write: _Writer | None = None
+        self._next_snapshot = time.monotonic()
+        self._is_traced = "convergence" in plan.sweep.plots
         self._is_timed = "time" in plan.sweep.plots
         self._untrained: list[Entry] = []  # one for each model, the longest last
         self._waiting: dict[str, list[Entry]] = defaultdict(list)  # for a model, by its key
@@ -58,6 +57,11 @@ class JobQueue:
         self._awaiting_start: dict[StartRequest, list[_Place]] = defaultdict(list)
         self._arrivals = itertools.count()
         self._handed_out: dict[Job, str] = {}
+
+    @cached_property
+    def table(self) -> Table:
+        """Made late, so that its size can be checked first."""
+        return Table(self.plan)
 
     def check_fitted(self, pool: Pool) -> None:
         """A user's `check_serves` may judge what `fit` learned, so train and ask it beforehand."""
@@ -69,31 +73,28 @@ class JobQueue:
         for entry in entries:
             check_serves(self.plan, entry, self._setup_of(entry))
 
-    def run(self, pool: Pool, progress: Progress) -> Iterator[Solved]:
-        """Yields each batch of test samples of each entry, as it comes in."""
+    def run(self, pool: Pool, description: str, write: _Writer | None = None) -> None:
+        """Fill the table. `write` is given each batch as it comes in, with the whole designs."""
+        self._write = write
         self._recall_models(self.plan.entries)
         for entry in self.plan.entries:
             if entry.training and entry.training.key not in self.models:
                 self._waiting[entry.training.key].append(entry)
             else:
-                yield from self._queue(entry)
+                self._queue(entry)
         later = sum(len(entry.batches) for waiting in self._waiting.values() for entry in waiting)
-        progress.reset(total=len(self._untrained) + len(self._missing) + later)
-        for job, result in pool.completed(self._next_job):
-            if isinstance(job, StartJob):
-                self._starts[job.request] = result.value
-                for place in self._awaiting_start.pop(job.request):
-                    heapq.heappush(self._ready, place)
-            elif isinstance(job, TrainJob):
-                self._trained(job, result)
-                progress.update()
-                for entry in self._waiting.pop(job.key):
-                    queued = len(self._missing)
-                    yield from self._queue(entry)
-                    progress.update(len(entry.batches) - (len(self._missing) - queued))
-            else:
-                yield from self._solved(job, result)
-                progress.update()
+        with Progress(description, "jobs", len(self._waiting) + len(self._missing) + later) as bar:
+            for job, result in pool.completed(self._next_job):
+                if isinstance(job, StartJob):
+                    self._starts[job.request] = result.value
+                    for place in self._awaiting_start.pop(job.request):
+                        heapq.heappush(self._ready, place)
+                elif isinstance(job, TrainJob):
+                    self._trained(job, result)
+                    bar.update(1 + sum(map(self._queue, self._waiting.pop(job.key))))
+                else:
+                    self._solved(job, result)
+                    bar.update()
 
     def _recall_models(self, entries: Sequence[Entry]) -> None:
         by_key = {entry.training.key: entry for entry in entries if entry.training}
@@ -107,27 +108,29 @@ class JobQueue:
                 self._untrained.append(entry)
         self._untrained.sort(key=_length)
 
-    def _queue(self, entry: Entry) -> Iterator[Solved]:
-        """Yields the entry's stored batches, and queues the others."""
+    def _queue(self, entry: Entry) -> int:
+        """Queue the entry's batches. Returns the number of those that need no job of their own."""
+        queued = len(self._missing)
         if entry.training:
             trained = self.models[entry.training.key]
             name = self.plan.sweep.methods[entry.index[0]].name
             warn(*(f"training {name}: {message}" for message in trained.warnings))
             self.read[entry.index].update(trained.read)
-        tested = entry.key_with(self._setup_of(entry))
+        tested = fingerprint(entry.key, learned_digest(self._setup_of(entry)))
         timed_in = self.plan.sweep.name if self._is_timed else None
         for first, size in entry.batches:
-            key = fingerprint(tested, first, size, timed_in, self._kinds)
+            key = fingerprint(tested, first, size, timed_in, self._is_traced)
             batch = _Batch(entry, first, size)
             if key in self._missing:
                 self._missing[key].append(batch)
             elif result := self._recall(key):
-                yield self._delivered(batch, result)
+                self._deliver(batch, result)
             else:
                 self._missing[key] = [batch]
                 # Where times are compared, points take turns, so a drift in speed hits them alike.
                 turn = first if self._is_timed else 0
                 heapq.heappush(self._ready, (turn, next(self._arrivals), key))
+        return len(entry.batches) - (len(self._missing) - queued)
 
     def _next_job(self) -> Job | None:
         # Points finish as early as they can. The longest training goes first, to shorten the tail.
@@ -143,7 +146,7 @@ class JobQueue:
                         continue
                     return StartJob(setup, request)
                 setup = setup.with_solver(prepared_start=self._starts[request])
-            job = entry.job(first, size, setup, **self._kinds)
+            job = entry.job(first, size, setup, in_full=bool(self._write), traced=self._is_traced)
             self._handed_out[job] = key
             return job
         return self._next_training()
@@ -163,18 +166,25 @@ class JobQueue:
         self.models[job.key] = result
         self.computed += 1
 
-    def _solved(self, job: Job, result: JobResult) -> Iterator[Solved]:
+    def _solved(self, job: Job, result: JobResult) -> None:
         key = self._handed_out.pop(job)
         if self._store and _may_be_kept(job, result):
             self._store.remember_arrays(key, result.value | _notes(result))
         self.computed += 1
         for batch in self._missing.pop(key):
-            yield self._delivered(batch, result)
+            self._deliver(batch, result)
 
-    def _delivered(self, batch: _Batch, result: JobResult) -> Solved:
+    def _deliver(self, batch: _Batch, result: JobResult) -> None:
         warn(*result.warnings)
         self.read[batch.entry.index].update(result.read)
-        return Solved(batch.entry, batch.first, result.value)
+        self.table.enter(batch.entry, batch.first, result.value)
+        if self._write:
+            self._write(batch.first, result.value)
+        # The points that are finished can be drawn while the run goes on.
+        is_due = self.computed and time.monotonic() >= self._next_snapshot
+        if self._store and is_due and self.table.is_finished(batch.entry):
+            self._store.write_snapshot(self.table.result(self._store.folder))
+            self._next_snapshot = time.monotonic() + _SNAPSHOT_SECONDS
 
     def _recall(self, key: str) -> JobResult | None:
         arrays = self._store and self._store.recall_arrays(key)

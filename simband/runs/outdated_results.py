@@ -1,13 +1,12 @@
 """Noticing that a stored sweep is unfinished, or that its wording was edited since it ran."""
 
 import os
-import warnings
 from pathlib import Path
 
-from simband.config.load import FILE_NAME, Config, load_config
+from simband.config.load import FILE_NAME, load_config
 from simband.config.plugins import method_name
 from simband.config.sweep import Sweep
-from simband.errors import InputError, warn
+from simband.errors import InputError, recorded_warnings, warn
 from simband.files.results.sweep_file import SweepResult
 from simband.solvers import METHODS
 
@@ -20,26 +19,18 @@ def warn_if_outdated(folder: Path, name: str, result: SweepResult) -> None:
             f"{name} is unfinished: {(~finished).sum()} of its {finished.size} points hold "
             "NaN; run the sweep again to complete it"
         )
-    _warn_of_edits(folder, name, result)
-
-
-def _warn_of_edits(folder: Path, name: str, result: SweepResult) -> None:
-    """Figures and tables come from the stored files alone, so they would show the old wording."""
-    config = _config_at(folder / result.source if result.source else Path(FILE_NAME))
-    if config and name in config.in_file and (edits := _edits(config.sweep(name), result)):
+    path = os.path.normpath(folder / result.source) if result.source else FILE_NAME
+    try:
+        with recorded_warnings(are_shown=False):
+            config = load_config(Path(path))
+    except InputError:  # absent or broken, which is for the commands that need it to say
+        return
+    # Figures and tables come from the stored files alone, so they would show the old wording.
+    if name in config.in_file and (edits := _edits(config.sweep(name), result)):
         warn(
             f"{name}: {config.path} now differs in its {' and '.join(edits)}, and the old form is "
             f"used; run 'simband sweep --figure {name}' first, which reuses finished work"
         )
-
-
-def _config_at(path: Path) -> Config | None:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            return load_config(Path(os.path.normpath(path)))
-        except InputError:  # absent or broken, which is for the commands that need it to say
-            return None
 
 
 def _edits(sweep: Sweep, result: SweepResult) -> list[str]:

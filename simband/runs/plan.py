@@ -12,7 +12,7 @@ from simband.config.load import Config
 from simband.config.sections import blame
 from simband.config.setup import Setup
 from simband.config.sweep import Sweep
-from simband.errors import InputError, SettingError
+from simband.errors import InputError, SettingError, warn
 from simband.files.provenance import environment, fingerprint
 from simband.files.results.folder import MODELS
 from simband.files.results.sweep_file import sample_shares
@@ -21,7 +21,7 @@ from simband.jobs.job import SolveJob, TrainJob
 from simband.objective.memory import batch_size
 from simband.precoding import precoding_for
 from simband.runs.channel_source import ChannelSource, source_of, training_source
-from simband.runs.stored_models import warn_if_trained_on, with_model
+from simband.runs.stored_models import with_model
 
 Index = tuple[int, int]  # of a method and a point
 
@@ -45,14 +45,10 @@ class Entry:
         described = self.setup.described()
         del described["training"], described["evaluation"]["channels"]
         trained = self.training and self.training.key
-        learned = _learned(self.setup)
+        learned = learned_digest(self.setup)
         return fingerprint(
             "solve", *self.setup.identities, described, trained, learned, environment()
         )
-
-    def key_with(self, setup: Setup) -> str:
-        """For its settings with what its model has learned."""
-        return fingerprint(self.key, _learned(setup))
 
     @property
     def judges_its_model(self) -> bool:
@@ -92,7 +88,7 @@ class Entry:
         return SolveJob(setup, first, count, channels=self.test.part(first, count), **kinds)
 
 
-def _learned(setup: Setup) -> str:
+def learned_digest(setup: Setup) -> str:
     """A hash of all that a solver has beside its settings."""
     solver = setup.solver
     start = [solver.prepared_start.phases] if solver.prepared_start else []
@@ -136,8 +132,12 @@ def _entries(config: Config, sweep: Sweep, index: Index) -> list[Entry]:
     setup = _setup(config, sweep, index, in_training=False)
     test = source_of("evaluation", setup, config.data)
     count = test.setup.evaluation.channels
-    if path := row.model_path:
-        warn_if_trained_on(path, config.data.model(path).model, test.setup)
+    if (path := row.model_path) and test.file:
+        # A model keeps only its file's hash, so a partial overlap goes unnoticed.
+        trained = config.data.model(path).model.configuration.get("training", {})
+        if trained.get("file") == test.setup.evaluation.file:
+            fault = "was trained on the samples it is tested on"
+            warn(f"{path} {fault}, which flatters it; use others")
     can_learn = setup.make_solver().is_trainable and setup.system.has_phases
     if row.model or not (row.trained and can_learn):
         return [Entry(index, test, range(count))]

@@ -41,24 +41,15 @@ def with_model(
 
     asked = described(setup.solver)
     for key, kept in described(solver).items():
-        if (
-            asked[key] != kept
-            and config.tree.find(f"solver.{key}")
-            and not _is_part(asked[key], kept)
-        ):
+        # A model may have more options than the configuration.
+        agrees = asked[key].items() <= kept.items() if key == "options" else asked[key] == kept
+        if not agrees and config.tree.find(f"solver.{key}"):
             warn(
                 f"{path} has solver.{key}: {kept}, which wins over the configuration's "
                 f"{asked[key]}; only --set or a sweep changes a model's settings"
             )
     _warn_of_changes(path, stored, used)
     return used
-
-
-def warn_if_trained_on(path: Path, model: Model, test: Setup) -> None:
-    """A model keeps only its file's hash, so a partial overlap goes unnoticed."""
-    file = test.evaluation.file
-    if file and file == model.configuration.get("training", {}).get("file"):
-        warn(f"{path} was trained on the samples it is tested on, which flatters it; use others")
 
 
 def _method_of(stored: StoredModel, path: Path, named: Method | None) -> Method:
@@ -84,16 +75,9 @@ def _with_keys_of(asked: Solver, keys: list[str], stored: Solver) -> Solver:
     return replace(stored, **changed)
 
 
-def _is_part(asked: object, kept: object) -> bool:
-    """Whether these are options, and the model only has more of them."""
-    return isinstance(asked, dict) and isinstance(kept, dict) and asked.items() <= kept.items()
-
-
 def _code_hash(setup: Setup) -> str:
     """Of the user's solver and goal, wherever their files lie. It is empty if there are none."""
-    hashes = [
-        plugin.code.sha256 for plugin in (setup.method, setup.own_goal) if plugin and plugin.code
-    ]
+    hashes = [each.code.sha256 for each in (setup.method, setup.own_goal) if each and each.code]
     return fingerprint(*hashes) if hashes else ""
 
 

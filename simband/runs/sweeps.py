@@ -1,7 +1,6 @@
 """Running sweeps. All are planned first, so that bad input stops the run before any is replaced."""
 
 import contextlib
-import time
 from collections.abc import Generator, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -14,16 +13,11 @@ from simband.files.results.hdf5 import check_destination, result_at
 from simband.files.results.model_file import write_model
 from simband.files.results.sweep_file import SweepResult, read_sweep, write_sweep
 from simband.jobs import Workers
-from simband.jobs.pool import Pool
-from simband.runs import Progress
 from simband.runs.checks import check_plan
 from simband.runs.idle_settings import idle_settings
 from simband.runs.job_queue import JobQueue
 from simband.runs.plan import Plan, plan_sweep
 from simband.runs.stored_models import to_store
-from simband.runs.table import Table
-
-_SNAPSHOT_SECONDS = 5
 
 
 class Swept(NamedTuple):
@@ -53,11 +47,10 @@ def run_sweeps(
         for queue in queues:
             queue.check_fitted(pool)
         for queue in queues:
-            with Progress(queue.plan.sweep.name, "jobs") as bar:
-                table = _filled_table(queue, results, pool, bar)
-            cautions = idle_settings(queue.plan, queue.read, table.digest)
+            queue.run(pool, queue.plan.sweep.name)
+            cautions = idle_settings(queue.plan, queue.read, queue.table.digest)
             warn(*cautions)
-            yield _publish(table.result(folder, tuple(cautions)), queue, results)
+            yield _publish(queue.table.result(folder, tuple(cautions)), queue, results)
 
 
 def _warn_of_unkept_jobs(plans: Sequence[Plan]) -> None:
@@ -69,18 +62,6 @@ def _warn_of_unkept_jobs(plans: Sequence[Plan]) -> None:
             "and are not kept for resuming; to change that, put the code in a file, and name it "
             "as 'file.py:Name'"
         )
-
-
-def _filled_table(queue: JobQueue, results: ResultsFolder, pool: Pool, progress: Progress) -> Table:
-    """Meanwhile it stores the points that are finished, so that they can be drawn."""
-    table = Table(queue.plan)
-    next_snapshot = time.monotonic()
-    for solved in queue.run(pool, progress):
-        table.enter(solved)
-        if queue.computed and table.is_finished(solved.entry) and time.monotonic() >= next_snapshot:
-            results.write_snapshot(table.result(results.folder))
-            next_snapshot = time.monotonic() + _SNAPSHOT_SECONDS
-    return table
 
 
 def _publish(result: SweepResult, queue: JobQueue, results: ResultsFolder) -> Swept:

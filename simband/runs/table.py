@@ -14,7 +14,6 @@ from simband.files.results.schema import field_of
 from simband.files.results.sweep_file import Heading, SweepResult
 from simband.goals import GOALS
 from simband.jobs.job import padded_sum
-from simband.runs.job_queue import Solved
 from simband.runs.plan import Entry, Index, Plan
 
 
@@ -38,8 +37,7 @@ class Table:
         measures = (measure for setup in setups for measure in setup.measures)
         self._measure_labels = {measure.short_name: measure.label for measure in measures}
 
-    def enter(self, solved: Solved) -> None:
-        entry, first, arrays = solved
+    def enter(self, entry: Entry, first: int, arrays: dict[str, Array]) -> None:
         samples = slice(first, first + len(arrays["rate"]))
         for name, values in arrays.items():
             if name == "convergence":
