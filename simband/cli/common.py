@@ -1,4 +1,4 @@
-"""What the commands share: options, the configuration, and progress bars."""
+"""What the commands share: their options, and the configuration that those give."""
 
 from __future__ import annotations
 

@@ -17,8 +17,7 @@ from simband.config.changes import (
     with_preset,
 )
 from simband.config.plugins import Method
-from simband.config.sections import measure_nodes, read_arguments, read_plugin, read_setup
-from simband.config.setup import Setup
+from simband.config.setup import Setup, measure_nodes, read_arguments, read_plugin, read_setup
 from simband.config.sweep import Sweep, group_of, read_sweep
 from simband.config.sweep_wording import adapted, keys_from_options
 from simband.config.tree import Node, Place, assigned, key_parts, leaves, merged

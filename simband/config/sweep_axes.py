@@ -5,7 +5,7 @@ from pathlib import Path
 
 from simband.config.changes import Changes, changed, covers, preset_named, single_settings
 from simband.config.plugins import method_name
-from simband.config.sections import (
+from simband.config.setup import (
     TABLE_KEYS,
     defaults_of,
     read_arguments,

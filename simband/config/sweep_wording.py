@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from simband.config.changes import changed
-from simband.config.sections import defaults_of, read_arguments
+from simband.config.setup import defaults_of, read_arguments
 from simband.config.sweep import Sweep
 from simband.config.tree import Node, key_parts
 from simband.files.results.schema import SECTIONS

@@ -6,8 +6,7 @@ from contextlib import closing
 from dataclasses import dataclass
 
 from simband.jobs.cluster import ClusterPool
-from simband.jobs.local import LocalPool
-from simband.jobs.pool import Pool
+from simband.jobs.pool import LocalPool, Pool
 from simband.machine import cores, machine_bytes
 from simband.settings import Number
 

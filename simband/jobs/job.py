@@ -1,5 +1,8 @@
-"""The kinds of job. Each carries all that it needs, and touches no file."""
+"""The kinds of job, and their memory. Each carries all that it needs, and touches no file."""
 
+import copy
+import inspect
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -10,21 +13,36 @@ import numpy as np
 from simband.arrays import Array
 from simband.channel.samples import Channels, draw_channels
 from simband.circuit.threads import one_blas_thread
+from simband.config.plugins import OwnMeasure
 from simband.config.setup import Setup
 from simband.errors import RunError, recorded_warnings, warn
 from simband.files.provenance import environment, fingerprint, numerics
 from simband.files.results.schema import field_of
-from simband.jobs.limits import check_job_fits
-from simband.jobs.own_measures import measured
+from simband.machine import check_memory
 from simband.objective.measures import OWN
+from simband.objective.memory import (
+    batch_size,
+    expected_node_count,
+    link_bytes,
+    solving_bytes,
+    stack_bytes,
+    training_channel_bytes,
+)
+from simband.precoding import precoding_bytes
 from simband.settings import described
 from simband.solvers.gradient_scale import gradient_scale, is_quick_to_probe
+from simband.solvers.solution import Solution
 from simband.solvers.solve import History, solve_recording
 from simband.solvers.solver import PreparedStart, Solver
 from simband.solvers.starts import StartRequest, design_system
+from simband.training.backprop import TAPE_BYTES
 from simband.training.model import Model
 from simband.training.recipe import Evaluation
 from simband.training.train import train
+
+_STREAM = 0x6D65  # keeps a measure's random numbers apart from those of the channels
+
+_INTERPRETER = 150 * 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,3 +186,72 @@ def run_job(job: Job) -> JobResult:
     codes = [plugin.code for plugin in job.setup.plugins if plugin.code]
     unwatched = {path for code in codes for path in code.namespace.unwatched}
     return JobResult(value, sorted(read), warnings, tuple(sorted(unwatched)))
+
+
+def measured(measure: OwnMeasure, setup: Setup, channels: Channels, solution: Solution) -> Array:
+    """A user's measure, sample by sample, so that its random numbers do not depend on the job."""
+    function = measure.load()
+    draws = "rng" in inspect.signature(function).parameters
+    arrays = {name: values for name, values in vars(solution).items() if values is not None}
+    values = np.empty(len(channels))
+    for sample in range(len(channels)):
+        # It gets copies, since it may well change the phases in place.
+        channel = copy.deepcopy(channels.part(sample, sample + 1))
+        design = replace(solution, **{name: arrays[name][[sample]] for name in arrays})
+        rng = np.random.default_rng([_STREAM, channel.first, setup.seed])
+        extra = {"rng": rng} if draws else {}
+        found = np.asarray(function(setup.system, channel, design, **extra))
+        if found.dtype.kind not in "biuf" or found.shape != (1,):
+            raise RunError(
+                f"{measure.name} returned {found.dtype.name} of shape {found.shape} for 1 sample; "
+                "return one real number for each sample, in the shape of solution.rate"
+            )
+        if not np.isfinite(found[0]):
+            raise RunError(f"{measure.name} returned {found[0]}; make it finite for every design")
+        values[sample] = found[0]
+    return values
+
+
+def job_bytes(setup: Setup, solver: Solver, trains: bool = False) -> int:
+    """An estimate of one worker's peak."""
+    channels = setup.training.channels if trains else setup.evaluation.channels
+    needed = _INTERPRETER + solving_bytes(setup.system, channels)
+    needed += _parameter_bytes(setup, solver, trains)
+    needed += precoding_bytes(setup.system, solver.precoding, solver.search_settings.goal)
+    return needed + _training_bytes(setup, solver) if trains else needed
+
+
+def check_job_fits(setup: Setup, solver: Solver, trains: bool = False) -> int:
+    """Returns the estimate."""
+    needed = job_bytes(setup, solver, trains)
+    if 2 * _parameter_bytes(setup, solver, trains) > needed:
+        what = f"solver: a parameter for each of {solver.stages:,} × {solver.outer:,} stages"
+        check_memory(needed, what, "lower solver.stages or solver.outer")
+    system = setup.system
+    more = ", training.channels or solver.stages" if trains else ""
+    check_memory(
+        needed,
+        f"system: a stack of {system.layers} × {system.rows} × {system.columns} atoms "
+        f"with {system.users} users on {system.subcarriers} subcarriers",
+        f"lower system.rows, system.columns, system.layers or the bands' subcarriers{more}",
+    )
+    return needed
+
+
+def _parameter_bytes(setup: Setup, solver: Solver, trains: bool) -> int:
+    # Training adds Adam's moments, and a gradient or two trials for each channel of a batch.
+    copies = 8 + 4 * min(setup.training.batch, setup.training.channels) if trains else 4
+    return copies * solver.parameter_bytes(setup.system)
+
+
+def _training_bytes(setup: Setup, solver: Solver) -> int:
+    system = setup.system
+    needed = setup.training.channels * training_channel_bytes(system)
+    if solver.training_method == "backpropagation":
+        stages = solver.stages * (1 if setup.training.backprop == "blockwise" else solver.outer)
+        taped = stages * min(setup.training.batch, batch_size(system))
+        nodes = expected_node_count(system)
+        waves = 64 * nodes * math.prod(system.phase_shape) * system.antennas
+        needed += min(TAPE_BYTES, taped * stack_bytes(system))
+        needed += taped * (waves + link_bytes(system) // 4)
+    return needed

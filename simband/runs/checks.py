@@ -7,11 +7,9 @@ from simband.channel import fading_model
 from simband.channel.samples import draw_channels
 from simband.circuit.link import Link
 from simband.config.changes import changed, single_settings
-from simband.config.sections import measure_nodes
-from simband.config.setup import Setup
+from simband.config.setup import Setup, measure_nodes
 from simband.errors import InputError, RunError, recorded_warnings, warn
-from simband.jobs.limits import check_job_fits, job_bytes
-from simband.jobs.own_measures import measured
+from simband.jobs.job import check_job_fits, job_bytes, measured
 from simband.machine import check_memory, process_bytes
 from simband.objective.measures import MEASURES
 from simband.precoding import PRECODINGS

@@ -15,9 +15,9 @@ from simband.machine import gigabytes
 from simband.objective.memory import batch_size
 from simband.precoding.rates import UplinkRate
 from simband.precoding.water_filling import WaterFilling
-from simband.runs.channel_source import source_of
 from simband.runs.checks import check_job
 from simband.runs.idle_settings import displaced_keys
+from simband.runs.plan import source_of
 from simband.settings import rules_of
 from simband.system import System
 

@@ -14,8 +14,7 @@ from simband.config.changes import covers, is_preset, single_settings
 from simband.config.setup import Setup, differences
 from simband.config.tree import Node
 from simband.config.values import is_none
-from simband.runs.channel_source import ChannelSource
-from simband.runs.plan import Entry, Index, Plan
+from simband.runs.plan import ChannelSource, Entry, Index, Plan
 from simband.settings import rules_of
 from simband.solvers.solver import Search
 

@@ -10,8 +10,7 @@ from support import ROOT, refuse, snapshot, succeed
 
 from simband import Band, InputError, System
 from simband.config.load import Option, load_config
-from simband.config.sections import SECTIONS
-from simband.config.setup import Setup
+from simband.config.setup import SECTIONS, Setup
 from simband.config.sweep_axes import read_points
 from simband.errors import SimbandWarning
 from simband.runs.plan import plan_sweep
