@@ -87,8 +87,9 @@ def test_points_beside_a_null_keep_their_unit():
         ),
         ("vary: system.ground_reflection, values: [0, 0.5], methods: gd", "no system.ground_plane"),
         (
-            "vary: system.impedance, values: [50, 75], set: {system.model: cascade}, methods: gd",
-            "system.impedance changes no result here",
+            "vary: system.antenna_radius, values: [0.1, 0.2], methods: gd, "
+            "set: {system.model: cascade}",
+            "system.antenna_radius changes no result here",
         ),
         (
             "vary: seed, values: 1, lines: {vary: solver.step, values: [1, 2]}, methods: lbfgs",
