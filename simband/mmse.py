@@ -19,7 +19,8 @@ def mmse(links: Array) -> tuple[Array, Array]:
     errors = _inverse(gram + np.eye(gram.shape[-1]))
     filters = errors @ links
     left, values, right = singular_values(links[strong])
-    users, rank = left.shape[-1], values.shape[-1]
+    users = left.shape[-1]
+    rank = values.shape[-1]
     errors[strong] = (left * _shrinkage(values, users)[..., None, :]) @ adjoint(left)
     shrunk = values / (1 + values**2)
     filters[strong] = (left[..., :rank] * shrunk[..., None, :]) @ right[..., :rank, :]

@@ -12,7 +12,8 @@ from simband.system import System
 
 
 class BuiltIn(Goal):
-    unit, reads_targets = "Mbit/s", False
+    unit = "Mbit/s"
+    reads_targets = False
     needs: ClassVar[tuple[str, str] | None] = None  # a key of `system`, and an example of it
 
     def for_system(self, system: System) -> Goal:
@@ -33,7 +34,8 @@ class SumRate(BuiltIn):
 
 
 class WeightedSumRate(BuiltIn):
-    name, needs = "weighted-sum-rate", ("weights", "[2, 1]")
+    name = "weighted-sum-rate"
+    needs = ("weights", "[2, 1]")
 
     def values(self, outcomes: Outcome) -> Array:
         return outcomes.user_rates @ self._weights
@@ -50,7 +52,8 @@ class WeightedSumRate(BuiltIn):
 
 
 class MaxMin(BuiltIn):
-    name, equalises = "max-min", True
+    name = "max-min"
+    equalises = True
 
     def values(self, outcomes: Outcome) -> Array:
         return outcomes.user_rates.min(axis=-1)
@@ -70,7 +73,8 @@ class ProportionalFair(BuiltIn):
 
 
 class EnergyEfficiency(BuiltIn):
-    name, unit = "energy-efficiency", "Mbit/J"
+    name = "energy-efficiency"
+    unit = "Mbit/J"
     needs = "consumption", "{efficiency: 0.35, fixed: 5 W}"
 
     def values(self, outcomes: Outcome) -> Array:
@@ -88,7 +92,8 @@ class EnergyEfficiency(BuiltIn):
         return idle
 
     def _drawn(self, sent: Array) -> Array:
-        system, needs = self.system, self.system.consumption
+        system = self.system
+        needs = self.system.consumption
         assert needs is not None
         elements = needs.per_antenna * system.antennas + needs.per_atom * math.prod(
             system.phase_shape

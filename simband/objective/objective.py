@@ -25,10 +25,10 @@ class Objective:
     """The goal's value and its gradient as a function of the phases, for one channel or a batch.
 
     It is all that a solver sees of the problem, which is the paper's Eq. (6). Choosing the powers
-    or precoders for fixed phases is its part P1, which `allocate` solves.
-    Choosing the phases is P2, for which `at`
-    gives the value and the gradient. Phases are in radians, as [layer, atom] or flat, and are
-    always continuous. With `system.csi_error`, the channel is the transmitter's estimate.
+    or precoders for fixed phases is its part P1, which `allocate` solves. Choosing the phases is
+    P2, for which `at` gives the value and the gradient. Phases are in radians, as [layer, atom] or
+    flat, and are always continuous. With `system.csi_error`, the channel is the transmitter's
+    estimate.
 
     Parameters
     ----------

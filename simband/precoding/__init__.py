@@ -43,9 +43,11 @@ def precoding_for(system: System, name: str, goal: Penalised) -> Precoding:
         other for other, each in PRECODINGS.items() if other != "wmmse" and each.for_goal(goal)
     )
     if goal.is_constrained:
-        key, asked = "system.targets", "a target's min_gain_db"
+        key = "system.targets"
+        asked = "a target's min_gain_db"
     else:
-        key, asked = "solver.goal", f"'{goal.name}'"
+        key = "solver.goal"
+        asked = f"'{goal.name}'"
     problem = f"'{name}' cannot serve {asked}; set solver.precoding to {able}"
     raise SettingError(key, problem, ("solver.precoding",))
 

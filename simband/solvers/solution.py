@@ -194,7 +194,9 @@ def evaluate(
     """
     check_system(system)
     check_channels(channels, system)
-    aim, count, shape = goal_for(system, goal), len(channels), system.phase_shape
+    aim = goal_for(system, goal)
+    count = len(channels)
+    shape = system.phase_shape
     # A design with its own precoders can be judged by any goal, whatever precoding is named.
     rule = (
         precoding_for(system, precoding, aim)
@@ -218,10 +220,12 @@ def evaluate(
         precoders = _for_each_sample("precoders", precoders, count, axes)
         if (spent := squared(precoders).sum(axis=(1, 2, 3)).max()) > system.power * (1 + 1e-6):
             warn(f"'precoders' send up to {spent:.6g} W, and system.power is {system.power:.6g} W")
-    size, parts = batch_size(system), []
+    size = batch_size(system)
+    parts = []
     with one_blas_thread():
         for first in range(0, count, size):
-            batch, part = slice(first, first + size), channels.part(first, first + size)
+            batch = slice(first, first + size)
+            part = channels.part(first, first + size)
             given = None if precoders is None else precoders[batch]
             parts.append(delivered(system, part, phases[batch], rule, aim, precoders=given)[0])
     return Solution.joined(parts)

@@ -66,7 +66,9 @@ def solve_recording(
     check_solver(solver)
     check_channels(channels, system)
     solver.check_serves(system)
-    system, size, parts = system_for(channels, system), batch_size(system), []
+    size = batch_size(system)
+    system = system_for(channels, system)
+    parts = []
     with one_blas_thread():
         for first in range(0, len(channels), size):
             batch = _Batch(
@@ -82,8 +84,11 @@ class _Batch:
     """The channels that are solved together."""
 
     def __init__(self, system: System, solver: Solver, channels: Channels, traced: bool) -> None:
-        self._system, self._solver, self._channels = system, solver, channels
-        self._traced, self._goal = traced, goal_for(system, solver.search_settings.goal)
+        self._system = system
+        self._solver = solver
+        self._channels = channels
+        self._traced = traced
+        self._goal = goal_for(system, solver.search_settings.goal)
         # A user's solver may want to aim for the phase levels itself.
         self._design = replace(design_system(system, solver), phase_bits=system.phase_bits)
         self._is_as_designed = self._design.link == system.link
@@ -111,7 +116,8 @@ class _Batch:
         return replace(solution, evaluations=counts, seconds=solution.seconds + seconds)
 
     def histories(self, solution: Solution) -> list[History]:
-        at_start, histories = self._new_objective().allocate(self._starts).rate, []
+        at_start = self._new_objective().allocate(self._starts).rate
+        histories = []
         at_end = self._goal.factor * np.asarray(solution.score)
         for sample, (first, last) in enumerate(zip(at_start, at_end, strict=True)):
             seen = self._own_logs[sample].history(0) if self._own_logs else []
@@ -126,7 +132,8 @@ class _Batch:
         return bool(np.any(value - at_start < _CLEAR_GAIN * np.abs(at_start)))
 
     def _searched(self) -> Array:
-        solver, levels = self._solver, self._system.phase_levels
+        solver = self._solver
+        levels = self._system.phase_levels
         phases = self._run(self._objective, self._starts) if solver.batched else self._one_by_one()
         if not solver.searches_phases:
             return phases
@@ -135,7 +142,8 @@ class _Batch:
         return phases
 
     def _one_by_one(self) -> Array:
-        phases, allocations = [], []
+        phases = []
+        allocations = []
         for sample, start in enumerate(self._starts):
             objective = self._new_objective(sample)
             phases.append(self._run(objective, start))
@@ -161,7 +169,8 @@ class _Batch:
         return objective
 
     def _delivered(self, phases: Array, last: Array | None) -> tuple[Solution, Array]:
-        system, precoding = self._system, self._objective.precoding
+        system = self._system
+        precoding = self._objective.precoding
         phases = system.phase_levels.nearest(phases)
         return delivered(system, self._channels, phases, precoding, self._goal, last)
 
