@@ -3,21 +3,13 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 from simband.config import sweep_axes as axes
 from simband.config.changes import Changes, changed
-from simband.config.setup import measure_nodes, rule_for
+from simband.config.setup import measure_nodes
 from simband.config.sweep_axes import SweepMethod, SweepPoint, point_value
 from simband.config.tree import Node, optional_fields, optional_items
-from simband.config.values import (
-    as_typed,
-    read_flag,
-    read_value,
-    same_unit,
-    shared_unit,
-    units_named,
-)
+from simband.config.values import read_flag, read_value
 from simband.errors import InputError, choices, suggestion, warn
 from simband.files.results.schema import OTHER_PLOTS, PLOTS_OF_ONE_POINT
 from simband.files.results.sweep_file import RATE_UNITS, Claim, Heading
@@ -89,7 +81,7 @@ def read_sweep(name: str, tree: Node) -> Sweep:
     plots = read_plots(key, names)
     listed = optional_items(entries, "claims", key)
     claims = [read_claim(item, f"{key}.claims", names) for item in listed]
-    axis = _read_axis(entries, key, vary, points)
+    axis = axes.read_axis(entries, key, points)
     unit = given.get("unit")
     return Sweep(
         name=name,
@@ -127,37 +119,6 @@ def _check_size(node: Node, key: str) -> None:
     points = max(length("values"), length("cases"))
     if points * length("methods") * length("lines.values") > MAX_ENTRIES:
         node.refuse(key, f"has over {MAX_ENTRIES:,} methods × points; split it")
-
-
-class _Axis(NamedTuple):
-    label: str
-    unit: str = ""
-    shown: tuple[float, ...] = ()
-
-
-def _read_axis(
-    entries: dict[str, Node], key: str, vary: Sequence[str], points: Sequence[SweepPoint]
-) -> _Axis:
-    words = " and ".join(dict.fromkeys(map(axes.key_in_words, vary)))
-    words = words[:1].upper() + words[1:]
-    rule = rule_for(vary[0]) if vary else None
-    if not (isinstance(rule, Number) and rule.unit):
-        return _Axis(words)
-    values = optional_items(entries, "values", key)
-    typed_unit = shared_unit(values)
-    unit = typed_unit or rule.unit
-    named = units_named(str(entries["axis"].value), rule) if "axis" in entries else []
-    if named and not any(same_unit(each, unit, rule) for each in named):
-        warn(
-            f"{entries['axis'].place}: {key}.axis: says {named[0]}, but the values are in {unit}; "
-            f"write each with its unit, as '10 {named[0]}', or change the axis"
-        )
-    if any(isinstance(point.value, str) for point in points):
-        # All are then shown as they were typed, so only bare numbers need the unit.
-        has_units = any(re.search(r"\d ?[^\d\s.,eE+-]", point.text) for point in points)
-        return _Axis(words) if has_units else _Axis(f"{words} ({rule.unit})", rule.unit)
-    shown = tuple(typed[0] for value in values if typed_unit and (typed := as_typed(value)))
-    return _Axis(f"{words} ({unit})", rule.unit, shown)
 
 
 def group_of(sweep: Node) -> str:

@@ -1,7 +1,10 @@
 """The two axes of a sweep: its points, and its methods, each once for every one of its `lines`."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from simband.config.changes import Changes, changed, covers, preset_named, single_settings
 from simband.config.plugins import method_name
@@ -18,10 +21,11 @@ from simband.config.values import (
     bracketed,
     check_units_agree,
     is_none,
+    other_unit,
     read_flag,
     read_value,
 )
-from simband.errors import SettingError
+from simband.errors import SettingError, warn
 from simband.files.results.sweep_file import Series
 from simband.settings import Choice, Number
 
@@ -216,3 +220,32 @@ def key_in_words(key: str) -> str:
     words = key_parts(key)[-1].removesuffix("_db").replace("_", " ")
     words = "outer iterations" if words == "outer" else words
     return words.replace("rician", "Rician").replace("csi", "CSI")
+
+
+class Axis(NamedTuple):
+    label: str
+    unit: str = ""
+    shown: tuple[float, ...] = ()
+
+
+def read_axis(entries: dict[str, Node], key: str, points: Sequence[SweepPoint]) -> Axis:
+    vary = varied_keys(entries, key)
+    words = " and ".join(dict.fromkeys(map(key_in_words, vary)))
+    words = words[:1].upper() + words[1:]
+    rule = rule_for(vary[0]) if vary else None
+    if not (isinstance(rule, Number) and rule.unit):
+        return Axis(words)
+    typed = list(filter(None, map(as_typed, optional_items(entries, "values", key))))
+    units = {unit for number, unit in typed if unit or number}  # 0 needs none
+    shared = units.pop() if len(units) == 1 else ""
+    unit = shared or rule.unit
+    if (axis := entries.get("axis")) and (named := other_unit(str(axis.value), unit, rule)):
+        warn(
+            f"{axis.place}: {key}.axis: says {named}, but the values are in {unit}; "
+            f"write each with its unit, as '10 {named}', or change the axis"
+        )
+    if any(isinstance(point.value, str) for point in points):
+        # All are then shown as they were typed, so only bare numbers need the unit.
+        has_units = any(re.search(r"\d ?[^\d\s.,eE+-]", point.text) for point in points)
+        return Axis(words) if has_units else Axis(f"{words} ({rule.unit})", rule.unit)
+    return Axis(f"{words} ({unit})", rule.unit, tuple(number for number, _ in typed if shared))

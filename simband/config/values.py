@@ -116,7 +116,7 @@ def check_units_agree(items: Sequence[Node], key: str, rule: Number) -> None:
         # 0 is the same in every unit but dBm and dBW.
         is_linear = _spelling(unit, rule) not in _LOGARITHMIC
         bare = [number for number, own in typed if not own and not (is_linear and number == 0)]
-        if bare and unit and _spelling(unit, rule) and not same_unit(unit, rule.unit, rule):
+        if bare and unit and _spelling(unit, rule) and not _same_unit(unit, rule.unit, rule):
             items[0].refuse(
                 key,
                 f"{bare[0]:g} has no unit, so it would be in {rule.unit}, not {unit}; "
@@ -124,30 +124,21 @@ def check_units_agree(items: Sequence[Node], key: str, rule: Number) -> None:
             )
 
 
-def shared_unit(items: Sequence[Node]) -> str:
-    """The unit in which all the numbers among these were typed, if there is one."""
-    typed = filter(None, map(as_typed, items))
-    units = {unit for number, unit in typed if unit or number}
-    return units.pop() if len(units) == 1 else ""
+def other_unit(label: str, unit: str, rule: Number) -> str:
+    """The unit in a label such as 'Power (dBm)', unless it names `unit`."""
+    # A single letter counts only where units go.
+    pattern = r"(?:[(\[/]\s*|\bin )([^\W\d_]+)|([^\W\d_]{2,})"
+    words = map("".join, re.findall(pattern, label.translate(_LOOKALIKES)))
+    named = [word for word in words if _spelling(word, rule)]
+    return named[0] if named and not any(_same_unit(each, unit, rule) for each in named) else ""
 
 
-def units_named(text: str, rule: Number) -> list[str]:
-    """The rule's units in a text such as 'Power (dBm)'. A letter counts only where units go."""
-    text = text.translate(_LOOKALIKES)
-    words = re.findall(r"(?:[(\[/]\s*|\bin )([^\W\d_]+)|([^\W\d_]{2,})", text)
-    return [one or other for one, other in words if _spelling(one or other, rule)]
-
-
-def same_unit(one: str, other: str, rule: Number) -> bool:
+def _same_unit(one: str, other: str, rule: Number) -> bool:
     def meaning(typed: str) -> tuple[int | None, bool, bool]:
         unit = _spelling(typed, rule) or ""
         return _UNITS[rule.unit].get(unit), unit in _LOGARITHMIC, unit in _METRES
 
     return meaning(one) == meaning(other)
-
-
-def bracketed(text: str) -> str:
-    return f"[{', '.join(part.strip() for part in text.split(','))}]"
 
 
 def read_flag(entries: dict[str, Node], field: str, key: str, default: bool = True) -> bool:
@@ -229,3 +220,7 @@ def _quantity(text: str) -> re.Match[str] | None:
     if (part := _FRACTION.fullmatch(text)) and part[1] != "." and (part[3] or not part[1]):
         text = f"{float(part[1] or 1) / float(part[3] or 1)!r} λ"  # as λ/2 or 3λ/4
     return _QUANTITY.fullmatch(re.sub(r"(?<=\d)_(?=\d)", "", text))
+
+
+def bracketed(text: str) -> str:
+    return f"[{', '.join(part.strip() for part in text.split(','))}]"

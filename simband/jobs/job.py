@@ -19,15 +19,8 @@ from simband.errors import RunError, recorded_warnings, warn
 from simband.files.provenance import environment, fingerprint, numerics
 from simband.files.results.schema import field_of
 from simband.machine import check_memory
+from simband.objective import memory
 from simband.objective.measures import OWN
-from simband.objective.memory import (
-    batch_size,
-    expected_node_count,
-    link_bytes,
-    solving_bytes,
-    stack_bytes,
-    training_channel_bytes,
-)
 from simband.precoding import precoding_bytes
 from simband.settings import described
 from simband.solvers.gradient_scale import gradient_scale, is_quick_to_probe
@@ -215,7 +208,7 @@ def measured(measure: OwnMeasure, setup: Setup, channels: Channels, solution: So
 def job_bytes(setup: Setup, solver: Solver, trains: bool = False) -> int:
     """An estimate of one worker's peak."""
     channels = setup.training.channels if trains else setup.evaluation.channels
-    needed = _INTERPRETER + solving_bytes(setup.system, channels)
+    needed = _INTERPRETER + memory.solving_bytes(setup.system, channels)
     needed += _parameter_bytes(setup, solver, trains)
     needed += precoding_bytes(setup.system, solver.precoding, solver.search_settings.goal)
     return needed + _training_bytes(setup, solver) if trains else needed
@@ -246,12 +239,12 @@ def _parameter_bytes(setup: Setup, solver: Solver, trains: bool) -> int:
 
 def _training_bytes(setup: Setup, solver: Solver) -> int:
     system = setup.system
-    needed = setup.training.channels * training_channel_bytes(system)
+    needed = setup.training.channels * memory.training_channel_bytes(system)
     if solver.training_method == "backpropagation":
         stages = solver.stages * (1 if setup.training.backprop == "blockwise" else solver.outer)
-        taped = stages * min(setup.training.batch, batch_size(system))
-        nodes = expected_node_count(system)
+        taped = stages * min(setup.training.batch, memory.batch_size(system))
+        nodes = memory.expected_node_count(system)
         waves = 64 * nodes * math.prod(system.phase_shape) * system.antennas
-        needed += min(TAPE_BYTES, taped * stack_bytes(system))
-        needed += taped * (waves + link_bytes(system) // 4)
+        needed += min(TAPE_BYTES, taped * memory.stack_bytes(system))
+        needed += taped * (waves + memory.link_bytes(system) // 4)
     return needed

@@ -50,14 +50,13 @@ def check_plan(plan: Plan, remote: bool) -> int:
 
 def check_serves(plan: Plan, entry: Entry, setup: Setup) -> None:
     """Whether the entry's solver, with the parameters in `setup`, can serve its system."""
-    row = plan.sweep.methods[entry.index[0]]
     point = plan.sweep.points[entry.index[1]]
     try:
         with setup.running():
             setup.make_solver().check_serves(setup.system)
     except InputError as error:
-        problem = f"{row.name} at {point.text}: {error}" if plan.sweep.name else str(error)
-        if entry.training and not row.retrain:
+        problem = f"{entry.row.name} at {point.text}: {error}" if plan.sweep.name else str(error)
+        if entry.training and not entry.row.retrain:
             plan.refuse(entry, "retrain", f"{problem} (retrain: true)")
         plan.refuse(entry, "methods", problem)
 

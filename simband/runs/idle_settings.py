@@ -115,12 +115,8 @@ def _is_meant_for(setting: _Setting, winners: list[_Setting], plan: Plan, entry:
     key, node, setter = setting
     if setter == "the command" or is_preset(plan.config.tree, key, node):
         return False
-    if (
-        key.startswith("training.")
-        and not entry.training
-        and plan.trains
-        and setter != "the method"
-    ):
+    others_train = plan.trains and not entry.training
+    if key.startswith("training.") and others_train and setter != "the method":
         return False
     if setter or node.place.is_option:
         return True
@@ -128,21 +124,20 @@ def _is_meant_for(setting: _Setting, winners: list[_Setting], plan: Plan, entry:
     method = entry.setup.method
     if setting not in winners:
         return False  # the sweep names the keys that it changes
+    if key in _BUDGET:
+        return False
     if key.startswith("training."):
         return bool(entry.training and (method.is_own or method.load().training_method))
     if key.startswith(_OPTIONS):
         return method.is_own
-    if key in _BUDGET:
-        return False
     has_other_sweeps = set(plan.config.own_sweeps) - {plan.sweep.name}
     return not (has_other_sweeps and key.startswith("solver."))
 
 
 def _is_default(key: str, setup: Setup) -> bool:
     """Setting a key back to its default is how a sweep takes it out of play."""
-    return not any(
-        covers(each, key) for each in differences(Setup().described(), setup.described())
-    )
+    changed = differences(Setup().described(), setup.described())
+    return not any(covers(each, key) for each in changed)
 
 
 def _why_unused(key: str, plan: Plan, entry: Entry, read: KeysRead) -> str:
@@ -172,8 +167,7 @@ def _same_points(plan: Plan, read: KeysRead, bits: Callable[[Index], str] | None
     """Methods for which several points are the same job, or all give the same bits."""
     sweep = plan.sweep
     columns = list(range(len(sweep.points)))
-    keys = [key for point in sweep.points for key, _ in single_settings(point.changes)]
-    keys = list(sweep.vary or dict.fromkeys(keys))
+    keys = _varied_keys(plan)
     same_jobs = []
     same = []
     for row in range(len(sweep.methods)):
@@ -186,7 +180,7 @@ def _same_points(plan: Plan, read: KeysRead, bits: Callable[[Index], str] | None
     for row, method in enumerate(sweep.methods):
         for group in same[row]:
             entry = plan.by_index[row, group[0]][0]
-            if not (has_a_curve and _is_baseline(keys, plan, entry)):
+            if not (has_a_curve and _is_baseline(keys, entry)):
                 points = "the points " + ", ".join(sweep.points[column].text for column in group)
                 reason = _why_same(keys, plan, entry, read, is_one_job=group in same_jobs[row])
                 yield f"{sweep.name}: {points} are the same for '{method.name}': {reason}"
@@ -206,23 +200,16 @@ def _same_methods(plan: Plan, read: KeysRead, bits: Callable[[Index], str]) -> I
         last = entries[rows[-1]]
         differing = differences(first.setup.described(), last.setup.described())
         keys = list(sweep.methods[rows[-1]].line_keys or differing)
-        if not (has_others and keys and _is_baseline(keys, plan, last)):
+        if not (has_others and keys and _is_baseline(keys, last)):
             names = " and ".join(f"'{sweep.methods[row].name}'" for row in rows)
-            reason = _why_same(keys, plan, last, read, is_one_job=not keys, across_points=False)
+            reason = _why_same(keys, plan, last, read, is_one_job=not keys)
             yield f"{sweep.name}: {names} are the same: {reason}"
 
 
-def _why_same(
-    keys: list[str],
-    plan: Plan,
-    entry: Entry,
-    read: KeysRead,
-    is_one_job: bool,
-    across_points: bool = True,
-) -> str:
+def _why_same(keys: list[str], plan: Plan, entry: Entry, read: KeysRead, is_one_job: bool) -> str:
     reasons = []
     for key in keys:
-        if across_points and _own_value(key, plan, entry):
+        if _own_value(key, entry) and key in _varied_keys(plan):
             fix = "to train at that value and test along the axis, put it under 'train_at'"
             reasons.append(f"its own 'set' gives {key} one value; {fix}")
         elif key.startswith("training.") or not is_one_job:
@@ -230,12 +217,17 @@ def _why_same(
     return _joined(reasons) or "their settings mean the same"
 
 
-def _is_baseline(keys: list[str], plan: Plan, entry: Entry) -> bool:
+def _varied_keys(plan: Plan) -> list[str]:
+    keys = (key for point in plan.sweep.points for key, _ in single_settings(point.changes))
+    return list(plan.sweep.vary or dict.fromkeys(keys))
+
+
+def _is_baseline(keys: list[str], entry: Entry) -> bool:
     """Whether a flat line is what this row is for, as with no SIM over the layers."""
     setup = entry.setup
 
     def is_meant(key: str) -> bool:
-        if own := _own_value(key, plan, entry):
+        if own := _own_value(key, entry):
             return is_none(own) or own.value == "0"  # it switches off what the others vary
         return (
             not setup.system.has_phases
@@ -247,11 +239,10 @@ def _is_baseline(keys: list[str], plan: Plan, entry: Entry) -> bool:
     return all(map(is_meant, keys))
 
 
-def _own_value(key: str, plan: Plan, entry: Entry) -> Node | None:
+def _own_value(key: str, entry: Entry) -> Node | None:
     """What the method's own `set` puts in the place of a varied key."""
-    row = plan.sweep.methods[entry.index[0]]
-    nodes = [node for own, node in single_settings(row.changes) if covers(own, key)]
-    return nodes[-1] if nodes and key not in row.line_keys else None
+    nodes = [node for own, node in single_settings(entry.row.changes) if covers(own, key)]
+    return nodes[-1] if nodes and key not in entry.row.line_keys else None
 
 
 def _groups(values: Sequence[Hashable]) -> list[list[int]]:

@@ -113,8 +113,7 @@ class JobQueue:
         queued = len(self._missing)
         if entry.training:
             trained = self.models[entry.training.key]
-            name = self.plan.sweep.methods[entry.index[0]].name
-            warn(*(f"training {name}: {message}" for message in trained.warnings))
+            warn(*(f"training {entry.row.name}: {message}" for message in trained.warnings))
             self.read[entry.index].update(trained.read)
         tested = fingerprint(entry.key, learned_digest(self._setup_of(entry)))
         timed_in = self.plan.sweep.name if self._is_timed else None

@@ -16,6 +16,7 @@ from simband.config.changes import Changes, changed
 from simband.config.load import Config
 from simband.config.setup import Setup, blame
 from simband.config.sweep import Sweep
+from simband.config.sweep_axes import SweepMethod
 from simband.errors import InputError, SettingError, warn
 from simband.files.data_files import DataFiles
 from simband.files.inputs.channels import ChannelFile
@@ -47,9 +48,8 @@ class ChannelSource:
         """The file's samples. Without a file, a job draws its own."""
         if self.file is None:
             return None
-        return self.file.part(
-            first, first + (count or self.file.count), self.setup.seed, self.stream
-        )
+        stop = first + (count or self.file.count)
+        return self.file.part(first, stop, self.setup.seed, self.stream)
 
     @cached_property
     def has_phases(self) -> bool:
@@ -83,8 +83,14 @@ def training_source(setup: Setup, data: DataFiles, test: ChannelSource) -> Chann
     """With only a test file, training draws its own channels, at that file's mean powers."""
     source = source_of("training", setup, data)
     file = test.file
-    if source.file or file is None:
-        _warn_of_overlap(source.file, file)
+    if file is None:
+        return source
+    if source.file:
+        if shared := np.isin(file.sample_digests, source.file.sample_digests).sum():
+            warn(
+                f"{shared} of the {file.count} test samples in {file.path} are training samples in "
+                f"{source.file.path} too, which flatters a trained method; keep the two apart"
+            )
         return source
     if file.kind == "fading" and has_unit_power(file.mean_power, file.size):
         return source
@@ -110,21 +116,12 @@ def source_of(section: str, setup: Setup, data: DataFiles) -> ChannelSource:
     return ChannelSource(replace(setup, **{section: settings}), stream, file)
 
 
-def _warn_of_overlap(training: ChannelFile | None, test: ChannelFile | None) -> None:
-    if training is None or test is None:
-        return
-    if shared := np.isin(test.sample_digests, training.sample_digests).sum():
-        warn(
-            f"{shared} of the {test.count} test samples in {test.path} are training samples in "
-            f"{training.path} too, which flatters a trained method; keep the two apart"
-        )
-
-
 @dataclass(frozen=True, eq=False)
 class Entry:
     """With `training.repeats`, each model has its own entry, for its share of the `samples`."""
 
     index: Index
+    row: SweepMethod
     test: ChannelSource
     samples: range
     training: TrainJob | None = None  # without its channels, which are read when it is handed out
@@ -139,10 +136,8 @@ class Entry:
         described = self.setup.described()
         del described["training"], described["evaluation"]["channels"]
         trained = self.training and self.training.key
-        learned = learned_digest(self.setup)
-        return fingerprint(
-            "solve", *self.setup.identities, described, trained, learned, environment()
-        )
+        parts = *self.setup.identities, described, trained, learned_digest(self.setup)
+        return fingerprint("solve", *parts, environment())
 
     @property
     def judges_its_model(self) -> bool:
@@ -211,7 +206,7 @@ class Plan:
         return self.entries[0].setup.evaluation.channels
 
     def refuse(self, entry: Entry, field: str, problem: str) -> NoReturn:
-        self.sweep.methods[entry.index[0]].node.refuse(self.sweep.key(field), problem)
+        entry.row.node.refuse(self.sweep.key(field), problem)
 
 
 def plan_sweep(config: Config, sweep: Sweep) -> Plan:
@@ -234,7 +229,7 @@ def _entries(config: Config, sweep: Sweep, index: Index) -> list[Entry]:
             warn(f"{path} {fault}, which flatters it; use others")
     can_learn = setup.make_solver().is_trainable and setup.system.has_phases
     if row.model or not (row.trained and can_learn):
-        return [Entry(index, test, range(count))]
+        return [Entry(index, row, test, range(count))]
 
     training = _training(config, sweep, index, setup, test)
     repeats = training.setup.training.repeats if sweep.name else 1
@@ -242,7 +237,7 @@ def _entries(config: Config, sweep: Sweep, index: Index) -> list[Entry]:
         problem = f"{repeats} models cannot share {count} test channels; lower training.repeats"
         row.node.refuse(sweep.key(), problem)
     return [
-        Entry(index, test, samples, TrainJob.shared(training.setup, repeat), training)
+        Entry(index, row, test, samples, TrainJob.shared(training.setup, repeat), training)
         for repeat, samples in enumerate(sample_shares(count, repeats))
     ]
 

@@ -65,16 +65,13 @@ class Table:
         entries = [repeats[0] for repeats in plan.by_index.values()]
         changes = [differences(configuration, entry.setup.described()) for entry in entries]
         are_numbers = not any(isinstance(point.value, str) for point in sweep.points)
-        methods = [plan.by_index[row, 0][0].setup.method for row in range(len(sweep.methods))]
+        firsts = entries[:: len(sweep.points)]
         return SweepResult(
             **{each.name: getattr(sweep, each.name) for each in fields(Heading)},
             configuration=configuration,
             source=_relative(plan.config.path, folder),
             methods=tuple(row.name for row in sweep.methods),
-            labels=tuple(
-                row.label_for(method.label)
-                for row, method in zip(sweep.methods, methods, strict=True)
-            ),
+            labels=tuple(entry.row.label_for(entry.setup.method.label) for entry in firsts),
             curves=tuple(row.curve for row in sweep.methods),
             points=np.array([point.value if are_numbers else point.text for point in sweep.points]),
             models=np.reshape([entry.model_file for entry in entries], self._shape),

@@ -413,3 +413,10 @@ def test_cases_are_numbers_if_all_their_names_are(names, values):
     sweep = loaded(f"sweeps: {{c: {{cases: {{{cases}}}, methods: [gd, du], claims: [{claim}]}}}}")
     assert [point.value for point in sweep.sweep("c").points] == values
     assert sweep.sweep("c").claims[0].at == (0,)
+
+
+def test_a_varied_length_is_in_the_wavelengths_of_the_sweeps_own_bands():
+    mine = "vary: system.pitch, values: [5 mm], methods: gd"
+    config = loaded(f"sweeps: {{mine: {{{mine}, set: {{system.reference_frequency: 30 GHz}}}}}}")
+    (point,) = config.sweep("mine").points
+    assert point.value == pytest.approx(0.5, rel=1e-3)

@@ -147,3 +147,14 @@ def test_a_sweep_varies_the_options_of_an_own_solver():
     sweep = "{vary: solver.options.mu, values: [0.1, 0.2], methods: [mine.py:Shift]}"
     assert "2 jobs computed" in succeed("sweep", options, f"--set=sweeps.s={sweep}").out
     assert read_sweep(Path("results/s.h5")).points.tolist() == [0.1, 0.2]
+
+
+def test_a_channel_goal_from_a_file_gives_the_same_bits_on_two_workers():
+    goal = ROOT / "examples" / "goals" / "secrecy.py"
+    changes = f"solver.goal={goal}:Secrecy", "solver.precoding=wmmse", "system.users=3"
+    changes += "solver.stages=2", "solver.outer=1", "evaluation.channels=2", "system.distance=2"
+    solve = "solve", "--method=lbfgs", *(f"--set={change}" for change in changes)
+    succeed(*solve, "--out=one.h5")
+    succeed(*solve, "--workers", "2", "--out=two.h5")
+    np.testing.assert_array_equal(stored("one.h5", "score"), stored("two.h5", "score"))
+    assert not np.allclose(stored("one.h5", "score"), stored("one.h5", "rate"))
