@@ -22,7 +22,10 @@ KeysRead = Mapping[Index, set[str]] | None  # it is known only after the run
 _OPTIONS = "solver.options."
 _WATCHED = ("training.", *(f"solver.{name}" for name in rules_of(Search)))
 _BUDGET = ("solver.stages", "solver.outer")
-_OF_A_SIM = ("rows", "columns", "pitch", "depth", "cell", "phase_bits", "insertion_loss_db")
+_OF_A_SIM = {
+    f"system.{name}"
+    for name in ("rows", "columns", "pitch", "depth", "cell", "phase_bits", "insertion_loss_db")
+}
 _READ_BY_PLANNING = ("training.file", "training.channels", "training.repeats")
 
 
@@ -57,7 +60,6 @@ def displaced_keys(source: ChannelSource) -> dict[str, str]:
     if system.model == "cascade":
         reasons["system.impedance"] = "the cascade model has no impedances"
     if not system.has_phases:
-        reasons |= dict.fromkeys((f"system.{name}" for name in _OF_A_SIM), "there is no SIM")
         reasons["system.coupling"] = "with no SIM, the antennas are the built-in model's"
     if not system.phase_levels.are_discrete:
         reasons["solver.rounding"] = "the phases are continuous"
@@ -124,7 +126,7 @@ def _is_meant_for(setting: _Setting, winners: list[_Setting], plan: Plan, entry:
     method = entry.setup.method
     if setting not in winners:
         return False  # the sweep names the keys that it changes
-    if key in _BUDGET:
+    if key in _BUDGET or key in _OF_A_SIM:
         return False
     if key.startswith("training."):
         return bool(entry.training and (method.is_own or method.load().training_method))
@@ -147,6 +149,8 @@ def _why_unused(key: str, plan: Plan, entry: Entry, read: KeysRead) -> str:
             return reason
     if key.startswith("training.") and not entry.training:
         return "nothing is trained"
+    if key in _OF_A_SIM and not entry.setup.system.has_phases:
+        return "there is no SIM"
     if key in _BUDGET and not entry.setup.method.load().searches_phases:
         return f"{entry.setup.method.name} does not search"
     if key == "training.repeats" and not plan.sweep.name:
