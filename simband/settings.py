@@ -229,7 +229,7 @@ def check_settings(settings: Any, section: str) -> None:
     """Check a frozen dataclass against its rules, and bring each value to its canonical type."""
     for field in dataclasses.fields(settings):
         value = getattr(settings, field.name)
-        if "rule" in field.metadata and not (value is None and field.default is None):
+        if "rule" in field.metadata and value is not field.default:  # a default needs no check
             checked = field.metadata["rule"].checked(f"{section}.{field.name}", value)
             object.__setattr__(settings, field.name, checked)
 
