@@ -1,6 +1,7 @@
 """Differentiating the few lines that a user writes, with autograd, and naming their mistakes."""
 
 import inspect
+import re
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -88,14 +89,18 @@ def mistake(function: Callable[..., Any], problem: str, error: Exception | None 
 
 
 @contextmanager
-def running(function: Callable[..., Any]) -> Iterator[None]:
-    """Turn an exception of the user's `function`, on plain arrays, into one line."""
+def running(function: Callable[..., Any], axes: str = "") -> Iterator[None]:
+    """Turn an exception of the user's `function`, on plain arrays, into one line.
+
+    If it is about shapes, the line ends with `axes`, which tells those of the arguments.
+    """
     try:
         yield
     except (RunError, MemoryError):
         raise
     except Exception as error:
-        raise mistake(function, f"failed: {_summary(error)}", error) from error
+        hint = f"; {axes}" if axes and re.search("shape|dimension|axis", str(error)) else ""
+        raise mistake(function, f"failed: {_summary(error)}{hint}", error) from error
 
 
 @contextmanager

@@ -9,6 +9,7 @@ import simband
 
 
 class BeamPattern(simband.ChannelGoal):
+    label = "Sum rate minus the pattern's error"
     unit = "Mbit/s"
     beams = (-30, 30)  # azimuths in degrees
     width = 20  # of each beam, in degrees

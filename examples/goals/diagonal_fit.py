@@ -10,6 +10,7 @@ import simband
 
 
 class DiagonalFit(simband.ChannelGoal):
+    label = "1 - NMSE"
     diagonal = 1.0  # the wanted amplitudes: one number, or one for each stream
 
     def value(self, outcome):

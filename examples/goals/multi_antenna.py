@@ -9,6 +9,7 @@ import simband
 
 
 class MultiAntenna(simband.ChannelGoal):
+    label = "Jointly decoded sum rate"
     unit = "bit/s/Hz"
     antennas = 2  # of each user
 

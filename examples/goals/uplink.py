@@ -9,6 +9,7 @@ import simband
 
 
 class Uplink(simband.ChannelGoal):
+    label = "Uplink sum rate"
     unit = "bit/s/Hz"
     powers = 0.01  # W that each user sends on a subcarrier: one number, or one for each user
 

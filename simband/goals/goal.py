@@ -39,8 +39,8 @@ class Goal:
     ----------
     system : System
         The system that is being solved, which simband sets before it calls `value`.
-    unit : str
-        The value's unit in tables and figures. Set it in the class, like the next two.
+    label, unit : str
+        The value's name and unit in tables and figures. Set them in the class, like the next two.
     reads_targets : bool
         Whether the value may depend on the targets' gains. False saves their derivatives.
     equalises : bool
@@ -59,6 +59,7 @@ class Goal:
     """
 
     system: System
+    label: ClassVar[str] = ""
     unit: ClassVar[str] = ""
     reads_targets: ClassVar[bool] = True
     equalises: ClassVar[bool] = False

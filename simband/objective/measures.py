@@ -89,9 +89,12 @@ def measured(goal: Goal, outcomes: Outcome) -> dict[str, Array]:
     return arrays
 
 
-def measures_with(score_unit: str, labels: Mapping[str, str]) -> dict[str, Measure]:
+def measures_with(
+    score_label: str, score_unit: str, labels: Mapping[str, str]
+) -> dict[str, Measure]:
     """All measures of one result: ours, and the user's, whose labels may end in "(unit)"."""
-    measures = MEASURES | {"score": MEASURES["score"]._replace(unit=score_unit)}
+    score = Measure(score_label or MEASURES["score"].label, score_unit, "score")
+    measures = MEASURES | {"score": score}
     for name, label in labels.items():
         parts = re.fullmatch(r"(.+) \(([^()]+)\)", label)
         words, unit = parts.groups() if parts else (label or name, "")

@@ -22,6 +22,13 @@ def remarks(result: SweepResult) -> list[str]:
 def solution_cautions(result: SweepResult) -> list[str]:
     """The warnings of `solve` and `train`, for the designs of the last method."""
     cautions = []
+    means = summary(result, result.measures[0])[0][:, 0]  # `train` has the untrained solver first
+    if means[-1] < means[0]:
+        cautions.append(
+            f"the trained model is worse than the untrained one on these channels ({means[-1]:.4g} "
+            f"against {means[0]:.4g}); try more training.epochs and training.channels, or another "
+            "training.learning_rate"
+        )
     if (share := _radiated_share(result)[-1, 0]) > _TOO_MUCH:
         cautions.append(
             f"these designs radiate {share:.2f} times system.power on average, so their rates are "

@@ -291,6 +291,7 @@ def _with_literal_dollars(sweep: SweepResult) -> SweepResult:
         axis=literal(sweep.axis),
         labels=tuple(map(literal, sweep.labels)),
         points=sweep.points if sweep.has_numeric_points else np.vectorize(literal)(sweep.points),
+        score_label=literal(sweep.score_label),
         score_unit=literal(sweep.score_unit),
         measure_labels={name: literal(text) for name, text in sweep.measure_labels.items()},
     )

@@ -140,10 +140,12 @@ def _verdict_line(judged: Judgement) -> str:
 
 def _leaders(result: SweepResult) -> str:
     labels = np.array(result.labels)
-    means = summary(result)[0]
+    measure = result.measures[0]
+    name = "rate" if measure == "rate" else f"of '{result.known_measures[measure].label}'"
+    means = summary(result, measure)[0]
     best = np.array([" and ".join(labels[each == each.max()]) for each in means.T])
     if len(set(best)) == 1:
         where = " at every point" if len(best) > 1 else ""
-        return f"Highest mean rate{where}: {best[0]}."
+        return f"Highest mean {name}{where}: {best[0]}."
     parts = (f"{tied} at {result.named_points(best == tied)}" for tied in dict.fromkeys(best))
-    return f"Highest mean rate: {'; '.join(parts)}."
+    return f"Highest mean {name}: {'; '.join(parts)}."

@@ -23,7 +23,8 @@ from simband.system import System
 
 _LOSSY_GAP = -3  # dB
 _BANDS_NOTE = (
-    "At random phases: the SNR with equal power on all subcarriers, the power by water-filling."
+    "At random phases: the SNR with equal power on all subcarriers, the power by water-filling. "
+    "Nodes: the frequencies at which the stack is solved; the subcarriers are interpolated."
 )
 _LOSSES_NOTE = (
     "The loss budget at each carrier. Feed: the share of an antenna's power that the first layer "
@@ -64,7 +65,8 @@ def _settings(system: System) -> list[list[str]]:
     for name, rule in rules_of(System).items():
         value = resolved.get(name, values[name])
         unit = "" if value is None else getattr(rule, "unit", "")
-        rows.append([name, f"{_shown(value)} {unit}"])
+        in_dbm = f" ({decibels(1e3 * value):.4g} dBm)" if value and unit == "W" else ""
+        rows.append([name, f"{_shown(value)} {unit}{in_dbm}"])
     hardware = system.hardware
     return [*rows, ["coupling", hardware.coupling_name], ["cell", hardware.cell.summary()]]
 

@@ -164,6 +164,8 @@ def _why_unused(key: str, plan: Plan, entry: Entry, read: KeysRead) -> str:
     options = [each.removeprefix(_OPTIONS) for each in sorted(used) if each.startswith(_OPTIONS)]
     if key.startswith(_OPTIONS) and options:
         return f"{reason}, but only {', '.join(map(repr, options))}"
+    if key in ("training.step_scale", "solver.gradient") and entry.setup.method.is_own:
+        return f"{reason}, which acts on the parameters in an UnfoldedSolver's step_sizes"
     return reason
 
 

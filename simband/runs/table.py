@@ -31,8 +31,11 @@ class Table:
         self._traces: dict[Index, dict[int, Array]] = defaultdict(dict)  # by first sample
         self._entered: Counter[Entry] = Counter()
 
-        goals = (setup.make_solver().search_settings.goal for setup in setups)
-        units = {(GOALS[goal] if isinstance(goal, str) else goal).unit for goal in goals}
+        named = (setup.make_solver().search_settings.goal for setup in setups)
+        goals = [GOALS[goal] if isinstance(goal, str) else goal for goal in named]
+        labels = {str(goal.label) for goal in goals}
+        self._score_label = labels.pop() if len(labels) == 1 else ""
+        units = {goal.unit for goal in goals}
         self._score_unit = units.pop() if len(units) == 1 else ""
         measures = (measure for setup in setups for measure in setup.measures)
         self._measure_labels = {measure.short_name: measure.label for measure in measures}
@@ -81,6 +84,7 @@ class Table:
             repeats=np.reshape([len(repeats) for repeats in plan.by_index.values()], self._shape),
             convergence=self._convergence() if "convergence" in sweep.plots else None,
             arrays=dict(sorted(self._arrays.items())),
+            score_label=self._score_label,
             score_unit=self._score_unit,
             measure_labels=self._measure_labels,
             cautions=cautions,

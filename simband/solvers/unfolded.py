@@ -250,7 +250,8 @@ class UnfoldedSolver(StagedSolver):
             return self.update(phases.copy(), _copied(memory), _copied(parameters), finite_at)
 
         is_finite: list[bool] = []
-        with running(self.update), np.errstate(all="ignore"):
+        axes = f"phases and gradients are [sample, layer, atom], here {phases.shape}"
+        with running(self.update, axes), np.errstate(all="ignore"):
             answer = call()
         if not (isinstance(answer, tuple) and len(answer) == 2 and isinstance(answer[1], dict)):
             raise mistake(self.update, "must return the phases and a dict, as in: phases, {}")

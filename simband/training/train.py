@@ -189,17 +189,19 @@ def _climb(
 
 
 def _stall_cautions(solver: Solver, curve: list[float]) -> list[str]:
-    # A short curve says little. A rule of one stage has no momentum to learn, by design.
-    if len(curve) < 10 or solver.stages == 1 or solver.training_method != "backpropagation":
+    # A rule of one stage has no momentum to learn, by design.
+    if len(curve) < 3 or solver.stages == 1 or solver.training_method != "backpropagation":
         return []
     first = curve[0]
     last = np.mean(curve[-len(curve) // 4 :])
-    if last - first > _LEAST_GAIN * abs(first):
+    least_gain = _LEAST_GAIN if len(curve) >= 10 else 0  # a short run need only rise
+    if last - first > least_gain * abs(first):
         return []
     return [
         f"training {solver.label or type(solver).__name__} ended no better than it began "
-        f"({first:.3g} in the first epoch, {last:.3g} in the last ones); try solver.gradient: "
-        "calibrated, another solver.step or training.learning_rate, or training.cut_every: 4"
+        f"({first:.3g} in the first epoch, {last:.3g} in the last ones); try more epochs, another "
+        "training.learning_rate or solver.step, solver.gradient: calibrated, or "
+        "training.cut_every: 4"
     ]
 
 

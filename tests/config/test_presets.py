@@ -68,6 +68,11 @@ def test_an_unknown_preset_gets_the_nearest_name(empty):
     assert "did you mean 'grounded'" in refuse("describe", "--set=preset=ground")
 
 
+def test_describe_gives_powers_in_dbm_too(empty):
+    shown = succeed("describe", "--set=system.noise_power=-104 dBm").out
+    assert "10 W (40 dBm)" in shown and "3.98107e-14 W (-104 dBm)" in shown
+
+
 def test_an_error_blames_the_users_line_and_not_the_presets(empty):
     Path("experiments.yaml").write_text("preset: grounded\nsystem: {users: 3}")
     assert refuse("describe").startswith("Error: experiments.yaml, line 2: system.users")

@@ -272,6 +272,11 @@ def test_a_goal_that_ignores_the_phases_is_reported(value):
     assert caught and all("ignores the phases" in str(each.message) for each in caught)
 
 
+def test_secrecy_without_an_eavesdropper_says_so():
+    with pytest.raises(RunError, match="no eavesdropper is left"):
+        solved(FOUR, example("secrecy", "Secrecy", served=4))
+
+
 def test_it_trains_and_sweeps_from_yaml_on_workers(empty):
     (empty / "goal.py").write_bytes((EXAMPLES / "secrecy.py").read_bytes())
     (empty / "s.yaml").write_text(
@@ -289,4 +294,4 @@ def test_it_trains_and_sweeps_from_yaml_on_workers(empty):
     )
     failed = run("solve", "--method", "gd", "--config", "s.yaml")
     assert failed.code == 1
-    assert failed.err.startswith("Error: goal.py:15: Secrecy.value returned a complex number;")
+    assert failed.err.startswith("Error: goal.py:16: Secrecy.value returned a complex number;")

@@ -5,6 +5,7 @@ import shutil
 import sys
 from pathlib import Path
 
+import h5py
 import matplotlib
 import numpy as np
 import pytest
@@ -16,8 +17,10 @@ from scipy.io import loadmat
 from support import ROOT, TINY, refuse, stored, succeed
 
 import simband
+from simband.errors import SimbandWarning
 from simband.files.results.schema import OTHER_PLOTS
 from simband.objective import measures
+from simband.report.figures import canvas
 
 STUDY = """\
 system: {rows: 2, columns: 3, distance: 5}
@@ -325,6 +328,78 @@ def test_a_users_parameters_of_any_shape_are_drawn_under_their_label(empty, monk
     learning, parameters = drawn[::2]
     for figure in learning, parameters:
         assert [text.get_text() for text in figure.legends[0].texts] == ["My rule"]
-    assert [axes.get_title() for axes in parameters.axes] == ["μ", "Weights"]
-    by_stage = [line.get_ydata() for line in parameters.axes[0].lines]
+    assert [axes.get_title() for axes in parameters.axes] == ["μ, entry 1", "μ, entry 2", "Weights"]
+    by_stage = [axes.lines[0].get_ydata() for axes in parameters.axes[:2]]
     np.testing.assert_array_equal(by_stage, stored("rule.h5", "parameters/μ")[0].T)
+
+
+@pytest.mark.parametrize("plot", ["rate", "cdf", "convergence"])
+def test_the_cycle_of_given_axes_is_honoured(results, plot):
+    axes = new_axes()
+    axes.set_prop_cycle(color=pyplot.cm.viridis([0.0, 0.5]), marker=["v", "^"])
+    pens = {line.get_label(): line for line in results.plot(plot, axes).lines}
+    mbdu = pens[results.labels[1].replace("$", r"\$")]
+    assert (tuple(mbdu.get_color()), mbdu.get_marker()) == (pyplot.cm.viridis(0.5), "^")
+    assert len(axes.lines) == 2
+    assert "#D55E00" in [line.get_color() for line in results.plot(plot, new_axes()).lines]
+
+
+@pytest.mark.parametrize("limits", [(5.7, 19), (101, 103), (1.1, 9.9), (2.1, 45), (3, 1e9)])
+def test_any_logarithmic_axis_has_several_labels(limits):
+    axes = new_axes()
+    canvas.log_ticks(axes, "x")
+    low, high = axes.set_xlim(limits)
+    assert 3 <= sum(low <= tick <= high for tick in axes.get_xticks()) <= 10
+
+
+def test_a_long_label_stays_inside_the_figure(results):
+    words = "Outage probability, which is the share of the users below 1 bit/s/Hz"
+    with h5py.File(results.path, "r+") as file:
+        file["measures/outage"].attrs["long_name"] = words
+    axes = simband.load_results(results.path).plot("outage")
+    box = axes.yaxis.label.get_window_extent()
+    assert 0 < box.y0 < box.y1 < axes.figure.bbox.y1
+    assert axes.get_ylabel().split() == words.split()
+    pyplot.close(axes.figure)
+
+
+class Layered(simband.UnfoldedSolver):
+    def stage_parameters(self, system):
+        return {"step": [0.1, 0.2]}
+
+    def update(self, phases, memory, parameters, at):
+        return phases + parameters["step"][:, None] * at(phases).gradient(), {}
+
+
+class Roots(simband.Goal):
+    label = "Sum of roots"
+
+    def value(self, outcome):
+        return np.sqrt(outcome.user_rates + 0.01).sum()
+
+
+def small_sweep(method, solver=(), training=()):
+    settings = {
+        "system": {"rows": 2, "columns": 2, "layers": 2, "distance": 5},
+        "solver": {"stages": 2, "outer": 1, **dict(solver)},
+        "training": {"epochs": 1, "channels": 2, **dict(training)},
+        "evaluation": {"channels": 2},
+        "sweeps": {"s": {"vary": "system.power", "values": [1, 2], "methods": [method]}},
+    }
+    return simband.sweep(settings, workers=1)
+
+
+def test_the_entries_of_a_parameter_are_numbered(empty):
+    with pytest.warns(SimbandWarning, match="step_scale has no effect.*step_sizes"):
+        results = small_sweep(Layered, training={"step_scale": "log"})
+    panels = results.plot("parameters", new_axes())
+    firsts = {axes.get_title(): axes.lines[0].get_ydata()[0] for axes in panels}
+    assert firsts == pytest.approx({"Step, entry 1": 0.1, "Step, entry 2": 0.2}, abs=0.01)
+
+
+def test_a_shared_goal_comes_first_under_its_own_name(empty):
+    results = small_sweep("random", {"goal": Roots(), "precoding": "optimised"})
+    assert str(results).startswith("s: Sum of roots,")
+    assert simband.load_results(results.path).plot("score", new_axes()).get_ylabel() == Roots.label
+    fair = small_sweep("random", {"goal": "max-min", "precoding": "optimised"})
+    assert fair.measures == ("worst-user", "rate")

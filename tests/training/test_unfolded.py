@@ -219,6 +219,35 @@ def test_a_run_that_ends_where_it_began_is_reported():
         train(TINY, simband.make_solver("du", stages=2, outer=1), training)
 
 
+class Misshapen(simband.UnfoldedSolver):
+    def stage_parameters(self, system):
+        return {"step": 0.01}
+
+    def update(self, phases, memory, parameters, at):
+        return phases + parameters["step"] * np.ones(phases.shape[2] + 1), {}
+
+
+def test_a_shape_error_tells_the_axes():
+    with pytest.raises(RunError, match=r"broadcast.*\[sample, layer, atom\], here \(2, "):
+        simband.solve(TINY, Misshapen(), simband.draw_channels(TINY, 2))
+
+
+@pytest.mark.parametrize(("last", "is_reported"), [(4.11, True), (4.16, False)])
+def test_a_short_run_is_reported_only_if_it_falls(last, is_reported):
+    curve = [4.15, 4.2, 4.13, last]
+    cautions = inspect.getmodule(train)._stall_cautions(RmsMomentum(), curve)
+    assert bool(cautions) == is_reported
+
+
+def test_the_command_says_if_training_did_harm(empty):
+    tiny = "--set=system={rows: 2, columns: 2, distance: 5}", "--set=evaluation.channels=8"
+    shutil.copy(ROOT / "examples" / "rms_momentum.py", "mine.py")
+    for rate, is_harmed in (0.03, False), (10, True):
+        training = f"--set=training={{epochs: 1, channels: 2, learning_rate: {rate}}}"
+        said = succeed("train", "--method=mine.py:RmsMomentum", "--outer=1", *tiny, training)
+        assert ("worse than the untrained one" in said.err) == is_harmed
+
+
 def test_steps_that_are_far_too_short_are_reported():
     (caution,) = simband.make_solver("gd").step_cautions(simband.System(power=1e-5))
     assert "hardly move" in caution

@@ -78,6 +78,7 @@ class SweepResult(Heading):
     labels: tuple[str, ...]
     curves: tuple[Series, ...]
     points: Array  # numbers, or else text
+    score_label: str = ""
     score_unit: str = ""
     measure_labels: Mapping[str, str] = field(default_factory=dict)  # of the user's measures
 
@@ -121,6 +122,8 @@ class SweepResult(Heading):
         if array.startswith(OWN):
             name = array.removeprefix(OWN)
             return {"units": self.known_measures[name].unit, "long_name": self.measure_labels[name]}
+        if array == "score" and self.score_label:
+            return {"units": self.score_unit, "long_name": self.score_label}
         return {"units": self.score_unit if array == "score" else field_of(array).unit}
 
     @property
@@ -143,20 +146,24 @@ class SweepResult(Heading):
 
     @property
     def known_measures(self) -> dict[str, Measure]:
-        return measures_with(self.score_unit, self.measure_labels)
+        return measures_with(self.score_label, self.score_unit, self.measure_labels)
 
     @property
     def measures(self) -> list[str]:
-        """What its tables show: the sum rate, the goals' measures, and all that are asked for."""
+        """What its tables show: the sum rate, the goals' measures, and all that are asked for.
+
+        If all methods have one goal, its measure comes first.
+        """
         known = self.known_measures
-        wanted = {"rate", *self.plots, *(claim.measure for claim in self.claims)}
-        wanted |= {GOALS_MEASURES.get(goal, "score") for goal in self.goals}
+        of_goals = [GOALS_MEASURES.get(goal, "score") for goal in self.goals]
+        wanted = {"rate", *of_goals, *self.plots, *(claim.measure for claim in self.claims)}
         wanted |= {name for name, each in known.items() if each.needs or name not in MEASURES}
         if "fairness" in self.plots:
             wanted.add("worst-user")
         if "efficiency" in self.arrays or "score" in wanted:  # it may send less than the budget
             wanted.add("power")
-        return [name for name in known if name in wanted and known[name].array in self.arrays]
+        names = dict.fromkeys([*of_goals, *known]) if len(of_goals) == 1 else known
+        return [name for name in names if name in wanted and known[name].array in self.arrays]
 
     def mean_of(self, array: str) -> Array:
         """[method, point]. It is 0 in a file of an older format, which does not say."""
@@ -222,7 +229,7 @@ class SweepResult(Heading):
     def stamp(self) -> str:
         """A hash of all that its figures show."""
         words = self.labels, self.axis, self.point_labels, self.curves, self.reference
-        units = self.rate_unit, self.score_unit, dict(self.measure_labels)
+        units = self.rate_unit, self.score_label + self.score_unit, dict(self.measure_labels)
         numbers = {name: digest(values) for name, values in self.arrays.items()}
         return fingerprint(words, units, self.models.tolist(), numbers)[:16]
 
@@ -272,7 +279,11 @@ def read_fields(
 def read_wording(file: hdf5.StoredFile) -> dict[str, Any]:
     """The fields of a result that `attributes_of` has stored."""
     labels = {name: file.text("long_name", of=OWN + name) for name in file.names_in(OWN)}
-    return {"score_unit": file.text("units", of="score"), "measure_labels": labels}
+    return {
+        "score_label": file.text("long_name", of="score"),
+        "score_unit": file.text("units", of="score"),
+        "measure_labels": labels,
+    }
 
 
 def _read_definition(file: hdf5.StoredFile, methods: tuple[str, ...]) -> dict[str, Any]:

@@ -114,7 +114,8 @@ def _summary_columns(result: SweepResult) -> dict[str, Array]:
     """[method, point], by what follows the method's name."""
     worst = ["worst-user"] if "user_rates" in result.arrays else []
     columns: dict[str, Array] = {}
-    for name in dict.fromkeys([*result.measures, *worst]):
+    measures = sorted(result.measures, key=list(result.known_measures).index)  # whatever the goal
+    for name in dict.fromkeys([*measures, *worst]):
         ending = _SUMMARY_ENDINGS.get(name, "_" + name.replace("-", "_"))
         taken = {*columns, "_worst", "_worst_ci", "_infeasible"}
         while name in result.measure_labels and taken & {ending, f"{ending}_ci"}:

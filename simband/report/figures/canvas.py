@@ -4,6 +4,7 @@ import contextlib
 import io
 import math
 import re
+import textwrap
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -12,10 +13,12 @@ from typing import Any
 import matplotlib.style
 import numpy as np
 from matplotlib import ticker
+from matplotlib.artist import getp
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, fontManager
 from matplotlib.legend import Legend
+from matplotlib.textpath import text_to_path
 
 from simband.errors import InputError, SimbandWarning, warn
 from simband.files.replacing import replace_bytes
@@ -93,6 +96,33 @@ class Canvas:
 Draw = Callable[[Canvas], None]  # a plot, with all that it shows
 
 
+def wrap_labels(axes: Axes) -> None:
+    """Break a label that is longer than its axis. Maths cannot be broken."""
+    lengths = np.array(axes.bbox.size) * 72 / axes.figure.dpi  # in points
+    for label, length in zip((axes.xaxis.label, axes.yaxis.label), lengths, strict=True):
+        text = label.get_text()
+        font = label.get_fontproperties()
+        width, _, _ = text_to_path.get_text_width_height_descent(text, font, ismath=False)
+        if width > length and not re.search(r"(?<!\\)\$.*\$", text):
+            letters = len(text) // math.ceil(width / length) + 5  # so that the lines are alike
+            label.set_text(textwrap.fill(text, letters, break_long_words=False))
+
+
+class _LogLocator(ticker.Locator):
+    """Several ticks on any range: even steps within a decade, else 1, 2 and 5 if there is room."""
+
+    def __call__(self) -> Any:
+        axis: Any = self.axis
+        low, high = sorted(axis.get_view_interval())
+        decades = math.log10(high / low)
+        if decades < 1:
+            even = ticker.MaxNLocator(5, steps=(1, 2, 3, 5, 10), min_n_ticks=3)
+            ticks = np.array(even.tick_values(low, high))
+            return ticks[ticks > 0]
+        has_room = decades < max(2, axis.get_tick_space() / 3)
+        return ticker.LogLocator(subs=(1, 2, 5) if has_room else (1,)).tick_values(low, high)
+
+
 def log_ticks(axes: Axes, which: str, values: Any = None) -> None:
     """A logarithmic axis with plain numbers. The default ticks would need mathtext."""
     getattr(axes, f"set_{which}scale")("log")
@@ -101,7 +131,7 @@ def log_ticks(axes: Axes, which: str, values: Any = None) -> None:
         axis.set_major_locator(ticker.FixedLocator(values))
         axis.set_minor_locator(ticker.NullLocator())
     else:
-        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        axis.set_major_locator(_LogLocator())
     axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     axis.set_minor_formatter(ticker.NullFormatter())
 
@@ -157,6 +187,8 @@ def callers_canvas(ax: Any, bands: bool, legend: str) -> Iterator[Canvas]:
         given = list(np.ravel(ax))
         if not given or not all(isinstance(each, Axes) for each in given):
             raise InputError(f"'ax' is a {type(ax).__name__}; give axes, as from plt.subplots()")
+        if cycle := _own_cycle(given[0]):
+            options.settings["axes.prop_cycle"] = matplotlib.rcsetup.cycler(**cycle)
         yield Canvas(given[0].figure, options, given)
         return
     from matplotlib import pyplot
@@ -171,6 +203,21 @@ def callers_canvas(ax: Any, bands: bool, legend: str) -> Iterator[Canvas]:
     except BaseException:
         pyplot.close(figure)
         raise
+
+
+def _own_cycle(axes: Axes) -> dict[str, list[Any]]:
+    """What `set_prop_cycle` has changed. Matplotlib tells that only through the lines it draws."""
+    nothing = np.empty((0, 60))  # whole rounds of the usual cycles, which so keep their place
+    lines = axes.plot(nothing)
+    usual = Figure().add_subplot().plot(nothing)
+    for line in lines:
+        line.remove()
+    cycle = {}
+    for key in ("color", "linestyle", "linewidth", "marker"):
+        values = [getp(line, key) for line in lines]
+        if set(map(str, values)) != {str(getp(line, key)) for line in usual}:
+            cycle[key] = values
+    return cycle
 
 
 @contextlib.contextmanager

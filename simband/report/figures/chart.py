@@ -9,7 +9,7 @@ import numpy as np
 
 from simband.arrays import Array
 from simband.files.results.sweep_file import SweepResult
-from simband.report.figures.canvas import Canvas, log_ticks
+from simband.report.figures.canvas import Canvas, log_ticks, wrap_labels
 from simband.report.figures.style import LineStyle
 from simband.report.notes import doubtful_points
 
@@ -40,6 +40,7 @@ class Chart:
         """Add the legend, and say so if the sweep is unfinished."""
         if not (done := self.result.finished).all():
             self.axes.set_title(f"Unfinished: {done.sum()} of {done.size} points")
+        wrap_labels(self.axes)
         rows = sorted(self._handles)
         handles = [*(self._handles[row] for row in rows), *self.keys.values()]
         self._canvas.legend(handles, [*(self.result.labels[row] for row in rows), *self.keys])

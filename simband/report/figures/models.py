@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 
 from simband.arrays import Array
 from simband.circuit.band import Band, gigahertz
@@ -16,7 +16,7 @@ from simband.errors import InputError, warn
 from simband.files.results.model_file import StoredModel, read_model
 from simband.files.results.sweep_file import Series, SweepResult
 from simband.objective.measures import RATE
-from simband.report.figures.canvas import Canvas, Draw, NothingToDraw, log_ticks
+from simband.report.figures.canvas import Canvas, Draw, NothingToDraw, log_ticks, wrap_labels
 from simband.report.figures.style import LineStyle
 from simband.training.model import Model
 
@@ -71,6 +71,7 @@ def _draw_learning(rows: list[Shown], canvas: Canvas) -> None:
     if any(model.configuration["solver"]["goal"] != "sum-rate" for model in models.values()):
         name = "Training objective, at the size of a sum rate"
     axes = canvas.panel(xlabel="Epoch", ylabel=name)
+    wrap_labels(axes)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     styles = canvas.options.line_styles([row.series for row in rows])
     handles = []
@@ -84,7 +85,7 @@ def _draw_learning(rows: list[Shown], canvas: Canvas) -> None:
 
 
 def _draw_parameters(rows: list[Shown], canvas: Canvas) -> None:
-    """One panel for each kind of parameter."""
+    """One panel for each kind of parameter, in which each method has one line."""
     panels: dict[tuple[str, str], list[tuple[int, Array]]] = {}  # by title and axis
     for index, row in enumerate(rows):
         for title, axis, values in _parameter_lines(row.model) if row.model else ():
@@ -103,7 +104,6 @@ def _draw_parameters(rows: list[Shown], canvas: Canvas) -> None:
         everything = np.concatenate([values for _, values in lines])
         if everything.min() > 0 and everything.max() > 30 * everything.min():
             log_ticks(axes, "y")
-            axes.yaxis.set_major_locator(LogLocator())  # a panel has room for decades only
     order = sorted(handles)
     canvas.legend([handles[index] for index in order], [rows[index].label for index in order])
 
@@ -135,7 +135,8 @@ def _parameter_lines(model: Model) -> Iterator[tuple[str, str, Array]]:
         elif len(lines) > _MOST_LINES:
             yield f"{title}, RMS of {len(lines)}", "Stage", np.sqrt(np.mean(lines**2, axis=0))
         else:
-            yield from ((title, "Stage", line) for line in lines)
+            for entry, line in enumerate(lines, 1):
+                yield f"{title}, entry {entry}" if len(lines) > 1 else title, "Stage", line
     if sizes:
         percentiles = np.percentile(np.concatenate(sizes), np.arange(1, 101))
         yield "Size of shared weights", "Percentile", percentiles

@@ -11,7 +11,7 @@ from simband.circuit.band import gigahertz
 from simband.errors import warn
 from simband.files.results.sweep_file import SweepResult
 from simband.objective.measures import MEASURES
-from simband.report.figures.canvas import Canvas, NothingToDraw, log_ticks
+from simband.report.figures.canvas import Canvas, NothingToDraw, log_ticks, wrap_labels
 from simband.report.figures.chart import Chart
 from simband.report.figures.models import MODEL_FIGURES, models_at
 from simband.report.figures.style import DASHES, LineStyle
@@ -94,6 +94,7 @@ def _draw_ranking(result: SweepResult, measure: str, canvas: Canvas) -> None:
             lines.append(f"Budget of {budget:,} steps" if budget else "No search")
     axes = canvas.panel(0.6 + 0.16 * len(lines), ylim=(-0.6, len(lines) - 0.4))
     axes.set_xlabel(result.name_of(measure))
+    wrap_labels(axes)
     styles = canvas.options.line_styles(result.curves)
     faults = doubtful_points(result)
     labels = {}
