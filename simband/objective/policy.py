@@ -138,7 +138,7 @@ class Following:
         rule = objective.precoding
         last = objective.allocation
         if last is None:
-            return rule.allocate(channel, objective.widths)
+            return rule.allocate(channel, objective.widths, None, rule.opening_rounds)
         # Powers on one subcarrier do better if they stay with the nulls that have formed.
         if rule.revives_streams or not self._has_turns or step % _AFRESH_EVERY:
             return rule.allocate(channel, objective.widths, last, 1)

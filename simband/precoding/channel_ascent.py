@@ -10,7 +10,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from simband.arrays import Array, chosen, records_of
+from simband.arrays import Array, chosen, records_of, squared
 from simband.autodiff import load_autograd
 from simband.goals.channel_goal import ChannelOutcome, PenalisedChannelGoal
 from simband.goals.penalised import Penalised
@@ -22,6 +22,7 @@ _GROWTH = 0.4  # the logarithm of what a step's length gains if it goes on as th
 _FOLLOWING_UP_TO = 2  # rounds, for which one step stands
 _MOST_STEPS, _SETTLED = 60, 1e-4
 _FIRST_FLOOR, _FLOOR_DECAY = 0.3, 0.8  # of the mean power: what each stream keeps as phases move
+_AWAY = 1e-3  # of its equal share, what a stream starts with that the sum rate would silence
 _TINY = 1e-100
 
 
@@ -31,6 +32,8 @@ class ChannelAscent(Precoding):
     With a digital precoder the mix is [subcarrier, user + antenna, stream]. Its first rows weigh
     the users' beams, and the others what no user hears. Otherwise it is the diagonal precoders.
     """
+
+    opening_rounds = _MOST_STEPS
 
     def __init__(self, goal: PenalisedChannelGoal, for_sum_rate: Precoding) -> None:
         self.goal = goal
@@ -42,13 +45,19 @@ class ChannelAscent(Precoding):
     def allocate(
         self, channel: Array, widths: Array, last: Array | None = None, rounds: int | None = None
     ) -> Array:
-        if last is None:
-            last = self.from_powers(channel, equal_powers(channel[..., : self._users, :]), widths)
-        elif rounds and rounds <= _FOLLOWING_UP_TO:
+        if last is not None and rounds and rounds <= _FOLLOWING_UP_TO:
             return self._aimed(channel, _revived(_stepped(last)))
+        equal = equal_powers(channel[..., : self._users, :])
+        records = self.from_powers(channel, equal, widths) if last is None else last.copy()
         if rounds == 0:
-            return last
-        records = self._aimed(channel, last.copy())
+            return records
+        records = self._aimed(channel, records)
+        if last is None and not rounds and records["is_read"].any():
+            # Whom to serve is hard to find by steps, and the sum rate's choice is often good.
+            powers = squared(self._sum_rate_precoders(channel)).sum(axis=-2)
+            powers += _AWAY * (equal - powers)
+            other = self._aimed(channel, self.from_powers(channel, powers, widths))
+            records = chosen(other["value"] > records["value"], other, records)
         for _ in range(rounds or _MOST_STEPS):
             if not (is_going := records["promise"] > _SETTLED).any():
                 break
@@ -70,9 +79,7 @@ class ChannelAscent(Precoding):
     def precoders(self, channel: Array, allocation: Array) -> Array:
         if allocation["is_read"].any():
             return self.mixed(channel, allocation["mix"])
-        rows = channel[..., : self._users, :]
-        rule = self._for_sum_rate
-        return rule.precoders(rows, rule.allocate(rows, self.goal.system.widths / 1e6))
+        return self._sum_rate_precoders(channel)
 
     def from_powers(self, channel: Array, powers: Array, widths: Array) -> Array:
         mix = as_diagonal(np.sqrt(powers), channel.shape[-1] + self._users * self.is_digital)
@@ -103,6 +110,11 @@ class ChannelAscent(Precoding):
         rest = mix[..., users:, :]
         precoders = beams @ mix[..., :users, :] + rest - inverse @ (powers * (rows @ rest))
         return precoders * np.sqrt(_in_all(mix, mix) / (_in_all(precoders, precoders) + _TINY))
+
+    def _sum_rate_precoders(self, channel: Array) -> Array:
+        rows = channel[..., : self._users, :]
+        rule = self._for_sum_rate
+        return rule.precoders(rows, rule.allocate(rows, self.goal.system.widths / 1e6))
 
     def _aimed(self, channel: Array, records: Array) -> Array:
         """Fill in the value of the records' mix on this channel, and their next step."""

@@ -19,6 +19,7 @@ class Precoding(ABC):
 
     is_digital = True  # whether an antenna may send every user's stream, and not only its own
     revives_streams = True  # whether one round can give power back to a silent stream
+    opening_rounds: int | None = None  # of a search's first P1, if all of it would mislead
 
     @abstractmethod
     def allocate(

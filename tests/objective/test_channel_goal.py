@@ -155,6 +155,8 @@ def test_the_sum_rate_as_a_channel_goal_is_as_good_as_the_built_in_one(precoding
     found, built_in = (solved(TINY, each, precoding, stages=30) for each in (goal, "sum-rate"))
     assert found.score == pytest.approx(found.rate)
     assert found.rate.mean() > 0.95 * built_in.rate.mean()
+    held, its_own = (solved(TINY, each, precoding, "random") for each in (goal, "sum-rate"))
+    assert held.rate == pytest.approx(its_own.rate, rel=0.01)
     objective = Objective(TINY, draw_channels(TINY, 2), precoding=precoding, goal=goal)
     point = objective.allocate(found.phases)
     assert point.rate == pytest.approx(point.user_rates.sum(axis=1))
