@@ -14,6 +14,7 @@ from simband.goals.penalised import Penalised
 from simband.system import System
 
 _PROBE_SNRS = (0.1, 10, 1e3, 1e5)  # of the random channels on which a goal's size is taken
+_ROUNDING = 0.01  # of the kink that the penalty has at a value of 0, where precoders would settle
 
 
 class ChannelOutcome:
@@ -128,7 +129,8 @@ class PenalisedChannelGoal(Penalised):
         if not self.is_constrained:
             return values
         penalty = self._penalty(outcomes)
-        return values + np.abs(values) * np.expm1(-penalty) - self._price * penalty
+        size = np.sqrt(values**2 + (_ROUNDING * self._price) ** 2)
+        return values + size * np.expm1(-penalty) - self._price * penalty
 
     def softened(self, is_fair: bool) -> Penalised:
         return self
