@@ -28,6 +28,7 @@ _REVIVING_WITH_PRECODER, _REVIVING_WITHOUT_PRECODER = 30, 85
 _REVIVING_STEPS, _REVIVING_SNRS = (50, 84), (10, 1e4)
 # With a precoder, this share of the power is spread over all streams, from the first step on.
 _POOLING_STEPS, _POOLED = (0, 25), (0.3, 1e-3)
+_STEPS_WITHOUT_AIMING = 35  # of each round, in which only the phases serve a required gain
 _TIGHTENINGS, _TIGHTENING_STEPS = 8, 6
 _SPARE_GAIN = 2e-3  # a logarithm
 
@@ -81,6 +82,7 @@ class Following:
         rule = objective.precoding
         self._objective = objective
         self._guided = objective
+        self._steps_in_round = 0
         self.reviving_steps = 0 if rule.is_digital else _REVIVING_WITHOUT_PRECODER
         if rule.is_digital and not rule.revives_streams:
             self._guided = objective.with_precoding(UplinkGuide(objective.goal))
@@ -106,10 +108,12 @@ class Following:
         aimed = rule.from_precoders(
             channel, guided.precoding.precoders(channel, allocation), widths
         )
-        if not objective.goal.is_constrained:
+        self._steps_in_round += 1
+        is_early = self._steps_in_round <= _STEPS_WITHOUT_AIMING and not objective.goal.equalises
+        if is_early or not objective.goal.is_constrained:
             objective.hold(aimed)
             return guided.at(phases)
-        # The guide's beams know nothing of the targets, so they only start a round of P1.
+        # The guide's beams know nothing of the targets, so now they only start a round of P1.
         if objective.goal.equalises and (last := objective.allocation) is not None:
             kept = rule.from_precoders(channel, rule.precoders(channel, last), widths)
             aimed = chosen(aimed["value"] > kept["value"], aimed, kept)
@@ -131,6 +135,7 @@ class Following:
         point = self._guided.serve_all(phases, snr)
         if step + 1 == self.reviving_steps:
             self._guided.hold(None)
+            self._steps_in_round = 0
         return point
 
     def _advanced(self, channel: Array, step: int) -> Array:
