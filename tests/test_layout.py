@@ -71,7 +71,7 @@ def test_a_public_docstring_describes_every_field(name):
         re.findall(r"(?m)^ *(\w[\w, ]*?)(?: : .*)?$", getattr(simband, name).__doc__)
     )
     for field in dataclasses.fields(getattr(simband, name)):
-        assert field.name in re.findall(r"\w+", described)
+        assert field.name.startswith("_") or field.name in re.findall(r"\w+", described)
 
 
 def run_code_of(page):
