@@ -19,7 +19,7 @@ from simband.system import System
 
 PointAt = Callable[[Array], Point]
 Memory = dict[str, Any]
-_WARM_UP_SPAN = 40  # stages, of which the warm-up takes its share if P1 follows each one
+_WARM_UP_SPAN = 40  # stages at most, of which the warm-up takes its share
 
 
 @dataclass(frozen=True)
@@ -215,7 +215,8 @@ class UnfoldedSolver(StagedSolver):
         by_stage = self.stage_parameters(objective.system).keys()
         evaluations: list[tuple[Array, Point]] = []
         memory: Memory = {}
-        following = Following(objective, _WARM_UP_SPAN) if self.allocates_each_stage else None
+        span = min(self.outer * self.stages, _WARM_UP_SPAN)
+        following = Following(objective, span) if self.allocates_each_stage else None
 
         def at(phases: Array) -> Point:
             if first and step == 0:
