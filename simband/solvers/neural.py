@@ -24,7 +24,7 @@ _TINY = 1e-150  # keeps a silent layer from dividing by 0
 
 
 class Neural(simband.UnfoldedSolver):
-    """Phasor steps that a small trained network adjusts. The best for few evaluations."""
+    """Phasor steps that a small trained network adjusts. Made for few evaluations."""
 
     label = "Neural"
     preferred_start = "prepared"
