@@ -563,7 +563,7 @@ sweeps:
     values: [1, 2, 5]
     axis: Outer iterations of six stages
     set: {solver: {stages: 6, start: random}}
-    plots: [evaluations, time, learning]
+    plots: [evaluations, time]
     methods:
       - gd
       - mbdu
@@ -593,7 +593,7 @@ sweeps:
       4 layers: {system.layers: 4}
       9 × 9 atoms: {system.rows: 9, system.columns: 9}
       4 users: {system.users: 4, system.antennas: 4}
-      32 subcarriers: {system.bands.subcarriers: 16}
+      32 sub-carriers: {system.bands.subcarriers: 16}
       10 m: {system.distance: 10 m}
     retrain: false
     plots: [gain]
