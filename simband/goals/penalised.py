@@ -11,6 +11,7 @@ from simband.goals.goal import Goal, Outcome, finite_values
 
 NEARLY_MET = 0.02  # the logarithm of a gain that may be missing, which is 0.087 dB
 _STEP = 5e-3  # of the differences, relative. It also rounds off a kink in a user's goal
+_GAIN_STEP = 2e-4  # shorter, since a loose constraint rests very near to where its penalty begins
 _LEAST_RATE = 1e-12  # of the mean, so that a goal may take the logarithm of a silent user's rate
 _STIFFNESS, _STEEPEST = 40.0, 4.0  # of the penalty, by the logarithm of a target's gain
 _SOFT = 3.0  # the stiffness while all users are served, when a search takes long steps
@@ -112,6 +113,7 @@ class Penalised(Goal):
         centre = stacked(outcomes)
         steps = _STEP * centre + 1e-150
         steps[:, :users] += 1e-3 * _STEP * outcomes.user_rates.mean(axis=-1, keepdims=True)
+        steps[:, users:-1] *= _GAIN_STEP / _STEP
         along = np.eye(centre.shape[-1])
         offsets = np.vstack([np.zeros(len(along)), along, -along])[:, None]
         around = np.maximum(centre, 2 * steps) + offsets * steps

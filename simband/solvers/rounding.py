@@ -35,7 +35,7 @@ def refined_on_grid(objective: Objective, phases: Array, levels: PhaseLevels) ->
     states = objective.system.phase_levels.states  # none, if it designs for another cell
     # Rounding costs the targets some of their gain.
     designs = FeasibleDesigns(objective) if objective.goal.is_constrained else None
-    if designs or states:
+    if designs or (states and not states.fill_the_curve):
         best = Best()
         for _ in switching(objective, plain, best):
             pass

@@ -88,7 +88,9 @@ def test_reference_phases_after_three_stages(reference, method):
 @pytest.mark.parametrize("method", ["gd", "mbdu", "phasor", "lbfgs", "gd-backtracking", "random"])
 def test_evaluations_are_the_solves_that_really_happen(method, monkeypatch):
     solves, start = [], {"start": "random"}
-    monkeypatch.setattr("simband.circuit.link.Waves", lambda *a: solves.append(1) or Waves(*a))
+    monkeypatch.setattr(
+        "simband.circuit.link.Waves", lambda *a, **k: solves.append(1) or Waves(*a, **k)
+    )
     solution = solve(TINY, make_solver(method, stages=4, outer=2, **start), draw_channels(TINY, 1))
     assert solution.evaluations[0] == len(solves)
     assert (

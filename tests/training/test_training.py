@@ -67,7 +67,7 @@ def test_training_gradient_against_finite_differences(method, scale, mode, setti
     objective = Replaying(
         SYSTEM, CHANNELS, precoding=solver.precoding, goal=solver.goal, tolerance=0
     )
-    objective.open = objective.allocate
+    objective.serve_all = objective.allocate  # test_warm_up.py covers the warm-up
     monkeypatch.setattr(backprop, "objective_for", lambda *_: objective.rewind())
 
     def learner():

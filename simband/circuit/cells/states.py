@@ -8,6 +8,7 @@ from simband.arrays import Array, wrap
 
 _SAME_PHASE = 0.02  # rad; states this close in every band are one, and the least lossy stands
 _APART = 1e-9  # rad, between the phases that name states which have the same one
+_WIDE_GAP = 3  # times the mean one
 _DIP = 1.12  # a state that passes 1 dB less than a mix of two others is a dip in the loss
 
 
@@ -38,6 +39,13 @@ class States:
         ranked = candidates[np.argsort(-following[candidates].round(9), kind="stable")]
         on_curve = _distinct(phases[None], ranked, np.ones((1, len(phases))))
         return States(phases, passed, np.sort(useful), on_curve[np.argsort(phases[on_curve])])
+
+    @property
+    def fill_the_curve(self) -> bool:
+        """Whether all useful states lie on the curve, with no wide gap between their phases."""
+        rising = self.phases[self.on_curve]
+        gaps = np.diff(rising, append=rising[0] + 2 * np.pi)
+        return len(self.useful) == len(rising) and gaps.max() < _WIDE_GAP * gaps.mean()
 
     def nearest(self, phases: Array) -> Array:
         """The state that each phase names, or else the nearest one on the curve."""
