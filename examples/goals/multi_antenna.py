@@ -19,6 +19,6 @@ class MultiAntenna(simband.ChannelGoal):
         is_own = owners[:, None] == owners  # [antenna, stream]
         received = outcome.channel @ outcome.precoders
         parts = received * np.array([np.ones_like(is_own), ~is_own])[:, None]  # all, and unwanted
-        covariances = np.eye(streams) + is_own * (parts @ parts.conj().mT)  # a block for each user
+        covariances = np.eye(streams) + is_own * (parts @ parts.conj().swapaxes(2, 3))  # by user
         total, unwanted = np.mean(np.linalg.slogdet(covariances)[1], axis=1)
         return (total - unwanted) / np.log(2)

@@ -15,7 +15,7 @@ class Uplink(simband.ChannelGoal):
 
     def value(self, outcome):
         links = np.sqrt(np.reshape(self.powers, (-1, 1))) * outcome.channel
-        gram = links @ links.conj().mT  # [subcarrier, user, user]
+        gram = links @ links.conj().swapaxes(1, 2)  # [subcarrier, user, user]
         errors = np.linalg.inv(np.eye(self.system.users) + gram)
         own_errors = np.diagonal(errors, axis1=1, axis2=2).real  # 1/(1 + SINR)
         return -np.sum(np.log2(own_errors)) / len(links)
