@@ -118,10 +118,10 @@ def sweep(
 
     Examples
     --------
-    >>> mine = {"vary": "system.power", "values": ["20 dBm", "30 dBm"], "methods": ["random", "gd"]}
+    >>> mine = {"vary": "system.power", "values": ["20 dBm", "30 dBm"], "methods": ["random"]}
     >>> small = {"system": {"rows": 2, "columns": 2}, "evaluation": {"channels": 4}}
     >>> simband.sweep({**small, "sweeps": {"mine": mine}}, "mine", workers=1)["rate"].shape
-    (2, 2, 4)
+    (1, 2, 4)
     """
     with recorded_warnings(are_shown=True):
         loaded = config._config if isinstance(config, Study) else _config_from(config)

@@ -3,6 +3,7 @@ import sys
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")
+os.environ.setdefault("MPLBACKEND", "Agg")  # where there is a screen, pyplot would open windows
 
 import numpy as np
 import pytest

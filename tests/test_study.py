@@ -173,8 +173,9 @@ def test_a_script_without_a_guard_runs_once_and_has_workers():
     np.testing.assert_allclose(stored("results/mine.h5")[1, 0], turned(1), rtol=1e-6)
 
 
-def test_the_example_notebook_in_a_real_kernel(study):
-    nbclient = pytest.importorskip("nbclient")
+def test_the_example_notebook_in_a_real_kernel(study, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND")  # so that the kernel draws into the notebook
+    nbclient = pytest.importorskip("nbclient", exc_type=ImportError)  # Wine 8 cannot load it
     notebook = pytest.importorskip("nbformat").read(ROOT / "examples/notebook.ipynb", as_version=4)
     nbclient.NotebookClient(
         notebook, timeout=300, resources={"metadata": {"path": study}}

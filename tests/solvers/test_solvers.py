@@ -154,10 +154,11 @@ def test_the_phasor_step_does_not_depend_on_the_unit_of_the_rate():
 
 @pytest.mark.parametrize("bits", [1, 2, 3])
 def test_refined_rounding_lies_on_the_grid_and_beats_plain_rounding(bits):
+    """From random phases, since with one bit both may fall back on a good prepared start."""
     system = System(rows=4, columns=4, phase_bits=bits)
     channels = draw_channels(system, 10)
     refined, plain = (
-        solve(system, make_solver("phasor", rounding=rounding), channels)
+        solve(system, make_solver("phasor", rounding=rounding, start="random"), channels)
         for rounding in ("refined", "nearest")
     )
     for solution in refined, plain:
