@@ -28,13 +28,13 @@ def evaluation(system: System, samples: int, precoding: str = "water-filling") -
         Objective(system, channels, precoding=precoding),
         channels.random_phases(system),
     )
-    objective.open(phases)
+    objective.warm_up(phases)
     both = [phases, phases + 0.1]  # the objective would remember a repeated point
 
     def call() -> Any:
         both.reverse()
         point = objective.at(both[0])
-        return point.rate, point.gradient()
+        return point.value, point.gradient()
 
     return call
 
@@ -107,7 +107,7 @@ def cascade() -> tuple[dict[str, float], dict[str, float]]:
         Objective(system, channels, precoding="none"),
         channels.random_phases(system),
     )
-    gradient = objective.open(phases).gradient()
+    gradient = objective.warm_up(phases).gradient()
     inputs = jax.device_put(
         (phases, channels.fading * fading_model(system).link_gain()[0], objective.allocation)
     )

@@ -10,7 +10,7 @@ channels = simband.draw_channels(system, 1, seed=1)
 objective = simband.Objective(system, channels[0])
 start = channels.random_phases(system)[0]
 print(f"error of the gradient: {simband.check_gradient(objective, start):.1e}")
-print(f"start: {objective.at(start).rate:.2f} Mbit/s")
+print(f"start: {objective.at(start).value:.2f} Mbit/s")
 
 found = minimize(
     objective.loss, start.ravel(), jac=True, method="L-BFGS-B", options={"maxfun": 100}

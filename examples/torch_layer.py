@@ -25,7 +25,7 @@ class RateAndGradient(torch.autograd.Function):
     @staticmethod
     def forward(context, phases, objective):
         context.point = objective.at(phases.detach().numpy())
-        return torch.tensor(context.point.rate), torch.tensor(context.point.gradient())
+        return torch.tensor(context.point.value), torch.tensor(context.point.gradient())
 
     @staticmethod
     def backward(context, by_rate, by_gradient):

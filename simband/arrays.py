@@ -1,6 +1,7 @@
 """The array type, and the small array helpers that all the arithmetic shares."""
 
 import hashlib
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from simband.errors import InputError
 
 Array = NDArray[Any]
 LARGEST_VALUE = 1e30
+TINY = float(np.finfo(float).tiny)  # keeps a divisor above 0
 
 
 def transposed(matrices: Array) -> Array:
@@ -24,21 +26,32 @@ def diagonal(matrices: Array) -> Array:
     return matrices.diagonal(axis1=-2, axis2=-1)
 
 
+@cache
+def identity(size: int) -> Array:
+    """`np.eye`, which takes as long as a product of matrices this small. It is read-only."""
+    return np.broadcast_to(np.eye(size), (size, size))
+
+
 def squared(values: Array) -> Array:
     """|z|², without the square root of `abs`."""
     return values.real**2 + values.imag**2
 
 
+def weighted_mean(values: Array, weights: Array) -> Array:
+    """Over the last axis, which is kept. `np.average` spends most of its time on checks."""
+    return (values * weights).sum(axis=-1, keepdims=True) / weights.sum(axis=-1, keepdims=True)
+
+
 def wrap(phases: Array) -> Array:
     """The projection Π onto [0, 2π) of the paper's Eq. (9)."""
     wrapped = np.mod(phases, 2 * np.pi)
-    return np.where(wrapped == 2 * np.pi, 0.0, wrapped)  # -1e-17 rounds up to 2π
+    return wrapped * (wrapped != 2 * np.pi)  # -1e-17 rounds up to 2π
 
 
 def chosen(samples: Array, these: Array, others: Array) -> Array:
     """`these` for the marked samples, and `others` for the rest."""
-    trailing = (1,) * (np.ndim(these) - np.ndim(samples))
-    return np.where(np.reshape(samples, np.shape(samples) + trailing), these, others)
+    marks = np.asarray(samples)
+    return np.where(marks.reshape(marks.shape + (1,) * (these.ndim - marks.ndim)), these, others)
 
 
 def records_of(**fields: Array) -> Array:

@@ -2,21 +2,22 @@
 
 import numpy as np
 
-from simband.arrays import Array, adjoint, diagonal, squared
+from simband.arrays import Array, adjoint, diagonal, identity, squared
 
 _SAFE_SNR = 1e7  # above it, forming I + G·Gᴴ rounds too much of the I away
+_SIGNS = np.array([[1, -1], [-1, 1]])
 
 
 def mmse(links: Array) -> tuple[Array, Array]:
     """For G [..., user, antenna]: the error covariance E = (I + G·Gᴴ)⁻¹, and the filters E·G."""
     gram = links @ adjoint(links)
-    strong = diagonal(gram).real.max(axis=-1)
-    if not (strong > _SAFE_SNR).any():
-        errors = _inverse(gram + np.eye(gram.shape[-1]))
+    if gram.real.max(initial=0) <= _SAFE_SNR:
+        errors = _inverse(gram + identity(gram.shape[-1]))
         return errors, errors @ links
-    strong = (strong > _SAFE_SNR) & np.isfinite(strong)
+    highest = diagonal(gram).real.max(axis=-1)
+    strong = (highest > _SAFE_SNR) & np.isfinite(highest)
     gram[strong] = 0
-    errors = _inverse(gram + np.eye(gram.shape[-1]))
+    errors = _inverse(gram + identity(gram.shape[-1]))
     filters = errors @ links
     left, values, right = singular_values(links[strong])
     users = left.shape[-1]
@@ -36,7 +37,7 @@ def whitened_gains(channel: Array, powers: Array) -> Array:
     links = np.sqrt(powers)[..., None] * channel
     covariance = adjoint(links) @ links
     if not (diagonal(covariance).real > _SAFE_SNR / 1000).any():  # this error grows as SNR²
-        whitened = channel @ _inverse(covariance + np.eye(antennas))
+        whitened = channel @ _inverse(covariance + identity(antennas))
         seen = (whitened * channel.conj()).real.sum(axis=-1)
         return seen / (1 - powers * seen)
     left, values, right = singular_values(np.nan_to_num(links, posinf=0, neginf=0))
@@ -53,7 +54,7 @@ def gram_inverse(gram: Array, served: Array) -> Array:
     lengths = np.where(served, np.sqrt(np.maximum(diagonal(gram).real, 1e-100)), 1.0)
     scale = (served / lengths)[..., :, None] * (served / lengths)[..., None, :]
     inverse = _inverse(
-        gram * scale + np.eye(gram.shape[-1]) * np.where(served, 1e-13, 1)[..., None]
+        gram * scale + identity(gram.shape[-1]) * np.where(served, 1e-13, 1)[..., None]
     )
     return inverse / (lengths[..., :, None] * lengths[..., None, :])
 
@@ -75,5 +76,5 @@ def _inverse(matrices: Array) -> Array:
     if matrices.shape[-1] != 2 or matrices.size < 128:
         return np.linalg.inv(matrices)
     determinant = (matrices[..., 0, 0] * matrices[..., 1, 1]).real - squared(matrices[..., 0, 1])
-    adjugate = matrices[..., ::-1, ::-1].swapaxes(-1, -2) * np.array([[1, -1], [-1, 1]])
+    adjugate = matrices[..., ::-1, ::-1].swapaxes(-1, -2) * _SIGNS
     return adjugate / determinant[..., None, None]

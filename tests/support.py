@@ -80,7 +80,8 @@ def lead(ours, theirs):
     differences = np.ravel(np.subtract(ours, theirs))
     assert len(differences) >= 8, "too few channels to know their spread"
     spread = differences.std(ddof=1) / np.sqrt(len(differences))
-    return differences.mean() / max(spread, 1e-9 * np.abs(theirs).mean())
+    # Reported rates are accurate to 1e-6, so a smaller difference is none.
+    return differences.mean() / max(spread, 1e-6 * np.abs(theirs).mean())
 
 
 def dense_channel(system, phases, fading):

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg import block_diag
 
-from simband.arrays import Array
+from simband.arrays import TINY, Array
 from simband.circuit.band import Band, BandNodes
 from simband.circuit.circuit import DIFFUSE, Circuit, Outputs
 from simband.circuit.hardware import Hardware
@@ -163,7 +163,7 @@ def _checked_band(hardware: Hardware, band: Band, phases: Array, outputs: Output
 
 def _error(field: Array, truth: Array) -> float:
     """The worst sample's relative error."""
-    scale = np.abs(truth).max(axis=(1, 2, 3), keepdims=True) + np.finfo(float).tiny
+    scale = np.abs(truth).max(axis=(1, 2, 3), keepdims=True) + TINY
     error = np.linalg.norm(((field - truth) / scale).reshape(len(truth), -1), axis=1)
     size = np.linalg.norm((truth / scale).reshape(len(truth), -1), axis=1)
     return float(np.max(error / np.maximum(size, 1)))

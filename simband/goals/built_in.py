@@ -14,6 +14,7 @@ from simband.system import System
 class BuiltIn(Goal):
     unit = "Mbit/s"
     reads_targets = False
+    pays_for_power = False
     needs: ClassVar[tuple[str, str] | None] = None  # a key of `system`, and an example of it
 
     def for_system(self, system: System) -> Goal:
@@ -75,6 +76,7 @@ class ProportionalFair(BuiltIn):
 class EnergyEfficiency(BuiltIn):
     name = "energy-efficiency"
     unit = "Mbit/J"
+    pays_for_power = True
     needs = "consumption", "{efficiency: 0.35, fixed: 5 W}"
 
     def values(self, outcomes: Outcome) -> Array:

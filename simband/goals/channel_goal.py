@@ -117,6 +117,8 @@ class ChannelGoal(Goal):
 class PenalisedChannelGoal(Penalised):
     """What a search climbs. The penalty lowers the value itself, which may not read the rates."""
 
+    reads_channel = True
+
     def seen(self, outcome: Outcome, rows: Array, precoders: Array) -> Outcome:
         rows = np.broadcast_to(rows, (*precoders.shape[:-2], *rows.shape[-2:]))
         seen = ChannelOutcome(self.system, rows, lambda: precoders)

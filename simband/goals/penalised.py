@@ -1,6 +1,7 @@
 """The goal that a search climbs: at the size of a sum rate, with a penalty for weak targets."""
 
 import copy
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from simband.goals.goal import Goal, Outcome, finite_values
 NEARLY_MET = 0.02  # the logarithm of a gain that may be missing, which is 0.087 dB
 _STEP = 5e-3  # of the differences, relative. It also rounds off a kink in a user's goal
 _GAIN_STEP = 2e-4  # shorter, since a loose constraint rests very near to where its penalty begins
-_LEAST_RATE = 1e-12  # of the mean, so that a goal may take the logarithm of a silent user's rate
+_LEAST_RATE = 1e-12  # of the sum, so that a goal may take the logarithm of a silent user's rate
 _STIFFNESS, _STEEPEST = 40.0, 4.0  # of the penalty, by the logarithm of a target's gain
 _SOFT = 3.0  # the stiffness while all users are served, when a search takes long steps
 _SPARE = 0.01  # the penalty begins this far above the required gain, as it yields a little
@@ -38,8 +39,11 @@ class Penalised(Goal):
     """Another `goal` times its scale, with a penalty for each target that lacks its required gain.
 
     The penalty shrinks the rates that the goal sees, so it suits any goal and any SNR. `targets`
-    is the number of targets that the value depends on: all of them, or none.
+    is the number of targets that the value depends on: all of them, or none. `weights` [user] are
+    the goal's `linear_weights`, if it has any and no gain is required.
     """
+
+    reads_channel = False
 
     def __init__(self, goal: Goal) -> None:
         self.goal = goal
@@ -52,6 +56,8 @@ class Penalised(Goal):
         required_db = np.array([-np.inf if each is None else each for each in required])
         self._required = required_db * np.log(10) / 10
         self.factor = self._found_factor()
+        self.weights = None if self.is_constrained else goal.linear_weights()
+        self.pays_for_power = getattr(goal, "pays_for_power", True)  # only ours can tell
         self._stiffness = _STIFFNESS
         self._margins: Array | float = 0.0
         self._price = _LEAST_PRICE * self._typical_value() if self.is_constrained else 0.0
@@ -67,11 +73,7 @@ class Penalised(Goal):
     @property
     def is_sum_rate(self) -> bool:
         """Whether it is the plain sum rate, for which every precoding has a rule of its own."""
-        weights = self.linear_weights()
-        return weights is not None and np.ptp(weights) == 0
-
-    def linear_weights(self) -> Array | None:
-        return None if self.is_constrained else self.goal.linear_weights()
+        return self.weights is not None and np.ptp(self.weights) == 0
 
     def values(self, outcomes: Outcome) -> Array:
         return self._penalised(outcomes, smooth=False)
@@ -112,13 +114,14 @@ class Penalised(Goal):
         users = self.system.users
         centre = stacked(outcomes)
         steps = _STEP * centre + 1e-150
-        steps[:, :users] += 1e-3 * _STEP * outcomes.user_rates.mean(axis=-1, keepdims=True)
+        steps[:, :users] += 1e-3 * _STEP / users * outcomes.user_rates.sum(axis=-1, keepdims=True)
         steps[:, users:-1] *= _GAIN_STEP / _STEP
-        along = np.eye(centre.shape[-1])
-        offsets = np.vstack([np.zeros(len(along)), along, -along])[:, None]
-        around = np.maximum(centre, 2 * steps) + offsets * steps
+        entries = centre.shape[-1]
+        around = np.maximum(centre, 2 * steps) + _stencil(entries) * steps
         values = self._penalised(unstacked(around, users), smooth=True)
-        above, below = np.split((values[1:] - values[0]).T, 2, axis=-1)
+        changes = (values[1:] - values[0]).T
+        above = changes[:, :entries]
+        below = changes[:, entries:]
         rises = (above - below) / 2
         bends = np.maximum(-above - below, 0)
         return Expansion(*(unstacked(each, users) for each in (steps, rises, bends)))
@@ -142,7 +145,7 @@ class Penalised(Goal):
         rates = outcomes.user_rates
         if smooth and self.equalises:  # a minimum has a kink at equal rates, where it is their mean
             return rates.sum(axis=-1)
-        rates = np.maximum(rates, _LEAST_RATE * rates.mean(axis=-1, keepdims=True))
+        rates = np.maximum(rates, _LEAST_RATE * rates.sum(axis=-1, keepdims=True))
         return self.factor * finite_values(self.goal, outcomes._replace(user_rates=rates))
 
     def _found_factor(self) -> float:
@@ -155,6 +158,12 @@ class Penalised(Goal):
         outcomes = Outcome(rates, np.full(2, system.power), np.ones((2, self.targets)))
         lower, higher = self._scaled(outcomes, smooth=False)
         return float(abs(higher - lower) / _STEP) or 1.0
+
+
+@cache
+def _stencil(entries: int) -> Array:
+    """[point, 1, entry]: the centre, a step up along each entry, and a step down."""
+    return np.vstack([np.zeros(entries), np.eye(entries), -np.eye(entries)])[:, None]
 
 
 def stacked(outcomes: Outcome) -> Array:

@@ -53,7 +53,7 @@ class Objective:
     >>> objective = simband.Objective(system, simband.draw_channels(system, 1)[0])
     >>> phases = np.ones(objective.shape)
     >>> point = objective.allocate(phases)
-    >>> bool(objective.at(phases + 1e-3 * point.gradient()).rate > point.rate)
+    >>> bool(objective.at(phases + 1e-3 * point.gradient()).value > point.value)
     True
     """
 
@@ -112,11 +112,15 @@ class Objective:
             self.on_point(self, phases)
         return Point(self.evaluator, channel, self._allocation, rate, self.precoding)
 
-    def open(self, phases: Array, rounds: int | None = None) -> Point:
+    def warm_up(self, phases: Array, rounds: int | None = None) -> Point:
         """`allocate` for phases that are still poor: with no precoder, it keeps equal powers."""
         if policy.needs_warm_up(self):
             return self.serve_all(phases)
         return self.allocate(phases, rounds)
+
+    def open(self, phases: Array, rounds: int | None = None) -> Point:
+        """Another name for `warm_up`."""
+        return self.warm_up(phases, rounds)
 
     def serve_all(self, phases: Array, snr: float | None = None) -> Point:
         """The point at `phases` with powers for all users, which are kept from now on."""
@@ -126,7 +130,7 @@ class Objective:
     def loss(self, phases: Array) -> tuple[float, Array]:
         """Minus the value and its gradient after `allocate`, for `minimize(..., jac=True)`."""
         point = self.allocate(phases)
-        return -float(np.sum(point.rate)), -point.gradient().reshape(np.shape(phases))
+        return -float(np.sum(point.value)), -point.gradient().reshape(np.shape(phases))
 
     def hold(self, allocation: Array | None) -> None:
         """Keep an earlier point's `allocation` from now on."""
@@ -181,7 +185,7 @@ def check_gradient(objective: Objective, phases: Array, *, seed: int = 0) -> flo
     analytic = np.array([np.sum(gradient * direction) for direction in directions])
     numeric = np.array(
         [
-            np.sum(objective.at(phases + step * d).rate - objective.at(phases - step * d).rate)
+            np.sum(objective.at(phases + step * d).value - objective.at(phases - step * d).value)
             for d in directions
         ]
     ) / (2 * step)

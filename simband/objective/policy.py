@@ -5,6 +5,7 @@ power back. So a search *warms up* with equal powers, lets P1 follow it by one r
 may later *revive* all users. `Objective.allocate` alone is always the whole of P1.
 """
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,13 +16,14 @@ from simband.objective.point import Point
 from simband.precoding.goal_step import Design, Rows
 from simband.precoding.precoding import Precoding, equal_powers
 from simband.precoding.uplink_guide import UplinkGuide
-from simband.precoding.zero_forcing import ZeroForcing
 
 if TYPE_CHECKING:
     from simband.objective.objective import Objective
 
-_AFRESH_EVERY = 5  # steps, for a rule whose rounds never revive a silent stream
+# Steps between new choices of the users. With more users than antennas, all of the first are such.
+_AFRESH_EVERY = 5
 _AFRESH_ROUNDS = 2
+_OPENING_ROUNDS = 60  # for a goal that reads the channel, whose whole P1 may drop users
 # Steps. With no precoder, the phases must form the nulls before P1 can see who is worth serving.
 _REVIVING_WITH_PRECODER, _REVIVING_WITHOUT_PRECODER = 30, 85
 # Meanwhile the users' mean SNR is held to 10, and rises from step 50 on.
@@ -71,107 +73,128 @@ def serving_all(objective: "Objective", channel: Array, snr: float | None) -> Ar
     return rule.from_powers(channel, equal_powers(rows) * share[:, None, None], objective.widths)
 
 
-class Following:
-    """P1 for a search that takes long steps: it advances by one round at each.
+def following(objective: "Objective", span: int) -> "Following":
+    """P1 for a search that takes long steps. The warm-up takes its share of `span` steps."""
+    rule = objective.precoding
+    holds_precoders = rule.is_digital and not rule.revives_streams
+    return (_Guided if holds_precoders else Following)(objective, span)
 
-    The warm-up takes its share of `span` steps. The objective always holds the latest allocation,
-    although the points may come from a rule that guides the phases better.
-    """
+
+class Following:
+    """It advances P1 by one round at each step. The objective holds the latest allocation."""
 
     def __init__(self, objective: "Objective", span: int) -> None:
-        rule = objective.precoding
         self._objective = objective
-        self._guided = objective
+        self._searched = objective  # the one whose points the search gets
         self._steps_in_round = 0
-        self.reviving_steps = 0 if rule.is_digital else _REVIVING_WITHOUT_PRECODER
-        if rule.is_digital and not rule.revives_streams:
-            self._guided = objective.with_precoding(UplinkGuide(objective.goal))
-            self.reviving_steps = _REVIVING_WITH_PRECODER
         # On several subcarriers the users can take turns, so they need fewer nulls.
         self._has_turns = objective.system.subcarriers > 1
-        self.warm_up_steps = warm_up_steps(objective, span // 2 if self._has_turns else span)
+        self._is_crowded = objective.system.users > objective.system.antennas
+        self._warm_up_steps = warm_up_steps(objective, span // 2 if self._has_turns else span)
+        self.reviving_steps = 0 if objective.precoding.is_digital else _REVIVING_WITHOUT_PRECODER
 
     def at(self, phases: Array, step: int) -> Point:
         """The point at step number `step`, counted from 0."""
         objective = self._objective
-        guided = self._guided
-        if step < self.warm_up_steps:
+        if step < self._warm_up_steps:
             return objective.serve_all(phases)
+        if objective.allocation is None:
+            rounds = _OPENING_ROUNDS if objective.goal.reads_channel else None
+            return objective.allocate(phases, rounds)
+        if not self._chooses_users_anew(step):
+            return objective.allocate(phases, 1)
         channel = objective.channel_at(phases)
-        if guided is objective:
-            objective.hold(self._advanced(channel, step))
-            return objective.at(phases)
-        rule = objective.precoding
-        widths = objective.widths
-        allocation = self._guiding(channel, step)
-        guided.hold(allocation)
-        aimed = rule.from_precoders(
-            channel, guided.precoding.precoders(channel, allocation), widths
-        )
-        self._steps_in_round += 1
-        is_early = self._steps_in_round <= _STEPS_WITHOUT_AIMING and not objective.goal.equalises
-        if is_early or not objective.goal.is_constrained:
-            objective.hold(aimed)
-            return guided.at(phases)
-        # The guide's beams know nothing of the targets, so now they only start a round of P1.
-        if objective.goal.equalises and (last := objective.allocation) is not None:
-            kept = rule.from_precoders(channel, rule.precoders(channel, last), widths)
-            aimed = chosen(aimed["value"] > kept["value"], aimed, kept)
-        objective.hold(aimed)
-        return objective.allocate(phases, 1)
+        allocate = partial(objective.precoding.allocate, channel, objective.widths)
+        afresh = allocate(None, _AFRESH_ROUNDS)
+        if objective.goal.reads_channel:  # its rounds are too short to catch up with the last ones
+            afresh = _better(afresh, allocate(objective.allocation, 1))
+        objective.hold(afresh)
+        return objective.at(phases)
 
     def worth(self, point: Point, phases: Array, step: int) -> Array:
         """The value by which the `point` of that step is ranked.
 
         Equal powers steer the warm-up, but what counts is what P1 would make of its phases.
         """
-        if step < self.warm_up_steps:
-            return self._objective.estimate(phases)
-        return point.rate if self._guided is self._objective else self._objective.at(phases).rate
+        return self._objective.estimate(phases) if step < self._warm_up_steps else point.value
 
     def reviving(self, phases: Array, step: int) -> Point:
         """The point at one of the `reviving_steps`, after the last of which P1 starts anew."""
         snr = np.exp(np.interp(step, _REVIVING_STEPS, np.log(_REVIVING_SNRS)))
-        point = self._guided.serve_all(phases, snr)
+        point = self._searched.serve_all(phases, snr)
         if step + 1 == self.reviving_steps:
-            self._guided.hold(None)
+            self._searched.hold(None)
             self._steps_in_round = 0
         return point
 
-    def _advanced(self, channel: Array, step: int) -> Array:
+    def _chooses_users_anew(self, step: int) -> bool:
+        """On one subcarrier, powers do better if they stay with the nulls that have formed."""
+        rule = self._objective.precoding
+        climbs_slowly = rule.is_digital and self._objective.goal.reads_channel
+        is_due = self._is_crowded if step < _AFRESH_EVERY else step % _AFRESH_EVERY == 0
+        return is_due and self._has_turns and (climbs_slowly or not rule.revives_streams)
+
+
+class _Guided(Following):
+    """Held precoders would confine the phases, so the search holds the powers of `UplinkGuide`."""
+
+    def __init__(self, objective: "Objective", span: int) -> None:
+        super().__init__(objective, span)
+        self._guide = UplinkGuide(objective.goal)
+        self._searched = objective.with_precoding(self._guide)
+        self.reviving_steps = _REVIVING_WITH_PRECODER
+
+    def at(self, phases: Array, step: int) -> Point:
         objective = self._objective
         rule = objective.precoding
+        goal = objective.goal
+        channel = objective.channel_at(phases)
+        guiding = self._guiding(channel, step)
+        self._searched.hold(guiding)
         last = objective.allocation
-        if last is None:
-            return rule.allocate(channel, objective.widths, None, rule.opening_rounds)
-        # Powers on one subcarrier do better if they stay with the nulls that have formed.
-        if rule.revives_streams or not self._has_turns or step % _AFRESH_EVERY:
-            return rule.allocate(channel, objective.widths, last, 1)
-        if objective.goal.is_sum_rate:
-            return rule.allocate(channel, objective.widths, last)
-        return rule.allocate(channel, objective.widths, None, _AFRESH_ROUNDS)
+        aimed = rule.from_precoders(channel, guiding["precoders"], objective.widths)
+        objective.hold(aimed)
+        self._steps_in_round += 1
+        if not goal.is_constrained:
+            return self._searched.at(phases)
+        if self._steps_in_round <= _STEPS_WITHOUT_AIMING and not goal.equalises:
+            objective.at(phases)  # for whoever watches it for feasible designs
+            return self._searched.at(phases)
+        # The guide's beams know nothing of the targets, so now they only start a round of P1.
+        if goal.equalises and last is not None:
+            kept = rule.from_precoders(channel, last["precoders"], objective.widths)
+            objective.hold(_better(aimed, kept))
+        return objective.allocate(phases, 1)
 
     def _guiding(self, channel: Array, step: int) -> Array:
-        """The guide's next allocation. Where users compete for a place, others may be chosen."""
+        """The guide's next allocation. Some power is pooled first, so that no stream is silent."""
         objective = self._objective
-        system = objective.system
         widths = objective.widths
-        is_crowded = system.users > system.antennas
+        rule = objective.precoding
+        last = self._searched.allocation
+        if last is None:
+            rows = Rows.of(channel, objective.system.users).users
+            last = self._guide.from_powers(channel, equal_powers(rows), widths)
+
+        def advanced_from(powers: Array) -> Array:
+            records = last.copy()
+            records["powers"] = powers
+            return self._guide.allocate(channel, widths, records)
+
         pooled = np.exp(np.interp(step, _POOLING_STEPS, np.log(_POOLED)))
-        guide = UplinkGuide(objective.goal, min(_POOLED) if is_crowded else pooled)
-        best = guide.allocate(channel, widths, self._guided.allocation)
-        rivals = []
-        if is_crowded:
-            nulling = ZeroForcing().for_goal(objective.goal) or ZeroForcing()
-            rivals.append(nulling.allocate(Rows.of(channel, system.users).users, widths))
-        if self._has_turns and step and step % _AFRESH_EVERY == 0:
-            rule = objective.precoding
-            afresh = rule.precoders(channel, rule.allocate(channel, widths, None, _AFRESH_ROUNDS))
-            rivals.append(squared(afresh).sum(axis=-2))
-        for powers in rivals:
-            rival = guide.allocate(channel, widths, guide.from_powers(channel, powers, widths))
-            best = chosen(rival["value"] > best["value"], rival, best)
-        return best
+        if self._is_crowded:  # some must fall silent
+            pooled = min(_POOLED)
+        powers = last["powers"]
+        advanced = advanced_from(powers + pooled * (powers.mean((1, 2), keepdims=True) - powers))
+        if not self._chooses_users_anew(step):
+            return advanced
+        afresh = rule.precoders(channel, rule.allocate(channel, widths, rounds=0))
+        return _better(advanced_from(squared(afresh).sum(axis=-2)), advanced)
+
+
+def _better(one: Array, other: Array) -> Array:
+    """For each sample, the one of two records that has the higher value."""
+    return chosen(one["value"] > other["value"], one, other)
 
 
 def final_allocation(
@@ -185,20 +208,28 @@ def final_allocation(
     if not goal.is_constrained:
         return found[0]
     margins = np.zeros((len(channel), goal.targets))
+    was_short = np.zeros(len(channel), bool)
     for _ in range(_TIGHTENINGS):
         design = Design(goal.system, channel, rule.precoders(channel, found[-1]), widths)
-        margins = raised(margins, goal, design)
+        higher = raised(margins, goal, design)
+        was_short |= ~goal.is_met(design.outcome)
+        if (np.abs(higher - margins)[was_short] < _SPARE_GAIN).all():
+            break
+        margins = higher
         tighter = rule.for_goal(goal.with_margins(margins)) or rule
         found.append(tighter.allocate(channel, widths, found[-1], _TIGHTENING_STEPS))
     if last is not None:
         found.append(last)
     precoders = np.array([rule.precoders(channel, each) for each in found])
-    outcomes = goal.seen(
-        Design(goal.system, channel, precoders, widths).outcome, channel, precoders
-    )
     # Where none meets the targets, the first stands: it does not give up all rate in vain.
-    best = np.where(goal.is_met(outcomes), goal.goal.values(outcomes), -np.inf).argmax(axis=0)
+    best = feasible_values(goal, Design(goal.system, channel, precoders, widths)).argmax(axis=0)
     return np.array(found)[best, np.arange(len(channel))]
+
+
+def feasible_values(goal: Penalised, design: Design) -> Array:
+    """The goal's own value where the design meets every target, and else minus infinity."""
+    outcome = goal.seen(design.outcome, design.channel, design.precoders)
+    return np.where(goal.is_met(outcome), goal.goal.values(outcome), -np.inf)
 
 
 def raised(margins: Array, goal: Penalised, design: Design) -> Array:

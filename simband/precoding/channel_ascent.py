@@ -33,10 +33,8 @@ class ChannelAscent(Precoding):
     the users' beams, and the others what no user hears. Otherwise it is the diagonal precoders.
     """
 
-    opening_rounds = _MOST_STEPS
-
-    def __init__(self, goal: PenalisedChannelGoal, for_sum_rate: Precoding) -> None:
-        self.goal = goal
+    def __init__(self, goal: Penalised, for_sum_rate: Precoding) -> None:
+        self.goal = cast(PenalisedChannelGoal, goal)
         self.is_digital = for_sum_rate.is_digital
         self._for_sum_rate = for_sum_rate
         self._users = goal.system.users
@@ -45,18 +43,20 @@ class ChannelAscent(Precoding):
     def allocate(
         self, channel: Array, widths: Array, last: Array | None = None, rounds: int | None = None
     ) -> Array:
-        if last is not None and rounds and rounds <= _FOLLOWING_UP_TO:
+        is_short = 0 < (rounds or 0) <= _FOLLOWING_UP_TO
+        if last is not None and is_short:
             return self._aimed(channel, _revived(_stepped(last)))
         equal = equal_powers(channel[..., : self._users, :])
         records = self.from_powers(channel, equal, widths) if last is None else last.copy()
         if rounds == 0:
             return records
         records = self._aimed(channel, records)
-        if last is None and not rounds and records["is_read"].any():
+        if last is None and (is_short or not rounds) and records["is_read"].any():
             # Whom to serve is hard to find by steps, and the sum rate's choice is often good.
-            powers = squared(self._sum_rate_precoders(channel)).sum(axis=-2)
+            powers = squared(self._sum_rate_precoders(channel, 0 if rounds else None)).sum(axis=-2)
             powers += _AWAY * (equal - powers)
             other = self._aimed(channel, self.from_powers(channel, powers, widths))
+            other["floor"] = 0  # or the next step would undo that choice
             records = chosen(other["value"] > records["value"], other, records)
         for _ in range(rounds or _MOST_STEPS):
             if not (is_going := records["promise"] > _SETTLED).any():
@@ -94,7 +94,7 @@ class ChannelAscent(Precoding):
         )
 
     def for_goal(self, goal: Penalised) -> "ChannelAscent":
-        return ChannelAscent(cast(PenalisedChannelGoal, goal), self._for_sum_rate)
+        return ChannelAscent(goal, self._for_sum_rate)
 
     def mixed(self, channel: Array, mix: Array) -> Array:
         """The precoders, which send as much as the mix's squared norm. Both may be traced."""
@@ -111,10 +111,12 @@ class ChannelAscent(Precoding):
         precoders = beams @ mix[..., :users, :] + rest - inverse @ (powers * (rows @ rest))
         return precoders * np.sqrt(_in_all(mix, mix) / (_in_all(precoders, precoders) + _TINY))
 
-    def _sum_rate_precoders(self, channel: Array) -> Array:
+    def _sum_rate_precoders(self, channel: Array, rounds: int | None = None) -> Array:
         rows = channel[..., : self._users, :]
         rule = self._for_sum_rate
-        return rule.precoders(rows, rule.allocate(rows, self.goal.system.widths / 1e6))
+        return rule.precoders(
+            rows, rule.allocate(rows, self.goal.system.widths / 1e6, None, rounds)
+        )
 
     def _aimed(self, channel: Array, records: Array) -> Array:
         """Fill in the value of the records' mix on this channel, and their next step."""

@@ -12,12 +12,12 @@ import numpy as np
 
 from simband.arrays import Array, chosen, records_of, squared, transposed
 from simband.goals.goal import Outcome
-from simband.goals.penalised import Penalised
+from simband.goals.penalised import Penalised, unstacked
 from simband.precoding.goal_step import Design, Rows, newton_step, with_equal_rates
 from simband.precoding.precoding import Precoding, best_of_starts, equal_powers, on_budget
 from simband.precoding.rates import DownlinkRate, Rate
 
-_STEPS_IN_A_ROUND, _MAX_ROUNDS, _SETTLED = 3, 40, 1e-6
+_STEPS_IN_A_ROUND, _MAX_ROUNDS, _SETTLED = 3, 40, 1e-5
 _LEAST_STEPS = 2  # with a digital precoder, since the nulls must follow the phases
 _BEST_STARTS = 2  # of the further starts, those that climb
 _EACH_ALONE_UP_TO = 8  # users
@@ -43,8 +43,10 @@ class GoalAscent(Precoding):
             return self._climbed(channel, last, widths, steps)
         candidates, values = self._candidates(channel, widths)
         samples = np.arange(len(channel))
-        if rounds == 0:
-            return self.from_precoders(channel, candidates[values.argmax(axis=0), samples], widths)
+        if rounds == 0:  # nothing climbs from here, so it needs no slopes
+            precoders = candidates[values.argmax(axis=0), samples]
+            zeros = unstacked(np.zeros((len(channel), channel.shape[-2] + 1)), precoders.shape[-1])
+            return weighted_record(precoders, zeros, values.max(axis=0), zeros, length=np.ones(1))
 
         def one_round(channel: Array, records: Array) -> tuple[Array, Array]:
             return records["value"], self._climbed(channel, records, widths, _STEPS_IN_A_ROUND)
@@ -75,7 +77,8 @@ class GoalAscent(Precoding):
     def from_precoders(self, channel: Array, precoders: Array, widths: Array) -> Array:
         design = self._design(channel, precoders, widths)
         slopes = self.goal.expansion(design.outcome).slopes
-        return weighted_record(design, self.goal.values(design.outcome), slopes, length=np.ones(1))
+        value = self.goal.values(design.outcome)
+        return weighted_record(design.precoders, design.outcome, value, slopes, length=np.ones(1))
 
     def for_goal(self, goal: Penalised) -> Precoding:
         return replace(self, goal=goal)
@@ -98,7 +101,7 @@ class GoalAscent(Precoding):
             design = trial
             value = np.where(gains, trial_value, value)
             lengths = np.clip(np.where(gains, 2 * lengths, lengths / 4), 1e-4, 1)
-        return weighted_record(design, value, slopes, length=lengths)
+        return weighted_record(design.precoders, design.outcome, value, slopes, length=lengths)
 
     def _design(
         self, channel: Array, precoders: Array, widths: Array, slopes: Outcome | None = None
@@ -143,6 +146,8 @@ def useful_share(goal: Penalised, channel: Array, precoders: Array, widths: Arra
     """[sample, 1, 1, 1]: the share of their power, to a factor of 2, that suits the goal best."""
     budget = goal.system.power
     share = np.ones((len(channel), 1, 1, 1))
+    if not goal.pays_for_power:
+        return share
     best = goal.values(Design(goal.system, channel, precoders, widths).outcome)
     for _ in range(_MOST_HALVINGS):
         # The next power of 2 in watts, so that a budget that is not used up changes nothing.
@@ -155,17 +160,19 @@ def useful_share(goal: Penalised, channel: Array, precoders: Array, widths: Arra
     return share
 
 
-def weighted_record(design: Design, value: Array, slopes: Outcome, **more: Array) -> Array:
+def weighted_record(
+    precoders: Array, outcome: Outcome, value: Array, slopes: Outcome, **more: Array
+) -> Array:
     """[sample]: named fields with the precoders, the goal's value and weights, and any `more`.
 
     The "offset" is what the weighted sum of the rates and the gains lacks of that value.
     """
     user_weights = np.maximum(slopes.user_rates, 0)
     target_weights = np.maximum(slopes.target_gains, 0)
-    weighted = (user_weights * design.outcome.user_rates).sum(axis=-1)
-    weighted += (target_weights * design.outcome.target_gains).sum(axis=-1)
+    weighted = (user_weights * outcome.user_rates).sum(axis=-1)
+    weighted += (target_weights * outcome.target_gains).sum(axis=-1)
     return records_of(
-        precoders=design.precoders,
+        precoders=precoders,
         user_weights=user_weights,
         target_weights=target_weights,
         value=value,
@@ -187,6 +194,8 @@ class WeightedSum(Rate):
 
     @cached_property
     def rates(self) -> Array:
+        if not self._targets.size:
+            return self._link.rates
         gains = self._weights * squared(self._targets @ self._precoders)
         return self._link.rates + gains.sum(axis=(-2, -1))
 
@@ -200,6 +209,8 @@ class WeightedSum(Rate):
 
     @cached_property
     def sensitivity(self) -> Array:
+        if not self._targets.size:
+            return self._link.sensitivity
         return np.concatenate([self._link.sensitivity, self._of_targets(self._targets)], axis=-2)
 
     def sensitivity_change(self, channel_change: Array) -> Array:

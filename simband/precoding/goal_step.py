@@ -4,7 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simband.arrays import Array, adjoint, chosen, diagonal, squared, transposed
+from simband.arrays import (
+    Array,
+    adjoint,
+    chosen,
+    diagonal,
+    identity,
+    squared,
+    transposed,
+    weighted_mean,
+)
 from simband.goals.goal import Outcome
 from simband.goals.penalised import Penalised, stacked, unstacked
 from simband.precoding.precoding import as_diagonal, on_budget
@@ -28,6 +37,10 @@ class Rows(NamedTuple):
     @staticmethod
     def of(channel: Array, users: int) -> "Rows":
         return Rows(channel[..., :users, :], channel[..., users:, :])
+
+    def gains(self, precoders: Array) -> Array:
+        """[..., target]."""
+        return squared(self.targets @ precoders).sum(axis=(-3, -1))
 
 
 class Design:
@@ -150,12 +163,12 @@ def _moved(
     price = gain / (design.share + 1e-300)  # of the power
     price = np.where(price > 1e-200, price, 1)[:, None, None, None, None]
     own_share = 2 * link.signal / (link.signal + link.interference_and_noise) - 1
-    shares = np.where(np.eye(users), np.maximum(own_share, _LEAST_BEND)[..., None], 1)
+    shares = np.where(identity(users), np.maximum(own_share, _LEAST_BEND)[..., None], 1)
     bends = transposed(weights[:, None, :users, None] * np.abs(by_strength) * shares)
     metric = (rows[..., :users] * bends[..., None, :]) @ adjoint(rows[..., :users])
     if is_digital:
         ridge = price + 1e-14 * np.abs(metric).max(axis=(-2, -1), keepdims=True)
-        moves = np.linalg.solve(metric + ridge * np.eye(antennas), gradients)
+        moves = np.linalg.solve(metric + ridge * identity(antennas), gradients)
     else:
         moves = gradients / (metric.real + price)
 
@@ -180,16 +193,16 @@ def _moved(
 
 def _multipliers(goal: _Quadratic, response: Array, spare_power: Array) -> tuple[Array, Array]:
     """The goal's slopes after the step, with the budget's price; and where the budget binds."""
-    identity = np.eye(response.shape[-1])
-    sides = np.stack([goal.slopes, np.broadcast_to(identity[-1], goal.slopes.shape)], axis=-1)
-    curvature = goal.bends[..., None] * identity
+    unit = identity(response.shape[-1])
+    sides = np.stack([goal.slopes, np.broadcast_to(unit[-1], goal.slopes.shape)], axis=-1)
+    curvature = goal.bends[..., None] * unit
     if goal.is_lowest.any():  # a narrow ridge along their common rate stands for the minimum's kink
         shares = goal.is_lowest / goal.is_lowest.sum(axis=-1, keepdims=True)
         heights = _EQUALISING * goal.slopes * goal.is_lowest
-        curvature = curvature + heights[..., None] * (identity - shares[:, None])
-    matrices = identity + curvature @ response
+        curvature = curvature + heights[..., None] * (unit - shares[:, None])
+    matrices = unit + curvature @ response
     is_regular = np.isfinite(np.linalg.slogdet(matrices)[1])
-    solved = np.linalg.solve(chosen(is_regular, matrices, identity), sides)
+    solved = np.linalg.solve(chosen(is_regular, matrices, unit), sides)
     solved[~is_regular] = np.nan
     wanted, saved = (response[:, -1:] @ solved)[:, 0].T  # the power's change, and by unit of price
     price = np.maximum(wanted - spare_power / goal.units[:, -1], 0) / np.maximum(saved, 1e-300)
@@ -204,7 +217,7 @@ def with_equal_rates(
     The users that are marked as `is_free` [..., user] keep their powers, and a user whom nothing
     reaches gets none.
     """
-    identity = np.eye(channel.shape[-2])
+    unit = identity(channel.shape[-2])
     for _ in range(_EQUALISING_STEPS):
         link = DownlinkRate(channel, precoders, widths)
         is_heard = link.user_rates > 1e-200
@@ -216,14 +229,14 @@ def with_equal_rates(
             break
         # ∂ln R_k/∂ln(power of user j), which is an M-matrix. So the prices are positive.
         total = (link.signal + link.interference_and_noise)[..., None]
-        harm = (1 - identity) * link.strengths / link.interference_and_noise[..., None]
-        by_subcarrier = (identity - harm) * link.signal[..., None] / total
+        harm = (1 - unit) * link.strengths / link.interference_and_noise[..., None]
+        by_subcarrier = (unit - harm) * link.signal[..., None] / total
         slopes = (widths[:, None, None] * by_subcarrier).sum(axis=-3)
         slopes /= np.log(2) * np.exp(logarithms)[..., None]
-        inverse = np.linalg.inv(np.where(reached[..., None], slopes + 1e-12 * identity, identity))
+        inverse = np.linalg.inv(np.where(reached[..., None], slopes + 1e-12 * unit, unit))
         powers = squared(precoders).sum(axis=(-3, -2))
         prices = np.maximum(transposed(inverse) @ powers[..., None], 0)[..., 0] * reached + 1e-300
-        level = np.average(logarithms, axis=-1, weights=prices, keepdims=True)
+        level = weighted_mean(logarithms, prices)
         step = (inverse @ ((level - logarithms) * reached)[..., None])[..., 0] * unequal
         step /= np.maximum(1, np.abs(step).max(axis=-1, keepdims=True) / _LONGEST_STEP)
         precoders = on_budget(precoders * (np.exp(step / 2) * is_heard)[..., None, None, :])

@@ -4,9 +4,8 @@ import itertools
 
 import numpy as np
 
-from simband.arrays import Array, chosen, diagonal, squared
+from simband.arrays import TINY, Array, chosen, diagonal, identity, squared
 from simband.errors import SettingError
-from simband.goals.channel_goal import PenalisedChannelGoal
 from simband.goals.penalised import Penalised
 from simband.precoding.channel_ascent import ChannelAscent
 from simband.precoding.goal_ascent import GoalAscent
@@ -28,7 +27,7 @@ class _Gains:
 
     def __init__(self, strengths: Array) -> None:
         self.own = diagonal(strengths)
-        self.leaks = strengths * (1 - np.eye(strengths.shape[-1]))
+        self.leaks = strengths * (1 - identity(strengths.shape[-1]))
 
     def interference_and_noise(self, powers: Array) -> Array:
         return 1 + np.einsum("...kj,...j->...k", self.leaks, powers)
@@ -112,7 +111,7 @@ class PowerControl(_NoPrecoder):
             sinr = gains.own * powers / interference_and_noise
             demands = widths[:, None] * sinr / (interference_and_noise * (1 + sinr))
             costs = np.einsum("...k,...kj->...j", demands, strengths)
-            costs += demands.sum(axis=(-2, -1), keepdims=True) + np.finfo(float).tiny
+            costs += demands.sum(axis=(-2, -1), keepdims=True) + TINY
             ratios = (widths[:, None] * gains.own / (interference_and_noise * costs)) ** 2
             better = _rescaled(powers, ratios)
             if not rounds:  # at a high SNR a round hardly moves, so many at once are tried too
@@ -124,7 +123,7 @@ class PowerControl(_NoPrecoder):
         return best_of_starts(strengths, starts, one_round, rounds or _MAX_ROUNDS, _SETTLED)
 
     def for_goal(self, goal: Penalised) -> Precoding:
-        if isinstance(goal, PenalisedChannelGoal):
+        if goal.reads_channel:
             return ChannelAscent(goal, self)
         return GoalAscent(goal, self.precoders, self._starts, is_digital=False)
 
@@ -149,12 +148,12 @@ def _fresh_starts(gains: _Gains, widths: Array) -> list[Array]:
         members = list(itertools.product([0.0, 1.0], repeat=users))[1:]
         groups = [np.broadcast_to(each, gains.own.shape) for each in members]
     else:  # the strongest user alone, and what is left as the most harmful one goes, in turn
-        groups = [np.eye(users)[gains.own.argmax(axis=-1)], np.ones(gains.own.shape)]
+        groups = [identity(users)[gains.own.argmax(axis=-1)], np.ones(gains.own.shape)]
         for _ in range(users - 2):
-            fewer = [groups[-1] * others for others in 1 - np.eye(users)]
+            fewer = [groups[-1] * others for others in 1 - identity(users)]
             rates = np.stack([gains.efficiency(evenly(each)) for each in fewer], axis=-1)
             leaver = np.where(groups[-1] > 0, rates, -np.inf).argmax(axis=-1)
-            groups.append(groups[-1] - np.eye(users)[leaver])
+            groups.append(groups[-1] - identity(users)[leaver])
     if subcarriers > 1:
         best = gains.efficiency(evenly(np.array(groups))).argmax(axis=0)
         groups.append(np.take_along_axis(np.array(groups), best[None, ..., None], 0)[0])
@@ -164,5 +163,5 @@ def _fresh_starts(gains: _Gains, widths: Array) -> list[Array]:
     if not 1 < users <= _ALL_GROUPS_UP_TO:
         return [*filled, equal]
     # At a high SNR the peak may have one user loud and others just above the noise.
-    uneven = [(1 - _SHARED) * evenly(equal * one) + _SHARED * equal for one in np.eye(users)]
+    uneven = [(1 - _SHARED) * evenly(equal * one) + _SHARED * equal for one in identity(users)]
     return [*filled, equal, *uneven]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from simband.arrays import Array, adjoint, diagonal, squared
+from simband.arrays import TINY, Array, adjoint, diagonal, squared
 from simband.goals.penalised import Penalised
 from simband.precoding.rates import DownlinkRate, Rate
 from simband.system import System
@@ -19,7 +19,6 @@ class Precoding(ABC):
 
     is_digital = True  # whether an antenna may send every user's stream, and not only its own
     revives_streams = True  # whether one round can give power back to a silent stream
-    opening_rounds: int | None = None  # of a search's first P1, if all of it would mislead
 
     @abstractmethod
     def allocate(
@@ -27,7 +26,8 @@ class Precoding(ABC):
     ) -> Array:
         """Find the allocation, starting from the `last` one.
 
-        With `rounds`, stop after so many. With 0, a rule that has several starts gives the best.
+        With `rounds`, stop after so many. With 0, a rule that has several starts gives a quick
+        answer, from which nothing need climb on.
         """
 
     @abstractmethod
@@ -69,7 +69,11 @@ Round = Callable[[Array, Array], tuple[Array, Array]]
 def best_of_starts(
     channel: Array, starts: Sequence[Array], one_round: Round, rounds: int, settled: float
 ) -> Array:
-    """The best answer reached. A start drops out once its relative gain is below `settled`."""
+    """The best answer reached.
+
+    A start drops out once its relative gain in a round is below `settled`, or too low to catch up
+    with the leading start in the rounds that are left.
+    """
     batch = channel.shape[:-3]
     channel = channel.reshape(-1, *channel.shape[-3:])
     candidates = np.concatenate(
@@ -78,13 +82,16 @@ def best_of_starts(
     answers = candidates.copy()
     values = np.full(len(candidates), -np.inf)
     climbing = np.arange(len(candidates))
-    for _ in range(rounds + 1):
-        reached, improved = one_round(channel[climbing % len(channel)], candidates)
+    for rounds_left in range(rounds + 1, 0, -1):
+        samples = climbing % len(channel)
+        reached, improved = one_round(channel[samples], candidates)
         gain = reached - values[climbing]
         better = gain > 0
         answers[climbing[better]] = candidates[better]
         values[climbing[better]] = reached[better]
         unsettled = gain > settled * np.abs(reached)
+        leaders = values.reshape(len(starts), -1).max(axis=0)
+        unsettled &= reached + gain * rounds_left >= leaders[samples]
         if not unsettled.any():
             break
         candidates = improved[unsettled]
@@ -106,13 +113,13 @@ def as_diagonal(amplitudes: Array, antennas: int) -> Array:
 def on_budget(precoders: Array) -> Array:
     """The precoders, scaled so that they send the whole budget."""
     largest = np.abs(precoders).max(axis=(-3, -2, -1), keepdims=True)
-    precoders = precoders / np.maximum(largest, np.finfo(float).tiny)  # or squares could underflow
+    precoders = precoders / np.maximum(largest, TINY)  # or squares could underflow
     spent = squared(precoders).sum(axis=(-3, -2, -1), keepdims=True)
     return precoders / np.sqrt(np.where(spent > 0, spent, 1))
 
 
 def unit_columns(matrices: Array) -> Array:
     largest = np.abs(matrices).max(axis=-2, keepdims=True)
-    scaled = matrices / np.maximum(largest, np.finfo(float).tiny)  # or squares could underflow
+    scaled = matrices / np.maximum(largest, TINY)  # or squares could underflow
     lengths = np.sqrt(diagonal(adjoint(scaled) @ scaled).real)[..., None, :]
     return scaled / np.where(lengths > 0, lengths, 1)

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from simband.arrays import Array, adjoint, diagonal, squared, transposed
+from simband.arrays import Array, adjoint, diagonal, identity, squared, transposed
 from simband.mmse import gram_inverse, mmse
 
 _LN2 = np.log(2)
@@ -48,7 +48,7 @@ class _InverseRate(Rate):
     """
 
     _errors: Array  # E
-    _filters: Array  # E·G
+    filters: Array  # E·G
     _divisors: Array  # d [..., user, 1]
     _divisor_slopes: Array | float  # by E_kk
     _sinr: Array  # [..., subcarrier, user]
@@ -70,10 +70,10 @@ class _InverseRate(Rate):
 
     @cached_property
     def sensitivity(self) -> Array:
-        return self._scale * (self._errors @ (self._filters / self._divisors)).conj()
+        return self._scale * (self._errors @ (self.filters / self._divisors)).conj()
 
     def sensitivity_change(self, channel_change: Array) -> Array:
-        errors, filters, divisors = self._errors, self._filters, self._divisors
+        errors, filters, divisors = self._errors, self.filters, self._divisors
         passed = errors @ (self._amplitudes * channel_change)
         half = passed @ adjoint(filters)
         errors_change = -half - adjoint(half)
@@ -94,7 +94,7 @@ class UplinkRate(_InverseRate):
         self, channel: Array, powers: Array, widths: Array, weights: Array | None = None
     ) -> None:
         super().__init__(channel, np.sqrt(powers)[..., None], widths)
-        self._errors, self._filters = mmse(self._links)
+        self._errors, self.filters = mmse(self._links)
         self._own_errors = diagonal(self._errors).real
         self._divisors = self._own_errors[..., None]
         self._divisor_slopes = 1.0
@@ -106,16 +106,19 @@ class UplinkRate(_InverseRate):
     @cached_property
     def _sinr(self) -> Array:  # type: ignore[override]
         # 1 − E_kk, written so that it keeps its digits when the SINR is tiny.
-        captured = (self._filters * self._links.conj()).real.sum(axis=-1)
+        captured = (self.filters * self._links.conj()).real.sum(axis=-1)
         return np.maximum(captured, 0) / self._own_errors
 
+    @cached_property
+    def own_slopes(self) -> Array:
+        """[..., subcarrier, k]: ∂R_k/∂ln p_k."""
+        return self._widths[:, None] / _LN2 * self._sinr / (1 + self._sinr)
+
     @property
-    def power_slopes(self) -> tuple[Array, Array]:
-        """∂R_k/∂ln p_k as [..., subcarrier, k], and −∂R_k/∂ln p_j as [..., subcarrier, k, j]."""
-        widths = self._widths[:, None] / _LN2
-        others = squared(self._errors) * (1 - np.eye(self._errors.shape[-1]))
-        own = widths * self._sinr / (1 + self._sinr)
-        return own, others * (widths / self._own_errors)[..., None]
+    def cross_slopes(self) -> Array:
+        """[..., subcarrier, k, j]: −∂R_k/∂ln p_j, and 0 where j is k."""
+        others = squared(self._errors) * (1 - identity(self._errors.shape[-1]))
+        return others * (self._widths[:, None] / _LN2 / self._own_errors)[..., None]
 
 
 class ZeroForcedRate(_InverseRate):
@@ -129,7 +132,7 @@ class ZeroForcedRate(_InverseRate):
         self._weights = weights
         super().__init__(channel, served[..., None].astype(float), widths)
         self._errors = gram_inverse(self._links @ adjoint(self._links), served)
-        self._filters = self._errors @ self._links
+        self.filters = self._errors @ self._links
         own = diagonal(self._errors).real
         served_powers = np.where(served, powers, 1)
         self._sinr = powers / own
@@ -149,7 +152,7 @@ class DownlinkRate(Rate):
         self._precoders = precoders
         self._widths = widths
         self.weights = widths[:, None] * priorities  # [..., subcarrier, user or 1]
-        self._others = 1 - np.eye(channel.shape[-2])
+        self._others = 1 - identity(channel.shape[-2])
         self.received = channel @ precoders  # [..., user, stream]
         self.strengths = squared(self.received)
         self.signal = diagonal(self.strengths)

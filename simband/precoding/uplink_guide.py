@@ -4,55 +4,57 @@ Held precoders confine the phases, since a long step breaks their nulls. With he
 beams follow the phases, and by duality the downlink can deliver the same rates.
 """
 
-from dataclasses import dataclass, replace
-
 import numpy as np
 
-from simband.arrays import Array
+from simband.arrays import Array, weighted_mean
 from simband.goals.goal import Outcome
 from simband.goals.penalised import Penalised
 from simband.precoding.goal_ascent import WeightedSum, useful_share, weighted_record
-from simband.precoding.goal_step import Design, Rows
+from simband.precoding.goal_step import Rows
 from simband.precoding.precoding import Precoding, equal_powers
 from simband.precoding.rates import Rate, UplinkRate
-from simband.precoding.water_filling import WaterFilling
+from simband.precoding.water_filling import WaterFilling, dual_precoders
 
-_UPDATES = 2  # in a round
+_EQUALISING_UPDATES = 2  # in a round, since a soft minimum damps each one heavily
 _HARM = 0.5  # the share of a stream's interference that counts, as later phases will null the rest
 _SHARPNESS = 20  # of the soft minimum that stands for a goal with equal rates
 _LONGEST_STEP = 5.0  # in the logarithm of a user's power
 
 
-@dataclass(frozen=True)
 class UplinkGuide(Precoding):
-    """Each update scales a stream's power by what it adds to the goal, over what it costs.
+    """A round scales each stream's power by what it adds to the goal, over what it costs.
 
-    Before that, the share `pooled` of the power is spread equally, so that no stream falls silent.
     Its allocation is a `weighted_record` with the "powers".
     """
 
-    goal: Penalised
-    pooled: float = 0.0
+    def __init__(self, goal: Penalised) -> None:
+        self.goal = goal
+        self._latest: tuple[Array, Array, UplinkRate] | None = None  # a channel, records, and link
 
     def allocate(
         self, channel: Array, widths: Array, last: Array | None = None, rounds: int | None = None
     ) -> Array:
-        system = self.goal.system
-        rows = Rows.of(channel, system.users).users
-        equal = equal_powers(rows)
+        """One round, whatever `rounds` is."""
+        goal = self.goal
+        rows = Rows.of(channel, goal.system.users)
         if last is None:
-            last = self.from_powers(channel, equal, widths)
+            last = self.from_powers(channel, equal_powers(rows.users), widths)
         powers = last["powers"]
-        gains = Design(system, channel, last["precoders"], widths).outcome.target_gains
-        for _ in range(_UPDATES * (rounds or 1)):
-            share = powers.sum(axis=(1, 2))
-            powers = powers + self.pooled * (share[:, None, None] * equal - powers)
-            link = UplinkRate(rows, powers, widths)
-            outcome = Outcome(link.user_rates + 1e-200, share * system.power, gains)
+        if goal.weights is not None:  # there is nothing to differentiate, and nothing to damp
+            weights = goal.weights[None].repeat(len(powers), axis=0)
+            powers = _wanted_powers(UplinkRate(rows.users, powers, widths), powers, weights, 0)
+            return self._record(channel, powers, widths, weights)
+        gains = rows.gains(last["precoders"])
+        for _ in range(_EQUALISING_UPDATES if goal.equalises else 1):
+            link = UplinkRate(rows.users, powers, widths)
+            power = powers.sum(axis=(1, 2)) * goal.system.power
+            outcome = Outcome(link.user_rates + 1e-200, power, gains)
             powers, weights = self._updated(link, powers, outcome)
         return self._record(channel, powers, widths, weights)
 
     def rate(self, channel: Array, allocation: Array, widths: Array) -> Rate:
+        if self._latest and self._latest[0] is channel and self._latest[1] is allocation:
+            return WeightedSum(self._latest[2], channel, allocation)
         rows = Rows.of(channel, self.goal.system.users).users
         link = UplinkRate(rows, allocation["powers"], widths, allocation["user_weights"][:, None])
         return WeightedSum(link, channel, allocation)
@@ -66,7 +68,7 @@ class UplinkGuide(Precoding):
         return self._record(channel, share[..., 0] * powers, widths)
 
     def for_goal(self, goal: Penalised) -> Precoding:
-        return replace(self, goal=goal)
+        return UplinkGuide(goal)
 
     def _updated(self, link: UplinkRate, powers: Array, outcome: Outcome) -> tuple[Array, Array]:
         """Better powers, and the weights [sample, user] that the goal will give the users there."""
@@ -82,24 +84,16 @@ class UplinkGuide(Precoding):
             steps = expansion.steps.user_rates
             stiffness = expansion.bends.user_rates / steps / (steps * weights)
 
-        own, others = link.power_slopes
-        benefit = weights[:, None] * own + 1e-250
-        harm = _HARM * np.einsum("sk,snkj->snj", weights, others)
-        total = benefit.sum(axis=(1, 2))
-        at_budget = np.maximum(total - harm.sum(axis=(1, 2)), 1e-3 * total)  # the price of power
-        to_goal = -slopes.power * self.goal.system.power  # and what the goal itself pays for it
-        price = np.maximum(at_budget, to_goal)[:, None, None]
-        wanted = benefit / (harm / (powers + 1e-300) + price)
-        share = np.where(to_goal > at_budget, np.minimum(wanted.sum(axis=(1, 2)), 1), 1)
+        wanted = _wanted_powers(link, powers, weights, -slopes.power * self.goal.system.power)
 
         # A goal that is curved in a user's rate lets that user's power move only a part of the way.
-        damping = stiffness * own.sum(axis=1)
+        damping = stiffness * link.own_slopes.sum(axis=1)
         by_user = powers.sum(axis=1) + 1e-300
         ratios = np.log(wanted.sum(axis=1) / by_user + 1e-300)
-        level = np.average(ratios, axis=-1, weights=by_user / (1 + damping) + 1e-300, keepdims=True)
+        level = weighted_mean(ratios, by_user / (1 + damping) + 1e-300)
         step = np.clip((ratios - level) / (1 + damping), -_LONGEST_STEP, _LONGEST_STEP)
         powers = wanted * (by_user * np.exp(step) / (wanted.sum(axis=1) + 1e-300))[:, None]
-        powers *= (share / (powers.sum(axis=(1, 2)) + 1e-300))[:, None, None]
+        powers *= (wanted.sum(axis=(1, 2)) / (powers.sum(axis=(1, 2)) + 1e-300))[:, None, None]
 
         logarithms = np.log(weights) - damping * step
         weights = np.exp(logarithms - logarithms.max(axis=-1, keepdims=True))
@@ -109,10 +103,32 @@ class UplinkGuide(Precoding):
     def _record(
         self, channel: Array, powers: Array, widths: Array, weights: Array | None = None
     ) -> Array:
-        system = self.goal.system
-        precoders = WaterFilling().precoders(Rows.of(channel, system.users).users, powers)
-        design = Design(system, channel, precoders, widths)
-        slopes = self.goal.expansion(design.outcome).slopes
-        if weights is not None:
-            slopes = slopes._replace(user_rates=weights)
-        return weighted_record(design, self.goal.values(design.outcome), slopes, powers=powers)
+        goal = self.goal
+        rows = Rows.of(channel, goal.system.users)
+        link = UplinkRate(rows.users, powers, widths, None if weights is None else weights[:, None])
+        precoders = dual_precoders(rows.users, powers, link.filters)
+        power = powers.sum(axis=(1, 2)) * goal.system.power
+        outcome = Outcome(link.user_rates, power, rows.gains(precoders))
+        if weights is None:
+            slopes = goal.expansion(outcome).slopes
+        elif goal.targets:
+            slopes = goal.expansion(outcome).slopes._replace(user_rates=weights)
+        else:
+            slopes = Outcome(weights, np.zeros_like(power), outcome.target_gains)  # it has no gains
+        records = weighted_record(precoders, outcome, goal.values(outcome), slopes, powers=powers)
+        self._latest = None if weights is None else (channel, records, link)
+        return records
+
+
+def _wanted_powers(link: UplinkRate, powers: Array, weights: Array, price: Array | float) -> Array:
+    """Each stream's power times its benefit to the weighted sum of the rates, over its cost.
+
+    They use up the budget, unless the `price` that the goal itself pays for power is higher.
+    """
+    benefit = weights[:, None] * link.own_slopes + 1e-250
+    harm = _HARM * (weights[:, None, None] @ link.cross_slopes)[:, :, 0]
+    total = benefit.sum(axis=(1, 2))
+    at_budget = np.maximum(total - harm.sum(axis=(1, 2)), 1e-3 * total)
+    wanted = benefit / (harm / (powers + 1e-300) + np.maximum(at_budget, price)[:, None, None])
+    spent = wanted.sum(axis=(1, 2))
+    return wanted / np.where(price > at_budget, np.maximum(spent, 1), spent + 1e-300)[:, None, None]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simband.arrays import Array, adjoint, squared, transposed
+from simband.arrays import Array, adjoint, identity, squared, transposed
 from simband.mmse import mmse, whitened_gains
 from simband.precoding.precoding import Precoding, equal_powers, unit_columns
 from simband.precoding.rates import UplinkRate
@@ -101,16 +101,23 @@ class WaterFilling(Precoding):
         return best
 
     def precoders(self, channel: Array, allocation: Array) -> Array:
-        """Eq. (8): beams along C_k⁻¹·h_kᴴ, with the powers that give each user its uplink SINR."""
         _, filters = mmse(np.sqrt(allocation)[..., None] * channel)
-        beams = unit_columns(adjoint(filters))
-        identity = np.eye(allocation.shape[-1])
-        leaks = squared(channel @ beams) * (1 - identity)  # [..., user, beam]
-        # Duality, as q_k·(1 + Σ_j p_j·leak_jk) − p_k·Σ_j leak_kj·q_j = p_k.
-        crossed = allocation[..., None] * leaks
-        own = (1 + crossed.sum(axis=-2)) * (1 + 1e-14)  # never singular, however large the leaks
-        powers = np.linalg.solve(identity * own[..., None] - crossed, allocation[..., None])[..., 0]
-        powers = np.maximum(powers, 0)
-        spent = powers.sum(axis=-1, keepdims=True)
-        powers *= allocation.sum(axis=-1, keepdims=True) / np.where(spent > 0, spent, 1)
-        return beams * np.sqrt(powers)[..., None, :]
+        return dual_precoders(channel, allocation, filters)
+
+
+def dual_precoders(channel: Array, uplink_powers: Array, filters: Array) -> Array:
+    """Eq. (8): beams along C_k⁻¹·h_kᴴ, with the powers that give each user its uplink SINR.
+
+    The uplink's MMSE `filters` [..., user, antenna] have those directions.
+    """
+    beams = unit_columns(adjoint(filters))
+    is_own = identity(uplink_powers.shape[-1])
+    leaks = squared(channel @ beams) * (1 - is_own)  # [..., user, beam]
+    # Duality, as q_k·(1 + Σ_j p_j·leak_jk) − p_k·Σ_j leak_kj·q_j = p_k.
+    crossed = uplink_powers[..., None] * leaks
+    own = (1 + crossed.sum(axis=-2)) * (1 + 1e-14)  # never singular, however large the leaks
+    powers = np.linalg.solve(is_own * own[..., None] - crossed, uplink_powers[..., None])[..., 0]
+    powers = np.maximum(powers, 0)
+    spent = powers.sum(axis=-1, keepdims=True)
+    powers *= uplink_powers.sum(axis=-1, keepdims=True) / np.where(spent > 0, spent, 1)
+    return beams * np.sqrt(powers)[..., None, :]

@@ -5,7 +5,6 @@ from functools import partial
 import numpy as np
 
 from simband.arrays import Array, adjoint, chosen, diagonal, squared
-from simband.goals.channel_goal import PenalisedChannelGoal
 from simband.goals.penalised import Penalised
 from simband.mmse import mmse
 from simband.precoding.channel_ascent import ChannelAscent
@@ -16,6 +15,7 @@ from simband.precoding.water_filling import WaterFilling
 from simband.precoding.zero_forcing import ZeroForcing
 
 _LEAST_ROUNDS = 10  # a round of WMMSE does far less than one of water-filling
+_QUICK_ROUNDS = 3
 _MAX_ROUNDS = 200
 _SETTLED = 1e-5  # the relative gain of a round
 
@@ -50,6 +50,10 @@ class Wmmse(Precoding):
         WMMSE never revives a silent stream. So beside the last precoders it starts afresh from
         equal powers and from water-filling, and from zero-forcing if that is still ahead.
         """
+        if rounds == 0:
+            quick = np.array(_quick_answers(ZeroForcing(), _QUICK_ROUNDS, channel, widths))
+            best = self.rate(channel, quick, widths).value.argmax(axis=0)
+            return quick[best, np.arange(len(channel))]
         filling = WaterFilling()
         powers = equal_powers(channel), filling.allocate(channel, widths)
         starts = [filling.precoders(channel, each) for each in powers]
@@ -57,14 +61,14 @@ class Wmmse(Precoding):
 
         def one_round(channel: Array, precoders: Array) -> tuple[Array, Array]:
             link = DownlinkRate(channel, precoders, widths)
-            return link.rates.sum(axis=-1), wmmse_round(channel, link)
+            return link.value, wmmse_round(channel, link)
 
         most = _MAX_ROUNDS if rounds is None else max(rounds, _LEAST_ROUNDS)
         best = best_of_starts(channel, starts, one_round, most, _SETTLED)
         if rounds is not None:  # a short climb only follows the last answer
             return best
         nulled = ZeroForcing().precoders(channel, ZeroForcing().allocate(channel, widths))
-        rates = [self.rate(channel, each, widths).rates.sum(axis=-1) for each in (best, nulled)]
+        rates = [self.rate(channel, each, widths).value for each in (best, nulled)]
         if (is_behind := rates[0] < rates[1]).any():
             best = chosen(
                 is_behind, best_of_starts(channel, [nulled], one_round, most, _SETTLED), best
@@ -78,16 +82,20 @@ class Wmmse(Precoding):
         return allocation
 
     def for_goal(self, goal: Penalised) -> Precoding:
-        if isinstance(goal, PenalisedChannelGoal):
+        if goal.reads_channel:
             return ChannelAscent(goal, self)
-        starts = partial(_quick_answers, ZeroForcing().for_goal(goal) or ZeroForcing())
+        starts = partial(
+            _quick_answers, ZeroForcing().for_goal(goal) or ZeroForcing(), _LEAST_ROUNDS
+        )
         return GoalAscent(goal, WaterFilling().precoders, starts, is_digital=True)
 
 
-def _quick_answers(nulling: Precoding, channel: Array, widths: Array) -> list[Array]:
+def _quick_answers(nulling: Precoding, rounds: int, channel: Array, widths: Array) -> list[Array]:
     """The precoders of water-filling, and of zero-forcing for the goal's weights if it has any."""
     filling = WaterFilling()
+    users, antennas = channel.shape[-2:]
+    nulling_rounds = 1 if users <= antennas and rounds <= _QUICK_ROUNDS else None
     return [
-        filling.precoders(channel, filling.allocate(channel, widths, rounds=_LEAST_ROUNDS)),
-        nulling.precoders(channel, nulling.allocate(channel, widths)),
+        filling.precoders(channel, filling.allocate(channel, widths, rounds=rounds)),
+        nulling.precoders(channel, nulling.allocate(channel, widths, rounds=nulling_rounds)),
     ]

@@ -24,7 +24,7 @@ class ZeroForcing(Precoding):
     weights: Array | None = None  # [user], for a weighted sum rate
 
     def for_goal(self, goal: Penalised) -> Precoding | None:
-        weights = goal.linear_weights()
+        weights = goal.weights
         return None if weights is None else ZeroForcing(np.maximum(weights, _LEAST_WEIGHT))
 
     def allocate(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from simband.arrays import Array
+from simband.arrays import TINY, Array
 from simband.files.results.sweep_file import Claim, SweepResult, sample_shares
 
 _TIE = 1e-9  # a difference below this share of the rate is rounding
@@ -50,7 +50,7 @@ def share_summary(result: SweepResult) -> tuple[Array, Array]:
     """Each mean rate over the reference's, with the margin of that ratio on paired channels."""
     rates = result.samples("rate")
     rows = reference_rows(result)
-    scale = np.maximum(rates[rows].mean(axis=-1), np.finfo(float).tiny)
+    scale = np.maximum(rates[rows].mean(axis=-1), TINY)
     shares = rates.mean(axis=-1) / scale
     repeats = _joint(result.repeats, result.repeats[rows])
     return shares, mean_and_margin(rates - shares[..., None] * rates[rows], repeats)[1] / scale

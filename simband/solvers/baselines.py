@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simband.arrays import Array, chosen
+from simband.arrays import TINY, Array, chosen
 from simband.objective.objective import Objective
 from simband.objective.policy import allocated
 from simband.solvers.best import Best
@@ -43,7 +43,7 @@ class GdBacktracking(Solver):
                 step = min(2 * step, np.pi / np.abs(gradient).max())
                 for _ in range(_MAX_TRIALS):
                     trial = objective.at(phases + step * gradient)
-                    if trial.rate >= point.rate + _SUFFICIENT * step * slope:
+                    if trial.value >= point.value + _SUFFICIENT * step * slope:
                         phases = phases + step * gradient
                         point = trial
                         break
@@ -67,14 +67,14 @@ class GdHalving(Solver):
         best = Best()
         log = objective.evaluator.log
         point = objective.allocate(phases)
-        best.offer(point.rate, phases, objective)
+        best.offer(point.value, phases, objective)
         step = _longest(point.gradient())
-        steps = np.zeros(np.shape(point.rate), int)
+        steps = np.zeros(np.shape(point.value), int)
         halvings = np.zeros_like(steps)
         while (going := (steps < _MAX_STEPS) & (halvings <= _MAX_HALVINGS)).any():
             log.count_only(going)
             trial = objective.allocate(phases + step)
-            rose = best.offer(np.where(going, trial.rate, -np.inf), phases + step, objective)
+            rose = best.offer(np.where(going, trial.value, -np.inf), phases + step, objective)
             step = chosen(rose, _longest(trial.gradient()), step / 2) if rose.any() else step / 2
             phases = best.restore(objective)
             steps = steps + rose
@@ -86,4 +86,4 @@ class GdHalving(Solver):
 def _longest(gradient: Array) -> Array:
     """The step that turns the steepest atom by π."""
     steepest = np.abs(gradient).max(axis=(-2, -1), keepdims=True)
-    return np.pi * gradient / np.maximum(steepest, np.finfo(float).tiny)
+    return np.pi * gradient / np.maximum(steepest, TINY)

@@ -7,7 +7,7 @@ import numpy as np
 
 from simband.arrays import Array
 from simband.objective.objective import Objective
-from simband.objective.policy import final_allocation, raised
+from simband.objective.policy import feasible_values, raised
 from simband.precoding.goal_step import Design
 from simband.solvers.best import Best
 from simband.solvers.polishing import polishing_steps
@@ -47,11 +47,6 @@ def repair_steps(objective: Objective, phases: Array, climb: Climb = _polishing)
         phases = best.restore(objective)
         design = _design(objective, phases)
         is_short = is_short & ~goal.is_met(design.outcome)
-    # A margin may have overshot. What counts is what the last P1 would make of these phases.
-    rule = objective.precoding
-    last = objective.allocation
-    objective.hold(final_allocation(rule, goal, design.channel, objective.widths, last))
-    objective.at(phases)
 
 
 class FeasibleDesigns:
@@ -67,8 +62,9 @@ class FeasibleDesigns:
         """The best feasible phases, or else these. The objective then holds their allocation."""
         objective = self._objective
         unrepaired = objective.at(phases).allocation
-        for self._is_open in repair_steps(objective, phases, climb):
-            objective.evaluator.log.count_only(self._is_open)
+        for is_short in repair_steps(objective, phases, climb):
+            self._is_open = is_short
+            objective.evaluator.log.count_only(is_short)
         objective.evaluator.log.count_only(True)
         objective.on_point = None
         objective.hold(unrepaired)
@@ -76,10 +72,8 @@ class FeasibleDesigns:
         return self._best.restore(objective)
 
     def _offer(self, objective: Objective, phases: Array) -> None:
-        goal = objective.goal
-        design = _design(objective, phases)
-        outcome = goal.seen(design.outcome, design.channel, design.precoders)
-        value = np.where(self._is_open & goal.is_met(outcome), goal.goal.values(outcome), -np.inf)
+        values = feasible_values(objective.goal, _design(objective, phases))
+        value = np.where(self._is_open, values, -np.inf)
         shaped = np.reshape(phases, objective.shape)
         self._best.offer(objective.evaluator.as_given(value), shaped, objective)
 

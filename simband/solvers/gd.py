@@ -70,7 +70,7 @@ class GdTuned(Gd):
             return objective_for(self, system, rows[first : first + size])
 
         # Centre the grid on a step that turns phases by a fraction of a radian, in any unit.
-        slope = np.sqrt(np.mean(objective_from(0).open(starts[:size]).gradient() ** 2))
+        slope = np.sqrt(np.mean(objective_from(0).warm_up(starts[:size]).gradient() ** 2))
         centre = 0.05 / (slope * gradient_scale(system, self)) if slope > 0 else 1.0
 
         def parameters(index: int) -> Parameters:
@@ -83,7 +83,7 @@ class GdTuned(Gd):
             for first in range(0, len(channels), size):
                 objective = objective_from(first)
                 phases = solver.run(objective, starts[first : first + size])
-                total += objective.allocate(phases).rate.sum()
+                total += objective.allocate(phases).value.sum()
             return total
 
         coarse = max(range(-_REACH, _REACH + 1, 4), key=total_rate)

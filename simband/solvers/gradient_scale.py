@@ -96,9 +96,9 @@ def _typical_slope(system: System, precoding: str, key: _GoalKey, climbs: bool) 
         system, probes, precoding=precoding, goal=key.goal, tolerance=COARSE_TOLERANCE
     )
     phases = probes.random_phases(system)
-    gradient = objective.open(phases).gradient()
+    gradient = objective.warm_up(phases).gradient()
     for turn in _CLIMB if climbs else ():
         size = np.abs(gradient) + np.sqrt(np.mean(gradient**2, axis=-1, keepdims=True))
         phases = phases + turn * gradient / np.where(size > 0, size, 1)
-        gradient = objective.open(phases).gradient()
+        gradient = objective.warm_up(phases).gradient()
     return float(np.hypot.reduce(gradient.ravel(), initial=0) / np.sqrt(gradient.size))

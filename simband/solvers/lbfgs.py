@@ -30,7 +30,7 @@ class Lbfgs(Solver):
 
     def run(self, objective: Objective, phases: Array) -> Array:
         budget = self.stages * self.outer
-        objective.open(phases)
+        objective.warm_up(phases)
         before = objective.evaluations - 1
         end = before + budget
         warm_up = warm_up_steps(objective, budget)
@@ -52,15 +52,15 @@ def _climb(
     from scipy.optimize import minimize
 
     best = Best()
-    best.offer(point_at(phases).rate, phases.ravel(), objective)
+    best.offer(point_at(phases).value, phases.ravel(), objective)
     scale = abs(float(best.value))
 
     def loss(trial: Array) -> tuple[float, Array]:
         if objective.evaluations >= end:
             raise _BudgetSpent
         point = point_at(trial)
-        best.offer(point.rate, trial, objective)
-        return -float(point.rate) / scale, -point.gradient().ravel() / scale
+        best.offer(point.value, trial, objective)
+        return -float(point.value) / scale, -point.gradient().ravel() / scale
 
     options = {"ftol": 1e-12, "gtol": 0, "maxcor": 30, "maxfun": end, "maxiter": end}
     gain = scale

@@ -31,6 +31,7 @@ class Neural(simband.UnfoldedSolver):
     learns_start = True
     keeps_memory = True
     allocates_each_stage = True
+    never_below_start = True
 
     @property
     def recipe(self) -> dict[str, Any]:
@@ -47,10 +48,6 @@ class Neural(simband.UnfoldedSolver):
             "cut_every": 3 if budget <= 6 else 4,
             "hessian_scale": 0.7,
         }
-
-    @property
-    def never_below_start(self) -> bool:
-        return True
 
     def stage_parameters(self, system: simband.System) -> dict[str, Any]:
         return {

@@ -11,7 +11,7 @@ import numpy as np
 from simband.arrays import Array
 from simband.circuit.field import FINE_TOLERANCE
 from simband.objective.objective import Objective
-from simband.objective.policy import Following
+from simband.objective.policy import following
 from simband.solvers.best import Best
 from simband.solvers.feasibility import repair_steps
 from simband.solvers.legacy import format_1_phasor, is_format_1_phasor
@@ -90,7 +90,7 @@ class _Search:
 
     def __init__(self, objective: Objective) -> None:
         self._objective = objective
-        self._p1 = Following(objective, _WARM_UP_SPAN)
+        self._p1 = following(objective, _WARM_UP_SPAN)
         self.best = Best()
         self._step_scale = 1.0
         if not objective.precoding.is_digital:

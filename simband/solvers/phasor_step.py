@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simband.arrays import Array, squared, wrap
+from simband.arrays import TINY, Array, squared, wrap
 from simband.objective.point import Point
 
 _FAINTEST = 0.02  # a band weaker than this share of the strongest is lifted no further
@@ -39,9 +39,9 @@ class Sinusoids(NamedTuple):
         q = point.band_phasors
         if np.any(balance) and q.shape[-3] > 1:
             strength = np.sqrt(squared(q).mean(axis=(-2, -1), keepdims=True))
-            strongest = np.maximum(strength.max(axis=-3, keepdims=True), np.finfo(float).tiny)
+            strongest = np.maximum(strength.max(axis=-3, keepdims=True), TINY)
             rates = point.band_rates[..., None, None]
-            merit = rates / np.maximum(rates.max(axis=-3, keepdims=True), np.finfo(float).tiny)
+            merit = rates / np.maximum(rates.max(axis=-3, keepdims=True), TINY)
             say = merit**by_merit / (strength / strongest + _FAINTEST)
             q = q * say ** np.expand_dims(balance, -1)
         return Sinusoids.of(q, point.turn_rates)

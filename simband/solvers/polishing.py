@@ -38,10 +38,10 @@ def polishing_steps(
 
     def evaluated(phases: Array) -> _Place:
         point = objective.allocate(phases, _ROUNDS)
-        best.offer(point.rate, phases, objective)
+        best.offer(point.value, phases, objective)
         sinusoids = Sinusoids.at(point)
         softness = 1 / np.maximum(sinusoids.damped_bend(_DAMPING), 1e-150)
-        return _Place(np.asarray(point.rate)[..., None, None], sinusoids.slope, softness)
+        return _Place(np.asarray(point.value)[..., None, None], sinusoids.slope, softness)
 
     here = evaluated(phases)
     values = [here.value]

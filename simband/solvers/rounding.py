@@ -26,10 +26,10 @@ def refined_on_grid(objective: Objective, phases: Array, levels: PhaseLevels) ->
     if not np.allclose(np.exp(1j * plain), np.exp(1j * phases), rtol=0, atol=1e-12):
         best = Best()
         last = objective.allocation
-        best.offer(objective.allocate(plain).rate, plain, objective)
+        best.offer(objective.allocate(plain).value, plain, objective)
         objective.hold(last)
         refined = _rounded_in_batches(objective, phases, levels)
-        best.offer(objective.allocate(refined).rate, refined, objective)
+        best.offer(objective.allocate(refined).value, refined, objective)
         plain = best.restore(objective)
     switching = partial(_switching_steps, levels)
     states = objective.system.phase_levels.states  # none, if it designs for another cell
@@ -61,7 +61,7 @@ def _switching_steps(
 ) -> Iterator[None]:
     """Switch the atoms that promise most to their best levels, while that pays."""
     point = _tracked(objective, phases)
-    best.offer(point.rate, phases, objective)
+    best.offer(point.value, phases, objective)
     sensitivities = point.cell_sensitivities
     phasors = point.band_phasors
     shares = np.full((len(phases), 1, 1), 1 / phases.shape[1])  # of the atoms, to switch at once
@@ -77,7 +77,7 @@ def _switching_steps(
         switched = (ranks < shares * phases[0].size) & is_promising
         trial = np.where(switched, wanted, phases)
         point = objective.allocate(trial, _SWITCH_ROUNDS)
-        gains = best.offer(point.rate, trial, objective)
+        gains = best.offer(point.value, trial, objective)
         phases = best.restore(objective)
         sensitivities = chosen(gains, point.cell_sensitivities, sensitivities)
         phasors = chosen(gains, point.band_phasors, phasors)

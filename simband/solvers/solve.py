@@ -116,7 +116,7 @@ class _Batch:
         return replace(solution, evaluations=counts, seconds=solution.seconds + seconds)
 
     def histories(self, solution: Solution) -> list[History]:
-        at_start = self._new_objective().allocate(self._starts).rate
+        at_start = self._new_objective().allocate(self._starts).value
         histories = []
         at_end = self._goal.factor * np.asarray(solution.score)
         for sample, (first, last) in enumerate(zip(at_start, at_end, strict=True)):

@@ -108,7 +108,7 @@ def _short_search(system: System, probes: Channels, start: Array) -> tuple[Array
     objective = Objective(system, probes, tolerance=COARSE_TOLERANCE)
     starts = np.repeat([start], len(probes), 0)
     answers = Phasor(stages=_PROBE_STEPS, outer=1).run(objective, starts)
-    return answers, float(objective.allocate(answers).rate.mean())
+    return answers, float(objective.allocate(answers).value.mean())
 
 
 def _probes(system: System, count: int, first: int = 0) -> Channels:

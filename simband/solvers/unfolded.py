@@ -12,7 +12,7 @@ from simband.circuit.field import COARSE_TOLERANCE
 from simband.errors import InputError, RunError, suggestion
 from simband.objective.objective import Objective
 from simband.objective.point import Point
-from simband.objective.policy import Following, allocated
+from simband.objective.policy import allocated, following
 from simband.solvers.gradient_scale import gradient_scale, step_length_cautions
 from simband.solvers.solver import Parameters, Solver
 from simband.system import System
@@ -216,13 +216,13 @@ class UnfoldedSolver(StagedSolver):
         evaluations: list[tuple[Array, Point]] = []
         memory: Memory = {}
         span = min(self.outer * self.stages, _WARM_UP_SPAN)
-        following = Following(objective, span) if self.allocates_each_stage else None
+        p1 = following(objective, span) if self.allocates_each_stage else None
 
         def at(phases: Array) -> Point:
             if first and step == 0:
                 point = first
-            elif following and not evaluations:
-                point = following.at(phases, step)
+            elif p1 and not evaluations:
+                point = p1.at(phases, step)
             else:
                 point = objective.at(phases)
             evaluations.append((np.array(phases), point))
@@ -231,7 +231,7 @@ class UnfoldedSolver(StagedSolver):
         for step, (outer, index) in enumerate(np.ndindex(self.outer, self.stages)):
             if index == 0 and not self.keeps_memory:
                 memory = {}
-            if index == 0 and not (following or (first and step == 0)):
+            if index == 0 and not (p1 or (first and step == 0)):
                 allocated(objective, phases, outer, self.outer)
             own = stage_values(parameters, by_stage, outer, index)
             evaluations = []

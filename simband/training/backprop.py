@@ -97,7 +97,7 @@ def backpropagate(
     unwind(end.gradient())
     for name in solver.step_sizes:
         gradients[name] *= gradient_scale(system, solver)
-    return end.rate, gradients
+    return end.value, gradients
 
 
 class Backpropagation:

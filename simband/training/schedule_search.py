@@ -48,5 +48,5 @@ class ScheduleSearch:
         twice = np.tile(np.arange(len(changes)), 2)
         objective = objective_for(solver, self._system, batch.rows[twice])
         phases = solver.run(objective, batch.starts[twice])
-        up, down = objective.allocate(phases).rate.reshape(2, -1)
+        up, down = objective.allocate(phases).value.reshape(2, -1)
         return (up + down) / 2, changes * ((up - down) / (2 * _SPREAD))[:, None, None]
