@@ -34,9 +34,8 @@ def process_bytes() -> int:
 
         for kind in resource.RLIMIT_AS, resource.RLIMIT_DATA:
             if (soft := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-                limits.append(
-                    soft - _unused_address_space() if kind == resource.RLIMIT_AS else soft
-                )
+                unused = _unused_address_space() if kind == resource.RLIMIT_AS else 0
+                limits.append(soft - unused)
     return max(0, min(limits))
 
 

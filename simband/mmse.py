@@ -53,9 +53,8 @@ def gram_inverse(gram: Array, served: Array) -> Array:
     """
     lengths = np.where(served, np.sqrt(np.maximum(diagonal(gram).real, 1e-100)), 1.0)
     scale = (served / lengths)[..., :, None] * (served / lengths)[..., None, :]
-    inverse = _inverse(
-        gram * scale + identity(gram.shape[-1]) * np.where(served, 1e-13, 1)[..., None]
-    )
+    ridge = identity(gram.shape[-1]) * np.where(served, 1e-13, 1)[..., None]
+    inverse = _inverse(gram * scale + ridge)
     return inverse / (lengths[..., :, None] * lengths[..., None, :])
 
 

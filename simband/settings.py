@@ -39,9 +39,8 @@ class Number:
             shown = f"{told_apart(number, self.low, self.high, digits=6)} {self.unit}"
             self._refuse(key, f"{shown.strip()} is out of range")
         if self.whole and not number.is_integer():
-            self._refuse(
-                key, f"{told_apart(number, round(number), digits=6)} is not a whole number"
-            )
+            shown = told_apart(number, round(number), digits=6)
+            self._refuse(key, f"{shown} is not a whole number")
         return int(number) if self.whole else number
 
     def _refuse(self, key: str, problem: str) -> NoReturn:

@@ -130,9 +130,8 @@ def checked_field(hardware: Hardware, phases: Array, outputs: Outputs = DIFFUSE)
 
     Optimised phases can sit near a resonance, where the nodes that suit random ones are too few.
     """
-    return np.concatenate(
-        [_checked_band(hardware, band, phases, outputs) for band in hardware.bands], axis=1
-    )
+    by_band = [_checked_band(hardware, band, phases, outputs) for band in hardware.bands]
+    return np.concatenate(by_band, axis=1)
 
 
 @lru_cache(maxsize=256)

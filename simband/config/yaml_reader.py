@@ -142,9 +142,8 @@ class _Reader:
             if len(opened) > MAX_DEPTH:
                 self._refuse(event.start_mark.line, f"nested over {MAX_DEPTH} deep; flatten it")
             if _UNSTORABLE.search(getattr(event, "value", "")):
-                self._refuse(
-                    line, f"{event.value[:40]!r} holds a control character: {_BACKSLASHES}"
-                )
+                shown = repr(event.value[:40])
+                self._refuse(line, f"{shown} holds a control character: {_BACKSLASHES}")
             if isinstance(event, yaml.AliasEvent):
                 self._aliases.add(event.anchor or "")
             elif getattr(event, "anchor", None):

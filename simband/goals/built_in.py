@@ -97,7 +97,6 @@ class EnergyEfficiency(BuiltIn):
         system = self.system
         needs = self.system.consumption
         assert needs is not None
-        elements = needs.per_antenna * system.antennas + needs.per_atom * math.prod(
-            system.phase_shape
-        )
+        atoms = math.prod(system.phase_shape)
+        elements = needs.per_antenna * system.antennas + needs.per_atom * atoms
         return sent / needs.efficiency + needs.fixed + elements

@@ -122,9 +122,8 @@ class SolveJob(Job):
         setup = self.setup
         system = setup.system
         check_job_fits(setup, setup.make_solver())
-        channels = self.channels or draw_channels(
-            system, self.count, seed=setup.seed, first=self.first
-        )
+        first = self.first
+        channels = self.channels or draw_channels(system, self.count, seed=setup.seed, first=first)
         histories: list[History] = []
         solver = setup.watched(read).make_solver()
         solution = solve_recording(system, solver, channels, histories if self.traced else None)

@@ -52,11 +52,6 @@ class Evaluator:
         # The circuits are made now, so that no solver's clock includes them.
         self._solve = system.link.channel(self._rows.rows, rows.outputs, tolerance)
 
-    @property
-    def stack_bytes(self) -> int:
-        """The memory of one channel's waves and factors."""
-        return self.system.link.stack_bytes(self.tolerance)
-
     def channel_at(self, phases: Array) -> EffectiveChannel:
         phases = self.by_sample("phases", phases)
         # P1 and the first stage after it are at the same phases, and share one solve.
@@ -72,10 +67,6 @@ class Evaluator:
             self.tolerance = tolerance
             self._last = None
             self._solve = self.system.link.channel(self._rows.rows, self._rows.outputs, tolerance)
-
-    def release(self) -> None:
-        """Free the last phases' waves and factors."""
-        self._last = None
 
     def by_sample(self, name: str, angles: Array) -> Array:
         angles = real_array(name, angles)

@@ -180,7 +180,8 @@ def check_gradient(objective: Objective, phases: Array, *, seed: int = 0) -> flo
     """
     check_type("objective", objective, Objective, "make one with Objective(system, fading)")
     phases = np.reshape(phases, objective.shape)
-    gradient, step = objective.at(phases).gradient(), 1e-5
+    gradient = objective.at(phases).gradient()
+    step = 1e-5
     directions = np.random.default_rng(seed).standard_normal((5, *objective.shape))
     analytic = np.array([np.sum(gradient * direction) for direction in directions])
     numeric = np.array(

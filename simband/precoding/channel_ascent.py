@@ -114,9 +114,8 @@ class ChannelAscent(Precoding):
     def _sum_rate_precoders(self, channel: Array, rounds: int | None = None) -> Array:
         rows = channel[..., : self._users, :]
         rule = self._for_sum_rate
-        return rule.precoders(
-            rows, rule.allocate(rows, self.goal.system.widths / 1e6, None, rounds)
-        )
+        widths = self.goal.system.widths / 1e6
+        return rule.precoders(rows, rule.allocate(rows, widths, None, rounds))
 
     def _aimed(self, channel: Array, records: Array) -> Array:
         """Fill in the value of the records' mix on this channel, and their next step."""

@@ -138,40 +138,50 @@ def _quadratic(goal: Penalised, outcome: Outcome) -> _Quadratic:
     return quadratic.without(is_higher) if is_higher.any() else quadratic
 
 
+def _directions(
+    design: Design, units: Array, weights: Array, is_digital: bool
+) -> tuple[Array, Array]:
+    """For each entry of the outcome: its gradient in the beams, and Newton's move along that.
+
+    Both are [sample, subcarrier, stream, the antennas that it may use, entry].
+    """
+    link = design.link
+    antennas, users = design.precoders.shape[-2:]
+    by_strength = link.slopes * (design.widths / np.log(2))[:, None, None]  # ∂R_k/∂|h_k·w_j|²
+    received = np.concatenate([link.received, design.at_targets], axis=-2)
+    by_received = np.concatenate([by_strength * link.received, design.at_targets], axis=-2)
+    rows = adjoint(design.channel)[:, :, None]
+    if not is_digital:
+        rows = adjoint(design.channel)[:, :, :users, None]
+    by_power = _beams(design, is_digital)[..., None]
+    gradients = np.concatenate([rows * transposed(by_received)[..., None, :], by_power], axis=-1)
+    gradients /= units[:, None, None, None]
+
+    # The curvature of the weighted rates in one beam: along each user's channel, and for its power.
+    gain = np.einsum("sr,snrj->s", weights, (by_received * received.conj()).real)
+    price = gain / (design.share + 1e-300)
+    price = np.where(price > 1e-200, price, 1)[:, None, None, None, None]
+    own_share = 2 * link.signal / (link.signal + link.interference_and_noise) - 1
+    shares = np.where(identity(users), np.maximum(own_share, _LEAST_BEND)[..., None], 1)
+    bends = transposed(weights[:, None, :users, None] * np.abs(by_strength) * shares)
+    curvature = (rows[..., :users] * bends[..., None, :]) @ adjoint(rows[..., :users])
+    if not is_digital:
+        return gradients, gradients / (curvature.real + price)
+    ridge = price + 1e-14 * np.abs(curvature).max(axis=(-2, -1), keepdims=True)
+    return gradients, np.linalg.solve(curvature + ridge * identity(antennas), gradients)
+
+
+def _beams(design: Design, is_digital: bool) -> Array:
+    """[sample, subcarrier, stream, the antennas that it may use]."""
+    return transposed(design.precoders) if is_digital else diagonal(design.precoders)[..., None]
+
+
 @np.errstate(all="ignore")  # where the linear system is singular, nothing moves
 def _moved(
     design: Design, goal: _Quadratic, weights: Array, lengths: Array, is_digital: bool
 ) -> tuple[Array, Array]:
     """The new precoders, and the goal's slopes [sample, entry] there."""
-    link = design.link
-    antennas, users = design.precoders.shape[-2:]
-    by_strength = link.slopes * (design.widths / np.log(2))[:, None, None]  # ∂R_k/∂|h_k·w_j|²
-    received = np.concatenate([link.received, design.at_targets], axis=-2)
-    pulls = np.concatenate([by_strength * link.received, design.at_targets], axis=-2)
-
-    # From here on the axes are [sample, subcarrier, stream, the antennas that it may use, ...].
-    if is_digital:
-        rows = adjoint(design.channel)[:, :, None]
-        beams = transposed(design.precoders)
-    else:
-        rows = adjoint(design.channel)[:, :, :users, None]
-        beams = diagonal(design.precoders)[..., None]
-    gradients = np.concatenate([rows * transposed(pulls)[..., None, :], beams[..., None]], axis=-1)
-    gradients /= goal.units[:, None, None, None]
-
-    gain = np.einsum("sr,snrj->s", weights, (pulls * received.conj()).real)
-    price = gain / (design.share + 1e-300)  # of the power
-    price = np.where(price > 1e-200, price, 1)[:, None, None, None, None]
-    own_share = 2 * link.signal / (link.signal + link.interference_and_noise) - 1
-    shares = np.where(identity(users), np.maximum(own_share, _LEAST_BEND)[..., None], 1)
-    bends = transposed(weights[:, None, :users, None] * np.abs(by_strength) * shares)
-    metric = (rows[..., :users] * bends[..., None, :]) @ adjoint(rows[..., :users])
-    if is_digital:
-        ridge = price + 1e-14 * np.abs(metric).max(axis=(-2, -1), keepdims=True)
-        moves = np.linalg.solve(metric + ridge * identity(antennas), gradients)
-    else:
-        moves = gradients / (metric.real + price)
-
+    gradients, moves = _directions(design, goal.units, weights, is_digital)
     flat = len(moves), -1, moves.shape[-1]
     moves = moves.reshape(flat)
     response = 2 * (adjoint(gradients.reshape(flat)) @ moves).real  # of the outcome to the slopes
@@ -181,7 +191,9 @@ def _moved(
         is_spare &= (goal.is_lowest & ~is_spare).any(axis=-1, keepdims=True)
         goal = goal.without(is_spare)
         multipliers, is_at_budget = _multipliers(goal, response, 1 - design.share)
+    beams = _beams(design, is_digital)
     beams = beams + (moves @ (lengths[:, None] * multipliers)[..., None]).reshape(beams.shape)
+    antennas = design.channel.shape[-1]
     moved = transposed(beams) if is_digital else as_diagonal(beams[..., 0], antennas)
     spent = squared(moved).sum(axis=(1, 2, 3))
     moved /= np.sqrt(np.where(is_at_budget | (spent > 1), spent + 1e-300, 1))[:, None, None, None]

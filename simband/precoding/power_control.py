@@ -10,7 +10,6 @@ from simband.goals.penalised import Penalised
 from simband.precoding.channel_ascent import ChannelAscent
 from simband.precoding.goal_ascent import GoalAscent
 from simband.precoding.precoding import Precoding, as_diagonal, best_of_starts, equal_powers
-from simband.precoding.rates import DownlinkRate
 from simband.precoding.water_filling import water_fill
 from simband.system import System
 
@@ -46,9 +45,6 @@ class _NoPrecoder(Precoding):
     """Holds the powers [..., subcarrier, user]."""
 
     is_digital = False
-
-    def rate(self, channel: Array, allocation: Array, widths: Array) -> DownlinkRate:
-        return DownlinkRate(channel, self.precoders(channel, allocation), widths)
 
     def precoders(self, channel: Array, allocation: Array) -> Array:
         return as_diagonal(np.sqrt(allocation), channel.shape[-1])

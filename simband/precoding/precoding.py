@@ -30,13 +30,13 @@ class Precoding(ABC):
         answer, from which nothing need climb on.
         """
 
-    @abstractmethod
     def rate(self, channel: Array, allocation: Array, widths: Array) -> Rate:
         """The rates and their derivatives on this channel, keeping the allocation."""
+        return self.delivered(channel, self.precoders(channel, allocation), widths)
 
-    @abstractmethod
     def precoders(self, channel: Array, allocation: Array) -> Array:
-        """[..., subcarrier, antenna, user], for a budget of 1."""
+        """[..., subcarrier, antenna, user], for a budget of 1. By default it holds just these."""
+        return allocation
 
     def from_powers(self, channel: Array, powers: Array, widths: Array) -> Array:
         """The allocation with these powers [..., subcarrier, user], if the rule can hold them."""
@@ -76,9 +76,8 @@ def best_of_starts(
     """
     batch = channel.shape[:-3]
     channel = channel.reshape(-1, *channel.shape[-3:])
-    candidates = np.concatenate(
-        [start.reshape(len(channel), *start.shape[len(batch) :]) for start in starts]
-    )
+    flat = [start.reshape(len(channel), *start.shape[len(batch) :]) for start in starts]
+    candidates = np.concatenate(flat)
     answers = candidates.copy()
     values = np.full(len(candidates), -np.inf)
     climbing = np.arange(len(candidates))

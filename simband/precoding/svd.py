@@ -31,12 +31,6 @@ class Svd(Precoding):
         beams = adjoint(right) * np.sqrt(water_fill(values**2, widths))[..., None, :]
         return beams @ np.eye(values.shape[-1], channel.shape[-2])  # further streams are silent
 
-    def rate(self, channel: Array, allocation: Array, widths: Array) -> Rate:
-        return JointRate(channel, allocation, widths)
-
-    def precoders(self, channel: Array, allocation: Array) -> Array:
-        return allocation
-
     def delivered(self, channel: Array, precoders: Array, widths: Array) -> Rate:
         return JointRate(channel, precoders, widths)
 

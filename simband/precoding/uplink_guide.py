@@ -11,7 +11,7 @@ from simband.goals.goal import Outcome
 from simband.goals.penalised import Penalised
 from simband.precoding.goal_ascent import WeightedSum, useful_share, weighted_record
 from simband.precoding.goal_step import Rows
-from simband.precoding.precoding import Precoding, equal_powers
+from simband.precoding.precoding import Precoding
 from simband.precoding.rates import Rate, UplinkRate
 from simband.precoding.water_filling import WaterFilling, dual_precoders
 
@@ -34,11 +34,10 @@ class UplinkGuide(Precoding):
     def allocate(
         self, channel: Array, widths: Array, last: Array | None = None, rounds: int | None = None
     ) -> Array:
-        """One round, whatever `rounds` is."""
+        """One round from the `last` allocation, whatever `rounds` is."""
+        assert last is not None
         goal = self.goal
         rows = Rows.of(channel, goal.system.users)
-        if last is None:
-            last = self.from_powers(channel, equal_powers(rows.users), widths)
         powers = last["powers"]
         if goal.weights is not None:  # there is nothing to differentiate, and nothing to damp
             weights = goal.weights[None].repeat(len(powers), axis=0)

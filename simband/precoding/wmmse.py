@@ -70,23 +70,15 @@ class Wmmse(Precoding):
         nulled = ZeroForcing().precoders(channel, ZeroForcing().allocate(channel, widths))
         rates = [self.rate(channel, each, widths).value for each in (best, nulled)]
         if (is_behind := rates[0] < rates[1]).any():
-            best = chosen(
-                is_behind, best_of_starts(channel, [nulled], one_round, most, _SETTLED), best
-            )
+            climbed = best_of_starts(channel, [nulled], one_round, most, _SETTLED)
+            best = chosen(is_behind, climbed, best)
         return best
-
-    def rate(self, channel: Array, allocation: Array, widths: Array) -> DownlinkRate:
-        return DownlinkRate(channel, allocation, widths)
-
-    def precoders(self, channel: Array, allocation: Array) -> Array:
-        return allocation
 
     def for_goal(self, goal: Penalised) -> Precoding:
         if goal.reads_channel:
             return ChannelAscent(goal, self)
-        starts = partial(
-            _quick_answers, ZeroForcing().for_goal(goal) or ZeroForcing(), _LEAST_ROUNDS
-        )
+        nulling = ZeroForcing().for_goal(goal) or ZeroForcing()
+        starts = partial(_quick_answers, nulling, _LEAST_ROUNDS)
         return GoalAscent(goal, WaterFilling().precoders, starts, is_digital=True)
 
 

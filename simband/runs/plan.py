@@ -74,9 +74,8 @@ class ChannelSource:
         values: dict[str, Any] = {
             self.strength.kind: drawn.values * np.sqrt(self.strength.mean_powers(system))[..., None]
         }
-        return Channels(
-            seed=seed, stream=self.stream, mean_power=self.strength.mean_power, **values
-        )
+        mean_power = self.strength.mean_power
+        return Channels(seed=seed, stream=self.stream, mean_power=mean_power, **values)
 
 
 def training_source(setup: Setup, data: DataFiles, test: ChannelSource) -> ChannelSource:

@@ -89,9 +89,8 @@ def _warn_of_changes(path: Path, stored: StoredModel, setup: Setup) -> None:
     trained = stored.model.solver.search_settings
     used = setup.solver.search_settings
     if stored.code and used.goal == trained.goal and stored.code != _code_hash(setup):
-        names = " or ".join(
-            each.name for each in (setup.method, setup.own_goal) if each and each.is_own
-        )
+        own = [each for each in (setup.method, setup.own_goal) if each and each.is_own]
+        names = " or ".join(each.name for each in own)
         warn(f"the code of {names} has changed since {path} was trained; it is used as it is")
     if setup.solver.parameters and used.step != trained.step:
         warn(f"{path} holds its own steps, so solver.step does not change them; train it again")

@@ -85,9 +85,8 @@ def pattern(
         if frequencies is None:
             return 10 * np.log10(sum(map(power, system.frequencies)) / system.power)
         asked = checked_array("frequencies", frequencies, float)
-        gains = np.reshape(
-            [power(each) for each in asked.ravel()], asked.shape + towards.shape[:-1]
-        )
+        by_frequency = [power(each) for each in asked.ravel()]
+        gains = np.reshape(by_frequency, asked.shape + towards.shape[:-1])
         return 10 * np.log10(gains)
 
 

@@ -100,9 +100,8 @@ def _best_states(states: States, phases: Array, sensitivities: Array) -> tuple[A
     that differ only in its second band.
     """
     passed = np.moveaxis(states.at_carriers[:, states.nearest(phases)], 0, 1)
-    values = (
-        np.moveaxis(sensitivities / passed, 1, -1) @ states.at_carriers[:, states.useful]
-    ).real
+    by_transmission = np.moveaxis(sensitivities / passed, 1, -1)
+    values = (by_transmission @ states.at_carriers[:, states.useful]).real
     wanted = states.phases[states.useful[values.argmax(axis=-1)]]
     return wanted, values.max(axis=-1) - sensitivities.real.sum(axis=1)
 

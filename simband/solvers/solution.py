@@ -18,6 +18,7 @@ from simband.objective.measures import measured
 from simband.objective.memory import batch_size
 from simband.objective.policy import final_allocation
 from simband.precoding import PRECODING_NAMES, PRECODINGS, precoding_for
+from simband.precoding.goal_step import Rows
 from simband.precoding.precoding import Precoding
 from simband.system import System, check_system
 
@@ -131,15 +132,15 @@ def delivered(
         allocation = final_allocation(precoding, goal, known, widths, last)
         precoders = precoding.precoders(known, allocation) * np.sqrt(system.power)
     shares = precoders / np.sqrt(system.power)
-    link = precoding.delivered(channel[:, :, :users], shares, widths)
+    rows = Rows.of(channel, users)
+    link = precoding.delivered(rows.users, shares, widths)
     outcome = Outcome(
         user_rates=link.user_rates,
         power=squared(precoders).sum(axis=(1, 2, 3)),
-        target_gains=squared(channel[:, :, users:] @ shares).sum(axis=(1, 3)),
+        target_gains=rows.gains(shares),
     )
-    expected = outcome._replace(
-        user_rates=precoding.delivered(estimate[:, :, :users], shares, widths).user_rates
-    )
+    as_estimated = precoding.delivered(Rows.of(estimate, users).users, shares, widths)
+    expected = outcome._replace(user_rates=as_estimated.user_rates)
     states = system.phase_levels.states
     is_in_band = system.band_of_subcarrier[:, None] == np.arange(len(system.bands))
     solution = Solution(
@@ -147,7 +148,7 @@ def delivered(
         precoders=precoders,
         evaluations=np.zeros(len(channels), int),
         seconds=np.zeros(len(channels)),
-        effective_channel=channel[:, :, :users] / snr_scale(system),
+        effective_channel=rows.users / snr_scale(system),
         states=states.nearest(phases) if states else None,
         band_rates=link.rates @ is_in_band,
         radiated_power=fields.radiated_power(precoders),
@@ -198,11 +199,10 @@ def evaluate(
     count = len(channels)
     shape = system.phase_shape
     # A design with its own precoders can be judged by any goal, whatever precoding is named.
-    rule = (
-        precoding_for(system, precoding, aim)
-        if precoders is None
-        else PRECODINGS[PRECODING_NAMES.checked("precoding", precoding)]
-    )
+    if precoders is None:
+        rule = precoding_for(system, precoding, aim)
+    else:
+        rule = PRECODINGS[PRECODING_NAMES.checked("precoding", precoding)]
     axes = dict(zip(("layer", "atom"), shape, strict=True))
     phases = checked_array("phases", phases if system.has_phases else [], float)
     if phases.shape == (shape[0] * shape[1],):
@@ -210,9 +210,8 @@ def evaluate(
     phases = _for_each_sample("phases", phases, count, axes)
     if (widest := np.abs(phases).max(initial=0)) > LIKELY_DEGREES:
         warn(f"'phases' reach {widest:.0f}, and are read as radians, not degrees")
-    if not np.allclose(
-        np.exp(1j * system.phase_levels.nearest(phases)), np.exp(1j * phases), atol=1e-6
-    ):
+    nearest = system.phase_levels.nearest(phases)
+    if not np.allclose(np.exp(1j * nearest), np.exp(1j * phases), atol=1e-6):
         warn("'phases' are not among those that the hardware can take; they are scored as they are")
     if precoders is not None:
         axes = {"subcarrier": system.subcarriers, "antenna": system.antennas, "user": system.users}

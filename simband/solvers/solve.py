@@ -24,6 +24,7 @@ from simband.system import System, check_system
 History = list[float]
 # Over the estimate at the start. Below it, the coarse field or the rounding may have misled.
 _CLEAR_GAIN = 0.25
+_SHORT_SEARCH = 20  # steps. It may end below the start by more than another goal's estimate shows
 
 
 def solve(system: System, solver: Solver, channels: Channels) -> Solution:
@@ -71,9 +72,8 @@ def solve_recording(
     parts = []
     with one_blas_thread():
         for first in range(0, len(channels), size):
-            batch = _Batch(
-                system, solver, channels.part(first, first + size), histories is not None
-            )
+            part = channels.part(first, first + size)
+            batch = _Batch(system, solver, part, traced=histories is not None)
             parts.append(batch.solution())
             if histories is not None:
                 histories += batch.histories(parts[-1])
@@ -107,9 +107,8 @@ class _Batch:
             unchanged, its_value = self._delivered(self._starts, None)
             is_kept = value >= its_value
             if solution.feasible is not None:  # meeting the targets comes first
-                is_kept = np.where(
-                    solution.feasible == unchanged.feasible, is_kept, solution.feasible
-                )
+                are_alike = solution.feasible == unchanged.feasible
+                is_kept = np.where(are_alike, is_kept, solution.feasible)
             solution = solution.where(is_kept, unchanged)
         seconds = (solver_clock() - began) / len(phases)
         counts = self._objective.evaluator.log.counts + ([log.total for log in self._own_logs] or 0)
@@ -128,6 +127,8 @@ class _Batch:
     def _may_have_lost(self, value: Array) -> bool:
         if not self._estimates:
             return False
+        if not self._goal.is_sum_rate and self._solver.stages * self._solver.outer < _SHORT_SEARCH:
+            return True
         at_start = np.hstack(self._estimates)
         return bool(np.any(value - at_start < _CLEAR_GAIN * np.abs(at_start)))
 
@@ -135,9 +136,7 @@ class _Batch:
         solver = self._solver
         levels = self._system.phase_levels
         phases = self._run(self._objective, self._starts) if solver.batched else self._one_by_one()
-        if not solver.searches_phases:
-            return phases
-        if levels.are_discrete and solver.rounding == "refined":
+        if solver.searches_phases and levels.are_discrete and solver.rounding == "refined":
             return refined_on_grid(self._objective, phases, levels)
         return phases
 

@@ -309,16 +309,21 @@ def inner(one: Array, other: Array) -> Array:
     return (one * other).sum(axis=(-2, -1))
 
 
+def checked_parameters(source: Callable[..., Any], given: Any, kinds: str) -> dict[str, Array]:
+    """What the user's `source` has returned, as arrays of NumPy's `kinds` that a file can hold."""
+    arrays = {name: np.asarray(values) for name, values in given.items()}
+    for name, array in arrays.items():
+        are_numbers = array.dtype.kind in kinds and np.isfinite(array).all()
+        if not (str(name).isidentifier() and are_numbers):
+            fix = f"return finite {'' if 'c' in kinds else 'real '}numbers under plain names"
+            raise mistake(source, f"returned an unusable '{name}'; {fix}")
+    return arrays
+
+
 def _first_values(source: Callable[..., Any], *arguments: Any) -> dict[str, Array]:
     with running(source):
-        values = {name: np.asarray(value) for name, value in source(*arguments).items()}
-    for name, array in values.items():
-        if not (
-            str(name).isidentifier() and array.dtype.kind in "iuf" and np.isfinite(array).all()
-        ):
-            fix = "return finite real numbers under plain names"
-            raise mistake(source, f"returned an unusable '{name}'; {fix}")
-    return {name: array.astype(float) for name, array in values.items()}
+        arrays = checked_parameters(source, source(*arguments), "iuf")
+    return {name: array.astype(float) for name, array in arrays.items()}
 
 
 def _copied(arrays: Mapping[str, Any]) -> dict[str, Any]:

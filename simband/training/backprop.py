@@ -82,7 +82,8 @@ def backpropagate(
             if not stage.memory:
                 later = Derivatives(later.phases, {}, {})
 
-    affordable = TAPE_BYTES // (len(phases) * objective.evaluator.stack_bytes)
+    stack_bytes = system.link.stack_bytes(objective.evaluator.tolerance)
+    affordable = TAPE_BYTES // (len(phases) * stack_bytes)
     for stage in solver.unroll(objective, phases, parameters, first):
         ends_block = training.backprop == "blockwise" and stage.index == 0
         if window and (ends_block or len(window) == training.cut_every):
@@ -122,8 +123,7 @@ class Backpropagation:
         # A copy of the generator, so that every solver meets the channels in the same order.
         initial = solver.initial_parameters(system, generator.bit_generator.jumped())  # type: ignore[attr-defined]
         self._initial = {
-            **initial,
-            **{name: np.asarray(x) for name, x in solver.parameters.items()},
+            name: np.asarray(x) for name, x in {**initial, **solver.parameters}.items()
         }
         if solver.learns_start and solver.starts_prepared and solver.prepared_start:
             self._initial[START] = solver.prepared_start.phases
@@ -140,9 +140,8 @@ class Backpropagation:
 
     def initial_values(self) -> Array:
         logarithms = {name: np.log(self._initial[name]) for name in self._logarithmic}
-        return self._packed({name: x[None] for name, x in {**self._initial, **logarithms}.items()})[
-            0
-        ]
+        one_sample = {name: x[None] for name, x in (self._initial | logarithms).items()}
+        return self._packed(one_sample)[0]
 
     def solver_with(self, values: Array) -> UnfoldedSolver:
         parameters = dict(self._initial)
@@ -203,9 +202,7 @@ class Backpropagation:
         _, by_name = self._backpropagated(solver, batch)
         for name in (name for name in initial if name not in solver.fixed_parameters):
             if not np.isfinite(by_name[name]).reshape(len(batch.starts), -1).all(axis=1).any():
-                fix = (
-                    "keep what is under a root above 0, as with + 1e-30, or set training.cut_every"
-                )
+                fix = "keep what is under a root above 0 (+ 1e-30), or set training.cut_every"
                 raise mistake(solver.update, f"gives '{name}' a gradient that is not finite; {fix}")
             if not by_name[name].any():
                 fix = "let the phases depend on it smoothly, or name it in fixed_parameters"

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from simband.arrays import Array
-from simband.autodiff import mistake
 from simband.channel import system_for
 from simband.channel.samples import SEED, Channels, check_channels, draw_channels
 from simband.circuit.threads import one_blas_thread
@@ -19,6 +18,7 @@ from simband.objective.memory import batch_size
 from simband.settings import described
 from simband.solvers.solver import Solver, check_solver
 from simband.solvers.starts import design_system, prepared
+from simband.solvers.unfolded import checked_parameters
 from simband.system import System, check_system
 from simband.training.adam import Adam, Clipper
 from simband.training.backprop import Backpropagation, Batch
@@ -138,12 +138,7 @@ def _drawn_epochs(system: System, training: Training, seed: int, repeat: int) ->
 def _fitted(system: System, solver: Solver, channels: Channels, **offered: Any) -> Solver:
     wanted = offered.keys() & inspect.signature(solver.fit).parameters
     answer = solver.fit(system, channels, **{name: offered[name] for name in wanted})
-    arrays = {name: np.asarray(values) for name, values in answer.items()}
-    for name, array in arrays.items():
-        are_numbers = array.dtype.kind in "iufc" and np.isfinite(array).all()
-        if not (str(name).isidentifier() and are_numbers):
-            fix = "return finite numbers under plain names"
-            raise mistake(solver.fit, f"returned an unusable '{name}'; {fix}")
+    arrays = checked_parameters(solver.fit, answer, "iufc")
     return replace(solver, parameters={**solver.parameters, **arrays})
 
 

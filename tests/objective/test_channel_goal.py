@@ -149,15 +149,18 @@ def test_the_fields_of_an_outcome_agree_with_the_solution():
     assert last.power <= 0.3 * (1 + 1e-9)
 
 
-@pytest.mark.parametrize("precoding", ["optimised", "none"])
-def test_the_sum_rate_as_a_channel_goal_is_as_good_as_the_built_in_one(precoding):
+@pytest.mark.parametrize(("precoding", "users"), [("optimised", 2), ("none", 2), ("optimised", 4)])
+def test_the_sum_rate_as_a_channel_goal_is_as_good_as_the_built_in_one(precoding, users):
     goal = goal_of(lambda outcome: np.sum(outcome.user_rates))
-    found, built_in = (solved(TINY, each, precoding, stages=30) for each in (goal, "sum-rate"))
+    system = TINY if users == 2 else replace(TINY, users=users, distance=1)
+    found, built_in = (
+        solved(system, g, precoding, count=20, stages=30) for g in (goal, "sum-rate")
+    )
     assert found.score == pytest.approx(found.rate)
     assert found.rate.mean() > 0.95 * built_in.rate.mean()
-    held, its_own = (solved(TINY, each, precoding, "random") for each in (goal, "sum-rate"))
+    held, its_own = (solved(system, each, precoding, "random") for each in (goal, "sum-rate"))
     assert held.rate == pytest.approx(its_own.rate, rel=0.01)
-    objective = Objective(TINY, draw_channels(TINY, 2), precoding=precoding, goal=goal)
+    objective = Objective(system, draw_channels(system, 20), precoding=precoding, goal=goal)
     point = objective.allocate(found.phases)
     assert point.rate == pytest.approx(point.user_rates.sum(axis=1))
     assert point.rate == pytest.approx(point.band_rates.sum(axis=1))
@@ -230,7 +233,7 @@ def test_unread_precoders_are_designed_once_and_for_the_sum_rate(monkeypatch):
     calls = []
     allocate = Wmmse.allocate
     monkeypatch.setattr(Wmmse, "allocate", lambda *all: calls.append(1) or allocate(*all))
-    solution = solved(FOUR, example("uplink", "Uplink"))
+    solution = solved(FOUR, example("uplink", "Uplink"), outer=5)  # a short one tries its start too
     assert len(calls) == 1
     plain = simband.evaluate(FOUR, draw_channels(FOUR, 2), solution.phases, precoding="wmmse")
     assert np.allclose(solution.precoders, plain.precoders)

@@ -57,7 +57,6 @@ def test_an_objective_can_be_sent_to_another_process():
     system = replace(SMALL, receiver_layers=1, cell="delay-line")
     objective = Objective(system, draw_channels(system, 1)[0])
     phases = np.ones(objective.shape)
-    objective.allocate(phases)
-    objective.evaluator.release()
+    objective.allocate(phases).release()
     copy = pickle.loads(pickle.dumps(objective))
     np.testing.assert_allclose(copy.at(2 * phases).gradient(), objective.at(2 * phases).gradient())

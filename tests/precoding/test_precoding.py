@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from support import error
 
 from simband.precoding import PRECODINGS
+from simband.precoding.precoding import best_of_starts
 from simband.precoding.rates import DownlinkRate, UplinkRate
 from simband.precoding.water_filling import WaterFilling, gains_of, water_fill
 from simband.precoding.wmmse import Wmmse, wmmse_round
@@ -138,3 +139,17 @@ def test_a_channel_does_not_depend_on_its_batch(name):
     together = PRECODINGS[name].allocate(batch, WIDTHS)
     for channel, held in zip(batch, together, strict=True):
         assert error(PRECODINGS[name].allocate(channel, WIDTHS), held) < 1e-8
+
+
+def test_a_start_climbs_on_only_while_it_can_catch_up():
+    """Each candidate is (value, gain in a round), so where it would end is known."""
+    climbed = []
+
+    def one_round(_, candidates):
+        climbed.extend(candidates[:, 1])
+        return candidates[:, 0], candidates + candidates[:, ::-1] * [1, 0]
+
+    leader, late, hopeless = np.array([[[50.0, 0.1]], [[0, 3]], [[0, 1]]])
+    best = best_of_starts(np.ones((1, 1, 1, 1)), [leader, late, hopeless], one_round, 20, 1e-6)
+    assert best.tolist() == [[60, 3]]
+    assert climbed.count(1) == 2  # it takes two values to know a gain

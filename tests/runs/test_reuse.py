@@ -241,12 +241,13 @@ def test_the_queue_is_linear_in_its_jobs(monkeypatch):
                 return count
             return None
 
+        earlier = sys.gettrace()  # a debugger's, or that of coverage
         sys.settrace(count)
         try:
             sweep = "sweeps.tiny={methods: random, plots: time}"
             computed(sweep, f"evaluation.channels={channels}", f"seed={channels}")
         finally:
-            sys.settrace(None)
+            sys.settrace(earlier)
         return next(lines)
 
     monkeypatch.setattr("simband.runs.plan.batch_size", lambda system: 1)

@@ -29,7 +29,8 @@ class States:
     def of(at_reference: Array, at_carriers: Array) -> "States":
         """From ln t [state] at the reference frequency, and ln t [band, state] at the carriers."""
         by_loss = np.argsort(-at_reference.real, kind="stable")
-        phases, passed = _told_apart(wrap(at_reference.imag), by_loss), np.exp(at_carriers)
+        phases = _told_apart(wrap(at_reference.imag), by_loss)
+        passed = np.exp(at_carriers)
         everywhere = np.vstack([at_reference, at_carriers])
         useful = _distinct(everywhere.imag, by_loss, np.abs(passed))
         # The curve takes the states whose other bands follow the reference phase best.
@@ -77,7 +78,8 @@ def _told_apart(phases: Array, order: Array) -> Array:
 
 def _distinct(phases: Array, order: Array, sizes: Array) -> Array:
     """The states in `order`, without those that an earlier one matches in all rows."""
-    closest, kept = min(_SAME_PHASE, 1 / phases.shape[1]), np.empty(0, int)
+    closest = min(_SAME_PHASE, 1 / phases.shape[1])
+    kept = np.empty(0, int)
     for state in order:
         is_near = (_distance(phases[:, kept], phases[:, [state]]) <= closest).all(axis=0)
         is_as_strong = (_DIP * sizes[:, kept] >= sizes[:, [state]]).all(axis=0)

@@ -76,9 +76,8 @@ class Grounded(Multiport):
 
     def _outer_face(self, wavenumber: Array) -> Array:
         own = self.own_impedance(wavenumber, self.atom_radius)
-        direct, mirrored = (
-            mutual_impedance(wavenumber, self.lattice_offsets(z)) for z in (0, 2 * self.height)
-        )
+        direct = mutual_impedance(wavenumber, self.lattice_offsets(0))
+        mirrored = mutual_impedance(wavenumber, self.lattice_offsets(2 * self.height))
         mutual = written_out(own.real * (direct - self.reflection * mirrored))
         return own * np.eye(self.atoms) + mutual
 

@@ -51,9 +51,8 @@ def _array(file: h5py.File, stored: str, is_matlab: bool, name: str) -> StoredAr
         return in_memory(name, np.empty(dataset[()].ravel()))  # its numbers are its shape
     _check_sources(dataset, name)
     fields = {field.lower(): field for field in dataset.dtype.names or ()}
-    parts = next(
-        ([fields[p] for p in pair] for pair in _COMPLEX_FIELDS if {*pair} == {*fields}), None
-    )
+    pair = next((pair for pair in _COMPLEX_FIELDS if {*pair} == {*fields}), None)
+    parts = [fields[part] for part in pair] if pair else None
     if parts is None:
         check_numeric(name, dataset.dtype)
     is_reversed = is_matlab or is_octave or matlab_class is not None

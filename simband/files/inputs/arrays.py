@@ -116,9 +116,8 @@ def _npz_array(
 ) -> StoredArray:
     stream = stack.enter_context(archive.open(member))
     npy = np.lib.format
-    header = (
-        npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
-    )
+    is_first_version = npy.read_magic(stream) == (1, 0)
+    header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
     shape, is_fortran, dtype = header(stream)
     if dtype.hasobject:
         raise InputError(

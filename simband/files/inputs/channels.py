@@ -156,9 +156,8 @@ def load_channels(path: str | Path, system: System, *, seed: int = 0) -> Channel
 
 def _digests(samples: Array) -> Array:
     """In single precision, so that a copy saved that way is still known."""
-    each = (
-        hashlib.sha256(sample.tobytes()).digest()[:8] for sample in samples.astype(np.complex64)
-    )
+    rounded = samples.astype(np.complex64)
+    each = (hashlib.sha256(sample.tobytes()).digest()[:8] for sample in rounded)
     return np.frombuffer(b"".join(each), np.uint64)
 
 

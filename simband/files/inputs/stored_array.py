@@ -42,9 +42,8 @@ class StoredArray:
             if not self.shape or stop <= first:
                 return self._read(rows)
             starts = range(first - first % self._block, stop, self._block)
-            return np.concatenate(
-                [self._block_at(start)[max(first - start, 0) : stop - start] for start in starts]
-            )
+            parts = [self._block_at(at)[max(first - at, 0) : stop - at] for at in starts]
+            return np.concatenate(parts)
 
     def _block_at(self, start: int) -> Array:
         if self._held is None or self._held[0] != start:

@@ -72,9 +72,8 @@ def select_names(figures: Sequence[str], groups: dict[str, str], missing: str) -
     chosen: list[str] = []
     for figure in figures:
         wanted = figure.strip().lower()
-        matches = [name for name in groups if name.lower() == wanted] or [
-            name for name, group in groups.items() if wanted in ("all", group or "all")
-        ]
+        in_group = [name for name, group in groups.items() if wanted in ("all", group or "all")]
+        matches = [name for name in groups if name.lower() == wanted] or in_group
         if not matches:
             known = [*groups, *filter(None, groups.values())] or ["all"]
             raise InputError(f"--figure: {missing} '{figure}'; {suggestion(figure, known)}")

@@ -164,9 +164,8 @@ def _read_style(name: str) -> dict[str, Any]:
         (clean := Path(folder, "style")).write_text(text, "utf-8")  # Matplotlib reads only UTF-8
         settings = matplotlib.rc_params_from_file(clean, use_default_template=False)
     for complaint in complaints:
-        cause = re.sub(
-            r" in file .*?, line", ", line", complaint.getMessage().strip().splitlines()[0]
-        )
+        first_line = complaint.getMessage().strip().splitlines()[0]
+        cause = re.sub(r" in file .*?, line", ", line", first_line)
         raise InputError(f"{name}: {cause[:200]}; write lines such as 'font.size: 9'")
     return {str(key): value for key, value in settings.items()}
 

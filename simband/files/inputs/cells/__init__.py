@@ -108,9 +108,8 @@ def _from_touchstone(file: Path) -> list[Trace]:
     s = network.scattering()
     count = network.values.shape[-1]
     # HFSS and CST number all the modes of one side first.
-    sides = [port_of(name)[0] for name in network.names] or [
-        str(2 * port // count) for port in range(count)
-    ]
+    by_half = [str(2 * port // count) for port in range(count)]
+    sides = [port_of(name)[0] for name in network.names] or by_half
     ports = [
         (str(list(dict.fromkeys(sides)).index(side) + 1), sides[: number + 1].count(side))
         for number, side in enumerate(sides)

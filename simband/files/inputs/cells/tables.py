@@ -65,7 +65,8 @@ class Block:
 
 def read_blocks(path: Path) -> list[Block]:
     blocks: list[Block] = []
-    settings, seen = "", Counter[str]()
+    settings = ""
+    seen = Counter[str]()
     for number, line in enumerate(read_text(path, 256, "fewer frequencies").split("\n"), 1):
         if listed := re.match(r"\W*Parameters\s*=\s*\{(.*)\}", line):
             settings = listed[1]
@@ -120,7 +121,8 @@ def _settle(block: Block, path: Path) -> None:
                 f"{path}, line {number}: has {len(row)} values for {len(block.headers)} headers; "
                 "name each column, and with decimal commas, separate the values by semicolons"
             )
-    top, was_whole = next(iter(block.rows)), block.is_whole
+    top = next(iter(block.rows))
+    was_whole = block.is_whole
     if len(block.rows) > 1 and not re.search(r"\d", "".join(block.rows[top])):
         units = block.rows.pop(top) + [""] * len(block.headers)
         block.columns = [column_of(n, f"{text} {units[n]}") for n, text in enumerate(block.headers)]
@@ -129,7 +131,8 @@ def _settle(block: Block, path: Path) -> None:
 
 
 def block_traces(path: Path, block: Block) -> list[Trace]:
-    shared, groups = by_role(block.columns), transmissions(block.columns)
+    shared = by_role(block.columns)
+    groups = transmissions(block.columns)
     tables = {key: _Table(path, shared, block.rows, own) for key, own in groups.items()}
     traces = []
     for (parameter, run), table in tables.items():
@@ -137,7 +140,8 @@ def block_traces(path: Path, block: Block) -> list[Trace]:
         forward = tables.get((parameter.reverse, run))
         if parameter.is_backward and forward and not forward.is_zero():
             continue
-        frequencies, count = table.frequencies(), len(block.rows)
+        frequencies = table.frequencies()
+        count = len(block.rows)
         settings = dict(_SETTING.findall(f"{block.settings};{run}"))
         settings |= {RUN: run if run.isdigit() else "", POSITION: block.position}
         labels = {name: [_name(text.strip("'"))] * count for name, text in settings.items() if text}
@@ -196,7 +200,8 @@ class _Table:
         def is_swept(column: Column) -> bool:
             """Unlike a row's number or a reading, a swept value lasts for several frequencies."""
             texts = self.texts(column)
-            pairs, values = len({*zip(texts, frequencies, strict=True)}), len({*texts})
+            pairs = len({*zip(texts, frequencies, strict=True)})
+            values = len({*texts})
             return values > 1 and (pairs >= 1.5 * values or len({*frequencies}) == 1)
 
         best = self.shared.get("state")
@@ -235,7 +240,8 @@ class _Table:
 
     def values(self) -> tuple[str, Array, Reach | None]:
         """Which part of the complex value is here, that part, and how far its phases reach."""
-        own, lacks = self.own, missing(self.own.keys() - {"real"})
+        own = self.own
+        lacks = missing(own.keys() - {"real"})
         # Beside a whole polar form, these two could be the parts of an impedance.
         if {"real", "imaginary"} <= own.keys() and (
             lacks or not own["phase"].unit or own["real"].parameter

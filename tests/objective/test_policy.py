@@ -1,0 +1,73 @@
+"""What a search holds at each step."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import GOAL_KEYS, GOALS, SMALL
+
+from simband import Objective, draw_channels, evaluate, make_solver, solve
+from simband.objective.policy import following
+
+SYSTEM = replace(SMALL, users=3, weights=(1, 2, 4), **GOAL_KEYS)
+CHANNELS = draw_channels(SYSTEM, 3)
+PHASES = CHANNELS.random_phases(SYSTEM)
+
+
+@pytest.mark.parametrize("goal", GOALS)
+def test_a_guided_step_is_ranked_by_what_the_held_precoders_deliver(goal):
+    """The guide works in the uplink, so this rests on duality."""
+    objective = Objective(SYSTEM, CHANNELS, precoding="wmmse", goal=goal, tolerance=0)
+    p1 = following(objective, 40)
+    for step in range(7):  # the users are chosen anew at step 5
+        phases = PHASES + 0.2 * step
+        worth = p1.worth(p1.at(phases, step), phases, step)
+        shares = objective.precoding.precoders(objective.channel_at(phases), objective.allocation)
+        score = evaluate(SYSTEM, CHANNELS, phases, shares * np.sqrt(SYSTEM.power), goal=goal).score
+        if goal == "max-min":  # handing the precoders over equalises the rates too
+            assert np.all(worth <= objective.goal.factor * score * (1 + 1e-6))
+        else:
+            np.testing.assert_allclose(worth, objective.goal.factor * score, rtol=1e-6)
+
+
+@pytest.mark.parametrize("precoding", ["wmmse", "none"])
+@pytest.mark.parametrize("goal", GOALS)
+def test_an_estimate_is_a_lower_bound_and_close_for_the_sum_rate(goal, precoding):
+    objective = Objective(SYSTEM, CHANNELS, precoding=precoding, goal=goal)
+    shares = objective.estimate(PHASES) / objective.allocate(PHASES).value
+    assert np.all(shares <= 1 + 1e-6)
+    assert goal != "sum-rate" or np.all(shares > 0.8)
+
+
+@pytest.mark.parametrize("stages", [2, 4])
+@pytest.mark.parametrize(
+    ("goal", "precoding"),
+    [("max-min", "wmmse"), ("energy-efficiency", "wmmse"), ("proportional-fair", "none")],
+)
+def test_a_short_search_for_another_goal_is_never_below_its_start(goal, precoding, stages):
+    """One channel at a time, since in a batch any doubtful one has all of them checked."""
+    settings = {"goal": goal, "precoding": precoding, "start": "random", "outer": 1}
+    channels = draw_channels(SYSTEM, 20, stream="training")
+    at_start = solve(SYSTEM, make_solver("random", **settings), channels).score
+    solver = make_solver("phasor", stages=stages, **settings)
+    found = [solve(SYSTEM, solver, channels[i]).score[0] for i in range(len(channels))]
+    assert np.all(found >= at_start * (1 - 1e-4))
+
+
+@pytest.mark.parametrize("precoding", ["wmmse", "none"])
+def test_newton_steps_in_parts_give_the_same_allocation(precoding, monkeypatch):
+    def rates():
+        objective = Objective(SYSTEM, CHANNELS, precoding=precoding, goal="proportional-fair")
+        return objective.allocate(PHASES).user_rates
+
+    whole = rates()
+    monkeypatch.setattr("simband.precoding.goal_step._BYTES_AT_ONCE", 1)
+    np.testing.assert_allclose(rates(), whole, rtol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["warm_up", "open"])
+def test_the_warm_up_serves_users_whom_p1_silences(name):
+    objective = Objective(SYSTEM, CHANNELS, precoding="none")
+    powers = getattr(objective, name)(PHASES).allocation
+    np.testing.assert_allclose(powers, 1 / powers[0].size)
+    assert objective.allocate(PHASES).allocation.min() < 1e-3 * powers.min()
