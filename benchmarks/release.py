@@ -60,6 +60,16 @@ def _evaluation(work: str, system: dict[str, Any], samples: int, tolerance: floa
     return seconds
 
 
+def _phasor(preset: str, precoding: str, channels: int) -> Timer:
+    """Whole solves, in which P1 takes much of the time."""
+    return partial(
+        commands.in_turns,
+        f"solve --method phasor --workers 1 --set preset={preset}",
+        solver={"precoding": precoding, "start": "random"},
+        evaluation={"channels": channels},
+    )
+
+
 _SOLVING: dict[str, Timer] = {
     "Rate and gradient to 1e-6, in a batch: the paper's system": _evaluation(
         _GRADIENT, {}, 20, 1e-6
@@ -81,6 +91,10 @@ _SOLVING: dict[str, Timer] = {
         system=wide("circuit", 8, 32),
         evaluation={"channels": 1},
     ),
+    "phasor with wmmse: classic": _phasor("classic", "wmmse", 2000),
+    "phasor with wmmse: the paper's system": _phasor("paper", "wmmse", 600),
+    "phasor with no precoder: classic": _phasor("classic", "none", 2000),
+    "phasor with no precoder: the paper's system": _phasor("paper", "none", 600),
 }
 
 

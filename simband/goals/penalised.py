@@ -56,8 +56,9 @@ class Penalised(Goal):
         required_db = np.array([-np.inf if each is None else each for each in required])
         self._required = required_db * np.log(10) / 10
         self.factor = self._found_factor()
-        self.weights = None if self.is_constrained else goal.linear_weights()
-        self.pays_for_power = getattr(goal, "pays_for_power", True)  # only ours can tell
+        weights = None if self.is_constrained else goal.linear_weights()
+        self.weights = None if weights is None else np.asarray(weights, float)
+        self.pays_for_power = getattr(goal, "pays_for_power", True)  # a user's goal may
         self._stiffness = _STIFFNESS
         self._margins: Array | float = 0.0
         self._price = _LEAST_PRICE * self._typical_value() if self.is_constrained else 0.0

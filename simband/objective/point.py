@@ -60,7 +60,7 @@ class Point:
 
     @property
     def band_rates(self) -> Array:
-        """[band]: each band's part of `value`, as the paper's R_L and R_H."""
+        """[band]: each band's part of the (weighted) sum rate, as the paper's R_L and R_H."""
         sizes = [band.subcarriers for band in self._evaluator.system.bands]
         starts = np.cumsum([0, *sizes[:-1]])
         return self._evaluator.as_given(np.add.reduceat(self._rate.rates, starts, axis=-1))

@@ -20,7 +20,7 @@ from simband.precoding.uplink_guide import UplinkGuide
 if TYPE_CHECKING:
     from simband.objective.objective import Objective
 
-# Steps between new choices of the users. With more users than antennas, all of the first are such.
+# Steps between new choices of the users, where P1's rounds alone would stay with the last choice.
 _AFRESH_EVERY = 5
 _AFRESH_ROUNDS = 2
 _OPENING_ROUNDS = 60  # for a goal that reads the channel, whose whole P1 may drop users
@@ -32,6 +32,7 @@ _REVIVING_STEPS, _REVIVING_SNRS = (50, 84), (10, 1e4)
 _POOLING_STEPS, _POOLED = (0, 25), (0.3, 1e-3)
 _STEPS_WITHOUT_AIMING = 35  # of each round, in which only the phases serve a required gain
 _TIGHTENINGS, _TIGHTENING_STEPS = 8, 6
+_SETTLED = 1e-3  # the relative gain of a tightening
 _SPARE_GAIN = 2e-3  # a logarithm
 
 
@@ -81,7 +82,10 @@ def following(objective: "Objective", span: int) -> "Following":
 
 
 class Following:
-    """It advances P1 by one round at each step. The objective holds the latest allocation."""
+    """After the warm-up P1 advances by a round at each step, and at times it starts afresh.
+
+    The objective always holds the latest allocation.
+    """
 
     def __init__(self, objective: "Objective", span: int) -> None:
         self._objective = objective
@@ -106,7 +110,7 @@ class Following:
         channel = objective.channel_at(phases)
         allocate = partial(objective.precoding.allocate, channel, objective.widths)
         afresh = allocate(None, _AFRESH_ROUNDS)
-        if objective.goal.reads_channel:  # its rounds are too short to catch up with the last ones
+        if objective.goal.reads_channel:  # it climbs slowly, so a fresh start is often behind
             afresh = _better(afresh, allocate(objective.allocation, 1))
         objective.hold(afresh)
         return objective.at(phases)
@@ -128,11 +132,14 @@ class Following:
         return point
 
     def _chooses_users_anew(self, step: int) -> bool:
-        """On one subcarrier, powers do better if they stay with the nulls that have formed."""
+        """Whether P1 starts afresh at this step. It does where users compete for a place."""
         rule = self._objective.precoding
         climbs_slowly = rule.is_digital and self._objective.goal.reads_channel
-        is_due = self._is_crowded if step < _AFRESH_EVERY else step % _AFRESH_EVERY == 0
-        return is_due and self._has_turns and (climbs_slowly or not rule.revives_streams)
+        if rule.revives_streams and not climbs_slowly:
+            return False
+        if step < _AFRESH_EVERY:  # on one subcarrier, so early a choice would drop too many users
+            return self._has_turns and self._is_crowded
+        return step % _AFRESH_EVERY == 0 and (self._has_turns or self._is_crowded)
 
 
 class _Guided(Following):
@@ -208,13 +215,16 @@ def final_allocation(
     if not goal.is_constrained:
         return found[0]
     margins = np.zeros((len(channel), goal.targets))
-    was_short = np.zeros(len(channel), bool)
+    highest = np.full(len(channel), -np.inf)
     for _ in range(_TIGHTENINGS):
         design = Design(goal.system, channel, rule.precoders(channel, found[-1]), widths)
+        values = feasible_values(goal, design)
         higher = raised(margins, goal, design)
-        was_short |= ~goal.is_met(design.outcome)
-        if (np.abs(higher - margins)[was_short] < _SPARE_GAIN).all():
+        has_gained = (values > highest) & ~np.isclose(values, highest, rtol=_SETTLED, atol=0)
+        may_be_met = np.isinf(highest) & (higher != margins).any(axis=-1)
+        if not (has_gained | may_be_met).any():
             break
+        highest = np.maximum(highest, values)
         margins = higher
         tighter = rule.for_goal(goal.with_margins(margins)) or rule
         found.append(tighter.allocate(channel, widths, found[-1], _TIGHTENING_STEPS))

@@ -27,7 +27,7 @@ class Precoding(ABC):
         """Find the allocation, starting from the `last` one.
 
         With `rounds`, stop after so many. With 0, a rule that has several starts gives a quick
-        answer, from which nothing need climb on.
+        answer. That has a value and precoders, but may lack a gradient, so no search holds it.
         """
 
     def rate(self, channel: Array, allocation: Array, widths: Array) -> Rate:
@@ -35,7 +35,7 @@ class Precoding(ABC):
         return self.delivered(channel, self.precoders(channel, allocation), widths)
 
     def precoders(self, channel: Array, allocation: Array) -> Array:
-        """[..., subcarrier, antenna, user], for a budget of 1. By default it holds just these."""
+        """[..., subcarrier, antenna, user], for a budget of 1. By default, the allocation."""
         return allocation
 
     def from_powers(self, channel: Array, powers: Array, widths: Array) -> Array:

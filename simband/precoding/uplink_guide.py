@@ -29,7 +29,8 @@ class UplinkGuide(Precoding):
 
     def __init__(self, goal: Penalised) -> None:
         self.goal = goal
-        self._latest: tuple[Array, Array, UplinkRate] | None = None  # a channel, records, and link
+        # So that `rate` need not invert again: the last channel and records, with their link.
+        self._latest: tuple[Array, Array, UplinkRate] | None = None
 
     def allocate(
         self, channel: Array, widths: Array, last: Array | None = None, rounds: int | None = None
@@ -40,7 +41,7 @@ class UplinkGuide(Precoding):
         rows = Rows.of(channel, goal.system.users)
         powers = last["powers"]
         if goal.weights is not None:  # there is nothing to differentiate, and nothing to damp
-            weights = goal.weights[None].repeat(len(powers), axis=0)
+            weights = np.maximum(goal.weights, 0)[None].repeat(len(powers), axis=0)
             powers = _wanted_powers(UplinkRate(rows.users, powers, widths), powers, weights, 0)
             return self._record(channel, powers, widths, weights)
         gains = rows.gains(last["precoders"])
@@ -113,7 +114,7 @@ class UplinkGuide(Precoding):
         elif goal.targets:
             slopes = goal.expansion(outcome).slopes._replace(user_rates=weights)
         else:
-            slopes = Outcome(weights, np.zeros_like(power), outcome.target_gains)  # it has no gains
+            slopes = Outcome(weights, np.zeros_like(power), np.zeros_like(outcome.target_gains))
         records = weighted_record(precoders, outcome, goal.values(outcome), slopes, powers=powers)
         self._latest = None if weights is None else (channel, records, link)
         return records

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import GOAL_KEYS, GOALS, SMALL
+from support import CLEAR, GOAL_KEYS, GOALS, SMALL, TINY, lead
 
-from simband import Objective, draw_channels, evaluate, make_solver, solve
+from simband import Band, Goal, Objective, System, draw_channels, evaluate, make_solver, solve
 from simband.objective.policy import following
 
 SYSTEM = replace(SMALL, users=3, weights=(1, 2, 4), **GOAL_KEYS)
@@ -71,3 +71,42 @@ def test_the_warm_up_serves_users_whom_p1_silences(name):
     powers = getattr(objective, name)(PHASES).allocation
     np.testing.assert_allclose(powers, 1 / powers[0].size)
     assert objective.allocate(PHASES).allocation.min() < 1e-3 * powers.min()
+
+
+@pytest.mark.parametrize("weights", [[2, 1], np.array([1, -0.2]), (1, 0)])
+def test_a_users_linear_goal_may_have_any_weights(weights):
+    class Linear(Goal):
+        def value(self, outcome):
+            return outcome.user_rates @ weights
+
+        def linear_weights(self):
+            return weights
+
+    settings = {"goal": Linear(), "precoding": "wmmse", "start": "random", "outer": 2}
+    channels = draw_channels(TINY, 10)
+    found, start = (solve(TINY, make_solver(m, **settings), channels) for m in ("phasor", "random"))
+    assert lead(found.score, start.score) > CLEAR
+
+
+@pytest.mark.parametrize("precoding", ["wmmse", "none"])
+def test_the_precoders_for_a_required_gain_hardly_depend_on_the_batch(precoding):
+    keys = {"consumption": {"fixed": 1}, "targets": [{"azimuth": 20, "min_gain_db": -52.45}]}
+    system = System(rows=3, columns=3, distance=10, bands=[Band(3.5e9, 120e3, 2)], **keys)
+    channels = draw_channels(system, 16)
+    phases = channels.random_phases(system)
+    settings = {"precoding": precoding, "goal": "energy-efficiency"}
+    together = evaluate(system, channels, phases, **settings)
+    assert together.feasible.sum() > 2
+    for sample in np.flatnonzero(together.feasible):
+        alone = evaluate(system, channels[sample], phases[sample], **settings)
+        assert alone.score[0] == pytest.approx(together.score[sample], rel=5e-3)
+
+
+def test_a_crowded_subcarrier_gets_its_users_chosen_anew(monkeypatch):
+    keys = {"users": 6, "antennas": 4, "consumption": {"fixed": 1}}
+    system = System(rows=4, columns=4, distance=10, bands=[Band(3.5e9, 120e3, 1)], **keys)
+    solver = make_solver("phasor", precoding="wmmse", goal="energy-efficiency")
+    channels = draw_channels(system, 40)
+    found = solve(system, solver, channels).score
+    monkeypatch.setattr("simband.objective.policy._AFRESH_EVERY", 1000)
+    assert lead(found, solve(system, solver, channels).score) > CLEAR

@@ -95,12 +95,13 @@ def _draw_parameters(rows: list[Shown], canvas: Canvas) -> None:
     styles = canvas.options.line_styles([row.series for row in rows])
     height = 0.3 + 1.15 * math.ceil(len(panels) / 2)
     places = canvas.panels(len(panels), min(2, len(panels)), height)
+    is_grid = len(panels) > 2 and places[0].get_position().y0 > places[2].get_position().y0
     axes_below = [*(axis for _, axis in list(panels)[2:]), "", ""]
     handles = {}
     for axes, ((title, axis), lines), below in zip(
         places, panels.items(), axes_below, strict=False
     ):
-        axes.set(title=title, xlabel="" if axis == below else axis)
+        axes.set(title=title, xlabel="" if is_grid and axis == below else axis)
         axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
         for index, values in lines:
             handles[index] = _plot(axes, values, index, _THIN | styles[index])
