@@ -1,6 +1,5 @@
 """What differs on Windows and macOS, and between Pythons. Where it is absent, it is imitated."""
 
-import ast
 import contextlib
 import os
 import pickle
@@ -221,20 +220,6 @@ def test_only_apples_false_warnings_are_hidden(system, module, operator, is_show
             runpy.run_path(threads.__file__)
         exec(f"huge {operator} huge", {"__name__": module, "huge": np.full((2, 2), 1e300)})
     assert bool(shown) == is_shown
-
-
-def test_a_field_that_a_newer_python_adds_leaves_the_numerics_alone():
-    node = ast.parse("import numpy").body[0]
-    before = provenance._outline(node)
-    node._fields, node.is_lazy = ("names", "is_lazy"), 0
-    assert provenance._outline(node) == before
-    node.is_lazy = 1
-    assert provenance._outline(node) != before
-
-
-def test_the_numerics_tell_zero_from_nothing():
-    codes = ["x[0:]", "x[:]", "x[None:]", "x[False:]", "from a import b", "from .a import b"]
-    assert len({provenance._outline(ast.parse(code)) for code in codes}) == len(codes)
 
 
 # It notes how it is called, and makes environments that hold copies of itself.

@@ -1,9 +1,8 @@
 """Fingerprints: stored work is reused only if everything that determined it is the same."""
 
-import ast
 import hashlib
 import json
-import threading
+import re
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,12 @@ import scipy
 
 _PACKAGE = Path(__file__).parents[1]
 _ONLY_SHOWS = ("examples", "report", "cli")  # all other code decides numbers
-_PARSER = threading.Lock()  # Python 3.11's fails if two threads of a worker use it at once
+# A docstring or a comment, or else in a group any other string, in which a # begins no comment.
+# Python's own parser would add a third of a second to each command and each worker.
+_PROSE_OR_STRING = re.compile(
+    r"""^ *"{3}(?s:.*?)"{3}$|#.*|("{3}(?s:.*?)"{3}|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')""",
+    re.MULTILINE,
+)
 
 
 def fingerprint(*parts: Any) -> str:
@@ -30,8 +34,7 @@ def numerics() -> str:
     # macOS leaves a binary `._name.py` beside each file that it copies to a foreign disk.
     names = [name for name in names if not any(part.startswith(".") for part in name)]
     files = [_PACKAGE.joinpath(*name) for name in names if name[0] not in _ONLY_SHOWS]
-    with _PARSER:
-        return fingerprint(*map(_bare_code, files))[:16]
+    return fingerprint(*map(_bare_code, files))[:16]
 
 
 def environment() -> tuple[str, str, str]:
@@ -39,23 +42,5 @@ def environment() -> tuple[str, str, str]:
 
 
 def _bare_code(file: Path) -> str:
-    return _outline(ast.parse(file.read_bytes()))
-
-
-def _outline(node: Any) -> str:
-    """The tree as text that is the same in every Python, as `ast.unparse` and `ast.dump` are not.
-
-    Newer versions add fields, which are empty or 0 in code that older ones can run.
-    """
-    if isinstance(node, list):
-        return ",".join(filter(None, map(_outline, node)))
-    if isinstance(node, ast.Constant):
-        return ascii(node.value)
-    if isinstance(node, ast.JoinedStr):  # some versions pad an f-string with empty parts
-        return f"f({_outline([part for part in node.values if _outline(part) != repr('')])})"
-    if not isinstance(node, ast.AST):
-        return ascii(node) if node else ""
-    if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):  # a docstring
-        return ""
-    parts = ((name, _outline(getattr(node, name, None))) for name in node._fields)
-    return f"{type(node).__name__}({' '.join(f'{name}={text}' for name, text in parts if text)})"
+    code = _PROSE_OR_STRING.sub(r"\1", file.read_text("utf-8"))
+    return "\n".join(line.rstrip() for line in code.splitlines() if line.strip())

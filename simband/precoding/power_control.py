@@ -98,8 +98,9 @@ class PowerControl(_NoPrecoder):
         if not (rounds and starts):
             starts += _fresh_starts(_Gains(strengths), widths)
         if rounds == 0:
-            best = (_Gains(strengths).efficiency(np.array(starts)) @ widths).argmax(axis=0)
-            return np.take_along_axis(np.array(starts), best[None, ..., None, None], 0)[0]
+            stacked = np.array(starts)
+            best = (_Gains(strengths).efficiency(stacked) @ widths).argmax(axis=0)
+            return stacked[best, np.arange(len(channel))]
 
         def one_round(strengths: Array, powers: Array) -> tuple[Array, Array]:
             gains = _Gains(strengths)

@@ -89,8 +89,9 @@ def best_of_starts(
         answers[climbing[better]] = candidates[better]
         values[climbing[better]] = reached[better]
         unsettled = gain > settled * np.abs(reached)
-        leaders = values.reshape(len(starts), -1).max(axis=0)
-        unsettled &= reached + gain * rounds_left >= leaders[samples]
+        if len(starts) > 1:
+            leaders = values.reshape(len(starts), -1).max(axis=0)
+            unsettled &= reached + gain * rounds_left >= leaders[samples]
         if not unsettled.any():
             break
         candidates = improved[unsettled]

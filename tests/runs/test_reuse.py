@@ -1,10 +1,13 @@
 """Stored work is reused only if all that determined it is the same, and is never lost."""
 
+import ast
+import io
 import itertools
 import pickle
 import re
 import shutil
 import sys
+import tokenize
 from pathlib import Path
 from unittest import mock
 
@@ -89,9 +92,26 @@ def test_the_numerics_follow_the_code_but_not_its_comments(tmp_path):
         (tmp_path / "code.py").write_text(text)
         return provenance._bare_code(tmp_path / "code.py")
 
-    assert (
-        bare('"""One."""\nx = 1  # why') == bare('"""Two."""\nx = (1)') != bare('"""Two."""\nx = 2')
-    )
+    assert bare('"""One."""\nx = 1  # why') == bare('"""Two."""\r\n\r\nx = 1') != bare("x = 2")
+    assert bare('x = "#1"') != bare('x = "#2"')
+
+
+def test_the_numerics_see_every_token_of_the_package_but_its_prose():
+    """Against Python's own reading of each file."""
+    layout = tokenize.COMMENT, tokenize.NL, tokenize.NEWLINE, tokenize.INDENT, tokenize.DEDENT
+
+    def tokens(code):
+        found = tokenize.generate_tokens(io.StringIO(code).readline)
+        return [token for token in found if token.type not in layout]
+
+    for file in provenance._PACKAGE.rglob("*.py"):
+        code = file.read_text("utf-8")
+        statements = (node for node in ast.walk(ast.parse(code)) if isinstance(node, ast.Expr))
+        texts = [n.value for n in statements if isinstance(n.value, ast.Constant)]
+        docstrings = {(n.lineno, n.col_offset) for n in texts if isinstance(n.value, str)}
+        expected = [token.string.split() for token in tokens(code) if token.start not in docstrings]
+        bare = tokens(provenance._bare_code(file))
+        assert [token.string.split() for token in bare] == expected, file
 
 
 def test_an_input_files_contents_count_and_its_date_does_not():
@@ -195,12 +215,6 @@ def test_files_open_in_xarray_with_labels_and_units():
         assert data.learning_curve.epoch.values.tolist() == [1, 2]
     with xarray.open_dataset("model.h5", engine="h5netcdf", group="parameters") as data:
         assert data.gain.dims == ("outer", "stage")
-
-
-def test_the_numerics_do_not_depend_on_the_version_of_python(tmp_path):
-    # Python 3.10 and 3.11 unparse the loop differently, and 3.12 the string and the function.
-    (tmp_path / "code.py").write_text("def f(x):\n  for a, b in x: yield f\"{a['k']:{b}}\"")
-    assert provenance.fingerprint(provenance._bare_code(tmp_path / "code.py"))[:8] == "35c5c37b"
 
 
 @pytest.mark.parametrize(("name", "counts"), [("jobs/job.py", True), ("report/style.py", False)])
