@@ -25,6 +25,7 @@ _EQUALISING = 300  # the curvature that holds the lowest rates together, over th
 _AS_LOW = 1.001  # times the lowest rate
 _EQUALISING_STEPS, _EQUAL = 40, 1e-7
 _LONGEST_STEP = 2.0  # in the logarithm of a user's power
+_FAR_APART = 20.0  # in the logarithm of the rates, which such steps would take too long to cross
 _BYTES_AT_ONCE = 2**27
 
 
@@ -251,5 +252,9 @@ def with_equal_rates(
         level = weighted_mean(logarithms, prices)
         step = (inverse @ ((level - logarithms) * reached)[..., None])[..., 0] * unequal
         step /= np.maximum(1, np.abs(step).max(axis=-1, keepdims=True) / _LONGEST_STEP)
+        is_far = (reached & (logarithms < highest - _FAR_APART)).any(axis=-1, keepdims=True)
+        if is_far.any():  # so low a rate is proportional to its power
+            power_per_rate = weighted_mean(np.exp(-logarithms), powers * reached + 1e-300)
+            step = np.where(is_far & reached, -np.log(power_per_rate) - logarithms, step)
         precoders = on_budget(precoders * (np.exp(step / 2) * is_heard)[..., None, None, :])
     return precoders

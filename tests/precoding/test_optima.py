@@ -14,6 +14,7 @@ from simband import Band, System
 from simband.goals import goal_for
 from simband.objective.policy import final_allocation
 from simband.precoding import PRECODINGS, precoding_for
+from simband.precoding.goal_step import with_equal_rates
 from simband.precoding.rates import DownlinkRate
 from simband.precoding.water_filling import water_fill
 
@@ -193,3 +194,17 @@ def test_one_user_gets_the_closed_form_efficient_power(name, gain):
     channel = np.full((1, 1, 1), np.sqrt(gain), complex)
     precoders = precoders_for(name, "energy-efficiency", channel, np.ones(1), **GOAL_KEYS)
     assert np.sum(np.abs(precoders) ** 2) == pytest.approx(min(best, 1), rel=5e-3)
+
+
+@given(st.integers(0, 999), st.integers(1, 3), st.integers(2, 5), st.integers(-40, 60), st.data())
+def test_rates_become_equal_however_far_apart_they_begin(seed, subcarriers, users, decibels, data):
+    """The penalty for a gain that is out of reach leaves users with almost no power."""
+    channel = random_channel(seed, subcarriers, users, users, decibels)
+    decades = data.draw(st.lists(st.integers(0, 150), min_size=users, max_size=users))
+    powers = 10.0 ** (min(decades) - np.array(decades))
+    precoders = np.diag(np.sqrt(powers / powers.sum() / subcarriers)) * np.ones_like(channel)
+    widths = np.ones(subcarriers)
+    equalised = with_equal_rates(channel, precoders, widths)
+    rates = DownlinkRate(channel, equalised, widths).user_rates
+    np.testing.assert_allclose(rates, rates[0], rtol=1e-6)
+    assert np.sum(np.abs(equalised) ** 2) == pytest.approx(1)
