@@ -5,21 +5,25 @@ power back. So a search *warms up* with equal powers, lets P1 follow it by one r
 may later *revive* all users. `Objective.allocate` alone is always the whole of P1.
 """
 
+import math
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from simband.arrays import Array, chosen, diagonal, squared
+from simband.arrays import TINY, Array, chosen, diagonal, squared
 from simband.goals.penalised import Penalised
 from simband.objective.point import Point
 from simband.precoding.goal_step import Design, Rows
 from simband.precoding.precoding import Precoding, equal_powers
+from simband.precoding.rates import DownlinkRate
 from simband.precoding.uplink_guide import UplinkGuide
 
 if TYPE_CHECKING:
     from simband.objective.objective import Objective
 
+# Where serving all users at once reaches this share of the rate in turns, deeper nulls may win.
+_WORTH_NULLING = 0.6
 # Steps between new choices of the users, where P1's rounds alone would stay with the last choice.
 _AFRESH_EVERY = 5
 _AFRESH_ROUNDS = 2
@@ -29,7 +33,7 @@ _REVIVING_WITH_PRECODER, _REVIVING_WITHOUT_PRECODER = 30, 85
 # Meanwhile the users' mean SNR is held to 10, and rises from step 50 on.
 _REVIVING_STEPS, _REVIVING_SNRS = (50, 84), (10, 1e4)
 # With a precoder, this share of the power is spread over all streams, from the first step on.
-_POOLING_STEPS, _POOLED = (0, 25), (0.3, 1e-3)
+_POOLING_STEPS, _POOLED = (0, 25, 30), (0.6, 1e-2, 1e-3)
 _STEPS_WITHOUT_AIMING = 35  # of each round, in which only the phases serve a required gain
 _TIGHTENINGS, _TIGHTENING_STEPS = 8, 6
 _SETTLED = 1e-3  # the relative gain of a tightening
@@ -43,7 +47,7 @@ def needs_warm_up(objective: "Objective") -> bool:
 
 def warm_up_steps(objective: "Objective", steps: int) -> int:
     """How many of a search's `steps` keep equal powers: the first half, or none."""
-    return -(-steps // 2) if needs_warm_up(objective) else 0
+    return math.ceil(steps / 2) if needs_warm_up(objective) else 0
 
 
 def allocated(objective: "Objective", phases: Array, step: int, steps: int) -> Point:
@@ -91,28 +95,32 @@ class Following:
         self._objective = objective
         self._searched = objective  # the one whose points the search gets
         self._steps_in_round = 0
-        # On several subcarriers the users can take turns, so they need fewer nulls.
-        self._has_turns = objective.system.subcarriers > 1
+        self._has_turns = objective.system.subcarriers > 1  # the users can take turns on them
         self._is_crowded = objective.system.users > objective.system.antennas
-        self._warm_up_steps = warm_up_steps(objective, span // 2 if self._has_turns else span)
+        self._least_warm_up = self._whole_warm_up = warm_up_steps(objective, span)
+        if self._has_turns and not objective.precoding.is_digital:
+            # Turns need no nulls, so half of the warm-up may do. But without any, even a goal that
+            # equalises would settle for turns where nulls serve it better.
+            self._least_warm_up = math.ceil(span / 4)
+            self._whole_warm_up = math.ceil(span / 2)
+        self._warm_up_steps = np.array(self._least_warm_up)  # for each sample, once they differ
         self.reviving_steps = 0 if objective.precoding.is_digital else _REVIVING_WITHOUT_PRECODER
 
     def at(self, phases: Array, step: int) -> Point:
         """The point at step number `step`, counted from 0."""
         objective = self._objective
-        if step < self._warm_up_steps:
-            return objective.serve_all(phases)
-        if objective.allocation is None:
-            rounds = _OPENING_ROUNDS if objective.goal.reads_channel else None
-            return objective.allocate(phases, rounds)
-        if not self._chooses_users_anew(step):
-            return objective.allocate(phases, 1)
         channel = objective.channel_at(phases)
-        allocate = partial(objective.precoding.allocate, channel, objective.widths)
-        afresh = allocate(None, _AFRESH_ROUNDS)
-        if objective.goal.reads_channel:  # it climbs slowly, so a fresh start is often behind
-            afresh = _better(afresh, allocate(objective.allocation, 1))
-        objective.hold(afresh)
+        is_warming_up = step < self._warm_up_steps
+        if is_warming_up.all():
+            objective.hold(serving_all(objective, channel, None))
+        elif is_warming_up.any():
+            equal = serving_all(objective, channel, None)
+            objective.hold(chosen(is_warming_up, equal, self._advanced(channel, step)))
+        else:
+            objective.hold(self._advanced(channel, step))
+        if step < self._least_warm_up < self._whole_warm_up:
+            needs_nulls = _share_of_turns(objective, channel) > _WORTH_NULLING
+            self._warm_up_steps = np.where(needs_nulls, self._whole_warm_up, self._warm_up_steps)
         return objective.at(phases)
 
     def worth(self, point: Point, phases: Array, step: int) -> Array:
@@ -120,7 +128,10 @@ class Following:
 
         Equal powers steer the warm-up, but what counts is what P1 would make of its phases.
         """
-        return self._objective.estimate(phases) if step < self._warm_up_steps else point.value
+        is_warming_up = step < self._warm_up_steps
+        if not is_warming_up.any():
+            return point.value
+        return np.where(is_warming_up, self._objective.estimate(phases), point.value)
 
     def reviving(self, phases: Array, step: int) -> Point:
         """The point at one of the `reviving_steps`, after the last of which P1 starts anew."""
@@ -130,6 +141,20 @@ class Following:
             self._searched.hold(None)
             self._steps_in_round = 0
         return point
+
+    def _advanced(self, channel: Array, step: int) -> Array:
+        """P1's next allocation."""
+        objective = self._objective
+        last = objective.allocation
+        allocate = partial(objective.precoding.allocate, channel, objective.widths)
+        if last is None:
+            return allocate(None, _OPENING_ROUNDS if objective.goal.reads_channel else None)
+        if not self._chooses_users_anew(step):
+            return allocate(last, 1)
+        afresh = allocate(None, _AFRESH_ROUNDS)
+        if objective.goal.reads_channel:  # it climbs slowly, so a fresh start is often behind
+            return _better(afresh, allocate(last, 1))
+        return afresh
 
     def _chooses_users_anew(self, step: int) -> bool:
         """Whether P1 starts afresh at this step. It does where users compete for a place."""
@@ -197,6 +222,16 @@ class _Guided(Following):
             return advanced
         afresh = rule.precoders(channel, rule.allocate(channel, widths, rounds=0))
         return _better(advanced_from(squared(afresh).sum(axis=-2)), advanced)
+
+
+def _share_of_turns(objective: "Objective", channel: Array) -> Array:
+    """The held allocation's sum rate, over that with one user on each subcarrier."""
+    assert objective.allocation is not None
+    users = objective.system.users
+    precoders = objective.precoding.precoders(channel, objective.allocation)
+    together = DownlinkRate(Rows.of(channel, users).users, precoders, objective.widths)
+    in_turns = np.log1p(users * together.signal.max(axis=-1)) @ objective.widths / np.log(2)
+    return objective.evaluator.as_given(together.value / (in_turns + TINY))
 
 
 def _better(one: Array, other: Array) -> Array:

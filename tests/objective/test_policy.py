@@ -110,3 +110,45 @@ def test_a_crowded_subcarrier_gets_its_users_chosen_anew(monkeypatch):
     found = solve(system, solver, channels).score
     monkeypatch.setattr("simband.objective.policy._AFRESH_EVERY", 1000)
     assert lead(found, solve(system, solver, channels).score) > CLEAR
+
+
+# At this SNR, nulls serve the paper's users better than turns on the subcarriers, but take long.
+LOUD = System(power=1000)
+
+
+def without_precoder(system, goal="sum-rate"):
+    solver = make_solver("phasor", precoding="none", goal=goal, start="random")
+    return solve(system, solver, draw_channels(system, 12))
+
+
+@pytest.mark.parametrize(
+    ("system", "share"),
+    [(LOUD, np.inf), (SYSTEM, -np.inf)],
+    ids=["longer where nulls are in reach", "shorter where they are not"],
+)
+def test_the_warm_up_lasts_as_long_as_it_pays(system, share, monkeypatch):
+    found = without_precoder(system).rate
+    monkeypatch.setattr("simband.objective.policy._WORTH_NULLING", share)
+    assert lead(found, without_precoder(system).rate) > CLEAR
+
+
+def test_max_min_does_not_settle_for_turns_where_nulls_are_better():
+    found = (without_precoder(LOUD, goal) for goal in ("max-min", "sum-rate"))
+    assert lead(*(each.user_rates.min(axis=1) for each in found)) > 0
+
+
+def test_a_warm_up_ends_for_each_channel_on_its_own():
+    system = replace(TINY, power=1e-6)
+
+    def is_warming_up(channels):
+        objective = Objective(system, channels, precoding="none")
+        p1 = following(objective, 8)
+        phases = channels.random_phases(system).reshape(objective.shape)
+        point = [p1.at(phases, step) for step in range(3)][-1]
+        assert p1.worth(point, phases, 2).shape == point.value.shape
+        return np.ptp(point.allocation, axis=(1, 2)) == 0
+
+    channels = draw_channels(system, 20)
+    together = is_warming_up(channels)
+    assert together.any() and not together.all()
+    assert together.tolist() == [is_warming_up(channels[i]).item() for i in range(len(channels))]
