@@ -34,6 +34,7 @@ SYSTEMS = {
     "cascade, 25 dB less noise": ("classic", {**_SMALL, "noise_power": "-129 dBm"}),
     "grounded": ("grounded", {}),
 }
+_TURNS = 3  # of the timing, since the machine's speed drifts
 _NORMS = (1, 4)  # of the free precoders at the start, which scales their steps. The better counts
 
 
@@ -104,8 +105,12 @@ def cost(example: str, precoding: str) -> float:
     """An evaluation's processor time over the sum rate's, for a batch of 20 on `classic`."""
     system, goal = problem("classic", {}, example)
     channels = simband.draw_channels(system, 20)
-    own, plain = (ours(system, channels, each, precoding) for each in (goal, "sum-rate"))
-    return own.seconds.sum() / own.evaluations.sum() / plain.seconds.sum() * plain.evaluations.sum()
+
+    def seconds(goal: str | simband.Goal) -> float:
+        solution = ours(system, channels, goal, precoding)
+        return solution.seconds.sum() / solution.evaluations.sum()
+
+    return float(np.median([seconds(goal) / seconds("sum-rate") for _ in range(_TURNS)]))
 
 
 def table(count: int = 6, seed: int = 2412) -> list[list[str]]:
