@@ -20,7 +20,7 @@ from simband.solvers.solver import Solver, check_solver
 from simband.solvers.starts import design_system, prepared
 from simband.solvers.unfolded import checked_parameters
 from simband.system import System, check_system
-from simband.training.adam import Adam, Clipper
+from simband.training.adam import Adam, Checkpoint, Clipper
 from simband.training.backprop import Backpropagation, Batch
 from simband.training.model import Model
 from simband.training.recipe import Training
@@ -32,6 +32,7 @@ _LEARNERS: dict[str | None, Any] = {
     "backpropagation": Backpropagation,
     "schedule search": ScheduleSearch,
 }
+_FEWEST_TO_JUDGE = 8  # channels in an epoch, to know the spread of their rates
 _LEAST_GAIN = 5e-3  # of the learning curve, over its first value
 
 
@@ -154,6 +155,7 @@ def _climb(
     learner = _LEARNERS[solver.training_method](solver, system, training, generator)
     adam = Adam(learner.initial_values())
     clipper = Clipper()
+    checkpoint = Checkpoint(adam)
     at_once = batch_size(system)
     skipped = 0
     last = None
@@ -174,12 +176,15 @@ def _climb(
             if usable.any():
                 progress = (epoch + index * training.batch / len(channels)) / training.epochs
                 learning_rate = learner.learning_rate * (1 - progress * learner.decays)
+                learning_rate *= checkpoint.learning_rate_factor
                 adam.climb(clipper.clipped_mean(gradients[usable]), learning_rate)
         if skipped == training.epochs * len(channels) == (epoch + 1) * len(channels):
             raise RunError(
                 "no channel gave a finite training gradient; use fewer stages or less power"
             )
         report(float(np.mean(epoch_rates)) if epoch_rates else np.nan)
+        if training.cut_every and len(epoch_rates) >= _FEWEST_TO_JUDGE:
+            adam = checkpoint.after_epoch(adam, epoch_rates)
     return learner.solver_with(adam.values), skipped
 
 

@@ -217,3 +217,24 @@ def test_gradients_that_are_not_finite_are_counted_and_left_out(monkeypatch):
     np.testing.assert_allclose(model.solver.parameters["step"], expected.solver.parameters["step"])
     with pytest.raises(RunError, match="no channel gave a finite"):
         train(TINY, solver, recipe, channels=channels.part(1, 2))
+
+
+@pytest.mark.filterwarnings("ignore:training DU ended no better")
+@pytest.mark.parametrize("cut_every", [2, None])
+def test_training_with_cuts_goes_back_from_a_collapse(cut_every, monkeypatch):
+    climb, learning_rates = Adam.climb, []
+
+    def derailed(self, gradient, learning_rate):
+        climb(self, gradient, learning_rate)
+        learning_rates.append(learning_rate)
+        if len(learning_rates) == 2:  # from the third epoch on, the steps lead downhill
+            self.values = -self.values
+
+    monkeypatch.setattr(Adam, "climb", derailed)
+    solver = make_solver("du", stages=4, outer=1, start="random", gradient="normalised")
+    keys = {"epochs": 4, "channels": 64, "batch": 64, "decay": "none", "step_scale": "linear"}
+    training = Training(cut_every=cut_every, learning_rate=1e-3, **keys)
+    first, _, collapsed, last = train(TINY, solver, training).learning_curve
+    assert collapsed < 0.9 * first
+    assert last == pytest.approx(first if cut_every else collapsed, rel=0.03)
+    assert learning_rates[-1] == (5e-4 if cut_every else 1e-3)
