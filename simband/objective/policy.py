@@ -34,7 +34,10 @@ _REVIVING_WITH_PRECODER, _REVIVING_WITHOUT_PRECODER = 30, 85
 _REVIVING_STEPS, _REVIVING_SNRS = (50, 84), (10, 1e4)
 # With a precoder, this share of the power is spread over all streams, from the first step on.
 _POOLING_STEPS, _POOLED = (0, 25, 30), (0.6, 1e-2, 1e-3)
-_STEPS_WITHOUT_AIMING = 35  # of each round, in which only the phases serve a required gain
+# At first only the phases serve a required gain. P1 would give all power to the band that reaches
+# the target best at poor phases, and the phases would then never help the other bands.
+_STEPS_WITHOUT_AIMING = 5
+_AIMING_ROUNDS = 5  # of P1 at each later step, since beams turn to a target only slowly
 _TIGHTENINGS, _TIGHTENING_STEPS = 8, 6
 _SETTLED = 1e-3  # the relative gain of a tightening
 _SPARE_GAIN = 2e-3  # a logarithm
@@ -81,8 +84,9 @@ def serving_all(objective: "Objective", channel: Array, snr: float | None) -> Ar
 def following(objective: "Objective", span: int) -> "Following":
     """P1 for a search that takes long steps. The warm-up takes its share of `span` steps."""
     rule = objective.precoding
-    holds_precoders = rule.is_digital and not rule.revives_streams
-    return (_Guided if holds_precoders else Following)(objective, span)
+    if not rule.is_digital or rule.revives_streams:
+        return Following(objective, span)
+    return (_Aiming if objective.goal.is_constrained else _Guided)(objective, span)
 
 
 class Following:
@@ -94,15 +98,14 @@ class Following:
     def __init__(self, objective: "Objective", span: int) -> None:
         self._objective = objective
         self._searched = objective  # the one whose points the search gets
-        self._steps_in_round = 0
         self._has_turns = objective.system.subcarriers > 1  # the users can take turns on them
         self._is_crowded = objective.system.users > objective.system.antennas
         self._least_warm_up = self._whole_warm_up = warm_up_steps(objective, span)
         if self._has_turns and not objective.precoding.is_digital:
-            # Turns need no nulls, so half of the warm-up may do. But without any, even a goal that
-            # equalises would settle for turns where nulls serve it better.
-            self._least_warm_up = math.ceil(span / 4)
-            self._whole_warm_up = math.ceil(span / 2)
+            # Without a warm-up, even a goal that equalises would settle for turns.
+            self._least_warm_up = self._whole_warm_up = math.ceil(span / 2)
+            if not objective.goal.is_constrained:  # turns need no nulls, so half of it may do
+                self._least_warm_up = math.ceil(span / 4)
         self._warm_up_steps = np.array(self._least_warm_up)  # for each sample, once they differ
         self.reviving_steps = 0 if objective.precoding.is_digital else _REVIVING_WITHOUT_PRECODER
 
@@ -139,7 +142,6 @@ class Following:
         point = self._searched.serve_all(phases, snr)
         if step + 1 == self.reviving_steps:
             self._searched.hold(None)
-            self._steps_in_round = 0
         return point
 
     def _advanced(self, channel: Array, step: int) -> Array:
@@ -177,26 +179,15 @@ class _Guided(Following):
         self.reviving_steps = _REVIVING_WITH_PRECODER
 
     def at(self, phases: Array, step: int) -> Point:
+        self._objective.hold(self._guided(self._objective.channel_at(phases), step))
+        return self._searched.at(phases)
+
+    def _guided(self, channel: Array, step: int) -> Array:
+        """Advance the guide, and give P1's allocation for its beams."""
         objective = self._objective
-        rule = objective.precoding
-        goal = objective.goal
-        channel = objective.channel_at(phases)
         guiding = self._guiding(channel, step)
         self._searched.hold(guiding)
-        last = objective.allocation
-        aimed = rule.from_precoders(channel, guiding["precoders"], objective.widths)
-        objective.hold(aimed)
-        self._steps_in_round += 1
-        if not goal.is_constrained:
-            return self._searched.at(phases)
-        if self._steps_in_round <= _STEPS_WITHOUT_AIMING and not goal.equalises:
-            objective.at(phases)  # for whoever watches it for feasible designs
-            return self._searched.at(phases)
-        # The guide's beams know nothing of the targets, so now they only start a round of P1.
-        if goal.equalises and last is not None:
-            kept = rule.from_precoders(channel, last["precoders"], objective.widths)
-            objective.hold(_better(aimed, kept))
-        return objective.allocate(phases, 1)
+        return objective.precoding.from_precoders(channel, guiding["precoders"], objective.widths)
 
     def _guiding(self, channel: Array, step: int) -> Array:
         """The guide's next allocation. Some power is pooled first, so that no stream is silent."""
@@ -222,6 +213,45 @@ class _Guided(Following):
             return advanced
         afresh = rule.precoders(channel, rule.allocate(channel, widths, rounds=0))
         return _better(advanced_from(squared(afresh).sum(axis=-2)), advanced)
+
+
+class _Aiming(_Guided):
+    """The guide's beams know nothing of a required gain, so they only start some rounds of P1."""
+
+    def at(self, phases: Array, step: int) -> Point:
+        objective = self._objective
+        if step >= _STEPS_WITHOUT_AIMING:
+            objective.hold(self._advanced(objective.channel_at(phases), step))
+            return objective.at(phases)
+        point = super().at(phases, step)
+        objective.at(phases)  # for whoever watches it for feasible designs
+        return point
+
+    def reviving(self, phases: Array, step: int) -> Point:
+        """Under a fair goal with a soft penalty, whose beams also serve the targets."""
+        objective = self._objective
+        channel = objective.channel_at(phases)
+        fair = objective.precoding.for_goal(objective.goal.softened(is_fair=True))
+        assert fair is not None
+        equal = serving_all(objective, channel, None)
+        objective.hold(fair.allocate(channel, objective.widths, equal, _AFRESH_ROUNDS))
+        self._searched.hold(None)
+        return objective.at(phases)
+
+    def _advanced(self, channel: Array, step: int) -> Array:
+        objective = self._objective
+        rule = objective.precoding
+        last = objective.allocation
+        allocate = partial(rule.allocate, channel, objective.widths)
+        start = self._guided(channel, step)
+        # At times the last beams do not compete, so that a user whom they dropped can return.
+        if last is not None and step % _AFRESH_EVERY:
+            kept = rule.from_precoders(channel, last["precoders"], objective.widths)
+            start = _better(start, kept)
+        advanced = allocate(start, _AIMING_ROUNDS)
+        if not self._chooses_users_anew(step):
+            return advanced
+        return _better(allocate(None, _AFRESH_ROUNDS), advanced)
 
 
 def _share_of_turns(objective: "Objective", channel: Array) -> Array:

@@ -190,3 +190,20 @@ def test_a_value_that_is_no_finite_number_gets_a_clear_error(value, words):
 
     with pytest.raises(simband.RunError, match=words):
         solved(TINY, draw_channels(TINY, 1), Broken(), "wmmse", 6)
+
+
+def test_a_required_gain_seldom_gets_stuck_in_the_wrong_band():
+    """At some poor phases the high band reaches the target better, yet it ends 12 dB short."""
+    system = System(targets=[{"azimuth": 30, "min_gain_db": -12}])
+    solution = solved(system, draw_channels(system, 60), "max-min", "wmmse", 30)
+    assert solution.feasible.mean() >= 0.95
+
+
+@pytest.mark.parametrize("goal", ["proportional-fair", "max-min"])
+def test_a_short_search_turns_its_beams_to_a_target_at_a_high_snr(goal):
+    """It has a tenth of the joint search's evaluations."""
+    keys = {"model": "circuit", "layers": 3, "rows": 3, "antennas": 4}
+    system = replace(CASCADE, targets=[{"azimuth": 30, "min_gain_db": -14}], **keys)
+    channels = Channels(channel=300 * absolute(system, 12).channel)
+    theirs = yardstick.solve(system, channels, goal, "wmmse", evaluations=300).score
+    assert solved(system, channels, goal, "wmmse", 30).score.mean() > 0.8 * theirs.mean()
