@@ -199,16 +199,20 @@ class _Guided(Following):
             rows = Rows.of(channel, objective.system.users).users
             last = self._guide.from_powers(channel, equal_powers(rows), widths)
 
-        def advanced_from(powers: Array) -> Array:
+        def advanced_from(powers: Array, rounds: int = 1) -> Array:
             records = last.copy()
             records["powers"] = powers
-            return self._guide.allocate(channel, widths, records)
+            return self._guide.allocate(channel, widths, records, rounds)
 
         pooled = np.exp(np.interp(step, _POOLING_STEPS, np.log(_POOLED)))
         if self._is_crowded:  # some must fall silent
             pooled = min(_POOLED)
         powers = last["powers"]
-        advanced = advanced_from(powers + pooled * (powers.mean((1, 2), keepdims=True) - powers))
+        powers = powers + pooled * (powers.mean((1, 2), keepdims=True) - powers)
+        if objective.goal.is_sum_rate and self._has_turns and not self._is_crowded:
+            # Here a second round shares out the subcarriers better than a new choice of users.
+            return advanced_from(powers, rounds=2)
+        advanced = advanced_from(powers)
         if not self._chooses_users_anew(step):
             return advanced
         afresh = rule.precoders(channel, rule.allocate(channel, widths, rounds=0))

@@ -35,14 +35,15 @@ class UplinkGuide(Precoding):
     def allocate(
         self, channel: Array, widths: Array, last: Array | None = None, rounds: int | None = None
     ) -> Array:
-        """One round from the `last` allocation, whatever `rounds` is."""
+        """One round from the `last` allocation. Only a linear goal takes more `rounds`."""
         assert last is not None
         goal = self.goal
         rows = Rows.of(channel, goal.system.users)
         powers = last["powers"]
         if goal.weights is not None:  # there is nothing to differentiate, and nothing to damp
             weights = np.maximum(goal.weights, 0)[None].repeat(len(powers), axis=0)
-            powers = _wanted_powers(UplinkRate(rows.users, powers, widths), powers, weights, 0)
+            for _ in range(rounds or 1):
+                powers = _wanted_powers(UplinkRate(rows.users, powers, widths), powers, weights, 0)
             return self._record(channel, powers, widths, weights)
         gains = rows.gains(last["precoders"])
         for _ in range(_EQUALISING_UPDATES if goal.equalises else 1):

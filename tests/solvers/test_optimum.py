@@ -58,7 +58,7 @@ def test_a_band_that_gets_no_power_does_no_harm():
 @pytest.mark.parametrize("stages", [6, 30])
 def test_wmmse_does_not_end_behind_water_filling(stages):
     system = replace(SMALL, users=4, antennas=4)
-    channels = draw_channels(system, 10)
+    channels = draw_channels(system, 1000)  # on one channel, either can end 5% ahead
     filled, weighted = (
         mean_rate(system, channels, stages=stages, precoding=name)
         for name in ("water-filling", "wmmse")
