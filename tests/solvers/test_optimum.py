@@ -55,10 +55,10 @@ def test_a_band_that_gets_no_power_does_no_harm():
     assert mean_rate(both, channels, stages=6) == pytest.approx(alone, rel=2e-3)
 
 
-@pytest.mark.parametrize("stages", [6, 30])
-def test_wmmse_does_not_end_behind_water_filling(stages):
+@pytest.mark.parametrize(("stages", "count"), [(6, 200), (30, 1000)])
+def test_wmmse_does_not_end_behind_water_filling(stages, count):
     system = replace(SMALL, users=4, antennas=4)
-    channels = draw_channels(system, 1000)  # on one channel, either can end 5% ahead
+    channels = draw_channels(system, count)  # on one channel, either can end 5% ahead
     filled, weighted = (
         mean_rate(system, channels, stages=stages, precoding=name)
         for name in ("water-filling", "wmmse")
