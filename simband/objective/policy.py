@@ -179,10 +179,10 @@ class _Guided(Following):
         self.reviving_steps = _REVIVING_WITH_PRECODER
 
     def at(self, phases: Array, step: int) -> Point:
-        self._objective.hold(self._guided(self._objective.channel_at(phases), step))
+        self._objective.hold(self._from_guide(self._objective.channel_at(phases), step))
         return self._searched.at(phases)
 
-    def _guided(self, channel: Array, step: int) -> Array:
+    def _from_guide(self, channel: Array, step: int) -> Array:
         """Advance the guide, and give P1's allocation for its beams."""
         objective = self._objective
         guiding = self._guiding(channel, step)
@@ -220,7 +220,7 @@ class _Guided(Following):
 
 
 class _Aiming(_Guided):
-    """The guide's beams know nothing of a required gain, so they only start some rounds of P1."""
+    """For a required gain. The guide's beams ignore the targets, so they are only P1's start."""
 
     def at(self, phases: Array, step: int) -> Point:
         objective = self._objective
@@ -232,7 +232,7 @@ class _Aiming(_Guided):
         return point
 
     def reviving(self, phases: Array, step: int) -> Point:
-        """Under a fair goal with a soft penalty, whose beams also serve the targets."""
+        """Serve all users by proportional fairness, with a soft penalty for a missing gain."""
         objective = self._objective
         channel = objective.channel_at(phases)
         fair = objective.precoding.for_goal(objective.goal.softened(is_fair=True))
@@ -247,7 +247,7 @@ class _Aiming(_Guided):
         rule = objective.precoding
         last = objective.allocation
         allocate = partial(rule.allocate, channel, objective.widths)
-        start = self._guided(channel, step)
+        start = self._from_guide(channel, step)
         # At times the last beams do not compete, so that a user whom they dropped can return.
         if last is not None and step % _AFRESH_EVERY:
             kept = rule.from_precoders(channel, last["precoders"], objective.widths)
