@@ -1,7 +1,7 @@
 # simband's configuration. Your own file needs only the keys that it changes, and any key can be
 # changed for one run, as in --set system.layers=3. The values here are the defaults.
 
-preset: paper                  # or classic, grounded, mimo; any key that is written below wins over it
+preset: paper                  # or classic, grounded, mimo; any key that you change below wins over it
 seed: 0
 
 system:
@@ -54,9 +54,9 @@ solver:
   goal: sum-rate               # or, with optimised or none: max-min, weighted-sum-rate, proportional-fair,
                                # energy-efficiency, or your own as file.py:Name
   step: 0.1                    # GD's, and the first of DU and MBDU
-  gradient: raw                # or normalised (at random phases) or calibrated (at good ones), to suit any system
+  gradient: calibrated         # scaled to the paper's system at good phases; or normalised (at random ones), or raw
   tolerance: null              # the field's error while searching; null: each method's own
-  start: auto                  # or random, or prepared; auto: prepared for phasor only
+  start: auto                  # or random, or prepared; auto: prepared if all methods prefer that
   rounding: refined            # with phase_bits; or nearest
   design_model: null           # choose the phases in another model than they are judged in
   design_cell: null            # or for another cell, such as ideal
@@ -96,7 +96,7 @@ presets:
       path_loss_exponent: 3.5
       power: 15 dBm
       noise_power: -104 dBm
-    solver: {precoding: none, stages: 10, outer: 5, gradient: calibrated}
+    solver: {precoding: none, stages: 10, outer: 5, step: 0.237841423}
     training: {backprop: blockwise, step_scale: log, decay: linear, learning_rate: 0.05}
   grounded:                    # the same users, served by a circuit that someone could build
     preset: classic
@@ -748,7 +748,7 @@ sweeps:
     methods:
       - random
       - &statistical {method: random, name: statistical, label: Statistics alone, set: {solver.start: prepared}}
-      - *untrained_phasor
+      - &from_statistics {<<: *untrained_phasor, set: {solver.start: prepared}}
     claims:
       - {text: Phases fitted to an estimate beat those from statistics alone., method: phasor, beats: statistical}
 
@@ -761,7 +761,7 @@ sweeps:
     vary: system.rician_factor_db
     values: [-10 dB, 0 dB, 5 dB, 10 dB, 20 dB]
     set: {system.azimuth: [-20, 35]}
-    methods: [random, *statistical, *untrained_phasor]
+    methods: [random, *statistical, *from_statistics]
     claims:
       - {text: Knowing each channel beats knowing the statistics., method: phasor, beats: statistical}
       - {text: With a strong ray the statistics give 90% of that., method: statistical, beats: phasor, factor: 0.9, at: [10 dB, 20 dB]}

@@ -11,6 +11,8 @@ from hypothesis import settings
 from support import ROOT, TINY_YAML
 
 from simband import Band, System
+from simband.precoding.precoding import Precoding
+from simband.precoding.water_filling import WaterFilling
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -57,3 +59,9 @@ def study(empty):
     """A working directory with the configuration of a tiny system."""
     (empty / "experiments.yaml").write_text(TINY_YAML)
     return empty
+
+
+@pytest.fixture
+def no_user_dropped(monkeypatch):
+    """The last P1 as the search sees it, and as it was up to 0.4.0."""
+    monkeypatch.setattr(WaterFilling, "final_allocation", Precoding.final_allocation)

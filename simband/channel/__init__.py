@@ -35,8 +35,8 @@ class Absolute(ChannelModel):
     def _rows(self, channels: Channels, values: Array) -> Array:
         return values * snr_scale(self.system)
 
-    def _typical_size(self, values: Array) -> Array:
-        return np.sqrt(squared(values).mean(axis=-1, keepdims=True))
+    def _typical_size(self, channels: Channels) -> Array:
+        return np.sqrt(squared(channels.values).mean(axis=-1, keepdims=True))
 
 
 def fading_model(system: System) -> Rayleigh:

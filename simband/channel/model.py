@@ -55,7 +55,7 @@ class ChannelModel(ABC):
         error = self.system.csi_error
         if error:
             noise = draw_fading(self.system, channels.generators(Draw.ESTIMATION_ERROR))
-            noise *= self._typical_size(values)
+            noise *= self._typical_size(channels)
             # With no knowledge at all the estimate is 0. A faint one gives P1 its limit instead.
             spread = np.sqrt(error * (1 - error)) or _FAINTEST_ESTIMATE
             values = (1 - error) * values + spread * noise
@@ -69,8 +69,12 @@ class ChannelModel(ABC):
         """A system whose drawn channels are like these, for all that is found without samples."""
         return self.system
 
-    def _typical_size(self, values: Array) -> Array | float:
-        return 1.0
+    def check_is_passive(self, channels: Channels | None = None) -> None:  # noqa: B027
+        """Raise `InputError` if the path alone gives the users more than is sent."""
+
+    @abstractmethod
+    def _typical_size(self, channels: Channels) -> Array:
+        """The root mean square of the samples' values, which broadcasts against them."""
 
 
 def snr_scale(system: System) -> Array:

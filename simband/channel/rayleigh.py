@@ -4,10 +4,12 @@ import numpy as np
 
 from simband.arrays import Array
 from simband.channel.model import ChannelModel, snr_scale
+from simband.channel.plausibility import has_real_noise, too_much_received
 from simband.channel.positions import Positions
 from simband.channel.samples import Channels
 from simband.circuit.circuit import DIFFUSE, DIRECT
 from simband.circuit.geometry import directions, wavenumbers
+from simband.errors import SettingError
 from simband.system import System
 
 
@@ -63,8 +65,22 @@ class Rayleigh(ChannelModel):
             )
         return cautions
 
+    def check_is_passive(self, channels: Channels | None = None) -> None:
+        system = self.system
+        # From one matched element, whose field is ½, to all users together.
+        gains = (self.positions.path_gain(system.frequencies)[0, ..., 0] / 2) ** 2
+        if channels and channels.fading_power is not None:
+            gains = gains * channels.fading_power.mean()
+        if (highest := gains.sum(axis=-1).max()) > 1 and has_real_noise(system):
+            related = "system.reference_gain_db", "system.placement", "system.path_loss_exponent"
+            raise SettingError("system.distance", too_much_received(highest), related)
+
     def _rows(self, channels: Channels, values: Array) -> Array:
         return values * self.link_gain(channels)
+
+    def _typical_size(self, channels: Channels) -> Array:
+        assert channels.fading_power is not None
+        return np.sqrt(channels.fading_power)[..., None]
 
 
 class Rician(Rayleigh):

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from simband.arrays import Array, checked_array, digest, squared
+from simband.arrays import TINY, Array, checked_array, digest, squared
 from simband.channel.fading import draw_fading, fading_shape
-from simband.errors import InputError, check_type, warn
+from simband.channel.plausibility import check_has_path_loss, check_radians
+from simband.errors import InputError, check_type
 from simband.settings import Choice, Number
 from simband.system import System, check_system
 
 SEED = Number(0, 2**53 - 1, whole=True)
-LIKELY_DEGREES = 90  # phases beyond it are hardly in radians
 _SAMPLES = Number(1, 1e9, whole=True)
 _STREAMS = Choice(("test", "training", "probe"))
 
@@ -49,6 +49,8 @@ class Channels:
         The wave ratio from each atom to each user, path loss included, as from a ray tracer.
     mean_power : float, optional
         The mean of |channel|² over the whole set, if these samples are only a part of it.
+    fading_power : array [subcarrier, user], optional
+        The same for `fading`, by which the CSI error is scaled. By default it is measured.
 
     Notes
     -----
@@ -72,6 +74,7 @@ class Channels:
     _: KW_ONLY
     channel: Array | None = None
     mean_power: float | None = None
+    fading_power: Array | None = None
 
     def __post_init__(self) -> None:
         if (self.fading is None) == (self.channel is None):
@@ -82,6 +85,10 @@ class Channels:
         object.__setattr__(self, self.kind, values[None] if values.ndim == 3 else values)
         if self.channel is not None and self.mean_power is None and values.size:
             object.__setattr__(self, "mean_power", float(squared(values).mean()))
+        is_usable = values.size and self.values.ndim == 4  # else `check_fits` refuses it
+        if self.fading is not None and self.fading_power is None and is_usable:
+            powers = squared(self.values).mean(axis=(0, 3))
+            object.__setattr__(self, "fading_power", likely_powers(powers, values.size))
         if self.phases is not None:
             phases = checked_array("phases", self.phases, float)
             if phases.ndim == 2:
@@ -184,7 +191,7 @@ def draw_channels(
     check_system(system)
     count = _SAMPLES.checked("count", count)
     fading = draw_fading(system, _generators(seed, stream, first, count, Draw.FADING))
-    return Channels(fading, None, seed, stream, first)
+    return Channels(fading, None, seed, stream, first, fading_power=np.ones(fading.shape[1:3]))
 
 
 def sample_shapes(system: System, kind: str) -> dict[str, tuple[int, ...]]:
@@ -197,24 +204,26 @@ def check_channels(channels: Any, system: System) -> None:
     fix = "wrap an array as Channels(fading), or use draw_channels or load_channels"
     check_type("channels", channels, Channels, fix)
     channels.check_fits(system)
-    if system.csi_error and channels.mean_power is None:  # else its file's reader has looked
-        values = channels.values
-        warn(*csi_error_cautions(system, float(squared(values).mean()), values.size))
+    if channels.channel is not None and channels.mean_power:
+        check_has_path_loss(system, channels.mean_power)
+    if channels.phases is not None:
+        check_radians(channels.phases)
 
 
-def has_unit_power(mean_power: float, size: int) -> bool:
-    """Whether `size` values of CN(0, 1) fading could have this mean power, with room to spare."""
-    return abs(np.log(max(mean_power, 1e-300))) < np.log(1.5) + 5 / np.sqrt(size) + 10 / size
+def likely_powers(measured: Array, size: int) -> Array:
+    """The fading's power [subcarrier, user], from its mean powers over `size` values in all.
 
+    It is 1, or else one number for all, as long as chance explains the rest.
+    """
 
-def csi_error_cautions(system: System, mean_power: float, size: int, where: str = "") -> list[str]:
-    if not system.csi_error or has_unit_power(mean_power, size):
-        return []
-    return [
-        f"{where}'fading' has a mean power of {mean_power:.2g}, but system.csi_error adds the "
-        "error of a fading of power 1, so the results are wrong; scale it to a power of 1, or "
-        "give it with its path loss as 'channel'"
-    ]
+    def is_chance(ratios: Array, count: float) -> bool:
+        spread = 5 / np.sqrt(count) + 10 / count
+        return bool(np.all(np.abs(np.log(np.maximum(ratios, TINY))) < spread))
+
+    mean = measured.mean()
+    if not (mean and is_chance(measured / mean, size / measured.size)):
+        return measured
+    return np.full(measured.shape, 1.0 if is_chance(mean, size) else mean)
 
 
 def check_shape(name: str, found: tuple[int, ...], expected: tuple[int, ...]) -> None:

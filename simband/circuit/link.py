@@ -1,5 +1,6 @@
 """The way from the phases to H and back, through however many stacks a link has."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
@@ -11,8 +12,10 @@ from simband.arrays import Array, squared, transposed
 from simband.circuit.blocks import onward
 from simband.circuit.circuit import DIFFUSE, Outputs
 from simband.circuit.field import EXACT, carrier_circuit, checked_field, circuit_of
-from simband.circuit.hardware import Hardware
+from simband.circuit.hardware import AMPLIFIES, Hardware
 from simband.circuit.waves import Waves
+
+_GROSS_IN_A_GAP, _GROSS_IN_ALL = 2, 10  # gains in amplitude, in one gap and through a whole stack
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,23 @@ class Link:
 
     def amplification(self) -> float:
         return max(stack.amplification() for stack in self.stacks)
+
+    @property
+    def amplifies_grossly(self) -> bool:
+        """Whether its rates say nothing about any device, and so are not even worth a mark."""
+        through_all = math.prod(s.amplification() ** max(s.layers - 1, 1) for s in self.stacks)
+        return self.amplification() > _GROSS_IN_A_GAP or through_all > _GROSS_IN_ALL ** len(
+            self.stacks
+        )
+
+    def passivity_cautions(self) -> list[str]:
+        if (gain := self.amplification()) <= AMPLIFIES:
+            return []
+        return [
+            f"the cascade amplifies some waves by {gain:.2f} in a gap, as its atoms are too large "
+            "for the formula, so its rates are too high; use a smaller system.pitch, wider gaps, "
+            "or 'model: circuit'"
+        ]
 
     def cautions(self) -> list[str]:
         return [caution for stack in self.stacks for caution in stack.cautions()]

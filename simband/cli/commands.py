@@ -1,5 +1,6 @@
 """The commands: parse, call, print. Each imports its machinery late, so that help is instant."""
 
+import os
 import re
 from contextlib import closing
 from functools import partial
@@ -49,13 +50,15 @@ def init(path: Path, preset: str) -> None:
       simband init --preset grounded
       simband init studies/wideband.yaml
     """
-    from simband.config.load import FILE_NAME
+    from simband.config.load import FILE_NAME, file_here
     from simband.config.templates import starting_file
     from simband.files.replacing import write_bytes
 
     if path.is_dir():
         path /= FILE_NAME
-    if path.exists():
+    if path.name == FILE_NAME:
+        path = file_here(path.parent) or path
+    if os.path.lexists(path):
         raise InputError(f"{path}: exists already, and is left alone; name another file")
     write_bytes(path, starting_file(preset).encode())
     click.echo(f"Wrote {path}")
@@ -115,7 +118,9 @@ def describe(plot: Path | None, **settings: Any) -> None:
 
         suffixes = (plot.suffix[1:],) if plot.suffix else SUFFIXES
         draw = partial(draw_device, config.setup.system)
-        paths = save_figure(draw, plot.with_suffix(""), suffixes=suffixes)
+        paths = save_figure(
+            draw, plot.with_suffix(""), suffixes=suffixes, is_named=bool(plot.suffix)
+        )
         click.echo(f"Wrote {' and '.join(map(str, paths))}")
 
 
@@ -139,17 +144,18 @@ def train(method: str, channels: Path | None, out: Path, **settings: Any) -> Non
       simband train --method phasor --channels measured.mat
       simband train --set training.backprop=blockwise
     """
-    from simband.report.notes import solution_cautions
+    from simband.report.notes import sweep_cautions, training_cautions
     from simband.report.tables import cost_table, plain
     from simband.runs.single import run_training
 
     config = common.configured(settings)
+    common.check_default_out(out)
     result = run_training(config, method, channels, out, common.workers(settings))
     count = result.rate.shape[-1]
     file = config.setup.evaluation.file
     tested_on = f"the {count} channels of {file}" if file else f"{count} unseen, drawn channels"
     click.echo(f"On {tested_on}:\n{plain(cost_table(result))}\nWrote {out}")
-    warn(*solution_cautions(result))
+    warn(*training_cautions(result), *sweep_cautions(result))
 
 
 @simband.command("solve", cls=common.NoArguments)
@@ -173,14 +179,16 @@ def solve(
     """
     if not (method or model):
         raise click.UsageError("Give --method NAME (such as phasor) or --model FILE.")
-    from simband.report.notes import solution_cautions
+    from simband.report.notes import sweep_cautions, table_notes
     from simband.report.tables import cost_table, plain
     from simband.runs.single import run_solve
 
     config = common.configured(settings)
+    common.check_default_out(out)
     result = run_solve(config, method, model, channels, out, common.workers(settings))
-    click.echo(f"{plain(cost_table(result))}\nWrote {out} ({result.rate.shape[-1]} channels)")
-    warn(*solution_cautions(result))
+    click.echo("\n".join([plain(cost_table(result)), *table_notes(result)]))
+    click.echo(f"Wrote {out} ({result.rate.shape[-1]} channels)")
+    warn(*sweep_cautions(result))
 
 
 @simband.command("sweep", cls=common.NoArguments)
@@ -200,7 +208,7 @@ def sweep(figures: tuple[str, ...], results: Path, **settings: Any) -> None:
       simband sweep --figure extras --results elsewhere --workers 8
       simband sweep --figure I_vs_rate --set system.users=4 --scheduler tcp://127.0.0.1:8786
     """
-    from simband.report.notes import replacement_notes, start_notes, sweep_cautions
+    from simband.report.notes import replacement_notes, sweep_cautions, table_notes
     from simband.report.tables import heading, measure_table, plain
     from simband.runs.sweeps import run_sweeps
 
@@ -210,7 +218,7 @@ def sweep(figures: tuple[str, ...], results: Path, **settings: Any) -> None:
         for result, path, computed, reused, replaced in sweeps:
             for measure in result.measures:
                 click.echo(f"{heading(result, measure)}\n{plain(measure_table(result, measure))}")
-            for note in start_notes(result) + replacement_notes(result, replaced):
+            for note in table_notes(result) + replacement_notes(result, replaced):
                 click.echo(note)
             click.echo(f"Wrote {path} ({computed} jobs computed, {reused} reused)\n")
             warn(*(f"{result.name}: {each}" for each in sweep_cautions(result)))
@@ -254,6 +262,7 @@ def plot(
     from simband.report.figures import save_figures
     from simband.report.figures.style import figure_options
     from simband.report.results_page import plot_folder
+    from simband.runs.staleness import current_results
 
     common.check_files(files)
     options = figure_options(bands=not choices.pop("no_bands"), **choices)
@@ -261,7 +270,7 @@ def plot(
         for written in save_figures(read_stored(path, sample), path.parent, path.stem, options):
             click.echo(f"Wrote {written}")
     if figures or not files:
-        for written in plot_folder(results, figures, sample, options):
+        for written in plot_folder(current_results(results), figures, sample, options):
             click.echo(f"Wrote {written}")
 
 
@@ -305,6 +314,7 @@ def export(
     """
     from simband.files.inputs.touchstone import TOUCHSTONE_SUFFIX
     from simband.report.export import export_results
+    from simband.runs.staleness import current_results
 
     common.check_files(files)
     suffix = out.suffix.lower() if out and not out.is_dir() else ""
@@ -324,16 +334,21 @@ def export(
         raise click.UsageError(
             "Touchstone holds the configuration's coupling, not a result's; use --config and --set."
         )
+    if "touchstone" not in wanted and (settings["changes"] or settings["seed"]):
+        raise click.UsageError(
+            "--set and --seed cannot change a stored result; give them to sweep."
+        )
     if "touchstone" in wanted:
         click.echo(f"Wrote {_export_coupling(settings, out, out_file)}")
     if wanted - {"touchstone"}:
-        for path in export_results(files, figures, results, wanted, out, out_file, maths):
+        contents = current_results(results) if figures or not files else None
+        for path in export_results(files, figures, contents, wanted, out, out_file, maths):
             click.echo(f"Wrote {path}")
 
 
 def _export_coupling(settings: dict[str, Any], folder: Path | None, file: Path | None) -> Path:
     from simband.files.inputs.coupling import touchstone_text
-    from simband.files.replacing import replace_bytes
+    from simband.files.replacing import Output
     from simband.runs.checks import check_job
 
     setup = common.configured(settings).setup
@@ -342,5 +357,5 @@ def _export_coupling(settings: dict[str, Any], folder: Path | None, file: Path |
     if file and file.suffix.lower() != suffix:
         raise InputError(f"--out {file}: the extension tells the number of ports; use {suffix}")
     path = file or (folder or Path()) / f"coupling{suffix}"
-    replace_bytes(path, touchstone_text(setup.system).encode())
+    Output(path, touchstone_text(setup.system).encode(), b"simband coupling", bool(file)).write()
     return path

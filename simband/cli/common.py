@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
+from click.core import ParameterSource
 
 from simband.errors import InputError
 
@@ -103,6 +104,14 @@ def workers(settings: dict[str, Any]) -> Workers:
     from simband.jobs import Workers
 
     return Workers(settings["workers"], settings["scheduler"], settings["worker_timeout"])
+
+
+def check_default_out(out: Path) -> None:
+    """Only a file that the user names may lie behind a link to another folder."""
+    from simband.files.replacing import check_inside
+
+    if click.get_current_context().get_parameter_source("out") is ParameterSource.DEFAULT:
+        check_inside(out, out.parent)
 
 
 def check_files(files: Sequence[Path]) -> None:

@@ -1,10 +1,11 @@
 """The whole configuration: the built-in sweeps, then the user's file, then `--set`."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from simband.config import legacy
 from simband.config.changes import (
@@ -12,33 +13,36 @@ from simband.config.changes import (
     changed,
     default_tree,
     is_preset,
-    preset_named,
     single_settings,
     with_preset,
 )
 from simband.config.plugins import Method
 from simband.config.setup import Setup, measure_nodes, read_arguments, read_plugin, read_setup
 from simband.config.sweep import Sweep, group_of, read_sweep
+from simband.config.sweep_axes import preset_over_defaults
 from simband.config.sweep_wording import adapted, keys_from_options
 from simband.config.tree import Node, Place, assigned, key_parts, leaves, merged
 from simband.config.yaml_reader import read_option, read_python, read_yaml
-from simband.errors import warn
+from simband.errors import InputError, warn
 from simband.files.data_files import DataFiles
 from simband.files.results.folder import select_names
+from simband.files.results.schema import SECTIONS
 from simband.solvers.solver import Solver
 
 FILE_NAME = "experiments.yaml"
+_FILE_NAMES = (FILE_NAME, "experiments.yml", f"{FILE_NAME}.txt")
 _WHOLE_LIST = 20  # keys at their defaults, which hardly anybody would type
 
 
-class Option(NamedTuple):
+@dataclass(frozen=True)
+class Option:
     """A change from the command line."""
 
     typed: str
     key: str
     text: str
 
-    @property
+    @cached_property
     def node(self) -> Node:
         return read_option(self.text, Place(self.typed, is_option=True))
 
@@ -52,6 +56,7 @@ class Config:
     in_file: tuple[str, ...]  # those, and any others that the user's file names
     options: Sequence[Option]
     path: Path | None
+    file_tree: Node  # as it is without the options
     data: DataFiles = field(default_factory=DataFiles)
     _sweeps: dict[str, Sweep] = field(default_factory=dict)
 
@@ -61,9 +66,15 @@ class Config:
             self._sweeps[name] = self._with_true_wording(name)
         return self._sweeps[name]
 
+    @cached_property
+    def option_changes(self) -> Changes:
+        """The command line's changes outside the sweeps."""
+        options = (each for each in self.options if key_parts(each.key)[0] != "sweeps")
+        return tuple((option.key, option.node) for option in options)
+
     def _with_true_wording(self, name: str) -> Sweep:
         """A title, a description or a claim may have been written for other settings."""
-        sweep = read_sweep(name, self.tree)
+        sweep = read_sweep(name, self.tree, self.option_changes)
         ours = _built_in_tree()
         if name in ours.fields_at("sweeps") and (self.tree.place != ours.place or self.options):
             original = read_sweep(name, ours)
@@ -87,20 +98,12 @@ class Config:
     def typed_settings(self) -> list[tuple[str, Node]]:
         """Each value that the user chose outside the sweeps, by its dotted key."""
         sections = self.tree.fields("")
-        typed = [
+        return [
             (key, node)
             for name in sorted(sections.keys() - {"sweeps", "presets"})
             for key, node in leaves(name, sections[name])
             if not is_preset(self.tree, key, node)
         ]
-        # The file from `simband init` lists every key at its default, which nobody chose.
-        ours = {key: node.plain() for key, node in leaves("", built_in())}
-        listed = {
-            key
-            for key, node in typed
-            if key in ours and node.plain() == ours[key] and not node.place.is_option
-        }
-        return [each for each in typed if len(listed) < _WHOLE_LIST or each[0] not in listed]
 
     def setup_with(self, changes: Changes) -> Setup:
         chosen = {
@@ -151,11 +154,12 @@ def load_config(
     """From a file or a mapping. By default the file is that in the current folder, if any."""
     tree = _built_in_tree()
     in_file: list[str] = []
-    path = None if isinstance(source, Mapping) else source or _file_here()
+    path = None if isinstance(source, Mapping) else source or file_here()
     if path is not None:
-        tree, in_file = _with_file(tree, read_yaml(path))
+        tree, in_file = _with_file(tree, _without_listed_defaults(read_yaml(path)))
     elif source is not None:
         tree, in_file = _with_file(tree, read_python(source, Place("the configuration")))
+    file_tree = _with_options(tree, ())
     tree = _with_options(tree, options)
     read_arguments(tree)
     measure_nodes(tree)
@@ -164,20 +168,39 @@ def load_config(
     ours = built_in().fields_at("sweeps")
     own = {*in_file, *nodes.keys() - ours.keys()} - legacy.copied_sweeps(in_file, nodes, ours)
     own_sweeps = tuple(name for name in nodes if name in own)
-    config = Config(tree, own_sweeps, tuple(in_file), options, path)
+    config = Config(tree, own_sweeps, tuple(in_file), options, path, file_tree)
     for name, node in nodes.items():
         if node is not ours.get(name):  # a fault in what the user wrote is reported at once
             config.sweep(name)
     return config
 
 
-def _file_here() -> Path | None:
-    if Path(FILE_NAME).exists():
-        return Path(FILE_NAME)
-    for near in "experiments.yml", f"{FILE_NAME}.txt":
-        if Path(near).exists():
-            warn(f"{near} is not read; rename it to {FILE_NAME}, or use --config {near}")
-    return None
+def file_here(folder: Path = Path()) -> Path | None:
+    """The configuration in a folder, under any name that editors give it."""
+    found = [folder / name for name in _FILE_NAMES if (folder / name).exists()]
+    if len(found) > 1:
+        raise InputError(
+            f"{found[0]} and {found[1]} are both here; remove one, or choose one with --config"
+        )
+    return found[0] if found else None
+
+
+def _without_listed_defaults(file: Node) -> Node:
+    """The built-in file lists every key at its default. Nobody chose those of such a list."""
+    ours = {key: node.plain() for key, node in leaves("", built_in())}
+    listed = [
+        key
+        for key, node in leaves("", file)
+        if key.split(".")[0] in SECTIONS and key in ours and node.plain() == ours[key]
+    ]
+    if len(listed) < _WHOLE_LIST:
+        return file
+    sections = dict(file.fields(""))
+    for name in sections.keys() & SECTIONS.keys():
+        entries = sections[name].fields(name).items()
+        kept = {key: node for key, node in entries if f"{name}.{key}" not in listed}
+        sections[name] = replace(sections[name], value=kept)
+    return replace(file, value=sections)
 
 
 def _with_file(tree: Node, file: Node) -> tuple[Node, list[str]]:
@@ -200,26 +223,21 @@ def _with_file(tree: Node, file: Node) -> tuple[Node, list[str]]:
 
 
 def _with_options(tree: Node, options: Sequence[Option]) -> Node:
-    presets = [option.node for option in options if option.key == "preset"]
-    if preset := presets[-1] if presets else tree.find("preset"):
-        tree = with_preset(tree, preset)
-        _warn_if_undone(tree, preset)
+    if own := tree.find("preset"):
+        tree = with_preset(tree, own)
+    for earlier, later in itertools.combinations(options, 2):
+        is_replaced = earlier.key == later.key and not isinstance(later.node.value, dict)
+        if is_replaced and earlier.node.plain() != later.node.plain():
+            raise InputError(f"{earlier.typed} and {later.typed} disagree; give only one")
+    for option in options:
+        if option.key == "preset":
+            tree = changed(tree, preset_over_defaults(option.node, tree))
     for option in options:
         parts = key_parts(option.key)
         if parts[0] == "sweeps" and len(parts) > 1:
             parts[1] = _as_known(parts[1], tree)
         tree = assigned(tree, ".".join(parts), option.node)
     return tree
-
-
-def _warn_if_undone(tree: Node, name: Node) -> None:
-    """The file from `simband init` lists every key, and so would leave nothing of a preset."""
-    keys = preset_named(tree, name).fields_at("system")
-    if keys and not any(tree.find(f"system.{key}") is node for key, node in keys.items()):
-        warn(
-            f"{name.place}: the file's own keys win over all of the preset's; remove those that "
-            f"you did not change, or start from 'simband init --preset {name.value}'"
-        )
 
 
 def _as_known(name: str, tree: Node) -> str:

@@ -48,8 +48,11 @@ class Sweep(Heading):
         }
 
 
-def read_sweep(name: str, tree: Node) -> Sweep:
-    """Read a sweep, and check each of its changes against the rest of the configuration."""
+def read_sweep(name: str, tree: Node, options: Changes = ()) -> Sweep:
+    """Read a sweep, and check each of its changes against the rest of the configuration.
+
+    The command line's `options` are in the tree already. They win over the sweep's own `set` too.
+    """
     key = f"sweeps.{name}"
     node = tree.fields_at("sweeps")[name]
     if not re.fullmatch(r"\w[\w.+ -]{0,99}(?<![. ])", name) or _DEVICES.fullmatch(name):
@@ -63,7 +66,7 @@ def read_sweep(name: str, tree: Node) -> Sweep:
     def text(field: str, default: str = "") -> str:
         return given[field].text(f"{key}.{field}").strip() if field in given else default
 
-    changes = axes.read_changes(optional_fields(entries, "set", key), tree)
+    changes = _with_options(optional_fields(entries, "set", key), options, tree)
     tree = changed(tree, changes)  # so that a point can pick an item of a list that these give
     vary = axes.varied_keys(entries, key)
     points = axes.read_points(node, key, tree)
@@ -101,6 +104,15 @@ def read_sweep(name: str, tree: Node) -> Sweep:
         plot_points={plot: at for plot, at in plots.items() if at != (-1,)},
         claims=tuple(each for claim in claims for each in _for_each_line(claim, methods)),
     )
+
+
+def _with_options(own: dict[str, Node], options: Changes, tree: Node) -> Changes:
+    if "preset" in own:
+        own = {**own, "preset": dict(options).get("preset", own["preset"])}
+    changes = axes.read_changes(own, tree)
+    if not changes:
+        return changes
+    return changes + tuple(option for option in options if option[0] != "preset")
 
 
 def _check_lines(node: Node, key: str, varied: Sequence[str]) -> None:

@@ -6,7 +6,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from simband.config.changes import Changes, changed, covers, preset_named, single_settings
+from simband.config.changes import (
+    Changes,
+    changed,
+    covers,
+    default_tree,
+    preset_named,
+    single_settings,
+    with_preset,
+)
 from simband.config.plugins import method_name
 from simband.config.setup import (
     TABLE_KEYS,
@@ -53,13 +61,22 @@ def read_changes(typed: dict[str, Node], tree: Node) -> Changes:
     return changes
 
 
-def _varied_preset(name: Node, tree: Node) -> Changes:
-    """A preset as a value of `vary`. It wins over keys that the file lists at their defaults."""
+def preset_over_defaults(name: Node, tree: Node) -> Changes:
+    """A preset from `--set` or `vary`. It wins over the keys that are still at their defaults.
+
+    Those are the values that the keys would have if the file did not list them.
+    """
     typed = read_arguments(tree)
+    bare = changed(default_tree(), (("presets", tree.fields("")["presets"]),))
+    own = tree.find("preset")
+    untouched = read_arguments(with_preset(bare, own) if own else bare)
     changes = [("preset", name)]
     for section, keys in preset_named(tree, name).fields("").items():
+        defaults = defaults_of(section) | untouched[section]
         for key, node in keys.fields(section).items():
-            if key in typed[section] and typed[section][key] == defaults_of(section)[key]:
+            earlier = tree.find(f"{section}.{key}")
+            is_listed = earlier and not earlier.place.is_option and key in typed[section]
+            if is_listed and typed[section][key] == defaults[key]:
                 changes.append((f"{section}.{key}", node))
     return tuple(changes)
 
@@ -91,7 +108,7 @@ def read_points(node: Node, key: str, tree: Node) -> tuple[SweepPoint, ...]:
     for value in values:
         changes = read_changes(dict.fromkeys(vary, value), tree)
         if vary == ("preset",):
-            changes = _varied_preset(value, tree)
+            changes = preset_over_defaults(value, tree)
         point = SweepPoint(point_value(value, vary[0], tree), as_text(value), changes)
         if points.setdefault(point.value, point) is not point:
             fix = "name each under 'cases'" if value.given else "keep only one"
@@ -167,7 +184,7 @@ def read_methods(node: Node, key: str, retrain: bool, tree: Node) -> list[SweepM
             node=entries.get("method", item),
             method=entries.get("method"),
             model=entries.get("model"),
-            label=label or (name if "name" in entries or "method" not in entries else ""),
+            label=label or (name if "name" in entries else ""),
             changes=read_changes(optional_fields(entries, "set", key), tree),
             train_at=read_changes(optional_fields(entries, "train_at", key), tree),
             trained=read_flag(entries, "trained", key),

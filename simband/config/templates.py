@@ -1,5 +1,6 @@
 """YAML for people to start from."""
 
+import re
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -10,6 +11,10 @@ from simband.config.changes import preset_named
 from simband.config.load import Config, built_in, packaged_file
 from simband.config.tree import Node, Place
 
+_HEADER = """\
+# simband's configuration. The comments show every key with its default: to change one, remove the
+# # before it. Any key can also be changed for one run, as in --set system.layers=3.
+"""
 _FIRST_SWEEP = """\
 # Run these with `simband sweep`, and draw them with `simband plot`.
 # `simband list` names the built-in ones, and `simband list NAME` shows one to copy.
@@ -17,7 +22,6 @@ sweeps:
   my_power:
     vary: system.power
     values: [30 dBm, 40 dBm, 50 dBm]
-    set: {solver.start: random}  # all methods start from the same phases
     methods: [random, gd-tuned, {method: phasor, trained: false}]
 """
 _PRESET_SWEEP = """\
@@ -27,7 +31,6 @@ sweeps:
     vary: system.layers
     values: [1, 2, 4]
     unit: bit/s/Hz
-    set: {solver.start: random}
     methods: [random, lbfgs, {method: phasor, trained: false}]
 """
 
@@ -48,12 +51,18 @@ def starting_file(preset: str = "paper") -> str:
     keys = preset_named(built_in(), Node(preset, Place("--preset"))).plain()
     if not keys:
         settings, _, _ = packaged_file().read_text("utf-8").partition("\npresets:")
-        return f"{settings}\n{_FIRST_SWEEP}"
+        listed = _as_comments(settings[settings.index("\npreset:") :])
+        return f"{_HEADER}{listed}\n{_FIRST_SWEEP}"
     comments = textwrap.indent(_as_yaml(keys), "#   ")
     return (
         f"preset: {preset}\n# It sets the keys below. Any key that you write wins over them.\n"
         f"{comments}\nevaluation: {{channels: 20}}\n\n{_PRESET_SWEEP}"
     )
+
+
+def _as_comments(settings: str) -> str:
+    """The sections' names and the preset stay, so that removing a key's # is enough to set it."""
+    return re.sub(r"(?m)^(?=seed:)|^(?= +[^ #])", "#", settings)
 
 
 def sweeps_as_yaml(config: Config, figures: Sequence[str]) -> str:

@@ -10,8 +10,9 @@ import secrets
 import shutil
 import socket
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
@@ -30,12 +31,17 @@ _PAUSES = (0.01, 0.03, 0.1, 0.3, 0.6, 1.0)  # seconds; a virus scanner or a read
 
 @contextlib.contextmanager
 def atomic_file(
-    path: Path, before_replace: Callable[[Path], None] | None = None, *, retry: bool = True
+    path: Path,
+    before_replace: Callable[[Path], None] | None = None,
+    *,
+    retry: bool = True,
+    like: Path | None = None,
 ) -> Iterator[BinaryIO]:
     """A file that takes its name only once it is whole and on the disk.
 
     `before_replace` is given the finished file. A symbolic link stays, and its target is replaced.
     A file that has these bytes already is left alone, so a viewer may hold it, even on Windows.
+    The new file has the permissions of the one that it replaces, or of the one that it is `like`.
     """
     check_replaceable(path)
     target = Path(os.path.realpath(path))
@@ -43,6 +49,8 @@ def atomic_file(
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         with temporary.open("x+b") as file:
+            with contextlib.suppress(OSError):  # there is none, or the disk knows no permissions
+                shutil.copymode(like or target, temporary)
             yield file
             file.flush()
             os.fsync(file.fileno())
@@ -79,11 +87,10 @@ def replacing(
     path: Path,
     are_same: Callable[[Path, Path], bool] = have_same_bytes,
     lock: Path | None = None,
-    is_routine: Callable[[Path], bool] = lambda earlier: False,
 ) -> Iterator[BinaryIO]:
     """A new file at `path`. An earlier one that differs is copied to `previous/`.
 
-    That gets a warning unless it `is_routine`. Runs that share a `lock` take turns.
+    Runs that share a `lock` take turns.
     """
     with contextlib.ExitStack() as held:
 
@@ -93,32 +100,61 @@ def replacing(
                 with contextlib.suppress(OSError, NotImplementedError):
                     held.enter_context(FileLock(lock, timeout=_LOCK_SECONDS))
             if path.exists() and not are_same(path, new):
-                kept = _keep(path)
-                if not is_routine(path):
-                    warn(f"{path} held something else; it is kept as {kept}")
+                _keep(path)
 
         with atomic_file(path, keep_if_different) as file:
             yield file
 
 
-def replace_bytes(path: Path, data: bytes, mark: bytes | None = None) -> None:
-    """An earlier file that bears `mark` is simband's own drawing, and is kept without a word."""
+@dataclass(frozen=True)
+class Output:
+    """A figure, a page or an export that is ready to be written."""
 
-    def is_marked(earlier: Path) -> bool:
-        return mark is not None and mark in earlier.read_bytes()
+    path: Path
+    data: bytes
+    mark: bytes  # a pattern that simband's own files of this kind have
+    is_named: bool = False  # whether the user named it, and so may replace any file or link
 
-    with replacing(path, is_routine=is_marked) as file:
-        file.write(data)
+    def check(self) -> None:
+        """Raise `InputError` if writing it would harm a file."""
+        check_replaceable(self.path, None if self.is_named else self.path.parent)
+        if not self.is_named and self._holds_another_file():
+            raise InputError(
+                f"{self.path}: was not written by simband, and is left alone; move it away, or "
+                "write to another place"
+            )
+
+    def write(self) -> None:
+        self.check()
+        if self._holds_another_file():
+            warn(f"{self.path} was not written by simband; it is kept as {_keep(self.path)}")
+        with replacing(self.path) as file:
+            file.write(self.data)
+
+    def _holds_another_file(self) -> bool:
+        try:
+            return self.path.exists() and not re.search(self.mark, self.path.read_bytes())
+        except OSError:
+            return True
+
+
+def write_all(outputs: Sequence[Output]) -> None:
+    """If any is refused, none is written."""
+    for output in outputs:
+        output.check()
+    for output in outputs:
+        output.write()
 
 
 def _keep(path: Path) -> Path:
     number = 1
-    while (kept := path.parent / "previous" / f"{path.stem}-{number}{path.suffix}").exists():
+    while os.path.lexists(kept := path.parent / "previous" / f"{path.stem}-{number}{path.suffix}"):
         number += 1
     latest = kept.with_stem(f"{path.stem}-{number - 1}")
     if have_same_bytes(path, latest):  # from a try that failed since a viewer held the file
         return latest
-    with path.open("rb") as original, atomic_file(kept) as copy:
+    check_replaceable(kept, path.parent)
+    with path.open("rb") as original, atomic_file(kept, like=path) as copy:
         shutil.copyfileobj(original, copy)
     return kept
 
@@ -139,7 +175,10 @@ def _when_free(change: Callable[[], object], retry: bool = True) -> None:
     change()
 
 
-def check_replaceable(path: Path) -> None:
+def check_replaceable(path: Path, within: Path | None = None) -> None:
+    """A file whose name simband chose must stay `within` its folder, whatever links lie there."""
+    if within is not None:
+        check_inside(path, within)
     if os.path.exists(path) and not os.path.isfile(path):
         kind = "a folder" if path.is_dir() else "a device or a pipe"
         raise InputError(f"{path}: is {kind}, and is left alone; name a file")
@@ -150,6 +189,14 @@ def check_replaceable(path: Path) -> None:
             )
     if os.path.islink(os.path.realpath(path)):
         raise InputError(f"{path}: is a loop of symbolic links; name a file")
+
+
+def check_inside(path: Path, folder: Path) -> None:
+    if not Path(os.path.realpath(path)).is_relative_to(os.path.realpath(folder)):
+        raise InputError(
+            f"{path}: a link leads it out of its folder, and simband does not follow that; "
+            "remove the link, or write to another place"
+        )
 
 
 def prepare_folder(folder: Path) -> None:

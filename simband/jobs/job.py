@@ -23,7 +23,7 @@ from simband.objective import memory
 from simband.objective.measures import OWN
 from simband.precoding import precoding_bytes
 from simband.settings import described
-from simband.solvers.gradient_scale import gradient_scale, is_quick_to_probe
+from simband.solvers.gradient_scale import is_papers
 from simband.solvers.solution import Solution
 from simband.solvers.solve import History, solve_recording
 from simband.solvers.solver import PreparedStart, Solver
@@ -66,11 +66,8 @@ class TrainJob(Job):
         unseen: dict[str, Any] = {"rounding": "refined", "design_model": None, "design_cell": None}
         if not setup.method.is_own:
             unseen["options"] = {}
-        solver = setup.make_solver()
-        if solver.search_settings.gradient == "normalised" and is_quick_to_probe(system):
-            with setup.running():
-                if gradient_scale(system, solver) == 1:
-                    unseen["gradient"] = "raw"
+        if is_papers(system) and not setup.own_goal:  # there, all gradients are the same
+            unseen["gradient"] = "calibrated"
         training = replace(setup.training, repeats=1)
         setup = replace(setup, system=system, training=training, evaluation=Evaluation())
         return TrainJob(setup.with_solver(**unseen), repeat)

@@ -142,6 +142,12 @@ class Objective:
         allocation = self.precoding.allocate(channel, self.widths, rounds=0)
         return self.evaluator.as_given(self.precoding.rate(channel, allocation, self.widths).value)
 
+    def reported_estimate(self, phases: Array) -> Array:
+        """Internal: as `estimate`, but of the value after the last P1, which may drop users."""
+        channel = self.channel_at(phases)
+        allocation = self.precoding.final_estimate(channel, self.widths)
+        return self.evaluator.as_given(self.precoding.rate(channel, allocation, self.widths).value)
+
     def channel_at(self, phases: Array) -> Array:
         # H·√(P_T/σ²) [sample, subcarrier, row, antenna], as the precoding rules take it.
         return self.evaluator.channel_at(phases).matrix

@@ -280,7 +280,7 @@ def final_allocation(
 
     The penalty leaves a target a little short, so more gain is asked until it is met.
     """
-    found = [rule.allocate(channel, widths, last)]
+    found = [rule.final_allocation(channel, widths, last)]
     if not goal.is_constrained:
         return found[0]
     margins = np.zeros((len(channel), goal.targets))

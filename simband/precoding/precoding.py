@@ -30,6 +30,14 @@ class Precoding(ABC):
         answer. That has a value and precoders, but may lack a gradient, so no search holds it.
         """
 
+    def final_allocation(self, channel: Array, widths: Array, last: Array | None) -> Array:
+        """The allocation to report. No search goes on from it, so it may drop users for good."""
+        return self.allocate(channel, widths, last)
+
+    def final_estimate(self, channel: Array, widths: Array) -> Array:
+        """A quick allocation whose value is near that of the final one."""
+        return self.allocate(channel, widths, rounds=0)
+
     def rate(self, channel: Array, allocation: Array, widths: Array) -> Rate:
         """The rates and their derivatives on this channel, keeping the allocation."""
         return self.delivered(channel, self.precoders(channel, allocation), widths)
@@ -56,10 +64,6 @@ class Precoding(ABC):
 
     def check_serves(self, system: System) -> None:  # noqa: B027  (most rules serve any)
         """Raise `SettingError` if this rule cannot work on the system."""
-
-    def cautions(self, system: System) -> list[str]:
-        """Warnings for a system that this rule serves poorly."""
-        return []
 
 
 # From channels and answers, each with one batch axis: the answers' values, and better answers.

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simband.arrays import Array, adjoint, identity, squared, transposed
+from simband.arrays import Array, adjoint, chosen, identity, squared, transposed
 from simband.mmse import mmse, whitened_gains
 from simband.precoding.precoding import Precoding, equal_powers, unit_columns
 from simband.precoding.rates import UplinkRate
-from simband.system import System
 
 _MAX_ROUNDS = 100
 _UNDAMPED_ROUNDS = 30
@@ -55,14 +54,6 @@ class WaterFilling(Precoding):
 
     literal: bool = False
 
-    def cautions(self, system: System) -> list[str]:
-        if system.users <= system.antennas:
-            return []
-        return [
-            "there are more users than antennas, where the paper's water-filling serves too many "
-            "at once and loses much of the rate; set solver.precoding to wmmse or zero-forcing"
-        ]
-
     def from_powers(self, channel: Array, powers: Array, widths: Array) -> Array:
         return powers
 
@@ -100,9 +91,55 @@ class WaterFilling(Precoding):
             best_rate = np.maximum(rate, best_rate)
         return best
 
+    def final_allocation(self, channel: Array, widths: Array, last: Array | None) -> Array:
+        """Drop users greedily on each subcarrier while the rate rises, and fill again.
+
+        Water-filling ignores the interference that a user causes, and so serves too many at once.
+        A search cannot drop them, since a user without power has no gradient.
+        """
+        powers = self.allocate(channel, widths, last)
+        if self.literal:
+            return powers
+        # With many users the powers do not settle, and then equal ones are the better start.
+        is_overloaded = channel.shape[-2] > channel.shape[-1]
+        for start in [powers, equal_powers(channel)] if is_overloaded else [powers]:
+            fewer = _with_users_dropped(channel, start)
+            refilled = self.allocate(channel * (fewer > 0)[..., None], widths, fewer)
+            old, new = (UplinkRate(channel, each, widths).value for each in (powers, refilled))
+            powers = chosen(new > old, refilled, powers)
+        return powers
+
+    def final_estimate(self, channel: Array, widths: Array) -> Array:
+        return self.final_allocation(channel, widths, None)
+
     def precoders(self, channel: Array, allocation: Array) -> Array:
         _, filters = mmse(np.sqrt(allocation)[..., None] * channel)
         return dual_precoders(channel, allocation, filters)
+
+
+def _with_users_dropped(channel: Array, powers: Array) -> Array:
+    """The powers after users have left each subcarrier one by one, while its rate rose.
+
+    The others share the power of a user who leaves.
+    """
+
+    def nats(powers: Array) -> Array:
+        return np.log1p(powers * whitened_gains(channel, powers)).sum(axis=-1, keepdims=True)
+
+    users = powers.shape[-1]
+    total = powers.sum(axis=-1, keepdims=True)
+    highest = nats(powers)
+    for _ in range(users - 1):
+        before = powers
+        for others in 1 - identity(users):
+            left = (before * others).sum(axis=-1, keepdims=True)
+            trial = before * others * total / np.where(left > 0, left, np.inf)
+            rate = np.where(left < before.sum(axis=-1, keepdims=True), nats(trial), -np.inf)
+            powers = np.where(rate > highest, trial, powers)
+            highest = np.maximum(rate, highest)
+        if np.array_equal(powers, before):
+            break
+    return powers
 
 
 def dual_precoders(channel: Array, uplink_powers: Array, filters: Array) -> Array:

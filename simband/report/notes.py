@@ -5,80 +5,141 @@ from collections.abc import Iterable
 import numpy as np
 
 from simband.arrays import Array
+from simband.circuit.band import gigahertz
 from simband.circuit.hardware import AMPLIFIES
-from simband.files.results.sweep_file import SweepResult
+from simband.files.results.sweep_file import Claim, SweepResult
 from simband.report.statistics import compare, summary
 
+NOT_PASSIVE = "Not passive"
 _TOO_MUCH = 1.05  # times system.power
+_OTHER_BUDGET = 1.1  # the ratio from which two counts of evaluations differ
+_NOTHING = 1e-3  # of the sum rate
 _OUTAGE = "Such a channel counts with a rate of 0 in every mean"
 _STARTS = {"prepared": "the prepared start", "random": "random phases", "file": "a file's phases"}
 
 
 def remarks(result: SweepResult) -> list[str]:
     """All that stands beside a stored result's tables."""
-    return [*start_notes(result), *result.cautions, *sweep_cautions(result)]
+    return [*table_notes(result), *result.cautions, *sweep_cautions(result)]
 
 
-def solution_cautions(result: SweepResult) -> list[str]:
-    """The warnings of `solve` and `train`, for the designs of the last method."""
-    cautions = []
-    means = summary(result, result.measures[0])[0][:, 0]  # `train` has the untrained solver first
-    if means[-1] < means[0]:
-        cautions.append(
-            f"the trained model is worse than the untrained one on these channels ({means[-1]:.4g} "
-            f"against {means[0]:.4g}); try more training.epochs and training.channels, or another "
-            "training.learning_rate"
+def table_notes(result: SweepResult) -> list[str]:
+    """What a reader needs in order to compare the rows of a table."""
+    sentences = []
+    for subject, words in _differences(result).items():
+        groups = (
+            f"{each} for {_listed(np.array(result.labels)[(words == each).any(axis=1)])}"
+            for each in dict.fromkeys(filter(None, words.ravel()))
         )
-    if (share := _radiated_share(result)[-1, 0]) > _TOO_MUCH:
-        cautions.append(
-            f"these designs radiate {share:.2f} times system.power on average, so their rates are "
-            "too high for that budget; use a wider system.antenna_pitch, or 'model: circuit'"
+        sentences.append(f"The methods differ in their {subject}: {'; '.join(groups)}.")
+    for band, where in _empty_bands(result).items():
+        sentences.append(f"The band at {band} carries nothing for {_places(result, where)}.")
+    if (copies := result.arrays.get("first_copy")) is not None:
+        distinct = min(len(set(each)) for each in copies.reshape(-1, copies.shape[-1]))
+        sentences.append(
+            f"The {copies.shape[-1]} samples are copies of {distinct} channels, which count once."
         )
-    if missed := result.is_outage[-1].sum():
-        cautions.append(
-            f"a target misses its min_gain_db on {missed} of {result.rate.shape[-1]} channels. "
-            f"{_OUTAGE}; lower min_gain_db, or use more atoms, more steps or the precoding wmmse"
-        )
-    return cautions
+    return sentences
+
+
+def entry_notes(result: SweepResult) -> Array:
+    """[method, point]: the same in a few words for each entry, with what makes it doubtful."""
+    columns = [*_differences(result).values()]
+    for band, where in _empty_bands(result).items():
+        columns.append(np.where(where, f"the band at {band} carries nothing", ""))
+    columns.append(np.where(doubtful_points(result)[NOT_PASSIVE], NOT_PASSIVE.lower(), ""))
+    notes = np.empty(result.changes.shape, object)
+    for index in np.ndindex(notes.shape):
+        notes[index] = "; ".join(filter(None, (str(words[index]) for words in columns)))
+    return notes
+
+
+def training_cautions(result: SweepResult) -> list[str]:
+    """For the result of `simband train`, which has the untrained solver first."""
+    if len(result.methods) < 2:
+        return []
+    untrained, trained = result.methods[-2:]
+    claim = Claim("", trained, (untrained,), at=(0,), measure=result.measures[0])
+    if not compare(result, claim).behind.any():
+        return []
+    before, after = summary(result, claim.measure)[0][-2:, 0]
+    return [
+        f"the trained model is worse than the untrained one on these channels ({after:.4g} "
+        f"against {before:.4g}); try more training.epochs and training.channels, or another "
+        "training.learning_rate"
+    ]
 
 
 def sweep_cautions(result: SweepResult) -> list[str]:
     """A sentence for each fault, which names the methods and points that have it."""
-    shares = _radiated_share(result)
-    gains = result.mean_of("gap_gain")
-    missed = result.is_outage.sum(axis=-1)
     cautions = []
-    if (where := gains > AMPLIFIES).any():
+    if (where := doubtful_points(result)[NOT_PASSIVE]).any():
+        gain = result.mean_of("gap_gain")[where].max()
+        share = _radiated_share(result)[where].max()
+        causes = [f"a gap amplifies some waves by up to {gain:.2f}"] * int(gain > AMPLIFIES)
+        if share > _TOO_MUCH:
+            causes.append(f"the designs radiate up to {share:.2f} times system.power")
         cautions.append(
-            f"A gap amplifies some waves by up to {gains[where].max():.2f}, "
-            f"so the rates are too high for {_places(result, where)}."
+            f"{NOT_PASSIVE}: {', and '.join(causes)}, so the rates are too high for "
+            f"{_places(result, where)}."
         )
-    if (where := shares > _TOO_MUCH).any():
+    if (missed := result.is_outage.sum(axis=-1)).any():
         cautions.append(
-            f"The designs radiate up to {shares[where].max():.2f} times system.power, "
-            f"so the rates are too high for {_places(result, where)}."
-        )
-    if missed.any():
-        cautions.append(
-            f"A target misses its required gain on up to {missed.max()} of {result.rate.shape[-1]} "
+            f"A target misses its min_gain_db on up to {missed.max()} of {result.rate.shape[-1]} "
             f"channels for {_places(result, missed > 0)}. {_OUTAGE}."
         )
     return cautions
 
 
-def start_notes(result: SweepResult) -> list[str]:
-    """A sentence if, at some point, the methods do not all start from the same phases."""
-    if all(len({*each} - {""}) < 2 for each in result.start.T):
+def unfinished_cautions(result: SweepResult) -> list[str]:
+    if (finished := result.finished).all():
         return []
-    groups = (
-        f"{phases} for {_listed(np.array(result.labels)[(result.start == start).any(axis=1)])}"
-        for start, phases in _STARTS.items()
-        if start in result.start
-    )
     return [
-        f"The methods start from different phases: {'; '.join(groups)}. To compare them from the "
-        "same ones, set solver.start to random or prepared."
+        f"{result.name} is unfinished: {(~finished).sum()} of its {finished.size} points hold "
+        "NaN; run the sweep again to complete it"
     ]
+
+
+def _differences(result: SweepResult) -> dict[str, Array]:
+    """Words [method, point] for each subject in which the methods differ at some point."""
+    starts = np.vectorize(lambda start: _STARTS.get(start, ""), otypes=[object])(result.start)
+    precodings = result.setting("solver.precoding")
+    subjects = {
+        "budget": _budgets(result),
+        "start": starts,
+        "precoding": np.where(precodings == "optimised", "wmmse", precodings),
+        "training": result.training,
+    }
+    return {
+        subject: words
+        for subject, words in subjects.items()
+        if any(len({*at_point} - {""}) > 1 for at_point in words.T)
+    }
+
+
+def _budgets(result: SweepResult) -> Array:
+    """[method, point]: each searching method's evaluations, if they differ clearly anywhere."""
+    counts = np.nan_to_num(result.mean_of("evaluations"))
+    fewest = np.where(counts > 0, counts, np.inf).min(axis=0)
+    words = np.full(counts.shape, "", object)
+    if (counts > _OTHER_BUDGET * fewest).any():
+        for row, own in enumerate(counts):
+            ends = (f"{each:.0f}" for each in np.sort(own[own > 0])[[0, -1] if own.any() else []])
+            words[row, own > 0] = f"{' to '.join(dict.fromkeys(ends))} evaluations"
+    return words
+
+
+def _empty_bands(result: SweepResult) -> dict[str, Array]:
+    """For each band that carries nothing somewhere: where that is, as [method, point]."""
+    found: dict[str, Array] = {}
+    if "band_rates" in result.arrays:
+        rates = result.arrays["band_rates"].mean(axis=2)
+        is_empty = rates < _NOTHING * result.mean_of("rate")[..., None]
+        bands = result.setting("system.bands")
+        for method, point, band in np.argwhere(is_empty):
+            name = gigahertz(bands[method, point][band]["frequency"])
+            found.setdefault(name, np.zeros(bands.shape, bool))[method, point] = True
+    return found
 
 
 def replacement_notes(result: SweepResult, earlier: SweepResult | None) -> list[str]:
@@ -101,7 +162,7 @@ def doubtful_points(result: SweepResult) -> dict[str, Array]:
     """[method, point] for each fault that a figure marks, by its name in the legend."""
     amplifies = result.mean_of("gap_gain") > AMPLIFIES
     return {
-        "Not passive": amplifies | (_radiated_share(result) > _TOO_MUCH),
+        NOT_PASSIVE: amplifies | (_radiated_share(result) > _TOO_MUCH),
         "Some channels infeasible": result.is_outage.sum(axis=-1) > 0,
     }
 
@@ -115,6 +176,8 @@ def _places(result: SweepResult, where: Array) -> str:
     for label, marked in zip(result.labels, where, strict=True):
         if marked.any():
             by_points.setdefault(result.named_points(marked), []).append(label)
+    if len(result.points) == 1:
+        return _listed(*by_points.values())
     return "; ".join(f"{_listed(labels)} at {at}" for at, labels in by_points.items())
 
 

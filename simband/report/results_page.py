@@ -1,5 +1,6 @@
 """A results folder's figures, and its README with a verdict on each claim and the tables."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -7,8 +8,8 @@ from urllib.parse import quote
 
 import numpy as np
 
-from simband.errors import InputError, warn
-from simband.files.replacing import replace_bytes
+from simband.errors import warn
+from simband.files.replacing import Output
 from simband.files.results.folder import FolderContents, read_stored
 from simband.files.results.schema import PLOTS_OF_ONE_POINT
 from simband.files.results.sweep_file import SweepResult
@@ -36,20 +37,17 @@ _ONE_MODEL = (
 
 
 def plot_folder(
-    folder: Path, figures: Sequence[str], sample: int, options: FigureOptions
+    contents: FolderContents, figures: Sequence[str], sample: int, options: FigureOptions
 ) -> Iterator[str]:
     """Draw a results folder, and write its README. Yields what has been written."""
-    contents = FolderContents(folder)
+    folder = contents.folder
     for name, result in contents.select(figures).items():
         yield from save_figures(result, folder, name, options)
     for path in contents.others if not figures else ():
         yield from save_figures(read_stored(path, sample), folder, path.stem, options)
     if contents.sweeps:
         yield str(write_summary(folder, contents.sweeps))
-    # One bad file does not keep the others from being drawn, but the exit code tells of it.
-    if contents.problems and not figures:
-        raise InputError("; ".join(contents.problems.values()))
-    warn(*contents.problems.values())
+    contents.report_problems(figures)
 
 
 def write_summary(folder: Path, by_name: Mapping[str, SweepResult]) -> Path:
@@ -67,7 +65,7 @@ def write_summary(folder: Path, by_name: Mapping[str, SweepResult]) -> Path:
         blocks.append(f"More results: {', '.join(links)}.")
     for result in results:
         blocks.extend(_section(folder, result))
-    replace_bytes(path, ("\n\n".join(blocks) + "\n").encode(), _MARK.encode())
+    Output(path, ("\n\n".join(blocks) + "\n").encode(), re.escape(_MARK.encode())).write()
     return path
 
 

@@ -16,10 +16,13 @@ _SMALL_LEAD = (
 )
 
 
-def mean_and_margin(samples: Array, repeats: Array | None = None) -> tuple[Array, Array]:
+def mean_and_margin(
+    samples: Array, repeats: Array | None = None, first_copies: Array | None = None
+) -> tuple[Array, Array]:
     """Over the last axis, by Student's t. One sample has no interval: its margin is NaN.
 
     Where `repeats` is above 1, the independent units are the models, each with its share's mean.
+    Samples with the same number in `first_copies` are one channel, and count once.
     """
     count = samples.shape[-1]
     mean = samples.mean(axis=-1)
@@ -29,12 +32,26 @@ def mean_and_margin(samples: Array, repeats: Array | None = None) -> tuple[Array
     for models in np.unique(repeats[repeats > 1]) if repeats is not None else ():
         shares = [samples[..., share].mean(axis=-1) for share in sample_shares(count, int(models))]
         margin = np.where(repeats == models, mean_and_margin(np.stack(shares, axis=-1))[1], margin)
+    if first_copies is None:
+        return mean, margin
+    for index in np.ndindex(mean.shape):
+        _, channels = np.unique(
+            np.broadcast_to(first_copies, samples.shape)[index], return_inverse=True
+        )
+        by_channel = np.bincount(channels, samples[index]) / np.bincount(channels)
+        mean[index], own_margin = mean_and_margin(by_channel)
+        margin[index] = np.maximum(own_margin, margin[index])
     return mean, margin
 
 
 def summary(result: SweepResult, measure: str = "rate") -> tuple[Array, Array]:
     """Means and margins [method, point], in the measure's unit."""
-    return mean_and_margin(result.samples(measure), result.repeats)
+    return summary_of(result, result.samples(measure))
+
+
+def summary_of(result: SweepResult, samples: Array) -> tuple[Array, Array]:
+    """The same for any `samples` [method, point, sample] of the result."""
+    return mean_and_margin(samples, result.repeats, result.arrays.get("first_copy"))
 
 
 def reference_rows(result: SweepResult) -> list[int]:
@@ -50,10 +67,12 @@ def share_summary(result: SweepResult) -> tuple[Array, Array]:
     """Each mean rate over the reference's, with the margin of that ratio on paired channels."""
     rates = result.samples("rate")
     rows = reference_rows(result)
-    scale = np.maximum(rates[rows].mean(axis=-1), TINY)
-    shares = rates.mean(axis=-1) / scale
+    means = summary(result)[0]
+    scale = np.maximum(means[rows], TINY)
+    shares = means / scale
     repeats = _joint(result.repeats, result.repeats[rows])
-    return shares, mean_and_margin(rates - shares[..., None] * rates[rows], repeats)[1] / scale
+    residuals = rates - shares[..., None] * rates[rows]
+    return shares, mean_and_margin(residuals, repeats, result.arrays.get("first_copy"))[1] / scale
 
 
 def _joint(repeats: Array, others: Array) -> Array:
@@ -88,7 +107,10 @@ def compare(result: SweepResult, claim: Claim) -> Comparison:
     own = result.methods.index(claim.method), list(claim.at)
     values = result.samples(claim.measure)
     repeats = _joint(result.repeats[own], result.repeats[theirs])
-    means, margins = mean_and_margin(values[own] - claim.factor * values[theirs], repeats)
+    copies = result.arrays.get("first_copy")
+    if copies is not None:  # of two files, the one with fewer channels decides
+        copies = np.minimum(copies[own], copies[theirs])
+    means, margins = mean_and_margin(values[own] - claim.factor * values[theirs], repeats, copies)
     size = np.abs(values[own]).mean(axis=-1)
     reach = margins + _TIE * size
     is_one_model = (result.models != "") & (result.repeats == 1)

@@ -8,6 +8,7 @@ import numpy as np
 
 from simband.arrays import Array
 from simband.files.results.sweep_file import Claim, SweepResult
+from simband.report.notes import NOT_PASSIVE, doubtful_points
 from simband.report.statistics import compare, reference_rows, share_summary, summary
 
 Table = Sequence[Sequence[str]]  # its first row is the header
@@ -67,7 +68,9 @@ def measure_table(result: SweepResult, measure: str = "rate", all_costs: bool = 
 
 def _cells(result: SweepResult, measure: str) -> Array:
     """[method, point]."""
-    return np.vectorize(with_margin, otypes=[object])(*summary(result, measure))
+    cells = np.vectorize(with_margin, otypes=[object])(*summary(result, measure))
+    cells[doubtful_points(result)[NOT_PASSIVE]] += f" ({NOT_PASSIVE.lower()})"
+    return cells
 
 
 def _first_columns(result: SweepResult) -> list[list[str]]:

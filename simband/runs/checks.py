@@ -7,12 +7,11 @@ from simband.channel import fading_model
 from simband.channel.samples import draw_channels
 from simband.circuit.link import Link
 from simband.config.changes import changed, single_settings
-from simband.config.setup import Setup, measure_nodes
-from simband.errors import InputError, RunError, recorded_warnings, warn
+from simband.config.setup import Setup, blame, measure_nodes
+from simband.errors import InputError, RunError, SettingError, recorded_warnings, warn
 from simband.jobs.job import check_job_fits, job_bytes, measured
 from simband.machine import check_memory, process_bytes
 from simband.objective.measures import MEASURES
-from simband.precoding import PRECODINGS
 from simband.runs.plan import Entry, Plan
 from simband.solvers.solution import evaluate
 from simband.solvers.starts import design_system
@@ -25,12 +24,14 @@ def check_plan(plan: Plan, remote: bool) -> int:
     studies_steps = any(
         key == "solver.gradient" and str(node.value).lower() == "raw"
         for key, node in single_settings(plan.sweep.changes)
+        if (key, node) not in single_settings(plan.config.option_changes)
     )
     largest = 0
     tried = set()
     for entry in plan.entries:
         setup = entry.setup
         largest = max(largest, check_job(setup, remote))
+        _check_passive(plan, entry)
         _warn_of_one_design_for_all_drops(entry)
         if not studies_steps:
             _warn_of_steps(setup)
@@ -91,7 +92,6 @@ def check_job(setup: Setup, remote: bool = False, trains: bool = False) -> int:
     with setup.running():
         needed = (job_bytes if remote else check_job_fits)(setup, solver, trains)
     warn(*fading_model(system).cautions())
-    warn(*PRECODINGS[solver.precoding].cautions(system))
     if needed <= process_bytes():
         sources = system.coupling and system.coupling.source, system.hardware.cell.summary()
         warn(*_hardware_cautions(system.link, sources))
@@ -106,6 +106,18 @@ def _hardware_cautions(link: Link, sources: object) -> list[str]:
 
 def _fits_here(setup: Setup) -> bool:
     return job_bytes(setup, setup.solver) <= process_bytes()
+
+
+def _check_passive(plan: Plan, entry: Entry) -> None:
+    """A mild gain is only marked in the results, since published settings have one."""
+    link = entry.setup.system.link
+    if _fits_here(entry.setup) and link.amplifies_grossly:
+        point = plan.sweep.points[entry.index[1]]
+        where = f"at {point.text}, " if plan.sweep.name else ""
+        changes = sum(plan.sweep.layers(entry.index).values(), ())
+        related = "system.layers", "system.layer_gap", "system.depth", "system.model"
+        error = SettingError("system.pitch", where + link.passivity_cautions()[0], related)
+        blame(changed(plan.config.tree, changes), error)
 
 
 def _warn_of_steps(setup: Setup) -> None:

@@ -15,9 +15,9 @@ from simband.machine import gigabytes
 from simband.objective.memory import batch_size
 from simband.precoding.rates import UplinkRate
 from simband.precoding.water_filling import WaterFilling
+from simband.runs.channel_sources import source_of
 from simband.runs.checks import check_job
 from simband.runs.idle_settings import displaced_keys
-from simband.runs.plan import source_of
 from simband.settings import rules_of
 from simband.system import System
 
@@ -38,7 +38,8 @@ def description_of(config: Config) -> list[tuple[list[list[str]], str]]:
     setup = config.setup
     system = setup.system
     needed = check_job(setup)
-    source = source_of("evaluation", setup, config.data)
+    warn(*system.link.passivity_cautions())
+    source = source_of("evaluation", setup, config)
     own = source.part(0, 1)
     for key, reason in displaced_keys(source).items():
         if key in dict(config.typed_settings):

@@ -5,7 +5,7 @@ replaces it, if another key takes its place, or if no job reads it. Whatever esc
 shows as points or methods that are the same job, or that give the same bits.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -14,7 +14,9 @@ from simband.config.changes import covers, is_preset, single_settings
 from simband.config.setup import Setup, differences
 from simband.config.tree import Node
 from simband.config.values import is_none
-from simband.runs.plan import ChannelSource, Entry, Index, Plan
+from simband.runs.channel_sources import ChannelSource
+from simband.runs.like_with_like import Index
+from simband.runs.plan import Entry, Plan
 from simband.settings import rules_of
 from simband.solvers.solver import Search
 
@@ -26,6 +28,7 @@ _OF_A_SIM = {
     f"system.{name}"
     for name in ("rows", "columns", "pitch", "depth", "cell", "phase_bits", "insertion_loss_db")
 }
+_REPLACED = {"system.noise_figure_db", "solver.start"}  # those that another value can stand in for
 _READ_BY_PLANNING = ("training.file", "training.channels", "training.repeats")
 
 
@@ -38,7 +41,10 @@ class _Setting(NamedTuple):
 def idle_settings(
     plan: Plan, read: KeysRead = None, bits: Callable[[Index], str] | None = None
 ) -> list[str]:
-    """A sentence for each. After the run, the keys that jobs `read` and their `bits` tell more."""
+    """A sentence for each. After the run, the keys that jobs `read` and their `bits` tell more.
+
+    A `--set` that loses to another value is refused.
+    """
     sentences = [*_idle_keys(plan, read), *_same_points(plan, read, bits)]
     if bits:
         sentences += _same_methods(plan, read, bits)
@@ -76,6 +82,7 @@ def _idle_keys(plan: Plan, read: KeysRead) -> Iterator[str]:
     """Keys that are idle in every entry that they are meant for."""
     sweep = plan.sweep
     reasons: dict[_Setting, list[str]] = defaultdict(list)
+    losses: Counter[_Setting] = Counter()
     for entry, *_ in plan.by_index.values():
         in_test = _winners(plan, entry.index, in_training=False)
         in_training = _winners(plan, entry.index, in_training=True)
@@ -87,25 +94,35 @@ def _idle_keys(plan: Plan, read: KeysRead) -> Iterator[str]:
             if not winners:
                 reasons[setting].append("the method is not trained")
             elif setting not in winners:
-                reasons[setting].append(f"{winners[0].setter} sets {winners[0].key} itself")
+                reasons[setting].append(
+                    f"{winners[0].setter or winners[0].node.place} sets {winners[0].key} itself"
+                )
+                losses[setting] += 1
             elif setting.setter == "'train_at'":
                 reasons[setting].append("")
             else:
                 reason = _why_unused(setting.key, plan, entry, read)
                 if not (reason and _is_default(setting.key, entry.setup)):
                     reasons[setting].append(reason)
+                    losses[setting] += setting.key in displaced_keys(entry.test).keys() & _REPLACED
     varied = {*sweep.vary, *(key for row in sweep.methods for key in row.line_keys)}
     where = f" on {sweep.name}" if sweep.name else ""
+    heard = {each.node.place for each, found in reasons.items() if losses[each] < len(found)}
     for (key, node, setter), found in reasons.items():
+        if node.place.is_option and not setter and node.place not in heard:
+            node.refuse(key, f"would have no effect{where}: {_joined(found)}; change that instead")
         if all(found) and not (setter and key in varied):  # those show as the same points
             yield f"{node.place}: {key} has no effect{where}: {_joined(found)}"
 
 
 def _winners(plan: Plan, index: Index, in_training: bool) -> dict[_Setting, _Setting]:
     """Each setting of a test or a training, with itself or the later one that replaces it."""
-    settings = [_Setting(key, node, "") for key, node in plan.config.typed_settings]
+    options = single_settings(plan.config.option_changes)
+    in_file = [each for each in plan.config.typed_settings if not each[1].place.is_option]
+    settings = [_Setting(key, node, "") for key, node in in_file + options]
     for setter, changes in plan.sweep.layers(index, in_training).items():
-        settings += [_Setting(key, node, setter) for key, node in single_settings(changes)]
+        for key, node in single_settings(changes):
+            settings.append(_Setting(key, node, "" if (key, node) in options else setter))
     return {
         setting: next(later for later in reversed(settings) if covers(later.key, setting.key))
         for setting in settings
@@ -115,6 +132,9 @@ def _winners(plan: Plan, index: Index, in_training: bool) -> dict[_Setting, _Set
 def _is_meant_for(setting: _Setting, winners: list[_Setting], plan: Plan, entry: Entry) -> bool:
     """Whether the user expects it to act on this entry."""
     key, node, setter = setting
+    is_overridden = any(winner.node.place.is_option and not winner.setter for winner in winners)
+    if setter and is_overridden:  # which is what the command line is for
+        return False
     if setter == "the command" or is_preset(plan.config.tree, key, node):
         return False
     others_train = plan.trains and not entry.training

@@ -18,7 +18,8 @@ from simband.jobs.job import Job, JobResult, StartJob, TrainJob, with_learned
 from simband.jobs.pool import Pool
 from simband.runs import Progress
 from simband.runs.checks import check_serves
-from simband.runs.plan import Entry, Index, Plan, learned_digest
+from simband.runs.like_with_like import Index
+from simband.runs.plan import Entry, Plan, learned_digest
 from simband.runs.stored_models import to_store
 from simband.runs.table import Table
 from simband.solvers.solver import PreparedStart

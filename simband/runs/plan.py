@@ -4,115 +4,39 @@ import itertools
 import re
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any, NoReturn
 
-import numpy as np
-
 from simband.arrays import digest
-from simband.channel import system_for
-from simband.channel.samples import Channels, csi_error_cautions, draw_channels, has_unit_power
-from simband.config.changes import Changes, changed
+from simband.channel import channel_model, fading_model
+from simband.config.changes import Changes, changed, is_preset, single_settings
 from simband.config.load import Config
 from simband.config.setup import Setup, blame
 from simband.config.sweep import Sweep
 from simband.config.sweep_axes import SweepMethod
-from simband.errors import InputError, SettingError, warn
-from simband.files.data_files import DataFiles
-from simband.files.inputs.channels import ChannelFile
+from simband.errors import InputError, SettingError
 from simband.files.provenance import environment, fingerprint
 from simband.files.results.folder import MODELS
+from simband.files.results.model_file import StoredModel
 from simband.files.results.sweep_file import sample_shares
 from simband.goals import goal_for
 from simband.jobs.job import SolveJob, TrainJob
 from simband.objective.memory import batch_size
 from simband.precoding import precoding_for
-from simband.runs.stored_models import with_model
-from simband.solvers.starts import StartRequest, start_request
-
-_STREAMS = {"training": "training", "evaluation": "test"}
-
-Index = tuple[int, int]  # of a method and a point
-
-
-@dataclass(frozen=True)
-class ChannelSource:
-    """Where the channels of training or of testing come from."""
-
-    setup: Setup  # in which any file stands as its hash, with its number of samples
-    stream: str
-    file: ChannelFile | None
-    strength: ChannelFile | None = None  # with no file: the one whose mean powers the draws get
-
-    def part(self, first: int = 0, count: int | None = None) -> Channels | None:
-        """The file's samples. Without a file, a job draws its own."""
-        if self.file is None:
-            return None
-        stop = first + (count or self.file.count)
-        return self.file.part(first, stop, self.setup.seed, self.stream)
-
-    @cached_property
-    def has_phases(self) -> bool:
-        """Whether the file gives the start phases."""
-        first = self.part(0, 1)
-        return first is not None and first.phases is not None
-
-    def start_request(self, setup: Setup) -> StartRequest | None:
-        """The prepared start that this method still needs on these channels."""
-        if self.has_phases:
-            return None
-        return start_request(system_for(self.part(0, 1), setup.system), setup.make_solver())
-
-    def for_training(self, repeat: int = 0) -> Channels | None:
-        """All the channels of one training, unless its job can draw them."""
-        if self.strength is None:
-            return self.part()
-        system = self.setup.system
-        count = self.setup.training.channels
-        seed = self.setup.seed
-        drawn = draw_channels(system, count, seed=seed, stream=self.stream, first=repeat * count)
-        values: dict[str, Any] = {
-            self.strength.kind: drawn.values * np.sqrt(self.strength.mean_powers(system))[..., None]
-        }
-        mean_power = self.strength.mean_power
-        return Channels(seed=seed, stream=self.stream, mean_power=mean_power, **values)
-
-
-def training_source(setup: Setup, data: DataFiles, test: ChannelSource) -> ChannelSource:
-    """With only a test file, training draws its own channels, at that file's mean powers."""
-    source = source_of("training", setup, data)
-    file = test.file
-    if file is None:
-        return source
-    if source.file:
-        if shared := np.isin(file.sample_digests, source.file.sample_digests).sum():
-            warn(
-                f"{shared} of the {file.count} test samples in {file.path} are training samples in "
-                f"{source.file.path} too, which flatters a trained method; keep the two apart"
-            )
-        return source
-    if file.kind == "fading" and has_unit_power(file.mean_power, file.size):
-        return source
-    training = replace(setup.training, file=f"drawn at the mean powers of sha256:{file.sha256}")
-    return ChannelSource(replace(setup, training=training), source.stream, None, file)
-
-
-def source_of(section: str, setup: Setup, data: DataFiles) -> ChannelSource:
-    settings = getattr(setup, section)
-    stream = _STREAMS[section]
-    if not settings.file:
-        return ChannelSource(setup, stream, None)
-    try:
-        file = data.channels(Path(settings.file), setup.system)
-    except InputError as error:
-        raise InputError(f"{section}.file: {error}") from None
-    if file.kind == "fading":
-        warn(*csi_error_cautions(setup.system, file.mean_power, file.size, f"{file.path}: "))
-    usual = type(settings).channels, getattr(setup.make_solver(), "recipe", {}).get("channels")
-    if settings.channels not in (file.count, *usual):
-        warn(f"{file.path}: all its {file.count} samples are used, whatever {section}.channels is")
-    settings = replace(settings, channels=file.count, file=f"sha256:{file.sha256}")
-    return ChannelSource(replace(setup, **{section: settings}), stream, file)
+from simband.runs.channel_sources import (
+    ChannelSource,
+    check_model_unseen,
+    source_of,
+    training_source,
+)
+from simband.runs.like_with_like import (
+    Draft,
+    Index,
+    all_start_at_random,
+    disputed_keys,
+    matched,
+    with_start,
+)
+from simband.runs.stored_models import check_model, for_method, with_model
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,6 +49,7 @@ class Entry:
     samples: range
     training: TrainJob | None = None  # without its channels, which are read when it is handed out
     training_source: ChannelSource | None = None
+    stored: StoredModel | None = None  # the model that its row names
 
     @property
     def setup(self) -> Setup:
@@ -161,11 +86,17 @@ class Entry:
 
     @property
     def model_file(self) -> str:
-        if self.training is None:
+        """Where the results folder keeps its model. A stored one is copied there."""
+        if self.training:
+            solver = self.setup.solver
+            identity = self.training.name
+        elif self.stored:
+            solver = self.stored.model.solver
+            identity = fingerprint(self.stored.model.configuration, learned_digest(self.setup))
+        else:
             return ""
         name = re.sub(r"[^\w-]", "_", self.setup.method.short_name)
-        solver = self.setup.solver
-        return f"{MODELS}/{name}-T{solver.stages}-I{solver.outer}-{self.training.name[:8]}.h5"
+        return f"{MODELS}/{name}-T{solver.stages}-I{solver.outer}-{identity[:8]}.h5"
 
     def training_job(self) -> TrainJob:
         assert self.training and self.training_source
@@ -211,69 +142,96 @@ class Plan:
 def plan_sweep(config: Config, sweep: Sweep) -> Plan:
     """It reads all settings, data files and code, and so finds bad input before any work starts."""
     indices = itertools.product(range(len(sweep.methods)), range(len(sweep.points)))
-    entries = (entry for index in indices for entry in _entries(config, sweep, index))
+    drafts = {index: _draft(config, sweep, index, in_training=False) for index in indices}
+    disputed = disputed_keys(drafts)
+    is_random = all_start_at_random(drafts)
+    entries: list[Entry] = []
+    for index, draft in drafts.items():
+        setup = with_start(draft, matched(draft, disputed), is_random)
+        test = source_of("evaluation", setup, config)
+        _check_fits_together(config, _changes(sweep, index, in_training=False), test)
+        row = sweep.methods[index[0]]
+        entry = Entry(index, row, test, range(test.count), stored=draft.stored)
+        can_learn = setup.make_solver().is_trainable and setup.system.has_phases
+        if draft.stored:
+            _check_stored(sweep, entry)
+        if row.trained and can_learn and not draft.stored:
+            entries += _trained(config, sweep, entry, is_random)
+        else:
+            entries.append(entry)
     return Plan(config, sweep, tuple(entries))
 
 
-def _entries(config: Config, sweep: Sweep, index: Index) -> list[Entry]:
+def _changes(sweep: Sweep, index: Index, in_training: bool) -> Changes:
+    return sum(sweep.layers(index, in_training).values(), ())
+
+
+def _draft(config: Config, sweep: Sweep, index: Index, in_training: bool) -> Draft:
     row = sweep.methods[index[0]]
-    setup = _setup(config, sweep, index, in_training=False)
-    test = source_of("evaluation", setup, config.data)
-    count = test.setup.evaluation.channels
-    if (path := row.model_path) and test.file:
-        # A model keeps only its file's hash, so a partial overlap goes unnoticed.
-        trained = config.data.model(path).model.configuration.get("training", {})
-        if trained.get("file") == test.setup.evaluation.file:
-            fault = "was trained on the samples it is tested on"
-            warn(f"{path} {fault}, which flatters it; use others")
-    can_learn = setup.make_solver().is_trainable and setup.system.has_phases
-    if row.model or not (row.trained and can_learn):
-        return [Entry(index, row, test, range(count))]
-
-    training = _training(config, sweep, index, setup, test)
-    repeats = training.setup.training.repeats if sweep.name else 1
-    if repeats > count:
-        problem = f"{repeats} models cannot share {count} test channels; lower training.repeats"
-        row.node.refuse(sweep.key(), problem)
-    return [
-        Entry(index, row, test, samples, TrainJob.shared(training.setup, repeat), training)
-        for repeat, samples in enumerate(sample_shares(count, repeats))
-    ]
+    key = sweep.key("methods")
+    changes = _changes(sweep, index, in_training)
+    asked = config.setup_with(changes)
+    typed = frozenset(
+        name.split(".")[1]
+        for name, node in [*config.typed_settings, *single_settings(changes)]
+        if name.startswith("solver.") and not is_preset(config.tree, name, node)
+    )
+    method = config.method(row.method, key) if row.method else None
+    if not (row.model and row.model_path):
+        asked = replace(asked, method=method or asked.method)
+        return Draft(asked, asked, typed)
+    try:
+        method, stored = for_method(config.data.model(row.model_path), row.model_path, method)
+    except InputError as error:
+        row.model.refuse(key, str(error))
+    asked = replace(asked, method=method)
+    return Draft(asked, with_model(asked, stored.model.solver, typed), typed, stored)
 
 
-def _training(
-    config: Config, sweep: Sweep, index: Index, tested: Setup, test: ChannelSource
-) -> ChannelSource:
-    row = sweep.methods[index[0]]
-    is_as_tested = row.retrain and not row.train_at
-    setup = tested if is_as_tested else _setup(config, sweep, index, in_training=True)
+def _check_fits_together(config: Config, changes: Changes, source: ChannelSource) -> None:
+    setup = source.setup
+    system = setup.system
+    solver = setup.make_solver()
+    own = source.part(0, 1)
+    try:
+        (channel_model(system, own) if own else fading_model(system)).check_is_passive(own)
+        with setup.running():
+            precoding_for(system, solver.precoding, goal_for(system, solver.search_settings.goal))
+    except SettingError as error:
+        blame(changed(config.tree, changes), error)
+
+
+def _check_stored(sweep: Sweep, entry: Entry) -> None:
+    row = entry.row
+    assert entry.stored and row.model and row.model_path
+    varied = {key for point in sweep.points for key, _ in single_settings(point.changes)}
+    try:
+        check_model(row.model_path, entry.stored, entry.setup, {*varied, *row.line_keys})
+        check_model_unseen(row.model_path, entry.stored.model, entry.test)
+    except InputError as error:
+        row.model.refuse(sweep.key("methods"), str(error))
+
+
+def _trained(config: Config, sweep: Sweep, entry: Entry, is_random: bool) -> list[Entry]:
+    """The entry once for each of its models."""
+    row = entry.row
+    draft = _draft(config, sweep, entry.index, in_training=True)
+    setup = with_start(draft, draft.own, is_random)
     if not setup.system.has_phases:
         fix = "use 'retrain: true', or set system.layers"
         row.node.refuse(sweep.key("retrain"), f"{row.name} would be trained with no SIM; {fix}")
     training = setup.training.for_solver(setup.make_solver())
     # Training never sees a measure, so that adding or editing one trains nothing again.
-    return training_source(replace(setup, training=training, measures=()), config.data, test)
+    source = training_source(replace(setup, training=training, measures=()), config, entry.test)
+    _check_fits_together(config, _changes(sweep, entry.index, in_training=True), source)
 
-
-def _setup(config: Config, sweep: Sweep, index: Index, in_training: bool) -> Setup:
-    row = sweep.methods[index[0]]
-    key = sweep.key("methods")
-    changes: Changes = sum(sweep.layers(index, in_training).values(), ())
-    setup = config.setup_with(changes)
-    method = config.method(row.method, key) if row.method else None
-    if row.model and row.model_path:
-        try:
-            setup = with_model(row.model_path, method, setup, config, changes)
-        except InputError as error:
-            row.model.refuse(key, str(error))
-    elif method:
-        setup = replace(setup, method=method)
-
-    solver = setup.make_solver()
-    try:
-        with setup.running():
-            goal = goal_for(setup.system, solver.search_settings.goal)
-            precoding_for(setup.system, solver.precoding, goal)
-    except SettingError as error:
-        blame(changed(config.tree, changes), error)
-    return setup
+    count = entry.test.count
+    repeats = training.repeats if sweep.name else 1
+    if repeats > count:
+        problem = f"{repeats} models cannot share {count} test channels; lower training.repeats"
+        row.node.refuse(sweep.key(), problem)
+    entry = replace(entry, training_source=source)
+    return [
+        replace(entry, samples=samples, training=TrainJob.shared(source.setup, repeat))
+        for repeat, samples in enumerate(sample_shares(count, repeats))
+    ]

@@ -35,7 +35,11 @@ def run_training(
     solver = config.solver(row.node)
     if not solver.is_trainable:
         warn(f"{name} has nothing to learn; the model holds only its settings")
-    rows = {"untrained": replace(row, trained=False)} if solver.training_method else {}
+    rows = (
+        {"untrained": replace(row, name="untrained", trained=False)}
+        if solver.training_method
+        else {}
+    )
     rows["trained"] = row
     queue = _queue(config, list(rows.values()), "training", channels)
     setup = queue.plan.entries[-1].setup
@@ -92,8 +96,11 @@ def _row(name: str | None, model: Path | None) -> SweepMethod:
 
 
 def _queue(config: Config, rows: list[SweepMethod], section: str, path: Path | None) -> JobQueue:
-    """`--channels` stands for the section's file, and for its number of channels."""
-    keys = {"file": path, "channels": SECTIONS[section]().channels} if path else {}
+    """`--channels` stands for the section's file, and for any number of channels in the YAML."""
+    keys: dict[str, object] = {"file": path} if path else {}
+    count = config.tree.find(f"{section}.channels")
+    if path and not (count and count.place.is_option):
+        keys["channels"] = SECTIONS[section]().channels
     changes = tuple((f"{section}.{key}", _option("--channels", keys[key])) for key in keys)
     sweep = Sweep(name="", points=(SweepPoint("", "", ()),), methods=tuple(rows), changes=changes)
     return JobQueue(plan_sweep(config, sweep))

@@ -35,9 +35,9 @@ def run_sweeps(
     plans = [plan_sweep(config, sweep) for sweep in sweeps]
     needed = max(check_plan(plan, workers.are_remote) for plan in plans)
     for plan in plans:
-        check_destination(results.sweep_path(plan.sweep.name), "sweep")
+        check_destination(results.sweep_path(plan.sweep.name), "sweep", folder)
         for name in {entry.model_file for entry in plan.entries} - {""}:
-            check_destination(folder / name, "model")
+            check_destination(folder / name, "model", folder)
         warn(*idle_settings(plan))
     _warn_of_unkept_jobs(plans)
 
@@ -65,16 +65,17 @@ def _warn_of_unkept_jobs(plans: Sequence[Plan]) -> None:
 
 
 def _publish(result: SweepResult, queue: JobQueue, results: ResultsFolder) -> Swept:
-    trainings = {entry.model_file: entry.training for entry in queue.plan.entries if entry.training}
-    for name, job in trainings.items():
-        # The sweep's own file draws the warning, if there is one.
-        destination = result_at(results.folder / name, results.lock, is_routine=True)
-        write_model(destination, to_store(job.setup, queue.models[job.key].value))
+    for name, entry in {entry.model_file: entry for entry in queue.plan.entries}.items():
+        model = entry.stored
+        if job := entry.training:
+            model = to_store(job.setup, queue.models[job.key].value)
+        if model:
+            write_model(result_at(results.folder / name, results.lock), model)
     path = results.sweep_path(result.name)
     replaced = None
     with contextlib.suppress(InputError):  # there is none, or it is damaged
         earlier = read_sweep(path)
         replaced = earlier if earlier.has_settings_of(result) else None
-    write_sweep(result_at(path, results.lock, is_routine=bool(replaced)), result)
+    write_sweep(result_at(path, results.lock), result)
     results.discard_snapshot(result.name)
     return Swept(result, path, queue.computed, queue.reused, replaced)

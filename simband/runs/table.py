@@ -5,6 +5,7 @@ import os
 from collections import Counter, defaultdict
 from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,9 @@ from simband.files.results.schema import field_of
 from simband.files.results.sweep_file import Heading, SweepResult
 from simband.goals import GOALS
 from simband.jobs.job import padded_sum
-from simband.runs.plan import Entry, Index, Plan
+from simband.runs.like_with_like import Index
+from simband.runs.plan import Entry, Plan
+from simband.runs.staleness import source_hashes
 
 
 class Table:
@@ -30,6 +33,8 @@ class Table:
         self._arrays = {name: self._empty(name) for name in ("rate", "evaluations", "seconds")}
         self._traces: dict[Index, dict[int, Array]] = defaultdict(dict)  # by first sample
         self._entered: Counter[Entry] = Counter()
+        self._source_hashes = source_hashes(plan.config, plan.sweep.name)
+        self._note_copies()
 
         named = (setup.make_solver().search_settings.goal for setup in setups)
         goals = [GOALS[goal] if isinstance(goal, str) else goal for goal in named]
@@ -73,13 +78,15 @@ class Table:
             **{each.name: getattr(sweep, each.name) for each in fields(Heading)},
             configuration=configuration,
             source=_relative(plan.config.path, folder),
+            source_hashes=self._source_hashes,
             methods=tuple(row.name for row in sweep.methods),
-            labels=tuple(entry.row.label_for(entry.setup.method.label) for entry in firsts),
+            labels=_labels(firsts),
             curves=tuple(row.curve for row in sweep.methods),
             points=np.array([point.value if are_numbers else point.text for point in sweep.points]),
             models=np.reshape([entry.model_file for entry in entries], self._shape),
             changes=np.reshape([json.dumps(change) for change in changes], self._shape),
             start=np.reshape([entry.start for entry in entries], self._shape),
+            training=np.reshape([_training(e, configuration) for e in entries], self._shape),
             bandwidth=np.reshape([e.setup.system.widths.sum() for e in entries], self._shape),
             repeats=np.reshape([len(repeats) for repeats in plan.by_index.values()], self._shape),
             convergence=self._convergence() if "convergence" in sweep.plots else None,
@@ -89,6 +96,14 @@ class Table:
             measure_labels=self._measure_labels,
             cautions=cautions,
         )
+
+    def _note_copies(self) -> None:
+        """A file may hold a channel several times. The statistics must count it once."""
+        count = self._plan.channels
+        for entry in self._plan.entries:
+            if entry.test.file and (firsts := entry.test.file.first_copies) is not None:
+                distinct = np.tile(np.arange(count), (*self._shape, 1))
+                self._arrays.setdefault("first_copy", distinct)[entry.index] = firsts[:count]
 
     def _empty(self, name: str) -> Array:
         further = (self._sizes[axis] for axis in field_of(name).axes)
@@ -105,6 +120,37 @@ class Table:
             if np.isfinite(self._arrays["rate"][index]).all():
                 means[index][: len(total)] = total / self._plan.channels
         return means
+
+
+def _labels(entries: list[Entry]) -> tuple[str, ...]:
+    """A stored model has its method's label, and its file's name too if another row has that."""
+    labels = [entry.row.label_for(entry.setup.method.label) for entry in entries]
+    return tuple(
+        entry.row.label_for(f"{entry.setup.method.label} ({entry.row.curve.family})")
+        if entry.stored and labels.count(label) > 1
+        else label
+        for entry, label in zip(entries, labels, strict=True)
+    )
+
+
+def _training(entry: Entry, configuration: dict[str, Any]) -> str:
+    """In words: how the entry is trained, beside the sweep's own settings."""
+    if not (entry.setup.system.has_phases and entry.setup.make_solver().is_trainable):
+        return ""
+    if entry.stored:
+        return "a stored model"
+    if not entry.training_source:
+        return "no training"
+    used = entry.training_source.setup.described()
+    tested = {**entry.setup.described(), "training": configuration["training"]}
+    changes = differences(tested, {**used, "evaluation": tested["evaluation"]})
+    if used["training"]["file"]:
+        changes["training.file"] = str(used["training"]["file"]).rpartition(":")[2][:8]
+    words = (
+        f"{key.removeprefix('training.')}={'others' if isinstance(value, list) else value}"
+        for key, value in changes.items()
+    )
+    return f"training with {', '.join(words)}" if changes else "the sweep's training"
 
 
 def _relative(path: Path | None, folder: Path) -> str:

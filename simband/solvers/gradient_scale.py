@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
@@ -15,7 +15,8 @@ from simband.objective.objective import Objective
 from simband.solvers.solver import PAPER_STEP, Solver
 from simband.system import System
 
-PAPERS_SLOPE = 0.41  # the `typical_slope` of the paper's system, in Mbit/s per radian
+# The `typical_slope` of the paper's system in Mbit/s per radian, at random phases and at good ones.
+PAPERS_SLOPES = {"normalised": 0.41, "calibrated": 0.41 / 2**1.25}
 _STEPS_TO_DOUBLE = 8
 _TOO_LONG = 5  # times the turn of the paper's step on the paper's system
 _TOO_SHORT = 10  # times shorter than that turn
@@ -25,18 +26,27 @@ _CLIMBING_PROBES = 8
 
 
 def gradient_scale(system: System, solver: Solver) -> float:
-    """The factor on the gradient that `solver.gradient` asks for."""
-    kind = solver.search_settings.gradient
-    if kind == "raw":
+    """The factor on the gradient that `solver.gradient` asks for. The paper's system has 1."""
+    search = solver.search_settings
+    if search.gradient == "raw" or (is_papers(system) and isinstance(search.goal, str)):
         return 1.0
+    return probed_scale(system, solver, search.gradient)
+
+
+def probed_scale(system: System, solver: Solver, kind: str) -> float:
+    """The slope of the paper's system over this one's, rounded since the probes are few."""
     slope = typical_slope(system, solver, climbs=kind == "calibrated")
-    # Rounded, since the probes know it no better. So the paper's system steps exactly as it did.
-    ratio = PAPERS_SLOPE / (slope or PAPERS_SLOPE)
+    ratio = PAPERS_SLOPES[kind] / slope if slope else 1.0
     return float(2 ** (np.round(_STEPS_TO_DOUBLE * np.log2(ratio)) / _STEPS_TO_DOUBLE))
 
 
+def is_papers(system: System) -> bool:
+    """Whether it is the paper's system, but for keys that only round or judge a design."""
+    return replace(system, phase_bits=None, consumption=None) == System()
+
+
 def step_length_cautions(system: System, solver: Solver, step: float) -> list[str]:
-    """Steps on the raw gradient suit only rates near those that they were chosen for."""
+    """For a step that the user chose, on the raw gradient or on a scaled one."""
     steps = "for a system in this run, the steps of GD, DU and MBDU are"
     fix = "train the model again with" if solver.parameters else "set"
     if solver.search_settings.gradient != "raw":
@@ -46,16 +56,14 @@ def step_length_cautions(system: System, solver: Solver, step: float) -> list[st
         return []
     # A layer's curvature is its slope times √atoms, and it is the curvature that limits a step.
     turn = step * typical_slope(system, solver) * np.sqrt(system.atoms / System().atoms)
-    length = turn / (PAPER_STEP * PAPERS_SLOPE)
+    length = turn / (PAPER_STEP * PAPERS_SLOPES["normalised"])
     if length >= _TOO_LONG:
-        return [
-            f"{steps} over {_TOO_LONG} times as long for it as the paper's are for its own, and "
-            f"will overshoot; {fix} solver.gradient: normalised, or a lower solver.step"
-        ]
+        fault = f"over {_TOO_LONG} times as long for it as the paper's are for its own"
+        return [f"{steps} {fault}, and will overshoot; {fix} solver.gradient: calibrated"]
     if 0 < length < 1 / _TOO_SHORT:
+        fault = f"less than 1/{_TOO_SHORT} as long for it as the paper's are for its own"
         return [
-            f"{steps} less than 1/{_TOO_SHORT} as long for it as the paper's are for its own, and "
-            f"will hardly move the phases; {fix} solver.gradient: calibrated"
+            f"{steps} {fault}, and will hardly move the phases; {fix} solver.gradient: calibrated"
         ]
     return []
 

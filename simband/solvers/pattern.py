@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from simband.arrays import Array, checked_array, squared
+from simband.channel.plausibility import check_radians
 from simband.circuit.band import Band, gigahertz
 from simband.circuit.circuit import DIRECT
 from simband.circuit.field import exact_field
@@ -67,6 +68,7 @@ def pattern(
     shape = system.subcarriers, system.antennas, *streams
     precoders = _one_design("precoders", precoders, complex, shape, "subcarrier, antenna, stream")
     phases = _one_design("phases", phases, float, system.phase_shape, "layer, atom")
+    check_radians(phases)
     towards = _directions(azimuth, elevation)
 
     def power(frequency: float) -> Array:

@@ -26,10 +26,10 @@ def refined_on_grid(objective: Objective, phases: Array, levels: PhaseLevels) ->
     if not np.allclose(np.exp(1j * plain), np.exp(1j * phases), rtol=0, atol=1e-12):
         best = Best()
         last = objective.allocation
-        best.offer(objective.allocate(plain).value, plain, objective)
+        best.offer(_reported_value(objective, plain), plain, objective)
         objective.hold(last)
         refined = _rounded_in_batches(objective, phases, levels)
-        best.offer(objective.allocate(refined).value, refined, objective)
+        best.offer(_reported_value(objective, refined), refined, objective)
         plain = best.restore(objective)
     switching = partial(_switching_steps, levels)
     states = objective.system.phase_levels.states  # none, if it designs for another cell
@@ -104,6 +104,11 @@ def _best_states(states: States, phases: Array, sensitivities: Array) -> tuple[A
     values = (by_transmission @ states.at_carriers[:, states.useful]).real
     wanted = states.phases[states.useful[values.argmax(axis=-1)]]
     return wanted, values.max(axis=-1) - sensitivities.real.sum(axis=1)
+
+
+def _reported_value(objective: Objective, phases: Array) -> Array:
+    """The last P1 may drop users, and so prefer other phases than the search does."""
+    return np.maximum(objective.allocate(phases).value, objective.reported_estimate(phases))
 
 
 def _tracked(objective: Objective, phases: Array) -> Point:

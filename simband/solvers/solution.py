@@ -8,7 +8,8 @@ import numpy as np
 from simband.arrays import Array, checked_array, chosen, squared
 from simband.channel import channel_model
 from simband.channel.model import snr_scale, with_targets
-from simband.channel.samples import LIKELY_DEGREES, Channels, check_channels
+from simband.channel.plausibility import check_radians, check_received_power
+from simband.channel.samples import Channels, check_channels
 from simband.circuit.threads import one_blas_thread
 from simband.errors import InputError, warn
 from simband.goals import goal_for
@@ -21,6 +22,8 @@ from simband.precoding import PRECODING_NAMES, PRECODINGS, precoding_for
 from simband.precoding.goal_step import Rows
 from simband.precoding.precoding import Precoding
 from simband.system import System, check_system
+
+_ON_BUDGET = 1.001  # precoders that were saved with few digits may send this much of the budget
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,12 +146,14 @@ def delivered(
     expected = outcome._replace(user_rates=as_estimated.user_rates)
     states = system.phase_levels.states
     is_in_band = system.band_of_subcarrier[:, None] == np.arange(len(system.bands))
+    effective_channel = rows.users / snr_scale(system)
+    check_received_power(system, effective_channel, precoders)
     solution = Solution(
         phases=phases,
         precoders=precoders,
         evaluations=np.zeros(len(channels), int),
         seconds=np.zeros(len(channels)),
-        effective_channel=rows.users / snr_scale(system),
+        effective_channel=effective_channel,
         states=states.nearest(phases) if states else None,
         band_rates=link.rates @ is_in_band,
         radiated_power=fields.radiated_power(precoders),
@@ -176,7 +181,8 @@ def evaluate(
     phases : array [sample, layer, atom]
         In radians. One set, which may be flat, serves all samples. With no SIM they are ignored.
     precoders : complex array [sample, subcarrier, antenna, user], optional
-        In √W. One set serves all samples. By default `precoding` designs them for `goal`.
+        In √W, within the budget. One set serves all samples. By default `precoding` designs them
+        for `goal`.
     precoding : str
         As in `solver.precoding`. With "svd", the streams are decoded jointly.
     goal : str or Goal
@@ -208,8 +214,7 @@ def evaluate(
     if phases.shape == (shape[0] * shape[1],):
         phases = phases.reshape(shape)
     phases = _for_each_sample("phases", phases, count, axes)
-    if (widest := np.abs(phases).max(initial=0)) > LIKELY_DEGREES:
-        warn(f"'phases' reach {widest:.0f}, and are read as radians, not degrees")
+    check_radians(phases)
     nearest = system.phase_levels.nearest(phases)
     if not np.allclose(np.exp(1j * nearest), np.exp(1j * phases), atol=1e-6):
         warn("'phases' are not among those that the hardware can take; they are scored as they are")
@@ -217,8 +222,11 @@ def evaluate(
         axes = {"subcarrier": system.subcarriers, "antenna": system.antennas, "user": system.users}
         precoders = checked_array("precoders", precoders, complex)
         precoders = _for_each_sample("precoders", precoders, count, axes)
-        if (spent := squared(precoders).sum(axis=(1, 2, 3)).max()) > system.power * (1 + 1e-6):
-            warn(f"'precoders' send up to {spent:.6g} W, and system.power is {system.power:.6g} W")
+        if (spent := squared(precoders).sum(axis=(1, 2, 3)).max()) > system.power * _ON_BUDGET:
+            raise InputError(
+                f"'precoders' send up to {spent:.6g} W, and system.power is {system.power:.6g} W; "
+                "scale them down, or raise system.power"
+            )
     size = batch_size(system)
     parts = []
     with one_blas_thread():

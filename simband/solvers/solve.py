@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from simband.arrays import Array
-from simband.channel import estimated_rows, system_for
+from simband.channel import channel_model, estimated_rows, system_for
 from simband.channel.samples import Channels, check_channels
 from simband.circuit.threads import one_blas_thread
-from simband.errors import RunError
+from simband.errors import RunError, warn
 from simband.goals import goal_for
 from simband.machine import solver_clock
 from simband.objective.evaluator import EvaluationLog
@@ -53,7 +53,9 @@ def solve(system: System, solver: Solver, channels: Channels) -> Solution:
     >>> solution.rate.shape, solution.phases.shape
     ((4,), (4, 2, 9))
     """
-    return solve_recording(system, solver, channels, None)
+    solution = solve_recording(system, solver, channels, None)
+    warn(*system.link.passivity_cautions())
+    return solution
 
 
 def solve_recording(
@@ -61,11 +63,12 @@ def solve_recording(
 ) -> Solution:
     """Adds to `histories`, for each channel, its objective after 0, 1, 2... evaluations.
 
-    That is the best that the solver has seen by then. The last is the value that is delivered.
+    Each is the value that the solver saw there, and the last is the one that is delivered.
     """
     check_system(system)
     check_solver(solver)
     check_channels(channels, system)
+    channel_model(system, channels).check_is_passive(channels)
     solver.check_serves(system)
     size = batch_size(system)
     system = system_for(channels, system)
@@ -115,13 +118,11 @@ class _Batch:
         return replace(solution, evaluations=counts, seconds=solution.seconds + seconds)
 
     def histories(self, solution: Solution) -> list[History]:
-        at_start = self._new_objective().allocate(self._starts).value
         histories = []
-        at_end = self._goal.factor * np.asarray(solution.score)
-        for sample, (first, last) in enumerate(zip(at_start, at_end, strict=True)):
+        for sample, last in enumerate(self._goal.factor * np.asarray(solution.score)):
             seen = self._own_logs[sample].history(0) if self._own_logs else []
             seen += self._objective.evaluator.log.history(sample)
-            histories.append([*np.maximum.accumulate([first, *seen])[1:], last])
+            histories.append([*seen, last])
         return histories
 
     def _may_have_lost(self, value: Array) -> bool:
@@ -155,7 +156,7 @@ class _Batch:
     def _run(self, objective: Objective, start: Array) -> Array:
         if self._solver.never_below_start and self._is_as_designed:
             # The solver's first evaluation is at these phases too, and is not repeated.
-            self._estimates.append(objective.estimate(start))
+            self._estimates.append(objective.reported_estimate(start))
         if not (self._goal.is_constrained and self._solver.searches_phases):
             return _checked_run(self._solver, objective, start)
         designs = FeasibleDesigns(objective)

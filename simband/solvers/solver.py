@@ -33,7 +33,7 @@ class Search:
 
     goal: str | Goal = added_setting(GOAL_NAMES, "sum-rate")
     step: float = added_setting(Number(1e-12, 1e12), PAPER_STEP)
-    gradient: str = added_setting(Choice(("raw", "normalised", "calibrated")), "raw")
+    gradient: str = added_setting(Choice(("raw", "normalised", "calibrated")), "calibrated", "raw")
     tolerance: float | None = added_setting(Number(0, 0.1), None, was=FINE_TOLERANCE)
     design_cell: str | None = added_setting(CELL_NAMES, None)
     options: dict[str, Any] = field(default_factory=dict, metadata={"rule": Options(), "was": {}})
@@ -79,11 +79,13 @@ class Solver(_Fields):
     goal : str or Goal
         What is maximised.
     start : {"auto", "random", "prepared"}
-        The start phases. "auto" takes the class's `preferred_start`.
+        The start phases. "auto" takes the class's `preferred_start`. A sweep takes it only if all
+        of its methods prefer the same start, and otherwise starts them all at random.
     step : float
         The step of GD, and the first step of DU and MBDU, in radians per Mbit/s of gradient.
-    gradient : {"raw", "normalised", "calibrated"}
-        Whether those three divide the gradient by its size at random phases, or at good ones.
+    gradient : {"calibrated", "normalised", "raw"}
+        Those three scale the gradient to its size on the paper's system: at good phases, at random
+        phases, or not at all.
     tolerance : float, optional
         The relative error of the field during the search.
     rounding : {"refined", "nearest"}

@@ -78,7 +78,7 @@ class StagedSolver(Solver):
 
     def check_serves(self, system: System) -> None:
         known = self.initial_parameters(system)
-        for name, values in self.parameters.items():
+        for name, values in self.parameters_for(system).items():
             if name not in known:
                 label = self.label or type(self).__name__
                 raise InputError(f"{label} has no parameter '{name}'; {suggestion(name, known)}")
@@ -282,6 +282,13 @@ class PaperSolver(UnfoldedSolver):
         parameters need be right.
         """
         raise NotImplementedError
+
+    def parameters_for(self, system: System) -> Parameters:
+        """A model serves any number of outer iterations: by its first, or by repeating its last."""
+        return {
+            name: values[np.minimum(range(self.outer), len(values) - 1)] if values.ndim else values
+            for name, values in super().parameters_for(system).items()
+        }
 
     def _checked_update(
         self, phases: Array, memory: Memory, parameters: Parameters, at: PointAt, step: int

@@ -123,7 +123,8 @@ class Backpropagation:
         # A copy of the generator, so that every solver meets the channels in the same order.
         initial = solver.initial_parameters(system, generator.bit_generator.jumped())  # type: ignore[attr-defined]
         self._initial = {
-            name: np.asarray(x) for name, x in {**initial, **solver.parameters}.items()
+            name: solver.parameters_for(system)[name] if name in solver.parameters else values
+            for name, values in initial.items()
         }
         if solver.learns_start and solver.starts_prepared and solver.prepared_start:
             self._initial[START] = solver.prepared_start.phases

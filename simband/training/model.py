@@ -23,6 +23,8 @@ class Model:
         The mean value of the objective on the training channels: for the sum rate, in Mbit/s.
     skipped : int
         How often a channel's gradient was not finite, and was left out.
+    channel_signatures : array [sample, 4] or None
+        If its channels were given and not drawn: numbers by which a test knows them again.
 
     Examples
     --------
@@ -36,3 +38,4 @@ class Model:
     configuration: dict[str, Any]
     learning_curve: Array = field(default_factory=lambda: np.empty(0))
     skipped: int = 0
+    channel_signatures: Array | None = None

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import count
+from itertools import count, islice
 from itertools import repeat as repeated
 from typing import Any
 
@@ -12,6 +12,7 @@ import numpy as np
 from simband.arrays import Array
 from simband.channel import system_for
 from simband.channel.samples import SEED, Channels, check_channels, draw_channels
+from simband.channel.signatures import signatures_of
 from simband.circuit.threads import one_blas_thread
 from simband.errors import RunError, SettingError, check_type, warn
 from simband.objective.memory import batch_size
@@ -121,7 +122,16 @@ def train(
         else:
             solver = _fitted(system, solver, next(epochs), training=training, on_epoch=report)
     warn(*_stall_cautions(solver, curve))
-    return Model(solver, configuration, np.array(curve), skipped)
+    signatures = signatures_of(channels.values) if channels else None
+    return Model(solver, configuration, np.array(curve), skipped, signatures)
+
+
+def drawn_channels(
+    system: System, training: Training, seed: int, repeat: int
+) -> Iterator[Channels]:
+    """All the channels that a training may draw."""
+    distinct = training.epochs if training.sampling == "fresh" else 1
+    return islice(_drawn_epochs(system, training, seed, repeat), distinct)
 
 
 def _drawn_epochs(system: System, training: Training, seed: int, repeat: int) -> Iterator[Channels]:

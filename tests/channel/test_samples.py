@@ -71,7 +71,7 @@ def test_other_indices_are_refused():
 
 def test_a_channel_that_is_divided_by_the_noise_does_not_lack_its_path_loss(empty):
     np.savez("scaled.npz", channel=3 * draw_channels(TINY, 2).fading)
-    with pytest.warns(SimbandWarning, match="lack the path loss"):
+    with pytest.raises(InputError, match="lacks the path loss"):
         load_channels("scaled.npz", TINY)
     with warnings.catch_warnings():
         warnings.simplefilter("error")

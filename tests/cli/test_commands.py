@@ -51,8 +51,8 @@ def test_the_papers_sweeps_end_to_end():
         assert stored(f"results/{name}.h5").shape == (5, points, 6)
         assert Path(f"results/{name}.pdf").exists()
     assert (
-        len(list(Path("results/models").iterdir())) == 4 * (10 + 4) + 2
-    )  # here the two gradients differ
+        len(list(Path("results/models").iterdir())) == 4 * (10 + 4) + 4 + 2
+    )  # here the three gradients differ
     np.testing.assert_array_equal(
         stored("results/T_vs_rate.h5")[:, 5], stored("results/I_vs_rate.h5")[:, 0]
     )
@@ -61,16 +61,6 @@ def test_the_papers_sweeps_end_to_end():
 
 def test_a_change_that_a_sweep_overrides_is_mentioned():
     assert "no effect on tiny" in succeed("sweep", "--set", "solver.outer=9").err
-
-
-def test_settings_that_are_not_used_are_mentioned():
-    succeed("train", "--outer", "1")
-    assert not succeed("solve", "--model", "model.h5").err
-    with open("experiments.yaml", "a") as file:
-        file.write("solver: {precoding: wmmse}")
-    assert "wins over the configuration's wmmse" in succeed("solve", "--model", "model.h5").err
-    Path("experiments.yaml").rename("experiments.yml")
-    assert "experiments.yml is not read" in succeed("list").err
 
 
 def test_points_are_shown_as_typed_and_stored_in_base_units():
@@ -201,7 +191,8 @@ def test_list_and_init():
     assert "exists already" in refuse("init")
     succeed("init", "new.yaml")
     settings, _, sweeps = Path("new.yaml").read_text("utf-8").partition("\n# Run these")
-    assert (ROOT / "experiments.yaml").read_text("utf-8").startswith(settings)
+    shipped = (ROOT / "experiments.yaml").read_text("utf-8")
+    assert all(line.removeprefix("#") in shipped for line in settings.splitlines()[2:])
     assert len(sweeps.splitlines()) < 10
 
 

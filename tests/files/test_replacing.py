@@ -16,25 +16,23 @@ pytestmark = pytest.mark.usefixtures("study")
 
 
 @pytest.mark.parametrize(
-    ("command", "path", "kept", "stream", "words"),
+    ("command", "path", "kept", "words"),
     [
         (
             ["sweep", "--set=sweeps.tiny.methods=[mine.py:Mine]"],
             "results/tiny.h5",
             "tiny-1.h5",
-            "out",
             "kept in previous/. The mean rates moved by at most",
         ),
         (
             ["solve", "--method=mine.py:Mine"],
             "solution.h5",
             "solution-1.h5",
-            "err",
-            f"it is kept as {Path('previous/solution-1.h5')}",
+            "",
         ),
     ],
 )
-def test_other_rates_from_the_same_inputs_are_kept(command, path, kept, stream, words):
+def test_other_rates_from_the_same_inputs_are_kept(command, path, kept, words):
     Path("mine.py").write_text(
         "import os, simband\nclass Mine(simband.Solver):\n"
         "  def run(self, o, p): return p + os.path.exists('flag')"
@@ -48,7 +46,7 @@ def test_other_rates_from_the_same_inputs_are_kept(command, path, kept, stream, 
         for job in Path().glob("results/.resume/jobs/*"):
             job.unlink()
         outcome = succeed(*command)
-        assert (words in getattr(outcome, stream)) == has_flag
+    assert words in outcome.out and "previous" not in outcome.err
     assert np.all(stored(path) != first)
     np.testing.assert_array_equal(stored(previous / kept), first)
 
@@ -59,17 +57,6 @@ def test_what_the_user_added_to_a_result_is_kept():
         file["notes"] = [1, 2]
     succeed("solve", "--method=gd")
     assert stored("previous/solution-1.h5", "notes").tolist() == [1, 2]
-
-
-@pytest.mark.parametrize("suffix", ["pdf", "png"])
-def test_a_figure_that_is_not_ours_is_kept(suffix):
-    succeed("sweep")
-    Path(f"results/tiny.{suffix}").write_text("mine")
-    assert str(Path(f"previous/tiny-1.{suffix}")) in succeed("plot").err
-    assert Path(f"results/previous/tiny-1.{suffix}").read_text() == "mine"
-    succeed("sweep", "--seed=1")
-    assert not succeed("plot").err
-    assert Path(f"results/previous/tiny-2.{suffix}").exists()
 
 
 @pytest.mark.parametrize("number", [errno.ENOLCK, errno.EOPNOTSUPP])

@@ -78,7 +78,7 @@ def test_one_bare_antenna_hears_what_a_user_hears():
 
 
 def test_an_absolute_channel_lies_between_the_two_stacks():
-    phases, between = DENSE["both_phases"], DENSE["fading_between"]
+    phases, between = DENSE["both_phases"], 1e-3 * DENSE["fading_between"]
     sent = propagate(SMALL, phases[:3]).matrix
     received = propagate(replace(SMALL, layers=2, antennas=2), phases[3:]).matrix
     found = channel_of(LINK, Channels(channel=between), phases)

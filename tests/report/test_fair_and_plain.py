@@ -21,14 +21,6 @@ def drawn(*arguments):
     return saving.call_args[0][0].axes[0]
 
 
-@pytest.mark.parametrize("start", ["auto", "random", "prepared"])
-def test_different_starts_are_named_with_the_key_that_evens_them(study, start):
-    shown = succeed("sweep", BOTH, f"--set=solver.start={start}").out
-    succeed("plot")
-    for text in shown, Path("results/README.md").read_text("utf-8"):
-        assert ("set solver.start to" in text) == (start == "auto")
-
-
 def test_a_result_of_the_same_settings_is_replaced_with_one_calm_line(study):
     succeed("sweep")
     with h5py.File("results/tiny.h5", "r+") as file:
@@ -36,12 +28,12 @@ def test_a_result_of_the_same_settings_is_replaced_with_one_calm_line(study):
         file.attrs["fingerprint"] = "from another processor"
     outcome = succeed("sweep")
     assert not outcome.err and "at most 1.00%, and no verdict changed" in outcome.out
-    assert "held something else" in succeed("sweep", "--seed=5").err
 
 
 def test_only_a_sweep_that_names_the_raw_gradient_is_not_warned_of_it(study):
     wide = "--set=system.bands.subcarrier_width=100 MHz", "--set=sweeps.tiny.methods=[gd]"
-    assert "overshoot" in succeed("sweep", *wide).err
+    assert "overshoot" not in succeed("sweep", *wide).err
+    assert "overshoot" in succeed("sweep", *wide, "--set=solver.gradient=raw").err
     named = "--set=sweeps.tiny.set={solver: {gradient: raw}}"
     assert "overshoot" not in succeed("sweep", *wide, named).err
 

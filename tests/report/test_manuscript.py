@@ -57,8 +57,9 @@ def test_each_plot_shows_its_own_numbers(figures):
     np.testing.assert_allclose(worst[1].get_ydata(), by_user[1].min(axis=2).mean(axis=1))
     np.testing.assert_allclose(cdf[0].get_xdata()[1:], np.sort(rate[0, -1]))
     np.testing.assert_allclose(gain[1].get_ydata(), 100 * (rate[1].mean(1) / rate[0].mean(1) - 1))
-    ends = [[0, rate[2, -1].mean()], [30, rate[0, -1].mean()]]
-    np.testing.assert_allclose(convergence[0].get_xydata()[[0, -1]], ends, rtol=5e-3)
+    curve = convergence[0].get_xydata()
+    np.testing.assert_allclose(curve[-1], [30, rate[0, -1].mean()])
+    np.testing.assert_allclose(curve[:, 1], stored("results/p.h5", "convergence")[0, -1, :31] / 2.4)
 
 
 def test_a_method_that_costs_nothing_is_no_level_if_its_rate_changes(figures):
@@ -73,11 +74,6 @@ def test_curves_that_coincide_keep_their_markers_and_share_the_lead(figures):
     succeed("plot")
     assert [line.get_markevery() for line in figures[0].axes[0].lines] == [None] * 3
     assert "at every point: GD and twin." in Path("results/README.md").read_text("utf-8")
-
-
-def test_an_export_tells_of_an_edited_label(figures):
-    Path("experiments.yaml").write_text(SWEEP.replace("50%", "60%"), "utf-8")
-    assert "now differs in its label" in succeed("export", "--format=tex").err
 
 
 def test_a_method_keeps_its_pen_and_lines_set_the_colour():
@@ -122,9 +118,9 @@ def test_what_cannot_be_drawn_is_named(figures):
 
 
 @pytest.mark.parametrize(("old", "new"), [("50%", "60%"), ("[gd,", "[{method: gd, label: Mine},")])
-def test_an_edited_label_is_not_drawn_stale_without_a_word(figures, old, new):
+def test_an_edited_label_is_not_drawn_stale(figures, old, new):
     Path("experiments.yaml").write_text(SWEEP.replace(old, new), "utf-8")
-    assert "differs in its label" in succeed("plot").err
+    assert "has changed" in refuse("plot")
     assert "(0 jobs computed" in succeed("sweep").out
     assert not succeed("plot").err
 

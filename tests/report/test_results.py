@@ -304,9 +304,11 @@ def test_the_drawn_pattern_is_in_dbi(results):
     phases, precoders = solution["phases"][3], solution["precoders"][3]
     high = precoders * (np.arange(8) >= 4)[:, None, None]
     share = np.sum(np.abs(high) ** 2) / TINY.power
-    expected = simband.pattern(TINY, phases, high, 30) - 10 * np.log10(share)
     image = solution.plot("pattern", new_axes(), sample=3)[1].images[0].get_array()
-    assert image[80, 120] == pytest.approx(expected, abs=0.02)  # drawn at the carrier alone
+    column = 20 + image[80, 20:141].argmax()  # nulls lie below the colours' range
+    azimuth = np.degrees(np.arcsin(column / 80 - 1))
+    expected = simband.pattern(TINY, phases, high, azimuth) - 10 * np.log10(share)
+    assert image[80, column] == pytest.approx(expected, abs=0.02)  # drawn at the carrier alone
 
 
 @pytest.mark.parametrize(

@@ -9,18 +9,11 @@ import pytest
 import written_out
 from support import TINY, stored, succeed
 
-from simband import Channels, System, draw_channels, evaluate, make_solver, solve
+from simband import Channels, System, draw_channels, evaluate
 from simband.config.load import load_config
-from simband.errors import SimbandWarning
 from simband.report.figures.canvas import Canvas
 from simband.runs.checks import check_plan
 from simband.runs.plan import plan_sweep
-
-
-def test_more_users_than_antennas_are_sent_to_a_better_precoder(study):
-    crowded = "solve", "--method", "random", "--set", "system={layers: 0, users: 8}"
-    assert "wmmse or zero-forcing" in succeed(*crowded).err
-    assert not succeed(*crowded, "--set", "solver.precoding=zero-forcing", "--out", "z.h5").err
 
 
 @pytest.mark.parametrize(("kind", "size"), [("channel", 3e-2), ("fading", 1e-3)])
@@ -58,16 +51,6 @@ def test_one_statistical_design_for_all_drops_is_no_silent_baseline(
     assert not fix or fix in said
 
 
-def test_fading_far_from_unit_power_is_not_given_an_estimation_error_in_silence(study):
-    fading, system = 3 * draw_channels(TINY, 2).fading, replace(TINY, csi_error=0.1)
-    with pytest.warns(SimbandWarning, match="as 'channel'"):
-        solve(system, make_solver("random"), Channels(fading))
-    np.savez("own.npz", fading=fading)
-    command = "solve", "--method", "random", "--channels", "own.npz"
-    assert succeed(*command, "--set", "system.csi_error=0.1").err.count("as 'channel'") == 1
-    assert "csi_error" not in succeed(*command).err
-
-
 @pytest.mark.parametrize("model", ["circuit", "cascade"])
 @pytest.mark.parametrize("layers", [0, 2])
 def test_the_radiated_power_is_that_of_the_last_faces_currents(model, layers):
@@ -97,7 +80,7 @@ sweeps:
   pitches: {vary: system.antenna_pitch, values: [0.1, 0.5], methods: [random]}
   depths:
     vary: system.depth
-    values: [0.1, 9]
+    values: [0.6, 9]
     set: {system: {layers: 2, pitch: 0.5}}
     methods: [random]
 """
@@ -112,13 +95,13 @@ def test_results_that_are_not_passive_are_named_and_marked(empty, monkeypatch):
     said, rings = succeed("sweep").err, []
     monkeypatch.setattr(Canvas, "legend", lambda _, lines, *more: rings.append(lines[-1]))
     succeed("plot")
-    assert [ring.get_xdata().tolist() for ring in rings] == [[0.1], [0.1]]
+    assert [ring.get_xdata().tolist() for ring in rings] == [[0.6], [0.1]]
     for text in said, Path("results/README.md").read_text("utf-8"):
         assert (
             "system.power, so the rates are too high for 'Random' at Antenna pitch (λ) = 0.1."
             in text
         )
-        assert "A gap amplifies" in text and "Depth (λ) = 0.1." in text
+        assert "a gap amplifies" in text and "Depth (λ) = 0.6." in text
 
 
 def test_planning_the_papers_figures_gives_no_warning(empty):

@@ -170,13 +170,6 @@ def test_a_model_keeps_its_other_options_and_notices_an_edit():
     assert "own.py:Signs has changed since" in succeed("solve", "--model=model.h5", own).err
 
 
-def test_a_models_goal_does_not_replace_an_explicit_default_in_silence():
-    succeed("train", "--method=gd", "--set=solver={goal: max-min, precoding: none, outer: 1}")
-    with open("experiments.yaml", "a") as file:
-        file.write("solver: {goal: sum-rate}")
-    assert "max-min, which wins over" in succeed("solve", "--model=model.h5").err
-
-
 def test_the_built_in_sweeps_have_no_idle_setting():
     """Their points and methods are judged on the committed results."""
     config = load_config(ROOT / "experiments.yaml")

@@ -49,7 +49,7 @@ def test_a_change_is_computed_anew_and_the_earlier_result_is_kept(change):
     before = RESULT.read_bytes()
     outcome = succeed("sweep", "--set", change)
     assert "6 jobs computed" in outcome.out
-    assert f"kept as {Path('results/previous/tiny-1.h5')}" in outcome.err
+    assert not outcome.err
     assert Path("results/previous/tiny-1.h5").read_bytes() == before
 
 

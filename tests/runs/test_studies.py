@@ -96,8 +96,8 @@ def test_sweeps_take_the_users_channels_and_notice_new_contents(study):
     assert "(8 jobs computed, 2 reused)" in outcome.out
     assert "system.distance has no effect" in outcome.err and "flatters" not in outcome.err
     np.savez("train.npz", channel=channels.channel[20:])
-    assert "5 of the 25 test samples" in swept(*files)[1].err
-    assert "5 of the 25" in succeed("train", *(f"--set={each}" for each in files)).err
+    for command in "sweep", "train":
+        assert "5 of the 25" in refuse(command, *(f"--set={each}" for each in files))
 
 
 def test_sionnas_arrays_are_absolute_channels(empty):
@@ -145,9 +145,9 @@ def test_the_loss_budget_of_the_papers_system(empty):
 def test_steps_that_are_far_too_long_get_a_warning(empty):
     solving = "solve", "--method=mbdu", "--outer=1", "--set=evaluation.channels=1"
     wide = "--set=system.bands.subcarrier_width=25 MHz"
-    assert "solver.gradient" in succeed(*solving, wide, "--out=1.h5").err
-    assert not succeed(*solving, wide, "--set=solver.gradient=normalised", "--out=2.h5").err
-    assert not succeed(*solving, "--out=3.h5").err
+    assert "solver.gradient" in succeed(*solving, wide, "--set=solver.gradient=raw").err
+    assert not succeed(*solving, wide).err
+    assert not succeed(*solving, "--set=solver.gradient=raw").err
 
 
 @pytest.mark.parametrize(
@@ -233,27 +233,10 @@ def test_describe_takes_the_power_of_absolute_channels(study):
 
 
 def test_a_stored_models_steps_are_judged_and_kept(study):
-    succeed("train")
+    succeed("train", "--set=solver.gradient=raw")
     wide = "--model=model.h5", "--set=system.bands.subcarrier_width=100MHz"
     said = succeed("solve", *wide, "--set=solver.step=1e-5", "--set=system.distance=5").err
     assert "overshoot; train the model again" in said and "holds its own steps" in said
-    said = succeed("solve", "--model=model.h5", "--set=solver.gradient=normalised").err
-    assert "learned its steps on the raw gradient" in said
-
-
-def test_testing_on_training_samples_is_noticed_across_commands_and_precisions(study):
-    fading = draw_channels(TINY, 3).fading
-    for name, values in ("a", fading), ("single", fading.astype("F")), ("other", 1j * fading):
-        np.savez(name, fading=values)
-    said = succeed("train", "--channels=a.npz", "--set=evaluation.file=single.npz").err
-    assert "3 of the 3 test samples" in said
-    assert (
-        "was trained on the samples" in succeed("solve", "--model=model.h5", "--channels=a.npz").err
-    )
-    assert not succeed("solve", "--model=model.h5", "--channels=other.npz", "--out=o.h5").err
-    own = "sweeps.own={vary: seed, values: [1], methods: [{model: model.h5}]}"
-    said = succeed("sweep", "--figure=own", "--set", own, "--set=evaluation.file=a.npz").err
-    assert "was trained on the samples" in said
 
 
 def test_an_idle_noise_figure_is_mentioned(study):

@@ -83,7 +83,8 @@ def test_a_tiny_power_all_goes_to_the_best_link(precoding):
 
 def test_a_silent_user_changes_nothing_for_the_other():
     fading = degenerate(draw_channels(TINY, 1).fading, "silent user")
-    both = solve(TINY, make_solver("gd", outer=1), Channels(fading))
-    alone = solve(replace(TINY, users=1), make_solver("gd", outer=1), Channels(fading[:, :, 1:]))
+    solver = make_solver("gd", outer=1, gradient="raw")  # each system has its own calibration
+    both = solve(TINY, solver, Channels(fading))
+    alone = solve(replace(TINY, users=1), solver, Channels(fading[:, :, 1:]))
     assert both.rate[0] == pytest.approx(alone.rate[0], rel=1e-6)
     assert not both.precoders[..., 0].any()

@@ -30,7 +30,7 @@ def mean_rate(system, channels, method="phasor", **settings):
     return solve(system, make_solver(method, **{"outer": 1, **settings}), channels).rate.mean()
 
 
-def test_more_budget_never_gives_less():
+def test_more_budget_never_gives_less(no_user_dropped):
     channels = draw_channels(SMALL, 20)
     rates = np.array([mean_rate(SMALL, channels, stages=n) for n in (1, 2, 4, 6, 12, 30, 60, 200)])
     assert np.all(rates[1:] >= rates[:-1] * (1 - 1e-3))
@@ -82,7 +82,7 @@ def test_normalised_steps_and_their_training_do_not_depend_on_the_unit_of_the_ra
 
 
 @pytest.mark.parametrize("method", ["gd", "lbfgs", "phasor", "gd-halving", "random"])
-def test_a_history_runs_from_the_start_to_the_reported_rate(method):
+def test_a_history_runs_from_the_start_to_the_reported_rate(method, no_user_dropped):
     channels, histories = draw_channels(TINY, 3), []
     solver = make_solver(method, stages=3, outer=2, start="random", tolerance=0)
     solution = solve_recording(TINY, solver, channels, histories)

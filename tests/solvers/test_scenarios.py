@@ -219,9 +219,9 @@ def test_evaluate_names_what_is_wrong():
     channels, phases = draw_channels(TINY, 2), np.ones((2, 6))
     with pytest.raises(InputError, match=r"'precoders' has shape .* \[sample, subcarrier, antenna"):
         evaluate(TINY, channels, phases, np.ones((2, 2, 8)))
-    with pytest.warns(SimbandWarning, match="send up to 32 W"):
+    with pytest.raises(InputError, match="send up to 32 W"):
         evaluate(TINY, channels, phases, np.ones((8, 2, 2)))
-    with pytest.warns(SimbandWarning, match="radians, not degrees"):
+    with pytest.raises(InputError, match="in degrees"):
         evaluate(TINY, channels, 180 * phases)
     with pytest.warns(SimbandWarning, match="not among those"):
         evaluate(replace(TINY, phase_bits=1), channels, phases)

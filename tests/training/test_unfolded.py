@@ -145,7 +145,7 @@ def test_the_start_is_learned_along_its_gradient():
     def rate(phases):
         objective.hold(first)
         *_, stage = solver.unroll(
-            objective, phases, solver.parameters_for(TINY), objective.at(phases)
+            objective, phases, solver.scaled_parameters(TINY), objective.at(phases)
         )
         objective.hold(last)
         return objective.at(stage.new_phases).rate[0]
@@ -249,7 +249,7 @@ def test_the_command_says_if_training_did_harm(empty):
 
 
 def test_steps_that_are_far_too_short_are_reported():
-    (caution,) = simband.make_solver("gd").step_cautions(simband.System(power=1e-5))
+    (caution,) = simband.make_solver("gd", gradient="raw").step_cautions(simband.System(power=1e-5))
     assert "hardly move" in caution
     assert not simband.make_solver("gd").step_cautions(simband.System())
 

@@ -79,7 +79,7 @@ def test_training_gradient_against_finite_differences(goal, outer, backprop):
         "momentum": generator.uniform(0.1, 0.3, (outer, STAGES)),
         "look_ahead": generator.uniform(0.4, 0.6, (outer, STAGES)),
     }
-    link = {"precoding": "none", "goal": goal, "tolerance": 0}
+    link = {"precoding": "none", "goal": goal, "tolerance": 0, "gradient": "raw"}
     solver = make_solver("mbdu", stages=STAGES, outer=outer, parameters=parameters, **link)
     found = training_gradient(solver, backprop)
     expected = WrittenOut(goal, outer).gradient(parameters, backprop == "blockwise")

@@ -16,7 +16,7 @@ from simband.circuit.blocks import (
     written_out,
 )
 from simband.circuit.geometry import SPEED_OF_LIGHT
-from simband.circuit.hardware import AMPLIFIES, COMPLEX, Hardware
+from simband.circuit.hardware import COMPLEX, Hardware
 from simband.circuit.network import Network
 from simband.errors import SettingError
 
@@ -49,15 +49,6 @@ class Cascade(Hardware):
 
     def amplification(self) -> float:
         return max(1.0, *(self._largest_gain(band.frequency) for band in self.bands))
-
-    def cautions(self) -> list[str]:
-        gains = ((band, self._largest_gain(band.frequency)) for band in self.bands)
-        return super().cautions() + [
-            f"at {band} the cascade amplifies some waves by {gain:.2f} in a gap, "
-            "as its atoms are too large for the formula; its rates there are too high"
-            for band, gain in gains
-            if gain > AMPLIFIES
-        ]
 
     def network_bytes(self, nodes: int) -> int:
         if self.atoms > LARGE_FACE:

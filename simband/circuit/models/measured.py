@@ -11,7 +11,7 @@ from simband.circuit.coupling import Impedances, loaded_admittance
 from simband.circuit.coupling.table import CouplingTable
 from simband.circuit.frequency_table import CONJUGATED, PASSIVITY_NOISE, phases_rise
 from simband.circuit.models.multiport import Multiport
-from simband.errors import told_apart
+from simband.errors import SettingError, told_apart
 
 _COARSE = 0.3  # the relative change from one tabulated frequency to the next
 _check_fits_once = lru_cache(maxsize=8)(CouplingTable.check_fits)  # systems are copied often
@@ -41,10 +41,23 @@ class Measured(Multiport):
     def check(self) -> None:
         _check_fits_once(self.table, self.atoms, self.antennas, self.layers, self.impedance)
         super().check()
+        for problem in filter(None, map(self._impossibility, self.bands)):
+            raise SettingError("system.coupling", f"{self.table.source}: {problem}")
 
-    def amplification(self) -> float:
-        gain = max(map(self._feed_gain, self.bands))
-        return gain if gain > 1 + PASSIVITY_NOISE else 1.0
+    @lru_cache(maxsize=64)  # noqa: B019  (every copy of a system asks)
+    def _impossibility(self, band: Band) -> str:
+        """Why the table cannot hold a device's impedances in Ω, if it cannot."""
+        if np.abs(diagonal(self.table.around(band)[1]["z_face"])).max() < self.impedance / 10:
+            return (
+                f"its self impedances are tiny beside {self.impedance:g} Ω, as normalised values "
+                "or S-parameters are; give impedances in Ω, or lower system.impedance"
+            )
+        if (gain := self._feed_gain(band)) > 1 + PASSIVITY_NOISE:
+            return (
+                f"at {band} its feed amplifies a wave by {told_apart(gain, 1)}, which no passive "
+                f"feed between {self.impedance:g} Ω ports does; check the unit of 'z_feed'"
+            )
+        return ""
 
     def _check_overlap(self) -> None:
         if self.table.z_feed is None:  # else the lengths play no part
@@ -77,11 +90,6 @@ class Measured(Multiport):
         paths = [z[:, apart] if name == "z_face" else z for name, z in blocks.items()]
         if phases_rise(np.hstack([z.reshape(len(known), -1) for z in paths])):
             cautions.append(CONJUGATED)
-        if np.abs(diagonal(blocks["z_face"])).max() < self.impedance / 10:
-            cautions.append(
-                f"its self impedances are tiny beside {self.impedance:g} Ω; "
-                "they are read in Ω, not as normalised values or S-parameters"
-            )
         changing = blocks.get("z_feed", blocks["z_face"])
         change = np.linalg.norm(np.diff(changing, axis=0))
         if len(known) == 1:
@@ -93,11 +101,5 @@ class Measured(Multiport):
             cautions.append(
                 f"its frequencies around {band} are too far apart for a reliable "
                 "interpolation; add more of them"
-            )
-        if (gain := self._feed_gain(band)) > 1 + PASSIVITY_NOISE:
-            cautions.append(
-                f"at {band} 'z_feed' amplifies a wave by {told_apart(gain, 1)}, which no passive "
-                f"feed between {self.impedance:g} Ω ports does, so the rates are too high; "
-                "check its unit"
             )
         return cautions

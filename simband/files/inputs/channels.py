@@ -12,13 +12,9 @@ import numpy as np
 
 from simband.arrays import Array, squared
 from simband.channel.fading import fading_shape
-from simband.channel.samples import (
-    LIKELY_DEGREES,
-    Channels,
-    check_shape,
-    csi_error_cautions,
-    sample_shapes,
-)
+from simband.channel.plausibility import check_has_path_loss, check_radians
+from simband.channel.samples import Channels, check_shape, likely_powers, sample_shapes
+from simband.channel.signatures import signatures_of
 from simband.errors import InputError, warn
 from simband.files.inputs.arrays import fitted_shape, naming, open_arrays
 from simband.files.inputs.stored_array import StoredArray
@@ -26,7 +22,6 @@ from simband.system import System, check_system
 
 _VALUES_AT_ONCE = 2**18
 _FAR_FROM_ONE = 30  # the ratio by which a fading's mean power may differ from 1
-_LOUDEST_NOISE = 1e-6  # W; more is a unit, for a channel that is divided by the real noise
 
 
 class ChannelFile:
@@ -35,10 +30,9 @@ class ChannelFile:
     def __init__(self, path: Path, arrays: dict[str, StoredArray], system: System) -> None:
         self.path = path
         self._arrays = arrays
-        # A file with both is from before `channel` had a meaning.
-        self.kind = "fading" if "fading" in arrays else "channel"
         if {"fading", "channel"} <= arrays.keys():
-            self._warn("has both 'fading' and 'channel', and 'fading' is used; save only one")
+            raise InputError("has both 'fading' and 'channel'; save only the one that you mean")
+        self.kind = "fading" if "fading" in arrays else "channel"
         self._each = self._shapes_for(system)
         self.count = _count(arrays[self.kind], self._each[self.kind], None)
         self._counts = {
@@ -46,6 +40,7 @@ class ChannelFile:
         }
         self.size = self.count * math.prod(self._each[self.kind])
         self.sample_digests = np.empty(self.count, np.uint64)
+        self._signatures: list[Array] = []
         self._powers = np.zeros(fading_shape(system)[:2])  # the mean for each subcarrier and user
         self._bands = system.band_of_subcarrier
         self.sha256 = self._scan(system)
@@ -58,7 +53,22 @@ class ChannelFile:
             part = self._part(first, stop)
             if not np.array_equal(_digests(part.values), self.sample_digests[first:stop]):
                 raise InputError("has changed during the run; run the command again")
-        return replace(part, seed=seed, stream=stream, mean_power=self.mean_power)
+        powers = {"mean_power": self.mean_power, "fading_power": self.fading_power}
+        return replace(part, seed=seed, stream=stream, **powers)  # type: ignore[arg-type]
+
+    @property
+    def signatures(self) -> Array:
+        return np.concatenate(self._signatures)
+
+    @property
+    def first_copies(self) -> Array | None:
+        """[sample]: the first sample that is equal to each. None if no two are equal."""
+        _, firsts, groups = np.unique(self.sample_digests, return_index=True, return_inverse=True)
+        return firsts[groups] if len(firsts) < self.count else None
+
+    @property
+    def fading_power(self) -> Array | None:
+        return likely_powers(self._powers, self.size) if self.kind == "fading" else None
 
     @property
     def mean_power(self) -> float:
@@ -78,30 +88,24 @@ class ChannelFile:
 
     def _scan(self, system: System) -> str:
         size = max(1, _VALUES_AT_ONCE // math.prod(fading_shape(system)))
-        has_real_noise = system.noise.max() < _LOUDEST_NOISE
         contents = hashlib.sha256(self.kind.encode())
-        widest_phase = 0.0
         for first in range(0, self.count, size):
             part = self._part(first, first + size)
             contents.update(part.sha256.encode())
             self.sample_digests[first : first + size] = _digests(part.values)
             self._powers += squared(part.values).mean(axis=-1).sum(axis=0) / self.count
+            self._signatures.append(signatures_of(part.values))
             if part.phases is not None:
-                widest_phase = max(widest_phase, np.abs(part.phases).max())
-        power = f"'{self.kind}' has a mean power of {self.mean_power:.2g}"
-        if self.kind == "fading" and not 1 / _FAR_FROM_ONE < self.mean_power < _FAR_FROM_ONE:
-            self._warn(
-                f"{power}, not near 1, and simband adds the path loss itself; "
-                "if it has the path loss in it, save it as 'channel'"
+                check_radians(part.phases)
+        if self.kind == "channel":
+            check_has_path_loss(system, self.mean_power)
+        elif not 1 / _FAR_FROM_ONE < self.mean_power < _FAR_FROM_ONE:
+            warn(
+                f"{self.path}: 'fading' has a mean power of {self.mean_power:.2g}, not near 1, and "
+                "simband adds the path loss itself; if it has the path loss in it, save it as "
+                "'channel'"
             )
-        if self.kind == "channel" and self.mean_power > 1 / _FAR_FROM_ONE and has_real_noise:
-            self._warn(f"{power}, so it seems to lack the path loss; if so, save it as 'fading'")
-        if widest_phase > LIKELY_DEGREES:
-            self._warn(f"'phases' reach {widest_phase:.0f}, and are read as radians, not degrees")
         return contents.hexdigest()
-
-    def _warn(self, doubt: str) -> None:
-        warn(f"{self.path}: {doubt}")
 
     def _part(self, first: int, stop: int) -> Channels:
         stop = min(stop, self.count)
@@ -149,8 +153,6 @@ def load_channels(path: str | Path, system: System, *, seed: int = 0) -> Channel
     """
     check_system(system)
     with open_channels(Path(path), system) as file:
-        if file.kind == "fading":
-            warn(*csi_error_cautions(system, file.mean_power, file.size, f"{path}: "))
         return file.part(0, file.count, seed, "test")
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from simband.arrays import Array
 from simband.errors import InputError, RunError, suggestion, warn
-from simband.files.replacing import atomic_file, discard, prepare_folder, write_bytes
+from simband.files.replacing import atomic_file, check_inside, discard, prepare_folder, write_bytes
 from simband.files.results import hdf5
 from simband.files.results.model_file import StoredModel, read_model, write_model
 from simband.files.results.solution_file import read_solution
@@ -40,6 +40,7 @@ class FolderContents:
         self.sweeps: dict[str, SweepResult] = {}
         self.others: list[Path] = []  # solutions and models
         self.problems: dict[str, str] = {}
+        self._groups: dict[str, str] = {}  # of the sweeps that were set aside
         for name, path in self.paths.items():
             try:
                 if hdf5.kind_of(path) == "sweep":
@@ -50,6 +51,11 @@ class FolderContents:
                 if path.exists():  # else its run has just finished
                     self.problems[name] = str(error)
 
+    def set_aside(self, name: str, problem: str) -> None:
+        """From now on, this sweep counts as one that cannot be read."""
+        self._groups[name] = self.sweeps.pop(name).group
+        self.problems[name] = problem
+
     def select(self, figures: Sequence[str]) -> dict[str, SweepResult]:
         """Sweeps by name or group, in any letter case; all of them by default."""
         if not (self.sweeps or self.others or self.problems):
@@ -58,13 +64,24 @@ class FolderContents:
                 "as in 'simband plot solution.h5'"
             )
         for name, problem in self.problems.items():
-            if name.lower() in map(str.lower, figures):
+            names = (
+                {name.lower(), self._groups[name], "all"}
+                if name in self._groups
+                else {name.lower()}
+            )
+            if names.intersection(map(str.lower, figures)):
                 raise InputError(problem)
         if not figures:
             return self.sweeps
         groups = {name: result.group for name, result in self.sweeps.items()}
         chosen = select_names(figures, groups, f"{self.folder} has no results for")
         return {name: self.sweeps[name] for name in chosen}
+
+    def report_problems(self, figures: Sequence[str]) -> None:
+        """One bad file does not hold the others back. If all were asked for, it is an error."""
+        if self.problems and not figures:
+            raise InputError("; ".join(self.problems.values()))
+        warn(*self.problems.values())
 
 
 def select_names(figures: Sequence[str], groups: dict[str, str], missing: str) -> list[str]:
@@ -91,7 +108,11 @@ class ResultsFolder:
 
     def prepare(self) -> None:
         for folder in self.folder, self.folder / MODELS, self._resume, self._resume / "jobs":
+            check_inside(folder, self.folder)
             prepare_folder(folder)
+        for path in (*self._resume.iterdir(), *(self._resume / "jobs").iterdir()):
+            if path.is_symlink():
+                check_inside(path, self.folder)
         if not (self._resume / ".gitignore").exists():
             write_bytes(self._resume / ".gitignore", b"*\n")
 

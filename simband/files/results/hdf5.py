@@ -26,7 +26,7 @@ from simband.files.replacing import (
 from simband.files.results.schema import SECTIONS
 from simband.settings import Choice, earlier_values, optional_names, rules_of
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 _KINDS = ("model", "solution", "sweep")
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 # What h5py raises on a file that is cut short or has flipped bits.
@@ -58,8 +58,14 @@ class StoredFile:
             found = "format" in file.attrs and file.attrs["format"]
             if not isinstance(found, str) or not found.startswith("simband-"):
                 raise _foreign(path, "HDF5 from another program")
-            if file.attrs["format_version"] > FORMAT_VERSION:
-                self.refuse_as_newer(f"format version {file.attrs['format_version']}")
+            self.version = int(file.attrs["format_version"])
+            if self.version > FORMAT_VERSION:
+                self.refuse_as_newer(f"format version {self.version}")
+            if name := _leading_outside(file):
+                raise InputError(
+                    f"{path}: '{name}' points to another file, which simband never writes and "
+                    "does not follow; remove it, or compute the result again"
+                )
         self.kind = found.removeprefix("simband-")
 
     def has(self, name: str) -> bool:
@@ -178,13 +184,16 @@ def kind_of(path: Path, kinds: Sequence[str] = _KINDS) -> str:
         return file.kind
 
 
-def check_destination(path: Path, kind: str) -> None:
-    """Before any work: refuse a place that holds something which is not ours to replace."""
+def check_destination(path: Path, kind: str, within: Path | None = None) -> None:
+    """Before any work: refuse a place that holds something which is not ours to replace.
+
+    If simband chose its name, it must lie `within` that folder.
+    """
     if path.suffix.lower() in (".mat", ".csv", ".npz"):
         raise InputError(
             f"{path}: a {kind} is HDF5; end its name in .h5, then use 'simband export'"
         )
-    check_replaceable(path)
+    check_replaceable(path, within)
     try:
         if path.exists():
             with contextlib.suppress(DamagedFile):
@@ -194,9 +203,9 @@ def check_destination(path: Path, kind: str) -> None:
     prepare_folder(path.parent)
 
 
-def result_at(path: Path, lock: Path | None = None, is_routine: bool = False) -> Destination:
+def result_at(path: Path, lock: Path | None = None) -> Destination:
     """The place for a result. Another one that is there is kept aside."""
-    return replacing(path, _hold_same_result, lock, lambda earlier: is_routine)
+    return replacing(path, _hold_same_result, lock)
 
 
 @contextlib.contextmanager
@@ -277,6 +286,21 @@ def _digest(file: h5py.File) -> str:
                 is_text = values.dtype.kind in "OU"
                 state.update(repr(values.tolist()).encode() if is_text else values.tobytes())
     return state.hexdigest()
+
+
+def _leading_outside(file: h5py.File) -> str | None:
+    """The name of a link or a dataset by which a received file could read one of the user's."""
+
+    def visit(name: bytes, link: Any) -> str | None:
+        if link.type == h5py.h5l.TYPE_SOFT:  # it leads to something that is visited too
+            return None
+        if link.type == h5py.h5l.TYPE_HARD:
+            found = file[name]
+            if not (isinstance(found, h5py.Dataset) and (found.external or found.is_virtual)):
+                return None
+        return name.decode(errors="replace")
+
+    return file.id.links.visit(visit, info=True)
 
 
 def _datasets(file: h5py.File) -> dict[str, h5py.Dataset]:

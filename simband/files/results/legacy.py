@@ -1,4 +1,4 @@
-"""What only files of formats 1 to 3 need, so that once read they look like today's."""
+"""What only files of formats 1 to 4 need, so that once read they look like today's."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,7 +10,7 @@ from simband.arrays import Array
 # The keys that later formats added to a sweep's definition and to its claims.
 LATER_KEYS = (
     *("rate_unit", "reference", "source", "curves"),
-    *("modified", "cautions", "plot_points"),
+    *("modified", "cautions", "plot_points", "source_hashes"),
 )
 LATER_CLAIM_KEYS = ("measure", "not_tested")
 
@@ -21,6 +21,7 @@ def with_later_keys(definition: dict[str, Any], methods: Sequence[str]) -> dict[
 
 
 def with_later_entries(entries: dict[str, Array]) -> dict[str, Array]:
-    """Format 1 had one model for each point, and formats 1 and 2 do not name the start."""
+    """Format 1 had one model for each point. The start is named from 3 on, the training from 5."""
     shape = entries["model"].shape
-    return {"repeats": np.ones(shape, int), "start": np.full(shape, "")} | entries
+    unknown = np.full(shape, "")
+    return {"repeats": np.ones(shape, int), "start": unknown, "training": unknown} | entries

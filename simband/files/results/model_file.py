@@ -1,5 +1,6 @@
 """Trained models in HDF5. Loading one runs no code."""
 
+import json
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -9,7 +10,9 @@ from simband.errors import InputError, check_type
 from simband.files.replacing import Destination
 from simband.files.results import hdf5
 from simband.solvers import METHODS
+from simband.solvers.gradient_scale import PAPERS_SLOPES, probed_scale
 from simband.solvers.solver import PreparedStart, Solver, recast
+from simband.system import System
 from simband.training.model import Model
 
 
@@ -19,6 +22,33 @@ class StoredModel:
     model: Model  # its solver is a plain `Solver`, which only carries settings and parameters
     code: str = ""  # a hash of the user's solver and goal
     label: str = ""  # the solver's, for figures
+    has_old_calibration: bool = False  # whether it is calibrated, and from before format 5
+
+    def model_as(self, solver_type: type[Solver]) -> Model:
+        """With a solver of its own class, and steps as long as they were when it was stored."""
+        solver = recast(self.model.solver, solver_type)
+        if not self.has_old_calibration:
+            return replace(self.model, solver=solver)
+        # Calibration used to aim at the slope that the paper's system has at random phases.
+        factor = PAPERS_SLOPES["normalised"] / PAPERS_SLOPES["calibrated"]
+        was_papers = {**self.model.configuration["system"], "phase_bits": None} == _papers()
+        if was_papers and solver.search_settings.goal == "sum-rate":
+            factor *= probed_scale(System(), solver, "calibrated")
+        steps = getattr(solver, "step_sizes", ())
+        parameters = {
+            name: values * factor if name in steps else values
+            for name, values in solver.parameters.items()
+        }
+        step = solver.search_settings.step * factor if steps else solver.search_settings.step
+        search = replace(solver.search_settings, step=step)
+        solver = replace(solver, parameters=parameters, search_settings=search)
+        settings = {**self.model.configuration["solver"], "step": step}
+        configuration = {**self.model.configuration, "solver": settings}
+        return replace(self.model, solver=solver, configuration=configuration)
+
+
+def _papers() -> object:
+    return json.loads(json.dumps(System().described()))
 
 
 def write_model(destination: Destination, stored: StoredModel) -> None:
@@ -33,6 +63,9 @@ def write_model(destination: Destination, stored: StoredModel) -> None:
             phases, system_sha256 = solver.prepared_start
             about = {"units": "rad", "system_sha256": system_sha256}
             hdf5.add_array(file, "prepared_start", phases, ["layer", "atom"], **about)
+        if model.channel_signatures is not None:
+            axes = ["channel", "projection"]
+            hdf5.add_array(file, "channel_signatures", model.channel_signatures, axes)
         file.create_group("parameters", track_order=True)
         for name, values in solver.parameters.items():
             axes = _axes_of(name, np.shape(values), solver)
@@ -65,9 +98,11 @@ def read_model(path: Path) -> StoredModel:
             start = PreparedStart(file.array("prepared_start"), made_for)
         solver = Solver(**configuration["solver"], parameters=parameters, prepared_start=start)
         skipped = int(file.attribute("skipped_gradients"))
-        model = Model(solver, configuration, file.array("learning_curve"), skipped)
+        signatures = file.array("channel_signatures") if file.has("channel_signatures") else None
+        model = Model(solver, configuration, file.array("learning_curve"), skipped, signatures)
         label = file.text("label") or (METHODS[method].label if method in METHODS else method)
-        return StoredModel(method, model, file.text("code"), label)
+        is_old = file.version < 5 and solver.search_settings.gradient == "calibrated"
+        return StoredModel(method, model, file.text("code"), label, is_old)
 
 
 def save_model(path: str | Path, model: Model) -> None:
@@ -119,4 +154,4 @@ def load_model(path: str | Path, solver_type: type[Solver] | None = None) -> Mod
     solver_type = solver_type or METHODS.get(stored.method)
     if solver_type is None:
         raise InputError(f"{path}: is a model for '{stored.method}'; pass that class as well")
-    return replace(stored.model, solver=recast(stored.model.solver, solver_type))
+    return stored.model_as(solver_type)

@@ -48,6 +48,7 @@ FIELDS = {
     "efficiency": Field((), "Mbit/J", 3),
     "radiated_power": Field((), "W", 3),
     "gap_gain": Field((), "", 3),
+    "first_copy": Field((), "", 5, np.int64),
     "user_rates": Field(("user",), RATE, 2, column="rate_mbit_s"),
     "distances": Field(("user",), "m", 3, column="distance_m"),
     "azimuths": Field(("user",), "degrees", 2, column="azimuth_deg"),
@@ -69,6 +70,7 @@ ENTRY_FIELDS = {
     "bandwidth": Field(_BY_ENTRY, "Hz", 2),
     "repeats": Field(_BY_ENTRY, "", 2, np.int64),
     "start": Field(_BY_ENTRY, "", 3, str),
+    "training": Field(_BY_ENTRY, "", 5, str),
     "convergence": Field((*_BY_ENTRY, "evaluation"), RATE, 2, column="rate_mbit_s"),
 }
 

@@ -82,6 +82,8 @@ def solution_writer(
                     create(name, values.shape[1:])
                 file[name][first : first + len(values)] = values
 
+        if "first_copy" in planned.arrays:
+            store(0, {"first_copy": planned.arrays["first_copy"][0, 0]})
         yield store
 
 
@@ -115,5 +117,6 @@ def read_solution(path: Path, sample: int | None = None) -> StoredSolution:
             changes=np.array([["{}"]]),
             repeats=np.array([[1]]),
             start=np.array([[""]]),
+            training=np.array([[""]]),
             state_names=file.array("state") if file.has("state") else None,
         )

@@ -72,6 +72,8 @@ class SweepResult(Heading):
 
     cautions: tuple[str, ...] = ()  # of settings that had no effect
     source: str = ""  # the configuration that defined it, from the results folder
+    # Of its part of that configuration, and of each file that this part names.
+    source_hashes: Mapping[str, str] = field(default_factory=dict)
     configuration: dict[str, Any]
 
     methods: tuple[str, ...]
@@ -88,6 +90,7 @@ class SweepResult(Heading):
     changes: Array  # JSON of the settings that differ from `configuration`
     repeats: Array  # the number of models, each tested on its share of the samples
     start: Array  # "random", "prepared", "file", or "" with no SIM
+    training: Array  # how it was trained, in words; "" if there is nothing to learn
     bandwidth: Array | None = None  # in Hz, of all subcarriers
     convergence: Array | None = None  # [..., evaluation]: the mean rate; NaN once done
 

@@ -5,68 +5,66 @@ from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
 from simband.errors import InputError, warn
-from simband.files.replacing import check_replaceable, replace_bytes
+from simband.files.replacing import Output, write_all
 from simband.files.results.folder import FolderContents, read_stored
 from simband.files.results.model_file import StoredModel
-from simband.files.results.solution_file import StoredSolution
-from simband.report.export.csv_tables import csv_files
-from simband.report.export.matlab import mat_file
-from simband.report.export.tex import tex_files
-from simband.runs.outdated_results import warn_if_outdated
+from simband.report.export import csv_tables, matlab, tex
+from simband.report.notes import entry_notes, unfinished_cautions
+
+_MARKS = {".csv": csv_tables.MARK, ".mat": matlab.MARK, ".tex": tex.MARK}
 
 
 def export_results(
     files: Sequence[Path],
     figures: Sequence[str],
-    results: Path,
+    contents: FolderContents | None,
     formats: Collection[str],
     folder: Path | None,
     file: Path | None,
     maths: bool = False,
 ) -> Iterator[Path]:
-    """Export `files`, or else sweeps in `results`: to one `file`, a `folder`, or beside them."""
+    """Export `files`, and sweeps among `contents`: to one `file`, a `folder`, or beside them."""
     stems = {path: (folder or path.parent) / path.stem for path in files}
-    if figures or not files:
-        contents = FolderContents(results)
+    if contents:
         for name in contents.select(figures):
-            stems[contents.paths[name]] = (folder or results) / name
-        warn(*contents.problems.values())
+            stems[contents.paths[name]] = (folder or contents.folder) / name
     stems = dict({path.resolve(): (path, stem) for path, stem in stems.items()}.values())
     if file and len(stems) > 1:
         raise InputError(f"--out {file}: is one file, for {len(stems)} results; give a folder")
 
-    exports: dict[str, tuple[Path, Path, bytes]] = {}
+    exports: dict[str, tuple[Path, Output]] = {}
     for source, stem in _told_apart(stems).items():
-        home = source.parent if source in files else results  # an unfinished one lies deeper
-        for ending, data in _exported(source, home, formats, maths):
+        for ending, data in _exported(source, formats, maths):
             path = Path(f"{file.with_suffix('') if file else stem}{ending}")
-            check_replaceable(path)
-            first, *_ = exports.setdefault(_identity(path), (source, path, data))
+            output = Output(path, data, _MARKS[path.suffix], is_named=path == file)
+            first, _ = exports.setdefault(_identity(path), (source, output))
             if first != source:
                 raise InputError(
                     f"{first} and {source} would both be exported as {path}; "
                     "export them one at a time, each with its own --out"
                 )
-    for _, path, data in exports.values():
-        replace_bytes(path, data)
-        yield path
+    outputs = [output for _, output in exports.values()]
+    write_all(outputs)
+    yield from (output.path for output in outputs)
+    if contents:
+        contents.report_problems(figures)
 
 
-def _exported(
-    source: Path, home: Path, formats: Collection[str], maths: bool
-) -> Iterator[tuple[str, bytes]]:
+def _exported(source: Path, formats: Collection[str], maths: bool) -> Iterator[tuple[str, bytes]]:
     """The contents of each file, with the ending of its name."""
     stored = read_stored(source)
-    if not isinstance(stored, StoredModel | StoredSolution):
-        warn_if_outdated(home, source.stem, stored)
+    notes = None
+    if not isinstance(stored, StoredModel):
+        warn(*unfinished_cautions(stored))
+        notes = entry_notes(stored)
     if "csv" in formats:
-        yield from csv_files(stored)
+        yield from csv_tables.csv_files(stored)
     if "mat" in formats:
-        yield ".mat", mat_file(source)
+        yield ".mat", matlab.mat_file(source, notes)
     if "tex" in formats:
         if isinstance(stored, StoredModel):
             raise InputError(f"{source}: a model has no table of rates; export it as csv or mat")
-        yield from tex_files(stored, maths)
+        yield from tex.tex_files(stored, maths)
 
 
 def _told_apart(stems: dict[Path, Path]) -> dict[Path, Path]:

@@ -15,6 +15,7 @@ from simband.files.results.schema import field_of
 from simband.files.results.solution_file import StoredSolution
 from simband.files.results.sweep_file import SweepResult
 from simband.objective.measures import OWN
+from simband.report.notes import entry_notes
 from simband.report.statistics import summary
 
 # Fields of the same axes share a table, whose file has this ending.
@@ -28,6 +29,12 @@ _ENDINGS = {
     field_of("effective_channel").axes: "-channel.csv",
     field_of("convergence").axes: "-convergence.csv",
 }
+# The headers by which its own files are known.
+MARK = (
+    rb"\A(\xef\xbb\xbf)?(method,label,point,|index,point,|parameter,index,value|epoch,rate_mbit_s"
+    rb"|sample,(rate_mbit_s,evaluations|user,rate_mbit_s|band,rate_mbit_s|target,target_gain_dbi"
+    rb"|layer,atom,phase_rad|subcarrier,(antenna,user|user,antenna),real,imag))"
+)
 _SUMMARY_ENDINGS = {"rate": "", "worst-user": "_worst"}
 
 
@@ -66,6 +73,12 @@ def _tables(result: SweepResult) -> dict[tuple[str, tuple[str, ...]], dict[str, 
             and result.state_names is not None
         ):
             columns["state_name"] = result.state_names[values]
+    if (notes := entry_notes(result)).any():
+        for (ending, _), columns in tables.items():
+            shape = next(iter(columns.values())).shape
+            if ending == ".csv" or not isinstance(result, StoredSolution):
+                by_entry = notes.reshape((*notes.shape, 1, 1)[: len(shape)])
+                columns[_unused("note", columns)] = np.broadcast_to(by_entry, shape)
     return tables
 
 
@@ -117,12 +130,14 @@ def _summary_columns(result: SweepResult) -> dict[str, Array]:
     measures = sorted(result.measures, key=list(result.known_measures).index)  # whatever the goal
     for name in dict.fromkeys([*measures, *worst]):
         ending = _SUMMARY_ENDINGS.get(name, "_" + name.replace("-", "_"))
-        taken = {*columns, "_worst", "_worst_ci", "_infeasible"}
+        taken = {*columns, "_worst", "_worst_ci", "_infeasible", "_note"}
         while name in result.measure_labels and taken & {ending, f"{ending}_ci"}:
             ending += "_"
         columns[ending], columns[f"{ending}_ci"] = summary(result, name)
     if "feasible" in result.arrays:
         columns["_infeasible"] = result.is_outage.sum(axis=-1)
+    if (notes := entry_notes(result)).any():
+        columns["_note"] = np.vectorize(lambda note: _safe(note or "none", " "))(notes)
     return columns
 
 

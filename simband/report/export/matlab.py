@@ -14,9 +14,11 @@ from typing import Any
 import numpy as np
 from scipy.io import savemat
 
+from simband.arrays import Array
 from simband.files.results import hdf5
 
-_HEADER = b"MATLAB 5.0 MAT-file, written by simband".ljust(124) + struct.pack("=HH", 0x100, 0x4D49)
+MARK = b"MATLAB 5.0 MAT-file, written by simband"
+_HEADER = MARK.ljust(124) + struct.pack("=HH", 0x100, 0x4D49)
 _LONGEST_NAME = 63
 # The format's codes for the types of data.
 _INT8 = 1
@@ -31,10 +33,12 @@ _STRUCT = 2
 _CHAR = 4
 
 
-def mat_file(path: Path) -> bytes:
-    """Every dataset and attribute."""
+def mat_file(path: Path, notes: Array | None) -> bytes:
+    """Every dataset and attribute, and any `notes` [method, point]."""
     with hdf5.open_file(path) as file:
         datasets, attributes = file.everything()
+    if notes is not None and notes.any():
+        attributes["note"] = notes
     if "point" in datasets and datasets["point"].dtype.kind in "iu":
         datasets["point"] = datasets["point"].astype(float)
     variables: dict[str, Any] = {"units": {}}

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from simband.files.results.solution_file import StoredSolution
 from simband.files.results.sweep_file import SweepResult
+from simband.report.notes import sweep_cautions, table_notes
 from simband.report.tables import Table, cost_table, measure_table, one_line, turned
 
 _ESCAPES = {
@@ -29,6 +30,7 @@ _ESCAPES = {
         }.items()
     },
 }  # fmt: skip
+MARK = rb"\A% .*the mean and its 95 percent interval"  # by which its own files are known
 _COLUMN = 252  # points, in IEEEtran
 _PADDING = 12  # points beside each column of a table
 _GREEK_CAPITALS = "ΓΔΘΞΠΣΥΦΨΩ"  # TeX has no names for those that look Latin
@@ -39,7 +41,8 @@ def tex_files(result: SweepResult, maths: bool) -> Iterator[tuple[str, bytes]]:
 
     def contents(about: str, table: Table) -> bytes:
         note = "the mean and its 95 percent interval. Needs \\usepackage{booktabs}."
-        return f"% {one_line(about)}: {note}\n{_booktabs(table, maths)}".encode()
+        remarks = " ".join([*table_notes(result), *sweep_cautions(result)])
+        return f"% {one_line(about)}: {note}\n{_booktabs(table, remarks, maths)}".encode()
 
     if isinstance(result, StoredSolution):
         yield ".tex", contents("Each measure", cost_table(result))
@@ -67,7 +70,7 @@ class _Layout:
         return True, blocks * len(self.table)
 
 
-def _booktabs(table: Table, maths: bool) -> str:
+def _booktabs(table: Table, remarks: str, maths: bool) -> str:
     """It fits a column: as it is, or turned, or with its columns in blocks below each other."""
     layout = min(_layout(table), _layout(turned(table)), key=lambda each: each.awkwardness)
     lines = [rf"\begin{{tabular}}{{{layout.columns}}}"]
@@ -75,7 +78,11 @@ def _booktabs(table: Table, maths: bool) -> str:
         block = ([row[0], *row[start : start + layout.across]] for row in layout.table)
         header, *rows = (" & ".join(_escaped(c, maths) for c in row) + r" \\" for row in block)
         lines += [r"\midrule" if start > 1 else r"\toprule", header, r"\midrule", *rows]
-    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+    lines.append(r"\bottomrule")
+    if remarks:
+        span = rf"\multicolumn{{{layout.across + 1}}}{{p{{{_COLUMN - _PADDING}pt}}}}"
+        lines.append(rf"{span}{{\footnotesize {_escaped(remarks, maths)}}} \\")
+    return "\n".join([*lines, r"\end{tabular}", ""])
 
 
 def _layout(table: Table) -> _Layout:

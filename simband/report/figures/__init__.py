@@ -13,7 +13,7 @@ from simband.report.figures.models import MODEL_FIGURES, model_figures
 from simband.report.figures.solutions import solution_figures
 from simband.report.figures.style import FigureOptions
 from simband.report.figures.sweeps import draw_sweep, planned_figures
-from simband.runs.outdated_results import warn_if_outdated
+from simband.report.notes import unfinished_cautions
 
 
 def save_figures(
@@ -26,7 +26,7 @@ def save_figures(
     elif isinstance(stored, StoredSolution):
         figures = solution_figures(stored)
     else:
-        warn_if_outdated(folder, name, stored)
+        warn(*unfinished_cautions(stored))
         stamp = stored.stamp
         figures = {
             ending: partial(draw_sweep, stored, plot, point, folder)

@@ -21,7 +21,7 @@ from matplotlib.legend import Legend
 from matplotlib.textpath import text_to_path
 
 from simband.errors import InputError, SimbandWarning, warn
-from simband.files.replacing import replace_bytes
+from simband.files.replacing import Output, write_all
 from simband.report.figures.style import JOURNAL, FigureOptions, checked_place, logged
 
 COLUMN = (3.5, 2.4)  # inches
@@ -147,6 +147,7 @@ def save_figure(
     options: FigureOptions = _PLAIN,
     stamp: str = "",
     suffixes: Sequence[str] = SUFFIXES,
+    is_named: bool = False,
 ) -> list[Path]:
     """The same data give the same bytes. The files bear the `stamp` of the data that they show."""
     made_by = f"{_MARK} {stamp}".strip()
@@ -168,9 +169,12 @@ def save_figure(
                 f"{stem}: cannot be drawn in this style ({cause}); "
                 "fix the maths in its labels, or the style"
             ) from None
-    for suffix, image in images.items():
-        replace_bytes(Path(f"{stem}.{suffix}"), image.getvalue(), _MARK.encode())
-    return [Path(f"{stem}.{suffix}") for suffix in suffixes]
+    outputs = [
+        Output(Path(f"{stem}.{suffix}"), image.getvalue(), _MARK.encode(), is_named)
+        for suffix, image in images.items()
+    ]
+    write_all(outputs)
+    return [output.path for output in outputs]
 
 
 @contextlib.contextmanager

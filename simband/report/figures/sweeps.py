@@ -16,7 +16,7 @@ from simband.report.figures.chart import Chart
 from simband.report.figures.models import MODEL_FIGURES, models_at
 from simband.report.figures.style import DASHES, LineStyle
 from simband.report.notes import doubtful_points
-from simband.report.statistics import mean_and_margin, reference_rows, share_summary, summary
+from simband.report.statistics import reference_rows, share_summary, summary, summary_of
 
 _FILLS = ("none", "full", "left", "bottom", "right", "top")  # of each band's markers
 
@@ -146,7 +146,7 @@ def _draw_band_rates(result: SweepResult, chart: Chart) -> None:
             "linestyle": DASHES[index % len(DASHES)],
             "fillstyle": _FILLS[index % len(_FILLS)],
         }
-        means, margins = mean_and_margin(samples, result.repeats)
+        means, margins = summary_of(result, samples)
         chart.over(positions, means, margins, **pen)
         chart.keys[name] = Line2D([], [], color="0.4", marker="o", **pen)
 
@@ -193,8 +193,8 @@ def _draw_rate_region(result: SweepResult, chart: Chart) -> None:
 
 def _draw_trade_off(result: SweepResult, chart: Chart, across: Array, upwards: Array) -> None:
     """The means of two measures [method, point, sample] against each other."""
-    xs = across.mean(axis=-1)
-    ys, margins = mean_and_margin(upwards, result.repeats)
+    xs = summary_of(result, across)[0]
+    ys, margins = summary_of(result, upwards)
     pen: LineStyle = {} if chart.is_ordered else {"linestyle": ""}
     chart.floor = 0
     for row in chart.rows:

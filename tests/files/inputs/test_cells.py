@@ -92,19 +92,6 @@ def test_an_ambiguous_header_is_told_what_to_write(study, header, words):
     assert "cell.csv" in message and words in message
 
 
-@pytest.mark.parametrize(
-    ("saved", "words"),
-    [
-        ({"header": CLEAN.replace("deg", "rad")}, "check that unit"),
-        ({"row": lambda s, f, t: (s, f, 0, abs(t), np.angle(t))}, "check that unit"),
-        ({"row": lambda s, f, t: (s, f, 30, abs(t), np.angle(t, deg=True))}, "incidence of 30"),
-    ],
-)
-def test_a_doubtful_table_gets_a_warning(empty, saved, words):
-    with pytest.warns(UserWarning, match=words):
-        load_cell(write_csv(**saved))
-
-
 def write_with_column(other, place, own="Magnitude (dB),Phase (deg)"):
     """With a column of sevens, and a minus sign on a loss."""
     header = f"Bias (V),Freq (GHz),{own}".split(",")
@@ -218,3 +205,20 @@ def test_states_reach_the_solution_and_its_exports(study):
     with open("solution-phases.csv") as file:
         names = [float(row["state_name"].lstrip("'")) for row in csv.DictReader(file)]
     np.testing.assert_array_equal(names, states.ravel() / 2 - 1)
+
+
+@pytest.mark.parametrize(
+    ("saved", "words"),
+    [
+        ({"header": CLEAN.replace("deg", "rad")}, "are in degrees"),
+        ({"row": lambda s, f, t: (s, f, 0, abs(t), np.angle(t))}, "are in radians"),
+    ],
+)
+def test_phases_in_another_unit_than_their_header_says_are_refused(empty, saved, words):
+    with pytest.raises(InputError, match=words):
+        load_cell(write_csv(**saved))
+
+
+def test_an_oblique_incidence_gets_a_warning(empty):
+    with pytest.warns(UserWarning, match="incidence of 30"):
+        load_cell(write_csv(row=lambda s, f, t: (s, f, 30, abs(t), np.angle(t, deg=True))))

@@ -96,8 +96,8 @@ def test_what_cannot_be_read_truly_is_refused(name, words):
     assert words in refuse(*coupled(name))
 
 
-def test_an_impossible_feed_is_mentioned():
-    assert "'z_feed' amplifies a wave by 283" in succeed(*coupled("impossible-feed.npz")).err
+def test_an_impossible_feed_is_refused():
+    assert "feed amplifies a wave by 283" in refuse(*coupled("impossible-feed.npz"))
 
 
 @pytest.mark.parametrize("layers", [1, 2])

@@ -132,11 +132,15 @@ def test_a_pickle_is_never_loaded(name):
     assert not Path("unpickled").exists()
 
 
-def test_arrays_in_a_likely_wrong_unit_are_mentioned():
+def test_arrays_in_a_wrong_unit_are_refused_or_mentioned():
     coupling = {name: z / 50 if name[0] == "z" else z for name, z in coupling_arrays(TINY).items()}
     np.savez("own.npz", fading=1e-5 * FADING, phases=np.degrees(PHASES), **coupling)
-    err = succeed("solve", "--method=gd", "--channels=own.npz", "--set=system.coupling=own.npz").err
-    assert all(words in err for words in ("path loss", "not degrees", "normalised"))
+    assert "in degrees" in refuse("solve", "--method=gd", "--channels=own.npz")
+    assert "normalised" in refuse("solve", "--method=gd", "--set=system.coupling=own.npz")
+    np.savez("own.npz", fading=1e-5 * FADING)
+    assert "path loss" in succeed("solve", "--method=gd", "--channels=own.npz").err
+    np.savez("own.npz", fading=FADING, channel=1e-5 * FADING)
+    assert "save only the one" in refuse("solve", "--method=gd", "--channels=own.npz")
 
 
 def test_a_misspelt_optional_array_is_mentioned():

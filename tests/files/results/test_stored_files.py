@@ -25,7 +25,7 @@ SYSTEM = System(rows=1, columns=2, distance=5)
 @pytest.mark.parametrize(
     ("name", "rates"), [("mbdu", [3.98140674, 3.94824077]), ("phasor", [3.66874453, 5.35282555])]
 )
-def test_a_format_1_model_gives_the_rates_that_it_gave(name, rates):
+def test_a_format_1_model_gives_the_rates_that_it_gave(name, rates, no_user_dropped):
     model = load_model(FORMAT_1 / f"{name}.h5")
     assert len(model.learning_curve) == 2
     found = solve(SYSTEM, model.solver, draw_channels(SYSTEM, 2)).rate
@@ -107,7 +107,7 @@ def test_a_format_4_sweep_with_a_users_goal_and_measure():
     assert read_sweep(results.path).plot_points == {"cdf": (0,)}
 
 
-def test_a_format_4_solution_and_model_of_a_users_unfolded_solver():
+def test_a_format_4_solution_and_model_of_a_users_unfolded_solver(no_user_dropped):
     results = load_results(FORMAT_4 / "solution.h5")
     scored = evaluate(SYSTEM, draw_channels(SYSTEM, 2), results["phases"], results["precoders"])
     np.testing.assert_allclose(results["band_rates"], scored.band_rates, rtol=1e-6, atol=1e-9)

@@ -15,6 +15,7 @@ EXAMPLE = "state, frequency (GHz), magnitude (dB), phase (deg)"
 RUN, POSITION = "the run", "the position"  # labels that serve where no setting varies
 _SAME_VALUE = 0.05  # repeated measurements may differ by this much
 _MOST_RADIANS = 60  # even unwrapped, a cell's phase is rarely larger
+_MOST_RADIANS_IN_A_TURN = 6.3  # 2π, as it is rounded
 _AS_STRONG = 0.8  # of the strongest power, so that noise does not choose between polarisations
 _SILENT = 1e-6  # a mean power that carries no wave
 
@@ -136,8 +137,11 @@ def _incidence(traces: list[Trace], path: Path) -> float:
 def _check_phase_unit(traces: list[Trace], path: Path) -> None:
     if reaches := [trace.reach for trace in traces if trace.reach]:
         largest, unit, header = max(reaches)
-        if largest <= 2 * np.pi if unit == "deg" else largest > _MOST_RADIANS:
-            warn(f"{path}: the values of '{header}' reach {largest:.3g}; check that unit")
+        reach = f"{path}: the values of '{header}' reach {largest:.3g}"
+        if unit == "deg" and 0 < largest <= _MOST_RADIANS_IN_A_TURN:
+            raise InputError(f"{reach}, so they are in radians; write (rad) in that header")
+        if unit != "deg" and largest > _MOST_RADIANS:
+            raise InputError(f"{reach}, so they are in degrees; write (deg) there, or wrap them")
 
 
 def _states(traces: list[Trace], path: Path) -> list[list[State]]:
