@@ -62,14 +62,17 @@ solver:
   design_cell: null            # or for another cell, such as ideal
   options: {}                  # any values for a solver of your own, which finds them in self.options
 
-training:                      # the paper's recipe; a solver may bring its own, as neural does
+training:
+  method: null                 # auto, backprop or evolution; null: backprop for DU and MBDU alone, else auto
+  validation: null             # channels that choose the best model; null: 40, and backprop keeps its last
   file: null                   # your channels, in place of drawn ones
   repeats: 1                   # models for each point of a sweep; with more, intervals cover training
+  # These are backprop's defaults, the paper's recipe. auto and evolution choose their own.
   epochs: 40
   channels: 32
   batch: 2
   sampling: fixed              # or fresh: new channels in each epoch
-  learning_rate: 1e-3          # this key and those below are for unfolded solvers, such as MBDU
+  learning_rate: 1e-3          # this key, batch and those below are for backpropagation
   backprop: full               # or blockwise
   step_scale: linear           # or log
   decay: none                  # or linear: the learning rate falls to 0
@@ -97,7 +100,7 @@ presets:
       power: 15 dBm
       noise_power: -104 dBm
     solver: {precoding: none, stages: 10, outer: 5, step: 0.237841423}
-    training: {backprop: blockwise, step_scale: log, decay: linear, learning_rate: 0.05}
+    training: {method: auto, backprop: blockwise, step_scale: log, decay: linear, learning_rate: 0.05}
   grounded:                    # the same users, served by a circuit that someone could build
     preset: classic
     system: {model: circuit, ground_plane: λ/4}
@@ -198,7 +201,7 @@ sweeps:
       - method: mbdu
         set:
           solver: {stages: 6, gradient: normalised, step: 0.02}
-          training: {backprop: blockwise, step_scale: log, decay: linear, learning_rate: 0.05, epochs: 12, batch: 4}
+          training: {method: backprop, backprop: blockwise, step_scale: log, decay: linear, learning_rate: 0.05, epochs: 12, batch: 4}
       - lbfgs
       - &untrained_phasor {method: phasor, label: "Phasor, untrained", trained: false}
       - {method: random, name: no-sim, label: "No SIM, zero-forcing", set: {system.layers: 0, solver.precoding: zero-forcing}}
@@ -438,14 +441,14 @@ sweeps:
     reference: best-known
     methods:
       - gd
-      - du
-      - mbdu
+      - &papers_du {method: du, set: &papers_recipe {training.method: backprop}}
+      - &papers_mbdu {method: mbdu, set: *papers_recipe}
       - &mbdu_blockwise
         method: mbdu
         name: mbdu-blockwise
         label: MBDU, blockwise
         set: &blockwise
-          training: {backprop: blockwise, step_scale: log, decay: linear, learning_rate: 3e-2}
+          training: {method: backprop, backprop: blockwise, step_scale: log, decay: linear, learning_rate: 3e-2}
       - phasor
       - gd-tuned
       - {method: gd-backtracking, drawn: false}
@@ -495,8 +498,8 @@ sweeps:
     plots: [evaluations, time]
     methods:
       - gd
-      - {method: du, drawn: false}
-      - mbdu
+      - {<<: *papers_du, drawn: false}
+      - *papers_mbdu
       - *mbdu_blockwise
       - phasor
       - gd-tuned
@@ -529,7 +532,7 @@ sweeps:
       64 subcarriers: {system.bands.subcarriers: 64}
       20 dB less power: {system.power: 20 dBm}
     retrain: false
-    methods: [{method: gd-tuned, retrain: true}, mbdu, *mbdu_blockwise, phasor]
+    methods: [{method: gd-tuned, retrain: true}, *papers_mbdu, *mbdu_blockwise, phasor]
     claims:
       - {text: "Without retraining, phasor beats a retuned GD.", method: phasor, beats: gd-tuned}
       - {text: "Without retraining, MBDU beats a retuned GD.", method: mbdu, beats: gd-tuned}
@@ -557,8 +560,7 @@ sweeps:
     title: "Learned solvers 1: rate against evaluations"
     description: >
       All methods start from the same random phases, so neural does not learn its start here. Each
-      point has its own models. Blockwise MBDU and the example's solver share one recipe, and see 32
-      channels 40 times. Neural follows its own recipe, and sees 768 to 3,072 channels once.
+      point has its own models, which are all trained by the method auto, with no settings.
     vary: solver.outer
     values: [1, 2, 5]
     axis: Outer iterations of six stages
@@ -567,18 +569,13 @@ sweeps:
     methods:
       - gd
       - mbdu
-      - *mbdu_blockwise
-      - &example_solver
-        method: examples/rms_momentum.py:RmsMomentum
-        name: example
-        label: Unfolded RMS momentum
-        set: {training: {backprop: blockwise, decay: linear, learning_rate: 3e-2}}
+      - &example_solver {method: examples/rms_momentum.py:RmsMomentum, name: example, label: Unfolded RMS momentum}
       - phasor
       - {method: phasor, name: phasor-untrained, label: "Phasor, untrained", trained: false, drawn: false}
       - neural
     claims:
-      - {text: The example's solver beats MBDU by either recipe., method: example, beats: [mbdu, mbdu-blockwise]}
-      - {text: Neural beats MBDU and the example's solver., method: neural, beats: [mbdu, mbdu-blockwise, example]}
+      - {text: The example's solver beats MBDU., method: example, beats: mbdu}
+      - {text: Neural beats MBDU and the example's solver., method: neural, beats: [mbdu, example]}
       - {text: "Neural beats phasor, trained or not.", method: neural, beats: [phasor, phasor-untrained]}
 
   learned_transfer:
@@ -586,7 +583,7 @@ sweeps:
     title: "Learned solvers 2: the same models on other systems"
     description: >
       The models for 12 evaluations, which were trained on the paper's system and are not
-      retrained. GD and MBDU have the normalised gradient. All start from the same random phases.
+      retrained. All start from the same random phases.
     set: {solver: {stages: 6, outer: 2, start: random}, evaluation.channels: 100}
     cases:
       as trained: {}
@@ -599,13 +596,13 @@ sweeps:
     plots: [gain]
     reference: phasor
     methods:
-      - {method: gd, set: {solver.gradient: normalised}}
-      - {<<: *mbdu_blockwise, set: {<<: *blockwise, solver.gradient: normalised}}
+      - gd
+      - mbdu
       - *example_solver
       - phasor
       - neural
     claims:
-      - {text: "Without retraining, the example's solver beats MBDU.", method: example, beats: mbdu-blockwise}
+      - {text: "Without retraining, the example's solver beats MBDU.", method: example, beats: mbdu}
       - {text: "Without retraining, neural beats phasor.", method: neural, beats: phasor}
 
   # ---- Design choices: simband sweep --figure design

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from simband.errors import InputError, RunError, users_line
+from simband.errors import InputError, NoDerivative, NotFinite, RunError, users_line
 
 _ONE_TRACE = threading.RLock()  # autograd numbers its traces in a global
 
@@ -82,10 +82,15 @@ def place_of(function: Callable[..., Any], error: BaseException | None = None) -
     return f"{place[0]}:{place[1]}" if place else repr(function)
 
 
-def mistake(function: Callable[..., Any], problem: str, error: Exception | None = None) -> RunError:
+def mistake(
+    function: Callable[..., Any],
+    problem: str,
+    error: Exception | None = None,
+    kind: type[RunError] = RunError,
+) -> RunError:
     """The error to raise, as "file.py:12: Class.method" and then `problem`."""
     name = getattr(function, "__qualname__", "the function").rpartition("<locals>.")[2]
-    return RunError(f"{place_of(function, error)}: {name} {problem}")
+    return kind(f"{place_of(function, error)}: {name} {problem}")
 
 
 @contextmanager
@@ -115,7 +120,8 @@ def tracing(function: Callable[..., Any]) -> Iterator[Any]:
     except (RunError, MemoryError):
         raise
     except Exception as error:
-        raise mistake(function, f"cannot be differentiated: {_remedy(error)}", error) from error
+        problem = f"cannot be differentiated: {_remedy(error)}"
+        raise mistake(function, problem, error, NoDerivative) from error
 
 
 def not_finite(function: Callable[..., Any], call: Callable[[], Any], what: str) -> RunError:
@@ -125,8 +131,8 @@ def not_finite(function: Callable[..., Any], call: Callable[[], Any], what: str)
             call()
     except FloatingPointError as error:
         fix = "keep divisors and the arguments of roots and logarithms above 0, as with + 1e-30"
-        return mistake(function, f"gave NaN or infinity {what} ({error}); {fix}", error)
-    return mistake(function, f"gave NaN or infinity {what}; return finite numbers")
+        return mistake(function, f"gave NaN or infinity {what} ({error}); {fix}", error, NotFinite)
+    return mistake(function, f"gave NaN or infinity {what}; return finite numbers", kind=NotFinite)
 
 
 def _remedy(error: Exception) -> str:

@@ -64,6 +64,14 @@ class RunError(RuntimeError):
     """
 
 
+class NotFinite(RunError):
+    """A solver's step gave NaN or infinity. Training goes on without the parameters that did it."""
+
+
+class NoDerivative(RunError):
+    """The user's code runs, but autograd cannot differentiate it correctly."""
+
+
 class SimbandWarning(UserWarning):
     """The run goes on, but the user should know this."""
 

@@ -17,7 +17,7 @@ from simband.system import System, check_system
 
 SEED = Number(0, 2**53 - 1, whole=True)
 _SAMPLES = Number(1, 1e9, whole=True)
-_STREAMS = Choice(("test", "training", "probe"))
+_STREAMS = Choice(("test", "training", "probe", "validation"))
 
 
 class Draw(IntEnum):
@@ -43,7 +43,7 @@ class Channels:
     phases : array [sample, layer, atom] or [layer, atom], optional
         Start phases in radians, which every solver then uses.
     seed, stream, first
-        The seed, "test" or "training", and the number of the first sample. They decide all else
+        The seed, the stream of `draw_channels`, and the first sample's number. They decide all else
         that is random: start phases, the users' places and the estimation error.
     channel : complex array [sample, subcarrier, user, atom], optional
         The wave ratio from each atom to each user, path loss included, as from a ray tracer.
@@ -135,6 +135,13 @@ class Channels:
             changes["phases"] = self.phases[start:stop]
         return Channels(**{**vars(self), **changes})
 
+    def subset(self, samples: Array) -> "Channels":
+        """Internal: the marked samples, which are numbered anew."""
+        changes = {self.kind: self.values[samples]}
+        if self.phases is not None:
+            changes["phases"] = self.phases[samples]
+        return Channels(**{**vars(self), **changes})
+
     def check_fits(self, system: System) -> None:
         """Raise `InputError` if the arrays' shapes are not those of the system."""
         samples = max(len(self), 1) if self.values.ndim == 4 else 1
@@ -173,8 +180,8 @@ def draw_channels(
     count : int
         The number of samples.
     seed : int
-    stream : {"test", "training"}
-        The two streams are independent, so a model is never tested on its training channels.
+    stream : {"test", "training", "validation"}
+        The streams are independent, so a model is never tested on channels that shaped it.
     first : int
         The number of the first sample.
 

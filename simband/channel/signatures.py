@@ -23,12 +23,12 @@ def signatures_of(values: Array) -> Array:
     return np.abs(projected + (flat.shape[1] == 1) * np.abs(projected))
 
 
-def count_among(signatures: Array, others: Array) -> int:
-    """How many of the samples with these `signatures` are among those with the `others`."""
+def is_among(signatures: Array, others: Array) -> Array:
+    """[sample]: which of the samples with these `signatures` are among those with the `others`."""
     from scipy.spatial import KDTree  # slow to import, and needed only with a file or a model
 
     known = others[others.any(axis=1)]
     if not len(known):
-        return 0
+        return np.zeros(len(signatures), bool)
     distances, _ = KDTree(known).query(signatures, p=np.inf, distance_upper_bound=_SAME)
-    return int(np.isfinite(distances).sum())
+    return np.isfinite(distances)

@@ -142,20 +142,25 @@ def train(method: str, channels: Path | None, out: Path, **settings: Any) -> Non
     Examples:
       simband train --method mbdu --stages 6 --outer 5 --out mbdu.h5
       simband train --method phasor --channels measured.mat
-      simband train --set training.backprop=blockwise
+      simband train --set training.method=auto
     """
-    from simband.report.notes import sweep_cautions, training_cautions
+    from simband.report.notes import sweep_cautions
     from simband.report.tables import cost_table, plain
     from simband.runs.single import run_training
 
     config = common.configured(settings)
     common.check_default_out(out)
-    result = run_training(config, method, channels, out, common.workers(settings))
+    model, result = run_training(config, method, channels, out, common.workers(settings))
     count = result.rate.shape[-1]
     file = config.setup.evaluation.file
     tested_on = f"the {count} channels of {file}" if file else f"{count} unseen, drawn channels"
-    click.echo(f"On {tested_on}:\n{plain(cost_table(result))}\nWrote {out}")
-    warn(*training_cautions(result), *sweep_cautions(result))
+    if model.summary:
+        click.echo(model.summary)
+    click.echo(f"On {tested_on}:\n{plain(cost_table(result))}")
+    if model.configuration["training"]["method"] == "backprop" and not config.setup.training.method:
+        click.echo("That was the paper's recipe; --set training.method=auto trains it further.")
+    click.echo(f"Wrote {out}")
+    warn(*sweep_cautions(result))
 
 
 @simband.command("solve", cls=common.NoArguments)
@@ -215,10 +220,10 @@ def sweep(figures: tuple[str, ...], results: Path, **settings: Any) -> None:
     config = common.configured(settings)
     sweeps = run_sweeps(config, config.select(figures), results, common.workers(settings))
     with closing(sweeps):
-        for result, path, computed, reused, replaced in sweeps:
+        for result, path, computed, reused, replaced, trainings in sweeps:
             for measure in result.measures:
                 click.echo(f"{heading(result, measure)}\n{plain(measure_table(result, measure))}")
-            for note in table_notes(result) + replacement_notes(result, replaced):
+            for note in trainings + table_notes(result) + replacement_notes(result, replaced):
                 click.echo(note)
             click.echo(f"Wrote {path} ({computed} jobs computed, {reused} reused)\n")
             warn(*(f"{result.name}: {each}" for each in sweep_cautions(result)))

@@ -111,7 +111,13 @@ class Config:
             for key, node in [*self.typed_settings, *single_settings(changes)]
             if key.startswith("training.") and not is_preset(self.tree, key, node)
         }
-        return read_setup(changed(self.tree, changes), self.data, chosen)
+        # What users write into a preset of their own is their choice too.
+        tree = changed(self.tree, changes)
+        ours = [preset.find("training") for preset in built_in().fields_at("presets").values()]
+        for key, node in tree.fields_at("training").items():
+            if not any(each and each.plain().get(key) == node.plain() for each in ours):
+                chosen.add(key)
+        return read_setup(tree, self.data, chosen)
 
     def method(self, node: Node, key: str = "") -> Method:
         return read_plugin(Method, node, key, self.tree, self.data)

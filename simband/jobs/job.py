@@ -29,8 +29,8 @@ from simband.solvers.solve import History, solve_recording
 from simband.solvers.solver import PreparedStart, Solver
 from simband.solvers.starts import StartRequest, design_system
 from simband.training.backprop import TAPE_BYTES
-from simband.training.model import Model
-from simband.training.recipe import Evaluation
+from simband.training.model import Model, TrainingStopped
+from simband.training.recipe import VALIDATION_CHANNELS, Evaluation
 from simband.training.train import train
 
 _STREAM = 0x6D65  # keeps a measure's random numbers apart from those of the channels
@@ -81,21 +81,28 @@ class TrainJob(Job):
     def key(self) -> str:
         return fingerprint(self.name, environment())
 
-    def compute(self, read: set[str]) -> Model:
+    def compute(self, read: set[str]) -> Model | TrainingStopped:
         check_job_fits(self.setup, self.setup.make_solver(), trains=True)
         setup = self.setup.watched(read)
-        model = train(
-            setup.system,
-            setup.make_solver(),
-            setup.training,
-            channels=self.channels,
-            seed=setup.seed,
-            repeat=self.repeat,
-            on_epoch=self.on_epoch,
-        )
+        try:
+            model = train(
+                setup.system,
+                setup.make_solver(),
+                setup.training,
+                channels=self.channels,
+                seed=setup.seed,
+                repeat=self.repeat,
+                on_epoch=self.on_epoch,
+            )
+        except TrainingStopped as stopped:
+            assert stopped.model
+            return TrainingStopped(str(stopped), self._plain(stopped.model))
         if model.skipped:
-            warn(f"{model.skipped} training gradients were not finite, and were left out")
-        # Only the names of the user's classes travel back.
+            warn(f"{model.skipped} training runs gave NaN or infinity, and were left out")
+        return self._plain(model)
+
+    def _plain(self, model: Model) -> Model:
+        """Only the names of the user's classes travel back."""
         solver = with_learned(self.setup, model).solver
         configuration = {**model.configuration, "solver": described(solver)}
         return replace(model, solver=solver, configuration=configuration)
@@ -203,7 +210,7 @@ def measured(measure: OwnMeasure, setup: Setup, channels: Channels, solution: So
 
 def job_bytes(setup: Setup, solver: Solver, trains: bool = False) -> int:
     """An estimate of one worker's peak."""
-    channels = setup.training.channels if trains else setup.evaluation.channels
+    channels = memory.batch_size(setup.system) if trains else setup.evaluation.channels
     needed = _INTERPRETER + memory.solving_bytes(setup.system, channels)
     needed += _parameter_bytes(setup, solver, trains)
     needed += precoding_bytes(setup.system, solver.precoding, solver.search_settings.goal)
@@ -229,14 +236,15 @@ def check_job_fits(setup: Setup, solver: Solver, trains: bool = False) -> int:
 
 def _parameter_bytes(setup: Setup, solver: Solver, trains: bool) -> int:
     # Training adds Adam's moments, and a gradient or two trials for each channel of a batch.
-    copies = 8 + 4 * min(setup.training.batch, setup.training.channels) if trains else 4
+    copies = 8 + 4 * min(max(setup.training.batch, 8), setup.training.channels) if trains else 4
     return copies * solver.parameter_bytes(setup.system)
 
 
 def _training_bytes(setup: Setup, solver: Solver) -> int:
     system = setup.system
-    needed = setup.training.channels * memory.training_channel_bytes(system)
-    if solver.training_method == "backpropagation":
+    channels = setup.training.channels + (setup.training.validation or VALIDATION_CHANNELS)
+    needed = channels * memory.training_channel_bytes(system)
+    if solver.learns_in_epochs and setup.training.method != "evolution":
         stages = solver.stages * (1 if setup.training.backprop == "blockwise" else solver.outer)
         taped = stages * min(setup.training.batch, memory.batch_size(system))
         nodes = memory.expected_node_count(system)

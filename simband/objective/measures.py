@@ -61,6 +61,7 @@ MEASURES = {
     "power": Measure("Power sent", "W", "power", is_benefit=False),
     "target-gain": Measure("Target gain", "dBi", "target_gain", _lowest, "targets", False),
     "score": Measure("Value of the goal", "", "score"),
+    "validation": Measure("Validation value", "", "validation", is_benefit=False),
 }
 # The measure that shows each built-in goal. Any other goal has its score.
 GOALS_MEASURES = {
@@ -94,7 +95,10 @@ def measures_with(
 ) -> dict[str, Measure]:
     """All measures of one result: ours, and the user's, whose labels may end in "(unit)"."""
     score = Measure(score_label or MEASURES["score"].label, score_unit, "score")
-    measures = MEASURES | {"score": score}
+    measures = MEASURES | {
+        "score": score,
+        "validation": MEASURES["validation"]._replace(unit=score_unit),
+    }
     for name, label in labels.items():
         parts = re.fullmatch(r"(.+) \(([^()]+)\)", label)
         words, unit = parts.groups() if parts else (label or name, "")

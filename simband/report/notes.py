@@ -7,7 +7,7 @@ import numpy as np
 from simband.arrays import Array
 from simband.circuit.band import gigahertz
 from simband.circuit.hardware import AMPLIFIES
-from simband.files.results.sweep_file import Claim, SweepResult
+from simband.files.results.sweep_file import SweepResult
 from simband.report.statistics import compare, summary
 
 NOT_PASSIVE = "Not passive"
@@ -39,6 +39,11 @@ def table_notes(result: SweepResult) -> list[str]:
         sentences.append(
             f"The {copies.shape[-1]} samples are copies of {distinct} channels, which count once."
         )
+    if result.validation is not None and result.tuned_keys:
+        sentences.append(
+            f"Choose {' and '.join(result.tuned_keys)} by the validation value. "
+            "A choice by the test channels would flatter the method."
+        )
     return sentences
 
 
@@ -52,22 +57,6 @@ def entry_notes(result: SweepResult) -> Array:
     for index in np.ndindex(notes.shape):
         notes[index] = "; ".join(filter(None, (str(words[index]) for words in columns)))
     return notes
-
-
-def training_cautions(result: SweepResult) -> list[str]:
-    """For the result of `simband train`, which has the untrained solver first."""
-    if len(result.methods) < 2:
-        return []
-    untrained, trained = result.methods[-2:]
-    claim = Claim("", trained, (untrained,), at=(0,), measure=result.measures[0])
-    if not compare(result, claim).behind.any():
-        return []
-    before, after = summary(result, claim.measure)[0][-2:, 0]
-    return [
-        f"the trained model is worse than the untrained one on these channels ({after:.4g} "
-        f"against {before:.4g}); try more training.epochs and training.channels, or another "
-        "training.learning_rate"
-    ]
 
 
 def sweep_cautions(result: SweepResult) -> list[str]:

@@ -46,7 +46,7 @@ def mean_and_margin(
 
 def summary(result: SweepResult, measure: str = "rate") -> tuple[Array, Array]:
     """Means and margins [method, point], in the measure's unit."""
-    return summary_of(result, result.samples(measure))
+    return mean_and_margin(result.samples(measure), result.repeats, result.first_copies(measure))
 
 
 def summary_of(result: SweepResult, samples: Array) -> tuple[Array, Array]:
@@ -107,7 +107,7 @@ def compare(result: SweepResult, claim: Claim) -> Comparison:
     own = result.methods.index(claim.method), list(claim.at)
     values = result.samples(claim.measure)
     repeats = _joint(result.repeats[own], result.repeats[theirs])
-    copies = result.arrays.get("first_copy")
+    copies = result.first_copies(claim.measure)
     if copies is not None:  # of two files, the one with fewer channels decides
         copies = np.minimum(copies[own], copies[theirs])
     means, margins = mean_and_margin(values[own] - claim.factor * values[theirs], repeats, copies)
@@ -135,7 +135,11 @@ def judge(result: SweepResult, claim: Claim) -> Judgement:
     if claim.not_tested or not result.finished.all():
         reason = claim.not_tested or "the sweep is unfinished"
         return Judgement(claim.text, "not tested", f"({reason})")
+    if result.known_measures[claim.measure].array not in result.measurable:
+        return Judgement(claim.text, "not tested", f"(no method has a value of {claim.measure})")
     found = compare(result, claim)
+    if np.isnan(found.means).any():
+        return Judgement(claim.text, "not tested", f"(a method has no value of {claim.measure})")
     is_behind = found.behind.any(axis=0)
     is_unclear = ~found.ahead.all(axis=0) & ~is_behind
     shortfalls = [

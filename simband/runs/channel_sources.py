@@ -11,16 +11,16 @@ import numpy as np
 from simband.arrays import Array
 from simband.channel import system_for
 from simband.channel.samples import Channels, draw_channels
-from simband.channel.signatures import count_among, signatures_of
+from simband.channel.signatures import is_among, signatures_of
 from simband.config.load import Config
 from simband.config.setup import Setup
 from simband.errors import InputError, warn
 from simband.files.inputs.channels import ChannelFile
 from simband.objective.memory import batch_size
 from simband.solvers.starts import StartRequest, start_request
+from simband.training.channel_sets import drawn_channels
 from simband.training.model import Model
-from simband.training.recipe import Training
-from simband.training.train import drawn_channels
+from simband.training.recipe import VALIDATION_CHANNELS, Training
 
 _STREAMS = {"training": "training", "evaluation": "test"}
 
@@ -63,7 +63,7 @@ class ChannelSource:
         if self.strength is None:
             return self.part()
         system = self.setup.system
-        count = self.count
+        count = self.count + (self.setup.training.validation or 0)  # `train` holds those out
         seed = self.setup.seed
         drawn = draw_channels(system, count, seed=seed, stream=self.stream, first=repeat * count)
         values: dict[str, Any] = {
@@ -111,6 +111,8 @@ def training_source(setup: Setup, config: Config, test: ChannelSource) -> Channe
         _check_unseen(test, drawn, "training draws")
     if file.fading_power is not None and np.all(file.fading_power == 1):
         return source
+    if training.keeps_best:
+        training = replace(training, validation=training.validation or VALIDATION_CHANNELS)
     training = replace(training, file=f"drawn at the mean powers of sha256:{file.sha256}")
     return ChannelSource(replace(setup, training=training), source.stream, None, file)
 
@@ -137,7 +139,7 @@ def _check_unseen(test: ChannelSource, seen: Iterable[Array], seen_by: str) -> N
         tested = test.file.signatures[: test.count]
     else:
         tested = np.concatenate(list(_signatures(_drawn_test(test))))
-    if shared := count_among(tested, np.concatenate(seen)):
+    if shared := is_among(tested, np.concatenate(seen)).sum():
         where = f"test channels in {test.file.path}" if test.file else "drawn test channels"
         fix = "keep the two sets apart"
         if not test.file:

@@ -149,7 +149,7 @@ def _is_meant_for(setting: _Setting, winners: list[_Setting], plan: Plan, entry:
     if key in _BUDGET or key in _OF_A_SIM:
         return False
     if key.startswith("training."):
-        return bool(entry.training and (method.is_own or method.load().training_method))
+        return bool(entry.training and (method.is_own or method.load().learns_in_epochs))
     if key.startswith(_OPTIONS):
         return method.is_own
     has_other_sweeps = set(plan.config.own_sweeps) - {plan.sweep.name}

@@ -7,6 +7,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import NamedTuple
 
 from simband.arrays import Array
@@ -20,10 +21,11 @@ from simband.runs import Progress
 from simband.runs.checks import check_serves
 from simband.runs.like_with_like import Index
 from simband.runs.plan import Entry, Plan, learned_digest
-from simband.runs.stored_models import to_store
+from simband.runs.stored_models import saved, to_store
 from simband.runs.table import Table
 from simband.solvers.solver import PreparedStart
 from simband.solvers.starts import StartRequest
+from simband.training.model import TrainingStopped
 
 _SNAPSHOT_SECONDS = 5
 _Writer = Callable[[int, dict[str, Array]], None]  # takes the first sample of these arrays
@@ -116,6 +118,7 @@ class JobQueue:
             trained = self.models[entry.training.key]
             warn(*(f"training {entry.row.name}: {message}" for message in trained.warnings))
             self.read[entry.index].update(trained.read)
+            self.table.enter_validation(entry, trained.value.validation)
         tested = fingerprint(entry.key, learned_digest(self._setup_of(entry)))
         timed_in = self.plan.sweep.name if self._is_timed else None
         for first, size in entry.batches:
@@ -160,6 +163,10 @@ class JobQueue:
         return with_learned(entry.setup, self.models[entry.training.key].value)
 
     def _trained(self, job: TrainJob, result: JobResult) -> None:
+        if isinstance(result.value, TrainingStopped):
+            entry = next(e for e in self.plan.entries if e.training and e.training.key == job.key)
+            path = Path(self._store.folder if self._store else "", entry.model_file)
+            raise saved(result.value, job.setup, path.with_stem(f"{path.stem}-stopped"))
         if self._store and _may_be_kept(job, result):
             self._store.remember_model(job.key, to_store(job.setup, result.value))
             self._store.remember_arrays(job.key, _notes(result))

@@ -1,11 +1,12 @@
 """What nobody typed is settled once for a sweep, so that all of its methods run alike."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from simband.config.setup import Setup
 from simband.files.results.model_file import StoredModel
 from simband.settings import values_of
+from simband.training.train import training_method
 
 Index = tuple[int, int]  # of a method and a point
 
@@ -70,3 +71,9 @@ def matched(draft: Draft, disputed: set[str]) -> Setup:
         changes |= {"stages": stages, "outer": budget // stages}  # its stages are what it learned
     setup = draft.own.with_solver(**changes)
     return replace(setup, own_goal=draft.asked.own_goal) if "goal" in disputed else setup
+
+
+def shared_training_method(trainings: Iterable[Setup]) -> str | None:
+    """It is "auto" if any method gets it. Then all do, so that none wins by a better training."""
+    methods = (training_method(setup.training, setup.make_solver()) for setup in trainings)
+    return "auto" if "auto" in methods else None

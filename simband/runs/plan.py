@@ -34,9 +34,11 @@ from simband.runs.like_with_like import (
     all_start_at_random,
     disputed_keys,
     matched,
+    shared_training_method,
     with_start,
 )
 from simband.runs.stored_models import check_model, for_method, with_model
+from simband.training.train import settled
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,6 +148,7 @@ def plan_sweep(config: Config, sweep: Sweep) -> Plan:
     disputed = disputed_keys(drafts)
     is_random = all_start_at_random(drafts)
     entries: list[Entry] = []
+    trainings: dict[Index, Setup] = {}
     for index, draft in drafts.items():
         setup = with_start(draft, matched(draft, disputed), is_random)
         test = source_of("evaluation", setup, config)
@@ -156,10 +159,17 @@ def plan_sweep(config: Config, sweep: Sweep) -> Plan:
         if draft.stored:
             _check_stored(sweep, entry)
         if row.trained and can_learn and not draft.stored:
-            entries += _trained(config, sweep, entry, is_random)
-        else:
-            entries.append(entry)
-    return Plan(config, sweep, tuple(entries))
+            in_training = _draft(config, sweep, index, in_training=True)
+            trainings[index] = with_start(in_training, in_training.own, is_random)
+        entries.append(entry)
+    method = shared_training_method(trainings.values())
+    for_models = (
+        _trained(config, sweep, entry, trainings[entry.index], method)
+        if entry.index in trainings
+        else [entry]
+        for entry in entries
+    )
+    return Plan(config, sweep, tuple(itertools.chain.from_iterable(for_models)))
 
 
 def _changes(sweep: Sweep, index: Index, in_training: bool) -> Changes:
@@ -212,18 +222,23 @@ def _check_stored(sweep: Sweep, entry: Entry) -> None:
         row.model.refuse(sweep.key("methods"), str(error))
 
 
-def _trained(config: Config, sweep: Sweep, entry: Entry, is_random: bool) -> list[Entry]:
-    """The entry once for each of its models."""
+def _trained(
+    config: Config, sweep: Sweep, entry: Entry, setup: Setup, method: str | None
+) -> list[Entry]:
+    """The entry once for each of its models, which are trained with `setup`."""
     row = entry.row
-    draft = _draft(config, sweep, entry.index, in_training=True)
-    setup = with_start(draft, draft.own, is_random)
     if not setup.system.has_phases:
         fix = "use 'retrain: true', or set system.layers"
         row.node.refuse(sweep.key("retrain"), f"{row.name} would be trained with no SIM; {fix}")
-    training = setup.training.for_solver(setup.make_solver())
+    changes = _changes(sweep, entry.index, in_training=True)
+    try:
+        with setup.running():
+            training = settled(setup.training, setup.make_solver(), setup.system, method)
+    except SettingError as error:
+        blame(changed(config.tree, changes), error)
     # Training never sees a measure, so that adding or editing one trains nothing again.
     source = training_source(replace(setup, training=training, measures=()), config, entry.test)
-    _check_fits_together(config, _changes(sweep, entry.index, in_training=True), source)
+    _check_fits_together(config, changes, source)
 
     count = entry.test.count
     repeats = training.repeats if sweep.name else 1

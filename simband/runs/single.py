@@ -23,13 +23,13 @@ from simband.runs.checks import check_plan
 from simband.runs.idle_settings import idle_settings
 from simband.runs.job_queue import JobQueue
 from simband.runs.plan import plan_sweep
-from simband.runs.stored_models import to_store
-from simband.training.model import Model
+from simband.runs.stored_models import saved, to_store
+from simband.training.model import Model, TrainingStopped
 
 
 def run_training(
     config: Config, name: str, channels: Path | None, out: Path, workers: Workers
-) -> SweepResult:
+) -> tuple[Model, SweepResult]:
     """Learn a model, store it, and test it. The result has the tests before and after."""
     row = _row(name, None)
     solver = config.solver(row.node)
@@ -37,7 +37,7 @@ def run_training(
         warn(f"{name} has nothing to learn; the model holds only its settings")
     rows = (
         {"untrained": replace(row, name="untrained", trained=False)}
-        if solver.training_method
+        if solver.learns_in_epochs
         else {}
     )
     rows["trained"] = row
@@ -45,10 +45,12 @@ def run_training(
     setup = queue.plan.entries[-1].setup
     with _opened(workers, queue, out, "model") as pool:
         model = _train(queue, pool if workers.are_remote else None)
+        if isinstance(model, TrainingStopped):
+            raise saved(model, setup, out)
         write_model(result_at(out), to_store(setup, model))
         queue.run(pool, "Testing")
     labels = tuple(f"{setup.method.label}, {state}" for state in rows)
-    return replace(queue.table.result(out.parent), labels=labels)
+    return model, replace(queue.table.result(out.parent), labels=labels)
 
 
 def run_solve(
@@ -62,7 +64,7 @@ def run_solve(
     """Test a method or a model, and store all that it finds."""
     row = _row(name, model)
     # Our learners work untrained. A method that is only a fit, such as gd-tuned, does not.
-    is_untrained = row.method and not model and config.solver(row.method).training_method
+    is_untrained = row.method and not model and config.solver(row.method).learns_in_epochs
     queue = _queue(config, [replace(row, trained=not is_untrained)], "evaluation", channels)
     (entry,) = queue.plan.entries
     setup = entry.setup
@@ -120,7 +122,7 @@ def _opened(workers: Workers, queue: JobQueue, out: Path, kind: str) -> Iterator
     warn(*idle_settings(plan, queue.read))
 
 
-def _train(queue: JobQueue, cluster: Pool | None) -> Model:
+def _train(queue: JobQueue, cluster: Pool | None) -> Model | TrainingStopped:
     """The last entry's model, with all its settings. Without a cluster, each epoch is shown."""
     entry = queue.plan.entries[-1]
     job = TrainJob(entry.setup)

@@ -7,18 +7,26 @@ from pathlib import Path
 from simband.config.changes import covers
 from simband.config.plugins import Method
 from simband.config.setup import Setup, differences
-from simband.errors import InputError, warn
+from simband.errors import InputError, RunError, warn
 from simband.files.provenance import fingerprint
-from simband.files.results.model_file import StoredModel
+from simband.files.results.hdf5 import result_at
+from simband.files.results.model_file import StoredModel, write_model
 from simband.settings import values_of
 from simband.solvers import METHODS
 from simband.solvers.solver import Solver, recast
 from simband.system import System
-from simband.training.model import Model
+from simband.training.model import Model, TrainingStopped
 
 
 def to_store(setup: Setup, model: Model) -> StoredModel:
     return StoredModel(setup.method.name, model, _code_hash(setup), setup.method.label)
+
+
+def saved(stopped: TrainingStopped, setup: Setup, path: Path) -> RunError:
+    """Store the best model of a training that could not go on. Returns the error to raise."""
+    assert stopped.model
+    write_model(result_at(path), to_store(setup, stopped.model))
+    return RunError(f"{setup.method.name}: {stopped}. The best model so far is in {path}")
 
 
 def for_method(stored: StoredModel, path: Path, named: Method | None) -> tuple[Method, StoredModel]:

@@ -26,6 +26,7 @@ class Swept(NamedTuple):
     computed: int  # jobs
     reused: int
     replaced: SweepResult | None  # an earlier result of the same settings
+    trainings: list[str]  # what the trainings did that chose their own course
 
 
 def run_sweeps(
@@ -78,4 +79,13 @@ def _publish(result: SweepResult, queue: JobQueue, results: ResultsFolder) -> Sw
         replaced = earlier if earlier.has_settings_of(result) else None
     write_sweep(result_at(path, results.lock), result)
     results.discard_snapshot(result.name)
-    return Swept(result, path, queue.computed, queue.reused, replaced)
+    return Swept(result, path, queue.computed, queue.reused, replaced, _trainings(queue, result))
+
+
+def _trainings(queue: JobQueue, result: SweepResult) -> list[str]:
+    labels: dict[str, dict[str, None]] = {}
+    for entry in queue.plan.entries:
+        if entry.training and entry.training.setup.training.keeps_best:
+            course = queue.models[entry.training.key].value.summary.partition(". ")[0]
+            labels.setdefault(course, {})[f"'{result.labels[entry.index[0]]}'"] = None
+    return [f"{course}: {', '.join(names)}." for course, names in labels.items() if course]

@@ -3,7 +3,7 @@
 import json
 import os
 from collections import Counter, defaultdict
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +12,16 @@ import numpy as np
 from simband.arrays import Array, digest
 from simband.config.setup import differences
 from simband.files.results.schema import field_of
-from simband.files.results.sweep_file import Heading, SweepResult
+from simband.files.results.sweep_file import Heading, SweepResult, sample_shares
 from simband.goals import GOALS
 from simband.jobs.job import padded_sum
 from simband.runs.like_with_like import Index
 from simband.runs.plan import Entry, Plan
 from simband.runs.staleness import source_hashes
+from simband.settings import described
+from simband.solvers.unfolded import StagedSolver
+from simband.training.recipe import Training
+from simband.training.train import TRAINERS
 
 
 class Table:
@@ -33,6 +37,7 @@ class Table:
         self._arrays = {name: self._empty(name) for name in ("rate", "evaluations", "seconds")}
         self._traces: dict[Index, dict[int, Array]] = defaultdict(dict)  # by first sample
         self._entered: Counter[Entry] = Counter()
+        self._validation: dict[Entry, Array] = {}
         self._source_hashes = source_hashes(plan.config, plan.sweep.name)
         self._note_copies()
 
@@ -56,6 +61,11 @@ class Table:
                 further = map(slice, values.shape[1:])  # a point may have fewer users than others
                 self._arrays[name][entry.index][(samples, *further)] = values
         self._entered[entry] += len(arrays["rate"])
+
+    def enter_validation(self, entry: Entry, scores: Array) -> None:
+        """The scores of the entry's model on its validation channels."""
+        if len(scores):
+            self._validation[entry] = scores
 
     def is_finished(self, entry: Entry) -> bool:
         return self._entered[entry] == len(entry.samples)
@@ -89,6 +99,7 @@ class Table:
             training=np.reshape([_training(e, configuration) for e in entries], self._shape),
             bandwidth=np.reshape([e.setup.system.widths.sum() for e in entries], self._shape),
             repeats=np.reshape([len(repeats) for repeats in plan.by_index.values()], self._shape),
+            validation=self._validation_table(),
             convergence=self._convergence() if "convergence" in sweep.plots else None,
             arrays=dict(sorted(self._arrays.items())),
             score_label=self._score_label,
@@ -108,6 +119,18 @@ class Table:
     def _empty(self, name: str) -> Array:
         further = (self._sizes[axis] for axis in field_of(name).axes)
         return np.full((*self._shape, self._plan.channels, *further), np.nan)
+
+    def _validation_table(self) -> Array | None:
+        """On the channels that all models have. Repeats share them out, as they do the tests."""
+        if not self._validation:
+            return None
+        count = min(map(len, self._validation.values()))
+        table = np.full((*self._shape, count), np.nan)
+        for index, entries in self._plan.by_index.items():
+            for entry, share in zip(entries, sample_shares(count, len(entries)), strict=True):
+                if entry in self._validation and count >= len(entries):
+                    table[index][share] = self._validation[entry][share]
+        return table
 
     def _convergence(self) -> Array:
         """The batches are added in a fixed order, so that the bits do not depend on workers."""
@@ -141,16 +164,27 @@ def _training(entry: Entry, configuration: dict[str, Any]) -> str:
         return "a stored model"
     if not entry.training_source:
         return "no training"
-    used = entry.training_source.setup.described()
-    tested = {**entry.setup.described(), "training": configuration["training"]}
+    setup = entry.training_source.setup
+    solver = setup.make_solver()
+    used = setup.described()
+    usual = Training(**configuration["training"], given=())
+    if solver.learns_in_epochs and isinstance(solver, StagedSolver):
+        recipe = TRAINERS[setup.training.method].recipe(solver, setup.system)
+        usual = replace(
+            usual, **{key: x for key, x in recipe.items() if used["training"][key] == x}
+        )
+        usual = replace(usual, method=setup.training.method)
+    tested = {**entry.setup.described(), "training": described(usual)}
     changes = differences(tested, {**used, "evaluation": tested["evaluation"]})
     if used["training"]["file"]:
         changes["training.file"] = str(used["training"]["file"]).rpartition(":")[2][:8]
-    words = (
+    words = ", ".join(
         f"{key.removeprefix('training.')}={'others' if isinstance(value, list) else value}"
         for key, value in changes.items()
     )
-    return f"training with {', '.join(words)}" if changes else "the sweep's training"
+    if not solver.learns_in_epochs:
+        return f"its own fit, with {words}" if words else ""
+    return f"'{setup.training.method}' training" + (f" with {words}" if words else "")
 
 
 def _relative(path: Path | None, folder: Path) -> str:

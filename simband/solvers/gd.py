@@ -50,7 +50,7 @@ class Gd(Du):
     """Gradient ascent with a fixed step, by default the paper's 0.1."""
 
     label = "GD"
-    training_method = None
+    learns_in_epochs = False
 
 
 class GdTuned(Gd):

@@ -3,8 +3,9 @@
 No step depends on the budget. So a longer run begins as a shorter one does, and keeps its best.
 """
 
-from collections.abc import Generator, Iterable, Iterator, Mapping
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from itertools import chain, islice, repeat
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from simband.solvers.legacy import format_1_phasor, is_format_1_phasor
 from simband.solvers.phasor_step import Sinusoids, State, looked_ahead, phasor_step
 from simband.solvers.polishing import polishing_steps
 from simband.solvers.solver import Parameters
-from simband.solvers.unfolded import StagedSolver
+from simband.solvers.unfolded import Bounds, StagedSolver
 from simband.system import System
 
 Weights = Mapping[str, Array]
@@ -53,36 +54,45 @@ class Phasor(StagedSolver):
 
     label = "Phasor"
     preferred_start = "prepared"
-    training_method = "schedule search"
+    bounds: ClassVar[Mapping[str, Bounds]] = dict.fromkeys(_KNOTS, (0, None)) | {"momentum": (0, 1)}
+    fixed_parameters = ("polishing",)
 
     @property
     def never_below_start(self) -> bool:
         return not is_format_1_phasor(self.parameters)
 
-    def initial_parameters(self, system: System) -> Parameters:
-        return self.schedule(self.initial_knots())
+    @property
+    def learned_stages(self) -> int:
+        return min(self.outer * self.stages, _KNOT_STEPS[-1] + 1)
 
-    def initial_knots(self) -> Array:
-        """[parameter, knot], as logarithms."""
-        return np.log(list(_KNOTS.values()))
-
-    def schedule(self, knots: Array) -> Parameters:
-        """Parameters [outer, stage, ...] from knots [..., parameter, knot]."""
+    def initial_parameters(self, system: System, seed: Any = 0) -> Parameters:
         steps = np.arange(self.outer * self.stages)
-        along = _along(knots, np.interp(steps, _KNOT_STEPS, range(len(_KNOT_STEPS))))
+        positions = np.interp(steps, _KNOT_STEPS, range(len(_KNOT_STEPS)))
+        along = _along(np.log(list(_KNOTS.values())), positions)
         along["polishing"] = (steps > _KNOT_STEPS[-1]).astype(float)
-        return {name: v.reshape(self.outer, self.stages, *v.shape[1:]) for name, v in along.items()}
+        return {name: values.reshape(self.outer, self.stages) for name, values in along.items()}
 
     def run(self, objective: Objective, phases: Array) -> Array:
         budget = self.outer * self.stages
-        parameters = self.parameters_for(objective.system)
-        by_step = {name: v.reshape(budget, *v.shape[2:]) for name, v in parameters.items()}
+        by_step = {name: x.ravel() for name, x in self.parameters_for(objective.system).items()}
         if is_format_1_phasor(self.parameters):
             return format_1_phasor(objective, phases, _each_step(by_step, budget))
-        search = _Search(objective)
-        for _ in islice(search.evaluations(phases, by_step), budget):
-            pass
-        return search.best.restore(objective)
+        return _searched(objective, phases, by_step, budget)
+
+    def run_trials(
+        self, objective: Objective, phases: Array, trials: Sequence[Parameters]
+    ) -> Array:
+        """The steps after the learned ones only polish, and are left out."""
+        by_step = {name: np.stack([each[name].ravel() for each in trials], 1) for name in _KNOTS}
+        by_step["polishing"] = trials[0]["polishing"].ravel()
+        return _searched(objective, phases, by_step, self.learned_stages)
+
+
+def _searched(objective: Objective, phases: Array, by_step: Parameters, budget: int) -> Array:
+    search = _Search(objective)
+    for _ in islice(search.evaluations(phases, by_step), budget):
+        pass
+    return search.best.restore(objective)
 
 
 class _Search:

@@ -8,7 +8,7 @@ from simband.arrays import Array
 from simband.channel import channel_model, estimated_rows, system_for
 from simband.channel.samples import Channels, check_channels
 from simband.circuit.threads import one_blas_thread
-from simband.errors import RunError, warn
+from simband.errors import NotFinite, RunError, warn
 from simband.goals import goal_for
 from simband.machine import solver_clock
 from simband.objective.evaluator import EvaluationLog
@@ -184,5 +184,5 @@ def _checked_run(solver: Solver, objective: Objective, start: Array) -> Array:
             f"return real phases of shape {start.shape}"
         )
     if not np.isfinite(phases).all():
-        raise RunError(f"{name} returned NaN or infinite phases")
+        raise NotFinite(f"{name} returned NaN or infinite phases")
     return phases.astype(float).reshape(start.shape)

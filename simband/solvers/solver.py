@@ -124,7 +124,7 @@ class Solver(_Fields):
     preferred_start: ClassVar[str] = "random"
     preferred_tolerance: ClassVar[float] = FINE_TOLERANCE
     searches_phases: ClassVar[bool] = True  # False for a baseline that keeps its start phases
-    training_method: ClassVar[str | None] = None  # of a built-in solver that learns in epochs
+    learns_in_epochs: ClassVar[bool] = False  # whether `training.method` trains it, and no `fit`
 
     def __init__(self, **settings: Any) -> None:
         known = [*_SEARCH_KEYS, *(each.name for each in fields(_Fields))]
@@ -166,7 +166,7 @@ class Solver(_Fields):
     @property
     def is_trainable(self) -> bool:
         """Whether `train` has anything to learn for it."""
-        return bool(self.training_method) or type(self).fit is not Solver.fit
+        return self.learns_in_epochs or type(self).fit is not Solver.fit
 
     def untrained_parameters(self, system: System) -> Parameters:
         """Parameters of the shapes that training will give, if those are known beforehand."""

@@ -1,12 +1,12 @@
 """The alternating loop of the paper's Algorithm 1, for any rule with parameters at each stage."""
 
-from collections.abc import Callable, Container, Iterator, Mapping
+from collections.abc import Callable, Collection, Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from simband.arrays import Array
+from simband.arrays import Array, chosen
 from simband.autodiff import mistake, not_finite, place_of, running
 from simband.circuit.field import COARSE_TOLERANCE
 from simband.errors import InputError, RunError, suggestion
@@ -15,10 +15,12 @@ from simband.objective.point import Point
 from simband.objective.policy import allocated, following
 from simband.solvers.gradient_scale import gradient_scale, step_length_cautions
 from simband.solvers.solver import Parameters, Solver
+from simband.solvers.trials import Trials
 from simband.system import System
 
 PointAt = Callable[[Array], Point]
 Memory = dict[str, Any]
+Bounds = tuple[float | None, float | None]  # the lowest and the highest value, if any
 _WARM_UP_SPAN = 40  # stages at most, of which the warm-up takes its share
 
 
@@ -58,8 +60,31 @@ class StagedSolver(Solver):
 
     batched = True
     preferred_tolerance = COARSE_TOLERANCE
+    learns_in_epochs = True
+    bounds: ClassVar[Mapping[str, Bounds]] = {}
+    fixed_parameters: ClassVar[tuple[str, ...]] = ()
+    step_sizes: ClassVar[tuple[str, ...]] = ()
 
-    def initial_parameters(self, system: System) -> Parameters:
+    @property
+    def learned_stages(self) -> int:
+        """Internal: how many of the first stages training shapes."""
+        return self.outer * self.stages
+
+    def initial_parameters(self, system: System, seed: Any = 0) -> Parameters:
+        """Internal: all parameters before training. The `seed` is that of any random ones."""
+        raise NotImplementedError
+
+    def names_by_stage(self, system: System) -> Collection[str]:
+        """Internal: the parameters of which each stage has its own. All stages share the others."""
+        return self.initial_parameters(system).keys()
+
+    def run_trials(
+        self, objective: Objective, phases: Array, trials: Sequence[Parameters]
+    ) -> Array:
+        """Internal: `run` for a batch in which each sample has its own parameters, in `trials`.
+
+        A trial that gives NaN does not stop the others. Its phases come back as NaN.
+        """
         raise NotImplementedError
 
     def untrained_parameters(self, system: System) -> Parameters:
@@ -96,9 +121,9 @@ class UnfoldedSolver(StagedSolver):
     """An iteration whose parameters are learned. Subclass it, and write `update` forward only.
 
     It runs as the paper's Algorithm 1 does: P1 chooses the powers or precoders, `update` is called
-    `stages` times with those held, and all that is done `outer` times. `train` differentiates
-    `update` with autograd, and learns the parameters as it learns MBDU's. The settings are those
-    of `Solver`, and the attributes below are set in the class.
+    `stages` times with those held, and all that is done `outer` times. `train` learns the
+    parameters by backpropagation and by an evolution strategy. The settings are those of `Solver`,
+    and the attributes below are set in the class.
 
     Attributes
     ----------
@@ -111,6 +136,8 @@ class UnfoldedSolver(StagedSolver):
         Whether training also learns the prepared start, if the solver begins there.
     never_below_start : bool
         Whether a channel keeps its start phases if they deliver more than the answer.
+    bounds : dict
+        The range in which training keeps a parameter, as {"b2": (0, 1), "step": (0, None)}.
     fixed_parameters : tuple of str
         Parameters that keep their first values.
     step_sizes : tuple of str
@@ -134,13 +161,10 @@ class UnfoldedSolver(StagedSolver):
     keeps_memory: ClassVar[bool] = False
     allocates_each_stage: ClassVar[bool] = False
     learns_start: ClassVar[bool] = False
-    fixed_parameters: ClassVar[tuple[str, ...]] = ()
-    step_sizes: ClassVar[tuple[str, ...]] = ()
-    training_method: ClassVar[str | None] = "backpropagation"
 
     def __init_subclass__(cls) -> None:
         if cls.fit is not Solver.fit:
-            cls.training_method = None
+            cls.learns_in_epochs = False
 
     def stage_parameters(self, system: System) -> Mapping[str, Any]:
         """The first values, as real numbers or arrays by name. Every stage learns its own copy."""
@@ -183,10 +207,18 @@ class UnfoldedSolver(StagedSolver):
         for name, values in by_stage.items():
             by_stage[name] = np.tile(values, (self.outer, self.stages) + (1,) * values.ndim)
         known = {**by_stage, **shared}
-        for name in {*self.fixed_parameters, *self.step_sizes} - known.keys():
-            problem = f"has no '{name}' for fixed_parameters or step_sizes"
+        for name in {*self.fixed_parameters, *self.step_sizes, *self.bounds} - known.keys():
+            problem = f"has no '{name}' for fixed_parameters, step_sizes or bounds"
             raise mistake(self.stage_parameters, f"{problem}; {suggestion(name, known)}")
+        for name, bounds in self.bounds.items():
+            if not _lies_within(known[name], bounds):
+                fix = "write the bounds as (lowest, highest), with None for no limit"
+                problem = f"gives '{name}' a first value outside its bounds {bounds}; {fix}"
+                raise mistake(self.stage_parameters, problem)
         return known
+
+    def names_by_stage(self, system: System) -> Collection[str]:
+        return self.stage_parameters(system).keys()
 
     def step_cautions(self, system: System) -> list[str]:
         if not self.step_sizes:
@@ -200,19 +232,40 @@ class UnfoldedSolver(StagedSolver):
             stage.release()
         return phases
 
-    def scaled_parameters(self, system: System) -> Parameters:
-        """Internal: the parameters, with the steps for the raw gradient."""
+    def run_trials(
+        self, objective: Objective, phases: Array, trials: Sequence[Parameters]
+    ) -> Array:
+        by_stage = self.names_by_stage(objective.system)
+        stacked = {
+            name: np.stack([trial[name] for trial in trials], axis=2 if name in by_stage else 0)
+            for name in trials[0]
+        }
+        parameters = self.scaled_parameters(objective.system, stacked)
+        batch = Trials(self.update, len(trials))
+        for stage in self.unroll(objective, phases, parameters, update=batch.update):
+            phases = stage.new_phases
+            stage.release()
+        return chosen(batch.has_failed, np.full(phases.shape, np.nan), phases)
+
+    def scaled_parameters(self, system: System, given: Parameters | None = None) -> Parameters:
+        """Internal: its own parameters or the `given` ones, with the steps for the raw gradient."""
         scale = gradient_scale(system, self) if self.step_sizes else 1
         return {
             name: values * scale if name in self.step_sizes else values
-            for name, values in self.parameters_for(system).items()
+            for name, values in (given or self.parameters_for(system)).items()
         }
 
     def unroll(
-        self, objective: Objective, phases: Array, parameters: Parameters, first: Any = None
+        self,
+        objective: Objective,
+        phases: Array,
+        parameters: Parameters,
+        first: Any = None,
+        update: Callable[..., tuple[Array, Memory]] | None = None,
     ) -> Iterator[Stage]:
         """Internal: Algorithm 1, stage by stage. `first` is the first P1's point, if known."""
-        by_stage = self.stage_parameters(objective.system).keys()
+        update = update or self._checked_update
+        by_stage = self.names_by_stage(objective.system)
         evaluations: list[tuple[Array, Point]] = []
         memory: Memory = {}
         span = min(self.outer * self.stages, _WARM_UP_SPAN)
@@ -235,7 +288,7 @@ class UnfoldedSolver(StagedSolver):
                 allocated(objective, phases, outer, self.outer)
             own = stage_values(parameters, by_stage, outer, index)
             evaluations = []
-            answer = self._checked_update(phases, memory, own, at, step)
+            answer = update(phases, memory, own, at, step)
             yield Stage(outer, index, phases, memory, own, evaluations, *answer)
             phases, memory = answer
 
@@ -331,6 +384,14 @@ def _first_values(source: Callable[..., Any], *arguments: Any) -> dict[str, Arra
     with running(source):
         arrays = checked_parameters(source, source(*arguments), "iuf")
     return {name: array.astype(float) for name, array in arrays.items()}
+
+
+def _lies_within(values: Array, bounds: Any) -> bool:
+    try:
+        low, high = bounds
+        return bool((low is None or values.min() >= low) and (high is None or values.max() <= high))
+    except (TypeError, ValueError):
+        return False
 
 
 def _copied(arrays: Mapping[str, Any]) -> dict[str, Any]:

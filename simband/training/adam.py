@@ -1,7 +1,5 @@
 """Adam (Kingma and Ba, 2015), climbing, with guards against gradients that mislead it."""
 
-import copy
-
 import numpy as np
 
 from simband.arrays import Array
@@ -10,8 +8,6 @@ _FIRST_DECAY = 0.9
 _SECOND_DECAY = 0.999
 _EPSILON = 1e-8
 _WINDOW = 128  # channels, over which the median norm is taken
-# An epoch has collapsed if its mean is below the best one's by both of these.
-_COLLAPSE_SHARE, _COLLAPSE_STANDARD_ERRORS = 0.1, 5
 
 
 class Adam:
@@ -49,29 +45,3 @@ class Clipper:
         self._norms = [*self._norms, *norms][-_WINDOW:]
         divisor = np.maximum(norms, 2 * np.median(self._norms, axis=0))
         return (gradients / np.where(divisor > 0, divisor, 1)[..., None]).mean(axis=0)
-
-
-class Checkpoint:
-    """Adam as it began the best epoch, to go back to if training collapses.
-
-    A gradient that is cut does not see a step overshoot after the cut, and may lead ever further.
-    """
-
-    def __init__(self, adam: Adam) -> None:
-        self.learning_rate_factor = 1.0  # halved at each return
-        self._best_mean = -np.inf
-        self._at_best = self._at_epoch_start = copy.deepcopy(adam)
-
-    def after_epoch(self, adam: Adam, rates: list[float]) -> Adam:
-        """The Adam to go on with, after an epoch whose channels gave these `rates`."""
-        mean = float(np.mean(rates))
-        error = np.std(rates) / np.sqrt(len(rates))
-        allowed = max(_COLLAPSE_SHARE * abs(self._best_mean), _COLLAPSE_STANDARD_ERRORS * error)
-        if mean > self._best_mean:
-            self._best_mean = mean
-            self._at_best = self._at_epoch_start
-        elif self._best_mean - mean > allowed:
-            adam = copy.deepcopy(self._at_best)
-            self.learning_rate_factor /= 2
-        self._at_epoch_start = copy.deepcopy(adam)
-        return adam

@@ -1,49 +1,28 @@
 """Backpropagation through the stages of an unfolded solver."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from simband.arrays import Array, wrap
-from simband.autodiff import mistake
-from simband.channel import estimated_rows
-from simband.channel.model import ChannelRows
-from simband.channel.samples import Channels, draw_channels
-from simband.errors import SettingError, check_type
+from simband.arrays import Array
+from simband.channel.samples import draw_channels
+from simband.errors import check_type
 from simband.objective.objective import Objective
 from simband.objective.point import Point
 from simband.objective.policy import allocated
 from simband.solvers.gradient_scale import gradient_scale
-from simband.solvers.solver import Parameters, Solver, objective_for
-from simband.solvers.starts import design_system, start_phases
+from simband.solvers.solver import Parameters, objective_for
+from simband.solvers.starts import design_system
 from simband.solvers.unfolded import Derivatives, PaperSolver, Stage, UnfoldedSolver, stage_values
 from simband.system import System, check_system
+from simband.training.channel_sets import Batch
 from simband.training.recipe import Training
 from simband.training.tracing import Gradients, RulePoint, Tracer
 
 TAPE_BYTES = 2**30  # beyond it, factors are computed again in the backward pass
 START = "start phases"  # their name among the parameters, which no parameter can have
-_CHECKED_STAGES = 4  # at least, since a rule has no use for its memory at first
-
-
-@dataclass(frozen=True)
-class Batch:
-    """Training channels with their start phases."""
-
-    rows: ChannelRows
-    starts: Array
-    samples: Array  # their numbers in the whole set
-    first_points: dict[int, tuple[Array, Array]] = field(default_factory=dict)  # of the whole set
-
-    @staticmethod
-    def of(system: System, solver: Solver, channels: Channels) -> "Batch":
-        starts = start_phases(system, solver, channels)
-        return Batch(estimated_rows(system, channels), starts, np.arange(len(channels)))
-
-    def __getitem__(self, part: Array) -> "Batch":
-        return Batch(self.rows[part], self.starts[part], self.samples[part], self.first_points)
 
 
 def backpropagate(
@@ -101,116 +80,7 @@ def backpropagate(
     return end.value, gradients
 
 
-class Backpropagation:
-    """Trains an unfolded solver. Its values are [block, value]: what is learned, side by side.
-
-    Clipping acts on each row. So the outer iterations have a row each if they learn apart.
-    """
-
-    def __init__(
-        self,
-        solver: UnfoldedSolver,
-        system: System,
-        training: Training,
-        generator: np.random.Generator,
-    ) -> None:
-        self.learning_rate = training.learning_rate
-        self.decays = training.decay == "linear"
-        self._solver = solver
-        self._system = system
-        self._training = training
-        self._is_checked = isinstance(solver, PaperSolver)
-        # A copy of the generator, so that every solver meets the channels in the same order.
-        initial = solver.initial_parameters(system, generator.bit_generator.jumped())  # type: ignore[attr-defined]
-        self._initial = {
-            name: solver.parameters_for(system)[name] if name in solver.parameters else values
-            for name, values in initial.items()
-        }
-        if solver.learns_start and solver.starts_prepared and solver.prepared_start:
-            self._initial[START] = solver.prepared_start.phases
-        learned = [name for name in self._initial if name not in solver.fixed_parameters]
-        self._by_stage = [name for name in learned if name in solver.stage_parameters(system)]
-        self._shared = [name for name in learned if name not in self._by_stage]
-        self._blocks = solver.outer if training.backprop == "blockwise" and not self._shared else 1
-        steps = [name for name in learned if name in solver.step_sizes]
-        self._logarithmic = steps if steps and training.step_scale == "log" else []
-        if not learned:
-            raise mistake(solver.stage_parameters, "gives nothing to learn; return a parameter")
-        if any(np.min(self._initial[name]) <= 0 for name in self._logarithmic):
-            raise SettingError("training.step_scale", "'log' needs positive steps; use 'linear'")
-
-    def initial_values(self) -> Array:
-        logarithms = {name: np.log(self._initial[name]) for name in self._logarithmic}
-        one_sample = {name: x[None] for name, x in (self._initial | logarithms).items()}
-        return self._packed(one_sample)[0]
-
-    def solver_with(self, values: Array) -> UnfoldedSolver:
-        parameters = dict(self._initial)
-        count = sum(parameters[name].size for name in self._by_stage)
-        by_stage, shared = np.split(values.ravel(), [count])
-        by_outer = by_stage.reshape(self._solver.outer, -1)
-        for names, rest in (self._by_stage, by_outer), (self._shared, shared[None]):
-            for name in names:
-                part, rest = np.split(rest, [parameters[name].size // len(rest)], axis=1)
-                part = part.reshape(parameters[name].shape)
-                parameters[name] = np.exp(part) if name in self._logarithmic else part
-        start = self._solver.prepared_start
-        if start and START in parameters:
-            start = start._replace(phases=wrap(parameters.pop(START)))
-        return replace(self._solver, parameters=parameters, prepared_start=start)
-
-    def gradients(self, values: Array, batch: Batch) -> tuple[Array, Array]:
-        """Each channel's final rate, and its gradient [sample, block, value]."""
-        if not self._is_checked:
-            self._check_rule(batch)
-        solver = self.solver_with(values)
-        rates, by_name = self._backpropagated(solver, batch)
-        for name in self._logarithmic:
-            by_name[name] *= solver.parameters[name]
-        return rates, self._packed(by_name)
-
-    def _backpropagated(
-        self, solver: UnfoldedSolver, batch: Batch
-    ) -> tuple[Array, dict[str, Array]]:
-        objective = objective_for(solver, self._system, batch.rows)
-        starts = batch.starts
-        first = None
-        if isinstance(solver, PaperSolver):
-            first = _first_point(objective, batch, solver.outer)
-        # Start phases that came with the channels win over the prepared ones, and stay as they are.
-        is_learned = START in self._initial and bool(np.all(starts == self._initial[START]))
-        if is_learned and solver.prepared_start:
-            starts = np.broadcast_to(solver.prepared_start.phases, starts.shape)
-        rates, by_name = backpropagate(solver, objective, starts, self._training, first)
-        if not is_learned:
-            by_name[START] = np.zeros(starts.shape)
-        return rates, by_name
-
-    def _packed(self, arrays: Parameters) -> Array:
-        """[sample, block, value] from arrays [sample, ...]."""
-        samples = len(next(iter(arrays.values())))
-        parts = [arrays[name].reshape(samples, self._solver.outer, -1) for name in self._by_stage]
-        parts = [np.concatenate(parts, axis=2)] if parts else []
-        parts += [arrays[name] for name in self._shared]
-        return np.hstack([x.reshape(samples, -1) for x in parts]).reshape(samples, self._blocks, -1)
-
-    def _check_rule(self, batch: Batch) -> None:
-        """Refuse a user's rule that cannot learn, before the long work."""
-        self._is_checked = True
-        solver = replace(self._solver, stages=max(self._solver.stages, _CHECKED_STAGES))
-        initial = solver.initial_parameters(self._system)
-        solver = replace(solver, parameters={name: _off_zero(x) for name, x in initial.items()})
-        _, by_name = self._backpropagated(solver, batch)
-        for name in (name for name in initial if name not in solver.fixed_parameters):
-            if not np.isfinite(by_name[name]).reshape(len(batch.starts), -1).all(axis=1).any():
-                fix = "keep what is under a root above 0 (+ 1e-30), or set training.cut_every"
-                raise mistake(solver.update, f"gives '{name}' a gradient that is not finite; {fix}")
-            if not by_name[name].any():
-                fix = "let the phases depend on it smoothly, or name it in fixed_parameters"
-                raise mistake(solver.update, f"never gives '{name}' a gradient; {fix}")
-
-
-def _first_point(objective: Objective, batch: Batch, outer: int) -> Gradients:
+def first_point(objective: Objective, batch: Batch, outer: int) -> Gradients:
     """A channel starts from the same phases in every epoch, so P1 there is solved once."""
     if not batch.first_points.keys() >= set(batch.samples):
         point = allocated(objective, batch.starts, 0, outer)
@@ -221,7 +91,7 @@ def _first_point(objective: Objective, batch: Batch, outer: int) -> Gradients:
     return Gradients(np.array(gradients))
 
 
-def _off_zero(values: Array) -> Array:
+def off_zero(values: Array) -> Array:
     """A network's last weights start at 0, where they hide the gradient of all others."""
     noise = 1e-3 * np.random.default_rng(0).standard_normal(values.shape)
     return np.where(values == 0, noise, values)
@@ -256,7 +126,7 @@ def check_backprop(system: System, solver: UnfoldedSolver, *, seed: int = 0) -> 
     check_type("solver", solver, UnfoldedSolver, "pass an instance of your subclass")
     solver.check_serves(system)
     system = design_system(system, solver)
-    parameters = {name: _off_zero(x) for name, x in solver.parameters_for(system).items()}
+    parameters = {name: off_zero(x) for name, x in solver.parameters_for(system).items()}
     exact = replace(solver.search_settings, tolerance=0)
     solver = replace(solver, parameters=parameters, search_settings=exact)
     batch = Batch.of(system, solver, draw_channels(system, 2, seed=seed, stream="probe"))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from simband.arrays import Array
+from simband.errors import RunError
 from simband.solvers.solver import Solver
 
 
@@ -25,6 +26,12 @@ class Model:
         How often a channel's gradient was not finite, and was left out.
     channel_signatures : array [sample, 4] or None
         If its channels were given and not drawn: numbers by which a test knows them again.
+    validation_curve : array [epoch]
+        As `learning_curve`, on the validation channels. It is NaN where none was judged.
+    validation : array [sample]
+        The goal's value on each validation channel, with the returned parameters.
+    summary : str
+        What training did, in words.
 
     Examples
     --------
@@ -39,3 +46,17 @@ class Model:
     learning_curve: Array = field(default_factory=lambda: np.empty(0))
     skipped: int = 0
     channel_signatures: Array | None = None
+    validation_curve: Array = field(default_factory=lambda: np.empty(0))
+    validation: Array = field(default_factory=lambda: np.empty(0))
+    summary: str = ""
+
+
+class TrainingStopped(RunError):
+    """Training cannot go on. `model` is the best one so far."""
+
+    def __init__(self, message: str, model: Model | None = None) -> None:
+        super().__init__(message, model)
+        self.model = model
+
+    def __str__(self) -> str:
+        return str(self.args[0])

@@ -1,10 +1,9 @@
 """The settings of training and of testing."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import InitVar, dataclass, field, replace
 from typing import Any
 
-from simband.errors import SettingError, suggestion
 from simband.settings import (
     Choice,
     CodeNames,
@@ -17,19 +16,30 @@ from simband.settings import (
     setting,
 )
 
+VALIDATION_CHANNELS = 40
+
 
 @dataclass(frozen=True, kw_only=True)
 class Training:
-    """The `training` section of the configuration. The defaults are the paper's recipe.
+    """The `training` section of the configuration.
+
+    The defaults below are those of `backprop`, which are the paper's recipe. `auto` and `evolution`
+    choose their own value for each key that is not given.
 
     Parameters
     ----------
+    method : {"auto", "backprop", "evolution"}, optional
+        Backpropagation with Adam, an evolution strategy that needs no derivative, or the two in
+        turn. By default DU and MBDU get "backprop", as in the paper, and all others get "auto".
+    validation : int, optional
+        The number of validation channels, by default 40. The model that is best on them is kept,
+        and training stops when it no longer gains. "backprop" does that only if this key is given.
     epochs : int
-        The number of passes over the training channels.
+        The number of passes over the training channels, at most.
     channels, batch : int
         The number of channels that are drawn, and how many of them make one step of Adam.
     learning_rate : float
-        Adam's. This parameter and the next five apply to unfolded solvers, such as MBDU.
+        Adam's. This parameter and the next five are for backpropagation, also within "auto".
     backprop : {"full", "blockwise"}
         One loss at the end, or one after each outer iteration with the backward pass cut there.
     step_scale : {"linear", "log"}
@@ -55,6 +65,8 @@ class Training:
     40
     """
 
+    method: str | None = added_setting(Choice(("auto", "backprop", "evolution")), None)
+    validation: int | None = added_setting(count(1_000_000), None)
     epochs: int = setting(count(100_000, low=0), 40)
     channels: int = setting(count(1_000_000), 32)
     batch: int = setting(count(1_000_000), 2)
@@ -83,12 +95,13 @@ class Training:
             unset = rules_of(Training).keys() - (passed if given is None else given)
             object.__setattr__(self, "_defaults", {key: vars(self)[key] for key in unset})
 
-    def for_solver(self, solver: object) -> "Training":
-        """Internal: these settings, with the solver's `recipe` in each key that nobody has set."""
-        recipe = dict(getattr(solver, "recipe", {}))
-        for key in recipe.keys() - rules_of(Training):
-            problem = f"unknown key; {suggestion(key, rules_of(Training))}"
-            raise SettingError(f"{type(solver).__name__}.recipe.{key}", problem)
+    @property
+    def keeps_best(self) -> bool:
+        """Internal: whether the validation channels choose the model."""
+        return self.method in ("auto", "evolution") or self.validation is not None
+
+    def with_defaults(self, recipe: Mapping[str, Any]) -> "Training":
+        """Internal: these settings, with the `recipe`'s value in each key that nobody has set."""
         unset = (key for key, value in (self._defaults or {}).items() if vars(self)[key] == value)
         return replace(self, **{key: recipe[key] for key in unset if key in recipe})
 

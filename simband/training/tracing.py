@@ -13,7 +13,9 @@ import numpy as np
 
 from simband.arrays import Array
 from simband.autodiff import load_autograd, mistake, running, tracing
+from simband.errors import NoDerivative
 from simband.objective.point import Point
+from simband.solvers.trials import SamplePoint
 from simband.solvers.unfolded import Derivatives, Memory, Stage, UnfoldedSolver, inner
 
 _SAME_PHASES = 1e-4  # rad. A batch and a single sample may round differently
@@ -35,25 +37,20 @@ class Gradients:
         """There is nothing to free."""
 
 
-class RulePoint(Gradients):
-    """Some `samples` of a point. What training differentiates comes from `variable(name)`."""
+class RulePoint(SamplePoint):
+    """What training differentiates comes from `variable(name)`, and the rest is constant."""
 
-    def __init__(
-        self, point: Point, samples: slice, variable: Callable[[str], Any] | None = None
-    ) -> None:
-        self._point = point
-        self._samples = samples
+    def __init__(self, point: Point, samples: slice, variable: Callable[[str], Any]) -> None:
+        super().__init__(point, samples)
         self._variable = variable
 
     def __getattr__(self, name: str) -> Any:
-        if self._variable and name in ("rate", "value", "band_gradients", "band_phasors"):
+        if name in ("rate", "value", "band_gradients", "band_phasors"):
             return self._variable(name)
-        values = getattr(self._point, name)
-        return values[self._samples] if len(values) > 1 else values
+        return super().__getattr__(name)
 
     def hessian_product(self, direction: Any, band_weights: Any = None) -> Array:
-        turn = np.broadcast_to(_plain(direction), self._point.gradient().shape)
-        return self._point.hessian_product(turn, _plain(band_weights))[self._samples]
+        return super().hessian_product(_plain(direction), _plain(band_weights))
 
 
 class Tracer:
@@ -67,7 +64,7 @@ class Tracer:
         """Find the sample axis of any new entry of the memory, by running one sample alone."""
         if stage.new_memory.keys() <= self._sample_axes.keys():
             return
-        points: Any = (RulePoint(point, slice(1)) for _, point in stage.evaluations)
+        points: Any = (SamplePoint(point, slice(1)) for _, point in stage.evaluations)
         parameters = {name: np.copy(values) for name, values in stage.parameters.items()}
         with running(self._solver.update):
             _, alone = self._solver.update(
@@ -116,7 +113,8 @@ class Tracer:
     def _check_same(self, alone: Array, in_batch: Array) -> None:
         if alone.dtype.kind != "f":
             fix = "import autograd.numpy as np"
-            raise mistake(self._solver.update, f"hides traced values in a plain array; {fix}")
+            problem = f"hides traced values in a plain array; {fix}"
+            raise mistake(self._solver.update, problem, kind=NoDerivative)
         if not np.abs(alone - in_batch).max() <= _SAME_PHASES:
             raise mistake(
                 self._solver.update,

@@ -1,40 +1,37 @@
-"""The epoch loop."""
+"""Training a solver by the method that its settings ask for."""
 
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
-from itertools import count, islice
-from itertools import repeat as repeated
 from typing import Any
 
 import numpy as np
 
-from simband.arrays import Array
 from simband.channel import system_for
-from simband.channel.samples import SEED, Channels, check_channels, draw_channels
+from simband.channel.samples import SEED, Channels, check_channels
 from simband.channel.signatures import signatures_of
 from simband.circuit.threads import one_blas_thread
-from simband.errors import RunError, SettingError, check_type, warn
-from simband.objective.memory import batch_size
-from simband.settings import described
+from simband.errors import SettingError, check_type, suggestion, warn
+from simband.settings import described, rules_of
+from simband.solvers.mbdu import MbduMomentum
 from simband.solvers.solver import Solver, check_solver
 from simband.solvers.starts import design_system, prepared
-from simband.solvers.unfolded import checked_parameters
+from simband.solvers.unfolded import PaperSolver, StagedSolver, UnfoldedSolver, checked_parameters
 from simband.system import System, check_system
-from simband.training.adam import Adam, Checkpoint, Clipper
-from simband.training.backprop import Backpropagation, Batch
-from simband.training.model import Model
+from simband.training.auto import Auto
+from simband.training.channel_sets import drawn_sets, given_sets
+from simband.training.evolution import Evolution
+from simband.training.gradient_ascent import Backpropagation
+from simband.training.model import Model, TrainingStopped
 from simband.training.recipe import Training
-from simband.training.schedule_search import ScheduleSearch
+from simband.training.run import TrainingRun
+from simband.training.trainer import Trainer, is_users
 
-# Each turns a solver's parameters into values [block, value] for Adam, and finds their gradient.
-# They are listed by a solver's `training_method`.
-_LEARNERS: dict[str | None, Any] = {
-    "backpropagation": Backpropagation,
-    "schedule search": ScheduleSearch,
+TRAINERS: dict[str | None, Trainer] = {
+    "auto": Auto(),
+    "backprop": Backpropagation(),
+    "evolution": Evolution(),
 }
-_FEWEST_TO_JUDGE = 8  # channels in an epoch, to know the spread of their rates
-_LEAST_GAIN = 5e-3  # of the learning curve, over its first value
 
 
 def train(
@@ -49,19 +46,20 @@ def train(
 ) -> Model:
     """Learn a solver's parameters.
 
-    An `UnfoldedSolver`, such as MBDU, goes on from the parameters that it has, and `phasor` always
-    starts afresh. For a solver with its own `fit`, this calls that. If `fit` has a parameter named
-    `training`, it gets these settings. If it has `on_epoch`, it may call that with each epoch's
-    value, and those values become the learning curve.
+    `phasor` and an `UnfoldedSolver`, such as MBDU, go on from the parameters that they have. It
+    warns if the result is no better than that start. For a solver with its own `fit`, this calls
+    that. If `fit` has a parameter named `training`, it gets these settings. If it has `on_epoch`,
+    it may call that with each epoch's value, and those values become the learning curve.
 
     Parameters
     ----------
     system : System
     solver : Solver
     training : Training, optional
-        Any key that is not given follows the solver's own `recipe`, or else the paper's.
+        Any key that is not given follows the solver's own `recipe`, or else the method's.
     channels : Channels, optional
-        By default they are drawn from the seed's training stream.
+        By default they are drawn from the seed's training stream. If the model is chosen on
+        validation channels, the last of the given ones are held out for that.
     seed : int
     on_epoch : callable, optional
         It is called with each epoch's mean training value, in Mbit/s for the sum rate.
@@ -71,6 +69,11 @@ def train(
     Returns
     -------
     Model
+
+    Raises
+    ------
+    RunError
+        If training cannot go on. The best model so far is then in the error's `model`.
 
     Examples
     --------
@@ -83,7 +86,7 @@ def train(
     seed = SEED.checked("seed", seed)
     training = Training() if training is None else training
     check_type("training", training, Training, "make one, and pass channels as channels=...")
-    training = training.for_solver(solver)
+    training = settled(training, solver, system)
     configuration: dict[str, object] = {
         "seed": seed,
         "system": system.described(),
@@ -111,39 +114,85 @@ def train(
         if on_epoch:
             on_epoch(curve[-1])
 
-    epochs = repeated(channels) if channels else _drawn_epochs(system, training, seed, repeat)
+    signatures = signatures_of(channels.values) if channels else None
+    sets = (
+        given_sets(channels, training) if channels else drawn_sets(system, training, seed, repeat)
+    )
     system = design_system(system_for(channels, system), solver)
-    skipped = 0
     with one_blas_thread():
         solver = prepared(system, solver)
-        if solver.training_method:
-            generator = np.random.default_rng([seed, repeat] if repeat else seed)
-            solver, skipped = _climb(system, solver, training, epochs, generator, report)
-        else:
-            solver = _fitted(system, solver, next(epochs), training=training, on_epoch=report)
-    warn(*_stall_cautions(solver, curve))
-    signatures = signatures_of(channels.values) if channels else None
-    return Model(solver, configuration, np.array(curve), skipped, signatures)
+        if not (isinstance(solver, StagedSolver) and solver.learns_in_epochs):
+            seen = channels or next(sets.epochs)
+            solver = _fitted(system, solver, seen, training=training, on_epoch=report)
+            return Model(solver, configuration, np.array(curve), 0, signatures)
+
+        generator = np.random.default_rng([seed, repeat] if repeat else seed)
+        solver = _with_first_values(solver, system, generator)
+        run = TrainingRun(system, solver, training, sets, generator, report)
+        trainer = TRAINERS[training.method]
+        problem = None
+        try:
+            if training.epochs and (coordinates := trainer.coordinates(run)):
+                trainer.train(run, coordinates, training.epochs)
+        except TrainingStopped as error:
+            problem = str(error)
+    summary = run.summary()
+    model = Model(
+        run.solver, configuration, np.array(curve), run.skipped, signatures, summary=summary
+    )
+    if sets.are_apart:
+        model = replace(
+            model, validation_curve=np.array(run.validation_curve), validation=run.scores
+        )
+    if problem:
+        raise TrainingStopped(problem, model)
+    # With one stage, Case 2 of MBDU has no momentum to learn, by design.
+    can_gain = training.epochs and (solver.stages > 1 or not isinstance(solver, MbduMomentum))
+    if can_gain and run.scores.mean() <= run.first_scores.mean():
+        fix = "other first values" if training.method == "auto" else "training.method: auto"
+        label = solver.label or type(solver).__name__
+        warn(f"training {label} ended no better than it began; try more training.epochs, or {fix}")
+    return model
 
 
-def drawn_channels(
-    system: System, training: Training, seed: int, repeat: int
-) -> Iterator[Channels]:
-    """All the channels that a training may draw."""
-    distinct = training.epochs if training.sampling == "fresh" else 1
-    return islice(_drawn_epochs(system, training, seed, repeat), distinct)
+def _with_first_values(
+    solver: StagedSolver, system: System, generator: np.random.Generator
+) -> StagedSolver:
+    # A copy of the generator, so that every solver meets the channels in the same order.
+    initial = solver.initial_parameters(system, generator.bit_generator.jumped())  # type: ignore[attr-defined]
+    own = {name: solver.parameters_for(system)[name] for name in solver.parameters}
+    return replace(solver, parameters={**initial, **own})
 
 
-def _drawn_epochs(system: System, training: Training, seed: int, repeat: int) -> Iterator[Channels]:
-    """Each epoch's channels. No two repeats share any."""
+def training_method(training: Training, solver: Solver, default: str | None = None) -> str | None:
+    """The method that trains this solver, or None if it has a `fit` of its own."""
+    if not solver.learns_in_epochs:
+        return None
+    is_papers = isinstance(solver, PaperSolver) and not is_users(solver)
+    asked = training.with_defaults(own_recipe(solver)).method
+    return asked or default or ("backprop" if is_papers else "auto")
 
-    def drawn(number: int) -> Channels:
-        first = number * training.channels
-        return draw_channels(system, training.channels, seed=seed, stream="training", first=first)
 
-    if training.sampling == "fresh":
-        return map(drawn, count(repeat * training.epochs))
-    return repeated(drawn(repeat))
+def own_recipe(solver: Solver) -> dict[str, Any]:
+    recipe = dict(getattr(solver, "recipe", {}))
+    for key in recipe.keys() - rules_of(Training):
+        problem = f"unknown key; {suggestion(key, rules_of(Training))}"
+        raise SettingError(f"{type(solver).__name__}.recipe.{key}", problem)
+    return recipe
+
+
+def settled(
+    training: Training, solver: Solver, system: System, default_method: str | None = None
+) -> Training:
+    """With each key that nobody has set taken from the solver's `recipe`, or else the method's."""
+    method = training_method(training, solver, default_method)
+    if not (method and isinstance(solver, StagedSolver)):
+        return training.with_defaults(own_recipe(solver))
+    if method == "backprop" and not isinstance(solver, UnfoldedSolver):
+        problem = f"{solver.label} has no backward pass; use 'auto' or 'evolution'"
+        raise SettingError("training.method", problem)
+    recipe = TRAINERS[method].recipe(solver, system) | own_recipe(solver)
+    return replace(training.with_defaults(recipe), method=method)
 
 
 def _fitted(system: System, solver: Solver, channels: Channels, **offered: Any) -> Solver:
@@ -151,69 +200,3 @@ def _fitted(system: System, solver: Solver, channels: Channels, **offered: Any) 
     answer = solver.fit(system, channels, **{name: offered[name] for name in wanted})
     arrays = checked_parameters(solver.fit, answer, "iufc")
     return replace(solver, parameters={**solver.parameters, **arrays})
-
-
-def _climb(
-    system: System,
-    solver: Solver,
-    training: Training,
-    epochs: Iterator[Channels],
-    generator: np.random.Generator,
-    report: Callable[[float], None],
-) -> tuple[Solver, int]:
-    """The trained solver, and how many channels' gradients were left out."""
-    learner = _LEARNERS[solver.training_method](solver, system, training, generator)
-    adam = Adam(learner.initial_values())
-    clipper = Clipper()
-    checkpoint = Checkpoint(adam)
-    at_once = batch_size(system)
-    skipped = 0
-    last = None
-    for epoch, channels in zip(range(training.epochs), epochs, strict=False):
-        if channels is not last:
-            whole = Batch.of(system, solver, channels)
-            last = channels
-        epoch_rates: list[float] = []
-        order = generator.permutation(len(channels))
-        for index, batch in enumerate(_pieces(order, training.batch)):
-            parts = (whole[samples] for samples in _pieces(batch, at_once))
-            with np.errstate(all="ignore"):  # what overflows is counted below
-                results = [learner.gradients(adam.values, part) for part in parts]
-            rates, gradients = map(np.concatenate, zip(*results, strict=True))
-            usable = np.isfinite(gradients).all(axis=(1, 2)) & np.isfinite(rates)
-            skipped += int(np.sum(~usable))
-            epoch_rates.extend(rates[np.isfinite(rates)])
-            if usable.any():
-                progress = (epoch + index * training.batch / len(channels)) / training.epochs
-                learning_rate = learner.learning_rate * (1 - progress * learner.decays)
-                learning_rate *= checkpoint.learning_rate_factor
-                adam.climb(clipper.clipped_mean(gradients[usable]), learning_rate)
-        if skipped == training.epochs * len(channels) == (epoch + 1) * len(channels):
-            raise RunError(
-                "no channel gave a finite training gradient; use fewer stages or less power"
-            )
-        report(float(np.mean(epoch_rates)) if epoch_rates else np.nan)
-        if training.cut_every and len(epoch_rates) >= _FEWEST_TO_JUDGE:
-            adam = checkpoint.after_epoch(adam, epoch_rates)
-    return learner.solver_with(adam.values), skipped
-
-
-def _stall_cautions(solver: Solver, curve: list[float]) -> list[str]:
-    # A rule of one stage has no momentum to learn, by design.
-    if len(curve) < 3 or solver.stages == 1 or solver.training_method != "backpropagation":
-        return []
-    first = curve[0]
-    last = np.mean(curve[-len(curve) // 4 :])
-    least_gain = _LEAST_GAIN if len(curve) >= 10 else 0  # a short run need only rise
-    if last - first > least_gain * abs(first):
-        return []
-    return [
-        f"training {solver.label or type(solver).__name__} ended no better than it began "
-        f"({first:.3g} in the first epoch, {last:.3g} in the last ones); try more epochs, another "
-        "training.learning_rate or solver.step, solver.gradient: calibrated, or "
-        "training.cut_every: 4"
-    ]
-
-
-def _pieces(indices: Array, size: int) -> list[Array]:
-    return [indices[first : first + size] for first in range(0, len(indices), size)]

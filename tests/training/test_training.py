@@ -7,10 +7,13 @@ from support import CLEAR, THREE_BANDS, TINY, error, lead
 
 from simband import Band, Objective, RunError, Training, draw_channels, make_solver, solve, train
 from simband.channel import estimated_rows
-from simband.training import backprop
+from simband.training import backprop, gradient_ascent
 from simband.training.adam import Adam, Clipper
-from simband.training.backprop import Backpropagation, Batch, backpropagate
-from simband.training.schedule_search import ScheduleSearch
+from simband.training.backprop import backpropagate
+from simband.training.channel_sets import Batch, drawn_sets
+from simband.training.evolution import Evolution, SearchSpace, estimate
+from simband.training.gradient_ascent import Ascent, Backpropagation
+from simband.training.run import TrainingRun
 
 SYSTEM = replace(TINY, bands=THREE_BANDS, insertion_loss_db=0.3)
 CHANNELS = draw_channels(SYSTEM, 2)
@@ -19,6 +22,18 @@ STARTS = CHANNELS.random_phases(SYSTEM)
 
 def new_batch():
     return Batch(estimated_rows(SYSTEM, CHANNELS), STARTS, np.arange(len(STARTS)))
+
+
+def new_run(solver, training):
+    solver = replace(solver, parameters=solver.initial_parameters(SYSTEM))
+    training = replace(training, channels=1, validation=1)
+    sets = drawn_sets(SYSTEM, training, 0, 0)
+    return TrainingRun(SYSTEM, solver, training, sets, np.random.default_rng(5), print)
+
+
+def new_ascent(solver, training):
+    run = new_run(solver, training)
+    return Ascent(run, Backpropagation().coordinates(run))
 
 
 class Replaying(Objective):
@@ -68,19 +83,16 @@ def test_training_gradient_against_finite_differences(method, scale, mode, setti
         SYSTEM, CHANNELS, precoding=solver.precoding, goal=solver.goal, tolerance=0
     )
     objective.serve_all = objective.allocate  # test_warm_up.py covers the warm-up
-    monkeypatch.setattr(backprop, "objective_for", lambda *_: objective.rewind())
-
-    def learner():
-        return Backpropagation(solver, SYSTEM, training, np.random.default_rng(0))
-
-    values = learner().initial_values()
+    monkeypatch.setattr(gradient_ascent, "objective_for", lambda *_: objective.rewind())
+    ascent = new_ascent(solver, training)
+    values = ascent._adam.values
     values = values * np.random.default_rng(0).uniform(0.9, 1.1, values.shape)
 
     def rates(changed, block):
-        learner().gradients(changed, new_batch())
+        ascent.gradients(changed, new_batch())
         return objective.rates[block + 1 if mode == "blockwise" else -1]
 
-    _, gradient = learner().gradients(values, new_batch())
+    _, gradient = ascent.gradients(values, new_batch())
     numeric = np.zeros_like(gradient)
     for block, index in np.ndindex(values.shape):
         step = np.zeros_like(values)
@@ -92,10 +104,8 @@ def test_training_gradient_against_finite_differences(method, scale, mode, setti
 
 
 def test_a_remembered_first_point_changes_no_gradient():
-    learner = Backpropagation(
-        make_solver("mbdu", stages=3, outer=2), SYSTEM, Training(), np.random.default_rng(0)
-    )
-    values, batch = learner.initial_values(), new_batch()
+    learner = new_ascent(make_solver("mbdu", stages=3, outer=2), Training())
+    values, batch = learner._adam.values, new_batch()
     first, again = (learner.gradients(values, batch[order])[1] for order in ([0, 1], [1, 0]))
     np.testing.assert_allclose(again[::-1], first, rtol=1e-3, atol=1e-4 * np.abs(first).max())
 
@@ -109,21 +119,20 @@ def test_recomputing_the_factors_changes_no_bit(monkeypatch):
         np.testing.assert_array_equal(recomputed[name], kept[name])
 
 
-def test_the_schedule_search_estimates_the_true_slope(monkeypatch):
-    monkeypatch.setattr("simband.training.schedule_search._SPREAD", 1e-6)
-    solver = make_solver("phasor", stages=2, outer=2, tolerance=0)
-    search = ScheduleSearch(solver, SYSTEM, None, np.random.default_rng(5))
-    values = search.initial_values()
-    _, gradient = search.gradients(values, new_batch()[:1])
-    change = np.random.default_rng(5).standard_normal(values.shape)
+@pytest.mark.parametrize("method", ["phasor", "mbdu", "neural"])
+def test_evolution_estimates_the_true_slope(method):
+    run = new_run(make_solver(method, stages=2, outer=2, tolerance=0), Training(step_scale="log"))
+    space = SearchSpace(run, Evolution().coordinates(run), moves_weights=True)
+    _, gradient = estimate(run, space, np.zeros(space.size), new_batch()[:1], spread=1e-6)
+    change = np.random.default_rng(5).standard_normal(space.size)
 
-    def rate(knots):
+    def rate(coefficients):
         objective = Objective(SYSTEM, CHANNELS.fading[:1], tolerance=0)
-        phases = search.solver_with(knots).run(objective, STARTS[:1])
+        phases = run.solver_with(space.parameters(coefficients)).run(objective, STARTS[:1])
         return objective.allocate(phases).rate[0]
 
-    slope = (rate(values + 1e-6 * change) - rate(values - 1e-6 * change)) / 2e-6
-    assert error(gradient[0], slope * change) < 1e-4
+    slope = (rate(1e-6 * change) - rate(-1e-6 * change)) / 2e-6
+    assert error(gradient, slope * change) < 1e-4
 
 
 def test_adam_by_hand():
@@ -154,7 +163,7 @@ def test_training_helps_phasor_on_a_deep_stack():
     """Its untrained schedule suits two layers. On seven it gains 1%, which takes many channels."""
     system = replace(TINY, model="cascade", layers=7, pitch=0.5, bands=[Band(3.5e9, 120e3, 2)])
     solver = make_solver("phasor", stages=3, outer=1, start="random")
-    model = train(system, solver, Training(epochs=8, channels=128, batch=32))
+    model = train(system, solver, Training(epochs=8, channels=128, validation=200))
     test = draw_channels(system, 800)
     assert lead(solve(system, model.solver, test).rate, solve(system, solver, test).rate) > CLEAR
     assert len(model.learning_curve) == 8
@@ -202,7 +211,7 @@ def test_gradients_that_are_not_finite_are_counted_and_left_out(monkeypatch):
     )
     recipe = Training(epochs=3)
     expected = train(TINY, solver, recipe, channels=channels.part(0, 1))
-    honest = Backpropagation.gradients
+    honest = Ascent.gradients
 
     def poisoned(self, values, batch):
         rates, gradients = honest(self, values, batch)
@@ -211,30 +220,10 @@ def test_gradients_that_are_not_finite_are_counted_and_left_out(monkeypatch):
         )
         return rates, gradients
 
-    monkeypatch.setattr(Backpropagation, "gradients", poisoned)
+    monkeypatch.setattr(Ascent, "gradients", poisoned)
     model = train(TINY, solver, recipe, channels=channels)
     assert model.skipped == 3
     np.testing.assert_allclose(model.solver.parameters["step"], expected.solver.parameters["step"])
-    with pytest.raises(RunError, match="no channel gave a finite"):
-        train(TINY, solver, recipe, channels=channels.part(1, 2))
-
-
-@pytest.mark.filterwarnings("ignore:training DU ended no better")
-@pytest.mark.parametrize("cut_every", [2, None])
-def test_training_with_cuts_goes_back_from_a_collapse(cut_every, monkeypatch):
-    climb, learning_rates = Adam.climb, []
-
-    def derailed(self, gradient, learning_rate):
-        climb(self, gradient, learning_rate)
-        learning_rates.append(learning_rate)
-        if len(learning_rates) == 2:  # from the third epoch on, the steps lead downhill
-            self.values = -self.values
-
-    monkeypatch.setattr(Adam, "climb", derailed)
-    solver = make_solver("du", stages=4, outer=1, start="random", gradient="normalised")
-    keys = {"epochs": 4, "channels": 64, "batch": 64, "decay": "none", "step_scale": "linear"}
-    training = Training(cut_every=cut_every, learning_rate=1e-3, **keys)
-    first, _, collapsed, last = train(TINY, solver, training).learning_curve
-    assert collapsed < 0.9 * first
-    assert last == pytest.approx(first if cut_every else collapsed, rel=0.03)
-    assert learning_rates[-1] == (5e-4 if cut_every else 1e-3)
+    with pytest.raises(RunError, match=r"cannot go on: .* gave NaN, with 'step' at 0\.1") as caught:
+        train(TINY, solver, Training(epochs=20), channels=channels.part(1, 2))
+    assert np.all(caught.value.model.solver.parameters["step"] == 0.1)

@@ -18,7 +18,7 @@ from simband.training import backprop
 from simband.training.backprop import backpropagate
 
 SYSTEM = replace(TINY, bands=THREE_BANDS, distance=50)
-SHORT = Training(epochs=2, channels=4)
+SHORT = Training(epochs=2, channels=4, method="backprop")
 RmsMomentum = runpy.run_path(str(ROOT / "examples/rms_momentum.py"))["RmsMomentum"]
 
 
@@ -84,7 +84,7 @@ def test_mbdu_written_forward_only_has_the_same_gradient(settings, precoding):
 
 
 def test_it_is_trained_as_mbdu_is():
-    training = Training(epochs=2, channels=5, step_scale="log", backprop="blockwise")
+    training = replace(SHORT, channels=5, step_scale="log", backprop="blockwise")
     keys = {"stages": 2, "outer": 2, "tolerance": 0}
     ours, theirs = (
         train(SYSTEM, solver, training, seed=3)
@@ -153,7 +153,9 @@ def test_the_start_is_learned_along_its_gradient():
     turn = 1e-6 * np.random.default_rng(0).standard_normal(starts.shape)
     expected = (rate(starts + turn) - rate(starts - turn)) / 2
     assert np.sum(gradients[backprop.START] * turn) == pytest.approx(expected, rel=1e-4)
-    before, after = (train(TINY, solver, Training(epochs=n, channels=2)).solver for n in (0, 1))
+    before, after = (
+        train(TINY, solver, replace(SHORT, epochs=n, channels=2)).solver for n in (0, 1)
+    )
     turned = np.angle(np.exp(1j * (after.prepared_start.phases - before.prepared_start.phases)))
     np.testing.assert_allclose(np.abs(turned), 1e-3, rtol=0.05)  # one step of Adam
 
@@ -166,7 +168,9 @@ def test_a_long_unroll_holds_one_trace_at_a_time():
 
     def peak(stages):
         tracemalloc.start()
-        train(TINY, Wide(stages=stages, outer=1), Training(epochs=1, channels=1))
+        train(
+            TINY, Wide(stages=stages, outer=1), replace(SHORT, epochs=1, channels=1, validation=1)
+        )
         _, most = tracemalloc.get_traced_memory()
         tracemalloc.stop()
         return most
@@ -190,11 +194,11 @@ def test_a_recipe_fills_the_keys_that_nobody_set():
 def test_fresh_channels_are_never_met_twice(monkeypatch):
     firsts = []
 
-    def recorded(*arguments, first, **keys):
-        firsts.append(first)
-        return draw_channels(*arguments, first=first, **keys)
+    def recorded(*arguments, **keys):
+        firsts.extend([keys["first"]] if keys["stream"] == "training" else [])
+        return draw_channels(*arguments, **keys)
 
-    monkeypatch.setattr(inspect.getmodule(train), "draw_channels", recorded)
+    monkeypatch.setattr("simband.training.channel_sets.draw_channels", recorded)
     for repeat in 0, 1:
         training = replace(SHORT, sampling="fresh")
         train(TINY, simband.make_solver("du", stages=1, outer=1), training, repeat=repeat)
@@ -214,7 +218,7 @@ def test_an_own_fit_sees_the_settings_and_reports_a_curve():
 
 
 def test_a_run_that_ends_where_it_began_is_reported():
-    training = Training(epochs=10, channels=2, learning_rate=1e-9)
+    training = Training(epochs=10, channels=2, learning_rate=3)
     with pytest.warns(SimbandWarning, match="training DU ended no better than it began"):
         train(TINY, simband.make_solver("du", stages=2, outer=1), training)
 
@@ -232,20 +236,15 @@ def test_a_shape_error_tells_the_axes():
         simband.solve(TINY, Misshapen(), simband.draw_channels(TINY, 2))
 
 
-@pytest.mark.parametrize(("last", "is_reported"), [(4.11, True), (4.16, False)])
-def test_a_short_run_is_reported_only_if_it_falls(last, is_reported):
-    curve = [4.15, 4.2, 4.13, last]
-    cautions = inspect.getmodule(train)._stall_cautions(RmsMomentum(), curve)
-    assert bool(cautions) == is_reported
-
-
 def test_the_command_says_if_training_did_harm(empty):
     tiny = "--set=system={rows: 2, columns: 2, distance: 5}", "--set=evaluation.channels=8"
     shutil.copy(ROOT / "examples" / "rms_momentum.py", "mine.py")
     for rate, is_harmed in (0.03, False), (10, True):
-        training = f"--set=training={{epochs: 1, channels: 2, learning_rate: {rate}}}"
+        training = (
+            f"--set=training={{method: backprop, epochs: 1, channels: 2, learning_rate: {rate}}}"
+        )
         said = succeed("train", "--method=mine.py:RmsMomentum", "--outer=1", *tiny, training)
-        assert ("worse than the untrained one" in said.err) == is_harmed
+        assert ("no better than it began" in said.err) == is_harmed
 
 
 def test_steps_that_are_far_too_short_are_reported():
@@ -294,10 +293,6 @@ def makes_a_number(self, phases, memory, parameters, at):
     return phases + float(parameters["step"]), {}  # here
 
 
-def unused(self, phases, memory, parameters, at):  # here
-    return phases + np.sign(parameters["step"]) * at(phases).gradient(), {}
-
-
 def late_nan(self, phases, memory, parameters, at):
     root = np.sqrt(memory.get("left", 1.0))  # here
     return phases + at(phases + root).gradient(), {"left": -1.0}
@@ -321,7 +316,6 @@ def mixes_samples(self, phases, memory, parameters, at):  # here
         (bad_question, "'phases' has shape"),
         (assigns, "np.where"),
         (makes_a_number, "Python number"),
-        (unused, "never gives 'step' a gradient"),
         (late_nan, "NaN or infinity at stage 2"),
         (root_of_zero, "'step' a gradient that is not finite"),
         (mixes_samples, "samples stay apart"),

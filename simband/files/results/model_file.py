@@ -56,9 +56,13 @@ def write_model(destination: Destination, stored: StoredModel) -> None:
     solver = model.solver
     with hdf5.new_file(destination, "model", model.configuration) as file:
         file.attrs.update(method=stored.method, skipped_gradients=model.skipped)
-        file.attrs.update(code=stored.code, label=stored.label)
+        file.attrs.update(code=stored.code, label=stored.label, summary=model.summary)
         hdf5.add_array(file, "epoch", np.arange(1, len(model.learning_curve) + 1), ["epoch"])
         hdf5.add_array(file, "learning_curve", model.learning_curve, ["epoch"], units="Mbit/s")
+        if len(model.validation):
+            curve = model.validation_curve
+            hdf5.add_array(file, "validation_curve", curve, ["epoch"], units="Mbit/s")
+            hdf5.add_array(file, "validation", model.validation, ["validation_channel"])
         if solver.prepared_start:
             phases, system_sha256 = solver.prepared_start
             about = {"units": "rad", "system_sha256": system_sha256}
@@ -100,6 +104,10 @@ def read_model(path: Path) -> StoredModel:
         skipped = int(file.attribute("skipped_gradients"))
         signatures = file.array("channel_signatures") if file.has("channel_signatures") else None
         model = Model(solver, configuration, file.array("learning_curve"), skipped, signatures)
+        found = {
+            name: file.array(name) for name in ("validation_curve", "validation") if file.has(name)
+        }
+        model = replace(model, summary=file.text("summary"), **found)  # type: ignore[arg-type]
         label = file.text("label") or (METHODS[method].label if method in METHODS else method)
         is_old = file.version < 5 and solver.search_settings.gradient == "calibrated"
         return StoredModel(method, model, file.text("code"), label, is_old)

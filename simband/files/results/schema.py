@@ -71,6 +71,7 @@ ENTRY_FIELDS = {
     "repeats": Field(_BY_ENTRY, "", 2, np.int64),
     "start": Field(_BY_ENTRY, "", 3, str),
     "training": Field(_BY_ENTRY, "", 5, str),
+    "validation": Field((*_BY_ENTRY, "validation_channel"), "", 5),
     "convergence": Field((*_BY_ENTRY, "evaluation"), RATE, 2, column="rate_mbit_s"),
 }
 

@@ -92,11 +92,36 @@ class SweepResult(Heading):
     start: Array  # "random", "prepared", "file", or "" with no SIM
     training: Array  # how it was trained, in words; "" if there is nothing to learn
     bandwidth: Array | None = None  # in Hz, of all subcarriers
+    validation: Array | None = None  # [..., channel]: its model's score; NaN if it has none
     convergence: Array | None = None  # [..., evaluation]: the mean rate; NaN once done
 
     @property
     def rate(self) -> Array:
         return self.arrays["rate"]
+
+    @property
+    def measurable(self) -> dict[str, Array]:
+        """The arrays that measures are computed from."""
+        return (
+            self.arrays
+            if self.validation is None
+            else self.arrays | {"validation": self.validation}
+        )
+
+    @property
+    def tuned_keys(self) -> list[str]:
+        """The keys of `training` that differ between the points or the lines of one method."""
+        families = np.array([curve.family for curve in self.curves])
+        keys = (f"training.{name}" for name in self.configuration.get("training", ()))
+        return [
+            key
+            for key in keys
+            if any(len(set(self.setting(key)[families == each].flat)) > 1 for each in families)
+        ]
+
+    def first_copies(self, measure: str) -> Array | None:
+        """[method, point, sample]: each sample's first copy, if the test channels repeat."""
+        return None if measure == "validation" else self.arrays.get("first_copy")
 
     @property
     def datasets(self) -> dict[str, Dataset]:
@@ -107,7 +132,7 @@ class SweepResult(Heading):
             datasets[name] = Dataset(axes, values, self.attributes_of(name))
         for name, entry in ENTRY_FIELDS.items():
             if (each := getattr(self, _attribute_of(name))) is not None:
-                datasets[name] = Dataset(entry.axes, each, {"units": entry.unit})
+                datasets[name] = Dataset(entry.axes, each, self.attributes_of(name))
         return datasets
 
     @property
@@ -127,7 +152,9 @@ class SweepResult(Heading):
             return {"units": self.known_measures[name].unit, "long_name": self.measure_labels[name]}
         if array == "score" and self.score_label:
             return {"units": self.score_unit, "long_name": self.score_label}
-        return {"units": self.score_unit if array == "score" else field_of(array).unit}
+        return {
+            "units": self.score_unit if array in ("score", "validation") else field_of(array).unit
+        }
 
     @property
     def finished(self) -> Array:
@@ -163,10 +190,12 @@ class SweepResult(Heading):
         wanted |= {name for name, each in known.items() if each.needs or name not in MEASURES}
         if "fairness" in self.plots:
             wanted.add("worst-user")
+        if self.validation is not None and self.tuned_keys:
+            wanted.add("validation")
         if "efficiency" in self.arrays or "score" in wanted:  # it may send less than the budget
             wanted.add("power")
         names = dict.fromkeys([*of_goals, *known]) if len(of_goals) == 1 else known
-        return [name for name in names if name in wanted and known[name].array in self.arrays]
+        return [name for name in names if name in wanted and known[name].array in self.measurable]
 
     def mean_of(self, array: str) -> Array:
         """[method, point]. It is 0 in a file of an older format, which does not say."""
@@ -175,7 +204,7 @@ class SweepResult(Heading):
     def samples(self, measure: str) -> Array:
         """[method, point, sample] in `unit_of(measure)`."""
         known = self.known_measures[measure]
-        values = known.of(self.arrays)
+        values = known.of(self.measurable)
         return self.in_unit(values) if known.unit == RATE else values
 
     def unit_of(self, measure: str) -> str:

@@ -5,6 +5,7 @@ import io
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -47,8 +48,10 @@ def csv_files(stored: SweepResult | StoredModel) -> Iterator[tuple[str, bytes]]:
             for index in np.ndindex(values.shape)
         )
         yield ".csv", _csv(("parameter", "index", "value"), entries)
-        curve = enumerate(stored.model.learning_curve, 1)
-        yield "-learning.csv", _csv(("epoch", "rate_mbit_s"), curve)
+        curves = {"rate_mbit_s": stored.model.learning_curve}
+        if len(stored.model.validation):
+            curves["validation_mbit_s"] = stored.model.validation_curve
+        yield "-learning.csv", _csv(("epoch", *curves), zip(count(1), *curves.values()))
         return
     for (ending, axes), columns in _tables(stored).items():
         yield ending, _long_form(stored, axes, columns)

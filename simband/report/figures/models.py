@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from simband.arrays import Array
@@ -22,6 +23,7 @@ from simband.training.model import Model
 
 _TITLES = {"step": "Step", "band_steps": "Step", "look_ahead": "Look-ahead"}
 _THIN: LineStyle = {"markersize": 3, "linewidth": 0.7}
+_TRAINING: LineStyle = {"marker": "", "linewidth": 0.6, "alpha": 0.6}
 _MOST_LINES = 8  # for one parameter; a larger one is shown by the size of its entries
 _MOST_ENTRIES = 64  # of a parameter that all stages share; a network's weights would be a blur
 
@@ -67,21 +69,23 @@ def _draw_learning(rows: list[Shown], canvas: Canvas) -> None:
     if not models:
         raise NothingToDraw("no method has a learning curve")
     unit = rows[0].unit
-    name = f"Training rate ({unit})"
+    name = f"Sum rate ({unit})"
     if any(model.configuration["solver"]["goal"] != "sum-rate" for model in models.values()):
-        name = "Training objective, at the size of a sum rate"
+        name = "Objective, at the size of a sum rate"
     axes = canvas.panel(xlabel="Epoch", ylabel=name)
     wrap_labels(axes)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     styles = canvas.options.line_styles([row.series for row in rows])
     handles = []
     for index, model in models.items():
-        curve = model.learning_curve
-        if unit != RATE:
-            bands = model.configuration["system"]["bands"]
-            curve = curve * 1e6 / sum(Band(**band).width for band in bands)
-        handles.append(_plot(axes, curve, index, styles[index]))
-    canvas.legend(handles, [rows[index].label for index in models])
+        bands = model.configuration["system"]["bands"]
+        scale = 1 if unit == RATE else 1e6 / sum(Band(**band).width for band in bands)
+        judged = np.flatnonzero(np.isfinite(model.validation_curve))
+        axes.plot(scale * np.append(np.nan, model.learning_curve), **styles[index] | _TRAINING)
+        handles += axes.plot(judged + 1, scale * model.validation_curve[judged], **styles[index])
+    keys = [Line2D([], [], color="0.4", **pen) for pen in (_TRAINING, {"marker": "o"})]
+    labels = [rows[index].label for index in models]
+    canvas.legend([*handles, *keys], [*labels, "Training channels", "Validation channels"])
 
 
 def _draw_parameters(rows: list[Shown], canvas: Canvas) -> None:

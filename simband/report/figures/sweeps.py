@@ -55,11 +55,11 @@ def draw_sweep(result: SweepResult, plot: str, point: int, folder: Path, canvas:
 
 
 def _needed(result: SweepResult, name: str) -> Array:
-    if name not in result.arrays:
+    if name not in result.measurable:
         raise NothingToDraw(
             f"the result has no {name}, as its settings or its older format leave that out"
         )
-    return result.arrays[name]
+    return result.measurable[name]
 
 
 def _counted_rates(result: SweepResult, name: str) -> Array:

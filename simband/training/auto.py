@@ -1,0 +1,54 @@
+"""Training with no settings: backpropagation, and then evolution, in turn while that pays.
+
+Neither wins everywhere. Backpropagation leads where single stages need values of their own, and is
+the only way for thousands of weights. Evolution leads on long unrolls, where the exact gradient is
+chaotic and a cut one rewards greed.
+"""
+
+import contextlib
+from typing import Any
+
+import numpy as np
+
+from simband.errors import NoDerivative, warn
+from simband.solvers.unfolded import StagedSolver
+from simband.system import System
+from simband.training.evolution import Evolution
+from simband.training.gradient_ascent import Backpropagation, without_gradient
+from simband.training.model import TrainingStopped
+from simband.training.run import TrainingRun
+from simband.training.trainer import Coordinates, Trainer, has_network, is_users
+
+# Each turn's share of the epochs. Backpropagation has the first turn.
+_SHARES = (0.3, 0.7)
+_NETWORK_SHARES = (0.8, 0.2)
+
+
+class Auto(Trainer):
+    def recipe(self, solver: StagedSolver, system: System) -> dict[str, Any]:
+        recipe = Evolution().recipe(solver, system)
+        recipe |= {"backprop": "blockwise", "decay": "linear", "learning_rate": 5e-2, "batch": 4}
+        if has_network(solver, system):
+            recipe |= {"epochs": 200, "cut_every": 1, "learning_rate": 3e-3}
+        return recipe
+
+    def train(self, run: TrainingRun, coordinates: Coordinates, epochs: int) -> None:
+        try:
+            rigid = without_gradient(run, coordinates)
+        except NoDerivative as error:
+            if is_users(run.solver):
+                warn(f"{error}. It is trained by evolution alone, which needs no derivative")
+            rigid = list(coordinates)
+        smooth = {name: each for name, each in coordinates.items() if name not in rigid}
+        if not smooth:
+            Evolution().train(run, coordinates, epochs)
+            return
+        shares = _NETWORK_SHARES if has_network(run.solver, run.system) else _SHARES
+        for turn, end in enumerate(np.ceil(epochs * np.cumsum(shares) - 1e-9).astype(int)):
+            if end == run.epoch:
+                continue
+            if turn % 2:
+                Evolution(moves_weights=False).train(run, coordinates, end - run.epoch)
+            else:
+                with contextlib.suppress(TrainingStopped):
+                    Backpropagation().train(run, smooth, end - run.epoch)

@@ -1,0 +1,100 @@
+"""What a few trial runs tell about each parameter: whether it acts, how strongly, and its range."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from simband.arrays import Array
+from simband.objective.memory import batch_size
+from simband.solvers.solver import Parameters, objective_for
+from simband.solvers.unfolded import StagedSolver
+from simband.system import System
+from simband.training.backprop import off_zero
+from simband.training.channel_sets import Batch
+
+FEW_STAGES = 4  # enough for a rule to use its memory, and too few to be chaotic
+_NUDGE = 0.05  # of a parameter's size
+
+
+class Behaviour(NamedTuple):
+    """Of one named parameter."""
+
+    has_effect: bool
+    unit: float  # a change by this much would change the first steps by their own length
+    low: float  # the bounds: the solver's own, or else those beyond which the rule breaks down
+    high: float
+
+
+def declared_bounds(solver: StagedSolver, name: str) -> tuple[float, float]:
+    low, high = solver.bounds.get(name, (None, None))
+    return -np.inf if low is None else low, np.inf if high is None else high
+
+
+def trial_phases(
+    system: System, solver: StagedSolver, batch: Batch, trials: list[Parameters]
+) -> tuple[Array, Array]:
+    """Each sample's final phases and value under its own parameters. Both are NaN if it fails."""
+    size = batch_size(system)
+    phases = []
+    values = []
+    for first, part in zip(range(0, len(batch), size), batch.pieces(size), strict=True):
+        objective = objective_for(solver, system, part.rows)
+        with np.errstate(all="ignore"):
+            phases.append(solver.run_trials(objective, part.starts, trials[first : first + size]))
+        has_failed = np.isnan(phases[-1]).any(axis=(1, 2))
+        value = objective.allocate(np.nan_to_num(phases[-1])).value
+        values.append(np.where(has_failed, np.nan, value))
+    return np.concatenate(phases), np.concatenate(values)
+
+
+def behaviours(system: System, solver: StagedSolver, batch: Batch) -> dict[str, Behaviour]:
+    """Of each parameter that is not fixed, on the first channel of the `batch`."""
+    whole = replace(solver, stages=max(solver.stages, FEW_STAGES), parameters={})
+    short = replace(whole, stages=FEW_STAGES, outer=1)
+    found = {}
+    for name in whole.initial_parameters(system):
+        if name not in solver.fixed_parameters:
+            found[name] = _behaviour(system, short, batch, name)
+            if not found[name].has_effect:  # it may act only later
+                has_effect = _behaviour(system, whole, batch, name).has_effect
+                found[name] = found[name]._replace(has_effect=has_effect)
+    return found
+
+
+def _behaviour(system: System, solver: StagedSolver, batch: Batch, name: str) -> Behaviour:
+    first = solver.initial_parameters(system)
+    values = first[name]
+    size = float(np.sqrt(np.mean(values**2))) or 1.0
+    low, high = declared_bounds(solver, name)
+    is_positive = values.min() > 0
+    nudged = (1 - _NUDGE) * values if values.any() else values + _NUDGE
+    changes: Mapping[str, Array] = {
+        "same": values,
+        "nudged": nudged,
+        "zero": 0 * values,
+        "negative": -values - size,
+        "large": 2 * values + max(size, 1),
+    }
+    others = {other: off_zero(each) for other, each in first.items()}
+    trials: list[Parameters] = [others | {name: np.clip(x, low, high)} for x in changes.values()]
+    ends, _ = trial_phases(system, solver, batch[np.zeros(len(trials), int)], trials)
+    end = dict(zip(changes, ends, strict=True))
+    moved = _distance(end["same"], batch.starts[0])
+    effect = _distance(end["nudged"], end["same"])
+    unit = _NUDGE * size * moved / effect if effect > 0 and moved > 0 else size
+
+    if is_positive and name not in solver.bounds:
+        is_step_size = moved > 0 and _distance(end["zero"], batch.starts[0]) == 0
+        if is_step_size or np.isnan(end["negative"]).any():
+            low = 0
+        if values.max() < 1 and np.isnan(end["large"]).any():
+            low, high = 0, 1
+    has_effect = not all(_distance(each, end["same"]) == 0 for each in ends)
+    return Behaviour(has_effect, min(unit, max(size, 1)), low, high)
+
+
+def _distance(phases: Array, others: Array) -> float:
+    """In radians, without whole turns and rounding errors."""
+    return round(float(np.linalg.norm(np.exp(1j * phases) - np.exp(1j * others))), 10)
