@@ -64,7 +64,7 @@ solver:
 
 training:
   method: null                 # auto, backprop or evolution; null: backprop for DU and MBDU alone, else auto
-  validation: null             # channels that choose the best model; null: 40, and backprop keeps its last
+  validation: null             # channels that choose the best model; null: up to 100, and backprop keeps its last
   file: null                   # your channels, in place of drawn ones
   repeats: 1                   # models for each point of a sweep; with more, intervals cover training
   # These are backprop's defaults, the paper's recipe. auto and evolution choose their own.

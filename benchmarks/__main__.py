@@ -25,6 +25,7 @@ from benchmarks import (  # noqa: E402
     peers,
     release,
     sizes,
+    training,
     unfolded,
 )
 from simband.report.tables import markdown  # noqa: E402
@@ -51,6 +52,7 @@ def main() -> None:
         "layers": layers.table,
         "goals": goals.table,
         "unfolded": unfolded.table,
+        "training": training.table,
         "neural": neural.table,
         "channel_goals": channel_goals.table,
         "peers": peers.table,

@@ -1,6 +1,6 @@
-"""`neural`, trained by its own recipe, beside `phasor` with the same start and evaluations.
+"""`neural` beside `phasor`, with the same start, evaluations and default training.
 
-It takes about 15 minutes. `python -m benchmarks.neural 0 1` prints only those cases.
+It takes about half an hour. `python -m benchmarks.neural 0 1` prints only those cases.
 """
 
 import sys
@@ -13,67 +13,55 @@ import simband
 from simband.report.tables import markdown
 
 _CHANNELS = 300
-_RANDOM = {"solver": {"start": "random"}}
-_CASES = [
-    ("Paper", {}, 6),
-    ("Paper", {}, 12),
-    ("classic, 7 layers", {"preset": "classic", "system": {"layers": 7}, **_RANDOM}, 12),
-    ("grounded", {"preset": "grounded", **_RANDOM}, 12),
-    ("mimo", {"preset": "mimo", **_RANDOM}, 12),
-    ("Paper", {}, 30),
+_SEED = 2026  # of the test channels. No constant of either solver was chosen on them
+_CASES = [  # a name, the configuration, the start, the evaluations, and the number of trainings
+    *(("paper", {}, "random", evaluations, 3) for evaluations in (6, 12, 30)),
+    ("paper", {}, "prepared", 6, 1),
+    ("classic, 7 layers", {"preset": "classic", "system": {"layers": 7}}, "random", 12, 1),
+    ("mimo", {"preset": "mimo"}, "random", 12, 1),
 ]
-_OTHER_SYSTEMS = {  # for the first case's models
-    "4 layers": {"layers": 4},
-    "10 m": {"distance": 10},
-    "4 users and antennas": {"users": 4, "antennas": 4},
-}
 _HEADER = [
-    *("System", "Evaluations", "Training (s)", "neural (Mbit/s)", "Over untrained phasor"),
-    *("Over trained phasor", "Time to solve, over phasor's", "Over phasor in that time"),
+    *("System", "Start", "Evaluations", "Training (s)", "neural (Mbit/s)"),
+    *("Over untrained phasor", "Over trained phasor", "Time to solve, over phasor's"),
 ]
 
 
-def _rows(name: str, settings: dict, evaluations: int, others: dict) -> list[list[str]]:
-    study = simband.load_config(settings)
+def _row(name: str, settings: dict, start: str, evaluations: int, repeats: int) -> list[str]:
+    system = simband.load_config(settings).system
+    channels = simband.draw_channels(system, _CHANNELS, seed=_SEED)
     neural, phasor = (
-        replace(study.solver(method), stages=evaluations, outer=1)
-        for method in ("neural", "phasor")
+        replace(simband.load_config(settings).solver(x), stages=evaluations, outer=1, start=start)
+        for x in ("neural", "phasor")
     )
+
+    def models(solver: simband.Solver) -> list[simband.Solver]:
+        return [simband.train(system, solver, repeat=each).solver for each in range(repeats)]
+
+    def tested(solvers: list[simband.Solver]) -> tuple[np.ndarray, float]:
+        """Each channel's mean rate over the models, and the time to solve."""
+        found = [simband.solve(system, solver, channels) for solver in solvers]
+        return np.mean([x.rate for x in found], axis=0), np.mean([x.seconds for x in found])
+
     began = time.process_time()
-    neural = simband.train(study.system, neural).solver
-    seconds = f"{time.process_time() - began:.0f}"
-    solvers = neural, phasor, simband.train(study.system, phasor).solver
-    rows = [[name, str(evaluations), seconds, *_compared(study.system, *solvers)]]
-    for other, changes in others.items():
-        compared = _compared(replace(study.system, **changes), *solvers)
-        rows.append([f"That model on {other}", str(evaluations), "none", *compared])
-    return rows
+    trained = models(neural)
+    seconds = (time.process_time() - began) / repeats
+    rates, own_time = tested(trained)
+    untrained_rates, its_time = tested([phasor])
 
-
-def _compared(system: simband.System, *solvers: simband.Solver) -> list[str]:
-    channels = simband.draw_channels(system, _CHANNELS)
-    ours, untrained, trained = (simband.solve(system, solver, channels) for solver in solvers)
-    cost = ours.seconds.sum() / untrained.seconds.sum()
-    longer = replace(solvers[1], stages=round(cost * solvers[1].stages))
-    in_that_time = simband.solve(system, longer, channels)
-
-    def over(other: simband.Solution) -> str:
+    def over(others: np.ndarray) -> str:
         """The ratio of the mean rates, with its 95% interval from the paired differences."""
-        ratio = ours.rate.mean() / other.rate.mean()
-        spread = 1.96 * np.std(ours.rate - ratio * other.rate) / np.sqrt(_CHANNELS)
-        return f"{ratio:.3f} ± {spread / other.rate.mean():.3f}"
+        ratio = rates.mean() / others.mean()
+        spread = 1.96 * np.std(rates - ratio * others) / np.sqrt(_CHANNELS)
+        return f"{ratio:.3f} ± {spread / others.mean():.3f}"
 
-    rate = f"{ours.rate.mean():.2f}"
-    return [rate, over(untrained), over(trained), f"{cost:.2f}", over(in_that_time)]
+    ratios = over(untrained_rates), over(tested(models(phasor))[0]), f"{own_time / its_time:.2f}"
+    return [name, start, str(evaluations), f"{seconds:.0f}", f"{rates.mean():.2f}", *ratios]
 
 
-def table(cases: list[int] | None = None) -> list[list[str]]:
-    rows = [_HEADER]
-    for case in cases or range(len(_CASES)):
-        rows += _rows(*_CASES[case], {} if case else _OTHER_SYSTEMS)
-    return rows
+def table() -> list[list[str]]:
+    return [_HEADER, *(_row(*case) for case in _CASES)]
 
 
 if __name__ == "__main__":
-    for case in sys.argv[1:]:
-        print(markdown(table([int(case)])), flush=True)
+    for number in sys.argv[1:]:
+        print(markdown([_HEADER, _row(*_CASES[int(number)])]), flush=True)

@@ -22,7 +22,7 @@ class ForwardMbdu(UnfoldedSolver):
 def table() -> list[list[str]]:
     rows = [["Training on the paper's system", "Built-in MBDU (ms a step)", "Forward only"]]
     for outer, batch in (5, 2), (1, 2), (5, 8):
-        training = Training(epochs=4, channels=4 * batch, batch=batch)
+        training = Training(method="backprop", epochs=4, channels=4 * batch, batch=batch)
         solvers = make_solver("mbdu", outer=outer), ForwardMbdu(outer=outer)
         work = {solver: partial(train, System(), solver, training) for solver in solvers}
         by_hand, traced = side_by_side(work, rounds=5).values()

@@ -30,7 +30,7 @@ from simband.solvers.solver import PreparedStart, Solver
 from simband.solvers.starts import StartRequest, design_system
 from simband.training.backprop import TAPE_BYTES
 from simband.training.model import Model, TrainingStopped
-from simband.training.recipe import VALIDATION_CHANNELS, Evaluation
+from simband.training.recipe import MOST_VALIDATION_CHANNELS, Evaluation
 from simband.training.train import train
 
 _STREAM = 0x6D65  # keeps a measure's random numbers apart from those of the channels
@@ -242,7 +242,7 @@ def _parameter_bytes(setup: Setup, solver: Solver, trains: bool) -> int:
 
 def _training_bytes(setup: Setup, solver: Solver) -> int:
     system = setup.system
-    channels = setup.training.channels + (setup.training.validation or VALIDATION_CHANNELS)
+    channels = setup.training.channels + (setup.training.validation or MOST_VALIDATION_CHANNELS)
     needed = channels * memory.training_channel_bytes(system)
     if solver.learns_in_epochs and setup.training.method != "evolution":
         stages = solver.stages * (1 if setup.training.backprop == "blockwise" else solver.outer)

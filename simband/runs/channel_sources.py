@@ -20,7 +20,7 @@ from simband.objective.memory import batch_size
 from simband.solvers.starts import StartRequest, start_request
 from simband.training.channel_sets import drawn_channels
 from simband.training.model import Model
-from simband.training.recipe import VALIDATION_CHANNELS, Training
+from simband.training.recipe import MOST_VALIDATION_CHANNELS, Training
 
 _STREAMS = {"training": "training", "evaluation": "test"}
 
@@ -112,7 +112,7 @@ def training_source(setup: Setup, config: Config, test: ChannelSource) -> Channe
     if file.fading_power is not None and np.all(file.fading_power == 1):
         return source
     if training.keeps_best:
-        training = replace(training, validation=training.validation or VALIDATION_CHANNELS)
+        training = replace(training, validation=training.validation or MOST_VALIDATION_CHANNELS)
     training = replace(training, file=f"drawn at the mean powers of sha256:{file.sha256}")
     return ChannelSource(replace(setup, training=training), source.stream, None, file)
 

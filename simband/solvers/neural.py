@@ -15,10 +15,10 @@ _STATE = 4  # values that the network keeps for each atom
 _INPUTS = 15 + _STATE
 _OUTPUTS = 3 + _STATE  # on the gain, the turn and the momentum, and then the new state
 _ADVICE = 0.3  # the scale of those three, which slows their learning
-# A loss at every cut rewards greed. So training shapes only the last stages, and any before them
-# explore with these parameters and no network.
-_LEARNED_STAGES = 12
-_EXPLORING = {"log_gain": np.log(0.8), "log_damping": np.log(0.03), "momentum": 0.5, "balance": 1.0}
+# A gradient that is cut every few stages rewards greed. So the network acts only in the last
+# stages, and those before them explore. The prepared start needs less exploring.
+_BUDGETS, _NETWORK_STAGES = (6, 12, 30), (3, 4, 8)
+_NETWORK_STAGES_IF_PREPARED = 12
 _FAINTEST = 4e-4  # a band with less than this share of the phasors' power is lifted no further
 _TINY = 1e-150  # keeps a silent layer from dividing by 0
 
@@ -32,28 +32,32 @@ class Neural(simband.UnfoldedSolver):
     keeps_memory = True
     allocates_each_stage = True
     never_below_start = True
+    fixed_parameters = ("network_stages",)
+
+    @property
+    def exploring_stages(self) -> int:
+        budget = self.outer * self.stages
+        first = round(np.interp(budget, _BUDGETS, _NETWORK_STAGES))
+        if self.starts_prepared:
+            first = _NETWORK_STAGES_IF_PREPARED
+        return max(0, budget - int(self.parameters.get("network_stages", first)))
 
     @property
     def recipe(self) -> dict[str, Any]:
-        """A shorter search sees more channels, so that each trains in about the same time."""
-        budget = self.outer * self.stages
         return {
-            "epochs": min(48, max(12, 288 // budget)),
-            "channels": 64,
-            "batch": 2,
-            "sampling": "fresh",
             "learning_rate": 1e-2,
             "decay": "linear",
             "backprop": "full",
-            "cut_every": 3 if budget <= 6 else 4,
+            "cut_every": 3 if self.outer * self.stages <= 6 else 4,
             "hessian_scale": 0.7,
         }
 
     def stage_parameters(self, system: simband.System) -> dict[str, Any]:
         return {
             "log_gain": 0.0,
-            "log_damping": np.log(0.2),
+            "log_damping": np.log(0.05),
             "momentum": 0.5,
+            "look_ahead": 0.5,
             "balance": 1.0,
             "bias": np.zeros(_WIDTH),
         }
@@ -65,6 +69,7 @@ class Neural(simband.UnfoldedSolver):
             "second_weights": rng.normal(0, _WIDTH**-0.5, (_WIDTH, _WIDTH)),
             "layer_weights": rng.normal(0, _WIDTH**-0.5 / 2, (_WIDTH, _WIDTH)),
             "last_weights": np.zeros((_WIDTH, _OUTPUTS)),  # so untrained it takes the plain step
+            "network_stages": self.outer * self.stages - self.exploring_stages,
         }
 
     def update(
@@ -74,9 +79,7 @@ class Neural(simband.UnfoldedSolver):
         budget = self.outer * self.stages
         memory = memory or _first_memory(phases.shape, budget)
         longest_turn, heat = _annealing(budget, memory["stages_left"])
-        explores = memory["stages_left"] > _LEARNED_STAGES
-        if explores:
-            parameters = _EXPLORING
+        phases = phases + parameters["look_ahead"] * memory["velocity"][..., 0]
         point = at(phases)
         phasors = _balanced(point.band_phasors, heat, parameters["balance"])
         size = np.abs(phasors)
@@ -86,7 +89,7 @@ class Neural(simband.UnfoldedSolver):
         seen = np.concatenate([damped.imag, damped.real], axis=-1)
 
         advice = np.zeros((*phases.shape, _OUTPUTS))
-        if not explores:
+        if memory["stages_left"] <= parameters["network_stages"]:
             features = [
                 seen,
                 memory["seen"],

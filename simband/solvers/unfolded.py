@@ -136,6 +136,9 @@ class UnfoldedSolver(StagedSolver):
         Whether training also learns the prepared start, if the solver begins there.
     never_below_start : bool
         Whether a channel keeps its start phases if they deliver more than the answer.
+    exploring_stages : int
+        How many of the first stages learn by evolution alone, since a gradient that is cut every
+        few stages would make them greedy. By default none.
     bounds : dict
         The range in which training keeps a parameter, as {"b2": (0, 1), "step": (0, None)}.
     fixed_parameters : tuple of str
@@ -161,6 +164,10 @@ class UnfoldedSolver(StagedSolver):
     keeps_memory: ClassVar[bool] = False
     allocates_each_stage: ClassVar[bool] = False
     learns_start: ClassVar[bool] = False
+
+    @property
+    def exploring_stages(self) -> int:
+        return 0
 
     def __init_subclass__(cls) -> None:
         if cls.fit is not Solver.fit:

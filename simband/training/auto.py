@@ -17,11 +17,11 @@ from simband.training.evolution import Evolution
 from simband.training.gradient_ascent import Backpropagation, without_gradient
 from simband.training.model import TrainingStopped
 from simband.training.run import TrainingRun
-from simband.training.trainer import Coordinates, Trainer, has_network, is_users
+from simband.training.trainer import Coordinates, Trainer, has_network, is_network, is_users
 
 # Each turn's share of the epochs. Backpropagation has the first turn.
 _SHARES = (0.3, 0.7)
-_NETWORK_SHARES = (0.8, 0.2)
+_NETWORK_SHARES = (0.25, 0.5, 0.25)
 
 
 class Auto(Trainer):
@@ -43,12 +43,17 @@ class Auto(Trainer):
         if not smooth:
             Evolution().train(run, coordinates, epochs)
             return
+        # Evolution would only add noise to weights that have a gradient.
+        few = {x: each for x, each in coordinates.items() if x in rigid or not is_network(run, x)}
+        if not few:
+            Backpropagation().train(run, smooth, epochs)
+            return
         shares = _NETWORK_SHARES if has_network(run.solver, run.system) else _SHARES
         for turn, end in enumerate(np.ceil(epochs * np.cumsum(shares) - 1e-9).astype(int)):
             if end == run.epoch:
                 continue
             if turn % 2:
-                Evolution(moves_weights=False).train(run, coordinates, end - run.epoch)
+                Evolution().train(run, few, end - run.epoch)
             else:
                 with contextlib.suppress(TrainingStopped):
                     Backpropagation().train(run, smooth, end - run.epoch)

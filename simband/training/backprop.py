@@ -45,18 +45,25 @@ def backpropagate(
     rule = solver if isinstance(solver, PaperSolver) else Tracer(solver)
     window: list[Stage] = []
 
+    def explores(stage: Stage) -> bool:
+        return stage.outer * solver.stages + stage.index < solver.exploring_stages
+
+    def is_learned_start(stage: Stage) -> bool:
+        return solver.learns_start and solver.starts_prepared and stage.outer == stage.index == 0
+
     def unwind(by_phases: Array) -> None:
         later = Derivatives(by_phases, {}, {})
         while window:
             stage = window.pop()
-            is_start = solver.learns_start and stage.outer == stage.index == 0
-            is_first = not (window or is_start or stage.memory)
+            is_first = not (window or is_learned_start(stage) or stage.memory)
             later = rule.backward(stage, later, training.hessian_scale, is_first)
             stage.release()
             for name, gradient in later.parameters.items():
-                where = np.s_[:, stage.outer, stage.index] if name in by_stage else np.s_[:]
-                gradients[name][where] += gradient
-            if is_start:
+                if name not in by_stage:
+                    gradients[name] += gradient
+                elif not explores(stage):
+                    gradients[name][:, stage.outer, stage.index] = gradient
+            if is_learned_start(stage):
                 gradients[START] = later.phases
             if not stage.memory:
                 later = Derivatives(later.phases, {}, {})
@@ -65,12 +72,14 @@ def backpropagate(
     affordable = TAPE_BYTES // (len(phases) * stack_bytes)
     for stage in solver.unroll(objective, phases, parameters, first):
         ends_block = training.backprop == "blockwise" and stage.index == 0
-        if window and (ends_block or len(window) == training.cut_every):
+        ends_exploring = window and explores(window[-1]) and not explores(stage)
+        if window and (ends_block or ends_exploring or len(window) == training.cut_every):
             known = (x for asked, x in stage.evaluations if np.array_equal(asked, stage.phases))
             unwind((next(known, None) or objective.at(stage.phases)).gradient())
         if (len(window) + 1) * len(stage.evaluations) > affordable:
             stage.release()
-        window.append(stage)
+        if window or is_learned_start(stage) or not explores(stage):
+            window.append(stage)
         if isinstance(rule, Tracer):
             rule.note_axes(stage)
     end = allocated(objective, stage.new_phases, solver.outer, solver.outer)

@@ -17,7 +17,7 @@ from simband.errors import SettingError
 from simband.solvers.solver import Solver
 from simband.solvers.starts import start_phases
 from simband.system import System
-from simband.training.recipe import VALIDATION_CHANNELS, Training
+from simband.training.recipe import MOST_VALIDATION_CHANNELS, Training
 
 
 @dataclass(frozen=True)
@@ -53,17 +53,17 @@ class ChannelSets(NamedTuple):
 
 def drawn_sets(system: System, training: Training, seed: int, repeat: int) -> ChannelSets:
     """No two repeats share a training channel, and all have the same validation channels."""
-    size = training.validation or VALIDATION_CHANNELS
+    size = training.validation or min(MOST_VALIDATION_CHANNELS, 3 * training.channels)
     validation = draw_channels(system, size, seed=seed, stream="validation")
     return ChannelSets(_drawn_epochs(system, training, seed, repeat), validation)
 
 
 def given_sets(channels: Channels, training: Training) -> ChannelSets:
     """The last of the user's `channels` are held out for validation, by default up to a quarter."""
-    whole = ChannelSets(repeated(channels), channels[:VALIDATION_CHANNELS], are_apart=False)
+    whole = ChannelSets(repeated(channels), channels[:MOST_VALIDATION_CHANNELS], are_apart=False)
     if not training.keeps_best:
         return whole
-    size = training.validation or min(VALIDATION_CHANNELS, max(1, len(channels) // 4))
+    size = training.validation or min(MOST_VALIDATION_CHANNELS, max(1, len(channels) // 4))
     signatures = signatures_of(channels.values)
     is_held_out = np.arange(len(channels)) >= len(channels) - size
     is_copy = is_among(signatures, signatures[is_held_out])

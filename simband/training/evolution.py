@@ -19,21 +19,19 @@ from simband.training.run import TrainingRun
 from simband.training.trainer import Coordinates, Trainer, is_network
 
 _PAIRS = 8  # of trials in a round, each on its own channel
-_SPREAD = 0.3  # of the trials' coefficients
-_RATE = 0.2  # the rms change of the coefficients in the first rounds. It falls to 0
+_SPREAD = 0.25  # of the trials' coefficients in the first round. It falls to half of that
+_RATE = 0.12  # the rms change of the coefficients in the first rounds. It falls to 0
 _MOMENTUM = 0.7
 _RMS_DECAY = 0.9
 _HATS = 4
-_TENSOR = 2
+_OF_LEARNED = 1.5  # the unit in which a trial undoes or extends what has been learned before
+_OF_WEIGHTS = 0.3  # the unit of a change in a network's weights, relative to their size
 # A shorter unroll gets more epochs, within this range, so that all take about as long.
-_STAGES_IN_ALL, _EPOCHS = 1800, (40, 120)
+_STAGES_IN_ALL, _EPOCHS = 2400, (40, 200)
 
 
 class Evolution(Trainer):
-    """`moves_weights` is False where backpropagation has set a network's weights already."""
-
-    def __init__(self, moves_weights: bool = True) -> None:
-        self._moves_weights = moves_weights
+    """A round is one step, with momentum and one running RMS for all coefficients."""
 
     def recipe(self, solver: StagedSolver, system: System) -> dict[str, Any]:
         epochs = int(np.clip(_STAGES_IN_ALL // solver.learned_stages, *_EPOCHS))
@@ -41,7 +39,7 @@ class Evolution(Trainer):
 
     def train(self, run: TrainingRun, coordinates: Coordinates, epochs: int) -> None:
         first = run.epoch
-        space = SearchSpace(run, coordinates, self._moves_weights)
+        space = SearchSpace(run, coordinates)
         centre = last_centre = np.zeros(space.size)
         velocity = np.zeros(space.size)
         mean_square = 0.0
@@ -50,7 +48,9 @@ class Evolution(Trainer):
             batches = run.batches(_PAIRS)
             epoch_values: list[float] = []
             for index, batch in enumerate(batches):
-                values, gradient = estimate(run, space, centre, batch, _SPREAD)
+                progress = (epoch + index / len(batches)) / epochs
+                spread = _SPREAD * (1 - progress / 2)
+                values, gradient = estimate(run, space, centre, batch, spread)
                 epoch_values.extend(values[np.isfinite(values)])
                 if np.isnan(values).all():
                     centre = last_centre
@@ -60,7 +60,6 @@ class Evolution(Trainer):
                 velocity += (1 - _MOMENTUM) * (gradient - velocity)
                 mean_square += (1 - _RMS_DECAY) * (np.mean(gradient**2) - mean_square)
                 size = np.sqrt(mean_square / (1 - _RMS_DECAY**rounds)) + TINY
-                progress = (epoch + index / len(batches)) / epochs
                 last_centre = centre
                 centre = centre + _RATE * (1 - progress) * velocity / size
             run.end_epoch(
@@ -91,23 +90,29 @@ def estimate(
 class SearchSpace:
     """The parameters around `run.solver`'s, as a function of a few coefficients."""
 
-    def __init__(self, run: TrainingRun, coordinates: Coordinates, moves_weights: bool) -> None:
+    def __init__(self, run: TrainingRun, coordinates: Coordinates) -> None:
         solver = run.solver
         by_stage = solver.names_by_stage(run.system)
         over_stages = stage_basis(solver)
         self._coordinates = coordinates
         self._origin = {name: coordinates[name].of(solver.parameters[name]) for name in coordinates}
-        self._blocks: list[tuple[str, Array, Array]] = []  # name, [function, stage], entries' sizes
+        # Each block has a name, functions [function, stage], and what they are multiplied by:
+        # [entry], with a coefficient for each, or [stage, entry], with one for them all.
+        self._blocks: list[tuple[str, Array, Array]] = []
         for name, origin in self._origin.items():
             basis = over_stages if name in by_stage else np.ones((1, 1))
             entries = origin.reshape(basis.shape[1], -1)
-            if not is_network(run, name):
-                self._blocks.append((name, basis, np.ones(entries.shape[1])))
-                continue
-            self._blocks.append((name, basis, 0.3 * entries))  # one gain for the whole array
-            if moves_weights:
+            constant = np.ones_like(basis[:1])
+            if is_network(run, name):
                 size = np.sqrt(np.mean(entries**2)) or len(origin) ** -0.5
-                self._blocks.append((name, basis[:1], np.full(entries.shape[1], 0.3 * size)))
+                self._blocks.append((name, basis, _OF_WEIGHTS * entries))  # a gain for them all
+                self._blocks.append((name, constant, np.full(entries.shape[1], _OF_WEIGHTS * size)))
+                continue
+            self._blocks.append((name, basis, np.ones(entries.shape[1])))
+            # Backpropagation's changes are often too greedy, and too jagged for the basis to undo.
+            learned = origin - coordinates[name].of(run.first_solver.parameters[name])
+            if learned.any():
+                self._blocks.append((name, constant, _OF_LEARNED * learned.reshape(entries.shape)))
         counts = [len(basis) * (len(x) if x.ndim == 1 else 1) for _, basis, x in self._blocks]
         self._ends = np.cumsum(counts)
         self.size = int(self._ends[-1])
@@ -131,5 +136,4 @@ def stage_basis(solver: StagedSolver) -> Array:
     if solver.outer == 1 or solver.stages == 1:
         return np.concatenate([constant, functions])
     ramp = np.tile(np.linspace(-0.5, 0.5, solver.stages), solver.outer)
-    if not _TENSOR: return np.concatenate([constant, functions, [ramp]])
-    return np.concatenate([constant, functions, [ramp], _TENSOR * functions * ramp])
+    return np.concatenate([constant, functions, [ramp]])

@@ -16,7 +16,7 @@ from simband.settings import (
     setting,
 )
 
-VALIDATION_CHANNELS = 40
+MOST_VALIDATION_CHANNELS = 100  # by default
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,8 +32,9 @@ class Training:
         Backpropagation with Adam, an evolution strategy that needs no derivative, or the two in
         turn. By default DU and MBDU get "backprop", as in the paper, and all others get "auto".
     validation : int, optional
-        The number of validation channels, by default 40. The model that is best on them is kept,
-        and training stops when it no longer gains. "backprop" does that only if this key is given.
+        The number of validation channels: by default three times `channels`, and at most 100. The
+        model that is best on them is kept, and training stops when it no longer gains. "backprop"
+        does that only if this key is given.
     epochs : int
         The number of passes over the training channels, at most.
     channels, batch : int

@@ -15,7 +15,7 @@ from simband.system import System
 from simband.training.channel_sets import Batch, ChannelSets
 from simband.training.recipe import Training
 
-_JUDGEMENTS = 12  # in a whole training. One costs about as much as an epoch
+_JUDGEMENTS = 10  # in a whole training. One costs about as much as two epochs
 _LEAST_PATIENCE = 10  # epochs
 
 
@@ -43,7 +43,7 @@ class TrainingRun:
         on_epoch: Callable[[float], None],
     ) -> None:
         self.system = system
-        self.solver = solver
+        self.solver = self.first_solver = solver
         self.training = training
         self.generator = generator
         self.steps: list[str] = []
