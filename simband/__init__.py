@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from simband.report.results import Results as Results
     from simband.report.results import load_results as load_results
     from simband.solvers import make_solver as make_solver
+    from simband.solvers.mbdu import Mbdu as Mbdu
     from simband.solvers.pattern import pattern as pattern
     from simband.solvers.solution import Solution as Solution
     from simband.solvers.solution import evaluate as evaluate
@@ -58,6 +59,7 @@ _HOMES = {
     "goals.goal": ("Goal",),
     "objective.objective": ("Objective", "check_gradient"),
     "solvers": ("make_solver",),
+    "solvers.mbdu": ("Mbdu",),
     "solvers.pattern": ("pattern",),
     "solvers.solution": ("Solution", "evaluate"),
     "solvers.solve": ("solve",),

@@ -1,53 +1,194 @@
-"""Differentiating the few lines that a user writes, with autograd, and naming their mistakes."""
+"""Differentiating the few lines that a user writes, with autograd, and checking what it gives."""
 
-import inspect
-import re
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from simband.errors import InputError, NoDerivative, NotFinite, RunError, users_line
+from simband.arrays import Array
+from simband.errors import NoDerivative, RunError
+from simband.mistakes import mistake, summary_of
 
+Outputs = Callable[..., Sequence[Any]]  # a function of arrays that returns several arrays
 _ONE_TRACE = threading.RLock()  # autograd numbers its traces in a global
+_STEPS = (1e-6, 1e-4)  # of the differences, relative. A derivative is wrong if it fails at both
+_TOLERANCE = 1e-3
+_ROUNDING = 100 * np.finfo(float).eps
+
+
+@contextmanager
+def tracing(function: Callable[..., Any]) -> Iterator[Any]:
+    """Give `autograd`, and name the line of the user's `function` that it cannot differentiate.
+
+    Within the block, traced arrays also know `x.conj()`, `x.imag` and plain NumPy's functions.
+    Afterwards autograd is as it was. Run the function on plain arrays first, so that any other
+    mistake has shown by now.
+    """
+    import autograd
+    from autograd.core import primitive_vjps
+    from autograd.numpy.numpy_boxes import ArrayBox
+
+    try:
+        with _ONE_TRACE, ExitStack() as undo:
+            if not hasattr(ArrayBox, "is_extended"):
+                for name, member in _array_members().items():
+                    _replace_member(ArrayBox, name, member, undo)
+                for primitive, rules in _mended_rules().items():
+                    undo.callback(primitive_vjps.__setitem__, primitive, primitive_vjps[primitive])
+                    autograd.extend.defvjp(primitive, *rules)
+            yield autograd
+    except (RunError, MemoryError):
+        raise
+    except Exception as error:
+        problem = f"cannot be differentiated: {_cause(error)}"
+        raise mistake(function, problem, error, NoDerivative) from error
+
+
+def pullback(function: Outputs, arguments: Sequence[Any]) -> tuple[Any, Sequence[Any]]:
+    """Within `tracing`: a function from derivatives by the outputs to those by the arguments.
+
+    It also returns the outputs. A derivative g by a complex x stands for Re Σ g·dx.
+    """
+    import autograd
+
+    def traced(given: Any) -> Any:
+        # One output is always traced, which spares a constant function autograd's warning.
+        return autograd.builtins.tuple([*function(*given), given[0]])
+
+    backward, outputs = autograd.make_vjp(traced)(tuple(arguments))
+    return lambda by_outputs: backward((*by_outputs, np.zeros_like(arguments[0]))), outputs[:-1]
+
+
+def check_derivative(
+    source: Callable[..., Any], function: Outputs, arguments: Sequence[Any]
+) -> None:
+    """Raise `NoDerivative` if autograd and finite differences disagree about a `function`.
+
+    Some of autograd's rules are wrong, and no list of them would be complete. `source` is the
+    user's code, which the function calls.
+    """
+    with np.errstate(all="ignore"), tracing(source):
+        if not _agrees(function, arguments):
+            with _each_operation_checked():
+                pullback(function, arguments)
+            raise _WrongDerivative("autograd's derivative differs from finite differences")
+
+
+def plain(value: Any) -> Any:
+    """The array behind a traced one."""
+    from autograd.extend import notrace_primitive
+
+    return notrace_primitive(lambda array: array)(value)
+
+
+def is_real_or_complex(value: Any) -> bool:
+    """Whether it is a number or an array that can have a derivative."""
+    is_numeric = isinstance(value, np.ndarray | np.number | float | complex)
+    return is_numeric and np.result_type(value).kind in "fc"
+
+
+class _WrongDerivative(Exception):
+    pass
+
+
+def _agrees(function: Outputs, arguments: Sequence[Any]) -> bool:
+    """Along a random change of each argument in turn, for a random sum of the outputs."""
+    generator = np.random.default_rng(0)
+    backward, outputs = pullback(function, arguments)
+    weights = [_noise_like(output, generator) for output in outputs]
+    slopes = backward(weights)
+    size = sum(np.sum(np.abs(w * output)) for w, output in zip(weights, outputs, strict=True))
+
+    def difference(index: int, direction: Array, step: float) -> float:
+        moved = [np.copy(each) for each in arguments]
+        moved[index] = moved[index] + step * direction
+        parts = zip(weights, function(*moved), outputs, strict=True)
+        return float(sum(np.sum(w * (new - old)).real for w, new, old in parts) / step)
+
+    def differs(index: int, step: float) -> bool:
+        direction = arguments[index] * _noise_like(arguments[index], generator)
+        ahead, behind = (difference(index, direction, each) for each in (step, -step))
+        central = (ahead + behind) / 2
+        # At a kink or a jump the two sides differ, and any slope between them is right.
+        allowed = _TOLERANCE * abs(central) + 2 * abs(ahead - behind) + _ROUNDING * size / step
+        return bool(abs(np.sum(slopes[index] * direction).real - central) > allowed)
+
+    return not any(all(differs(index, step) for step in _STEPS) for index in range(len(arguments)))
+
+
+def _noise_like(values: Any, generator: np.random.Generator) -> Array:
+    real, imaginary = generator.standard_normal((2, *np.shape(values)))
+    return real + 1j * imaginary if np.iscomplexobj(values) else real
+
+
+@contextmanager
+def _each_operation_checked() -> Iterator[None]:
+    """An operation with a wrong rule then raises an error, whose traceback has the user's line."""
+    from autograd.extend import VJPNode
+
+    record = VJPNode.__init__
+
+    def checked(node: Any, value: Any, operation: Any, given: Any, named: Any, *rest: Any) -> None:
+        record(node, value, operation, given, named, *rest)
+        traced = rest[0]  # the positions of the traced arguments
+
+        def alone(*arrays: Any) -> list[Any]:
+            moved = dict(enumerate(given)) | dict(zip(traced, arrays, strict=True))
+            return [operation(*moved.values(), **named)]
+
+        is_right = True
+        with ExitStack() as undo, suppress(TypeError, ValueError, np.linalg.LinAlgError):
+            _replace_member(VJPNode, "__init__", record, undo)
+            if all(map(is_real_or_complex, [value, *(given[index] for index in traced)])):
+                is_right = _agrees(alone, [given[index] for index in traced])
+        if not is_right:
+            raise _WrongDerivative(f"autograd's derivative of {operation.__name__} is wrong here")
+
+    with ExitStack() as undo:
+        _replace_member(VJPNode, "__init__", checked, undo)
+        yield
+
+
+def _replace_member(owner: type, name: str, member: Any, undo: ExitStack) -> None:
+    if name in vars(owner):
+        undo.callback(setattr, owner, name, vars(owner)[name])
+    else:
+        undo.callback(delattr, owner, name)
+    setattr(owner, name, member)
 
 
 @cache
-def load_autograd() -> Any:
-    """The module `autograd`, taught what NumPy's users write: `x.conj()`, `x.imag` and the like.
-
-    Plain NumPy's functions, such as `numpy.linalg.inv`, then pass traced arrays on to autograd's.
-    """
-    import autograd
+def _array_members() -> dict[str, Any]:
+    """What NumPy's users write, and autograd's arrays lack."""
     import autograd.numpy as traced
-    from autograd.numpy import numpy_vjps
-    from autograd.numpy.numpy_boxes import ArrayBox
-
-    unbroadcast = numpy_vjps.unbroadcast
-
-    def quick_unbroadcast(target: Any, rule: Any) -> Any:
-        """autograd's `unbroadcast_f`, which is a third of its time, in one sum where it can be."""
-        target = np.asarray(autograd.tracer.getval(target))
-        metadata = target.shape, target.ndim, target.dtype, target.dtype.kind == "c"
-
-        def backward(derivative: Any) -> Any:
-            full = rule(derivative)
-            if type(full) is not np.ndarray:  # as for a second derivative
-                return unbroadcast(full, metadata)
-            if full.shape != target.shape:
-                padded = (1,) * (full.ndim - target.ndim) + target.shape
-                axes = tuple(axis for axis, size in enumerate(padded) if size == 1)
-                full = full.sum(axis=axes).reshape(target.shape)
-            return full if target.dtype.kind == "c" else full.real
-
-        return backward
 
     def dispatch(_: Any, function: Any, types: Any, arguments: Any, keywords: Any) -> Any:
         module = getattr(traced, function.__module__.rpartition(".")[2], traced)
         return getattr(module, function.__name__)(*arguments, **keywords)
+
+    return {
+        "is_extended": True,
+        "__array_function__": dispatch,
+        "__pos__": lambda array: array,
+        "copy": lambda array: array,  # a traced array never changes
+        "conj": traced.conj,
+        "conjugate": traced.conj,
+        "dot": traced.dot,
+        "real": property(traced.real),
+        "imag": property(traced.imag),
+        "mT": property(lambda array: traced.swapaxes(array, -1, -2)),
+    }
+
+
+@cache
+def _mended_rules() -> dict[Any, list[Any]]:
+    """For three functions that are too common to be left to finite differences."""
+    import autograd.numpy as traced
+    from autograd.numpy.linalg import norm_vjp
+    from autograd.numpy.numpy_vjps import unbroadcast_f
 
     def diagonal_rule(_: Any, matrices: Any, *axes: int, **named_axes: int) -> Any:
         """autograd's own drops the imaginary part, and takes only square matrices."""
@@ -57,95 +198,37 @@ def load_autograd() -> Any:
         sources = sources.reshape(matrices.shape)
         return lambda g: traced.ravel(g)[sources] * (sources >= 0)
 
-    autograd.extend.defvjp(traced.diagonal, diagonal_rule)
-    numpy_vjps.unbroadcast_f = quick_unbroadcast
-    ArrayBox.__array_function__ = dispatch
-    ArrayBox.conj = ArrayBox.conjugate = traced.conj
-    ArrayBox.dot = traced.dot
-    ArrayBox.real = property(traced.real)
-    ArrayBox.imag = property(traced.imag)
-    ArrayBox.mT = property(lambda box: traced.swapaxes(box, -1, -2))
-    ArrayBox.copy = ArrayBox.__pos__ = lambda box: box  # a traced array never changes
-    # autograd's own rule forgets that `where` broadcasts.
-    autograd.extend.defvjp(
-        getattr(traced, "_original_where", traced.where),
-        None,
-        lambda _, mask, x, y: quick_unbroadcast(x, lambda g: traced.where(mask, g, 0)),
-        lambda _, mask, x, y: quick_unbroadcast(y, lambda g: traced.where(mask, 0, g)),
-    )
-    return autograd
+    def norm_rule(
+        norms: Any, x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False
+    ) -> Any:
+        """autograd's own ignores `keepdims`."""
+        if not keepdims:
+            return norm_vjp(norms, x, ord, axis)
+        rule = norm_vjp(traced.squeeze(norms, axis), x, ord, axis)
+        return lambda g: rule(traced.squeeze(g, axis))
+
+    return {
+        traced.diagonal: [diagonal_rule],
+        getattr(traced.linalg, "_primitive_norm", traced.linalg.norm): [norm_rule],
+        # autograd's own rule forgets that `where` broadcasts.
+        getattr(traced, "_original_where", traced.where): [
+            None,
+            lambda _, mask, x, y: unbroadcast_f(x, lambda g: traced.where(mask, g, 0)),
+            lambda _, mask, x, y: unbroadcast_f(y, lambda g: traced.where(mask, 0, g)),
+        ],
+    }
 
 
-def place_of(function: Callable[..., Any], error: BaseException | None = None) -> str:
-    """As "file.py:12": the last of the user's lines that led to `error`, or else the `def`."""
-    place = users_line(error, getattr(inspect.unwrap(function), "__code__", None))
-    return f"{place[0]}:{place[1]}" if place else repr(function)
-
-
-def mistake(
-    function: Callable[..., Any],
-    problem: str,
-    error: Exception | None = None,
-    kind: type[RunError] = RunError,
-) -> RunError:
-    """The error to raise, as "file.py:12: Class.method" and then `problem`."""
-    name = getattr(function, "__qualname__", "the function").rpartition("<locals>.")[2]
-    return kind(f"{place_of(function, error)}: {name} {problem}")
-
-
-@contextmanager
-def running(function: Callable[..., Any], axes: str = "") -> Iterator[None]:
-    """Turn an exception of the user's `function`, on plain arrays, into one line.
-
-    If it is about shapes, the line ends with `axes`, which tells those of the arguments.
-    """
-    try:
-        yield
-    except (RunError, MemoryError):
-        raise
-    except Exception as error:
-        hint = f"; {axes}" if axes and re.search("shape|dimension|axis", str(error)) else ""
-        raise mistake(function, f"failed: {_summary(error)}{hint}", error) from error
-
-
-@contextmanager
-def tracing(function: Callable[..., Any]) -> Iterator[Any]:
-    """Give `autograd`, and name the line of `function` that it cannot differentiate.
-
-    Run the function on plain arrays first, so that any other mistake has shown by now.
-    """
-    try:
-        with _ONE_TRACE:
-            yield load_autograd()
-    except (RunError, MemoryError):
-        raise
-    except Exception as error:
-        problem = f"cannot be differentiated: {_remedy(error)}"
-        raise mistake(function, problem, error, NoDerivative) from error
-
-
-def not_finite(function: Callable[..., Any], call: Callable[[], Any], what: str) -> RunError:
-    """The error for a result that is not finite. `call` repeats it, to find the line."""
-    try:
-        with np.errstate(invalid="raise", divide="raise", over="raise"):
-            call()
-    except FloatingPointError as error:
-        fix = "keep divisors and the arguments of roots and logarithms above 0, as with + 1e-30"
-        return mistake(function, f"gave NaN or infinity {what} ({error}); {fix}", error, NotFinite)
-    return mistake(function, f"gave NaN or infinity {what}; return finite numbers", kind=NotFinite)
-
-
-def _remedy(error: Exception) -> str:
-    text = _summary(error)
+def _cause(error: Exception) -> str:
+    text = summary_of(error)
+    if isinstance(error, _WrongDerivative):
+        return str(error)
     if "item assignment" in text or "setting an array element" in text:
-        return "it assigns to an array, as in x[i] = ...; build the array with np.where or np.stack"
+        return "it assigns to an array, where np.where or np.stack would have a derivative"
     if "__array_ufunc__" in text and "out=" in str(error):
-        return "it changes an array in place; write x = x + y in place of x += y"
+        return "it changes an array in place, where x = x + y would have a derivative"
     if "real number" in text and "ArrayBox" in text:
-        return "it makes a Python number, as float() and math do; use NumPy's functions"
-    return f"{text[:150]}; write it with other functions of autograd.numpy"
-
-
-def _summary(error: Exception) -> str:
-    text = " ".join(str(error).split())
-    return text if isinstance(error, InputError) else f"{type(error).__name__}: {text}"
+        return "it makes a Python number, as float() and math do"
+    if isinstance(error, RecursionError):
+        return "autograd has no rule for this function"
+    return text[:150]

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from simband import RunError
-from simband.autodiff import not_finite, running, tracing
+from simband.autodiff import tracing
+from simband.mistakes import not_finite, running
 
 MATRIX = np.array([[2, 1j], [0.5, 3 - 1j]])
 

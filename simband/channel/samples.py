@@ -1,6 +1,7 @@
 """Channel realisations: Rayleigh fading from seeded streams, or the user's own."""
 
 import itertools
+import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from enum import IntEnum
@@ -12,6 +13,7 @@ from simband.arrays import TINY, Array, checked_array, digest, squared
 from simband.channel.fading import draw_fading, fading_shape
 from simband.channel.plausibility import check_has_path_loss, check_radians
 from simband.errors import InputError, check_type
+from simband.machine import check_memory
 from simband.settings import Choice, Number
 from simband.system import System, check_system
 
@@ -197,6 +199,8 @@ def draw_channels(
     """
     check_system(system)
     count = _SAMPLES.checked("count", count)
+    needed = 2 * np.dtype(complex).itemsize * count * math.prod(fading_shape(system))
+    check_memory(needed, f"count: the fading of {count:,} channels", "draw fewer at a time")
     fading = draw_fading(system, _generators(seed, stream, first, count, Draw.FADING))
     return Channels(fading, None, seed, stream, first, fading_power=np.ones(fading.shape[1:3]))
 

@@ -23,7 +23,7 @@ _KEYS = (
 )
 _DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)  # of Windows
 
-_CLAIM_KEYS = ("text", "method", "beats", "factor", "at", "against_at", "measure")
+_CLAIM_KEYS = ("text", "method", "beats", "factor", "at", "against_at", "measure", "better")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -220,6 +220,7 @@ def read_claim(node: Node, key: str, names: Names) -> Claim:
         return Claim(text, not_tested=f"the sweep lacks {', '.join(dict.fromkeys(missing))}")
     factor = entries.get("factor")
     measure = entries.get("measure")
+    better = entries.get("better")
     return Claim(
         text=text,
         method=names.methods[found["method"][0]],
@@ -228,6 +229,7 @@ def read_claim(node: Node, key: str, names: Names) -> Claim:
         at=tuple(found.get("at", range(len(names.values)))),
         against_at=found["against_at"][0] if "against_at" in found else None,
         measure=spelled(measure, f"{key}.measure", names.measures) if measure else "rate",
+        better=spelled(better, f"{key}.better", ("higher", "lower")) if better else "higher",
     )
 
 

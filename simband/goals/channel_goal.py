@@ -1,20 +1,23 @@
-"""A goal that reads the channel and the precoders, and that autograd differentiates."""
+"""A goal that reads the channel and the precoders, and its checked derivatives."""
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
 
 from simband.arrays import Array, adjoint
-from simband.autodiff import load_autograd, mistake, not_finite, running, tracing
-from simband.errors import RunError, warn
+from simband.autodiff import check_derivative, plain, pullback, tracing
+from simband.errors import NoDerivative, warn
+from simband.goals.differences import by_differences
 from simband.goals.goal import Goal, Outcome
 from simband.goals.penalised import Penalised
+from simband.mistakes import mistake, not_finite, running
 from simband.system import System
 
 _PROBE_SNRS = (0.1, 10, 1e3, 1e5)  # of the random channels on which a goal's size is taken
 _ROUNDING = 0.01  # of the kink that the penalty has at a value of 0, where precoders would settle
+_PROBLEMS: dict[object, str] = {}  # with each goal's derivative, so that it is checked only once
 
 
 class ChannelOutcome:
@@ -59,27 +62,27 @@ class ChannelOutcome:
 
 
 class _OneOutcome:
-    """One channel's part of a `ChannelOutcome`. The user gets copies, and may change them."""
+    """One channel's fields, each made when it is read. The user gets copies, free to change."""
 
     FIELDS = ("channel", "precoders", "target_channel", *Outcome._fields)
 
-    def __init__(self, outcomes: ChannelOutcome, index: tuple[int, ...]) -> None:
-        self._outcomes = outcomes
-        self._index = index
+    def __init__(self, field: Callable[[str], Array]) -> None:
+        self._field = field
 
     def __getattr__(self, name: str) -> Array:
         if name not in self.FIELDS:
             raise AttributeError(f"an outcome has no '{name}', but {', '.join(self.FIELDS)}")
-        setattr(self, name, getattr(self._outcomes, name)[self._index].copy())
+        setattr(self, name, self._field(name).copy())
         return getattr(self, name)
 
 
 class ChannelGoal(Goal):
-    """A goal whose `value` may read the channel and the precoders. autograd differentiates it.
+    """A goal whose `value` may read the channel and the precoders.
 
-    Subclass it, and write `value(outcome)` with NumPy's or `autograd.numpy`'s functions. It gives
-    one real number to maximise, of any size and sign. Name the class as `solver.goal:
-    file.py:Name`, or in Python pass it as `goal=`. It needs the precoding `optimised` or `none`.
+    Subclass it, and write `value(outcome)` in NumPy. It gives one real number to maximise, of any
+    size and sign. Name the class as `solver.goal: file.py:Name`, or in Python pass it as `goal=`.
+    It needs the precoding `optimised` or `none`. autograd differentiates it. If that fails, or
+    fails a check against finite differences, those take its place, with a warning.
 
     The outcome is one channel's. Beside `user_rates`, `power` and `target_gains`, it has:
 
@@ -118,6 +121,7 @@ class PenalisedChannelGoal(Penalised):
     """What a search climbs. The penalty lowers the value itself, which may not read the rates."""
 
     reads_channel = True
+    _takes_differences = False
 
     def seen(self, outcome: Outcome, rows: Array, precoders: Array) -> Outcome:
         rows = np.broadcast_to(rows, (*precoders.shape[:-2], *rows.shape[-2:]))
@@ -127,7 +131,7 @@ class PenalisedChannelGoal(Penalised):
 
     def values(self, outcomes: Any) -> Array:
         """The outcomes may be traced."""
-        values = self.factor * _each_value(self.goal, outcomes)
+        values = self.factor * self._own_values(outcomes)
         if not self.is_constrained:
             return values
         penalty = self._penalty(outcomes)
@@ -145,26 +149,47 @@ class PenalisedChannelGoal(Penalised):
     def differentiated(self, function: Callable[..., Array], *at: Array) -> tuple[Array, Any]:
         """A `function` that calls the goal, and for each argument x the w with d = Re Σ w∘dx."""
         value = self.goal.value
-
-        def call() -> tuple[Array, Any]:
-            # The zero spares a constant goal autograd's warning, since ours says more.
-            traced = load_autograd().make_vjp(lambda x: function(*x) + 0 * np.sum(x[0]).real)
-            backward, values = traced(at)
-            return values, backward(np.ones(np.shape(values)))
-
-        with np.errstate(all="ignore"):
-            try:
-                with tracing(value):
-                    values, slopes = call()
-            except RunError:
-                with running(value):  # a mistake that shows on plain arrays too is not autograd's
-                    function(*at)
+        try:
+            with np.errstate(all="ignore"), tracing(value):
+                backward, (values,) = pullback(lambda *arrays: [function(*arrays)], at)
+                slopes = backward([np.ones(np.shape(values))])
+            if not np.isfinite(values).all():
+                raise not_finite(value, lambda: function(*at), "as its value")
+            if not all(np.isfinite(each).all() for each in slopes):
+                raise mistake(value, "has a derivative that is not finite", kind=NoDerivative)
+        except NoDerivative as error:
+            with np.errstate(all="ignore"), running(value):
+                function(*at)  # a mistake that shows on plain arrays too is not autograd's
+            if self._takes_differences:
                 raise
-        if not np.isfinite(values).all():
-            raise not_finite(value, lambda: function(*at), "as its value")
-        if not all(np.isfinite(each).all() for each in slopes):
-            raise not_finite(value, call, "as its derivative")
+            self._take_differences(str(error))
+            return self.differentiated(function, *at)
         return values, slopes
+
+    def _take_differences(self, problem: str) -> None:
+        self._takes_differences = True
+        warn(f"{problem}. Finite differences take its place, which is right but slower")
+
+    def _own_values(self, outcomes: ChannelOutcome) -> Array:
+        return _each_value(self.goal, outcomes, self._takes_differences)
+
+    def _check_derivative(self, rows: Array, precoders: Array) -> None:
+        """On each probe channel alone, since their values differ so much in size."""
+
+        def value(rows: Array, precoders: Array) -> list[Array]:
+            return [_each_value(self.goal, ChannelOutcome(self.system, rows, lambda: precoders))]
+
+        key = type(self.goal), self.system, repr({**vars(self.goal), "system": None})
+        if key not in _PROBLEMS:
+            with np.errstate(all="ignore"), running(self.goal.value):
+                value(rows, precoders)
+            try:
+                for probe in zip(rows, precoders, strict=True):
+                    check_derivative(self.goal.value, value, probe)
+            except NoDerivative as error:
+                _PROBLEMS[key] = str(error)
+        if problem := _PROBLEMS.setdefault(key, ""):
+            self._take_differences(problem)
 
     def _found_factor(self) -> float:
         """With it, the value changes with random channels as fast as the sum rate does."""
@@ -175,13 +200,15 @@ class PenalisedChannelGoal(Penalised):
         precoders = adjoint(rows[:, :, : system.users])
         precoders /= np.sqrt(strengths(precoders).sum(axis=(1, 2, 3), keepdims=True))
 
+        self._check_derivative(rows, precoders)
+
         def steepness(of: Callable[[ChannelOutcome], Array]) -> Array:
             _, (slopes,) = self.differentiated(
                 lambda rows: of(ChannelOutcome(system, rows, lambda: precoders)), rows
             )
             return np.abs(slopes * rows).sum(axis=(1, 2, 3))
 
-        own = steepness(partial(_each_value, self.goal))
+        own = steepness(self._own_values)
         if not own.any():
             problem = "ignores the phases, or is flat on the random channels that were tried"
             fix = "compute it from outcome.channel, and smooth any rounding, cut-off or comparison"
@@ -195,18 +222,38 @@ class PenalisedChannelGoal(Penalised):
         return float(self.system.users * self.system.widths.sum() / 1e6)
 
 
-def _each_value(goal: Goal, outcomes: ChannelOutcome) -> Array:
-    found: list[Any] = []
-    for index in np.ndindex(outcomes.shape):
-        value = goal.value(cast(Outcome, _OneOutcome(outcomes, index)))
-        array: Any = value if hasattr(value, "dtype") else np.asarray(value)
-        if array.dtype.kind == "c":
-            raise mistake(goal.value, "returned a complex number; take its np.real or np.abs")
-        if array.shape or array.dtype.kind not in "iuf":
-            what = f"an array of shape {array.shape}" if array.shape else repr(value)
-            raise mistake(goal.value, f"returned {what}; return one real number")
-        found.append(value)
-    return 1.0 * load_autograd().numpy.array(found).reshape(outcomes.shape)
+def _each_value(goal: Goal, outcomes: ChannelOutcome, takes_differences: bool = False) -> Array:
+    import autograd.numpy
+
+    one_value = _value_by_differences if takes_differences else _value
+    found = [
+        one_value(goal, lambda name, index=index: getattr(outcomes, name)[index])  # type: ignore[misc]
+        for index in np.ndindex(outcomes.shape)
+    ]
+    return 1.0 * autograd.numpy.array(found).reshape(outcomes.shape)
+
+
+def _value(goal: Goal, field: Callable[[str], Array]) -> Any:
+    value = goal.value(cast(Outcome, _OneOutcome(field)))
+    array: Any = value if hasattr(value, "dtype") else np.asarray(value)
+    if array.dtype.kind == "c":
+        raise mistake(goal.value, "returned a complex number; take its np.real or np.abs")
+    if array.shape or array.dtype.kind not in "iuf":
+        what = f"an array of shape {array.shape}" if array.shape else repr(value)
+        raise mistake(goal.value, f"returned {what}; return one real number")
+    return value
+
+
+def _value_by_differences(goal: Goal, field: Callable[[str], Array]) -> Any:
+    """The goal sees plain arrays alone. Only the fields that it reads cost differences."""
+    read: dict[str, Array] = {}
+    _value(goal, lambda name: plain(read.setdefault(name, field(name))))
+
+    def of_fields(*arrays: Array) -> float:
+        moved = dict(zip(read, arrays, strict=True))
+        return float(_value(goal, lambda x: moved[x] if x in moved else plain(field(x))))
+
+    return by_differences(of_fields, *read.values())
 
 
 def strengths(values: Array) -> Array:

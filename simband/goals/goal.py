@@ -105,8 +105,9 @@ class Goal:
 
 def finite_values(goal: Goal, outcomes: Outcome) -> Array:
     """The goal's `values`, or an error that names the outcome at which one is not finite."""
+    is_plain = isinstance(outcomes, Outcome)  # then the goal gets copies, which it may change
     with np.errstate(all="ignore"):
-        values = goal.values(outcomes)
+        values = goal.values(Outcome._make(map(np.copy, outcomes)) if is_plain else outcomes)
     if not (is_finite := np.isfinite(values)).all():
         at = np.unravel_index(np.argmin(is_finite), is_finite.shape)
         rates = ", ".join(f"{rate:.3g}" for rate in outcomes.user_rates[at])

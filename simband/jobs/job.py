@@ -2,7 +2,6 @@
 
 import copy
 import inspect
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -10,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simband.arrays import Array
+from simband.arrays import Array, chosen
 from simband.channel.samples import Channels, draw_channels
 from simband.circuit.threads import one_blas_thread
 from simband.config.plugins import OwnMeasure
@@ -18,24 +17,19 @@ from simband.config.setup import Setup
 from simband.errors import RunError, recorded_warnings, warn
 from simband.files.provenance import environment, fingerprint, numerics
 from simband.files.results.schema import field_of
-from simband.machine import check_memory
-from simband.objective import memory
 from simband.objective.measures import OWN
-from simband.precoding import precoding_bytes
 from simband.settings import described
 from simband.solvers.gradient_scale import is_papers
-from simband.solvers.solution import Solution
+from simband.solvers.solution import Solution, designed_with
 from simband.solvers.solve import History, solve_recording
 from simband.solvers.solver import PreparedStart, Solver
 from simband.solvers.starts import StartRequest, design_system
-from simband.training.backprop import TAPE_BYTES
+from simband.training.memory import check_fits, peak_bytes
 from simband.training.model import Model, TrainingStopped
-from simband.training.recipe import MOST_VALIDATION_CHANNELS, Evaluation
+from simband.training.recipe import Evaluation, Training
 from simband.training.train import train
 
 _STREAM = 0x6D65  # keeps a measure's random numbers apart from those of the channels
-
-_INTERPRETER = 150 * 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +76,6 @@ class TrainJob(Job):
         return fingerprint(self.name, environment())
 
     def compute(self, read: set[str]) -> Model | TrainingStopped:
-        check_job_fits(self.setup, self.setup.make_solver(), trains=True)
         setup = self.setup.watched(read)
         try:
             model = train(
@@ -189,6 +182,10 @@ def measured(measure: OwnMeasure, setup: Setup, channels: Channels, solution: So
     function = measure.load()
     draws = "rng" in inspect.signature(function).parameters
     arrays = {name: values for name, values in vars(solution).items() if values is not None}
+    if solution.feasible is not None:  # as in the tables, a missed gain forfeits the rates
+        for name in arrays.keys() & {"rate", "user_rates", "band_rates", "weighted_rate"}:
+            arrays[name] = chosen(solution.feasible, arrays[name], np.zeros_like(arrays[name]))
+    solver = setup.make_solver()
     values = np.empty(len(channels))
     for sample in range(len(channels)):
         # It gets copies, since it may well change the phases in place.
@@ -196,7 +193,8 @@ def measured(measure: OwnMeasure, setup: Setup, channels: Channels, solution: So
         design = replace(solution, **{name: arrays[name][[sample]] for name in arrays})
         rng = np.random.default_rng([_STREAM, channel.first, setup.seed])
         extra = {"rng": rng} if draws else {}
-        found = np.asarray(function(setup.system, channel, design, **extra))
+        with designed_with(solver.precoding, solver.search_settings.goal):
+            found = np.asarray(function(setup.system, channel, design, **extra))
         if found.dtype.kind not in "biuf" or found.shape != (1,):
             raise RunError(
                 f"{measure.name} returned {found.dtype.name} of shape {found.shape} for 1 sample; "
@@ -210,45 +208,13 @@ def measured(measure: OwnMeasure, setup: Setup, channels: Channels, solution: So
 
 def job_bytes(setup: Setup, solver: Solver, trains: bool = False) -> int:
     """An estimate of one worker's peak."""
-    channels = memory.batch_size(setup.system) if trains else setup.evaluation.channels
-    needed = _INTERPRETER + memory.solving_bytes(setup.system, channels)
-    needed += _parameter_bytes(setup, solver, trains)
-    needed += precoding_bytes(setup.system, solver.precoding, solver.search_settings.goal)
-    return needed + _training_bytes(setup, solver) if trains else needed
+    return peak_bytes(setup.system, solver, _work(setup, trains))
 
 
 def check_job_fits(setup: Setup, solver: Solver, trains: bool = False) -> int:
     """Returns the estimate."""
-    needed = job_bytes(setup, solver, trains)
-    if 2 * _parameter_bytes(setup, solver, trains) > needed:
-        what = f"solver: a parameter for each of {solver.stages:,} × {solver.outer:,} stages"
-        check_memory(needed, what, "lower solver.stages or solver.outer")
-    system = setup.system
-    more = ", training.channels or solver.stages" if trains else ""
-    check_memory(
-        needed,
-        f"system: a stack of {system.layers} × {system.rows} × {system.columns} atoms "
-        f"with {system.users} users on {system.subcarriers} subcarriers",
-        f"lower system.rows, system.columns, system.layers or the bands' subcarriers{more}",
-    )
-    return needed
+    return check_fits(setup.system, solver, _work(setup, trains))
 
 
-def _parameter_bytes(setup: Setup, solver: Solver, trains: bool) -> int:
-    # Training adds Adam's moments, and a gradient or two trials for each channel of a batch.
-    copies = 8 + 4 * min(max(setup.training.batch, 8), setup.training.channels) if trains else 4
-    return copies * solver.parameter_bytes(setup.system)
-
-
-def _training_bytes(setup: Setup, solver: Solver) -> int:
-    system = setup.system
-    channels = setup.training.channels + (setup.training.validation or MOST_VALIDATION_CHANNELS)
-    needed = channels * memory.training_channel_bytes(system)
-    if solver.learns_in_epochs and setup.training.method != "evolution":
-        stages = solver.stages * (1 if setup.training.backprop == "blockwise" else solver.outer)
-        taped = stages * min(setup.training.batch, memory.batch_size(system))
-        nodes = memory.expected_node_count(system)
-        waves = 64 * nodes * math.prod(system.phase_shape) * system.antennas
-        needed += min(TAPE_BYTES, taped * memory.stack_bytes(system))
-        needed += taped * (waves + memory.link_bytes(system) // 4)
-    return needed
+def _work(setup: Setup, trains: bool) -> Training | int:
+    return setup.training if trains else setup.evaluation.channels

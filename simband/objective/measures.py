@@ -102,5 +102,5 @@ def measures_with(
     for name, label in labels.items():
         parts = re.fullmatch(r"(.+) \(([^()]+)\)", label)
         words, unit = parts.groups() if parts else (label or name, "")
-        measures[name] = Measure(words, unit, OWN + name, is_benefit=False)
+        measures[name] = Measure(words, unit, OWN + name, is_benefit=unit in (RATE, "bit/s/Hz"))
     return measures

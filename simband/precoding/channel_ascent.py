@@ -11,7 +11,6 @@ from typing import Any, cast
 import numpy as np
 
 from simband.arrays import Array, chosen, records_of, squared
-from simband.autodiff import load_autograd
 from simband.goals.channel_goal import ChannelOutcome, PenalisedChannelGoal
 from simband.goals.penalised import Penalised
 from simband.precoding.precoding import Precoding, as_diagonal, equal_powers
@@ -23,6 +22,7 @@ _FOLLOWING_UP_TO = 2  # rounds, for which one step stands
 _MOST_STEPS, _SETTLED = 60, 1e-4
 _FIRST_FLOOR, _FLOOR_DECAY = 0.3, 0.8  # of the mean power: what each stream keeps as phases move
 _AWAY = 1e-3  # of its equal share, what a stream starts with that the sum rate would silence
+_HESSIAN_STEP = 1e-6  # of the channel's size
 _TINY = 1e-100
 
 
@@ -178,11 +178,16 @@ class ChannelRate(Rate):
         return DownlinkRate(rows, precoders, system.widths / 1e6).user_rates
 
     def sensitivity_change(self, channel_change: Array) -> Array:
-        def slope(channel: Array) -> Array:
-            backward, _ = load_autograd().make_vjp(self._values)(channel, self.records["mix"])
-            return np.sum(np.real(backward(np.ones(len(channel))) * channel_change))
-
-        return self._rule.goal.differentiated(slope, self.channel)[1][0]
+        """By central differences, so that only the goal's checked first derivative is trusted."""
+        lengths = _in_all(self.channel, self.channel) / (
+            _in_all(channel_change, channel_change) + _TINY
+        )
+        step = _HESSIAN_STEP * np.sqrt(lengths) + _TINY
+        ahead, behind = (
+            ChannelRate(self._rule, self.channel + each * channel_change, self.records).sensitivity
+            for each in (step, -step)
+        )
+        return (ahead - behind) / (2 * step)
 
     @cached_property
     def _traced(self) -> tuple[Array, Any]:

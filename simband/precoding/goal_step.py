@@ -22,6 +22,7 @@ from simband.system import System
 
 _LEAST_BEND = 0.2  # the share of its slope that a weak stream counts as curvature
 _EQUALISING = 300  # the curvature that holds the lowest rates together, over their slopes
+_FADED = 1e-3  # of the goal's slopes: expected ones below it are not believed
 _AS_LOW = 1.001  # times the lowest rate
 _EQUALISING_STEPS, _EQUAL = 40, 1e-7
 _LONGEST_STEP = 2.0  # in the logarithm of a user's power
@@ -200,7 +201,9 @@ def _moved(
     moved /= np.sqrt(np.where(is_at_budget | (spent > 1), spent + 1e-300, 1))[:, None, None, None]
     slopes = np.maximum(multipliers / goal.units, 0)
     is_sound = np.isfinite(spent) & (slopes < 1e100).all(axis=-1)
-    slopes = chosen(is_sound, slopes, np.maximum(goal.slopes / goal.units, 0))
+    # At a kink of the goal, small slopes make long steps, after which they are smaller still.
+    has_faded = np.abs(multipliers).sum(axis=-1) < _FADED * np.abs(goal.slopes).sum(axis=-1)
+    slopes = chosen(is_sound & ~has_faded, slopes, np.maximum(goal.slopes / goal.units, 0))
     return chosen(is_sound, moved, design.precoders), slopes
 
 

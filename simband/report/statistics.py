@@ -90,10 +90,13 @@ class Comparison:
     ahead: Array
     behind: Array
     is_fragile: Array  # where another training could reverse the difference
+    is_undefined: Array  # where a value is missing, or a factor would multiply a negative one
 
     @property
     def verdict(self) -> str:
         """A claim holds if every interval lies above zero, and fails if any lies below."""
+        if self.is_undefined.any():
+            return "not tested"
         if self.behind.any():
             return "does not hold"
         if self.ahead.all():
@@ -110,13 +113,25 @@ def compare(result: SweepResult, claim: Claim) -> Comparison:
     copies = result.first_copies(claim.measure)
     if copies is not None:  # of two files, the one with fewer channels decides
         copies = np.minimum(copies[own], copies[theirs])
-    means, margins = mean_and_margin(values[own] - claim.factor * values[theirs], repeats, copies)
+    if is_in_decibels(result, claim):
+        bar = values[theirs] + 10 * np.log10(claim.factor)
+    else:
+        bar = claim.factor * values[theirs]
+    means, margins = mean_and_margin(values[own] - bar, repeats, copies)
+    leads = means if claim.better == "higher" else -means
     size = np.abs(values[own]).mean(axis=-1)
     reach = margins + _TIE * size
     is_one_model = (result.models != "") & (result.repeats == 1)
     is_small = np.abs(means) < _TRAINING_SPREAD * size
     is_fragile = is_small & (is_one_model[own] | is_one_model[theirs])
-    return Comparison(means, margins, means > reach, means < -reach, is_fragile)
+    if claim.factor != 1 and not is_in_decibels(result, claim):
+        leads = np.where(bar.mean(axis=-1) < 0, np.nan, leads)
+    return Comparison(means, margins, leads > reach, leads < -reach, is_fragile, np.isnan(leads))
+
+
+def is_in_decibels(result: SweepResult, claim: Claim) -> bool:
+    """A claim's factor is then one of powers, and adds to the measure."""
+    return result.unit_of(claim.measure).startswith("dB")
 
 
 @dataclass(frozen=True)
@@ -140,6 +155,9 @@ def judge(result: SweepResult, claim: Claim) -> Judgement:
     found = compare(result, claim)
     if np.isnan(found.means).any():
         return Judgement(claim.text, "not tested", f"(a method has no value of {claim.measure})")
+    if found.is_undefined.any():
+        reason = f"{claim.measure} is negative, so a factor means nothing; leave it out"
+        return Judgement(claim.text, "not tested", f"({reason})")
     is_behind = found.behind.any(axis=0)
     is_unclear = ~found.ahead.all(axis=0) & ~is_behind
     shortfalls = [

@@ -9,7 +9,13 @@ import numpy as np
 from simband.arrays import Array
 from simband.files.results.sweep_file import Claim, SweepResult
 from simband.report.notes import NOT_PASSIVE, doubtful_points
-from simband.report.statistics import compare, reference_rows, share_summary, summary
+from simband.report.statistics import (
+    compare,
+    is_in_decibels,
+    reference_rows,
+    share_summary,
+    summary,
+)
 
 Table = Sequence[Sequence[str]]  # its first row is the header
 _ACCURACY = 1e-6  # of a reported value, so a smaller margin says nothing
@@ -87,6 +93,8 @@ def difference_table(result: SweepResult, claim: Claim) -> Table:
     """The paired differences by which a claim is judged."""
     labels = dict(zip(result.methods, result.labels, strict=True))
     factor = "" if claim.factor == 1 else f"{claim.factor:g} × "
+    if factor and is_in_decibels(result, claim):
+        factor = f"{10 * np.log10(claim.factor):.3g} dB minus "
     where = "" if claim.against_at is None else f" at {result.named_points([claim.against_at])}"
     rows = [[result.name_of(claim.measure), "Paired difference"]]
     if len(result.points) > 1:

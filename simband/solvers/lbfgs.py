@@ -4,6 +4,8 @@ import contextlib
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
+
 from simband.arrays import Array
 from simband.objective.objective import Objective
 from simband.objective.point import Point
@@ -14,7 +16,7 @@ from simband.solvers.solver import Solver
 _FOLLOWING = 5  # rounds of P1
 
 
-class _BudgetSpent(Exception):
+class _Finished(Exception):
     """SciPy checks its own limit only between line searches, so it would overspend."""
 
 
@@ -56,15 +58,16 @@ def _climb(
     scale = abs(float(best.value))
 
     def loss(trial: Array) -> tuple[float, Array]:
-        if objective.evaluations >= end:
-            raise _BudgetSpent
+        # SciPy's step overflows where the gradient has vanished.
+        if objective.evaluations >= end or not np.isfinite(trial).all():
+            raise _Finished
         point = point_at(trial)
         best.offer(point.value, trial, objective)
         return -float(point.value) / scale, -point.gradient().ravel() / scale
 
     options = {"ftol": 1e-12, "gtol": 0, "maxcor": 30, "maxfun": end, "maxiter": end}
     gain = scale
-    with contextlib.suppress(_BudgetSpent):
+    with contextlib.suppress(_Finished):
         # A line search can fail where P1 switches a stream on or off. Then start again.
         while gain > 1e-9 * abs(best.value):
             before = float(best.value)

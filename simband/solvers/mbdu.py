@@ -11,7 +11,21 @@ from simband.system import System
 
 
 class Mbdu(PaperSolver):
-    """MBDU, Case 3: a step for each band, momentum and look-ahead are all learned."""
+    """MBDU, Case 3: a step for each band, momentum and look-ahead are all learned.
+
+    For MBDU with one change, subclass it and write `update`, which may call this class's own. It
+    is an `UnfoldedSolver`. Each stage has the parameters `band_steps` [band], `momentum` and
+    `look_ahead`, and the memory has the `velocity` [sample, layer, atom] in radians.
+
+    Examples
+    --------
+    >>> class Damped(simband.Mbdu):
+    ...     def update(self, phases, memory, parameters, at):
+    ...         phases, memory = super().update(phases, memory, parameters, at)
+    ...         return phases, {"velocity": np.tanh(memory["velocity"])}
+    >>> simband.check_backprop(simband.System(rows=2, columns=2), Damped(stages=3, outer=1)) < 1e-5
+    True
+    """
 
     label = "MBDU"
     step_sizes = ("band_steps",)

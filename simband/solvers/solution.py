@@ -1,6 +1,8 @@
 """What phases and precoders really deliver."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
@@ -24,6 +26,7 @@ from simband.precoding.precoding import Precoding
 from simband.system import System, check_system
 
 _ON_BUDGET = 1.001  # precoders that were saved with few digits may send this much of the budget
+_DESIGNED_WITH: ContextVar[tuple[str, str | Goal] | None] = ContextVar("design", default=None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,6 +137,9 @@ def delivered(
         known = estimate[:, :, : users + goal.targets]
         allocation = final_allocation(precoding, goal, known, widths, last)
         precoders = precoding.precoders(known, allocation) * np.sqrt(system.power)
+        # A user's solver may have held powers of its own.
+        spent = squared(precoders).sum(axis=(1, 2, 3), keepdims=True) / system.power
+        precoders = precoders / np.sqrt(np.where(spent > _ON_BUDGET, spent, 1))
     shares = precoders / np.sqrt(system.power)
     rows = Rows.of(channel, users)
     link = precoding.delivered(rows.users, shares, widths)
@@ -169,8 +175,8 @@ def evaluate(
     phases: Array,
     precoders: Array | None = None,
     *,
-    precoding: str = "water-filling",
-    goal: str | Goal = "sum-rate",
+    precoding: str | None = None,
+    goal: str | Goal | None = None,
 ) -> Solution:
     """Compute what a design from elsewhere delivers. Nothing is rounded or rescaled.
 
@@ -183,10 +189,13 @@ def evaluate(
     precoders : complex array [sample, subcarrier, antenna, user], optional
         In √W, within the budget. One set serves all samples. By default `precoding` designs them
         for `goal`.
-    precoding : str
-        As in `solver.precoding`. With "svd", the streams are decoded jointly.
-    goal : str or Goal
-        As in `solver.goal`. It decides the solution's `score`.
+    precoding : str, optional
+        As in `solver.precoding`. With "svd", the streams are decoded jointly. Within a measure, it
+        is by default that of the method which made the design. Elsewhere it is "water-filling",
+        but precoders for a receiver must name theirs, unless they are diagonal.
+    goal : str or Goal, optional
+        As in `solver.goal`. It decides the solution's `score`. Within a measure, it is by default
+        the method's too, and elsewhere "sum-rate".
 
     Returns
     -------
@@ -201,7 +210,13 @@ def evaluate(
     """
     check_system(system)
     check_channels(channels, system)
-    aim = goal_for(system, goal)
+    of_method = _DESIGNED_WITH.get()
+    is_decoding_known = bool(precoding or of_method) or system.receiver_layers is None
+    usual_precoding, usual_goal = of_method or ("water-filling", "sum-rate")
+    if precoders is None and precoding and not goal:
+        usual_goal = "sum-rate"  # another precoding may not serve the method's goal
+    precoding = precoding or usual_precoding
+    aim = goal_for(system, goal or usual_goal)
     count = len(channels)
     shape = system.phase_shape
     # A design with its own precoders can be judged by any goal, whatever precoding is named.
@@ -227,6 +242,11 @@ def evaluate(
                 f"'precoders' send up to {spent:.6g} W, and system.power is {system.power:.6g} W; "
                 "scale them down, or raise system.power"
             )
+        if not is_decoding_known and (precoders * (1 - np.eye(*precoders.shape[-2:]))).any():
+            raise InputError(
+                "'precoding' must say how the receiver decodes these precoders' streams; pass "
+                "precoding='svd' for jointly, or another for one at each antenna"
+            )
     size = batch_size(system)
     parts = []
     with one_blas_thread():
@@ -236,6 +256,16 @@ def evaluate(
             given = None if precoders is None else precoders[batch]
             parts.append(delivered(system, part, phases[batch], rule, aim, precoders=given)[0])
     return Solution.joined(parts)
+
+
+@contextmanager
+def designed_with(precoding: str, goal: str | Goal) -> Iterator[None]:
+    """Within the block, `evaluate` judges a design as the method that made it was judged."""
+    token = _DESIGNED_WITH.set((precoding, goal))
+    try:
+        yield
+    finally:
+        _DESIGNED_WITH.reset(token)
 
 
 def _for_each_sample(name: str, values: Array, count: int, axes: dict[str, int]) -> Array:

@@ -1,5 +1,6 @@
 """From channels to a solution: start, search, round, and report what is really delivered."""
 
+import copy
 from dataclasses import replace
 
 import numpy as np
@@ -176,8 +177,12 @@ class _Batch:
 
 
 def _checked_run(solver: Solver, objective: Objective, start: Array) -> Array:
-    phases = np.asarray(solver.run(objective, start.copy()))
+    answer = _with_own_arrays(solver).run(objective, start.copy())
     name = f"{type(solver).__name__}.run"
+    if isinstance(answer, tuple) and len(set(map(_shape_of, answer))) > 1:
+        problem = f"returned {len(answer)} things; return the phases alone"
+        raise RunError(f"{name} {problem}, and simband designs the precoders")
+    phases = np.asarray(answer)
     if phases.dtype.kind not in "iuf" or phases.shape not in (start.shape, (start.size,)):
         raise RunError(
             f"{name} returned {phases.dtype.name} of shape {phases.shape}; "
@@ -186,3 +191,16 @@ def _checked_run(solver: Solver, objective: Objective, start: Array) -> Array:
     if not np.isfinite(phases).all():
         raise NotFinite(f"{name} returned NaN or infinite phases")
     return phases.astype(float).reshape(start.shape)
+
+
+def _shape_of(value: object) -> object:
+    return getattr(value, "shape", type(value))
+
+
+def _with_own_arrays(solver: Solver) -> Solver:
+    """A copy whose `run` may change its parameters and options, and leave the model as it is."""
+    own = copy.copy(solver)
+    search = solver.search_settings
+    vars(own)["parameters"] = copy.deepcopy(solver.parameters)
+    vars(own)["search_settings"] = replace(search, options=copy.deepcopy(search.options))
+    return own

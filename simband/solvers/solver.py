@@ -15,7 +15,17 @@ from simband.goals import GOAL_NAMES
 from simband.goals.goal import Goal
 from simband.objective.objective import Objective
 from simband.precoding import PRECODING_NAMES
-from simband.settings import Choice, Number, Options, added_setting, check_settings, count, setting
+from simband.settings import (
+    Choice,
+    Number,
+    Options,
+    added_setting,
+    check_settings,
+    count,
+    rules_of,
+    setting,
+)
+from simband.solvers.class_attributes import check_class_attributes
 from simband.system import System
 
 Parameters = Mapping[str, Array]
@@ -125,6 +135,12 @@ class Solver(_Fields):
     preferred_tolerance: ClassVar[float] = FINE_TOLERANCE
     searches_phases: ClassVar[bool] = True  # False for a baseline that keeps its start phases
     learns_in_epochs: ClassVar[bool] = False  # whether `training.method` trains it, and no `fit`
+
+    def __init_subclass__(cls) -> None:
+        if "label" not in vars(cls):
+            cls.label = ""  # a variant is not called by its parent's name
+        if not cls.__module__.startswith("simband."):
+            check_class_attributes(cls, rules_of(Solver))
 
     def __init__(self, **settings: Any) -> None:
         known = [*_SEARCH_KEYS, *(each.name for each in fields(_Fields))]

@@ -6,13 +6,13 @@ asks for a new point, and is repeated when the batch has that point.
 """
 
 from collections.abc import Callable, Mapping
-from copy import copy
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
 
 from simband.arrays import Array
-from simband.autodiff import running
+from simband.mistakes import running
 from simband.objective.point import Point
 
 
@@ -25,9 +25,9 @@ class SamplePoint:
 
     def __getattr__(self, name: str) -> Any:
         values = getattr(self._point, name)
-        return values[self._samples] if len(values) > 1 else values
+        return (values[self._samples] if len(values) > 1 else values).copy()
 
-    def gradient(self, band_weights: Any = None) -> Any:
+    def gradient(self: Any, band_weights: Any = None) -> Any:
         if band_weights is None:
             return self.band_gradients.sum(axis=-3)
         weights = band_weights if hasattr(band_weights, "shape") else np.asarray(band_weights)
@@ -69,7 +69,7 @@ class Trials:
                     try:
                         new_phases[trial], new_memory[trial] = self._update(
                             phases[trial : trial + 1].copy(),
-                            {name: copy(each) for name, each in memory.get(trial, {}).items()},
+                            deepcopy(memory.get(trial, {})),
                             own,
                             _replay(points, trial),
                         )

@@ -1,15 +1,16 @@
 """The alternating loop of the paper's Algorithm 1, for any rule with parameters at each stage."""
 
 from collections.abc import Callable, Collection, Container, Iterator, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from simband.arrays import Array, chosen
-from simband.autodiff import mistake, not_finite, place_of, running
 from simband.circuit.field import COARSE_TOLERANCE
 from simband.errors import InputError, RunError, suggestion
+from simband.mistakes import mistake, not_finite, place_of, running
 from simband.objective.objective import Objective
 from simband.objective.point import Point
 from simband.objective.policy import allocated, following
@@ -51,7 +52,7 @@ class Derivatives(NamedTuple):
     """Those of each sample's loss, so each array has the sample axis first. What is absent is 0."""
 
     phases: Array
-    memory: Memory
+    memory: dict[Any, Array]
     parameters: Parameters
 
 
@@ -170,8 +171,14 @@ class UnfoldedSolver(StagedSolver):
         return 0
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         if cls.fit is not Solver.fit:
             cls.learns_in_epochs = False
+
+    @property
+    def has_backward(self) -> bool:
+        """Internal: whether its rule has a backward pass that is written by hand."""
+        return False
 
     def stage_parameters(self, system: System) -> Mapping[str, Any]:
         """The first values, as real numbers or arrays by name. Every stage learns its own copy."""
@@ -184,19 +191,20 @@ class UnfoldedSolver(StagedSolver):
     def update(
         self, phases: Array, memory: Memory, parameters: Parameters, at: PointAt
     ) -> tuple[Array, Memory]:
-        """One stage. Write it in NumPy, without assigning to arrays, and keep the samples apart.
+        """One stage. Write it in NumPy, and keep the samples apart.
 
         Parameters
         ----------
         phases : array [sample, layer, atom]
             In radians. They need not be wrapped.
-        memory : dict of arrays
-            What the last stage returned. It is empty at the start of each outer iteration.
+        memory : dict
+            What the last stage returned: arrays, which may be nested in tuples, lists and dicts.
+            It is empty at the start of each outer iteration.
         parameters : dict of arrays
             This stage's own, and the shared ones.
         at : callable
             `at(phases)` gives the point there, as `Objective.at` does. Each call at new phases
-            counts as an evaluation. Training differentiates the point's `rate` (or `value`),
+            counts as an evaluation. Training differentiates the point's `value`,
             `gradient(band_weights)`, `band_gradients` and `band_phasors`. P1's answer and all
             else that a point has count as constants.
 
@@ -308,7 +316,7 @@ class UnfoldedSolver(StagedSolver):
             return at(phases if is_finite[-1] else np.zeros(np.shape(phases)))
 
         def call() -> Any:  # on copies, since a rule may write `phases += step`
-            return self.update(phases.copy(), _copied(memory), _copied(parameters), finite_at)
+            return self.update(phases.copy(), deepcopy(memory), deepcopy(parameters), finite_at)
 
         is_finite: list[bool] = []
         axes = f"phases and gradients are [sample, layer, atom], here {phases.shape}"
@@ -333,6 +341,11 @@ class UnfoldedSolver(StagedSolver):
 class PaperSolver(UnfoldedSolver):
     """One of the paper's rules. It reads one gradient a stage, and has its own backward pass."""
 
+    @property
+    def has_backward(self) -> bool:
+        """A user's subclass that changes the rule is traced, like any other rule of theirs."""
+        return self.update.__module__.startswith("simband.")
+
     def backward(
         self, stage: Stage, later: Derivatives, hessian_scale: float, is_first: bool
     ) -> Derivatives:
@@ -345,18 +358,21 @@ class PaperSolver(UnfoldedSolver):
 
     def parameters_for(self, system: System) -> Parameters:
         """A model serves any number of outer iterations: by its first, or by repeating its last."""
-        return {
-            name: values[np.minimum(range(self.outer), len(values) - 1)] if values.ndim else values
-            for name, values in super().parameters_for(system).items()
-        }
+        parameters = dict(super().parameters_for(system))
+        for name in self.names_by_stage(system):
+            if (values := parameters[name]).ndim:
+                parameters[name] = values[np.minimum(range(self.outer), len(values) - 1)]
+        return parameters
 
     def _checked_update(
         self, phases: Array, memory: Memory, parameters: Parameters, at: PointAt, step: int
     ) -> tuple[Array, Memory]:
-        return self.update(phases, memory, parameters, at)
+        if self.has_backward:
+            return self.update(phases, memory, parameters, at)
+        return super()._checked_update(phases, memory, parameters, at, step)
 
     def _misfit(self, system: System, name: str, found: Any, needed: Any) -> str:
-        if len(found) == len(needed) == 3 and found[2] != len(system.bands):
+        if name == "band_steps" and len(found) == 3 and found[2] != len(system.bands):
             return (
                 f"the model has steps for {found[2]} bands, but system.bands has "
                 f"{len(system.bands)}; train a model for this system"
@@ -399,7 +415,3 @@ def _lies_within(values: Array, bounds: Any) -> bool:
         return bool((low is None or values.min() >= low) and (high is None or values.max() <= high))
     except (TypeError, ValueError):
         return False
-
-
-def _copied(arrays: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: x.copy() if isinstance(x, np.ndarray) else x for name, x in arrays.items()}

@@ -55,5 +55,5 @@ class Auto(Trainer):
             if turn % 2:
                 Evolution().train(run, few, end - run.epoch)
             else:
-                with contextlib.suppress(TrainingStopped):
+                with contextlib.suppress(TrainingStopped, NoDerivative):  # evolution goes on
                     Backpropagation().train(run, smooth, end - run.epoch)

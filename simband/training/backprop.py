@@ -31,22 +31,24 @@ def backpropagate(
     phases: Array,
     training: Training | None = None,
     first: Gradients | None = None,
+    exploring: int = 0,
 ) -> tuple[Array, dict[str, Array]]:
     """The final rates [sample], and each sample's gradient [sample, ...] by each parameter.
 
     P1's answers count as constants. At each cut, the stages since the last one get the gradient
-    of the rate there. `first` is the point after the first P1, if that is known.
+    of the rate there. `first` is the point after the first P1, if that is known. So many
+    `exploring` stages at the start get no gradient.
     """
     training = training or Training()
     system = objective.system
     parameters = solver.scaled_parameters(system)
     gradients = {name: np.zeros((len(phases), *x.shape)) for name, x in parameters.items()}
     by_stage = solver.stage_parameters(system).keys()
-    rule = solver if isinstance(solver, PaperSolver) else Tracer(solver)
+    rule = solver if isinstance(solver, PaperSolver) and solver.has_backward else Tracer(solver)
     window: list[Stage] = []
 
     def explores(stage: Stage) -> bool:
-        return stage.outer * solver.stages + stage.index < solver.exploring_stages
+        return stage.outer * solver.stages + stage.index < exploring
 
     def is_learned_start(stage: Stage) -> bool:
         return solver.learns_start and solver.starts_prepared and stage.outer == stage.index == 0
@@ -167,7 +169,10 @@ def check_backprop(system: System, solver: UnfoldedSolver, *, seed: int = 0) -> 
 
     generator = np.random.default_rng(seed)
     directions = [
-        {name: generator.standard_normal(x.shape) for name, x in parameters.items()}
+        {
+            name: generator.standard_normal(x.shape) * (name not in solver.fixed_parameters)
+            for name, x in parameters.items()
+        }
         for _ in range(3)
     ]
     analytic = [sum(np.sum(gradients[name] * d[name]) for name in d) for d in directions]

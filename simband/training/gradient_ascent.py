@@ -6,19 +6,20 @@ from dataclasses import replace
 import numpy as np
 
 from simband.arrays import Array, wrap
-from simband.autodiff import mistake
-from simband.errors import NoDerivative, NotFinite, warn
+from simband.errors import NoDerivative, NotFinite, RunError, warn
+from simband.mistakes import mistake
 from simband.objective.memory import batch_size
 from simband.solvers.solver import objective_for
-from simband.solvers.unfolded import PaperSolver, UnfoldedSolver
+from simband.solvers.unfolded import UnfoldedSolver
 from simband.training.adam import Adam, Clipper
 from simband.training.backprop import START, backpropagate, first_point, off_zero
 from simband.training.channel_sets import Batch
 from simband.training.coordinates import Coordinate
 from simband.training.model import TrainingStopped
-from simband.training.probing import FEW_STAGES
+from simband.training.probing import FEW_STAGES, probe_stages
 from simband.training.run import TrainingRun
-from simband.training.trainer import Coordinates, Trainer
+from simband.training.tracing import Tracer
+from simband.training.trainer import Coordinates, Trainer, is_users
 
 _MOST_FAILURES = 16  # batches in a row that give no gradient
 
@@ -30,7 +31,13 @@ class Backpropagation(Trainer):
 
     def coordinates(self, run: TrainingRun) -> dict[str, Coordinate]:
         coordinates = super().coordinates(run)
-        for name in without_gradient(run, coordinates):
+        try:
+            rigid = without_gradient(run, coordinates)
+        except NoDerivative as error:
+            raise RunError(
+                f"{error}; set training.method to auto, which needs no derivative"
+            ) from error
+        for name in rigid:
             fix = "let the phases depend on it smoothly, or set training.method: auto"
             warn(f"'{name}' never gets a gradient, and keeps its first value; {fix}")
             del coordinates[name]
@@ -204,10 +211,9 @@ def _backpropagated(
 ) -> tuple[Array, dict[str, Array]]:
     objective = objective_for(solver, run.system, batch.rows)
     with np.errstate(all="ignore"):  # what overflows is left out later
-        first = (
-            first_point(objective, batch, solver.outer) if isinstance(solver, PaperSolver) else None
-        )
-        return backpropagate(solver, objective, batch.starts, run.training, first)
+        first = first_point(objective, batch, solver.outer) if solver.has_backward else None
+        exploring = solver.exploring_stages
+        return backpropagate(solver, objective, batch.starts, run.training, first, exploring)
 
 
 def without_gradient(run: TrainingRun, coordinates: Coordinates) -> list[str]:
@@ -215,11 +221,16 @@ def without_gradient(run: TrainingRun, coordinates: Coordinates) -> list[str]:
     solver = run.solver
     if not isinstance(solver, UnfoldedSolver):
         raise NoDerivative(f"{solver.label} has no backward pass")
-    if isinstance(solver, PaperSolver):
+    if solver.has_backward:
         return []
     solver = replace(solver, stages=max(solver.stages, FEW_STAGES), parameters={})
     initial = solver.initial_parameters(run.system)
     solver = replace(solver, parameters={name: off_zero(x) for name, x in initial.items()})
+    if is_users(solver):
+        tracer = Tracer(solver)
+        for stage in probe_stages(run.system, solver, run.probe):
+            tracer.check(stage)
+            tracer.note_axes(stage)
     _, by_name = _backpropagated(run, solver, run.probe)
     for name in coordinates:
         if not np.isfinite(by_name[name]).reshape(len(run.probe), -1).all(axis=1).any():

@@ -1,7 +1,8 @@
 """What a few trial runs tell about each parameter: whether it acts, how strongly, and its range."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +10,13 @@ import numpy as np
 from simband.arrays import Array
 from simband.objective.memory import batch_size
 from simband.solvers.solver import Parameters, objective_for
-from simband.solvers.unfolded import StagedSolver
+from simband.solvers.unfolded import Stage, StagedSolver, UnfoldedSolver
 from simband.system import System
 from simband.training.backprop import off_zero
 from simband.training.channel_sets import Batch
 
 FEW_STAGES = 4  # enough for a rule to use its memory, and too few to be chaotic
+_MOST_STAGES = 60
 _NUDGE = 0.05  # of a parameter's size
 
 
@@ -47,6 +49,15 @@ def trial_phases(
         value = objective.allocate(np.nan_to_num(phases[-1])).value
         values.append(np.where(has_failed, np.nan, value))
     return np.concatenate(phases), np.concatenate(values)
+
+
+def probe_stages(system: System, solver: UnfoldedSolver, batch: Batch) -> Iterator[Stage]:
+    """The stages of one run on the `batch`, or the first of a very long one."""
+    objective = objective_for(solver, system, batch.rows)
+    stages = solver.unroll(objective, batch.starts, solver.scaled_parameters(system))
+    for stage in islice(stages, _MOST_STAGES):
+        yield stage
+        stage.release()
 
 
 def behaviours(system: System, solver: StagedSolver, batch: Batch) -> dict[str, Behaviour]:

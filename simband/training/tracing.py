@@ -5,20 +5,25 @@ points that the forward pass left, and one Hessian product then serves the whole
 stage's trace is held at a time.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
+from copy import deepcopy
 from functools import partial
+from numbers import Number
 from typing import Any
 
 import numpy as np
 
 from simband.arrays import Array
-from simband.autodiff import load_autograd, mistake, running, tracing
+from simband.autodiff import check_derivative, is_real_or_complex, plain, pullback, tracing
 from simband.errors import NoDerivative
+from simband.mistakes import mistake, running
 from simband.objective.point import Point
 from simband.solvers.trials import SamplePoint
-from simband.solvers.unfolded import Derivatives, Memory, Stage, UnfoldedSolver, inner
+from simband.solvers.unfolded import Derivatives, Memory, Stage, UnfoldedSolver
 
+Path = tuple[Any, ...]  # the keys and indices that lead to one array in a nested memory
 _SAME_PHASES = 1e-4  # rad. A batch and a single sample may round differently
+_VARIABLES = ("value", "band_gradients", "band_phasors")  # what is differentiated of a point
 
 
 class Gradients:
@@ -27,11 +32,7 @@ class Gradients:
     def __init__(self, band_gradients: Array) -> None:
         self.band_gradients = band_gradients
 
-    def gradient(self, band_weights: Any = None) -> Array:
-        if band_weights is None:
-            return self.band_gradients.sum(axis=-3)
-        weights = band_weights if hasattr(band_weights, "shape") else np.asarray(band_weights)
-        return (self.band_gradients * weights[..., None, None]).sum(axis=-3)
+    gradient = SamplePoint.gradient
 
     def release(self) -> None:
         """There is nothing to free."""
@@ -45,200 +46,182 @@ class RulePoint(SamplePoint):
         self._variable = variable
 
     def __getattr__(self, name: str) -> Any:
-        if name in ("rate", "value", "band_gradients", "band_phasors"):
-            return self._variable(name)
-        return super().__getattr__(name)
+        return self._variable(name) if name in _VARIABLES else super().__getattr__(name)
 
     def hessian_product(self, direction: Any, band_weights: Any = None) -> Array:
-        return super().hessian_product(_plain(direction), _plain(band_weights))
+        return super().hessian_product(plain(direction), plain(band_weights))
 
 
 class Tracer:
     """It stands in for the `backward` that the paper's solvers have by hand."""
 
     def __init__(self, solver: UnfoldedSolver) -> None:
-        self._solver = solver
-        self._sample_axes: dict[str, int | None] = {}  # of each array in the memory
+        self._update = solver.update
+        self._sample_axes: dict[tuple[Path, Any], int | None] = {}  # by an array's path and shape
 
     def note_axes(self, stage: Stage) -> None:
-        """Find the sample axis of any new entry of the memory, by running one sample alone."""
-        if stage.new_memory.keys() <= self._sample_axes.keys():
+        """Find the sample axis of any new array in the memory, by running one sample alone."""
+        shapes = {path: np.shape(x) for path, x in _leaves(stage.new_memory).items()}
+        if self._sample_axes.keys() >= set(shapes.items()):
             return
-        points: Any = (SamplePoint(point, slice(1)) for _, point in stage.evaluations)
-        parameters = {name: np.copy(values) for name, values in stage.parameters.items()}
-        with running(self._solver.update):
-            _, alone = self._solver.update(
-                stage.phases[:1].copy(),
-                self._memory_of(stage, 0),
-                parameters,
-                lambda _: next(points),
-            )
-        for name, values in stage.new_memory.items():
-            sizes = zip(np.shape(values), np.shape(alone.get(name, 0)), strict=False)
-            axes = (axis for axis, (whole, one) in enumerate(sizes) if whole != one)
-            self._sample_axes[name] = next(axes, None)
+        alone = _leaves(_run_alone(self._update, stage, 0, self._memory_of(stage, 0))[1])
+        for values in alone.values():
+            if not isinstance(values, np.ndarray | np.generic | Number | str | None):
+                problem = f"keeps a {type(values).__name__} in its memory, which hides its arrays"
+                raise mistake(self._update, problem, kind=NoDerivative)
+        for path, shape in shapes.items():
+            sizes = enumerate(zip(shape, np.shape(alone.get(path, 0)), strict=False))
+            axes = (axis for axis, (whole, one) in sizes if whole != one)
+            self._sample_axes[path, shape] = next(axes, None)
+
+    def check(self, stage: Stage) -> None:
+        """Raise `NoDerivative` if autograd's derivative of this one stage is wrong."""
+        step = _SampleStep(self._update, stage, 0, self._memory_of(stage, 0))
+        check_derivative(self._update, step, step.arguments)
 
     def backward(
         self, stage: Stage, later: Derivatives, hessian_scale: float, is_first: bool
     ) -> Derivatives:
-        found = Derivatives(np.zeros_like(stage.phases), {}, {})
-        with tracing(self._solver.update) as autograd, autograd.tracer.trace_stack.new_trace() as n:
-            graph = _Graph(n, len(stage.phases))
-            joints = [_Joint(graph, point, hessian_scale) for _, point in stage.evaluations]
-            for sample in range(graph.samples):
-                one = slice(sample, sample + 1)
-                given = graph.variable(stage.phases[one], partial(found.phases.__setitem__, one))
-                # If nothing needs the derivative by the given phases, a Hessian product is saved.
-                at = partial(_next_point, iter(joints), one, given if is_first else None)
-                memory = graph.inputs(self._memory_of(stage, sample), found.memory, sample)
-                parameters = graph.inputs(stage.parameters, found.parameters, sample)
-                phases, memory = self._solver.update(given, memory, parameters, at)
-                self._check_same(_plain(phases), stage.new_phases[sample])
-                graph.add_output(phases, later.phases[one])
-                for name in later.memory.keys() & memory.keys():
-                    graph.add_output(memory[name], later.memory[name][sample])
-            autograd.core.backward_pass(0.0, graph.end)
-        for node in graph.end, *(joint.node for joint in joints):
-            node.parents = node.vjp = None  # cycles, which would keep the trace alive
-        return found
+        """As `PaperSolver.backward`. The derivatives by the memory go by their arrays' paths."""
+        samples = range(len(stage.phases))
+        steps = [_SampleStep(self._update, stage, i, self._memory_of(stage, i)) for i in samples]
+        by_asked = np.zeros((len(stage.evaluations), *stage.phases.shape))
+        by_phases = np.zeros_like(stage.phases)
+
+        def pulled_back() -> dict[Any, Array]:
+            by_sample = [step.backward(later, by_asked) for step in steps]
+            return {key: np.array([x[key] for x in by_sample]) for key in by_sample[0]}
+
+        with tracing(self._update):
+            for step in steps:
+                step.trace()
+            found = pulled_back()
+            # The phases of a later point may depend on an earlier point, so the last comes first.
+            for index, (_, point) in reversed(list(enumerate(stage.evaluations))):
+                by_variables = [found[name, index] for name in _VARIABLES]
+                if not all(index in step.at_given_phases for step in steps):
+                    by_asked[index] = _through_stack(point, hessian_scale, *by_variables)
+                    found = pulled_back()
+                elif not is_first:
+                    by_phases += _through_stack(point, hessian_scale, *by_variables)
+        by_memory = {path: x for (kind, path), x in found.items() if kind == "memory"}
+        by_parameters = {name: found["parameter", name] for name in stage.parameters}
+        return Derivatives(by_phases + found["phases", None][:, 0], by_memory, by_parameters)
 
     def _memory_of(self, stage: Stage, sample: int) -> Memory:
-        memory = {}
-        for name, values in stage.memory.items():
-            if (axis := self._sample_axes[name]) is not None:
-                values = np.split(np.asarray(values), len(stage.phases), axis)[sample]
-            memory[name] = values.copy() if isinstance(values, np.ndarray) else values
-        return memory
+        def own(path: Path, values: Any) -> Any:
+            if (axis := self._sample_axes[path, np.shape(values)]) is not None:
+                values = np.split(values, len(stage.phases), axis)[sample]
+            return deepcopy(values)
 
-    def _check_same(self, alone: Array, in_batch: Array) -> None:
-        if alone.dtype.kind != "f":
-            fix = "import autograd.numpy as np"
-            problem = f"hides traced values in a plain array; {fix}"
-            raise mistake(self._solver.update, problem, kind=NoDerivative)
-        if not np.abs(alone - in_batch).max() <= _SAME_PHASES:
-            raise mistake(
-                self._solver.update,
-                "gives a channel other phases alone than in a batch; give each mean or sum its "
-                "axis, so that the samples stay apart, and draw no random numbers",
-            )
+        return _mapped(own, stage.memory)
 
 
-def _plain(value: Any) -> Any:
-    return load_autograd().tracer.getval(value)
+class _SampleStep:
+    """One sample's stage as a function of plain arrays, among which are the values of its points.
+
+    Its outputs are the phases at which it asks for points, the new phases, and the new memory.
+    """
+
+    def __init__(self, update: Callable[..., Any], stage: Stage, sample: int, memory: Memory):
+        self._update = update
+        self._stage = stage
+        self._sample = sample
+        self._one = slice(sample, sample + 1)
+        self._memory = memory
+        inputs: dict[tuple[str, Any], Any] = {("phases", None): stage.phases[self._one]}
+        for path, values in _leaves(memory).items():
+            if is_real_or_complex(values):
+                inputs["memory", path] = values
+        inputs |= {("parameter", name): values for name, values in stage.parameters.items()}
+        for index, (_, point) in enumerate(stage.evaluations):
+            inputs |= {(name, index): getattr(point, name)[self._one] for name in _VARIABLES}
+        self._keys = list(inputs)
+        self.arguments = list(inputs.values())
+        self._paths = [p for p, x in _leaves(stage.new_memory).items() if is_real_or_complex(x)]
+        self.at_given_phases: set[int] = set()  # the points that it asks for before any step
+
+    def __call__(self, *arguments: Any) -> list[Any]:
+        inputs = dict(zip(self._keys, arguments, strict=True))
+        given = inputs["phases", None]
+        asked: list[Any] = []
+
+        def at(phases: Any) -> RulePoint:
+            index = len(asked)
+            asked.append(phases.copy())
+            if phases is given:
+                self.at_given_phases.add(index)
+            point = self._stage.evaluations[index][1]
+            return RulePoint(point, self._one, lambda name: inputs[name, index])
+
+        memory = _mapped(lambda path, x: inputs.get(("memory", path), deepcopy(x)), self._memory)
+        parameters = {name: inputs["parameter", name] for name in self._stage.parameters}
+        phases, memory = self._update(given, memory, parameters, at)
+        asked += [0.0] * (len(self._stage.evaluations) - len(asked))
+        return [*asked, phases, *map(_leaves(memory).__getitem__, self._paths)]
+
+    def trace(self) -> None:
+        self._pullback, self._outputs = pullback(self, self.arguments)
+        phases = self._outputs[len(self._stage.evaluations)]
+        expected = self._stage.new_phases[self._one]
+        if phases.dtype.kind != "f" or not np.abs(phases - expected).max() <= _SAME_PHASES:
+            problem = "hides traced values in a plain array; import autograd.numpy as np"
+            raise mistake(self._update, problem, kind=NoDerivative)
+
+    def backward(self, later: Derivatives, by_asked: Array) -> dict[Any, Any]:
+        """The derivative by each input, from the batch's derivatives by the outputs."""
+        by_outputs = [*by_asked[:, self._one], later.phases[self._one]]
+        for path, values in zip(self._paths, self._outputs[len(by_outputs) :], strict=True):
+            is_used = path in later.memory
+            by_outputs.append(later.memory[path][self._sample] if is_used else 0 * values)
+        return dict(zip(self._keys, self._pullback(by_outputs), strict=True))
 
 
-def _nodes(value: Any) -> list[Any]:
-    """Its node in the trace, if it has one."""
-    return [value._node] if load_autograd().tracer.isbox(value) else []
+def _through_stack(
+    point: Point, hessian_scale: float, by_value: Array, by_gradients: Array, by_phasors: Array
+) -> Array:
+    """From the derivatives [sample, 1, ...] by a point's variables to that by its phases."""
+    by_phases = by_value[:, :, None] * point.gradient()
+    direction = (by_gradients - 1j * by_phasors)[:, 0]
+    if direction.any():
+        by_phases += hessian_scale * point.phasor_pullback(direction)
+    return by_phases
 
 
-def _new_node(parents: list[Any], backward: Callable[[Any], Any]) -> Any:
-    """`backward` turns the derivative by this node into one for each of its parents."""
-    node = load_autograd().core.VJPNode.new_root()
-    node.parents = parents
-    node.vjp = backward
-    return node
+def check_samples_apart(solver: UnfoldedSolver, stages: Sequence[Stage]) -> None:
+    """Raise `RunError` unless each sample alone takes the steps that it took in this batch."""
+    for sample in range(len(stages[0].phases)):
+        memory: Memory = {}
+        for stage in stages:
+            phases, memory = _run_alone(solver.update, stage, sample, stage.memory and memory)
+            if not np.abs(phases - stage.new_phases[sample]).max() <= _SAME_PHASES:
+                raise mistake(
+                    solver.update,
+                    "gives a channel other phases alone than in a batch; give each mean or sum "
+                    "its axis, so that the samples stay apart, and draw no random numbers",
+                )
 
 
-class _Graph:
-    """One stage's trace. Its ends, and its joints with our derivatives, are nodes made by hand."""
-
-    def __init__(self, trace: int, samples: int) -> None:
-        self._trace = trace
-        self.samples = samples
-        by_outputs: list[Array] = []
-        self._by_outputs = by_outputs
-        self.end = _new_node([], lambda _: by_outputs)
-
-    def add_output(self, value: Any, derivative: Array) -> None:
-        for node in _nodes(value):
-            self.end.parents.append(node)
-            self._by_outputs.append(derivative)
-
-    def variable(self, value: Any, backward: Callable[[Any], Any], *parents: Any) -> Any:
-        """`value`, traced. If `backward` returns nothing, the `parents` just wait for it."""
-        node = _new_node([*parents], lambda by_it: backward(by_it) or [0.0] * len(parents))
-        return load_autograd().tracer.new_box(value, self._trace, node)
-
-    def inputs(self, values: Any, derivatives: Any, sample: int) -> dict[str, Any]:
-        """The values by name, traced. Their derivatives go into arrays [sample, ...] by name."""
-
-        def collect(name: str, derivative: Any) -> None:
-            if name not in derivatives:
-                shape = (self.samples, *np.shape(values[name]))
-                derivatives[name] = np.zeros(shape, np.result_type(values[name], float))
-            is_real = derivatives[name].dtype.kind == "f"
-            derivatives[name][sample] = np.real(derivative) if is_real else derivative
-
-        traced = dict(values)
-        for name, value in values.items():
-            is_numeric = isinstance(value, np.ndarray | np.number | float | complex)
-            if is_numeric and np.result_type(value).kind in "fc":
-                traced[name] = self.variable(value, partial(collect, name))
-        return traced
+def _run_alone(update: Callable[..., Any], stage: Stage, sample: int, memory: Memory) -> Any:
+    one = slice(sample, sample + 1)
+    points = (SamplePoint(point, one) for _, point in stage.evaluations)
+    given = deepcopy((stage.phases[one], memory, dict(stage.parameters)))
+    with running(update), np.errstate(all="ignore"):
+        return update(*given, lambda _: next(points))
 
 
-class _Joint:
-    """One call of `at`, for all samples: from derivatives by the point to those by its phases."""
-
-    def __init__(self, graph: _Graph, point: Point, hessian_scale: float) -> None:
-        self.graph = graph
-        self.point = point
-        self.node = _new_node([], self._backward)
-        self.samples: list[slice] = []  # those of the node's parents
-        self.by_value = np.zeros(graph.samples)
-        self.direction = np.zeros(point.band_phasors.shape, complex)  # for `phasor_pullback`
-        self._hessian_scale = hessian_scale
-
-    def _backward(self, _: float) -> list[Array]:
-        by_phases = np.zeros_like(self.direction[:, 0].real)
-        if self.samples and self.by_value.any():
-            by_phases += self.by_value[:, None, None] * self.point.gradient()
-        if self.samples and self.direction.any():
-            by_phases += self._hessian_scale * self.point.phasor_pullback(self.direction)
-        return [by_phases[sample] for sample in self.samples]
+def _mapped(function: Callable[[Path, Any], Any], nest: Any, path: Path = ()) -> Any:
+    """The same dicts, lists and tuples, with `function(path, x)` in place of each other x."""
+    inner = partial(_mapped, function)
+    if isinstance(nest, dict):
+        return {key: inner(each, (*path, key)) for key, each in nest.items()}
+    if not isinstance(nest, list | tuple):
+        return function(path, nest)
+    items = [inner(each, (*path, index)) for index, each in enumerate(nest)]
+    return getattr(nest, "_make", type(nest))(items)  # a named tuple is made by `_make`
 
 
-class _TracedPoint(RulePoint):
-    """One sample of a joint, to which it hands the derivatives by its values."""
-
-    def __init__(self, joint: _Joint, sample: slice) -> None:
-        super().__init__(joint.point, sample, partial(_traced_value, joint, sample))
-        self._joint = joint
-
-    def gradient(self, band_weights: Any = None) -> Any:
-        """As one node where it can be, which is much quicker."""
-        joint = self._joint
-        by_band = joint.point.band_gradients[self._samples]
-        weights = np.ones(by_band.shape[1]) if band_weights is None else band_weights
-        if getattr(weights, "shape", None) != by_band.shape[1:2]:
-            return super().gradient(weights)
-        factors = _plain(weights)[:, None, None]
-
-        def backward(derivative: Array) -> list[Any]:
-            joint.direction[self._samples] += factors * derivative.real
-            return [0.0, inner(by_band[0], derivative.real)]
-
-        mixed = (factors * by_band).sum(axis=1)
-        return joint.graph.variable(mixed, backward, joint.node, *_nodes(weights))
-
-
-def _traced_value(joint: _Joint, sample: slice, name: str) -> Any:
-    def collect(derivative: Array) -> None:
-        if name in ("rate", "value"):
-            joint.by_value[sample] += np.real(derivative)
-        elif name == "band_gradients":
-            joint.direction[sample] += np.real(derivative)
-        else:  # autograd's derivative g by a complex q stands for Re Σ g·dq
-            joint.direction[sample] -= 1j * derivative
-
-    return joint.graph.variable(getattr(joint.point, name)[sample], collect, joint.node)
-
-
-def _next_point(joints: Iterator[_Joint], sample: slice, constant: Any, phases: Any) -> Any:
-    """`at` during a trace. The forward pass has solved the stack at these phases already."""
-    joint = next(joints)
-    for node in _nodes(None if phases is constant else phases):
-        joint.node.parents.append(node)
-        joint.samples.append(sample)
-    return _TracedPoint(joint, sample)
+def _leaves(nest: Any) -> dict[Path, Any]:
+    found: dict[Path, Any] = {}
+    _mapped(found.__setitem__, nest)
+    return found

@@ -1,5 +1,6 @@
 """Training a solver by the method that its settings ask for."""
 
+import copy
 import inspect
 from collections.abc import Callable
 from dataclasses import replace
@@ -22,6 +23,7 @@ from simband.training.auto import Auto
 from simband.training.channel_sets import drawn_sets, given_sets
 from simband.training.evolution import Evolution
 from simband.training.gradient_ascent import Backpropagation
+from simband.training.memory import check_fits
 from simband.training.model import Model, TrainingStopped
 from simband.training.recipe import Training
 from simband.training.run import TrainingRun
@@ -87,6 +89,7 @@ def train(
     training = Training() if training is None else training
     check_type("training", training, Training, "make one, and pass channels as channels=...")
     training = settled(training, solver, system)
+    check_fits(system, solver, training)
     configuration: dict[str, object] = {
         "seed": seed,
         "system": system.described(),
@@ -197,6 +200,6 @@ def settled(
 
 def _fitted(system: System, solver: Solver, channels: Channels, **offered: Any) -> Solver:
     wanted = offered.keys() & inspect.signature(solver.fit).parameters
-    answer = solver.fit(system, channels, **{name: offered[name] for name in wanted})
+    answer = solver.fit(system, copy.deepcopy(channels), **{name: offered[name] for name in wanted})
     arrays = checked_parameters(solver.fit, answer, "iufc")
     return replace(solver, parameters={**solver.parameters, **arrays})

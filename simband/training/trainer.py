@@ -2,18 +2,27 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from dataclasses import replace
+from itertools import islice
 from typing import Any, ClassVar
 
 import numpy as np
 
 from simband.arrays import Array
-from simband.autodiff import mistake
 from simband.errors import SettingError, warn
-from simband.solvers.unfolded import StagedSolver
+from simband.mistakes import mistake
+from simband.solvers.unfolded import StagedSolver, UnfoldedSolver
 from simband.system import System
 from simband.training.coordinates import Coordinate, coordinate_for
-from simband.training.probing import Behaviour, behaviours, declared_bounds
+from simband.training.probing import (
+    FEW_STAGES,
+    Behaviour,
+    behaviours,
+    declared_bounds,
+    probe_stages,
+)
 from simband.training.run import TrainingRun
+from simband.training.tracing import check_samples_apart
 
 _MOST_ENTRIES = 16  # of a parameter. A larger one is taken for a network's weights
 Coordinates = Mapping[str, Coordinate]
@@ -35,6 +44,9 @@ class Trainer(ABC):
     def coordinates(self, run: TrainingRun) -> dict[str, Coordinate]:
         """Those of each parameter that is to be learned."""
         solver = run.solver
+        if is_users(solver) and isinstance(solver, UnfoldedSolver):
+            stages = islice(probe_stages(run.system, solver, run.probe), FEW_STAGES)
+            check_samples_apart(solver, list(stages))
         parameters = solver.parameters
         learned = [name for name in parameters if name not in solver.fixed_parameters]
         found = {name: Behaviour(True, 1.0, *declared_bounds(solver, name)) for name in learned}
@@ -81,6 +93,7 @@ def is_network(run: TrainingRun, name: str) -> bool:
 
 
 def has_network(solver: StagedSolver, system: System) -> bool:
-    by_stage = solver.names_by_stage(system)
-    shared = (x for name, x in solver.initial_parameters(system).items() if name not in by_stage)
+    short = replace(solver, stages=1, outer=1)
+    by_stage = short.names_by_stage(system)
+    shared = (x for name, x in short.initial_parameters(system).items() if name not in by_stage)
     return any(values.size > _MOST_ENTRIES for values in shared)

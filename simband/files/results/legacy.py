@@ -12,7 +12,7 @@ LATER_KEYS = (
     *("rate_unit", "reference", "source", "curves"),
     *("modified", "cautions", "plot_points", "source_hashes"),
 )
-LATER_CLAIM_KEYS = ("measure", "not_tested")
+LATER_CLAIM_KEYS = ("measure", "not_tested", "better")
 
 
 def with_later_keys(definition: dict[str, Any], methods: Sequence[str]) -> dict[str, Any]:

@@ -24,6 +24,12 @@ class StoredModel:
     label: str = ""  # the solver's, for figures
     has_old_calibration: bool = False  # whether it is calibrated, and from before format 5
 
+    @property
+    def class_name(self) -> str:
+        """That of the solver which was trained."""
+        built_in = METHODS.get(self.method)
+        return built_in.__name__ if built_in else self.method.rpartition(":")[2]
+
     def model_as(self, solver_type: type[Solver]) -> Model:
         """With a solver of its own class, and steps as long as they were when it was stored."""
         solver = recast(self.model.solver, solver_type)
@@ -162,4 +168,9 @@ def load_model(path: str | Path, solver_type: type[Solver] | None = None) -> Mod
     solver_type = solver_type or METHODS.get(stored.method)
     if solver_type is None:
         raise InputError(f"{path}: is a model for '{stored.method}'; pass that class as well")
+    if solver_type.__name__ != stored.class_name:
+        raise InputError(
+            f"{path}: is a model for '{stored.method}', not for {solver_type.__name__}; "
+            "pass the class that was trained"
+        )
     return stored.model_as(solver_type)

@@ -25,7 +25,7 @@ _FIRST_KEYS = (
 
 @dataclass(frozen=True)
 class Claim:
-    """`method` reaches more than `factor` times the `measure` of each method in `beats`."""
+    """The `measure` of `method` is better than `factor` times that of each method in `beats`."""
 
     text: str
     method: str = ""
@@ -34,6 +34,7 @@ class Claim:
     at: tuple[int, ...] = ()  # the points, by index
     against_at: int | None = None  # the others' point, if it is not the same one
     measure: str = "rate"
+    better: str = "higher"  # or "lower"
     not_tested: str = ""  # why it gets no verdict
 
 

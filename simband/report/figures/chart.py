@@ -36,6 +36,11 @@ class Chart:
         self._canvas = canvas
         self._faults = doubtful_points(result)
 
+    @property
+    def marker(self) -> Any:
+        """That of the first row, for a key in the legend that shows how markers are filled."""
+        return self._styles[self.rows[0]]["marker"] if self.rows else ""
+
     def finish(self) -> None:
         """Add the legend, and say so if the sweep is unfinished."""
         if not (done := self.result.finished).all():

@@ -148,7 +148,7 @@ def _draw_band_rates(result: SweepResult, chart: Chart) -> None:
         }
         means, margins = summary_of(result, samples)
         chart.over(positions, means, margins, **pen)
-        chart.keys[name] = Line2D([], [], color="0.4", marker="o", **pen)
+        chart.keys[name] = Line2D([], [], color="0.4", marker=chart.marker, **pen)
 
 
 def _draw_evaluations(result: SweepResult, chart: Chart) -> None:
