@@ -100,7 +100,7 @@ presets:
       power: 15 dBm
       noise_power: -104 dBm
     solver: {precoding: none, stages: 10, outer: 5, step: 0.237841423}
-    training: {method: auto, backprop: blockwise, step_scale: log, decay: linear, learning_rate: 0.05}
+    training: {method: auto}
   grounded:                    # the same users, served by a circuit that someone could build
     preset: classic
     system: {model: circuit, ground_plane: λ/4}

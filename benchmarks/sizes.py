@@ -5,7 +5,7 @@ from typing import Any
 from benchmarks import commands
 from simband import Band, System, make_solver
 from simband.config.setup import Setup
-from simband.jobs.job import job_bytes
+from simband.runs.job import job_bytes
 from simband.training.recipe import Evaluation
 
 

@@ -56,6 +56,13 @@ _CASES = [  # the system, the rule, its evaluations, and the number of trainings
     *(("paper", rule, 12, 1) for rule in ("signs", "AdaGrad", "conjugate gradient")),
     *((system, "MBDU", 12, 1) for system in list(_SYSTEMS)[-3:]),
 ]
+# On the presets, `backprop` gets the keys that suit it best there.
+_BLOCKWISE = {
+    "backprop": "blockwise",
+    "step_scale": "log",
+    "decay": "linear",
+    "learning_rate": 0.05,
+}
 _HEADER = ["System", "Rule", "Evaluations", "Untrained", "backprop", "auto", "Training (s)"]
 
 
@@ -69,7 +76,8 @@ def _row(system_name: str, rule: str, evaluations: int, repeats: int) -> list[st
         return float(simband.solve(study.system, tested, channels).rate.mean())
 
     def trained(method: str, repeat: int = 0) -> simband.Solver:
-        training = replace(study.training, method=method)
+        is_preset = method == "backprop" and study.training.method
+        training = replace(study.training, method=method, **(_BLOCKWISE if is_preset else {}))
         return simband.train(study.system, solver, training, repeat=repeat).solver
 
     began = time.process_time()

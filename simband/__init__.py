@@ -14,13 +14,11 @@ if TYPE_CHECKING:
     from simband.circuit.band import Band as Band
     from simband.errors import InputError as InputError
     from simband.errors import RunError as RunError
-    from simband.files.inputs.cells import load_cell as load_cell
-    from simband.files.inputs.channels import load_channels as load_channels
-    from simband.files.inputs.coupling import load_coupling as load_coupling
-    from simband.files.results.model_file import load_model as load_model
-    from simband.files.results.model_file import save_model as save_model
     from simband.goals.channel_goal import ChannelGoal as ChannelGoal
     from simband.goals.goal import Goal as Goal
+    from simband.inputs.cells import load_cell as load_cell
+    from simband.inputs.channels import load_channels as load_channels
+    from simband.inputs.coupling import load_coupling as load_coupling
     from simband.objective.objective import Objective as Objective
     from simband.objective.objective import check_gradient as check_gradient
     from simband.propagation import propagate as propagate
@@ -34,6 +32,8 @@ if TYPE_CHECKING:
     from simband.solvers.solve import solve as solve
     from simband.solvers.solver import Solver as Solver
     from simband.solvers.unfolded import UnfoldedSolver as UnfoldedSolver
+    from simband.store.model_file import load_model as load_model
+    from simband.store.model_file import save_model as save_model
     from simband.study import Study as Study
     from simband.study import load_config as load_config
     from simband.study import sweep as sweep
@@ -50,10 +50,10 @@ _HOMES = {
     "study": ("Study", "load_config", "sweep"),
     "system": ("System",),
     "errors": ("InputError", "RunError"),
-    "files.inputs.cells": ("load_cell",),
-    "files.inputs.channels": ("load_channels",),
-    "files.inputs.coupling": ("load_coupling",),
-    "files.results.model_file": ("load_model", "save_model"),
+    "inputs.cells": ("load_cell",),
+    "inputs.channels": ("load_channels",),
+    "inputs.coupling": ("load_coupling",),
+    "store.model_file": ("load_model", "save_model"),
     "channel.samples": ("Channels", "draw_channels"),
     "goals.channel_goal": ("ChannelGoal",),
     "goals.goal": ("Goal",),

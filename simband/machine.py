@@ -1,8 +1,6 @@
 """What the machine offers: to this process, inside any container, batch job or ulimit."""
 
 import contextlib
-import math
-import os
 import sys
 import time
 from collections.abc import Iterator
@@ -20,7 +18,7 @@ _MEMBERSHIP, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 def machine_bytes() -> int:
     """The memory that all processes of a run share."""
     limits = [int(psutil.virtual_memory().total)]
-    for folder in _cgroup_folders("memory"):
+    for folder in _cgroup_folders():
         for name in "memory.max", "memory.limit_in_bytes":
             limits += _numbers_in(folder / name)
     return min(limits)
@@ -37,19 +35,6 @@ def process_bytes() -> int:
                 unused = _unused_address_space() if kind == resource.RLIMIT_AS else 0
                 limits.append(soft - unused)
     return max(0, min(limits))
-
-
-def cores() -> int:
-    has_affinity = hasattr(os, "sched_getaffinity")
-    limits = [len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1]
-    for folder in _cgroup_folders("cpu"):
-        share = _numbers_in(folder / "cpu.max") or [
-            *_numbers_in(folder / "cpu.cfs_quota_us"),
-            *_numbers_in(folder / "cpu.cfs_period_us"),
-        ]
-        if len(share) == 2 and min(share) > 0:
-            limits.append(math.ceil(share[0] / share[1]))
-    return min(limits)
 
 
 def solver_clock() -> float:
@@ -80,14 +65,14 @@ def _unused_address_space() -> int:
     return int(memory.vms - memory.rss)
 
 
-def _cgroup_folders(controller: str) -> Iterator[Path]:
-    """This process's groups and those above them, in cgroups of version 1 or 2."""
+def _cgroup_folders() -> Iterator[Path]:
+    """This process's groups for memory and those above them, in cgroups of version 1 or 2."""
     for line in _MEMBERSHIP.read_text().splitlines() if _MEMBERSHIP.exists() else ():
         _, controllers, name = line.split(":", 2)
-        if not controllers or controller in controllers.split(","):
+        if not controllers or "memory" in controllers.split(","):
             group = Path(name.lstrip("/"))
             for level in group, *group.parents:
-                yield _CGROUPS / (controller if controllers else "") / level
+                yield _CGROUPS / ("memory" if controllers else "") / level
 
 
 def _numbers_in(path: Path) -> list[int]:

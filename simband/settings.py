@@ -7,15 +7,12 @@ configuration reader uses it to understand the text that people type.
 import dataclasses
 import functools
 import json
-import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, NoReturn, TypeVar
+from typing import Any, NoReturn
 
 from simband.errors import SettingError, suggestion, told_apart
-
-_BOOKKEEPING = (__name__, "dataclasses")
 
 
 @dataclass(frozen=True)
@@ -112,8 +109,6 @@ class Options:
     """Any named values that JSON can store, for the user's own code."""
 
     def checked(self, key: str, value: Any) -> dict[str, Any]:
-        if isinstance(value, WatchedOptions):
-            return value
         try:
             json.dumps(options := dict(value or {}))
         except (TypeError, ValueError):
@@ -130,61 +125,6 @@ class CodeNames:
 
 
 Rule = Number | Choice | FileName | Record | Options | CodeNames
-Section = TypeVar("Section")
-
-
-class WatchedOptions(dict[str, Any]):
-    """Options that note in `read` which of them the user's code asks for."""
-
-    def __init__(self, options: Mapping[str, Any], read: set[str]) -> None:
-        super().__init__(options)
-        self.read = read
-
-    def __getitem__(self, name: str) -> Any:
-        self.read.add(f"solver.options.{name}")
-        return super().__getitem__(name)
-
-    def __contains__(self, name: object) -> bool:
-        self.read.add(f"solver.options.{name}")
-        return super().__contains__(name)
-
-    def get(self, name: str, default: Any = None) -> Any:
-        return self[name] if name in self else default  # noqa: SIM401  (this is `get`)
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.copy())
-
-    def __getattribute__(self, name: str) -> Any:
-        if name in ("items", "values", "keys", "copy", "pop", "setdefault"):  # they may read any
-            self.read.update(f"solver.options.{each}" for each in dict.keys(self))
-        return super().__getattribute__(name)
-
-    def copy(self) -> dict[str, Any]:
-        return dict(dict.items(self))
-
-    def __reduce__(self) -> Any:
-        return dict, (self.copy(),)
-
-
-def watched(settings: Section, section: str, read: set[str]) -> Section:
-    """A copy of a settings dataclass that notes in `read` which of its keys are asked for."""
-    kind: Any = type(settings)
-    names = rules_of(kind)
-
-    def attribute(self: Any, name: str) -> Any:
-        # Checking, describing and copying a setting make no use of it.
-        if name in names and sys._getframe(1).f_globals.get("__name__") not in _BOOKKEEPING:
-            read.add(f"{section}.{name}")
-        return object.__getattribute__(self, name)
-
-    def arguments(self: Any) -> dict[str, Any]:
-        return {field.name: vars(self)[field.name] for field in dataclasses.fields(kind)}
-
-    def as_plain(self: Any, protocol: int) -> Any:
-        return functools.partial(kind, **arguments(self)), ()
-
-    members = {"__getattribute__": attribute, "__reduce_ex__": as_plain}
-    return type(kind.__name__, (kind,), members)(**arguments(settings))
 
 
 def count(high: int, low: int = 1) -> Number:
@@ -196,32 +136,15 @@ def setting(rule: Rule, default: Any = dataclasses.MISSING) -> Any:
     return dataclasses.field(default=default, metadata={"rule": rule})
 
 
-def added_setting(rule: Rule, default: Any, was: Any = dataclasses.MISSING) -> Any:
-    """A setting that older files lack. They behaved as `was` does, which is usually the default."""
-    was = default if was is dataclasses.MISSING else was
-    return dataclasses.field(default=default, metadata={"rule": rule, "was": was})
-
-
-def fields_of(settings_type: Any) -> Iterator["dataclasses.Field[Any]"]:
-    """With those of any field that holds a "group" of further settings."""
-    for field in dataclasses.fields(settings_type):
-        yield from fields_of(field.metadata["group"]) if "group" in field.metadata else [field]
-
-
-def earlier_values(settings_type: Any) -> dict[str, Any]:
-    fields = fields_of(settings_type)
-    return {field.name: field.metadata["was"] for field in fields if "was" in field.metadata}
-
-
 @functools.cache
 def rules_of(settings_type: Any) -> dict[str, Rule]:
-    fields = fields_of(settings_type)
+    fields = dataclasses.fields(settings_type)
     return {field.name: field.metadata["rule"] for field in fields if "rule" in field.metadata}
 
 
 @functools.cache
 def optional_names(settings_type: Any) -> set[str]:
-    return {field.name for field in fields_of(settings_type) if field.default is None}
+    return {field.name for field in dataclasses.fields(settings_type) if field.default is None}
 
 
 def check_settings(settings: Any, section: str) -> None:
@@ -234,13 +157,7 @@ def check_settings(settings: Any, section: str) -> None:
 
 
 def values_of(settings: Any) -> dict[str, Any]:
-    values = {}
-    for field in dataclasses.fields(settings):
-        if "group" in field.metadata:
-            values.update(values_of(getattr(settings, field.name)))
-        elif "rule" in field.metadata:
-            values[field.name] = getattr(settings, field.name)
-    return values
+    return {name: getattr(settings, name) for name in rules_of(settings.__class__)}
 
 
 def described(settings: Any) -> dict[str, Any]:
@@ -252,7 +169,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, tuple):
         return tuple(map(_plain, value))
     if isinstance(value, dict):
-        return dict(dict.items(value))  # which does not count as reading watched options
+        return dict(value)
     if isinstance(value, str | Real | None):
         return value
     return value.name if hasattr(value, "name") else described(value)

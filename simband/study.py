@@ -9,10 +9,10 @@ from simband.config import load
 from simband.config.tree import Place
 from simband.config.yaml_reader import read_python
 from simband.errors import InputError, WrongType, recorded_warnings, warn
-from simband.jobs import Workers
 from simband.report.notes import sweep_cautions
 from simband.report.results import Results, load_results
 from simband.runs.sweeps import run_sweeps
+from simband.runs.workers import Workers
 from simband.solvers.solver import Solver
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | None
@@ -92,9 +92,8 @@ def sweep(
 ) -> Results:
     """Train and test every method at every point of a sweep, as `simband sweep` does.
 
-    Each finished job is kept, so the same call resumes a run that was interrupted. The jobs of a
-    solver, goal or measure from a notebook's cell or a script are the exception: they run in this
-    process, and are computed anew each time.
+    Each finished job is kept, so the same call resumes a run that was interrupted. A solver, goal
+    or measure from a notebook's cell runs on the workers like any other.
 
     Parameters
     ----------

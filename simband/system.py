@@ -4,7 +4,7 @@ import hashlib
 import itertools
 import json
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, field, fields, replace
+from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -22,11 +22,9 @@ from simband.errors import SettingError, check_type
 from simband.settings import (
     Number,
     Record,
-    added_setting,
     check_settings,
     count,
     described,
-    earlier_values,
     setting,
 )
 
@@ -197,23 +195,23 @@ class System:
     coupling: CouplingTable | None = None
     phase_bits: int | None = setting(count(32), None)
     insertion_loss_db: float = setting(Number(0, 30, "dB"), 0.0)
-    layer_gap: float | None = added_setting(_LENGTH, None)
-    antenna_rows: int = added_setting(count(1024), 1)
-    noise_power: float | None = added_setting(Number(1e-40, 1e6, "W"), None)
-    cell: str | CellTable = field(default="ideal", metadata={"was": "ideal"})
-    rician_factor_db: float | None = added_setting(Number(-300, 300, "dB"), None)
-    azimuth: float | tuple[float, ...] | None = added_setting(_ANGLES, None)
-    elevation: float | tuple[float, ...] = added_setting(_ANGLES, 0.0)
-    csi_error: float = added_setting(Number(0, 1), 0.0)
-    ground_plane: float | None = added_setting(_LENGTH, None)
-    ground_reflection: float = added_setting(Number(0, 0.999999), 0.95)
-    weights: float | tuple[float, ...] | None = added_setting(Number(0, 1e6, many=True), None)
-    consumption: Consumption | None = added_setting(Record(Consumption), None)
-    targets: tuple[Target, ...] | None = added_setting(Record(Target, many=True), None)
-    receiver_layers: int | None = added_setting(count(256, low=0), None)
-    placement: Placement | None = added_setting(Record(Placement), None)
-    reference_gain_db: float | None = added_setting(Number(-300, 100, "dB"), None)
-    delay_spread: float | None = added_setting(Number(0, 1e-2, "s"), None)
+    layer_gap: float | None = setting(_LENGTH, None)
+    antenna_rows: int = setting(count(1024), 1)
+    noise_power: float | None = setting(Number(1e-40, 1e6, "W"), None)
+    cell: str | CellTable = "ideal"
+    rician_factor_db: float | None = setting(Number(-300, 300, "dB"), None)
+    azimuth: float | tuple[float, ...] | None = setting(_ANGLES, None)
+    elevation: float | tuple[float, ...] = setting(_ANGLES, 0.0)
+    csi_error: float = setting(Number(0, 1), 0.0)
+    ground_plane: float | None = setting(_LENGTH, None)
+    ground_reflection: float = setting(Number(0, 0.999999), 0.95)
+    weights: float | tuple[float, ...] | None = setting(Number(0, 1e6, many=True), None)
+    consumption: Consumption | None = setting(Record(Consumption), None)
+    targets: tuple[Target, ...] | None = setting(Record(Target, many=True), None)
+    receiver_layers: int | None = setting(count(256, low=0), None)
+    placement: Placement | None = setting(Record(Placement), None)
+    reference_gain_db: float | None = setting(Number(-300, 100, "dB"), None)
+    delay_spread: float | None = setting(Number(0, 1e-2, "s"), None)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "bands", _bands_from(self.bands))
@@ -311,9 +309,12 @@ class System:
 
     @property
     def sha256(self) -> str:
-        """A hash of the settings. A key that older files lack counts only when it is used."""
-        unused = earlier_values(System).items()
-        used = dict(item for item in self.described().items() if item not in unused)
+        """A hash of the settings."""
+        # Models store it, so a new key must not change it while that key is at its default.
+        names = [each.name for each in fields(self)]
+        optional = names[names.index("layer_gap") :]
+        unused = {name for name in optional if getattr(self, name) == getattr(System, name)}
+        used = {name: value for name, value in self.described().items() if name not in unused}
         return hashlib.sha256(json.dumps(used, sort_keys=True).encode()).hexdigest()
 
     def with_bands(self, bands: tuple[Band, ...]) -> "System":

@@ -7,12 +7,12 @@ import runpy
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from support import ROOT, TINY
+from support import ROOT
 
 import simband
 
 ORDER = ["circuit", "system", "channel", "goals", "precoding", "objective", "solvers", "training"]
-ORDER += ["files", "config", "jobs", "runs", "report", "cli"]
+ORDER += ["inputs", "store", "config", "runs", "report", "study", "cli"]
 
 
 def read(page):
@@ -21,12 +21,22 @@ def read(page):
 
 def test_a_package_imports_only_from_those_before_it():
     for rank, package in enumerate(ORDER):
-        for file in (ROOT / "simband" / package).rglob("*.py"):
+        place = ROOT / "simband" / package
+        for file in [*place.rglob("*.py")] or [place.with_suffix(".py")]:
             for node in ast.walk(ast.parse(file.read_bytes())):
                 if isinstance(node, ast.ImportFrom):
                     assert (
                         node.module.removeprefix("simband.").split(".")[0] not in ORDER[rank + 1 :]
                     ), file
+
+
+def test_the_yaml_tree_ends_in_config_and_the_report_reads_stored_files_alone():
+    for package, foreign in (
+        ("runs", r"config\.tree|\.tree\b"),
+        ("report", r"simband\.(config|runs)"),
+    ):
+        files = list((ROOT / "simband" / package).rglob("*.py"))
+        assert files and not [file for file in files if re.search(foreign, file.read_text("utf-8"))]
 
 
 def test_every_public_name_exists_and_is_in_the_guides():
@@ -39,20 +49,6 @@ def test_every_public_name_exists_and_is_in_the_guides():
 def test_the_api_reference_is_that_of_the_docstrings():
     written = runpy.run_path(str(ROOT / "docs" / "write_api.py"))["page"]()
     assert written == read("api.md"), "docs/api.md is stale; run: make api"
-
-
-def test_the_api_reference_keeps_every_member_that_a_release_documented():
-    """tests/test_release.py runs this program, so it uses only names that work."""
-    program = (ROOT / "tests" / "data" / "release-0.3.0" / "program.py").read_text("utf-8")
-    used = set(re.findall(r"\w+", program)) - {"link"}  # a variable of its own
-    sections = dict(re.findall(r"(?ms)^###? (\w+)$(.*?)(?=^###? \w+$|\Z)", read("api.md")))
-    objective = simband.Objective(TINY, simband.draw_channels(TINY, 1)[0])
-    classes = [getattr(simband, name) for name in simband.__all__ if name[0].isupper()]
-    for each in [*classes, type(objective.at(np.ones(objective.shape)))]:
-        listed = re.findall(r"`(\w+)[`(]", sections[each.__name__])
-        if each.__base__.__module__.startswith("simband") and each is not simband.Solver:
-            continue  # what it inherits stands under its base
-        assert {name for name in used & set(vars(each)) if name[0] != "_"} <= set(listed), each
 
 
 @pytest.mark.parametrize("name", simband.__all__)

@@ -2,29 +2,34 @@ import pytest
 from platform_support import windows_lacks
 from support import refuse, start
 
+import simband
 from simband import machine
 
 
 @pytest.mark.parametrize(
-    ("membership", "files", "cores"),
+    ("membership", "files"),
     [
-        ("0::/job/step", {"job/cpu.max": "250000 100000", "job/step/cpu.max": "max 100000"}, 3),
-        (
-            "3:cpu,cpuacct:/",
-            {"cpu/cpu.cfs_quota_us": "50000", "cpu/cpu.cfs_period_us": "100000"},
-            1,
-        ),
-        ("3:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, 64),
+        ("0::/job/step", {"job/memory.max": "1000000", "job/step/memory.max": "max"}),
+        ("3:memory:/", {"memory/memory.limit_in_bytes": "1000000"}),
     ],
 )
-def test_a_containers_cpu_quota(membership, files, cores, tmp_path, monkeypatch):
+def test_a_containers_memory(membership, files, tmp_path, monkeypatch):
     for name, text in {"membership": membership, **files}.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
     monkeypatch.setattr(machine, "_MEMBERSHIP", tmp_path / "membership")
     monkeypatch.setattr(machine, "_CGROUPS", tmp_path)
-    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(64), raising=False)
-    assert machine.cores() == cores
+    assert machine.machine_bytes.__wrapped__() == 1000000
+
+
+def test_python_refuses_absurd_sizes_at_once(monkeypatch):
+    monkeypatch.setattr(machine, "machine_bytes", lambda: 2**34)
+    with pytest.raises(simband.InputError, match="needs about"):
+        simband.draw_channels(simband.System(), 10**8)
+    for solver, training in ({"stages": 100_000, "outer": 10_000}, {}), ({}, {"channels": 10**6}):
+        mbdu = simband.make_solver("mbdu", **solver)
+        with pytest.raises(simband.InputError, match="needs about"):
+            simband.train(simband.System(), mbdu, simband.Training(**training))
 
 
 @windows_lacks("ulimit")

@@ -25,8 +25,8 @@ from simband.cli import simband as group
 from simband.config.plugins import Method
 from simband.config.user_code import UserCode
 from simband.config.yaml_reader import read_yaml
-from simband.files import provenance, replacing
-from simband.jobs import pool
+from simband.runs import pool
+from simband.store import provenance, replacing
 
 pytestmark = pytest.mark.usefixtures("study")
 

@@ -1,6 +1,8 @@
 """`load_config` and `sweep`: the commands' own path, with objects in place of names."""
 
+import functools
 import importlib
+import pickle
 import signal
 import subprocess
 import sys
@@ -8,6 +10,7 @@ import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
+import cloudpickle
 import numpy as np
 import pytest
 import threadpoolctl
@@ -82,21 +85,30 @@ def test_python_and_the_command_share_their_jobs():
         simband.sweep({}, "paper")
 
 
-def test_a_class_without_a_file_is_never_reused_and_that_is_said_once():
-    for by in 1, 2:
+def test_a_class_without_a_file_is_reused_until_it_changes():
+    for by, jobs in (1, 4), (1, 4), (2, 6):
         names = {"__name__": "__main__"}
         exec(TURN.replace("BY = 1", f"BY = {by}"), names)
-        with pytest.warns(SimbandWarning) as shown:
-            results = swept("random", names["Turn"], values=[0, 1])
-        (said,) = [each for each in shown if "not kept" in str(each.message)]
-        assert "Turn" in str(said.message) and said.filename == __file__
+        results = swept("random", names["Turn"], values=[0, 1])
         assert list(results.methods) == ["random", "Turn"]
         np.testing.assert_allclose(results["rate"][1, 0], turned(by), rtol=1e-6)
-        assert kept_jobs() == 2
+        assert kept_jobs() == jobs
+
+
+def test_a_study_can_be_pickled_and_a_partial_is_a_measure():
+    def scaled(factor, system, channels, solution):
+        return factor * solution.rate
+
+    mine = {"vary": "seed", "values": [0], "methods": ["random"]}
+    evaluation = {"channels": 2, "measures": [functools.partial(scaled, 3)]}
+    study = simband.load_config({**SETTINGS, "evaluation": evaluation, "sweeps": {"mine": mine}})
+    results = simband.sweep(pickle.loads(cloudpickle.dumps(study)), workers=1)
+    np.testing.assert_array_equal(results["scaled"], 3 * results["rate"])
+    assert pickle.loads(pickle.dumps(simband.load_config())).solver("gd").stages == 6
 
 
 @pytest.mark.parametrize("edit", ["on disk", "a constant", "a member", "a function"])
-def test_an_imported_class_is_kept_only_while_its_file_says_the_same(study, monkeypatch, edit):
+def test_an_imported_class_runs_as_it_is_now(study, monkeypatch, edit):
     Path("turning.py").write_text(TURN)
     monkeypatch.syspath_prepend(study)
     module = importlib.import_module("turning")
@@ -115,12 +127,10 @@ def test_an_imported_class_is_kept_only_while_its_file_says_the_same(study, monk
             "a function": lambda: setattr(module.Turn, "run", lambda self, _, phases: phases + 2),
         }
         edits[edit]()
-        with pytest.warns(SimbandWarning, match="not kept"):
-            rates = swept(module.Turn)["rate"]
+        rates = swept(module.Turn)["rate"]
     np.testing.assert_allclose(rates[0, 0], turned(1 if edit == "on disk" else 2), rtol=1e-6)
 
 
-@pytest.mark.filterwarnings("ignore:.*not kept")
 def test_goals_and_measures_as_objects():
     @dataclass
     class Scaled(simband.Goal):
@@ -142,11 +152,12 @@ def test_goals_and_measures_as_objects():
     np.testing.assert_array_equal(stored("results/mine.h5", "measures/halved"), rate / 2)
 
 
-@pytest.mark.filterwarnings("ignore:.*not kept")
 def test_an_interrupt_keeps_the_finished_jobs_and_nothing_stays_changed():
     class Interrupted(simband.Solver):
         def run(self, objective, phases):
-            raise KeyboardInterrupt
+            if self.start == "auto":  # and not the probe
+                raise KeyboardInterrupt
+            return phases
 
     def state():
         threads = [pool["num_threads"] for pool in threadpoolctl.threadpool_info()]
@@ -169,7 +180,7 @@ def test_a_script_without_a_guard_runs_once_and_has_workers():
         [sys.executable, "script.py"], capture_output=True, text=True, timeout=120
     )
     assert (done.returncode, done.stdout.split()) == (0, ["started"]), done.stderr
-    assert done.stderr.count("not kept") == 1 and kept_jobs() == 2
+    assert not done.stderr and kept_jobs() == 4
     np.testing.assert_allclose(stored("results/mine.h5")[1, 0], turned(1), rtol=1e-6)
 
 
@@ -182,7 +193,7 @@ def test_the_example_notebook_in_a_real_kernel(study, monkeypatch):
     ).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     said = "".join(output.get("text", "") for output in outputs)
-    assert "jobs/s" in said and said.count("Warning:") == said.count("not kept") == 1
+    assert "jobs/s" in said and "Warning" not in said
     shown = [kind for output in outputs for kind in output.get("data", {})]
     assert "text/html" in shown and "image/png" in shown
     assert Path("restyled.pdf").exists()

@@ -1,5 +1,7 @@
 """Sets the process up for many small matrices."""
 
+import ctypes
+import os
 import platform
 import sys
 import warnings
@@ -9,6 +11,8 @@ from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
 
 if sys.platform == "darwin" and platform.machine() == "arm64":
     # Apple's BLAS, Accelerate, sets the floating-point flags on products that are correct.
@@ -34,3 +38,7 @@ def keep_freed_memory() -> None:
     Getting them back page by page would take a tenth of the time. This block is never touched.
     """
     np.empty(30 * 2**20, np.uint8)
+    # Dask sets this variable for its workers, and it switches that habit of glibc off.
+    if "MALLOC_TRIM_THRESHOLD_" in os.environ and platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, 30 * 2**20)
+        ctypes.CDLL(None).mallopt(_M_TRIM_THRESHOLD, 60 * 2**20)

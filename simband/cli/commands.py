@@ -52,7 +52,7 @@ def init(path: Path, preset: str) -> None:
     """
     from simband.config.load import FILE_NAME, file_here
     from simband.config.templates import starting_file
-    from simband.files.replacing import write_bytes
+    from simband.store.replacing import write_bytes
 
     if path.is_dir():
         path /= FILE_NAME
@@ -248,7 +248,7 @@ def sweep(figures: tuple[str, ...], results: Path, **settings: Any) -> None:
     help="below, above, beside, none, or inside as 'upper left'.  [default: below]",
 )
 @click.option("--no-bands", is_flag=True, help="Leave the confidence intervals out.")
-@click.option("--maths", "--math", is_flag=True, help="Read $P_T$ in labels as maths.")
+@click.option("--maths", is_flag=True, help="Read $P_T$ in labels as maths.")
 def plot(
     files: tuple[Path, ...], figures: tuple[str, ...], results: Path, sample: int, **choices: Any
 ) -> None:
@@ -263,11 +263,11 @@ def plot(
       simband plot --figure T_vs_rate --size 8.8x6cm --legend best --maths
       simband plot solution.h5 --sample 3
     """
-    from simband.files.results.folder import read_stored
     from simband.report.figures import save_figures
     from simband.report.figures.style import figure_options
     from simband.report.results_page import plot_folder
     from simband.runs.staleness import current_results
+    from simband.store.folder import read_stored
 
     common.check_files(files)
     options = figure_options(bands=not choices.pop("no_bands"), **choices)
@@ -317,7 +317,7 @@ def export(
       simband export solution.h5 --out solution.mat
       simband export --format touchstone --set system.pitch=0.3
     """
-    from simband.files.inputs.touchstone import TOUCHSTONE_SUFFIX
+    from simband.inputs.touchstone import TOUCHSTONE_SUFFIX
     from simband.report.export import export_results
     from simband.runs.staleness import current_results
 
@@ -352,9 +352,9 @@ def export(
 
 
 def _export_coupling(settings: dict[str, Any], folder: Path | None, file: Path | None) -> Path:
-    from simband.files.inputs.coupling import touchstone_text
-    from simband.files.replacing import Output
+    from simband.inputs.coupling import touchstone_text
     from simband.runs.checks import check_job
+    from simband.store.replacing import Output
 
     setup = common.configured(settings).setup
     check_job(setup)

@@ -15,7 +15,7 @@ from simband.errors import InputError
 
 if TYPE_CHECKING:
     from simband.config.load import Config
-    from simband.jobs import Workers
+    from simband.runs.workers import Workers
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 PATH = click.Path(path_type=Path)
@@ -101,14 +101,14 @@ def configured(settings: dict[str, Any]) -> Config:
 
 
 def workers(settings: dict[str, Any]) -> Workers:
-    from simband.jobs import Workers
+    from simband.runs.workers import Workers
 
     return Workers(settings["workers"], settings["scheduler"], settings["worker_timeout"])
 
 
 def check_default_out(out: Path) -> None:
     """Only a file that the user names may lie behind a link to another folder."""
-    from simband.files.replacing import check_inside
+    from simband.store.replacing import check_inside
 
     if click.get_current_context().get_parameter_source("out") is ParameterSource.DEFAULT:
         check_inside(out, out.parent)

@@ -5,9 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
-from simband.config import legacy
 from simband.config.changes import (
     Changes,
     changed,
@@ -16,22 +15,31 @@ from simband.config.changes import (
     single_settings,
     with_preset,
 )
+from simband.config.data_files import DataFiles
+from simband.config.modified import keys_from_options, marked
 from simband.config.plugins import Method
-from simband.config.setup import Setup, measure_nodes, read_arguments, read_plugin, read_setup
+from simband.config.setup import (
+    Setup,
+    blame,
+    measure_nodes,
+    read_arguments,
+    read_plugin,
+    read_setup,
+)
 from simband.config.sweep import Sweep, group_of, read_sweep
 from simband.config.sweep_axes import preset_over_defaults
-from simband.config.sweep_wording import adapted, keys_from_options
 from simband.config.tree import Node, Place, assigned, key_parts, leaves, merged
+from simband.config.typed import TypedSetting
 from simband.config.yaml_reader import read_option, read_python, read_yaml
-from simband.errors import InputError, warn
-from simband.files.data_files import DataFiles
-from simband.files.results.folder import select_names
-from simband.files.results.schema import SECTIONS
+from simband.errors import InputError, SettingError, warn
 from simband.solvers.solver import Solver
+from simband.store.folder import select_names
+from simband.store.schema import SECTIONS
 
 FILE_NAME = "experiments.yaml"
 _FILE_NAMES = (FILE_NAME, "experiments.yml", f"{FILE_NAME}.txt")
 _WHOLE_LIST = 20  # keys at their defaults, which hardly anybody would type
+_WHOLE_COPY = 10  # built-in sweeps. A file with so many is a copy of ours, and did not choose them
 
 
 @dataclass(frozen=True)
@@ -63,7 +71,7 @@ class Config:
     def sweep(self, name: str) -> Sweep:
         """Each is read when it is first needed, since the built-in ones are many."""
         if name not in self._sweeps:
-            self._sweeps[name] = self._with_true_wording(name)
+            self._sweeps[name] = self._read_sweep(name)
         return self._sweeps[name]
 
     @cached_property
@@ -72,16 +80,12 @@ class Config:
         options = (each for each in self.options if key_parts(each.key)[0] != "sweeps")
         return tuple((option.key, option.node) for option in options)
 
-    def _with_true_wording(self, name: str) -> Sweep:
-        """A title, a description or a claim may have been written for other settings."""
+    def _read_sweep(self, name: str) -> Sweep:
         sweep = read_sweep(name, self.tree, self.option_changes)
-        ours = _built_in_tree()
-        if name in ours.fields_at("sweeps") and (self.tree.place != ours.place or self.options):
-            original = read_sweep(name, ours)
-            written = self.tree.fields_at("sweeps")[name].fields("sweeps").values()
-            sources = {node.place.source for node in written}
-            if sweep.title == original.title or built_in().place.source in sources:
-                return adapted(sweep, self.tree, original, ours)
+        if ours := built_in().fields_at("sweeps").get(name):
+            defaults = {key: node.plain() for key, node in leaves("", built_in())}
+            others = (key for key, node in self._typed if node.plain() != defaults.get(key))
+            return marked(sweep, self.tree.fields_at("sweeps")[name], ours, others)
         keys = keys_from_options(name, [option.key for option in self.options])
         has_wording = sweep.description or sweep.title != name
         return replace(sweep, modified=tuple(keys)) if has_wording else sweep
@@ -95,7 +99,7 @@ class Config:
         return self.setup_with(())
 
     @cached_property
-    def typed_settings(self) -> list[tuple[str, Node]]:
+    def _typed(self) -> list[tuple[str, Node]]:
         """Each value that the user chose outside the sweeps, by its dotted key."""
         sections = self.tree.fields("")
         return [
@@ -106,18 +110,37 @@ class Config:
         ]
 
     def setup_with(self, changes: Changes) -> Setup:
-        chosen = {
-            key.removeprefix("training.")
-            for key, node in [*self.typed_settings, *single_settings(changes)]
-            if key.startswith("training.") and not is_preset(self.tree, key, node)
-        }
-        # What users write into a preset of their own is their choice too.
-        tree = changed(self.tree, changes)
-        ours = [preset.find("training") for preset in built_in().fields_at("presets").values()]
-        for key, node in tree.fields_at("training").items():
-            if not any(each and each.plain().get(key) == node.plain() for each in ours):
-                chosen.add(key)
-        return read_setup(tree, self.data, chosen)
+        return read_setup(changed(self.tree, changes), self.data)
+
+    @property
+    def source(self) -> str:
+        """Where it was read from, in words."""
+        return self.tree.place.source
+
+    def typed_settings(self, layers: Mapping[str, Changes] | None = None) -> list[TypedSetting]:
+        """Those of the file and the command line, and then a sweep's `layers`. Later ones win."""
+        options = single_settings(self.option_changes)
+        in_file = [(key, node) for key, node in self._typed if not node.place.is_option]
+        found = [(key, node, "") for key, node in in_file + options]
+        for setter, changes in (layers or {}).items():
+            for key, node in single_settings(changes):
+                found.append((key, node, "" if (key, node) in options else setter))
+        return [
+            TypedSetting(key, node, setter, is_preset(self.tree, key, node))
+            for key, node, setter in found
+        ]
+
+    def option(self, key: str) -> TypedSetting | None:
+        """What the command line gives for a key."""
+        node = self.tree.find(key)
+        return TypedSetting(key, node) if node and node.place.is_option else None
+
+    def refuse(self, error: SettingError, changes: Changes) -> NoReturn:
+        """With the place where one of the error's keys was written."""
+        blame(changed(self.tree, changes), error)
+
+    def refuse_measure(self, name: str, problem: str, changes: Changes) -> NoReturn:
+        measure_nodes(changed(self.tree, changes))[name].refuse("evaluation.measures", problem)
 
     def method(self, node: Node, key: str = "") -> Method:
         return read_plugin(Method, node, key, self.tree, self.data)
@@ -172,7 +195,9 @@ def load_config(
 
     nodes = tree.fields_at("sweeps")
     ours = built_in().fields_at("sweeps")
-    own = {*in_file, *nodes.keys() - ours.keys()} - legacy.copied_sweeps(in_file, nodes, ours)
+    own = {*in_file, *nodes.keys() - ours.keys()}
+    if len(own & ours.keys()) >= _WHOLE_COPY:
+        own -= ours.keys()
     own_sweeps = tuple(name for name in nodes if name in own)
     config = Config(tree, own_sweeps, tuple(in_file), options, path, file_tree)
     for name, node in nodes.items():
@@ -219,10 +244,6 @@ def _with_file(tree: Node, file: Node) -> tuple[Node, list[str]]:
         if typed.lower() in map(str.lower, names):
             sweep.refuse(f"sweeps.{typed}", "repeated, but for its letter case; rename one")
         name = _as_known(typed, tree)
-        if legacy.takes_the_name(name, sweep, tree.fields_at("sweeps").get(name)):
-            others = {key: each for key, each in tree.fields_at("sweeps").items() if key != name}
-            tree = replace(tree, value={**tree.fields(""), "sweeps": Node(others, sweep.place)})
-            name = typed
         names.append(name)
         tree = assigned(tree, "sweeps", Node({name: sweep}, sweep.place))
     return tree, names

@@ -3,21 +3,14 @@
 import contextlib
 import inspect
 import traceback
-import uuid
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from functools import lru_cache
+from dataclasses import dataclass
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, ClassVar, NoReturn, TypeVar
 
 from simband.config.tree import Node
-from simband.config.user_code import (
-    UserCode,
-    code_behind,
-    describe_failure,
-    find_user_code,
-    is_same,
-)
+from simband.config.user_code import UserCode, describe_failure, imported, load_code
 from simband.errors import InputError, RunError, SettingError
 from simband.goals.goal import Goal
 from simband.solvers import METHOD_NAMES, METHODS
@@ -28,43 +21,31 @@ Kind = TypeVar("Kind", bound="Plugin")
 
 @dataclass(frozen=True)
 class Plugin:
-    """It carries its source code, so that it can travel to a worker in place of the object.
-
-    An object with no file, as from a notebook's cell, is carried itself, and stays in this process.
-    """
+    """A name, and unless that is one of ours, the user's code."""
 
     name: str  # as `file.py:Name` or `package.module:Name`
     code: UserCode | None = None
-    given: Any = field(default=None, compare=False)  # that object
-    token: str = ""  # stands for its hash, and never comes again
 
     noun: ClassVar[str] = "class"
 
     @classmethod
     def named(cls: type[Kind], name: str, folder: Path) -> Kind:
         """`file.py:Name` in `folder`, or `package.module:Name`. This runs that code."""
-        where, colon, _ = name.rpartition(":")
+        where, colon, short_name = name.rpartition(":")
         if not colon:
             raise InputError(f"'{name}' names no {cls.noun}; write it as file.py:Name")
-        plugin = cls(name, find_user_code(where, folder))
+        plugin = cls(name, load_code(where, short_name, folder))
         plugin.load()
         return plugin
 
     @classmethod
     def of(cls: type[Kind], node: Node) -> Kind:
-        """A class, function or goal from Python. Its file stands for it, if that says the same."""
-        given = node.given
-        if ours := [name for name, solver in METHODS.items() if solver is given]:
+        """A class, function or goal from Python, as it is now."""
+        if ours := [name for name, solver in METHODS.items() if solver is node.given]:
             return cls(ours[0])
-        definition = definition_of(given)
-        name = f"{definition.__module__}:{definition.__name__}"
-        plugin = cls(name, given=given, token=uuid.uuid4().hex)
+        home = definition_of(node.given).__module__
+        plugin = cls(f"{home}:{node.value}", UserCode(node.given, home))
         plugin.load()
-        has_state = given is not definition and getattr(given, "__dict__", True)
-        with contextlib.suppress(InputError, ValueError):
-            code = None if has_state else code_behind(definition)
-            if code and is_same(definition, cls(name, code).definition(), set()):
-                return cls(name, code)
         return plugin
 
     @property
@@ -74,16 +55,14 @@ class Plugin:
     @property
     def identity(self) -> str:
         """It changes whenever the user's code does."""
-        return f"{self.name}@{self.code.sha256 if self.code else self.token}".rstrip("@")
+        return f"{self.name}@{self.code.identity}" if self.code else self.name
 
     @property
     def is_own(self) -> bool:
-        return bool(self.code or self.token)
+        return self.code is not None
 
     def definition(self) -> Any:
-        if self.code is None:
-            return self.given
-        if (found := getattr(self.code.load(), self.short_name, None)) is None:
+        if (found := self.code and self.code.loaded.definition) is None:
             self.refuse(f"there is no {self.noun} '{self.short_name}'; check its name")
         return found
 
@@ -155,11 +134,16 @@ class OwnMeasure(Plugin):
 
     @property
     def label(self) -> str:
-        return (inspect.getdoc(self.load()) or self.short_name).splitlines()[0].strip()
+        measure = self.load()
+        if isinstance(measure, partial) and "__doc__" not in vars(measure):
+            measure = measure.func
+        return (inspect.getdoc(measure) or self.short_name).splitlines()[0].strip()
 
 
 def definition_of(given: Any) -> Any:
-    """A class or a function itself, or the class of an instance."""
+    """A class or a function itself, the function in a `partial`, or an instance's class."""
+    if isinstance(given, partial):
+        return definition_of(given.func)
     return given if inspect.isclass(given) or inspect.isfunction(given) else type(given)
 
 
@@ -167,12 +151,8 @@ def definition_of(given: Any) -> Any:
 def running(*plugins: Plugin) -> Iterator[None]:
     """Around any call of these plugins' code, so that a failure of it becomes one line."""
     own = [plugin for plugin in plugins if plugin.is_own]
-    with contextlib.ExitStack() as stack:
-        for plugin in own:
-            if plugin.code:
-                stack.callback(plugin.code.namespace.forget_unwatched)
-        if own and own[0].code:  # for what libraries import on its behalf, as `pickle` does
-            stack.enter_context(own[0].code.namespace.entered())
+    codes = {plugin.name: plugin.code for plugin in own if plugin.code}
+    with imported(codes) if codes else contextlib.nullcontext():
         try:
             yield
         except (InputError, RunError, MemoryError):

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, fields, replace
 from functools import cache, lru_cache
@@ -14,23 +14,20 @@ from simband.circuit.band import Band
 from simband.circuit.cells import CELL_NAMES
 from simband.circuit.geometry import SPEED_OF_LIGHT
 from simband.config.changes import is_preset
+from simband.config.data_files import DataFiles
 from simband.config.plugins import Kind, Method, OwnGoal, OwnMeasure, Plugin, method_name, running
 from simband.config.tree import Node, key_parts, optional_items
 from simband.config.values import is_none, read_section, read_value
 from simband.errors import InputError, SettingError
-from simband.files.data_files import DataFiles
-from simband.files.results.schema import SECTIONS, TAKEN_NAMES
 from simband.settings import (
     Options,
     Record,
     Rule,
-    WatchedOptions,
     described,
-    fields_of,
     rules_of,
-    watched,
 )
 from simband.solvers.solver import Solver
+from simband.store.schema import SECTIONS, TAKEN_NAMES
 from simband.system import System
 from simband.training.recipe import Evaluation, Training
 
@@ -66,6 +63,10 @@ class Setup:
         return [self.method, *filter(None, [self.own_goal]), *self.measures]
 
     @property
+    def has_own_code(self) -> bool:
+        return any(plugin.is_own for plugin in self.plugins)
+
+    @property
     def identities(self) -> list[str]:
         """They change whenever the user's code does."""
         return [plugin.identity for plugin in self.plugins]
@@ -84,19 +85,12 @@ class Setup:
     def with_solver(self, **changes: Any) -> "Setup":
         return replace(self, solver=replace(self.solver, **changes))
 
-    def watched(self, read: set[str]) -> "Setup":
-        """A copy that notes in `read` which keys of its search and its training are asked for."""
-        search = self.solver.search_settings
-        search = replace(search, options=WatchedOptions(search.options, read))
-        setup = self.with_solver(search_settings=watched(search, "solver", read))
-        return replace(setup, training=watched(self.training, "training", read))
-
     def described(self) -> dict[str, Any]:
         """The resolved configuration as plain data, in the layout of `experiments.yaml`."""
         return {
             "seed": self.seed,
             "system": self.system.described(),
-            "solver": described(self.solver),
+            "solver": described(self.solver.search_settings),
             "training": described(self.training),
             "evaluation": described(self.evaluation),
         }
@@ -113,13 +107,9 @@ def differences(old: dict[str, Any], new: dict[str, Any], prefix: str = "") -> d
     return changed
 
 
-def read_setup(tree: Node, data: DataFiles, chosen: Collection[str]) -> Setup:
-    """The settings, checked together, with the data and the code that they name.
-
-    The keys of `training` that are `chosen` win over a solver's own recipe.
-    """
+def read_setup(tree: Node, data: DataFiles) -> Setup:
+    """The settings, checked together, with the data and the code that they name."""
     arguments = read_arguments(tree)
-    arguments["training"]["given"] = chosen
     own_goal = None
     if (goal := tree.find("solver.goal")) and (goal.given or ":" in str(goal.value)):
         own_goal = read_plugin(OwnGoal, goal, "solver.goal", tree, data)
@@ -132,6 +122,7 @@ def read_setup(tree: Node, data: DataFiles, chosen: Collection[str]) -> Setup:
         sections = {name: section(**arguments[name]) for name, section in SECTIONS.items()}
     except SettingError as error:
         blame(tree, error)
+    sections["solver"] = Solver(search_settings=sections["solver"])
     return Setup(**sections, seed=arguments["seed"], own_goal=own_goal, measures=measures)
 
 
@@ -197,7 +188,7 @@ def read_arguments(tree: Node) -> dict[str, Any]:
 @cache
 def defaults_of(section: str) -> dict[str, Any]:
     settings = SECTIONS[section]()
-    return {each.name: getattr(settings, each.name) for each in fields_of(settings)}
+    return {each.name: getattr(settings, each.name) for each in fields(settings)}
 
 
 def read_wavelength(tree: Node) -> float:

@@ -5,16 +5,16 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from simband.config import sweep_axes as axes
-from simband.config.changes import Changes, changed
+from simband.config.changes import Changes, changed, single_settings
 from simband.config.setup import measure_nodes
 from simband.config.sweep_axes import SweepMethod, SweepPoint, point_value
 from simband.config.tree import Node, optional_fields, optional_items
 from simband.config.values import read_flag, read_value
 from simband.errors import InputError, choices, suggestion, warn
-from simband.files.results.schema import OTHER_PLOTS, PLOTS_OF_ONE_POINT
-from simband.files.results.sweep_file import RATE_UNITS, Claim, Heading
 from simband.objective.measures import MEASURES
 from simband.settings import Number
+from simband.store.heading import RATE_UNITS, Claim, Heading
+from simband.store.schema import OTHER_PLOTS, PLOTS_OF_ONE_POINT
 
 MAX_ENTRIES = 10_000  # methods × points
 _KEYS = (
@@ -23,6 +23,7 @@ _KEYS = (
 )
 _DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)  # of Windows
 
+_NAMING_KEYS = ("method", "beats", "at", "against_at")
 _CLAIM_KEYS = ("text", "method", "beats", "factor", "at", "against_at", "measure", "better")
 
 
@@ -46,6 +47,16 @@ class Sweep(Heading):
             "the method": method.changes,
             "'train_at'": method.train_at if in_training else (),
         }
+
+    def changes_at(self, index: tuple[int, int], in_training: bool = False) -> Changes:
+        """All of those layers, in their order."""
+        return sum(self.layers(index, in_training).values(), ())
+
+    @property
+    def varied_keys(self) -> list[str]:
+        """Those that its points set."""
+        keys = (key for point in self.points for key, _ in single_settings(point.changes))
+        return list(self.vary or dict.fromkeys(keys))
 
 
 def read_sweep(name: str, tree: Node, options: Changes = ()) -> Sweep:
@@ -201,13 +212,13 @@ class Names:
 
 
 def read_claim(node: Node, key: str, names: Names) -> Claim:
-    """It is marked as not tested if anything that it names has been taken away."""
+    """If methods or points that it names have been taken away, it is about those that remain."""
     entries = node.fields(key, _CLAIM_KEYS)
     if not {"text", "method", "beats"} <= entries.keys():
         node.refuse(key, "a claim needs 'text', 'method' and 'beats'")
     found: dict[str, list[int]] = {}
     missing = []
-    for field in filter(entries.get, ("method", "beats", "at", "against_at")):
+    for field in filter(entries.get, _NAMING_KEYS):
         is_method = field in ("method", "beats")
         for item in entries[field].items(f"{key}.{field}"):
             index = (names.method if is_method else names.point)(item, f"{key}.{field}")
@@ -216,8 +227,9 @@ def read_claim(node: Node, key: str, names: Names) -> Claim:
             else:
                 found.setdefault(field, []).append(index)
     text = entries["text"].text(key).strip()
-    if missing:
-        return Claim(text, not_tested=f"the sweep lacks {', '.join(dict.fromkeys(missing))}")
+    lacks = ", ".join(dict.fromkeys(missing))
+    if any(field in entries and field not in found for field in _NAMING_KEYS):
+        return Claim(text, not_tested=f"the sweep lacks {lacks}")
     factor = entries.get("factor")
     measure = entries.get("measure")
     better = entries.get("better")
@@ -230,6 +242,7 @@ def read_claim(node: Node, key: str, names: Names) -> Claim:
         against_at=found["against_at"][0] if "against_at" in found else None,
         measure=spelled(measure, f"{key}.measure", names.measures) if measure else "rate",
         better=spelled(better, f"{key}.better", ("higher", "lower")) if better else "higher",
+        lacks=lacks,
     )
 
 

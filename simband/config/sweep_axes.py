@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 from simband.config.changes import (
     Changes,
@@ -34,8 +34,8 @@ from simband.config.values import (
     read_value,
 )
 from simband.errors import SettingError, warn
-from simband.files.results.sweep_file import Series
 from simband.settings import Choice, Number
+from simband.store.heading import Series
 
 _WITHOUT_RULES = ("preset", *(f"system.{name}" for name in TABLE_KEYS))
 _KEYS = ("method", "model", "name", "label", "set", "train_at", "retrain", "trained", "drawn")
@@ -159,6 +159,9 @@ class SweepMethod:
     @property
     def model_path(self) -> Path | None:
         return self.model.place.path_to(self.model.text("model")) if self.model else None
+
+    def refuse(self, key: str, problem: str) -> NoReturn:
+        self.node.refuse(key, problem)
 
     def label_for(self, method_label: str) -> str:
         return ", ".join(filter(None, [self.label or method_label, self.line_label]))

@@ -15,8 +15,8 @@ from simband.circuit.band import Band
 from simband.config.plugins import definition_of
 from simband.config.tree import Node, Place
 from simband.errors import InputError
-from simband.files.inputs.text import read_text
 from simband.goals.goal import Goal
+from simband.inputs.text import read_text
 from simband.settings import described
 from simband.system import System
 
@@ -81,7 +81,7 @@ def read_python(value: Any, place: Place, key: str = "") -> Node:
             f"cannot hold a {type(value).__name__} object; give what YAML would have, such as a "
             "method's name or a file's path, or else a solver's class, a goal or a function",
         )
-    return Node(definition_of(value).__name__, place, given=value)
+    return Node(getattr(value, "__name__", definition_of(value).__name__), place, given=value)
 
 
 @dataclass

@@ -118,10 +118,6 @@ class Objective:
             return self.serve_all(phases)
         return self.allocate(phases, rounds)
 
-    def open(self, phases: Array, rounds: int | None = None) -> Point:
-        """Another name for `warm_up`."""
-        return self.warm_up(phases, rounds)
-
     def serve_all(self, phases: Array, snr: float | None = None) -> Point:
         """The point at `phases` with powers for all users, which are kept from now on."""
         self.hold(policy.serving_all(self, self.channel_at(phases), snr))

@@ -49,11 +49,6 @@ class Point:
         return self._evaluator.as_given(self._rate.value)
 
     @property
-    def rate(self) -> Array:
-        """Another name for `value`."""
-        return self.value
-
-    @property
     def user_rates(self) -> Array:
         """[user] in Mbit/s."""
         return self._evaluator.as_given(self._rate.user_rates)

@@ -7,8 +7,8 @@ import numpy as np
 from simband.arrays import Array
 from simband.circuit.band import gigahertz
 from simband.circuit.hardware import AMPLIFIES
-from simband.files.results.sweep_file import SweepResult
 from simband.report.statistics import compare, summary
+from simband.store.sweep_file import SweepResult
 
 NOT_PASSIVE = "Not passive"
 _TOO_MUCH = 1.05  # times system.power

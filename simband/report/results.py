@@ -12,15 +12,15 @@ import numpy as np
 
 from simband.arrays import Array
 from simband.errors import InputError, RunError, choices, warn
-from simband.files.results.folder import read_stored
-from simband.files.results.model_file import StoredModel
-from simband.files.results.schema import OTHER_PLOTS, PLOTS_OF_ONE_POINT
-from simband.files.results.solution_file import StoredSolution
-from simband.files.results.sweep_file import SweepResult
 from simband.objective.measures import OWN
 from simband.report.notes import remarks
 from simband.report.statistics import Judgement, judge, summary
 from simband.report.tables import Table, cost_table, heading, html_table, measure_table, plain
+from simband.store.folder import read_stored
+from simband.store.model_file import StoredModel
+from simband.store.schema import OTHER_PLOTS, PLOTS_OF_ONE_POINT
+from simband.store.solution_file import StoredSolution
+from simband.store.sweep_file import SweepResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

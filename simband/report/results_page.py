@@ -9,10 +9,6 @@ from urllib.parse import quote
 import numpy as np
 
 from simband.errors import warn
-from simband.files.replacing import Output
-from simband.files.results.folder import FolderContents, read_stored
-from simband.files.results.schema import PLOTS_OF_ONE_POINT
-from simband.files.results.sweep_file import SweepResult
 from simband.report.figures import save_figures
 from simband.report.figures.canvas import figure_name
 from simband.report.figures.style import FigureOptions
@@ -20,6 +16,10 @@ from simband.report.figures.sweeps import planned_figures
 from simband.report.notes import remarks
 from simband.report.statistics import Judgement, judge, summary
 from simband.report.tables import difference_table, escaped, markdown, measure_table
+from simband.store.folder import FolderContents, read_stored
+from simband.store.replacing import Output
+from simband.store.schema import PLOTS_OF_ONE_POINT
+from simband.store.sweep_file import SweepResult
 
 _MARK = "<!-- Written by `simband plot`, which replaces this file. -->"
 _GROUPS = ("paper", "classic", "grounded", "goals", "mimo", "learned", "extras", "design")

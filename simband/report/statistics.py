@@ -6,7 +6,8 @@ import numpy as np
 from scipy.special import stdtrit
 
 from simband.arrays import TINY, Array
-from simband.files.results.sweep_file import Claim, SweepResult, sample_shares
+from simband.store.heading import Claim
+from simband.store.sweep_file import SweepResult, sample_shares
 
 _TIE = 1e-9  # a difference below this share of the rate is rounding
 _TRAINING_SPREAD = 0.05  # of the mean: by this much two trainings of one solver can differ
@@ -166,6 +167,10 @@ def judge(result: SweepResult, claim: Claim) -> Judgement:
         if where.any() and len(result.points) > 1
     ]
     notes = [f"({'; '.join(shortfalls)})"] if shortfalls else []
+    if claim.lacks:
+        notes.append(f"It is judged without {claim.lacks}, which this run lacks.")
+    elif "values" in result.modified or "cases" in result.modified:
+        notes.append(f"It is judged at {result.named_points(list(claim.at))}.")
     # One clear defeat settles a claim, whereas a claim that holds needs every one of its leads.
     if found.is_fragile[found.behind].all() if is_behind.any() else found.is_fragile.any():
         notes.append(_SMALL_LEAD)

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from simband.arrays import Array
-from simband.files.results.sweep_file import Claim, SweepResult
 from simband.report.notes import NOT_PASSIVE, doubtful_points
 from simband.report.statistics import (
     compare,
@@ -16,6 +15,8 @@ from simband.report.statistics import (
     share_summary,
     summary,
 )
+from simband.store.heading import Claim
+from simband.store.sweep_file import SweepResult
 
 Table = Sequence[Sequence[str]]  # its first row is the header
 _ACCURACY = 1e-6  # of a reported value, so a smaller margin says nothing

@@ -15,7 +15,7 @@ from simband.channel.signatures import is_among, signatures_of
 from simband.config.load import Config
 from simband.config.setup import Setup
 from simband.errors import InputError, warn
-from simband.files.inputs.channels import ChannelFile
+from simband.inputs.channels import ChannelFile
 from simband.objective.memory import batch_size
 from simband.solvers.starts import StartRequest, start_request
 from simband.training.channel_sets import drawn_channels
@@ -84,12 +84,12 @@ def source_of(section: str, setup: Setup, config: Config) -> ChannelSource:
     except InputError as error:
         raise InputError(f"{section}.file: {error}") from None
     count = file.count
-    usual = type(settings).channels, getattr(setup.make_solver(), "recipe", {}).get("channels")
+    usual = type(settings)().channels, getattr(setup.make_solver(), "recipe", {}).get("channels")
     key = f"{section}.channels"
-    if (node := config.tree.find(key)) and node.place.is_option:
+    if option := config.option(key):
         count = settings.channels
         if count > file.count:
-            node.refuse(key, f"{file.path} has only {file.count} samples; ask for no more")
+            option.refuse(f"{file.path} has only {file.count} samples; ask for no more")
     elif settings.channels not in (count, *usual):
         warn(f"{file.path}: all its {count} samples are used, whatever {key} is")
     settings = replace(settings, channels=count, file=f"sha256:{file.sha256}")
@@ -124,7 +124,7 @@ def check_model_unseen(path: Path, model: Model, test: ChannelSource) -> None:
     if model.channel_signatures is not None:
         seen = [model.channel_signatures]
     elif test.file and settings.get("file") == test.setup.evaluation.file:
-        seen = [test.file.signatures]  # before format 5, a model kept only its file's hash
+        seen = [test.file.signatures]  # the model has only its file's hash
     elif test.file and settings and not settings["file"] and len(model.solver.parameters):
         seed = model.configuration["seed"]
         repeat = model.configuration.get("repeat", 0)

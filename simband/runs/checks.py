@@ -6,12 +6,11 @@ from functools import lru_cache
 from simband.channel import fading_model
 from simband.channel.samples import draw_channels
 from simband.circuit.link import Link
-from simband.config.changes import changed, single_settings
-from simband.config.setup import Setup, blame, measure_nodes
+from simband.config.setup import Setup
 from simband.errors import InputError, RunError, SettingError, recorded_warnings, warn
-from simband.jobs.job import check_job_fits, job_bytes, measured
 from simband.machine import check_memory, process_bytes
 from simband.objective.measures import MEASURES
+from simband.runs.job import check_job_fits, job_bytes, measured
 from simband.runs.plan import Entry, Plan
 from simband.solvers.solution import evaluate
 from simband.solvers.starts import design_system
@@ -22,9 +21,8 @@ def check_plan(plan: Plan, remote: bool) -> int:
     _check_table(plan)
     # A sweep that asks for the raw gradient studies it, and its steps may overshoot on purpose.
     studies_steps = any(
-        key == "solver.gradient" and str(node.value).lower() == "raw"
-        for key, node in single_settings(plan.sweep.changes)
-        if (key, node) not in single_settings(plan.config.option_changes)
+        each.setter and (each.key, each.word) == ("solver.gradient", "raw")
+        for each in plan.config.typed_settings({"the sweep": plan.sweep.changes})
     )
     largest = 0
     tried = set()
@@ -114,10 +112,9 @@ def _check_passive(plan: Plan, entry: Entry) -> None:
     if _fits_here(entry.setup) and link.amplifies_grossly:
         point = plan.sweep.points[entry.index[1]]
         where = f"at {point.text}, " if plan.sweep.name else ""
-        changes = sum(plan.sweep.layers(entry.index).values(), ())
         related = "system.layers", "system.layer_gap", "system.depth", "system.model"
         error = SettingError("system.pitch", where + link.passivity_cautions()[0], related)
-        blame(changed(plan.config.tree, changes), error)
+        plan.config.refuse(error, plan.sweep.changes_at(entry.index))
 
 
 def _warn_of_steps(setup: Setup) -> None:
@@ -153,12 +150,11 @@ def _try_measures(plan: Plan, entry: Entry) -> None:
     with setup.running(), recorded_warnings(are_shown=False):
         goal = solver.search_settings.goal
         solution = evaluate(system, channels, phases, precoding=solver.precoding, goal=goal)
-    changes = sum(plan.sweep.layers(entry.index).values(), ())
-    nodes = measure_nodes(changed(plan.config.tree, changes))
     for measure in setup.measures:
         alone = replace(setup, measures=(measure,))
         try:
             with alone.running(), recorded_warnings(are_shown=False):
                 measured(measure, alone, channels, solution)
         except (InputError, RunError) as error:
-            nodes[measure.short_name].refuse("evaluation.measures", str(error))
+            changes = plan.sweep.changes_at(entry.index)
+            plan.config.refuse_measure(measure.short_name, str(error), changes)

@@ -42,14 +42,14 @@ def description_of(config: Config) -> list[tuple[list[list[str]], str]]:
     source = source_of("evaluation", setup, config)
     own = source.part(0, 1)
     for key, reason in displaced_keys(source).items():
-        if key in dict(config.typed_settings):
+        if key in (each.key for each in config.typed_settings()):
             warn(f"{key} has no effect: {reason}")
 
     sizes = f"λ is {1e3 * system.wavelength:.4g} mm. A worker needs about {gigabytes(needed)}."
     drawn = f" For Rayleigh fading of about the power in {setup.evaluation.file}." if own else ""
     stacks = zip(system.ends, ("Band", "Receiver"), strict=False)
     return [
-        ([["configuration", config.tree.place.source], *_settings(system)], sizes),
+        ([["configuration", config.source], *_settings(system)], sizes),
         (_bands(system_for(own, system), setup.seed), _BANDS_NOTE + drawn),
         *(_losses(end, title) for end, title in stacks if end.has_phases),
     ]

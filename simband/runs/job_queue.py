@@ -13,18 +13,17 @@ from typing import NamedTuple
 from simband.arrays import Array
 from simband.config.setup import Setup
 from simband.errors import warn
-from simband.files.provenance import fingerprint
-from simband.files.results.folder import ResultsFolder
-from simband.jobs.job import Job, JobResult, StartJob, TrainJob, with_learned
-from simband.jobs.pool import Pool
-from simband.runs import Progress
 from simband.runs.checks import check_serves
-from simband.runs.like_with_like import Index
+from simband.runs.job import Job, JobResult, ProbeJob, StartJob, TrainJob, with_learned
 from simband.runs.plan import Entry, Plan, learned_digest
+from simband.runs.pool import Pool
+from simband.runs.progress import progress_bar
 from simband.runs.stored_models import saved, to_store
 from simband.runs.table import Table
 from simband.solvers.solver import PreparedStart
 from simband.solvers.starts import StartRequest
+from simband.store.folder import ResultsFolder
+from simband.store.provenance import fingerprint
 from simband.training.model import TrainingStopped
 
 _SNAPSHOT_SECONDS = 5
@@ -44,7 +43,6 @@ class JobQueue:
     def __init__(self, plan: Plan, store: ResultsFolder | None = None) -> None:
         self.plan = plan
         self.models: dict[str, JobResult] = {}  # by the training's key
-        self.read: dict[Index, set[str]] = defaultdict(set)  # the watched keys that jobs used
         self.computed = 0
         self.reused = 0
         self._store = store
@@ -60,11 +58,27 @@ class JobQueue:
         self._awaiting_start: dict[StartRequest, list[_Place]] = defaultdict(list)
         self._arrivals = itertools.count()
         self._handed_out: dict[Job, str] = {}
+        self._probed: dict[str, str] = {}  # what the user's code gave, by the probe's key
 
     @cached_property
     def table(self) -> Table:
         """Made late, so that its size can be checked first."""
         return Table(self.plan)
+
+    def probe(self, pool: Pool) -> None:
+        """Before anything is recalled: find what the user's code gives now."""
+        setups = [entry.setup for entry in self.plan.entries]
+        setups += [entry.training.setup for entry in self.plan.entries if entry.training]
+        probes = (ProbeJob.of(setup) for setup in setups if setup.has_own_code)
+        waiting = iter({job.key: job for job in probes}.values())
+        for job, result in pool.completed(lambda: next(waiting, None)):
+            assert isinstance(job, ProbeJob)
+            self._probed[job.key] = result.value
+
+    def _stored_key(self, key: str, setup: Setup) -> str:
+        if not (self._store and setup.has_own_code):
+            return key
+        return fingerprint(key, self._probed[ProbeJob.of(setup).key])
 
     def check_fitted(self, pool: Pool) -> None:
         """A user's `check_serves` may judge what `fit` learned, so train and ask it beforehand."""
@@ -86,7 +100,9 @@ class JobQueue:
             else:
                 self._queue(entry)
         later = sum(len(entry.batches) for waiting in self._waiting.values() for entry in waiting)
-        with Progress(description, "jobs", len(self._waiting) + len(self._missing) + later) as bar:
+        with progress_bar(
+            description, "jobs", len(self._waiting) + len(self._missing) + later
+        ) as bar:
             for job, result in pool.completed(self._next_job):
                 if isinstance(job, StartJob):
                     self._starts[job.request] = result.value
@@ -100,12 +116,15 @@ class JobQueue:
                     bar.update()
 
     def _recall_models(self, entries: Sequence[Entry]) -> None:
-        by_key = {entry.training.key: entry for entry in entries if entry.training}
-        for key, entry in by_key.items():
+        by_job = {
+            entry.training.key: (entry, entry.training) for entry in entries if entry.training
+        }
+        for key, (entry, job) in by_job.items():
             if key in self.models:
                 continue
-            stored = self._store and self._store.recall_model(key)
-            if stored and (result := self._recall(key)):
+            stored_key = self._stored_key(key, job.setup)
+            stored = self._store and self._store.recall_model(stored_key)
+            if stored and (result := self._recall(stored_key)):
                 self.models[key] = result._replace(value=stored.model)
             else:
                 self._untrained.append(entry)
@@ -117,9 +136,9 @@ class JobQueue:
         if entry.training:
             trained = self.models[entry.training.key]
             warn(*(f"training {entry.row.name}: {message}" for message in trained.warnings))
-            self.read[entry.index].update(trained.read)
             self.table.enter_validation(entry, trained.value.validation)
         tested = fingerprint(entry.key, learned_digest(self._setup_of(entry)))
+        tested = self._stored_key(tested, entry.setup)
         timed_in = self.plan.sweep.name if self._is_timed else None
         for first, size in entry.batches:
             key = fingerprint(tested, first, size, timed_in, self._is_traced)
@@ -167,15 +186,16 @@ class JobQueue:
             entry = next(e for e in self.plan.entries if e.training and e.training.key == job.key)
             path = Path(self._store.folder if self._store else "", entry.model_file)
             raise saved(result.value, job.setup, path.with_stem(f"{path.stem}-stopped"))
-        if self._store and _may_be_kept(job, result):
-            self._store.remember_model(job.key, to_store(job.setup, result.value))
-            self._store.remember_arrays(job.key, _notes(result))
+        if self._store and job.can_travel:
+            key = self._stored_key(job.key, job.setup)
+            self._store.remember_model(key, to_store(job.setup, result.value))
+            self._store.remember_arrays(key, _notes(result))
         self.models[job.key] = result
         self.computed += 1
 
     def _solved(self, job: Job, result: JobResult) -> None:
         key = self._handed_out.pop(job)
-        if self._store and _may_be_kept(job, result):
+        if self._store and job.can_travel:
             self._store.remember_arrays(key, result.value | _notes(result))
         self.computed += 1
         for batch in self._missing.pop(key):
@@ -183,7 +203,6 @@ class JobQueue:
 
     def _deliver(self, batch: _Batch, result: JobResult) -> None:
         warn(*result.warnings)
-        self.read[batch.entry.index].update(result.read)
         self.table.enter(batch.entry, batch.first, result.value)
         if self._write:
             self._write(batch.first, result.value)
@@ -198,22 +217,12 @@ class JobQueue:
         if not arrays:
             return None
         self.reused += 1
-        read, warnings = json.loads(str(arrays.pop("notes")))
-        return JobResult(arrays, read, warnings)
+        return JobResult(arrays, json.loads(str(arrays.pop("warnings"))))
 
 
 def _notes(result: JobResult) -> dict[str, str]:
     """So that a resumed run says all that the first one said."""
-    return {"notes": json.dumps([result.read, result.warnings])}
-
-
-def _may_be_kept(job: Job, result: JobResult) -> bool:
-    for path in result.unwatched:
-        warn(
-            f"your code imports {path} in a way that hides edits to it, so the jobs of "
-            f"{job.setup.method.name} are not kept for resuming; import Python files at the top"
-        )
-    return job.can_travel and not result.unwatched
+    return {"warnings": json.dumps(result.warnings)}
 
 
 def _length(entry: Entry) -> int:

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from simband.config.setup import Setup
-from simband.files.results.model_file import StoredModel
 from simband.settings import values_of
+from simband.store.model_file import StoredModel
 from simband.training.train import training_method
 
 Index = tuple[int, int]  # of a method and a point
@@ -49,7 +49,7 @@ def disputed_keys(drafts: Mapping[Index, Draft]) -> set[str]:
     for key in _SHARED:
         voters = (draft for draft in drafts.values() if key not in draft.typed)
         values = {
-            values_of(draft.own.solver)[key]
+            values_of(draft.own.solver.search_settings)[key]
             for draft in voters
             if draft.searches or key not in _BUDGET
         }
@@ -62,7 +62,7 @@ def matched(draft: Draft, disputed: set[str]) -> Setup:
     """The draft with the configuration's value in each disputed key."""
     if not draft.stored:
         return draft.own
-    asked = values_of(draft.asked.solver)
+    asked = values_of(draft.asked.solver.search_settings)
     disputed = disputed - draft.typed
     changes = {key: asked[key] for key in disputed}
     budget = asked["stages"] * asked["outer"]

@@ -8,18 +8,13 @@ from typing import Any, NoReturn
 
 from simband.arrays import digest
 from simband.channel import channel_model, fading_model
-from simband.config.changes import Changes, changed, is_preset, single_settings
+from simband.config.changes import Changes
 from simband.config.load import Config
-from simband.config.setup import Setup, blame
+from simband.config.setup import Setup
 from simband.config.sweep import Sweep
 from simband.config.sweep_axes import SweepMethod
 from simband.errors import InputError, SettingError
-from simband.files.provenance import environment, fingerprint
-from simband.files.results.folder import MODELS
-from simband.files.results.model_file import StoredModel
-from simband.files.results.sweep_file import sample_shares
 from simband.goals import goal_for
-from simband.jobs.job import SolveJob, TrainJob
 from simband.objective.memory import batch_size
 from simband.precoding import precoding_for
 from simband.runs.channel_sources import (
@@ -28,6 +23,7 @@ from simband.runs.channel_sources import (
     source_of,
     training_source,
 )
+from simband.runs.job import SolveJob, TrainJob
 from simband.runs.like_with_like import (
     Draft,
     Index,
@@ -38,6 +34,10 @@ from simband.runs.like_with_like import (
     with_start,
 )
 from simband.runs.stored_models import check_model, for_method, with_model
+from simband.store.folder import MODELS
+from simband.store.model_file import StoredModel
+from simband.store.provenance import environment, fingerprint
+from simband.store.sweep_file import sample_shares
 from simband.training.train import settled
 
 
@@ -138,7 +138,7 @@ class Plan:
         return self.entries[0].setup.evaluation.channels
 
     def refuse(self, entry: Entry, field: str, problem: str) -> NoReturn:
-        entry.row.node.refuse(self.sweep.key(field), problem)
+        entry.row.refuse(self.sweep.key(field), problem)
 
 
 def plan_sweep(config: Config, sweep: Sweep) -> Plan:
@@ -152,7 +152,7 @@ def plan_sweep(config: Config, sweep: Sweep) -> Plan:
     for index, draft in drafts.items():
         setup = with_start(draft, matched(draft, disputed), is_random)
         test = source_of("evaluation", setup, config)
-        _check_fits_together(config, _changes(sweep, index, in_training=False), test)
+        _check_fits_together(config, sweep.changes_at(index), test)
         row = sweep.methods[index[0]]
         entry = Entry(index, row, test, range(test.count), stored=draft.stored)
         can_learn = setup.make_solver().is_trainable and setup.system.has_phases
@@ -172,19 +172,15 @@ def plan_sweep(config: Config, sweep: Sweep) -> Plan:
     return Plan(config, sweep, tuple(itertools.chain.from_iterable(for_models)))
 
 
-def _changes(sweep: Sweep, index: Index, in_training: bool) -> Changes:
-    return sum(sweep.layers(index, in_training).values(), ())
-
-
 def _draft(config: Config, sweep: Sweep, index: Index, in_training: bool) -> Draft:
     row = sweep.methods[index[0]]
     key = sweep.key("methods")
-    changes = _changes(sweep, index, in_training)
+    changes = sweep.changes_at(index, in_training)
     asked = config.setup_with(changes)
     typed = frozenset(
-        name.split(".")[1]
-        for name, node in [*config.typed_settings, *single_settings(changes)]
-        if name.startswith("solver.") and not is_preset(config.tree, name, node)
+        each.key.split(".")[1]
+        for each in config.typed_settings(sweep.layers(index, in_training))
+        if each.key.startswith("solver.") and not each.is_preset
     )
     method = config.method(row.method, key) if row.method else None
     if not (row.model and row.model_path):
@@ -208,15 +204,14 @@ def _check_fits_together(config: Config, changes: Changes, source: ChannelSource
         with setup.running():
             precoding_for(system, solver.precoding, goal_for(system, solver.search_settings.goal))
     except SettingError as error:
-        blame(changed(config.tree, changes), error)
+        config.refuse(error, changes)
 
 
 def _check_stored(sweep: Sweep, entry: Entry) -> None:
     row = entry.row
     assert entry.stored and row.model and row.model_path
-    varied = {key for point in sweep.points for key, _ in single_settings(point.changes)}
     try:
-        check_model(row.model_path, entry.stored, entry.setup, {*varied, *row.line_keys})
+        check_model(row.model_path, entry.stored, entry.setup, {*sweep.varied_keys, *row.line_keys})
         check_model_unseen(row.model_path, entry.stored.model, entry.test)
     except InputError as error:
         row.model.refuse(sweep.key("methods"), str(error))
@@ -229,13 +224,13 @@ def _trained(
     row = entry.row
     if not setup.system.has_phases:
         fix = "use 'retrain: true', or set system.layers"
-        row.node.refuse(sweep.key("retrain"), f"{row.name} would be trained with no SIM; {fix}")
-    changes = _changes(sweep, entry.index, in_training=True)
+        row.refuse(sweep.key("retrain"), f"{row.name} would be trained with no SIM; {fix}")
+    changes = sweep.changes_at(entry.index, in_training=True)
     try:
         with setup.running():
             training = settled(setup.training, setup.make_solver(), setup.system, method)
     except SettingError as error:
-        blame(changed(config.tree, changes), error)
+        config.refuse(error, changes)
     # Training never sees a measure, so that adding or editing one trains nothing again.
     source = training_source(replace(setup, training=training, measures=()), config, entry.test)
     _check_fits_together(config, changes, source)
@@ -244,7 +239,7 @@ def _trained(
     repeats = training.repeats if sweep.name else 1
     if repeats > count:
         problem = f"{repeats} models cannot share {count} test channels; lower training.repeats"
-        row.node.refuse(sweep.key(), problem)
+        row.refuse(sweep.key(), problem)
     entry = replace(entry, training_source=source)
     return [
         replace(entry, samples=samples, training=TrainJob.shared(source.setup, repeat))

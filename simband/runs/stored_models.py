@@ -8,12 +8,12 @@ from simband.config.changes import covers
 from simband.config.plugins import Method
 from simband.config.setup import Setup, differences
 from simband.errors import InputError, RunError, warn
-from simband.files.provenance import fingerprint
-from simband.files.results.hdf5 import result_at
-from simband.files.results.model_file import StoredModel, write_model
 from simband.settings import values_of
 from simband.solvers import METHODS
 from simband.solvers.solver import Solver, recast
+from simband.store.hdf5 import result_at
+from simband.store.model_file import StoredModel, write_model
+from simband.store.provenance import fingerprint
 from simband.system import System
 from simband.training.model import Model, TrainingStopped
 
@@ -44,12 +44,12 @@ def for_method(stored: StoredModel, path: Path, named: Method | None) -> tuple[M
     method = named or Method(stored.method)
     model = stored.model_as(method.load())
     model = replace(model, solver=recast(model.solver))
-    return method, replace(stored, model=model, has_old_calibration=False)
+    return method, replace(stored, model=model, step_factor=1.0)
 
 
 def with_model(asked: Setup, stored: Solver, typed: Collection[str]) -> Setup:
     """With the model's parameters, and its settings but for the `typed` keys of `solver`."""
-    values = values_of(asked.solver)
+    values = values_of(asked.solver.search_settings)
     changed = {name: values[name] for name in values if name in typed}
     if changed.get("start") == "auto":
         del changed["start"]  # the model's own is then the start that it prefers
@@ -97,5 +97,7 @@ def check_model(path: Path, stored: StoredModel, setup: Setup, varied: Collectio
 
 def _code_hash(setup: Setup) -> str:
     """Of the user's solver and goal, wherever their files lie. It is empty if there are none."""
-    hashes = [each.code.sha256 for each in (setup.method, setup.own_goal) if each and each.code]
+    hashes = [
+        each.code.source_hash for each in (setup.method, setup.own_goal) if each and each.code
+    ]
     return fingerprint(*hashes) if hashes else ""

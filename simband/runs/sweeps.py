@@ -8,16 +8,16 @@ from typing import NamedTuple
 from simband.config.load import Config
 from simband.config.sweep import Sweep
 from simband.errors import InputError, warn
-from simband.files.results.folder import ResultsFolder
-from simband.files.results.hdf5 import check_destination, result_at
-from simband.files.results.model_file import write_model
-from simband.files.results.sweep_file import SweepResult, read_sweep, write_sweep
-from simband.jobs import Workers
 from simband.runs.checks import check_plan
 from simband.runs.idle_settings import idle_settings
 from simband.runs.job_queue import JobQueue
 from simband.runs.plan import Plan, plan_sweep
 from simband.runs.stored_models import to_store
+from simband.runs.workers import Workers
+from simband.store.folder import ResultsFolder
+from simband.store.hdf5 import check_destination, result_at
+from simband.store.model_file import write_model
+from simband.store.sweep_file import SweepResult, read_sweep, write_sweep
 
 
 class Swept(NamedTuple):
@@ -46,23 +46,24 @@ def run_sweeps(
         results.prepare()
         queues = [JobQueue(plan, results) for plan in plans]
         for queue in queues:
+            queue.probe(pool)
             queue.check_fitted(pool)
         for queue in queues:
             queue.run(pool, queue.plan.sweep.name)
-            cautions = idle_settings(queue.plan, queue.read, queue.table.digest)
+            cautions = idle_settings(queue.plan, queue.table.digest)
             warn(*cautions)
             yield _publish(queue.table.result(folder, tuple(cautions)), queue, results)
 
 
 def _warn_of_unkept_jobs(plans: Sequence[Plan]) -> None:
     setups = (entry.setup for plan in plans for entry in plan.entries)
-    names = {plugin.short_name for setup in setups for plugin in setup.plugins if plugin.token}
-    if names:
-        warn(
-            f"no file holds {', '.join(sorted(names))} as given, so those jobs run in this process "
-            "and are not kept for resuming; to change that, put the code in a file, and name it "
-            "as 'file.py:Name'"
-        )
+    for plugin in {plugin for setup in setups for plugin in setup.plugins}:
+        if plugin.code and plugin.code.obstacle:
+            warn(
+                f"{plugin.name} cannot be sent to the workers ({plugin.code.obstacle}), so its "
+                "jobs run in this process and are not kept for resuming; make that object inside "
+                "the function that uses it"
+            )
 
 
 def _publish(result: SweepResult, queue: JobQueue, results: ResultsFolder) -> Swept:

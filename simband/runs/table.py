@@ -11,15 +11,17 @@ import numpy as np
 
 from simband.arrays import Array, digest
 from simband.config.setup import differences
-from simband.files.results.schema import field_of
-from simband.files.results.sweep_file import Heading, SweepResult, sample_shares
+from simband.config.source_hashes import source_hashes
 from simband.goals import GOALS
-from simband.jobs.job import padded_sum
+from simband.objective.measures import measures_with
+from simband.runs.job import padded_sum
 from simband.runs.like_with_like import Index
 from simband.runs.plan import Entry, Plan
-from simband.runs.staleness import source_hashes
 from simband.settings import described
 from simband.solvers.unfolded import StagedSolver
+from simband.store.heading import Heading
+from simband.store.schema import field_of
+from simband.store.sweep_file import SweepResult, sample_shares
 from simband.training.recipe import Training
 from simband.training.train import TRAINERS
 
@@ -70,10 +72,20 @@ class Table:
     def is_finished(self, entry: Entry) -> bool:
         return self._entered[entry] == len(entry.samples)
 
-    def digest(self, index: Index) -> str:
-        """A hash of what a method delivered at a point, whatever that cost."""
-        names = sorted(self._arrays.keys() - {"seconds", "evaluations"})
-        return digest(*(self._arrays[name][index] for name in names))
+    def digest(self, index: Index, measure: str | None) -> str:
+        """A hash of a `measure` of a method at a point, or of all that it delivered there.
+
+        It is empty if there is no such measure.
+        """
+        if measure is None:
+            names = sorted(self._arrays.keys() - {"seconds", "evaluations"})
+            return digest(*(self._arrays[name][index] for name in names))
+        known = measures_with("", "", self._measure_labels).get(measure)
+        if known is None or known.array not in self._arrays:
+            return ""
+        values = known.of({name: each[index] for name, each in self._arrays.items()})
+        # Without the last bits, which a scaling by the swept key and back may change.
+        return "" if np.isnan(values).all() else digest(values.astype(np.float32))
 
     def result(self, folder: Path, cautions: tuple[str, ...] = ()) -> SweepResult:
         plan = self._plan
@@ -167,7 +179,7 @@ def _training(entry: Entry, configuration: dict[str, Any]) -> str:
     setup = entry.training_source.setup
     solver = setup.make_solver()
     used = setup.described()
-    usual = Training(**configuration["training"], given=())
+    usual = Training(**configuration["training"])
     if solver.learns_in_epochs and isinstance(solver, StagedSolver):
         recipe = TRAINERS[setup.training.method].recipe(solver, setup.system)
         usual = replace(

@@ -15,7 +15,6 @@ from simband.objective.objective import Objective
 from simband.objective.policy import following
 from simband.solvers.best import Best
 from simband.solvers.feasibility import repair_steps
-from simband.solvers.legacy import format_1_phasor, is_format_1_phasor
 from simband.solvers.phasor_step import Sinusoids, State, looked_ahead, phasor_step
 from simband.solvers.polishing import polishing_steps
 from simband.solvers.solver import Parameters
@@ -56,10 +55,7 @@ class Phasor(StagedSolver):
     preferred_start = "prepared"
     bounds: ClassVar[Mapping[str, Bounds]] = dict.fromkeys(_KNOTS, (0, None)) | {"momentum": (0, 1)}
     fixed_parameters = ("polishing",)
-
-    @property
-    def never_below_start(self) -> bool:
-        return not is_format_1_phasor(self.parameters)
+    never_below_start = True
 
     @property
     def learned_stages(self) -> int:
@@ -75,8 +71,6 @@ class Phasor(StagedSolver):
     def run(self, objective: Objective, phases: Array) -> Array:
         budget = self.outer * self.stages
         by_step = {name: x.ravel() for name, x in self.parameters_for(objective.system).items()}
-        if is_format_1_phasor(self.parameters):
-            return format_1_phasor(objective, phases, _each_step(by_step, budget))
         return _searched(objective, phases, by_step, budget)
 
     def run_trials(

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -29,7 +29,7 @@ _ON_BUDGET = 1.001  # precoders that were saved with few digits may send this mu
 _DESIGNED_WITH: ContextVar[tuple[str, str | Goal] | None] = ContextVar("design", default=None)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Solution:
     """Phases and precoders for each sample, and what they deliver on the true channel.
 
@@ -85,7 +85,6 @@ class Solution:
     user_rates: Array | None = None
     effective_channel: Array | None = None
     states: Array | None = None
-    _: KW_ONLY
     score: Array | None = None
     power: Array | None = None
     radiated_power: Array | None = None

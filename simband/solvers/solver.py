@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 from simband.arrays import Array
 from simband.channel.model import ChannelRows
@@ -19,7 +19,6 @@ from simband.settings import (
     Choice,
     Number,
     Options,
-    added_setting,
     check_settings,
     count,
     rules_of,
@@ -38,26 +37,8 @@ class PreparedStart(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Search:
-    """Settings that are kept apart, since users' solvers have members of such names themselves."""
-
-    goal: str | Goal = added_setting(GOAL_NAMES, "sum-rate")
-    step: float = added_setting(Number(1e-12, 1e12), PAPER_STEP)
-    gradient: str = added_setting(Choice(("raw", "normalised", "calibrated")), "calibrated", "raw")
-    tolerance: float | None = added_setting(Number(0, 0.1), None, was=FINE_TOLERANCE)
-    design_cell: str | None = added_setting(CELL_NAMES, None)
-    options: dict[str, Any] = field(default_factory=dict, metadata={"rule": Options(), "was": {}})
-
-    def __post_init__(self) -> None:
-        check_settings(self, "solver")
-
-
-_SEARCH_KEYS = tuple(each.name for each in fields(Search))
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class _Fields:
-    """The `solver` section of the configuration, and what training leaves behind."""
+class SearchSettings:
+    """The `solver` section of the configuration, which `Solver` describes."""
 
     stages: int = setting(count(100_000), 6)
     outer: int = setting(count(10_000), 5)
@@ -65,15 +46,19 @@ class _Fields:
     start: str = setting(Choice(("auto", "random", "prepared")), "auto")
     rounding: str = setting(Choice(("refined", "nearest")), "refined")
     design_model: str | None = setting(MODELS, None)
-    search_settings: Search = field(default_factory=Search, metadata={"group": Search})
-    parameters: Parameters = field(default_factory=dict, repr=False)
-    prepared_start: PreparedStart | None = field(default=None, repr=False)
+    goal: str | Goal = setting(GOAL_NAMES, "sum-rate")
+    step: float = setting(Number(1e-12, 1e12), PAPER_STEP)
+    gradient: str = setting(Choice(("raw", "normalised", "calibrated")), "calibrated")
+    tolerance: float | None = setting(Number(0, 0.1), None)
+    design_cell: str | None = setting(CELL_NAMES, None)
+    options: dict[str, Any] = field(default_factory=dict, metadata={"rule": Options()})
 
     def __post_init__(self) -> None:
         check_settings(self, "solver")
 
 
-class Solver(_Fields):
+@dataclass(frozen=True, init=False, eq=False)
+class Solver:
     """A method that chooses phases. To add your own, subclass this and write `run`.
 
     A solver takes the keys of the configuration's `solver` section, and has them as attributes.
@@ -129,6 +114,11 @@ class Solver(_Fields):
     [6]
     """
 
+    # The settings are one object, since a user's class may have its own `step` or `gradient`.
+    search_settings: SearchSettings
+    parameters: Parameters = field(repr=False)
+    prepared_start: PreparedStart | None = field(repr=False)
+
     label: ClassVar[str] = ""  # in figures; the class's name if empty
     batched: ClassVar[bool] = False  # whether `run` takes many channels at once
     preferred_start: ClassVar[str] = "random"
@@ -140,18 +130,31 @@ class Solver(_Fields):
         if "label" not in vars(cls):
             cls.label = ""  # a variant is not called by its parent's name
         if not cls.__module__.startswith("simband."):
-            check_class_attributes(cls, rules_of(Solver))
+            check_class_attributes(cls, rules_of(SearchSettings))
 
-    def __init__(self, **settings: Any) -> None:
-        known = [*_SEARCH_KEYS, *(each.name for each in fields(_Fields))]
+    def __init__(
+        self,
+        *,
+        search_settings: SearchSettings | None = None,
+        parameters: Parameters | None = None,
+        prepared_start: PreparedStart | None = None,
+        **settings: Any,
+    ) -> None:
+        known = rules_of(SearchSettings)
         for name in settings.keys() - known:
             raise WrongType(f"a solver has no setting '{name}'; {suggestion(name, known)}")
-        given = {key: settings.pop(key) for key in _SEARCH_KEYS if key in settings}
-        search = replace(settings.pop("search_settings", Search()), **given)
-        super().__init__(search_settings=search, **settings)
+        vars(self).update(
+            search_settings=replace(search_settings or SearchSettings(), **settings),
+            parameters=parameters or {},
+            prepared_start=prepared_start,
+        )
+        self.__post_init__()
+
+    def __post_init__(self) -> None:
+        pass
 
     def __getattr__(self, name: str) -> Any:
-        if name in _SEARCH_KEYS:
+        if name in rules_of(SearchSettings):
             return getattr(self.search_settings, name)
         return object.__getattribute__(self, name)
 
@@ -205,6 +208,14 @@ class Solver(_Fields):
     def starts_prepared(self) -> bool:
         """Whether it begins at the prepared start, and not at random phases."""
         return (self.preferred_start if self.start == "auto" else self.start) == "prepared"
+
+
+AnySolver = TypeVar("AnySolver", bound=Solver)
+
+
+def with_settings(solver: AnySolver, **settings: Any) -> AnySolver:
+    """A copy in which some settings, or its parameters, are replaced."""
+    return replace(solver, **settings)
 
 
 def objective_for(

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Container, Iterator, Mapping, Sequence
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from simband.objective.objective import Objective
 from simband.objective.point import Point
 from simband.objective.policy import allocated, following
 from simband.solvers.gradient_scale import gradient_scale, step_length_cautions
-from simband.solvers.solver import Parameters, Solver
+from simband.solvers.solver import Parameters, Solver, with_settings
 from simband.solvers.trials import Trials
 from simband.system import System
 
@@ -94,7 +94,7 @@ class StagedSolver(Solver):
     def parameter_bytes(self, system: System) -> int:
         one, two = (
             sum(values.nbytes for values in short.initial_parameters(system).values())
-            for short in (replace(self, stages=stages, outer=1) for stages in (1, 2))
+            for short in (with_settings(self, stages=stages, outer=1) for stages in (1, 2))
         )
         return one + (self.stages * self.outer - 1) * (two - one)
 

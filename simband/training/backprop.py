@@ -13,7 +13,7 @@ from simband.objective.objective import Objective
 from simband.objective.point import Point
 from simband.objective.policy import allocated
 from simband.solvers.gradient_scale import gradient_scale
-from simband.solvers.solver import Parameters, objective_for
+from simband.solvers.solver import Parameters, objective_for, with_settings
 from simband.solvers.starts import design_system
 from simband.solvers.unfolded import Derivatives, PaperSolver, Stage, UnfoldedSolver, stage_values
 from simband.system import System, check_system
@@ -138,8 +138,7 @@ def check_backprop(system: System, solver: UnfoldedSolver, *, seed: int = 0) -> 
     solver.check_serves(system)
     system = design_system(system, solver)
     parameters = {name: off_zero(x) for name, x in solver.parameters_for(system).items()}
-    exact = replace(solver.search_settings, tolerance=0)
-    solver = replace(solver, parameters=parameters, search_settings=exact)
+    solver = with_settings(solver, parameters=parameters, tolerance=0)
     batch = Batch.of(system, solver, draw_channels(system, 2, seed=seed, stream="probe"))
     _, gradients = backpropagate(solver, objective_for(solver, system, batch.rows), batch.starts)
 

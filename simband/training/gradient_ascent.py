@@ -9,7 +9,7 @@ from simband.arrays import Array, wrap
 from simband.errors import NoDerivative, NotFinite, RunError, warn
 from simband.mistakes import mistake
 from simband.objective.memory import batch_size
-from simband.solvers.solver import objective_for
+from simband.solvers.solver import objective_for, with_settings
 from simband.solvers.unfolded import UnfoldedSolver
 from simband.training.adam import Adam, Clipper
 from simband.training.backprop import START, backpropagate, first_point, off_zero
@@ -223,7 +223,7 @@ def without_gradient(run: TrainingRun, coordinates: Coordinates) -> list[str]:
         raise NoDerivative(f"{solver.label} has no backward pass")
     if solver.has_backward:
         return []
-    solver = replace(solver, stages=max(solver.stages, FEW_STAGES), parameters={})
+    solver = with_settings(solver, stages=max(solver.stages, FEW_STAGES), parameters={})
     initial = solver.initial_parameters(run.system)
     solver = replace(solver, parameters={name: off_zero(x) for name, x in initial.items()})
     if is_users(solver):

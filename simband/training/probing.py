@@ -1,7 +1,6 @@
 """What a few trial runs tell about each parameter: whether it acts, how strongly, and its range."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from simband.arrays import Array
 from simband.objective.memory import batch_size
-from simband.solvers.solver import Parameters, objective_for
+from simband.solvers.solver import Parameters, objective_for, with_settings
 from simband.solvers.unfolded import Stage, StagedSolver, UnfoldedSolver
 from simband.system import System
 from simband.training.backprop import off_zero
@@ -62,8 +61,8 @@ def probe_stages(system: System, solver: UnfoldedSolver, batch: Batch) -> Iterat
 
 def behaviours(system: System, solver: StagedSolver, batch: Batch) -> dict[str, Behaviour]:
     """Of each parameter that is not fixed, on the first channel of the `batch`."""
-    whole = replace(solver, stages=max(solver.stages, FEW_STAGES), parameters={})
-    short = replace(whole, stages=FEW_STAGES, outer=1)
+    whole = with_settings(solver, stages=max(solver.stages, FEW_STAGES), parameters={})
+    short = with_settings(whole, stages=FEW_STAGES, outer=1)
     found = {}
     for name in whole.initial_parameters(system):
         if name not in solver.fixed_parameters:

@@ -1,7 +1,7 @@
 """The settings of training and of testing."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import InitVar, dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from simband.settings import (
@@ -9,7 +9,6 @@ from simband.settings import (
     CodeNames,
     FileName,
     Number,
-    added_setting,
     check_settings,
     count,
     rules_of,
@@ -17,14 +16,26 @@ from simband.settings import (
 )
 
 MOST_VALIDATION_CHANNELS = 100  # by default
+PAPERS_RECIPE = {
+    "epochs": 40,
+    "channels": 32,
+    "batch": 2,
+    "learning_rate": 1e-3,
+    "backprop": "full",
+    "step_scale": "linear",
+    "decay": "none",
+    "hessian_scale": 1.0,
+    "sampling": "fixed",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Training:
     """The `training` section of the configuration.
 
-    The defaults below are those of `backprop`, which are the paper's recipe. `auto` and `evolution`
-    choose their own value for each key that is not given.
+    A key that is not given follows the solver's own `recipe`, or else the method's. Until then it
+    reads as in the paper's recipe, which is that of `backprop`: 40 epochs of 32 fixed channels,
+    batches of 2, and a constant learning rate of 1e-3.
 
     Parameters
     ----------
@@ -57,8 +68,6 @@ class Training:
         The number of models for each point of a sweep. `train` makes one, chosen by its `repeat`.
     file : str, optional
         The commands' file of training channels. In Python, pass `channels` to `train` instead.
-    given : set of str, optional
-        The keys that win over a solver's own `recipe`. By default, those that were passed.
 
     Examples
     --------
@@ -66,35 +75,26 @@ class Training:
     40
     """
 
-    method: str | None = added_setting(Choice(("auto", "backprop", "evolution")), None)
-    validation: int | None = added_setting(count(1_000_000), None)
-    epochs: int = setting(count(100_000, low=0), 40)
-    channels: int = setting(count(1_000_000), 32)
-    batch: int = setting(count(1_000_000), 2)
-    learning_rate: float = setting(Number(1e-12, 10), 1e-3)
-    backprop: str = setting(Choice(("full", "blockwise")), "full")
-    step_scale: str = setting(Choice(("linear", "log")), "linear")
-    decay: str = setting(Choice(("none", "linear")), "none")
-    cut_every: int | None = added_setting(count(100_000), None)
-    hessian_scale: float = added_setting(Number(0, 1), 1.0)
-    sampling: str = added_setting(Choice(("fixed", "fresh")), "fixed")
-    repeats: int = added_setting(count(1000), 1)
-    file: str | None = added_setting(FileName(), None)
-    given: InitVar[Collection[str] | None] = None
-    # The other keys with their values, so that one that `replace` changes later wins too.
-    _defaults: dict[str, Any] | None = field(default=None, repr=False, compare=False)
+    method: str | None = setting(Choice(("auto", "backprop", "evolution")), None)
+    validation: int | None = setting(count(1_000_000), None)
+    epochs: int = setting(count(100_000, low=0), None)
+    channels: int = setting(count(1_000_000), None)
+    batch: int = setting(count(1_000_000), None)
+    learning_rate: float = setting(Number(1e-12, 10), None)
+    backprop: str = setting(Choice(("full", "blockwise")), None)
+    step_scale: str = setting(Choice(("linear", "log")), None)
+    decay: str = setting(Choice(("none", "linear")), None)
+    cut_every: int | None = setting(count(100_000), None)
+    hessian_scale: float = setting(Number(0, 1), None)
+    sampling: str = setting(Choice(("fixed", "fresh")), None)
+    repeats: int = setting(count(1000), 1)
+    file: str | None = setting(FileName(), None)
+    _unset: frozenset[str] = field(default=frozenset(), repr=False, compare=False)
 
-    def __new__(cls, **settings: Any) -> "Training":
-        training = super().__new__(cls)
-        vars(training)["_passed"] = frozenset(settings)  # `__init__` cannot tell them from defaults
-        return training
-
-    def __post_init__(self, given: Collection[str] | None) -> None:
+    def __post_init__(self) -> None:
         check_settings(self, "training")
-        passed = vars(self).pop("_passed")
-        if self._defaults is None:
-            unset = rules_of(Training).keys() - (passed if given is None else given)
-            object.__setattr__(self, "_defaults", {key: vars(self)[key] for key in unset})
+        unset = {key for key in PAPERS_RECIPE if vars(self)[key] is None}
+        vars(self).update({key: PAPERS_RECIPE[key] for key in unset}, _unset=self._unset | unset)
 
     @property
     def keeps_best(self) -> bool:
@@ -103,15 +103,17 @@ class Training:
 
     def with_defaults(self, recipe: Mapping[str, Any]) -> "Training":
         """Internal: these settings, with the `recipe`'s value in each key that nobody has set."""
-        unset = (key for key, value in (self._defaults or {}).items() if vars(self)[key] == value)
+        # A key that `replace` has changed since is set too.
+        unset = [key for key in self._unset if vars(self)[key] == PAPERS_RECIPE[key]]
+        unset += [key for key in rules_of(Training) if vars(self)[key] is None]
         return replace(self, **{key: recipe[key] for key in unset if key in recipe})
 
 
 @dataclass(frozen=True)
 class Evaluation:
     channels: int = setting(count(10_000_000), 200)
-    file: str | None = added_setting(FileName(), None)
-    measures: tuple[str, ...] = added_setting(CodeNames(), ())
+    file: str | None = setting(FileName(), None)
+    measures: tuple[str, ...] = setting(CodeNames(), ())
 
     def __post_init__(self) -> None:
         check_settings(self, "evaluation")

@@ -93,7 +93,7 @@ def train(
     configuration: dict[str, object] = {
         "seed": seed,
         "system": system.described(),
-        "solver": described(solver),
+        "solver": described(solver.search_settings),
         "training": described(training),
     }
     if channels is not None:

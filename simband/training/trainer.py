@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import replace
 from itertools import islice
 from typing import Any, ClassVar
 
@@ -11,6 +10,7 @@ import numpy as np
 from simband.arrays import Array
 from simband.errors import SettingError, warn
 from simband.mistakes import mistake
+from simband.solvers.solver import with_settings
 from simband.solvers.unfolded import StagedSolver, UnfoldedSolver
 from simband.system import System
 from simband.training.coordinates import Coordinate, coordinate_for
@@ -93,7 +93,7 @@ def is_network(run: TrainingRun, name: str) -> bool:
 
 
 def has_network(solver: StagedSolver, system: System) -> bool:
-    short = replace(solver, stages=1, outer=1)
+    short = with_settings(solver, stages=1, outer=1)
     by_stage = short.names_by_stage(system)
     shared = (x for name, x in short.initial_parameters(system).items() if name not in by_stage)
     return any(values.size > _MOST_ENTRIES for values in shared)

@@ -7,8 +7,8 @@ import pytest
 from support import refuse, succeed
 
 from simband.config.load import Option, load_config
-from simband.files.results.sweep_file import read_sweep
 from simband.runs.plan import plan_sweep
+from simband.store.sweep_file import read_sweep
 
 
 def setup_of(text):

@@ -1,17 +1,24 @@
 """A user's solver runs with its own modules, as they are now."""
 
+import importlib
+import pickle
 import runpy
+import shutil
+import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from support import ROOT, TINY, refuse, run, snapshot, stored, succeed
 
+import simband
 from simband import draw_channels, make_solver, solve
+from simband.config.load import load_config
 from simband.config.plugins import Method
 from simband.config.setup import Setup
-from simband.jobs.job import SolveJob, run_job
+from simband.runs.job import SolveJob, run_job
 
 pytestmark = pytest.mark.usefixtures("study")
 SOLVER = """\
@@ -23,19 +30,19 @@ class Mine(simband.Solver):
         {inside}
         return phases + helper.BY
 """
-# How the helper is imported: where it lies, the solver's lines, and whether edits can be watched.
+# How the helper is imported: where it lies, and the solver's lines.
 WAYS = {
-    "at the top": ("", "import helper", "pass", True),
-    "inside run": ("", "", "import helper", True),
-    "by name": ("", "", "helper = importlib.import_module('helper')", False),
-    "through sys.path": ("lib", "sys.path.insert(0, LIB); import helper", "pass", True),
-    "later, through sys.path": ("lib", "sys.path.append(LIB)", "import helper", True),
-    "all inside run": ("lib", "", "sys.path.insert(0, LIB); import helper", False),
+    "at the top": ("", "import helper", "pass"),
+    "inside run": ("", "", "import helper"),
+    "by name": ("", "", "helper = importlib.import_module('helper')"),
+    "through sys.path": ("lib", "sys.path.insert(0, LIB); import helper", "pass"),
+    "later, through sys.path": ("lib", "sys.path.append(LIB)", "import helper"),
+    "all inside run": ("lib", "", "sys.path.insert(0, LIB); import helper"),
 }
 
 
 def write(folder, way, by):
-    place, top, inside, _ = WAYS[way]
+    place, top, inside = WAYS[way]
     Path(folder, place).mkdir(parents=True, exist_ok=True)
     Path(folder, "mine.py").write_text(SOLVER.format(top=top, inside=inside))
     Path(folder, place, "helper.py").write_text(f"BY = {by}")
@@ -62,10 +69,8 @@ def test_two_solvers_each_get_their_own_helper(way):
 @pytest.mark.parametrize("way", WAYS)
 def test_an_edit_to_a_helper_is_never_missed(way):
     write("a", way, 1)
-    _, first = swept("a")
-    is_watched = WAYS[way][-1]
-    assert ("not kept for resuming" not in first.err) == is_watched
-    assert ("(0 jobs computed" in swept("a")[1].out) == is_watched
+    swept("a")
+    assert "(0 jobs computed" in swept("a")[1].out
     write("a", way, 0)
     (unturned, edited), _ = swept("a")
     np.testing.assert_array_equal(edited, unturned)
@@ -93,8 +98,7 @@ def test_a_living_worker_runs_an_installed_solvers_new_code(study, monkeypatch):
     for angle in 1, 2:
         (package / "__init__.py").write_text(f"ANGLE = {angle}")
         job = SolveJob(Setup(method=Method.named("lab.rule:Mine", study)), 0, 1, in_full=True)
-        monkeypatch.setattr("simband.config.user_code._NAMESPACES", {})  # a worker has only the job
-        assert np.all(run_job(job).value["phases"] == angle)
+        assert np.all(run_job(pickle.loads(pickle.dumps(job))).value["phases"] == angle)
 
 
 @pytest.mark.parametrize(
@@ -130,7 +134,7 @@ class Mine(simband.Goal):
 
 @pytest.mark.parametrize("way", ["inside run", "by name"])
 def test_a_goal_gets_its_own_helper_beside_any_solver(way):
-    write("a", "inside run", 0)
+    write("a", "at the top", 0)
     Path("goal.py").write_text(GOAL.format(WAYS[way][2]))
     settings = "--set=solver={goal: goal.py:Mine, precoding: none}", "--set=sweeps.tiny.values=1"
     for factor in 3, 5:
@@ -138,6 +142,138 @@ def test_a_goal_gets_its_own_helper_beside_any_solver(way):
         succeed("sweep", *settings, "--set=sweeps.tiny.methods=[gd, a/mine.py:Mine]")
         score = stored("results/tiny.h5", "score")
         np.testing.assert_allclose(score, factor * stored("results/tiny.h5"))
+
+
+def test_two_helpers_of_one_name_are_never_mixed_up():
+    write("a", "inside run", 0)
+    Path("goal.py").write_text(GOAL.format("import helper"))
+    Path("helper.py").write_text("BY = 3")
+    settings = "--set=solver={goal: goal.py:Mine, precoding: none}"
+    assert "two modules called 'helper'" in refuse("solve", "--method=a/mine.py:Mine", settings)
+
+
+def measured(measure):
+    sweeps = {"s": {"vary": "seed", "values": [0], "methods": ["random"]}}
+    settings = {"system": TINY, "evaluation": {"channels": 2, "measures": [measure]}}
+    return simband.sweep({**settings, "sweeps": sweeps}, workers=1)["f"].mean()
+
+
+BY_PATH = """import importlib.util as u
+spec = u.spec_from_file_location("other", "helper.py")
+other = u.module_from_spec(spec); spec.loader.exec_module(other)"""
+# The lines above a measure, its factor, and how that factor becomes 2.
+CHANGES = {
+    "a helper by path": (BY_PATH, "other.BY", "file"),
+    "a data file": ("", "float(open('factor.txt').read())", "file"),
+    "a data file by a made-up name": (
+        "",
+        "float(open('factor.%s' % 'TXT'.lower()).read())",
+        "file",
+    ),
+    "a data file, read on import": ("BY = float(open('factor.txt').read())", "BY", "file"),
+    "the environment": ("import os", "float(os.environ['MY_FACTOR'])", "file"),
+    "an attribute": ("", "getattr(f, 'by', 1)", lambda module: setattr(module.f, "by", 2)),
+    "a global": ("BY = 1", "BY", lambda module: setattr(module, "BY", 2)),
+    "a helper's global": (
+        "import helper",
+        "helper.BY",
+        lambda module: setattr(module.helper, "BY", 2),
+    ),
+}
+
+
+@pytest.mark.parametrize(
+    ("change", "shows_on_the_probe"),
+    [*((each, True) for each in CHANGES), *((x, False) for x in CHANGES if "made-up" not in x)],
+)
+def test_no_change_to_what_a_measure_reads_leaves_a_stale_result(
+    study, monkeypatch, change, shows_on_the_probe
+):
+    top, factor, edit = CHANGES[change]
+    factor = factor if shows_on_the_probe else f"(1 + 2 * channels.first * ({factor} - 1))"
+    source = f"{top}\ndef f(system, channels, solution):\n    return {factor} + 0 * solution.rate"
+    Path("own_measure.py").write_text(source)
+
+    def set_files(by):
+        Path("factor.txt").write_text(str(by))
+        Path("helper.py").write_text(f"BY = {by}")
+        monkeypatch.setenv("MY_FACTOR", str(by))
+
+    set_files(1)
+    measure = "own_measure.py:f"
+    if edit != "file":
+        monkeypatch.syspath_prepend(study)
+        module = importlib.import_module("own_measure")
+        measure = module.f
+    try:
+        assert measured(measure) == 1
+        set_files(2) if edit == "file" else edit(module)
+        assert measured(measure) == 2
+    finally:
+        sys.modules.pop("own_measure", None)
+        sys.modules.pop("helper", None)
+
+
+AWKWARD = """\
+import dataclasses, functools, simband
+import lab.tools
+from autograd.numpy import sum as total
+
+@functools.cache
+def half():
+    from lab import HALF
+    return HALF
+
+@dataclasses.dataclass
+class Weights:
+    first: float = 1.0
+
+    @functools.cached_property
+    def both(self):
+        return self.first * lab.tools.one()
+
+class Mine(simband.ChannelGoal):
+    def value(self, outcome):
+        return 2 * half() * Weights().both * total(outcome.user_rates)
+
+def times(factor, system, channels, solution):
+    "Scaled"
+    return factor * solution.rate
+
+f = functools.partial(times, 3)
+"""
+
+
+def test_what_a_file_may_hold_travels_to_a_worker_that_has_no_disk():
+    Path("lab").mkdir()
+    Path("lab/__init__.py").write_text("HALF = 0.5\nfrom . import tools")
+    Path("lab/tools.py").write_text("import lab\ndef one(): return 2 * lab.HALF")
+    Path("mine.py").write_text(AWKWARD)
+    solver = {"goal": "mine.py:Mine", "precoding": "none", "stages": 1, "outer": 1}
+    settings = {"system": TINY, "solver": solver, "evaluation": {"measures": ["mine.py:f"]}}
+    setup = replace(load_config(settings).setup, method=Method("gd"))
+    Path("job").write_bytes(pickle.dumps(SolveJob(setup, 0, 1)))
+    shutil.rmtree("lab")
+    Path("mine.py").unlink()
+    program = (
+        "import pickle, simband.runs.job as j; done = j.run_job(pickle.load(open('job', 'rb')))\n"
+        "v = done.value; print(done.warnings, *(round(float(v[x][0] / v['rate'][0]), 6) "
+        "for x in ('score', 'measures/f')))"
+    )
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.stdout.strip() == "[] 1.0 3.0", done.stderr
+    assert setup.measures[0].label == "Scaled"
+
+
+def test_code_that_cannot_travel_runs_here_and_is_not_kept():
+    Path("mine.py").write_text(
+        "import threading\nLOCK = threading.Lock()\n"
+        "def f(system, channels, solution):\n    with LOCK: return solution.rate"
+    )
+    for _ in range(2):
+        said = succeed("sweep", "--workers=2", "--set=evaluation.measures=mine.py:f")
+        assert "cannot be sent to the workers" in said.err
+    assert "(4 jobs computed, 2 reused" in said.out
 
 
 FAIR = """\

@@ -162,8 +162,8 @@ def test_the_sum_rate_as_a_channel_goal_is_as_good_as_the_built_in_one(precoding
     assert held.rate == pytest.approx(its_own.rate, rel=0.01)
     objective = Objective(system, draw_channels(system, 20), precoding=precoding, goal=goal)
     point = objective.allocate(found.phases)
-    assert point.rate == pytest.approx(point.user_rates.sum(axis=1))
-    assert point.rate == pytest.approx(point.band_rates.sum(axis=1))
+    assert point.value == pytest.approx(point.user_rates.sum(axis=1))
+    assert point.value == pytest.approx(point.band_rates.sum(axis=1))
 
 
 @pytest.mark.parametrize("precoding", ["optimised", "none"])

@@ -53,7 +53,7 @@ def test_the_real_part_of_the_phasors_is_the_slope_in_amplitude():
         objective.hold(held)
         points.append(objective.at(phases))
         held = objective.allocation
-    slope = (points[1].rate - points[2].rate) / (2e-5 * np.log(10) / 20)
+    slope = (points[1].value - points[2].value) / (2e-5 * np.log(10) / 20)
     assert points[0].band_phasors.real.sum() == pytest.approx(slope[0], rel=1e-6)
 
 

@@ -15,9 +15,10 @@ from scipy.io import loadmat
 from support import ROOT, refuse, stored, succeed
 
 from simband.config.load import load_config
-from simband.files.results.sweep_file import Series, read_sweep
 from simband.report.figures.style import FigureOptions
 from simband.report.statistics import summary
+from simband.store.heading import Series
+from simband.store.sweep_file import read_sweep
 
 line_styles_for = FigureOptions().line_styles
 SWEEP = """\

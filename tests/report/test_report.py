@@ -12,9 +12,10 @@ from scipy import stats
 from scipy.io import loadmat
 from support import refuse, snapshot, stored, succeed
 
-from simband.files.results.sweep_file import Claim, read_sweep
 from simband.report.statistics import compare, mean_and_margin
 from simband.report.tables import with_margin
+from simband.store.heading import Claim
+from simband.store.sweep_file import read_sweep
 
 pytestmark = pytest.mark.usefixtures("study")
 LABELS = ["=SUM(A1)", "_costs $5 or $\\frac{ 9% | *a*"]

@@ -18,9 +18,9 @@ from support import ROOT, TINY, refuse, stored, succeed
 
 import simband
 from simband.errors import SimbandWarning
-from simband.files.results.schema import OTHER_PLOTS
 from simband.objective import measures
 from simband.report.figures import canvas
+from simband.store.schema import OTHER_PLOTS
 
 STUDY = """\
 system: {rows: 2, columns: 3, distance: 5}

@@ -8,8 +8,9 @@ import pytest
 from support import succeed
 
 from simband.config.load import load_config
-from simband.files.results.sweep_file import Claim, read_sweep
 from simband.report.results_page import write_summary
+from simband.store.heading import Claim
+from simband.store.sweep_file import read_sweep
 
 
 def changed(name, change="{}", settings=""):

@@ -5,9 +5,9 @@ import pytest
 from support import ROOT
 
 from simband.config.load import load_config
-from simband.files.results.sweep_file import read_sweep
-from simband.jobs.job import run_job
+from simband.runs.job import run_job
 from simband.runs.plan import plan_sweep
+from simband.store.sweep_file import read_sweep
 
 
 # Short runs only: in long ones, another machine's last bits grow into other rates.

@@ -9,8 +9,8 @@ import pytest
 from scipy.io import loadmat
 from support import ROOT, refuse, run, stored, succeed
 
-from simband.files.results.sweep_file import read_sweep
 from simband.report.statistics import compare, summary
+from simband.store.sweep_file import read_sweep
 
 STUDY = """\
 system:

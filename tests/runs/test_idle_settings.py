@@ -10,9 +10,9 @@ from support import ROOT, TINY, stored, succeed
 from simband import draw_channels, load_model
 from simband.arrays import digest
 from simband.config.load import load_config
-from simband.files.results.sweep_file import read_sweep
 from simband.runs.idle_settings import idle_settings
 from simband.runs.plan import plan_sweep
+from simband.store.sweep_file import read_sweep
 
 NO_SIM = "{method: random, set: {system.layers: 0}}"
 
@@ -56,7 +56,7 @@ def test_train_at_trains_one_model_and_tests_it_along_the_axis(retrain):
 def test_a_misspelt_option_is_named_also_when_all_jobs_are_reused():
     for _ in range(2):
         said = sample("misspelt")
-        assert "own.py:Signs does not read solver.options.muu, but only 'climb', 'mu'" in said
+        assert "own.py:Signs does not read solver.options.muu; did you mean 'mu'?" in said
         assert "are the same for 'gd'" in said
     assert not sample("misspelt", "sweeps.misspelt.vary=solver.options.mu", "seed=1").count("same")
 
@@ -180,7 +180,7 @@ def test_the_built_in_sweeps_have_no_idle_setting():
         plan = plan_sweep(config, config.sweep(result.name))
         assert not idle_settings(plan)
         if result.methods == tuple(method.name for method in plan.sweep.methods):
-            assert not idle_settings(plan, None, lambda at, rate=result.rate: digest(rate[at]))
+            assert not idle_settings(plan, lambda at, _, rate=result.rate: digest(rate[at]))
 
 
 @pytest.mark.parametrize(

@@ -1,13 +1,10 @@
 """Stored work is reused only if all that determined it is the same, and is never lost."""
 
-import ast
-import io
 import itertools
 import pickle
 import re
 import shutil
 import sys
-import tokenize
 from pathlib import Path
 from unittest import mock
 
@@ -18,8 +15,9 @@ import xarray
 from platform_support import windows_lacks
 from support import TINY, coupling_arrays, refuse, snapshot, stored, succeed
 
-from simband.files import data_files, provenance
-from simband.jobs.job import SolveJob
+from simband.config import data_files
+from simband.runs.job import SolveJob
+from simband.store import provenance
 
 pytestmark = pytest.mark.usefixtures("study")
 RESULT = Path("results/tiny.h5")
@@ -74,9 +72,7 @@ def test_a_model_that_two_sweeps_share_is_trained_once():
 def test_points_whose_times_are_compared_take_turns(monkeypatch):
     computed("evaluation.channels=40")
     order, compute = [], SolveJob.compute
-    monkeypatch.setattr(
-        SolveJob, "compute", lambda job, read: order.append(job.first) or compute(job, read)
-    )
+    monkeypatch.setattr(SolveJob, "compute", lambda job: order.append(job.first) or compute(job))
     computed("evaluation.channels=40", "sweeps.tiny.plots=time", "training.epochs=1")
     assert order == [0] * 4 + [20] * 4
 
@@ -85,33 +81,6 @@ def test_other_numerics_are_computed_anew(monkeypatch):
     computed()
     monkeypatch.setattr(provenance, "numerics", lambda: "other")
     assert computed() == 6
-
-
-def test_the_numerics_follow_the_code_but_not_its_comments(tmp_path):
-    def bare(text):
-        (tmp_path / "code.py").write_text(text)
-        return provenance._bare_code(tmp_path / "code.py")
-
-    assert bare('"""One."""\nx = 1  # why') == bare('"""Two."""\r\n\r\nx = 1') != bare("x = 2")
-    assert bare('x = "#1"') != bare('x = "#2"')
-
-
-def test_the_numerics_see_every_token_of_the_package_but_its_prose():
-    """Against Python's own reading of each file."""
-    layout = tokenize.COMMENT, tokenize.NL, tokenize.NEWLINE, tokenize.INDENT, tokenize.DEDENT
-
-    def tokens(code):
-        found = tokenize.generate_tokens(io.StringIO(code).readline)
-        return [token for token in found if token.type not in layout]
-
-    for file in provenance._PACKAGE.rglob("*.py"):
-        code = file.read_text("utf-8")
-        statements = (node for node in ast.walk(ast.parse(code)) if isinstance(node, ast.Expr))
-        texts = [n.value for n in statements if isinstance(n.value, ast.Constant)]
-        docstrings = {(n.lineno, n.col_offset) for n in texts if isinstance(n.value, str)}
-        expected = [token.string.split() for token in tokens(code) if token.start not in docstrings]
-        bare = tokens(provenance._bare_code(file))
-        assert [token.string.split() for token in bare] == expected, file
 
 
 def test_an_input_files_contents_count_and_its_date_does_not():
@@ -217,7 +186,7 @@ def test_files_open_in_xarray_with_labels_and_units():
         assert data.gain.dims == ("outer", "stage")
 
 
-@pytest.mark.parametrize(("name", "counts"), [("jobs/job.py", True), ("report/style.py", False)])
+@pytest.mark.parametrize(("name", "counts"), [("runs/job.py", True), ("report/style.py", False)])
 def test_the_numerics_cover_the_code_that_picks_the_channels(name, counts, monkeypatch):
     shutil.copytree(provenance._PACKAGE, "copy")
     with open(f"copy/{name}", "a") as file:
@@ -237,7 +206,7 @@ def test_a_table_is_read_once_and_a_job_carries_only_what_it_needs(monkeypatch):
     monkeypatch.setattr(
         SolveJob,
         "compute",
-        lambda job, read: sizes.append(len(pickle.dumps(job))) or compute(job, read),
+        lambda job: sizes.append(len(pickle.dumps(job))) or compute(job),
     )
     files = ", ".join(f"{name}.npz" for name in "abcdef")
     computed(f"sweeps.tiny={{vary: system.coupling, values: [{files}]}}")

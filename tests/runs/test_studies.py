@@ -12,10 +12,10 @@ from scipy import stats
 from support import ROOT, TINY, refuse, stored, succeed
 
 from simband import System, draw_channels, evaluate, load_channels, load_model, make_solver, solve
-from simband.files.results.solution_file import read_solution
-from simband.files.results.sweep_file import read_sweep
 from simband.report.results import load_results
 from simband.report.statistics import compare, summary
+from simband.store.solution_file import read_solution
+from simband.store.sweep_file import read_sweep
 
 INPUTS = ROOT / "tests" / "data" / "inputs" / "arrays"
 

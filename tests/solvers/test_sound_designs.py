@@ -10,7 +10,7 @@ from support import CLASSIC, CLEAR, ROOT, lead
 
 from simband import Band, System, draw_channels, load_cell, make_solver, solve
 from simband.config.setup import Setup
-from simband.jobs.job import job_bytes
+from simband.runs.job import job_bytes
 
 CONSUMPTION = {"efficiency": 0.35, "fixed": 0.5, "per_atom": 1.5e-3}
 

@@ -51,7 +51,7 @@ class Everything(simband.UnfoldedSolver):
         q = (here.band_phasors.conj() * here.turn_rates).sum(axis=1)
         q = q / np.abs(q).mean(axis=(1, 2), keepdims=True) + 0.3j * memory.get("complex", 0)
         there = at(phases + parameters["trial"] * q.imag)
-        gain = (there.rate - here.value) / here.user_rates.sum(axis=1)
+        gain = (there.value - here.value) / here.user_rates.sum(axis=1)
         history = memory.get("history", np.zeros((2, *phases.shape)))
         scale = parameters["decay"] * memory.get("unbatched", np.ones(2))
         step = q.real @ parameters["matrix"] + gain[:, None, None] + scale[0] * history[1]
@@ -148,7 +148,7 @@ def test_the_start_is_learned_along_its_gradient():
             objective, phases, solver.scaled_parameters(TINY), objective.at(phases)
         )
         objective.hold(last)
-        return objective.at(stage.new_phases).rate[0]
+        return objective.at(stage.new_phases).value[0]
 
     turn = 1e-6 * np.random.default_rng(0).standard_normal(starts.shape)
     expected = (rate(starts + turn) - rate(starts - turn)) / 2

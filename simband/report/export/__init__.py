@@ -5,11 +5,11 @@ from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
 from simband.errors import InputError, warn
-from simband.files.replacing import Output, write_all
-from simband.files.results.folder import FolderContents, read_stored
-from simband.files.results.model_file import StoredModel
 from simband.report.export import csv_tables, matlab, tex
 from simband.report.notes import entry_notes, unfinished_cautions
+from simband.store.folder import FolderContents, read_stored
+from simband.store.model_file import StoredModel
+from simband.store.replacing import Output, write_all
 
 _MARKS = {".csv": csv_tables.MARK, ".mat": matlab.MARK, ".tex": tex.MARK}
 

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from simband.arrays import Array
-from simband.files.results.model_file import StoredModel
-from simband.files.results.schema import field_of
-from simband.files.results.solution_file import StoredSolution
-from simband.files.results.sweep_file import SweepResult
 from simband.objective.measures import OWN
 from simband.report.notes import entry_notes
 from simband.report.statistics import summary
+from simband.store.model_file import StoredModel
+from simband.store.schema import field_of
+from simband.store.solution_file import StoredSolution
+from simband.store.sweep_file import SweepResult
 
 # Fields of the same axes share a table, whose file has this ending.
 _ENDINGS = {

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.io import savemat
 
 from simband.arrays import Array
-from simband.files.results import hdf5
+from simband.store import hdf5
 
 MARK = b"MATLAB 5.0 MAT-file, written by simband"
 _HEADER = MARK.ljust(124) + struct.pack("=HH", 0x100, 0x4D49)
@@ -39,8 +39,7 @@ def mat_file(path: Path, notes: Array | None) -> bytes:
         datasets, attributes = file.everything()
     if notes is not None and notes.any():
         attributes["note"] = notes
-    if "point" in datasets and datasets["point"].dtype.kind in "iu":
-        datasets["point"] = datasets["point"].astype(float)
+    attributes["file_format"] = attributes.pop("format")  # which would hide MATLAB's command
     variables: dict[str, Any] = {"units": {}}
     renamed = {}
     # The user's parameters and measures come first, so that they keep their names if they can.
@@ -91,6 +90,8 @@ def _variable(name: str, value: Any) -> bytes:
     if array.dtype.kind in "OU":
         cells = b"".join(_variable("", str(each)) for each in array.ravel(order="F"))
         return _matrix(name, _CELL, (*array.shape, 1, 1)[: max(2, array.ndim)], cells)
+    if array.dtype.kind in "iub" and np.abs(array).max(initial=0) < 2**53:
+        array = array.astype(float)  # MATLAB would round any product with integers, and cap it
     numbers = io.BytesIO()
     savemat(numbers, {name: array}, oned_as="column")
     return numbers.getvalue()[len(_HEADER) :]

@@ -6,10 +6,10 @@ import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from simband.files.results.solution_file import StoredSolution
-from simband.files.results.sweep_file import SweepResult
 from simband.report.notes import sweep_cautions, table_notes
 from simband.report.tables import Table, cost_table, measure_table, one_line, turned
+from simband.store.solution_file import StoredSolution
+from simband.store.sweep_file import SweepResult
 
 _ESCAPES = {
     **{mark: f"\\{mark}" for mark in "&%$#_{}"},

@@ -5,15 +5,15 @@ from functools import partial
 from pathlib import Path
 
 from simband.errors import warn
-from simband.files.results.model_file import StoredModel
-from simband.files.results.solution_file import StoredSolution
-from simband.files.results.sweep_file import SweepResult
 from simband.report.figures.canvas import NothingToDraw, figure_name, save_figure
 from simband.report.figures.models import MODEL_FIGURES, model_figures
 from simband.report.figures.solutions import solution_figures
 from simband.report.figures.style import FigureOptions
 from simband.report.figures.sweeps import draw_sweep, planned_figures
 from simband.report.notes import unfinished_cautions
+from simband.store.model_file import StoredModel
+from simband.store.solution_file import StoredSolution
+from simband.store.sweep_file import SweepResult
 
 
 def save_figures(

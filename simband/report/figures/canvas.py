@@ -21,8 +21,8 @@ from matplotlib.legend import Legend
 from matplotlib.textpath import text_to_path
 
 from simband.errors import InputError, SimbandWarning, warn
-from simband.files.replacing import Output, write_all
 from simband.report.figures.style import JOURNAL, FigureOptions, checked_place, logged
+from simband.store.replacing import Output, write_all
 
 COLUMN = (3.5, 2.4)  # inches
 SUFFIXES = ("pdf", "png")

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from simband.arrays import Array
-from simband.files.results.sweep_file import SweepResult
 from simband.report.figures.canvas import Canvas, log_ticks, wrap_labels
 from simband.report.figures.style import LineStyle
 from simband.report.notes import doubtful_points
+from simband.store.sweep_file import SweepResult
 
 _LOG_RATIO = 25  # points that span more get a logarithmic axis
 _MOST_MARKERS = 12

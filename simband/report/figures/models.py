@@ -14,11 +14,12 @@ from matplotlib.ticker import MaxNLocator
 from simband.arrays import Array
 from simband.circuit.band import Band, gigahertz
 from simband.errors import InputError, warn
-from simband.files.results.model_file import StoredModel, read_model
-from simband.files.results.sweep_file import Series, SweepResult
 from simband.objective.measures import RATE
 from simband.report.figures.canvas import Canvas, Draw, NothingToDraw, log_ticks, wrap_labels
 from simband.report.figures.style import LineStyle
+from simband.store.heading import Series
+from simband.store.model_file import StoredModel, read_model
+from simband.store.sweep_file import SweepResult
 from simband.training.model import Model
 
 _TITLES = {"step": "Step", "band_steps": "Step", "look_ahead": "Look-ahead"}

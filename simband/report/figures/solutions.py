@@ -11,9 +11,9 @@ from simband.arrays import Array, adjoint, squared
 from simband.circuit.geometry import directions
 from simband.circuit.models import hardware_from
 from simband.errors import InputError
-from simband.files.results.solution_file import StoredSolution
 from simband.report.figures.canvas import Canvas, Draw
 from simband.solvers.pattern import pattern, power_towards
+from simband.store.solution_file import StoredSolution
 from simband.system import System
 
 _RANGE_DB = 30

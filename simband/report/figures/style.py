@@ -22,8 +22,8 @@ import matplotlib.style
 from matplotlib.legend import Legend
 
 from simband.errors import InputError, suggestion
-from simband.files.inputs.text import read_text
-from simband.files.results.sweep_file import Series
+from simband.inputs.text import read_text
+from simband.store.heading import Series
 
 LineStyle = dict[str, Any]
 

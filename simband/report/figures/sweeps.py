@@ -9,7 +9,6 @@ from matplotlib.lines import Line2D
 from simband.arrays import Array
 from simband.circuit.band import gigahertz
 from simband.errors import warn
-from simband.files.results.sweep_file import SweepResult
 from simband.objective.measures import MEASURES
 from simband.report.figures.canvas import Canvas, NothingToDraw, log_ticks, wrap_labels
 from simband.report.figures.chart import Chart
@@ -17,6 +16,7 @@ from simband.report.figures.models import MODEL_FIGURES, models_at
 from simband.report.figures.style import DASHES, LineStyle
 from simband.report.notes import doubtful_points
 from simband.report.statistics import reference_rows, share_summary, summary, summary_of
+from simband.store.sweep_file import SweepResult
 
 _FILLS = ("none", "full", "left", "bottom", "right", "top")  # of each band's markers
 

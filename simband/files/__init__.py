@@ -1,1 +1,0 @@
-"""The files that simband reads and writes."""

@@ -1,1 +1,0 @@
-"""simband's own HDF5 files, and the folder that holds them."""

@@ -1,0 +1,15 @@
+"""The progress bar."""
+
+import sys
+import warnings
+from typing import Any
+
+
+def progress_bar(description: str, unit: str, total: int) -> Any:
+    """It shows only on a terminal or in a notebook."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # in a notebook without widgets, it asks for them
+        from tqdm.auto import tqdm
+
+    is_hidden = False if "ipykernel" in sys.modules else None  # None: unless it is a terminal
+    return tqdm(desc=description, unit=f" {unit}", total=total, leave=False, disable=is_hidden)
