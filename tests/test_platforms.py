@@ -10,8 +10,7 @@ import shutil
 import subprocess
 import sys
 import warnings
-from dataclasses import replace
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -23,7 +22,6 @@ from simband import draw_channels, machine
 from simband.circuit import threads
 from simband.cli import simband as group
 from simband.config.plugins import Method
-from simband.config.user_code import UserCode
 from simband.config.yaml_reader import read_yaml
 from simband.runs import pool
 from simband.store import provenance, replacing
@@ -159,15 +157,9 @@ def test_a_job_from_windows_runs_on_any_system(package, monkeypatch):
 
     def run_elsewhere(job):
         sent.append(pickle.dumps(job))
-        code = job.setup.method.code
-        sources = {
-            name: source._replace(path=str(PureWindowsPath("Q:/far/lab", Path(source.path).name)))
-            for name, source in code.sources.items()
-        }
-        foreign = UserCode(code.module, r"Q:\far", code.sha256, sources)
-        return run_job(
-            replace(job, setup=replace(job.setup, method=replace(job.setup.method, code=foreign)))
-        )
+        arrived = pickle.loads(sent[-1])
+        arrived.setup.method.code.folders = [r"Q:\far"]
+        return run_job(arrived)
 
     np.savez("own.npz", channel=1e-4 * draw_channels(TINY, 2).fading)
     solve = ("solve", "--method", package, "--set=evaluation.file=own.npz")

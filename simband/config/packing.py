@@ -5,6 +5,7 @@ import functools
 import hashlib
 import importlib
 import io
+import itertools
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -66,6 +67,8 @@ class Inventory(_Packer):
         Those of the user's modules that its functions import when they run.
     words : set of str
         Every name and text in it.
+    passes_options : bool
+        Whether it uses `self.options` as a whole, and so may read any of them.
     """
 
     def __init__(self, is_own: Callable[[str], bool], folders: Sequence[str]) -> None:
@@ -75,6 +78,7 @@ class Inventory(_Packer):
         self.homes: set[str] = set()
         self.imports: dict[str, ModuleType] = {}
         self.words: set[str] = set()
+        self.passes_options = False
 
     def hash_of(self, thing: Any) -> str:
         self.dump(thing)
@@ -91,9 +95,11 @@ class Inventory(_Packer):
             return ascii(sorted(map(repr, thing))).encode()
         if isinstance(thing, ModuleType) and not self._is_own(thing.__name__):
             return thing.__name__.encode()
-        if isinstance(thing, type | FunctionType) and not self._is_own(thing.__module__):
-            if isinstance(thing, type) or not thing.__closure__ or _place_in_autograd(thing):
-                return f"{thing.__module__}.{thing.__name__}".encode()
+        if not isinstance(thing, type | FunctionType) or self._is_own(thing.__module__):
+            return None
+        # A library's closure may hold the user's code.
+        if isinstance(thing, type) or not thing.__closure__ or _place_in_autograd(thing):
+            return f"{thing.__module__}.{thing.__name__}".encode()
         return None
 
     def reducer_override(self, thing: Any) -> Any:
@@ -121,12 +127,16 @@ class Inventory(_Packer):
         steps = list(_instructions(function.__code__))
         names = [step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")]
         reached = {x: function.__globals__[x] for x in names if x in function.__globals__}
+        for step, later in itertools.pairwise(steps):
+            if (step.opname, step.argval) == ("LOAD_ATTR", "options"):
+                is_by_name = later.opname in ("LOAD_CONST", "CONTAINS_OP") or later.argval == "get"
+                self.passes_options |= not is_by_name
         imported = [step.argval for step in steps if step.opname == "IMPORT_NAME"]
         if any(step.argval == "import_module" for step in steps if step.opname != "LOAD_CONST"):
             imported += [step.argval for step in steps if step.opname == "LOAD_CONST"]
         for name in imported:
             if isinstance(name, str) and self._is_own(name.partition(".")[0]):
-                with suppress(ImportError):  # it may be optional
+                with suppress(ImportError, TypeError):  # it may be optional
                     reached[name] = self.imports[name] = importlib.import_module(name)
         return reached
 

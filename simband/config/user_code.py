@@ -40,8 +40,8 @@ class UserCode:
         Of the files of those modules.
     identity : str
         A hash of that, and of all that the code holds now. See `Inventory`.
-    words : set of str
-        Every name and text in the code.
+    words, passes_options
+        As in `Inventory`.
     obstacle : str
         Why it cannot be sent to a worker, or be known again in a later run. Usually it is empty.
     """
@@ -61,6 +61,7 @@ class UserCode:
             state = uuid.uuid4().hex
             homes = {}
             self.obstacle = str(error)
+        self.passes_options = inventory.passes_options
         self.source_hash = _source_hash(homes, home)
         self.identity = f"{self.source_hash}{state}"
 
@@ -169,11 +170,12 @@ def _is_own(module: str | None, package: str) -> bool:
         return False
     if module == "__main__" or module.partition(".")[0] == package:
         return True
-    place = ""
     if module in sys.modules:
         place = _place_of(sys.modules[module])
-    elif module.isidentifier() and (spec := importlib.util.find_spec(module)):
+    elif spec := importlib.util.find_spec(module.partition(".")[0] or "_"):
         place = spec.origin or "" if spec.has_location else ""
+    else:
+        return True  # it was loaded by its path
     return bool(place) and not place.endswith((".so", ".pyd")) and not _is_library(place)
 
 

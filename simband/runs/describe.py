@@ -6,9 +6,8 @@ from simband.arrays import squared
 from simband.channel import fading_model, system_for
 from simband.channel.samples import draw_channels
 from simband.circuit.band import Band
-from simband.circuit.blocks import largest_gain
 from simband.circuit.field import FINE_TOLERANCE, circuit_at, node_count
-from simband.circuit.hardware import Hardware
+from simband.circuit.loss_budget import decibels, loss_budget
 from simband.config.load import Config
 from simband.errors import warn
 from simband.machine import gigabytes
@@ -135,13 +134,6 @@ def _bands(system: System, seed: int) -> list[list[str]]:
     return table
 
 
-def loss_budget(hardware: Hardware, band: Band) -> tuple[float, float]:
-    """In dB at the carrier: what the first layer catches of an antenna, and a gap's best wave."""
-    network = circuit_at(hardware, [(band, np.array([band.frequency]))]).network
-    caught = squared(network.feed).sum() / hardware.antennas
-    return decibels(caught), decibels(largest_gain(network.crossing, hardware.atoms) ** 2)
-
-
 def cell_reach(system: System, band: Band) -> tuple[float, float, float]:
     """At the carrier: the span of the cell's phases in degrees, and its range of loss in dB."""
     levels = system.phase_levels
@@ -154,7 +146,3 @@ def cell_reach(system: System, band: Band) -> tuple[float, float, float]:
     widest_gap = np.diff(angles, append=angles[0] + 2 * np.pi).max()
     losses = -decibels(squared(passed).max()), -decibels(squared(passed).min())
     return 360 - np.degrees(widest_gap), *losses
-
-
-def decibels(power: float) -> float:
-    return float(10 * np.log10(max(power, 1e-300)))

@@ -191,16 +191,14 @@ def _is_read(key: str, entry: Entry) -> bool:
 
 
 def _why_option_is_unread(name: str, setup: Setup) -> str:
-    """Code that reads the options, but names none of them, is taken to pass them on as a whole."""
-    words = setup.method.code.words if setup.method.code else set()
-    if name in words:
+    code = setup.method.code
+    words = code.words if code else set()
+    if name in words or (code and code.passes_options):
         return ""
     reason = f"{setup.method.name} does not read {_OPTIONS}{name}"
-    if "options" not in words:
-        return reason
     for meant in difflib.get_close_matches(name, sorted(words), n=1, cutoff=0.75):
-        return f"{reason}; did you mean '{meant}'?"
-    return reason if words & setup.solver.search_settings.options.keys() else ""
+        reason += f"; did you mean '{meant}'?"
+    return reason
 
 
 def _same_points(plan: Plan, bits: Bits | None) -> Iterator[str]:

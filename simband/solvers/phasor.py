@@ -54,7 +54,7 @@ class Phasor(StagedSolver):
     label = "Phasor"
     preferred_start = "prepared"
     bounds: ClassVar[Mapping[str, Bounds]] = dict.fromkeys(_KNOTS, (0, None)) | {"momentum": (0, 1)}
-    fixed_parameters = ("polishing",)
+    fixed_parameters = ("polishing", "plain")
     never_below_start = True
 
     @property
@@ -66,6 +66,8 @@ class Phasor(StagedSolver):
         positions = np.interp(steps, _KNOT_STEPS, range(len(_KNOT_STEPS)))
         along = _along(np.log(list(_KNOTS.values())), positions)
         along["polishing"] = (steps > _KNOT_STEPS[-1]).astype(float)
+        # 1 marks a step with no tactics: one round of P1, and its result is kept untried.
+        along["plain"] = np.zeros(len(steps))
         return {name: values.reshape(self.outer, self.stages) for name, values in along.items()}
 
     def run(self, objective: Objective, phases: Array) -> Array:
@@ -78,7 +80,7 @@ class Phasor(StagedSolver):
     ) -> Array:
         """The steps after the learned ones only polish, and are left out."""
         by_step = {name: np.stack([each[name].ravel() for each in trials], 1) for name in _KNOTS}
-        by_step["polishing"] = trials[0]["polishing"].ravel()
+        by_step |= {name: trials[0][name].ravel() for name in self.fixed_parameters}
         return _searched(objective, phases, by_step, self.learned_stages)
 
 
@@ -137,6 +139,13 @@ class _Search:
         state = State(phases, np.zeros_like(phases))
         for index, weights in enumerate(steps):
             ahead = looked_ahead(state, weights)
+            if weights.get("plain"):
+                point = self._objective.allocate(ahead, rounds=min(index, 1))
+                state = phasor_step(state, weights, Sinusoids.at(point, weights["balance"]))
+                self.best = Best()
+                self.best.offer(point.value, state.phases, self._objective)
+                yield
+                continue
             if index < reviving:
                 point = self._p1.reviving(ahead, index)
             else:

@@ -344,7 +344,7 @@ class PaperSolver(UnfoldedSolver):
     @property
     def has_backward(self) -> bool:
         """A user's subclass that changes the rule is traced, like any other rule of theirs."""
-        return self.update.__module__.startswith("simband.")
+        return str(self.update.__module__).startswith("simband.")
 
     def backward(
         self, stage: Stage, later: Derivatives, hessian_scale: float, is_first: bool

@@ -59,7 +59,9 @@ def _upgrade_sweep(record: Record) -> None:
 
 def _upgrade_model(record: Record) -> None:
     parameters: dict[str, Array] = record["parameters"]
-    if record["method"] == "phasor" and parameters:  # in format 1, no step polished
+    if record["method"] == "phasor" and parameters:
+        is_format_1 = "polishing" not in parameters  # which followed its schedule to the end
+        parameters["plain"] = np.full_like(parameters["gain"], is_format_1)
         parameters.setdefault("polishing", np.zeros_like(parameters["gain"]))
     if record["method"] == "neural" and parameters:
         for name, value in _EXPLORING.items():

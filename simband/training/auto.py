@@ -20,7 +20,7 @@ from simband.training.run import TrainingRun
 from simband.training.trainer import Coordinates, Trainer, has_network, is_network, is_users
 
 # Each turn's share of the epochs. Backpropagation has the first turn.
-_SHARES = (0.3, 0.7)
+_SHARES = (0.2, 0.8)
 _NETWORK_SHARES = (0.25, 0.5, 0.25)
 
 

@@ -20,14 +20,15 @@ from simband.training.trainer import Coordinates, Trainer, is_network
 
 _PAIRS = 8  # of trials in a round, each on its own channel
 _SPREAD = 0.25  # of the trials' coefficients in the first round. It falls to half of that
-_RATE = 0.12  # the rms change of the coefficients in the first rounds. It falls to 0
+_RATE = 0.13  # the rms change of the coefficients in the first rounds. It falls to 0
+_LEAST_BOLDNESS = 0.25  # of the spread and the rate, which halve after each clear loss
 _MOMENTUM = 0.7
 _RMS_DECAY = 0.9
 _HATS = 4
 _OF_LEARNED = 1.5  # the unit in which a trial undoes or extends what has been learned before
 _OF_WEIGHTS = 0.3  # the unit of a change in a network's weights, relative to their size
 # A shorter unroll gets more epochs, within this range, so that all take about as long.
-_STAGES_IN_ALL, _EPOCHS = 2400, (40, 200)
+_STAGES_IN_ALL, _EPOCHS = 2400, (40, 150)
 
 
 class Evolution(Trainer):
@@ -40,16 +41,17 @@ class Evolution(Trainer):
     def train(self, run: TrainingRun, coordinates: Coordinates, epochs: int) -> None:
         first = run.epoch
         space = SearchSpace(run, coordinates)
-        centre = last_centre = np.zeros(space.size)
+        centre = last_centre = best_centre = np.zeros(space.size)
         velocity = np.zeros(space.size)
         mean_square = 0.0
         rounds = 0
+        boldness = 1.0
         for epoch in range(epochs):
             batches = run.batches(_PAIRS)
             epoch_values: list[float] = []
             for index, batch in enumerate(batches):
                 progress = (epoch + index / len(batches)) / epochs
-                spread = _SPREAD * (1 - progress / 2)
+                spread = boldness * _SPREAD * (1 - progress / 2)
                 values, gradient = estimate(run, space, centre, batch, spread)
                 epoch_values.extend(values[np.isfinite(values)])
                 if np.isnan(values).all():
@@ -61,10 +63,15 @@ class Evolution(Trainer):
                 mean_square += (1 - _RMS_DECAY) * (np.mean(gradient**2) - mean_square)
                 size = np.sqrt(mean_square / (1 - _RMS_DECAY**rounds)) + TINY
                 last_centre = centre
-                centre = centre + _RATE * (1 - progress) * velocity / size
+                centre = centre + boldness * _RATE * (1 - progress) * velocity / size
             run.end_epoch(
                 run.solver_with(space.parameters(centre)), epoch_values, epoch == epochs - 1
             )
+            if run.best_epoch == run.epoch:
+                best_centre = centre
+            if run.has_fallen:  # the peak is narrower than the trials' spread
+                centre = best_centre
+                boldness = max(boldness / 2, _LEAST_BOLDNESS)
             if run.has_stalled:
                 break
         run.steps.append(f"evolution for {run.epoch - first} epochs")

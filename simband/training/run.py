@@ -16,6 +16,7 @@ from simband.training.channel_sets import Batch, ChannelSets
 from simband.training.recipe import Training
 
 _JUDGEMENTS = 10  # in a whole training. One costs about as much as two epochs
+_CLEAR = 2.5  # standard errors
 _LEAST_PATIENCE = 10  # epochs
 
 
@@ -58,6 +59,7 @@ class TrainingRun:
         self.starts_prepared = solver.starts_prepared and self._last_channels.phases is None
         self.scores = self.first_scores = self._scores_of(solver)
         self.best_epoch = 0
+        self.has_fallen = False  # whether the last epoch's model was judged, and was clearly worse
 
     @property
     def epoch(self) -> int:
@@ -86,6 +88,7 @@ class TrainingRun:
     def end_epoch(self, solver: StagedSolver, values: list[float], is_last: bool) -> None:
         """Record the training channels' `values`, and from time to time judge the `solver`."""
         self.validation_curve.append(np.nan)
+        self.has_fallen = False
         interval = max(1, self.training.epochs // _JUDGEMENTS)
         if is_last or (self.training.keeps_best and self.epoch % interval == 0):
             self.judge(solver)
@@ -100,7 +103,9 @@ class TrainingRun:
         if self.epoch:
             factor = goal_for(self.system, solver.search_settings.goal).factor
             self.validation_curve[-1] = factor * scores.mean()
-        if scores.mean() > self.scores.mean() or not self.training.keeps_best:
+        gains = scores - self.scores
+        self.has_fallen = gains.mean() < -_CLEAR * gains.std() / np.sqrt(len(gains))
+        if gains.mean() > 0 or not self.training.keeps_best:
             self.solver = solver
             self.scores = scores
             self.best_epoch = self.epoch

@@ -39,7 +39,7 @@ def swept(sweep):
 def test_a_method_that_cancels_the_axis_is_sent_to_train_at():
     said = sample("cancelled")
     assert "20 m, 50 m, 100 m are the same for 'mbdu'" in said and "'train_at'" in said
-    assert said.count("Warning") == 1
+    assert said.count("the same") == 1
     assert "train_at" in read_sweep(Path("results/cancelled.h5")).cautions[0]
 
 
@@ -124,7 +124,7 @@ def test_each_kind_of_idle_setting(sweep, words):
         "vary: solver.stages, values: [1, 2], methods: [gd, random]",
         "vary: training.epochs, values: [1, 2], methods: [gd, du]",
         "vary: training.repeats, values: [1, 2], methods: du",
-        "vary: system.weights, values: [[1, 2], [2, 1]], methods: gd",
+        "vary: system.weights, values: [[1, 2], [2, 1]], methods: gd, plots: weighted-rate",
     ],
 )
 def test_a_baseline_may_be_flat_and_any_effect_counts(sweep):
@@ -144,6 +144,16 @@ def test_every_way_to_read_an_option_counts_even_in_training_alone(options):
         "options"
         not in succeed("solve", "--method=reader.py:Reader", "--set=solver.options.a=1").err
     )
+
+
+def test_a_plotted_measure_that_the_swept_key_leaves_unchanged():
+    shutil.copy(ROOT / "examples/goals/uplink.py", ".")
+    goal = "{solver.goal: uplink.py:Uplink, solver.precoding: none}"
+    said = swept(
+        f"{{vary: system.power, values: [1, 7], methods: random, plots: [rate, score], set: {goal}}}"
+    )
+    assert "system.power leaves 'score' exactly the same for 'random'" in said
+    assert "'rate'" not in said
 
 
 def test_a_key_that_a_sweep_sets_back_to_its_default_is_not_idle():

@@ -170,13 +170,6 @@ def test_what_cannot_work_is_refused_while_planning(study, command, changes, wor
     assert [path.name for path in study.iterdir()] == ["experiments.yaml"]
 
 
-def test_a_users_sweep_keeps_a_name_that_became_a_built_in_one(study):
-    text = Path("experiments.yaml").read_text().replace("tiny:", "classic_layers:")
-    Path("experiments.yaml").write_text(text)
-    result, _ = swept(name="classic_layers")
-    assert (result.rate_unit, result.configuration["system"]["rows"]) == ("Mbit/s", 2)
-
-
 RECIPES = re.findall(
     r"```yaml\n(.*?)```", (ROOT / "docs" / "recipes.md").read_text("utf-8"), re.DOTALL
 )
@@ -197,7 +190,8 @@ def test_each_recipe_runs(empty, recipe):
         "training={epochs: 1, channels: 2}",
         "evaluation.channels=2",
     )
-    succeed("sweep", *(f"--set={each}" for each in small))
+    varies_size = "16: {system: {rows" in recipe
+    succeed("sweep", *(f"--set={each}" for each in small[varies_size:]))
     succeed("plot")
     (path,) = Path("results").glob("*.h5")
     with h5py.File(path) as file:

@@ -123,6 +123,12 @@ def test_a_format_4_solution_and_model_of_a_users_unfolded_solver(no_user_droppe
     assert read_model(FORMAT_4 / "rule.h5").label == "My rule"
 
 
+def test_a_format_4_neural_model_keeps_its_rates(no_user_dropped):
+    system = System(rows=2, columns=3)
+    found = solve(system, load_model(FORMAT_4 / "neural.h5").solver, draw_channels(system, 2)).rate
+    np.testing.assert_allclose(found, [4.50964592, 4.62130111], rtol=1e-4)
+
+
 @pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2, FORMAT_3, FORMAT_4])
 def test_every_sample_plots_and_exports(empty, folder):
     files = [shutil.copy(path, empty) for path in folder.glob("*.h5")]

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from simband.circuit.hardware import Hardware
+from simband.circuit.loss_budget import loss_budget
 from simband.report.figures.canvas import Canvas
-from simband.runs.describe import loss_budget
 from simband.system import System
 
 _ATOMS = "#0072B2"
