@@ -169,7 +169,7 @@ def judge(result: SweepResult, claim: Claim) -> Judgement:
     notes = [f"({'; '.join(shortfalls)})"] if shortfalls else []
     if claim.lacks:
         notes.append(f"It is judged without {claim.lacks}, which this run lacks.")
-    elif "values" in result.modified or "cases" in result.modified:
+    elif {"vary", "values", "cases"}.intersection(result.modified):
         notes.append(f"It is judged at {result.named_points(list(claim.at))}.")
     # One clear defeat settles a claim, whereas a claim that holds needs every one of its leads.
     if found.is_fragile[found.behind].all() if is_behind.any() else found.is_fragile.any():

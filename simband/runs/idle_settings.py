@@ -169,7 +169,12 @@ def _why_unused(key: str, plan: Plan, entry: Entry) -> str:
         return "it is for sweeps, and this command trains one model"
     if key.startswith(_OPTIONS):
         return _why_option_is_unread(key.removeprefix(_OPTIONS).partition(".")[0], entry.setup)
-    return "" if _is_read(key, entry) else f"{entry.setup.method.name} does not read {key}"
+    if _is_read(key, entry):
+        return ""
+    reason = f"{entry.setup.method.name} does not read {key}"
+    if key in _OF_STEPS and entry.setup.method.is_own:
+        reason += ", which acts on the parameters in an UnfoldedSolver's step_sizes"
+    return reason
 
 
 def _is_read(key: str, entry: Entry) -> bool:

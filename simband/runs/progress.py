@@ -1,5 +1,6 @@
 """The progress bar."""
 
+import shutil
 import sys
 import warnings
 from typing import Any
@@ -12,4 +13,6 @@ def progress_bar(description: str, unit: str, total: int) -> Any:
         from tqdm.auto import tqdm
 
     is_hidden = False if "ipykernel" in sys.modules else None  # None: unless it is a terminal
-    return tqdm(desc=description, unit=f" {unit}", total=total, leave=False, disable=is_hidden)
+    has_no_size = is_hidden is None and not shutil.get_terminal_size((0, 0)).columns
+    size: Any = {"ncols": 79, "nrows": 20} if has_no_size else {}  # or tqdm would draw nothing
+    return tqdm(None, description, total, leave=False, unit=f" {unit}", disable=is_hidden, **size)

@@ -5,14 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from simband.config.changes import covers
-from simband.config.plugins import Method
+from simband.config.plugins import Method, running
 from simband.config.setup import Setup, differences
 from simband.errors import InputError, RunError, warn
 from simband.settings import values_of
 from simband.solvers import METHODS
 from simband.solvers.solver import Solver, recast
 from simband.store.hdf5 import result_at
-from simband.store.model_file import StoredModel, write_model
+from simband.store.model_file import StoredModel, check_has_all_parameters, write_model
 from simband.store.provenance import fingerprint
 from simband.system import System
 from simband.training.model import Model, TrainingStopped
@@ -43,6 +43,8 @@ def for_method(stored: StoredModel, path: Path, named: Method | None) -> tuple[M
         )
     method = named or Method(stored.method)
     model = stored.model_as(method.load())
+    with running(method):
+        check_has_all_parameters(path, model)
     model = replace(model, solver=recast(model.solver))
     return method, replace(stored, model=model, step_factor=1.0)
 

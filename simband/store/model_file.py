@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from simband.solvers import METHODS
 from simband.solvers.solver import PreparedStart, Solver, recast, with_settings
 from simband.store import hdf5
 from simband.store.replacing import Destination
+from simband.system import System
 from simband.training.model import Model
 
 
@@ -162,4 +164,16 @@ def load_model(path: str | Path, solver_type: type[Solver] | None = None) -> Mod
             f"{path}: is a model for '{stored.method}', not for {solver_type.__name__}; "
             "pass the class that was trained"
         )
-    return stored.model_as(solver_type)
+    model = stored.model_as(solver_type)
+    check_has_all_parameters(Path(path), model)
+    return model
+
+
+def check_has_all_parameters(path: Path, model: Model) -> None:
+    """A class that has gained a parameter since would run it untrained, as if it were trained."""
+    settings: Any = {**model.configuration["system"], "coupling": None, "cell": "ideal"}
+    if not (model.solver.parameters and model.solver.learns_in_epochs):
+        return
+    for name in model.solver.untrained_parameters(System(**settings)):
+        if name not in model.solver.parameters:
+            raise InputError(f"{path}: lacks the parameter '{name}' of this class; train it again")

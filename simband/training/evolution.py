@@ -74,7 +74,7 @@ class Evolution(Trainer):
                 boldness = max(boldness / 2, _LEAST_BOLDNESS)
             if run.has_stalled:
                 break
-        run.steps.append(f"evolution for {run.epoch - first} epochs")
+        run.note_step("evolution", first)
 
 
 def estimate(

@@ -62,7 +62,7 @@ class Backpropagation(Trainer):
         finally:
             if run.best_epoch < run.epoch or not run.epoch:
                 ascent.offer_last_sound_model()
-            run.steps.append(f"backpropagation for {run.epoch - first} epochs")
+            run.note_step("backpropagation", first)
 
 
 class Ascent:

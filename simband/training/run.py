@@ -110,6 +110,11 @@ class TrainingRun:
             self.scores = scores
             self.best_epoch = self.epoch
 
+    def note_step(self, method: str, first_epoch: int) -> None:
+        """That the `method` has trained since that epoch."""
+        epochs = self.epoch - first_epoch
+        self.steps.append(f"{method} for {epochs} epoch{'s' * (epochs != 1)}")
+
     def summary(self) -> str:
         """Two sentences: what was done, and what came of it."""
         kept = "The last model is kept"

@@ -27,7 +27,7 @@ DRAWS = {
 
 def rate(system, channels):
     objective = Objective(system, channels)
-    return objective.allocate(np.ones(objective.shape)).rate
+    return objective.allocate(np.ones(objective.shape)).value
 
 
 @pytest.mark.parametrize("drawn", DRAWS)

@@ -127,7 +127,7 @@ def test_every_way_to_solve_the_stack_gives_the_written_out_channel(changes):
     expected = written_out.channel(system, channels, 0, solution.phases[0])
     assert error(solution.effective_channel[0], expected) < 1e-6
     rate = written_out.user_rates(system, expected, solution.precoders[0]).sum()
-    assert Objective(system, channels).allocate(solution.phases).rate == pytest.approx(rate, 1e-3)
+    assert Objective(system, channels).allocate(solution.phases).value == pytest.approx(rate, 1e-3)
 
 
 def test_grounded_layers_pay_and_phasor_leads_lbfgs():

@@ -71,7 +71,7 @@ def dual_band(states):
     return System(layers=1, rows=4, columns=3, cell=cell)
 
 
-def test_a_dual_band_cell_keeps_the_states_that_steer_its_other_band(empty):
+def test_a_dual_band_cell_keeps_the_states_that_steer_its_other_band(empty, no_user_dropped):
     whole, subsets = dual_band(range(16)), ([0, 5, 10, 15], [0, 7, 10, 13], [0, 4, 8, 12])
     assert mean_rate(whole) > 1.03 * max(mean_rate(dual_band(each)) for each in subsets)
     described = succeed("describe", "--set", f"system.cell={TABLES / 'dual_band.npz'}").out

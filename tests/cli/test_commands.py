@@ -59,8 +59,8 @@ def test_the_papers_sweeps_end_to_end():
     assert Path("results/README.md").read_text("utf-8").count("**Verdict") == 11
 
 
-def test_a_change_that_a_sweep_overrides_is_mentioned():
-    assert "no effect on tiny" in succeed("sweep", "--set", "solver.outer=9").err
+def test_a_change_that_a_sweeps_points_override_is_refused():
+    assert "no effect on tiny" in refuse("sweep", "--set", "solver.stages=9")
 
 
 def test_points_are_shown_as_typed_and_stored_in_base_units():

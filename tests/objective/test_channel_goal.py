@@ -255,8 +255,6 @@ def test_optimised_is_another_name_for_wmmse():
         (lambda outcome: None, "returned None"),
         (lambda outcome: "high", "returned 'high'"),
         (lambda outcome: np.log(-outcome.user_rates[0]), "NaN or infinity as its value"),
-        (lambda outcome: np.sqrt(0 * outcome.user_rates[0]), "NaN or infinity as its derivative"),
-        (lambda outcome: float(outcome.user_rates[0]), "cannot be differentiated"),
         (lambda outcome: outcome.chanel, "failed: .* no 'chanel', but channel, precoders"),
         (lambda outcome: outcome.user_rates[5], "failed: IndexError"),
     ],

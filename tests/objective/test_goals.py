@@ -123,7 +123,7 @@ def test_the_gradient_is_that_of_the_goal_with_precoders_designed_anew(system, g
         point = objective.allocate(phases)
     slopes = np.linalg.norm(point.gradient(), axis=(1, 2))
     step = 1e-3 * point.gradient() / slopes[:, None, None]
-    up, down = (objective.allocate(phases + each).rate for each in (step, -step))
+    up, down = (objective.allocate(phases + each).value for each in (step, -step))
     # On a few channels P1 is still creeping, which the differences take for a slope.
     assert np.median(np.abs((up - down) / 2e-3 / slopes - 1)) < 0.01
 

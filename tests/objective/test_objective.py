@@ -33,7 +33,7 @@ def test_gradient_and_hessian_product_against_finite_differences(system, model, 
     direction, weights = rng.standard_normal(phases.shape), rng.uniform(1, 2, len(system.bands))
     point, step = objective.at(phases), 1e-6
     up, down = objective.at(phases + step * direction), objective.at(phases - step * direction)
-    noise = 1e-7 * point.rate.max()
+    noise = 1e-7 * point.value.max()
 
     slopes = np.sum(point.band_gradients * direction[:, None], axis=(2, 3))
     np.testing.assert_allclose(
@@ -63,7 +63,7 @@ def test_a_batch_equals_its_channels_one_by_one():
     phases = channels.random_phases(system)
     together = Objective(system, channels.fading).at(phases)
     alone = Objective(system, channels.fading[4]).at(phases[4])
-    assert alone.rate == pytest.approx(together.rate[4], rel=1e-6)
+    assert alone.value == pytest.approx(together.value[4], rel=1e-6)
     assert error(alone.gradient(), together.gradient()[4]) < 1e-6
 
 
@@ -78,10 +78,10 @@ def test_the_gradient_checker_notices_a_wrong_gradient(monkeypatch):
 def test_only_new_phases_count_as_evaluations():
     objective, phases = Objective(TINY, draw_channels(TINY, 1).fading[0]), np.ones((2, 6))
     objective.allocate(phases)
-    first = objective.at(phases).rate
+    first = objective.at(phases).value
     assert objective.evaluations == 1
     phases[0, 0] += 1  # in place, as a user's loop might
-    assert objective.at(phases).rate != first
+    assert objective.at(phases).value != first
     assert objective.evaluations == 2
 
 

@@ -65,10 +65,9 @@ def test_newton_steps_in_parts_give_the_same_allocation(precoding, monkeypatch):
     np.testing.assert_allclose(rates(), whole, rtol=1e-6)
 
 
-@pytest.mark.parametrize("name", ["warm_up", "open"])
-def test_the_warm_up_serves_users_whom_p1_silences(name):
+def test_the_warm_up_serves_users_whom_p1_silences():
     objective = Objective(SYSTEM, CHANNELS, precoding="none")
-    powers = getattr(objective, name)(PHASES).allocation
+    powers = objective.warm_up(PHASES).allocation
     np.testing.assert_allclose(powers, 1 / powers[0].size)
     assert objective.allocate(PHASES).allocation.min() < 1e-3 * powers.min()
 

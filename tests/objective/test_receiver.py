@@ -94,8 +94,8 @@ def test_gradient_and_hessian_product_against_finite_differences(system, choice)
     direction, step = np.random.default_rng(0).standard_normal(phases.shape), 1e-6
     point = objective.at(phases)
     up, down = objective.at(phases + step * direction), objective.at(phases - step * direction)
-    slopes, noise = np.sum(point.gradient() * direction, axis=(1, 2)), 1e-7 * point.rate.max()
-    np.testing.assert_allclose(slopes, (up.rate - down.rate) / (2 * step), rtol=1e-5, atol=noise)
+    slopes, noise = np.sum(point.gradient() * direction, axis=(1, 2)), 1e-7 * point.value.max()
+    np.testing.assert_allclose(slopes, (up.value - down.value) / (2 * step), rtol=1e-5, atol=noise)
     change = (up.gradient() - down.gradient()) / (2 * step)
     miss = np.linalg.norm(point.hessian_product(direction) - change)
     assert miss <= 1e-5 * np.linalg.norm(change) + 10 * noise

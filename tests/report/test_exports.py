@@ -13,6 +13,7 @@ from scipy.io import loadmat
 from support import succeed
 
 import simband
+from simband.report.export import tex
 
 pytestmark = pytest.mark.usefixtures("study")
 
@@ -54,3 +55,17 @@ def test_every_parameter_reaches_matlab_under_a_valid_name():
     assert (homes["μ"], homes["_scale"]) == ("mu_", "x_scale")
     for name, values in parameters.items():
         np.testing.assert_array_equal(variables[homes.get(name, name)], values)
+
+
+def test_a_mat_file_has_no_integers_and_hides_no_command(study):
+    gain = "--set=system.targets=[{azimuth: 0, min_gain_db: -90}]", "--set=solver.precoding=none"
+    succeed("solve", "--method=random", *gain)
+    succeed("export", "solution.h5", "--format=mat")
+    arrays = loadmat("solution.mat")
+    assert arrays["feasible"].dtype == arrays["evaluations"].dtype == float
+    assert "format" not in arrays and arrays["file_format"] == "simband-solution"
+
+
+def test_symbols_in_a_label_become_commands_that_pdflatex_has():
+    expected = r"$\phi$$\ell$\textsubscript{1}$\surd$2 $\mu$s\textsuperscript{2}"
+    assert tex._escaped("ϕℓ₁√2 µs²", maths=False) == expected

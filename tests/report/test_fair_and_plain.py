@@ -1,7 +1,6 @@
 """What a comparison says of itself, and details of figures and tables that a manuscript needs."""
 
 import csv
-import re
 from pathlib import Path
 from unittest import mock
 
@@ -79,7 +78,7 @@ def test_a_wide_tex_table_is_turned_or_split(study):
     )
     succeed("export", "--format=tex")
     table = Path("results/w.tex").read_text("utf-8")
-    assert len(re.search(r"tabular}{(\w+)}", table)[1]) <= 4 and table.count(r"\pm") == 16
+    assert table.splitlines()[1].count("r@") <= 4 and table.count(r"\pm") == 16
 
 
 def test_distances_in_the_wrong_form_are_told_the_right_one(empty):

@@ -156,7 +156,7 @@ def test_a_mat_file_holds_all_that_the_hdf5_does(figures):
         names, variables = [], loadmat(f"{stem}.mat")
         with h5py.File(f"{stem}.h5") as file:
             file.visititems(lambda name, item, names=names: names.append((name, item)))
-            assert set(file.attrs) <= set(variables)
+            assert set(file.attrs) - set(variables) == {"format"}  # it is file_format
             for name, item in names:
                 if isinstance(item, h5py.Dataset):
                     assert variables[name.split("/")[-1]].size == item.size

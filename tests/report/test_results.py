@@ -216,8 +216,7 @@ def test_a_users_measure_hides_no_column_of_the_summary(empty):
         "evaluation": {"channels": 3, "measures": [worst, ci]},
         "sweeps": {"s": {"vary": "system.layers", "values": [1], "methods": ["random"]}},
     }
-    with pytest.warns(UserWarning, match="not kept"):
-        found = simband.sweep(config, workers=1)
+    found = simband.sweep(config, workers=1)
     succeed("export", "--format=csv")
     (row,) = csv.DictReader(Path("results/s-summary.csv").read_text("utf-8").splitlines())
     assert float(row["random_ci"]) == found.summary().margin.item()

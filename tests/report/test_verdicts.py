@@ -19,23 +19,21 @@ def changed(name, change="{}", settings=""):
 
 
 @pytest.mark.parametrize(
-    ("name", "change", "reasons"),
+    ("name", "change", "lacking", "are_tested"),
     [
-        ("T_vs_rate", "{methods: [gd, mbdu]}", ["'du'", "'du'", "'mbdu-steps', 'mbdu-momentum'"]),
-        ("T_vs_rate", "{methods: [gd, du, mbdu]}", ["", "", "'mbdu-steps'"]),
-        ("grounded_paper", "{methods: [gd, du, {method: lbfgs, name: mbdu}]}", ["", "'mbdu' has"]),
-        ("grounded_paper", "{lines: {vary: system.layers, values: [1]}}", ["", ""]),
-        ("grounded_paper", "{values: [1, 3]}", ["points 2", "points 2"]),
-        ("grounded_paper", "{values: [1, 2, 3, 4]}", ["", ""]),
-        ("grounded_paper", "{vary: system.layers}", ["something else", "something else"]),
-        ("bands_vs_rate", "{values: [40 dBm]}", ["the point 50 dBm", "points 0.01"]),
-        ("bands_vs_rate", "{vary: system.layers, values: [1]}", ["40 dBm", "something else"]),
-        ("grounded_paper", "{values: [1], claims: [{text: a, method: du, beats: gd}]}", [""]),
+        ("T_vs_rate", "{methods: [gd, mbdu]}", ["'du'", "'du'", "'mbdu-steps'"], [0, 1, 0]),
+        ("grounded_paper", "{lines: {vary: system.layers, values: [1]}}", ["", ""], [1, 1]),
+        ("grounded_paper", "{values: [1, 3]}", ["", ""], [1, 1]),
+        ("bands_vs_rate", "{values: [40 dBm]}", ["the point 50 dBm", ""], [1, 1]),
+        ("bands_vs_rate", "{vary: system.layers, values: [1]}", ["40 dBm", ""], [0, 1]),
     ],
 )
-def test_an_inherited_claim_is_judged_whole_or_not_at_all(empty, name, change, reasons):
-    for claim, reason in zip(changed(name, change).claims, reasons, strict=True):
-        assert reason in claim.not_tested and bool(claim.not_tested) == bool(reason)
+def test_an_inherited_claim_is_judged_on_what_remains(empty, name, change, lacking, are_tested):
+    sweep = changed(name, change)
+    assert sweep.title.endswith("(modified)")
+    for claim, words, is_tested in zip(sweep.claims, lacking, are_tested, strict=True):
+        said = claim.lacks if is_tested else claim.not_tested
+        assert words in said and bool(said) == bool(words) and bool(claim.not_tested) != is_tested
 
 
 def test_inherited_wording_stays_only_while_it_is_true(empty):
@@ -48,7 +46,7 @@ def test_inherited_wording_stays_only_while_it_is_true(empty):
     ):
         assert (same.title, same.description) == (original.title, original.description)
     longer = changed("T_vs_rate", "{set: {solver.outer: 3}}")  # "One outer iteration" is false
-    assert (longer.description, longer.modified) == ("", ("solver.outer",))
+    assert (longer.description, longer.modified) == ("", ("set",))
     assert "stages" not in changed("T_vs_rate", "{vary: system.layers}").title
     assert changed("all_methods", "{}", "system: {rows: 3}").title.endswith("(modified)")
     own = changed("T_vs_rate", "{values: [1], title: Mine, description: My words.}")
@@ -62,8 +60,8 @@ def test_the_page_gives_no_verdict_on_a_method_that_did_not_run(study):
     succeed("sweep", "--set=sweeps.tiny.title=Two users", "--set=system.users=1")
     assert not succeed("plot", "--figure=T_vs_rate").err
     page = Path("results/README.md").read_text("utf-8")
-    assert "than DU and GD. **Verdict: not tested.** (the sweep lacks 'du')" in page
-    assert "Verdict: holds" not in page and "One outer iteration" not in page
+    assert "faster than GD. **Verdict: not tested.** (the sweep lacks 'du')" in page
+    assert "It is judged without 'du'" in page and "One outer iteration" not in page
     assert "as it was written in: system.users." in page
 
 

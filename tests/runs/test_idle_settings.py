@@ -149,9 +149,8 @@ def test_every_way_to_read_an_option_counts_even_in_training_alone(options):
 def test_a_plotted_measure_that_the_swept_key_leaves_unchanged():
     shutil.copy(ROOT / "examples/goals/uplink.py", ".")
     goal = "{solver.goal: uplink.py:Uplink, solver.precoding: none}"
-    said = swept(
-        f"{{vary: system.power, values: [1, 7], methods: random, plots: [rate, score], set: {goal}}}"
-    )
+    axis = "vary: system.power, values: [1, 7], plots: [rate, score]"
+    said = swept(f"{{{axis}, methods: random, set: {goal}}}")
     assert "system.power leaves 'score' exactly the same for 'random'" in said
     assert "'rate'" not in said
 

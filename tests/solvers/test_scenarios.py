@@ -101,9 +101,9 @@ def test_gradient_and_hessian_product_against_finite_differences(scenario):
     direction, step = np.random.default_rng(0).standard_normal(phases.shape), 1e-6
     point = objective.at(phases)
     up, down = objective.at(phases + step * direction), objective.at(phases - step * direction)
-    noise = 1e-7 * point.rate.max()
+    noise = 1e-7 * point.value.max()
     slopes = np.sum(point.gradient() * direction, axis=(1, 2))
-    np.testing.assert_allclose(slopes, (up.rate - down.rate) / (2 * step), rtol=1e-5, atol=noise)
+    np.testing.assert_allclose(slopes, (up.value - down.value) / (2 * step), rtol=1e-5, atol=noise)
     change = (up.gradient() - down.gradient()) / (2 * step)
     miss = np.linalg.norm(point.hessian_product(direction) - change)
     assert miss <= 1e-5 * np.linalg.norm(change) + 10 * noise

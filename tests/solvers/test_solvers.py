@@ -64,7 +64,7 @@ def test_each_method_works_on_the_cascade(method):
     solution = solve(system, model.solver, channels)
     objective = Objective(system, channels.fading, precoding="wmmse", tolerance=0)
     objective.hold(solution.precoders / np.sqrt(system.power))
-    np.testing.assert_allclose(objective.at(solution.phases).rate, solution.rate, rtol=1e-9)
+    np.testing.assert_allclose(objective.at(solution.phases).value, solution.rate, rtol=1e-9)
 
 
 def test_reported_rates_at_the_papers_size():

@@ -18,7 +18,7 @@ from simband.store.sweep_file import read_sweep
 # These files are never written again. A new format gets a folder of its own.
 FORMAT_1 = ROOT / "tests" / "data" / "format-1"
 FORMAT_2, FORMAT_3 = FORMAT_1.with_name("format-2"), FORMAT_1.with_name("format-3")
-FORMAT_4 = FORMAT_1.with_name("format-4")
+FORMAT_4, FORMAT_5 = FORMAT_1.with_name("format-4"), FORMAT_1.with_name("format-5")
 SYSTEM = System(rows=1, columns=2, distance=5)
 
 
@@ -129,7 +129,17 @@ def test_a_format_4_neural_model_keeps_its_rates(no_user_dropped):
     np.testing.assert_allclose(found, [4.50964592, 4.62130111], rtol=1e-4)
 
 
-@pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2, FORMAT_3, FORMAT_4])
+def test_format_5_with_validation_channels():
+    result = read_sweep(FORMAT_5 / "sweep.h5")
+    assert result.claims[0].better == "lower" and result.training[1, 0].startswith("'auto'")
+    assert np.isnan(result.validation[0]).all() and np.all(result.validation[1] > 0)
+    model = load_model(FORMAT_5 / "neural.h5")
+    assert model.validation.shape == (12,) and "evolution" in model.summary
+    found = solve(SYSTEM, model.solver, draw_channels(SYSTEM, 2)).rate
+    np.testing.assert_allclose(found, load_results(FORMAT_5 / "solution.h5")["rate"], rtol=1e-4)
+
+
+@pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2, FORMAT_3, FORMAT_4, FORMAT_5])
 def test_every_sample_plots_and_exports(empty, folder):
     files = [shutil.copy(path, empty) for path in folder.glob("*.h5")]
     assert not succeed("plot", *files).err

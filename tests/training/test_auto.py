@@ -192,7 +192,7 @@ def test_who_gets_which_method_and_keys():
     mbdu = make_solver("mbdu")
     assert used(mbdu) == ("backprop", 1e-3)
     assert used(mbdu, {"preset": "grounded"})[0] == used(RmsMomentum())[0] == "auto"
-    assert used(mbdu, {"preset": "grounded"}, method="backprop") == ("backprop", 0.05)
+    assert used(mbdu, {"preset": "grounded"}, method="backprop") == ("backprop", 1e-3)
     assert used(RmsMomentum(), learning_rate=1e-3) == ("auto", 1e-3)
     own = {"preset": "mine", "presets": {"mine": {"training": {"learning_rate": 0.02}}}}
     assert used(RmsMomentum(), own) == ("auto", 0.02)
@@ -215,7 +215,7 @@ def test_a_sweep_trains_all_its_methods_alike(empty):
         "auto",
     ]
     assert "'auto' training for 'DU', 'Phasor'; 'backprop' training for 'MBDU'" in said
-    assert "Trained by backpropagation for 2 epochs, then evolution for 2 epochs: 'DU'" in said
+    assert "Trained by backpropagation for 1 epoch, then evolution for 3 epochs: 'DU'" in said
 
 
 def test_the_command_says_what_it_did(empty):

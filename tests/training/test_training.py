@@ -51,7 +51,7 @@ class Replaying(Objective):
         else:
             super().allocate(phases)
             self.answers += (self.allocation,)
-        self.rates.append(self.at(phases).rate)
+        self.rates.append(self.at(phases).value)
         return self.at(phases)
 
 
@@ -122,14 +122,14 @@ def test_recomputing_the_factors_changes_no_bit(monkeypatch):
 @pytest.mark.parametrize("method", ["phasor", "mbdu", "neural"])
 def test_evolution_estimates_the_true_slope(method):
     run = new_run(make_solver(method, stages=2, outer=2, tolerance=0), Training(step_scale="log"))
-    space = SearchSpace(run, Evolution().coordinates(run), moves_weights=True)
+    space = SearchSpace(run, Evolution().coordinates(run))
     _, gradient = estimate(run, space, np.zeros(space.size), new_batch()[:1], spread=1e-6)
     change = np.random.default_rng(5).standard_normal(space.size)
 
     def rate(coefficients):
         objective = Objective(SYSTEM, CHANNELS.fading[:1], tolerance=0)
         phases = run.solver_with(space.parameters(coefficients)).run(objective, STARTS[:1])
-        return objective.allocate(phases).rate[0]
+        return objective.allocate(phases).value[0]
 
     slope = (rate(1e-6 * change) - rate(-1e-6 * change)) / 2e-6
     assert error(gradient, slope * change) < 1e-4

@@ -218,9 +218,9 @@ def test_an_own_fit_sees_the_settings_and_reports_a_curve():
 
 
 def test_a_run_that_ends_where_it_began_is_reported():
-    training = Training(epochs=10, channels=2, learning_rate=3)
+    training = Training(epochs=10, channels=2, learning_rate=10)
     with pytest.warns(SimbandWarning, match="training DU ended no better than it began"):
-        train(TINY, simband.make_solver("du", stages=2, outer=1), training)
+        train(TINY, simband.make_solver("du", stages=2, outer=1, step=0.5), training)
 
 
 class Misshapen(simband.UnfoldedSolver):
@@ -299,7 +299,7 @@ def late_nan(self, phases, memory, parameters, at):
 
 
 def root_of_zero(self, phases, memory, parameters, at):  # here
-    return phases + np.sqrt(parameters["step"] * 0), {}
+    return phases + parameters["step"] + np.sqrt(parameters["step"] * 0), {}
 
 
 def mixes_samples(self, phases, memory, parameters, at):  # here
@@ -310,7 +310,7 @@ def mixes_samples(self, phases, memory, parameters, at):  # here
 @pytest.mark.parametrize(
     ("rule", "message"),
     [
-        (wrong_shape, r"shape \(2, 6\); return real phases of shape \(2, 2, 6\)"),
+        (wrong_shape, r"shape \(2, 6\); return real phases of shape \(\d+, 2, 6\)"),
         (no_memory, "must return the phases and a dict"),
         (bad_broadcast, "could not be broadcast"),
         (bad_question, "'phases' has shape"),

@@ -25,7 +25,7 @@ class WrittenOut:
     def hold_powers(self, block, phases):
         if block not in self.powers:
             is_warming_up = block < self.outer / 2
-            design = self.objective.open if is_warming_up else self.objective.allocate
+            design = self.objective.warm_up if is_warming_up else self.objective.allocate
             self.powers[block] = design(phases).allocation
         self.objective.hold(self.powers[block])
 
@@ -42,7 +42,7 @@ class WrittenOut:
                 velocity = own["momentum"] * velocity + direction
                 phases = ahead + velocity
             self.hold_powers(block + 1, phases)
-            values.append(self.objective.at(phases).rate[0])
+            values.append(self.objective.at(phases).value[0])
         return np.array(values)
 
     def gradient(self, parameters, blockwise):

@@ -86,7 +86,10 @@ def _draw_learning(rows: list[Shown], canvas: Canvas) -> None:
         handles += axes.plot(judged + 1, scale * model.validation_curve[judged], **styles[index])
     keys = [Line2D([], [], color="0.4", **pen) for pen in (_TRAINING, {"marker": "o"})]
     labels = [rows[index].label for index in models]
-    canvas.legend([*handles, *keys], [*labels, "Training channels", "Validation channels"])
+    if any(row.model and len(row.model.validation) for row in rows):
+        handles += keys
+        labels += ["Training channels", "Validation channels"]
+    canvas.legend(handles, labels)
 
 
 def _draw_parameters(rows: list[Shown], canvas: Canvas) -> None:
