@@ -1,6 +1,5 @@
 """The progress bar."""
 
-import shutil
 import sys
 import warnings
 from typing import Any
@@ -13,6 +12,5 @@ def progress_bar(description: str, unit: str, total: int) -> Any:
         from tqdm.auto import tqdm
 
     is_hidden = False if "ipykernel" in sys.modules else None  # None: unless it is a terminal
-    has_no_size = is_hidden is None and not shutil.get_terminal_size((0, 0)).columns
-    size: Any = {"ncols": 79, "nrows": 20} if has_no_size else {}  # or tqdm would draw nothing
+    size: Any = {"ncols": 79, "nrows": 20} if is_hidden is None else {}  # some terminals tell none
     return tqdm(None, description, total, leave=False, unit=f" {unit}", disable=is_hidden, **size)

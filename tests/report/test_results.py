@@ -392,7 +392,7 @@ def small_sweep(method, solver=(), training=()):
 
 def test_the_entries_of_a_parameter_are_numbered(empty):
     with pytest.warns(SimbandWarning, match="step_scale has no effect.*step_sizes"):
-        results = small_sweep(Layered, training={"step_scale": "log"})
+        results = small_sweep(Layered, training={"step_scale": "log", "epochs": 0})
     panels = results.plot("parameters", new_axes())
     firsts = {axes.get_title(): axes.lines[0].get_ydata()[0] for axes in panels}
     assert firsts == pytest.approx({"Step, entry 1": 0.1, "Step, entry 2": 0.2}, abs=0.01)

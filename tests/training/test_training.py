@@ -94,12 +94,13 @@ def test_training_gradient_against_finite_differences(method, scale, mode, setti
 
     _, gradient = ascent.gradients(values, new_batch())
     numeric = np.zeros_like(gradient)
+    size = 1e-6 if scale == "log" else 1e-7  # a step changes far less with its logarithm
     for block, index in np.ndindex(values.shape):
         step = np.zeros_like(values)
-        step[block, index] = 1e-7
+        step[block, index] = size
         numeric[:, block, index] = (
             rates(values + step, block) - rates(values - step, block)
-        ) / 2e-7
+        ) / (2 * size)
     assert error(gradient, numeric) < 1e-5
 
 
