@@ -98,6 +98,9 @@ def _agrees(function: Outputs, arguments: Sequence[Any]) -> bool:
     """Along a random change of each argument in turn, for a random sum of the outputs."""
     generator = np.random.default_rng(0)
     backward, outputs = pullback(function, arguments)
+    pairs = zip(function(*map(np.copy, arguments)), outputs, strict=True)
+    if not all(np.allclose(*pair, rtol=1e-6, atol=1e-9, equal_nan=True) for pair in pairs):
+        raise _WrongDerivative("it gives another value while autograd traces it")
     weights = [_noise_like(output, generator) for output in outputs]
     slopes = backward(weights)
     size = sum(np.sum(np.abs(w * output)) for w, output in zip(weights, outputs, strict=True))
@@ -224,11 +227,11 @@ def _cause(error: Exception) -> str:
     if isinstance(error, _WrongDerivative):
         return str(error)
     if "item assignment" in text or "setting an array element" in text:
-        return "it assigns to an array, where np.where or np.stack would have a derivative"
+        return "it fills a plain array, where autograd's np.where or np.stack has a derivative"
     if "__array_ufunc__" in text and "out=" in str(error):
         return "it changes an array in place, where x = x + y would have a derivative"
     if "real number" in text and "ArrayBox" in text:
         return "it makes a Python number, as float() and math do"
-    if isinstance(error, RecursionError):
-        return "autograd has no rule for this function"
+    if isinstance(error, RecursionError | KeyError):
+        return "autograd has no rule for this function, or for one of its arguments"
     return text[:150]

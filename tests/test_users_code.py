@@ -368,3 +368,52 @@ def test_a_solver_that_returns_a_pair():
 
     with pytest.raises(simband.RunError, match="returned 2 things; return the phases alone"):
         solve(TINY, Both(), draw_channels(TINY, 1))
+
+
+def test_a_goal_that_saturates_at_a_high_snr():
+    goal = goal_of(lambda channel: -np.sum(np.exp(-strengths(channel))))
+    found, start = (
+        solve(
+            FAR, make_solver(x, precoding="none", goal=goal, start="random"), draw_channels(FAR, 2)
+        )
+        for x in ("phasor", "random")
+    )
+    assert np.all(found.score > start.score)
+
+
+def test_a_goal_that_catches_autograds_error_is_still_optimised():
+    def guarded(channel):
+        try:
+            return float(np.sum(strengths(channel)))
+        except Exception:
+            return -1e9
+
+    with pytest.warns(SimbandWarning, match="another value while autograd traces"):
+        objective = Objective(TINY, draw_channels(TINY, 1), precoding="none", goal=goal_of(guarded))
+    assert objective.at(np.ones(objective.shape)).gradient().any()
+
+
+@pytest.mark.filterwarnings("ignore::simband.errors.SimbandWarning")
+def test_a_rule_may_keep_a_point_and_is_never_run_for_more_stages_than_it_has():
+    class Tabled(simband.UnfoldedSolver):
+        def stage_parameters(self, system):
+            return {"size": 0.05}
+
+        def update(self, phases, memory, parameters, at):
+            stage = memory.get("stage", 0)
+            point = memory.get("point") or at(phases)
+            phases = phases + [1, 0.5][stage] * parameters["size"] * point.gradient()
+            return phases, {"stage": stage + 1, "point": at(phases)}
+
+    assert "evolution for 2" in train(TINY, Tabled(stages=2, outer=1), SHORT).summary
+
+
+@pytest.mark.filterwarnings("ignore:.*no better")
+def test_a_straight_through_estimator_may_waive_the_check():
+    def rounded(gradient, parameters):
+        turn = parameters["size"] * gradient
+        return turn + autograd.tracer.getval(np.round(turn, 2) - turn)
+
+    solver = rule_of(rounded, checks_derivative=False)(stages=2, outer=1)
+    model = train(TINY, solver, replace(SHORT, method="backprop"))
+    assert model.summary.startswith("Trained by backpropagation")

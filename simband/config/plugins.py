@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, ClassVar, NoReturn, TypeVar
 
 from simband.config.tree import Node
-from simband.config.user_code import UserCode, describe_failure, imported, load_code
+from simband.config.user_code import UserCode, code_of, describe_failure, imported, load_code
 from simband.errors import InputError, RunError, SettingError
 from simband.goals.goal import Goal
 from simband.solvers import METHOD_NAMES, METHODS
@@ -44,7 +44,7 @@ class Plugin:
         if ours := [name for name, solver in METHODS.items() if solver is node.given]:
             return cls(ours[0])
         home = definition_of(node.given).__module__
-        plugin = cls(f"{home}:{node.value}", UserCode(node.given, home))
+        plugin = cls(f"{home}:{node.value}", code_of(node.given, home, str(node.value)))
         plugin.load()
         return plugin
 

@@ -6,11 +6,13 @@ and two solvers may each have a helper of the same name.
 
 import hashlib
 import importlib
+import importlib.abc
 import importlib.util
+import os
 import pickle
 import sys
 import threading
-import uuid
+from collections import ChainMap
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache, lru_cache, partial
@@ -28,11 +30,14 @@ _is_library = cache(is_library)
 
 class _Loaded(NamedTuple):
     definition: Any
-    imports: dict[str, ModuleType]  # those that its functions import when they run
+    modules: dict[str, ModuleType]
 
 
 class UserCode:
     """It is made while its modules are imported. A pickle of it carries the code itself.
+
+    Code from files travels as their text, and a worker imports that. Other code, as from a
+    notebook's cell, travels by value.
 
     Attributes
     ----------
@@ -40,30 +45,39 @@ class UserCode:
         Of the files of those modules.
     identity : str
         A hash of that, and of all that the code holds now. See `Inventory`.
-    words, passes_options
+    words, passes_options, late_imports
         As in `Inventory`.
     obstacle : str
-        Why it cannot be sent to a worker, or be known again in a later run. Usually it is empty.
+        Why it cannot be sent to a worker. Usually it is empty.
     """
 
-    def __init__(self, definition: Any, home: str, folders: Sequence[str] = ()) -> None:
-        is_own = partial(_is_own, package=home.partition(".")[0])
+    def __init__(
+        self, definition: Any, home: str, folders: Sequence[str] = (), name: str = ""
+    ) -> None:
+        """`name` is the definition's in the module `home`, if that has just been imported."""
+        package = home.partition(".")[0]
+        is_own = partial(_is_own, package=package)
         inventory = Inventory(is_own, folders)
-        self.folders = list(folders)
+        self.state_hash = inventory.hash_of(definition)
         self.words = inventory.words
-        self.obstacle = ""
-        self._loaded: _Loaded | None = _Loaded(definition, inventory.imports)
-        try:
-            state = inventory.hash_of(definition)
-            homes = {name: sys.modules[name] for name in inventory.homes & sys.modules.keys()}
-            self._packed = packed(self._loaded, [*homes.values()], is_own)
-        except Exception as error:  # an open file, for example
-            state = uuid.uuid4().hex
-            homes = {}
-            self.obstacle = str(error)
         self.passes_options = inventory.passes_options
-        self.source_hash = _source_hash(homes, home)
-        self.identity = f"{self.source_hash}{state}"
+        self.late_imports = inventory.late_imports
+        self.folders = list(folders)
+        self.obstacle = ""
+        homes = {each: sys.modules[each] for each in inventory.homes & sys.modules.keys()}
+        modules = _own_modules(package) if name else inventory.modules
+        self._loaded: _Loaded | None = _Loaded(definition, modules)
+        sources = {each: _Source.of(module) for each, module in (homes | modules).items()}
+        sources.pop("__main__", None)  # most of a script is not the code that its jobs use
+        self.source_hash = _source_hash(sources, home)
+        self.identity = self.source_hash + self.state_hash
+        if name:
+            self._packed = pickle.dumps(partial(_from_sources, sources, home, name, self.folders))
+            return
+        try:
+            self._packed = packed(partial(_Loaded, definition, modules), homes, modules, is_own)
+        except Exception as error:  # an open file, for example
+            self.obstacle = str(error)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, UserCode) and self.identity == other.identity
@@ -76,49 +90,113 @@ class UserCode:
 
     @property
     def loaded(self) -> _Loaded:
-        return self._loaded or _unpacked(self._packed)
+        return self._loaded or _unpacked(self._packed, self.identity)
 
 
-_unpacked = lru_cache(maxsize=64)(pickle.loads)  # once for all the jobs of a worker
+@lru_cache(maxsize=64)  # once for all the jobs of a worker
+def _unpacked(packed: bytes, identity: str) -> _Loaded:
+    return pickle.loads(packed)()
 
 
 def load_code(where: str, name: str, folder: Path) -> UserCode:
     """What is called `name` in a file or module in `folder`, or in an installed module."""
     path = folder / (where if where.endswith(".py") else f"{where}.py").replace("\\", "/")
+    sources = {}
     if path.is_file():
         where, folder = _MAIN, path.parent
+        sources[_MAIN] = _Source(str(path.absolute()), path.read_bytes())
     elif where.endswith(".py") or not all(part.isidentifier() for part in where.split(".")):
         raise InputError(f"{path}: no such file; paths start from the configuration's folder")
     package = where.partition(".")[0]
     path_before = set(sys.path)
-    with _importing([str(folder.absolute())], package):
-        for held in _own_modules(package):  # a notebook may hold older versions than the disk
-            del sys.modules[held]
-        importlib.invalidate_caches()  # a file may have been written a moment ago
-        if where != _MAIN and not importlib.util.find_spec(package):
+    with _importing_afresh([str(folder.absolute())], package, sources):
+        if not importlib.util.find_spec(package):
             fix = f"install it, or put {package}.py beside the configuration"
             raise InputError(f"{where}: no such module; {fix}")
         try:
-            module = _run_file(path) if where == _MAIN else importlib.import_module(where)
+            definition = getattr(importlib.import_module(where), name, None)
+            added = (each for each in sys.path if each not in path_before)
+            return UserCode(
+                definition, where, [*dict.fromkeys([str(folder.absolute()), *added])], name
+            )
         except (Exception, SystemExit) as error:
             raise InputError(f"cannot load your code: {describe_failure(error)}; fix it") from None
-        folders = [str(folder.absolute()), *(each for each in sys.path if each not in path_before)]
-        return UserCode(getattr(module, name, None), where, list(dict.fromkeys(folders)))
+
+
+def code_of(given: Any, home: str, name: str) -> UserCode:
+    """An object from Python. Its file stands for it, if importing that gives the same."""
+    code = UserCode(given, home)
+    spec = getattr(sys.modules.get(home), "__spec__", None)
+    is_importable = spec and spec.has_location and not getattr(spec, "_initializing", False)
+    if (
+        spec
+        and is_importable
+        and home != "__main__"
+        and getattr(sys.modules[home], name, 0) is given
+    ):
+        depth = home.count(".") + (spec.submodule_search_locations is not None)
+        with suppress(InputError):
+            from_file = load_code(home, name, Path(spec.origin).parents[depth])
+            return from_file if from_file.state_hash == code.state_hash else code
+    return code
+
+
+class _Source(NamedTuple):
+    """A module's file. A package with no `__init__.py` has its folder, and no text."""
+
+    path: str
+    text: bytes
+    is_package: bool = False
+
+    @staticmethod
+    def of(module: ModuleType) -> "_Source":
+        path = Path(_place_of(module))
+        text = path.read_bytes() if path.is_file() else b""
+        return _Source(str(path), text, hasattr(module, "__path__"))
+
+
+class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
+    """It imports these sources, and not what a disk may have in their place."""
+
+    def __init__(self, sources: Mapping[str, _Source]) -> None:
+        self._sources = sources
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> Any:
+        if not (source := self._sources.get(name)):
+            return None
+        folders = [os.path.dirname(source.path)] if source.is_package else None
+        return importlib.util.spec_from_file_location(
+            name, source.path, loader=self, submodule_search_locations=folders
+        )
+
+    def exec_module(self, module: ModuleType) -> None:
+        source = self._sources[module.__name__]
+        exec(compile(source.text, source.path, "exec", dont_inherit=True), vars(module))
+
+
+def _from_sources(
+    sources: Mapping[str, _Source], home: str, name: str, folders: Sequence[str]
+) -> _Loaded:
+    package = home.partition(".")[0]
+    with _importing_afresh(folders, package, sources):
+        definition = getattr(importlib.import_module(home), name)
+        return _Loaded(definition, {each: importlib.import_module(each) for each in sources})
 
 
 @contextmanager
 def imported(codes: Mapping[str, UserCode]) -> Iterator[None]:
     """Within the block, these codes' functions find their own helpers. They go by their names."""
-    helpers: dict[str, ModuleType] = {}
+    late: dict[str, ModuleType] = {}
     for code in codes.values():
-        for name, module in code.loaded.imports.items():
-            if _place_of(helpers.setdefault(name, module)) != _place_of(module):
+        for name in code.late_imports & code.loaded.modules.keys():
+            module = code.loaded.modules[name]
+            if _place_of(late.setdefault(name, module)) != _place_of(module):
                 raise InputError(
                     f"{' and '.join(codes)} import two modules called '{name}' inside their "
                     "functions; rename one, or import it at the top of the file"
                 )
-    with _importing([folder for code in codes.values() for folder in code.folders]):
-        sys.modules.update(helpers)
+    modules = ChainMap(late, *(code.loaded.modules for code in codes.values()))
+    with _importing([folder for code in codes.values() for folder in code.folders], "", modules):
         yield
 
 
@@ -130,11 +208,14 @@ def describe_failure(error: BaseException) -> str:
 
 
 @contextmanager
-def _importing(folders: Sequence[str], package: str = "") -> Iterator[None]:
-    """With `folders` on the path. Afterwards the path and the user's modules are as they were."""
+def _importing(
+    folders: Sequence[str], package: str, added: Mapping[str, ModuleType]
+) -> Iterator[None]:
+    """With `folders` on the path, and the modules `added`. Afterwards all is as it was."""
     with _ONE_AT_A_TIME:
         path = list(sys.path)
-        modules = _own_modules(package)
+        modules = _own_modules(package) | {x: sys.modules[x] for x in added if x in sys.modules}
+        sys.modules.update(added)
         writes_bytecode = sys.dont_write_bytecode
         sys.dont_write_bytecode = True  # it goes by whole seconds, and so could miss a quick edit
         # Behind Python's own library, which a user's select.py must not hide.
@@ -145,17 +226,25 @@ def _importing(folders: Sequence[str], package: str = "") -> Iterator[None]:
         finally:
             sys.path[:] = path
             sys.dont_write_bytecode = writes_bytecode
-            for name in _own_modules(package):
-                del sys.modules[name]
+            for name in {*_own_modules(package), *added}:
+                sys.modules.pop(name, None)
             sys.modules.update(modules)
 
 
-def _run_file(path: Path) -> ModuleType:
-    spec = importlib.util.spec_from_file_location(_MAIN, path.absolute())
-    assert spec and spec.loader
-    module = sys.modules[_MAIN] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
+@contextmanager
+def _importing_afresh(
+    folders: Sequence[str], package: str, sources: Mapping[str, _Source]
+) -> Iterator[None]:
+    """Without the user's modules that are imported already, which may be older than their files."""
+    with _importing(folders, package, {}):
+        for name in _own_modules(package):
+            del sys.modules[name]
+        importlib.invalidate_caches()  # a file may have been written a moment ago
+        sys.meta_path.insert(0, importer := _Importer(sources))
+        try:
+            yield
+        finally:
+            sys.meta_path.remove(importer)
 
 
 def _own_modules(package: str) -> dict[str, ModuleType]:
@@ -187,12 +276,10 @@ def _place_of(module: ModuleType) -> str:
     return ""
 
 
-def _source_hash(modules: Mapping[str, ModuleType], home: str) -> str:
-    """The script that runs is left out, since most of it is not the code that the job uses."""
-    places = {name: Path(_place_of(each)) for name, each in modules.items() if name != "__main__"}
+def _source_hash(sources: Mapping[str, _Source], home: str) -> str:
+    """Wherever the files lie."""
     listing = sorted(
-        (_MAIN if name == home and "." not in home else name, path.read_bytes())
-        for name, path in places.items()
-        if path.is_file()
+        (_MAIN if name == home and "." not in home else name, source.text)
+        for name, source in sources.items()
     )
     return hashlib.sha256(repr(listing).encode()).hexdigest()

@@ -16,6 +16,7 @@ from simband.mistakes import mistake, not_finite, running
 from simband.system import System
 
 _PROBE_SNRS = (0.1, 10, 1e3, 1e5)  # of the random channels on which a goal's size is taken
+_SATURATED = 1e-9  # of its steepest slope: a goal, such as an error rate, is flat at that SNR
 _ROUNDING = 0.01  # of the kink that the penalty has at a value of 0, where precoders would settle
 _PROBLEMS: dict[object, str] = {}  # with each goal's derivative, so that it is checked only once
 
@@ -215,7 +216,8 @@ class PenalisedChannelGoal(Penalised):
             warn(str(mistake(self.goal.value, f"{problem}; {fix}")))
             return 1.0
         of_rates = steepness(lambda outcomes: outcomes.user_rates)
-        return float(np.exp(np.log(of_rates[own > 0] / own[own > 0]).mean()))
+        is_alive = own > _SATURATED * own.max()
+        return float(np.exp(np.log(of_rates[is_alive] / own[is_alive]).mean()))
 
     def _typical_value(self) -> float:
         """The `factor` has given the value the size of a sum rate, which needs no shrinking."""

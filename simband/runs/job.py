@@ -40,7 +40,7 @@ class Job:
 
     @property
     def can_travel(self) -> bool:
-        """Whether another process can run it. If not, its result cannot be kept either."""
+        """Whether another process can run it."""
         return not any(plugin.code and plugin.code.obstacle for plugin in self.setup.plugins)
 
     def compute(self) -> Any:

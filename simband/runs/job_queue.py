@@ -186,7 +186,7 @@ class JobQueue:
             entry = next(e for e in self.plan.entries if e.training and e.training.key == job.key)
             path = Path(self._store.folder if self._store else "", entry.model_file)
             raise saved(result.value, job.setup, path.with_stem(f"{path.stem}-stopped"))
-        if self._store and job.can_travel:
+        if self._store:
             key = self._stored_key(job.key, job.setup)
             self._store.remember_model(key, to_store(job.setup, result.value))
             self._store.remember_arrays(key, _notes(result))
@@ -195,7 +195,7 @@ class JobQueue:
 
     def _solved(self, job: Job, result: JobResult) -> None:
         key = self._handed_out.pop(job)
-        if self._store and job.can_travel:
+        if self._store:
             self._store.remember_arrays(key, result.value | _notes(result))
         self.computed += 1
         for batch in self._missing.pop(key):

@@ -11,6 +11,7 @@ def progress_bar(description: str, unit: str, total: int) -> Any:
         warnings.simplefilter("ignore")  # in a notebook without widgets, it asks for them
         from tqdm.auto import tqdm
 
-    is_hidden = False if "ipykernel" in sys.modules else None  # None: unless it is a terminal
+    is_in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
+    is_hidden = False if is_in_notebook else None  # None: unless it is a terminal
     size: Any = {"ncols": 79, "nrows": 20} if is_hidden is None else {}  # some terminals tell none
     return tqdm(None, description, total, leave=False, unit=f" {unit}", disable=is_hidden, **size)

@@ -40,7 +40,7 @@ def run_sweeps(
         for name in {entry.model_file for entry in plan.entries} - {""}:
             check_destination(folder / name, "model", folder)
         warn(*idle_settings(plan))
-    _warn_of_unkept_jobs(plans)
+    _warn_of_local_jobs(plans)
 
     with workers.open(needed) as pool:
         results.prepare()
@@ -55,14 +55,14 @@ def run_sweeps(
             yield _publish(queue.table.result(folder, tuple(cautions)), queue, results)
 
 
-def _warn_of_unkept_jobs(plans: Sequence[Plan]) -> None:
+def _warn_of_local_jobs(plans: Sequence[Plan]) -> None:
     setups = (entry.setup for plan in plans for entry in plan.entries)
     for plugin in {plugin for setup in setups for plugin in setup.plugins}:
         if plugin.code and plugin.code.obstacle:
             warn(
                 f"{plugin.name} cannot be sent to the workers ({plugin.code.obstacle}), so its "
-                "jobs run in this process and are not kept for resuming; make that object inside "
-                "the function that uses it"
+                "jobs run in this process; make that object inside the function that uses it, or "
+                "put the code in a file"
             )
 
 

@@ -6,7 +6,6 @@ asks for a new point, and is repeated when the batch has that point.
 """
 
 from collections.abc import Callable, Mapping
-from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ import numpy as np
 from simband.arrays import Array
 from simband.mistakes import running
 from simband.objective.point import Point
+from simband.solvers.memory import copied
 
 
 class SamplePoint:
@@ -24,6 +24,8 @@ class SamplePoint:
         self._samples = samples
 
     def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
         values = getattr(self._point, name)
         return (values[self._samples] if len(values) > 1 else values).copy()
 
@@ -69,7 +71,7 @@ class Trials:
                     try:
                         new_phases[trial], new_memory[trial] = self._update(
                             phases[trial : trial + 1].copy(),
-                            deepcopy(memory.get(trial, {})),
+                            copied(memory.get(trial, {})),
                             own,
                             _replay(points, trial),
                         )

@@ -1,7 +1,6 @@
 """The alternating loop of the paper's Algorithm 1, for any rule with parameters at each stage."""
 
 from collections.abc import Callable, Collection, Container, Iterator, Mapping, Sequence
-from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -15,6 +14,7 @@ from simband.objective.objective import Objective
 from simband.objective.point import Point
 from simband.objective.policy import allocated, following
 from simband.solvers.gradient_scale import gradient_scale, step_length_cautions
+from simband.solvers.memory import copied
 from simband.solvers.solver import Parameters, Solver, with_settings
 from simband.solvers.trials import Trials
 from simband.system import System
@@ -140,6 +140,9 @@ class UnfoldedSolver(StagedSolver):
     exploring_stages : int
         How many of the first stages learn by evolution alone, since a gradient that is cut every
         few stages would make them greedy. By default none.
+    checks_derivative : bool
+        Set it to False if the rule's derivative differs from finite differences on purpose, as
+        that of a straight-through estimator does.
     bounds : dict
         The range in which training keeps a parameter, as {"b2": (0, 1), "step": (0, None)}.
     fixed_parameters : tuple of str
@@ -165,6 +168,7 @@ class UnfoldedSolver(StagedSolver):
     keeps_memory: ClassVar[bool] = False
     allocates_each_stage: ClassVar[bool] = False
     learns_start: ClassVar[bool] = False
+    checks_derivative: ClassVar[bool] = True
 
     @property
     def exploring_stages(self) -> int:
@@ -316,7 +320,7 @@ class UnfoldedSolver(StagedSolver):
             return at(phases if is_finite[-1] else np.zeros(np.shape(phases)))
 
         def call() -> Any:  # on copies, since a rule may write `phases += step`
-            return self.update(phases.copy(), deepcopy(memory), deepcopy(parameters), finite_at)
+            return self.update(phases.copy(), copied(memory), copied(parameters), finite_at)
 
         is_finite: list[bool] = []
         axes = f"phases and gradients are [sample, layer, atom], here {phases.shape}"

@@ -9,14 +9,14 @@ from simband.arrays import Array, wrap
 from simband.errors import NoDerivative, NotFinite, RunError, warn
 from simband.mistakes import mistake
 from simband.objective.memory import batch_size
-from simband.solvers.solver import objective_for, with_settings
+from simband.solvers.solver import objective_for
 from simband.solvers.unfolded import UnfoldedSolver
 from simband.training.adam import Adam, Clipper
 from simband.training.backprop import START, backpropagate, first_point, off_zero
 from simband.training.channel_sets import Batch
 from simband.training.coordinates import Coordinate
 from simband.training.model import TrainingStopped
-from simband.training.probing import FEW_STAGES, probe_stages
+from simband.training.probing import probe_stages
 from simband.training.run import TrainingRun
 from simband.training.tracing import Tracer
 from simband.training.trainer import Coordinates, Trainer, is_users
@@ -223,10 +223,9 @@ def without_gradient(run: TrainingRun, coordinates: Coordinates) -> list[str]:
         raise NoDerivative(f"{solver.label} has no backward pass")
     if solver.has_backward:
         return []
-    solver = with_settings(solver, stages=max(solver.stages, FEW_STAGES), parameters={})
     initial = solver.initial_parameters(run.system)
     solver = replace(solver, parameters={name: off_zero(x) for name, x in initial.items()})
-    if is_users(solver):
+    if is_users(solver) and solver.checks_derivative:
         tracer = Tracer(solver)
         for stage in probe_stages(run.system, solver, run.probe):
             tracer.check(stage)

@@ -61,8 +61,8 @@ def probe_stages(system: System, solver: UnfoldedSolver, batch: Batch) -> Iterat
 
 def behaviours(system: System, solver: StagedSolver, batch: Batch) -> dict[str, Behaviour]:
     """Of each parameter that is not fixed, on the first channel of the `batch`."""
-    whole = with_settings(solver, stages=max(solver.stages, FEW_STAGES), parameters={})
-    short = with_settings(whole, stages=FEW_STAGES, outer=1)
+    whole = with_settings(solver, parameters={})
+    short = with_settings(whole, stages=min(solver.stages, FEW_STAGES), outer=1)
     found = {}
     for name in whole.initial_parameters(system):
         if name not in solver.fixed_parameters:

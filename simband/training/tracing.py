@@ -6,8 +6,6 @@ stage's trace is held at a time.
 """
 
 from collections.abc import Callable, Sequence
-from copy import deepcopy
-from functools import partial
 from numbers import Number
 from typing import Any
 
@@ -18,10 +16,10 @@ from simband.autodiff import check_derivative, is_real_or_complex, plain, pullba
 from simband.errors import NoDerivative
 from simband.mistakes import mistake, running
 from simband.objective.point import Point
+from simband.solvers.memory import Path, copied, leaves, mapped
 from simband.solvers.trials import SamplePoint
 from simband.solvers.unfolded import Derivatives, Memory, Stage, UnfoldedSolver
 
-Path = tuple[Any, ...]  # the keys and indices that lead to one array in a nested memory
 _SAME_PHASES = 1e-4  # rad. A batch and a single sample may round differently
 _VARIABLES = ("value", "band_gradients", "band_phasors")  # what is differentiated of a point
 
@@ -61,10 +59,10 @@ class Tracer:
 
     def note_axes(self, stage: Stage) -> None:
         """Find the sample axis of any new array in the memory, by running one sample alone."""
-        shapes = {path: np.shape(x) for path, x in _leaves(stage.new_memory).items()}
+        shapes = {path: np.shape(x) for path, x in leaves(stage.new_memory).items()}
         if self._sample_axes.keys() >= set(shapes.items()):
             return
-        alone = _leaves(_run_alone(self._update, stage, 0, self._memory_of(stage, 0))[1])
+        alone = leaves(_run_alone(self._update, stage, 0, self._memory_of(stage, 0))[1])
         for values in alone.values():
             if not isinstance(values, np.ndarray | np.generic | Number | str | None):
                 problem = f"keeps a {type(values).__name__} in its memory, which hides its arrays"
@@ -112,9 +110,9 @@ class Tracer:
         def own(path: Path, values: Any) -> Any:
             if (axis := self._sample_axes[path, np.shape(values)]) is not None:
                 values = np.split(values, len(stage.phases), axis)[sample]
-            return deepcopy(values)
+            return copied(values)
 
-        return _mapped(own, stage.memory)
+        return mapped(own, stage.memory)
 
 
 class _SampleStep:
@@ -130,7 +128,7 @@ class _SampleStep:
         self._one = slice(sample, sample + 1)
         self._memory = memory
         inputs: dict[tuple[str, Any], Any] = {("phases", None): stage.phases[self._one]}
-        for path, values in _leaves(memory).items():
+        for path, values in leaves(memory).items():
             if is_real_or_complex(values):
                 inputs["memory", path] = values
         inputs |= {("parameter", name): values for name, values in stage.parameters.items()}
@@ -138,7 +136,7 @@ class _SampleStep:
             inputs |= {(name, index): getattr(point, name)[self._one] for name in _VARIABLES}
         self._keys = list(inputs)
         self.arguments = list(inputs.values())
-        self._paths = [p for p, x in _leaves(stage.new_memory).items() if is_real_or_complex(x)]
+        self._paths = [p for p, x in leaves(stage.new_memory).items() if is_real_or_complex(x)]
         self.at_given_phases: set[int] = set()  # the points that it asks for before any step
 
     def __call__(self, *arguments: Any) -> list[Any]:
@@ -154,11 +152,11 @@ class _SampleStep:
             point = self._stage.evaluations[index][1]
             return RulePoint(point, self._one, lambda name: inputs[name, index])
 
-        memory = _mapped(lambda path, x: inputs.get(("memory", path), deepcopy(x)), self._memory)
+        memory = mapped(lambda path, x: inputs.get(("memory", path), copied(x)), self._memory)
         parameters = {name: inputs["parameter", name] for name in self._stage.parameters}
         phases, memory = self._update(given, memory, parameters, at)
         asked += [0.0] * (len(self._stage.evaluations) - len(asked))
-        return [*asked, phases, *map(_leaves(memory).__getitem__, self._paths)]
+        return [*asked, phases, *map(leaves(memory).__getitem__, self._paths)]
 
     def trace(self) -> None:
         self._pullback, self._outputs = pullback(self, self.arguments)
@@ -205,23 +203,6 @@ def check_samples_apart(solver: UnfoldedSolver, stages: Sequence[Stage]) -> None
 def _run_alone(update: Callable[..., Any], stage: Stage, sample: int, memory: Memory) -> Any:
     one = slice(sample, sample + 1)
     points = (SamplePoint(point, one) for _, point in stage.evaluations)
-    given = deepcopy((stage.phases[one], memory, dict(stage.parameters)))
+    given = copied((stage.phases[one], memory, dict(stage.parameters)))
     with running(update), np.errstate(all="ignore"):
         return update(*given, lambda _: next(points))
-
-
-def _mapped(function: Callable[[Path, Any], Any], nest: Any, path: Path = ()) -> Any:
-    """The same dicts, lists and tuples, with `function(path, x)` in place of each other x."""
-    inner = partial(_mapped, function)
-    if isinstance(nest, dict):
-        return {key: inner(each, (*path, key)) for key, each in nest.items()}
-    if not isinstance(nest, list | tuple):
-        return function(path, nest)
-    items = [inner(each, (*path, index)) for index, each in enumerate(nest)]
-    return getattr(nest, "_make", type(nest))(items)  # a named tuple is made by `_make`
-
-
-def _leaves(nest: Any) -> dict[Path, Any]:
-    found: dict[Path, Any] = {}
-    _mapped(found.__setitem__, nest)
-    return found

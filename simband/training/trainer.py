@@ -55,7 +55,8 @@ class Trainer(ABC):
         coordinates = {}
         for name in learned:
             has_effect, unit, low, high = found[name]
-            if not has_effect and is_users(solver):
+            # A single stage has no memory, so what acts through that is idle by design.
+            if not has_effect and is_users(solver) and solver.stages > 1:
                 label = solver.label or type(solver).__name__
                 warn(f"the parameter '{name}' of {label} has no effect, and keeps its first value")
             elif has_effect:

@@ -6,6 +6,7 @@ import runpy
 import shutil
 import subprocess
 import sys
+import threading
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,6 +19,8 @@ from simband import draw_channels, make_solver, solve
 from simband.config.load import load_config
 from simband.config.plugins import Method
 from simband.config.setup import Setup
+from simband.config.tree import Place
+from simband.config.yaml_reader import read_python
 from simband.runs.job import SolveJob, run_job
 
 pytestmark = pytest.mark.usefixtures("study")
@@ -265,15 +268,63 @@ def test_what_a_file_may_hold_travels_to_a_worker_that_has_no_disk():
     assert setup.measures[0].label == "Scaled"
 
 
-def test_code_that_cannot_travel_runs_here_and_is_not_kept():
-    Path("mine.py").write_text(
-        "import threading\nLOCK = threading.Lock()\n"
-        "def f(system, channels, solution):\n    with LOCK: return solution.rate"
-    )
-    for _ in range(2):
-        said = succeed("sweep", "--workers=2", "--set=evaluation.measures=mine.py:f")
-        assert "cannot be sent to the workers" in said.err
-    assert "(4 jobs computed, 2 reused" in said.out
+STATEFUL = {
+    "helper.py": "import enum\nMU = 0\nMode = enum.Enum('Mode', 'A B')\ndef turn(): return MU",
+    "pack/__init__.py": "",
+    "pack/inner.py": "import helper\ndef is_a(mode): return mode is helper.Mode.A\nBY = 1",
+    "mine.py": """\
+import threading, numpy as np, scipy.stats, simband, helper
+from numpy.random import seed
+LOCK = threading.Lock() if __name__ != "notebook" else None
+class Mine(simband.Solver):
+    def run(self, objective, phases):
+        from pack import inner
+        helper.MU = self.options["mu"]
+        seed(3)
+        with open("trace.txt", "a") as trace:
+            print(LOCK, file=trace)
+        turn = helper.turn() * inner.is_a(helper.Mode.A) * inner.BY
+        return 0 * phases + turn * scipy.stats.uniform.rvs()
+""",
+}
+
+
+@pytest.mark.parametrize("kind", ["file", "notebook"])
+def test_code_with_state_runs_on_a_worker_as_it_does_here(study, monkeypatch, kind):
+    Path("pack").mkdir()
+    for name, text in STATEFUL.items():
+        Path(name).write_text(text)
+
+    def job():
+        method = "mine.py:Mine"
+        if kind == "notebook":
+            monkeypatch.syspath_prepend(study)
+            exec(STATEFUL["mine.py"], names := {"__name__": "notebook"})
+            method = names["Mine"]
+        config = load_config({"system": TINY, "solver": {"options": {"mu": 2}}})
+        setup = replace(config.setup, method=config.method(read_python(method, Place("test"))))
+        for name in "helper", "pack", "pack.inner":
+            sys.modules.pop(name, None)
+        return SolveJob(setup, 0, 1, in_full=True)
+
+    first = job()
+    there = run_job(pickle.loads(pickle.dumps(first))).value["phases"]
+    np.testing.assert_allclose(there, 2 * np.random.RandomState(3).uniform())
+    monkeypatch.setenv("_", "another way to start")
+    assert job().setup.identities == first.setup.identities
+    Path("pack/inner.py").write_text(STATEFUL["pack/inner.py"].replace("BY = 1", "BY = 0.5"))
+    assert job().setup.identities != first.setup.identities
+
+
+def test_a_notebooks_code_that_cannot_travel_runs_here():
+    lock = threading.Lock()
+
+    def f(system, channels, solution):
+        with lock:
+            return 1 + 0 * solution.rate
+
+    with pytest.warns(UserWarning, match="cannot be sent to the workers"):
+        assert measured(f) == 1
 
 
 FAIR = """\

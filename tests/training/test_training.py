@@ -98,9 +98,9 @@ def test_training_gradient_against_finite_differences(method, scale, mode, setti
     for block, index in np.ndindex(values.shape):
         step = np.zeros_like(values)
         step[block, index] = size
-        numeric[:, block, index] = (
-            rates(values + step, block) - rates(values - step, block)
-        ) / (2 * size)
+        numeric[:, block, index] = (rates(values + step, block) - rates(values - step, block)) / (
+            2 * size
+        )
     assert error(gradient, numeric) < 1e-5
 
 

@@ -97,6 +97,10 @@ def _layout(table: Table) -> _Layout:
     first, *others = _widths(table)
     if first + sum(others) <= _COLUMN:
         return _Layout(table, ["l", *"r" * len(others)], len(others))
+    share = (_COLUMN - first) / len(others)
+    longest_words = [max(cell.split() or [""], key=len) for cell in table[0]]
+    if max(_widths([longest_words, *table[1:]])[1:]) <= share:  # only the headers are too wide
+        return _Layout(table, ["l", *[f"p{{{share - _PADDING:.0f}pt}}"] * len(others)], len(others))
     widest = min(max(others), _COLUMN // 2)
     across = max(1, int((_COLUMN - min(first, _LONGEST_LABEL)) // widest))
     labels = min(first, _COLUMN - across * widest)
