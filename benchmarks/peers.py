@@ -65,9 +65,12 @@ def our_training_step(tolerance: float = COARSE_TOLERANCE) -> Callable[[], Any]:
     system = System()
     channels = draw_channels(system, _TRAINING_BATCH)
     phases = channels.random_phases(system)
-    return lambda: backpropagate(
-        _MBDU, Objective(system, channels.fading, tolerance=tolerance), phases
-    )
+
+    def step() -> Any:
+        problem = Objective(system, channels.fading, tolerance=tolerance).problem
+        return backpropagate(_MBDU, _MBDU.schedule_for(problem), phases)
+
+    return step
 
 
 def training_step() -> tuple[dict[str, float], dict[str, float]]:

@@ -1,22 +1,19 @@
-"""The goal as a function of the phases: all that a solver sees of the problem."""
+"""The problem as a user's solver sees it: it also holds one allocation."""
 
 import copy
-from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from simband.arrays import Array
 from simband.channel import rows_of
-from simband.channel.model import ChannelRows, with_targets
+from simband.channel.model import ChannelRows
 from simband.channel.samples import Channels
 from simband.circuit.field import FINE_TOLERANCE
 from simband.errors import check_type
-from simband.goals import goal_for
 from simband.goals.goal import Goal
-from simband.objective import policy
-from simband.objective.evaluator import Evaluator
 from simband.objective.point import Point
-from simband.precoding import precoding_for
+from simband.objective.problem import Problem
 from simband.precoding.precoding import Precoding
 from simband.system import System, check_system
 
@@ -69,23 +66,18 @@ class Objective:
         check_system(system)
         rows = fading if isinstance(fading, ChannelRows) else rows_of(system, fading)
         self.system = system
-        self.goal = goal_for(system, goal)
-        self.precoding = precoding_for(system, precoding, self.goal)
-        rows = with_targets(system, rows) if self.goal.targets else rows
-        self.evaluator = Evaluator(system, rows, tolerance)
-        self.widths = system.widths / 1e6  # in MHz, so that rates are in Mbit/s
+        self.problem = Problem.of(system, rows, precoding, goal, tolerance)
         self._allocation: Array | None = None
-        self.on_point: Callable[[Objective, Array], None] | None = None  # told of each point
 
     @property
     def evaluations(self) -> int:
         """How often the stack has been solved at new phases."""
-        return self.evaluator.log.total
+        return self.problem.evaluator.log.total
 
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of the phases: [layer, atom], with a sample axis in front for a batch."""
-        return self.evaluator.shape
+        return self.problem.evaluator.shape
 
     @property
     def allocation(self) -> Array | None:
@@ -97,31 +89,25 @@ class Objective:
 
         With `rounds`, the last ones are only improved for that many rounds, which is quicker.
         """
-        channel = self.channel_at(phases)
-        self.hold(self.precoding.allocate(channel, self.widths, self._allocation, rounds or None))
-        return self.at(phases)
+        if rounds:
+            return self._kept(self.problem.refined(phases, self._allocation, rounds))
+        return self._kept(self.problem.solved(phases, self._allocation))
 
     def at(self, phases: Array) -> Point:
         """The point at `phases`, keeping the last powers or precoders. It finds the first."""
         if self._allocation is None:
             return self.allocate(phases)
-        channel = self.evaluator.channel_at(phases)
-        rate = self.precoding.rate(channel.matrix, self._allocation, self.widths)
-        self.evaluator.log.record(rate)
-        if self.on_point:
-            self.on_point(self, phases)
-        return Point(self.evaluator, channel, self._allocation, rate, self.precoding)
+        return self.problem.evaluate(phases, self._allocation)
 
     def warm_up(self, phases: Array, rounds: int | None = None) -> Point:
         """`allocate` for phases that are still poor: with no precoder, it keeps equal powers."""
-        if policy.needs_warm_up(self):
+        if self.problem.needs_warm_up:
             return self.serve_all(phases)
         return self.allocate(phases, rounds)
 
     def serve_all(self, phases: Array, snr: float | None = None) -> Point:
         """The point at `phases` with powers for all users, which are kept from now on."""
-        self.hold(policy.serving_all(self, self.channel_at(phases), snr))
-        return self.at(phases)
+        return self._kept(self.problem.evaluate(phases, self.problem.equal_allocation(phases, snr)))
 
     def loss(self, phases: Array) -> tuple[float, Array]:
         """Minus the value and its gradient after `allocate`, for `minimize(..., jac=True)`."""
@@ -134,27 +120,18 @@ class Objective:
 
     def estimate(self, phases: Array) -> Array:
         """A quick lower bound on the value that `allocate` would give. It keeps nothing."""
-        channel = self.channel_at(phases)
-        allocation = self.precoding.allocate(channel, self.widths, rounds=0)
-        return self.evaluator.as_given(self.precoding.rate(channel, allocation, self.widths).value)
-
-    def reported_estimate(self, phases: Array) -> Array:
-        """Internal: as `estimate`, but of the value after the last P1, which may drop users."""
-        channel = self.channel_at(phases)
-        allocation = self.precoding.final_estimate(channel, self.widths)
-        return self.evaluator.as_given(self.precoding.rate(channel, allocation, self.widths).value)
-
-    def channel_at(self, phases: Array) -> Array:
-        # H·√(P_T/σ²) [sample, subcarrier, row, antenna], as the precoding rules take it.
-        return self.evaluator.channel_at(phases).matrix
+        return self.problem.estimate(phases)
 
     def with_precoding(self, precoding: Precoding) -> "Objective":
         """The same problem under another rule. The two share their evaluations."""
         other = copy.copy(self)
-        other.precoding = precoding
-        other.on_point = None
+        other.problem = replace(self.problem, precoding=precoding, observer=None)
         other.hold(None)
         return other
+
+    def _kept(self, point: Point) -> Point:
+        self._allocation = point.allocation
+        return point
 
 
 def check_gradient(objective: Objective, phases: Array, *, seed: int = 0) -> float:

@@ -5,6 +5,7 @@ Held precoders confine the phases, since a long step breaks their nulls. So what
 along its own gradient, with a length that grows while its steps agree and shrinks in a zigzag.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, cast
 
@@ -16,6 +17,7 @@ from simband.goals.penalised import Penalised
 from simband.precoding.precoding import Precoding, as_diagonal, equal_powers
 from simband.precoding.rates import DownlinkRate, Rate
 
+Allocate = Callable[[Array, Array], Array]  # from a channel and the bandwidths
 _FIRST_LENGTH, _SHORTEST, _LONGEST = 0.1, 1e-3, 0.3  # of a step, over the streams' rms amplitude
 _GROWTH = 0.4  # the logarithm of what a step's length gains if it goes on as the last one did
 _FOLLOWING_UP_TO = 2  # rounds, for which one step stands
@@ -40,25 +42,43 @@ class ChannelAscent(Precoding):
         self._users = goal.system.users
         self._latest: ChannelRate | None = None
 
-    def allocate(
-        self, channel: Array, widths: Array, last: Array | None = None, rounds: int | None = None
-    ) -> Array:
-        is_short = 0 < (rounds or 0) <= _FOLLOWING_UP_TO
-        if last is not None and is_short:
+    def solve(self, channel: Array, widths: Array, last: Array | None = None) -> Array:
+        if last is None:
+            records = self._first(channel, widths, self._for_sum_rate.solve)
+        else:
+            records = self._aimed(channel, last.copy())
+        return self._climbed(channel, records, _MOST_STEPS)
+
+    def initial(self, channel: Array, widths: Array, rounds: int) -> Array:
+        is_short = rounds <= _FOLLOWING_UP_TO
+        records = self._first(channel, widths, self._for_sum_rate.estimate if is_short else None)
+        return self._climbed(channel, records, rounds)
+
+    def refine(self, channel: Array, widths: Array, last: Array, rounds: int) -> Array:
+        if rounds <= _FOLLOWING_UP_TO:
             return self._aimed(channel, _revived(_stepped(last)))
-        equal = equal_powers(channel[..., : self._users, :])
-        records = self.from_powers(channel, equal, widths) if last is None else last.copy()
-        if rounds == 0:
+        return self._climbed(channel, self._aimed(channel, last.copy()), rounds)
+
+    def estimate(self, channel: Array, widths: Array) -> Array:
+        return self.from_powers(channel, equal_powers(channel[..., : self._users, :]), widths)
+
+    def _first(self, channel: Array, widths: Array, for_sum_rate: Allocate | None) -> Array:
+        """Equal powers, or those that an allocation `for_sum_rate` has, if they are better.
+
+        Whom to serve is hard to find by steps, and the sum rate's choice is often good.
+        """
+        records = self._aimed(channel, self.estimate(channel, widths))
+        if for_sum_rate is None or not records["is_read"].any():
             return records
-        records = self._aimed(channel, records)
-        if last is None and (is_short or not rounds) and records["is_read"].any():
-            # Whom to serve is hard to find by steps, and the sum rate's choice is often good.
-            powers = squared(self._sum_rate_precoders(channel, 0 if rounds else None)).sum(axis=-2)
-            powers += _AWAY * (equal - powers)
-            other = self._aimed(channel, self.from_powers(channel, powers, widths))
-            other["floor"] = 0  # or the next step would undo that choice
-            records = chosen(other["value"] > records["value"], other, records)
-        for _ in range(rounds or _MOST_STEPS):
+        powers = squared(self._sum_rate_precoders(channel, for_sum_rate)).sum(axis=-2)
+        powers += _AWAY * (equal_powers(channel[..., : self._users, :]) - powers)
+        other = self._aimed(channel, self.from_powers(channel, powers, widths))
+        other["floor"] = 0  # or the next step would undo that choice
+        return chosen(other["value"] > records["value"], other, records)
+
+    def _climbed(self, channel: Array, records: Array, steps: int) -> Array:
+        """The records after some steps of gradient ascent, in which they are changed."""
+        for _ in range(steps):
             if not (is_going := records["promise"] > _SETTLED).any():
                 break
             here = records[is_going]
@@ -79,7 +99,7 @@ class ChannelAscent(Precoding):
     def precoders(self, channel: Array, allocation: Array) -> Array:
         if allocation["is_read"].any():
             return self.mixed(channel, allocation["mix"])
-        return self._sum_rate_precoders(channel)
+        return self._sum_rate_precoders(channel, self._for_sum_rate.solve)
 
     def from_powers(self, channel: Array, powers: Array, widths: Array) -> Array:
         mix = as_diagonal(np.sqrt(powers), channel.shape[-1] + self._users * self.is_digital)
@@ -111,11 +131,9 @@ class ChannelAscent(Precoding):
         precoders = beams @ mix[..., :users, :] + rest - inverse @ (powers * (rows @ rest))
         return precoders * np.sqrt(_in_all(mix, mix) / (_in_all(precoders, precoders) + _TINY))
 
-    def _sum_rate_precoders(self, channel: Array, rounds: int | None = None) -> Array:
+    def _sum_rate_precoders(self, channel: Array, allocate: Allocate) -> Array:
         rows = channel[..., : self._users, :]
-        rule = self._for_sum_rate
-        widths = self.goal.system.widths / 1e6
-        return rule.precoders(rows, rule.allocate(rows, widths, None, rounds))
+        return self._for_sum_rate.precoders(rows, allocate(rows, self.goal.system.widths / 1e6))
 
     def _aimed(self, channel: Array, records: Array) -> Array:
         """Fill in the value of the records' mix on this channel, and their next step."""

@@ -35,18 +35,26 @@ class GoalAscent(Precoding):
     is_digital: bool
     revives_streams = False
 
-    def allocate(
-        self, channel: Array, widths: Array, last: Array | None = None, rounds: int | None = None
-    ) -> Array:
-        if rounds and last is not None:
-            steps = max(rounds, _LEAST_STEPS) if self.is_digital else rounds
-            return self._climbed(channel, last, widths, steps)
+    def solve(self, channel: Array, widths: Array, last: Array | None = None) -> Array:
+        return self._from_starts(channel, widths, last, _MAX_ROUNDS)
+
+    def initial(self, channel: Array, widths: Array, rounds: int) -> Array:
+        return self._from_starts(channel, widths, None, rounds)
+
+    def refine(self, channel: Array, widths: Array, last: Array, rounds: int) -> Array:
+        steps = max(rounds, _LEAST_STEPS) if self.is_digital else rounds
+        return self._climbed(channel, last, widths, steps)
+
+    def estimate(self, channel: Array, widths: Array) -> Array:
+        """The best start. Nothing climbs from it, so it needs no slopes."""
+        candidates, values = self._candidates(channel, widths)
+        precoders = candidates[values.argmax(axis=0), np.arange(len(channel))]
+        zeros = unstacked(np.zeros((len(channel), channel.shape[-2] + 1)), precoders.shape[-1])
+        return weighted_record(precoders, zeros, values.max(axis=0), zeros, length=np.ones(1))
+
+    def _from_starts(self, channel: Array, widths: Array, last: Array | None, rounds: int) -> Array:
         candidates, values = self._candidates(channel, widths)
         samples = np.arange(len(channel))
-        if rounds == 0:  # nothing climbs from here, so it needs no slopes
-            precoders = candidates[values.argmax(axis=0), samples]
-            zeros = unstacked(np.zeros((len(channel), channel.shape[-2] + 1)), precoders.shape[-1])
-            return weighted_record(precoders, zeros, values.max(axis=0), zeros, length=np.ones(1))
 
         def one_round(channel: Array, records: Array) -> tuple[Array, Array]:
             return records["value"], self._climbed(channel, records, widths, _STEPS_IN_A_ROUND)
@@ -58,7 +66,7 @@ class GoalAscent(Precoding):
         if last is not None:
             starts.append(last)
         starts = [self._climbed(channel, each, widths, 1) for each in starts]
-        return best_of_starts(channel, starts, one_round, rounds or _MAX_ROUNDS, _SETTLED)
+        return best_of_starts(channel, starts, one_round, rounds, _SETTLED)
 
     def rate(self, channel: Array, allocation: Array, widths: Array) -> Rate:
         users = Rows.of(channel, self.goal.system.users).users

@@ -66,9 +66,7 @@ class _NoPrecoder(Precoding):
 class InterferenceWaterFilling(_NoPrecoder):
     """The rule of An, Di Renzo, Debbah and Yuen. It keeps no memory of the last answer."""
 
-    def allocate(
-        self, channel: Array, widths: Array, last: Array | None = None, rounds: int | None = None
-    ) -> Array:
+    def solve(self, channel: Array, widths: Array, last: Array | None = None) -> Array:
         """From equal powers, move by 1/K towards water-filling until the rate settles."""
         gains = _Gains(_strengths(channel))
         powers = equal_powers(channel)
@@ -90,34 +88,23 @@ class PowerControl(_NoPrecoder):
 
     revives_streams = False
 
-    def allocate(
-        self, channel: Array, widths: Array, last: Array | None = None, rounds: int | None = None
-    ) -> Array:
+    def solve(self, channel: Array, widths: Array, last: Array | None = None) -> Array:
         strengths = _strengths(channel)
-        starts = [] if last is None else [last]
-        if not (rounds and starts):
-            starts += _fresh_starts(_Gains(strengths), widths)
-        if rounds == 0:
-            stacked = np.array(starts)
-            best = (_Gains(strengths).efficiency(stacked) @ widths).argmax(axis=0)
-            return stacked[best, np.arange(len(channel))]
+        starts = [*([] if last is None else [last]), *_fresh_starts(_Gains(strengths), widths)]
+        return _climbed(strengths, widths, starts, _MAX_ROUNDS, extrapolates=True)
 
-        def one_round(strengths: Array, powers: Array) -> tuple[Array, Array]:
-            gains = _Gains(strengths)
-            interference_and_noise = gains.interference_and_noise(powers)
-            sinr = gains.own * powers / interference_and_noise
-            demands = widths[:, None] * sinr / (interference_and_noise * (1 + sinr))
-            costs = np.einsum("...k,...kj->...j", demands, strengths)
-            costs += demands.sum(axis=(-2, -1), keepdims=True) + TINY
-            ratios = (widths[:, None] * gains.own / (interference_and_noise * costs)) ** 2
-            better = _rescaled(powers, ratios)
-            if not rounds:  # at a high SNR a round hardly moves, so many at once are tried too
-                long = _rescaled(powers, np.clip(ratios, 0.8, 1.25) ** _LEAP)
-                is_safe = gains.efficiency(long) @ widths > gains.efficiency(better) @ widths
-                better = chosen(is_safe, long, better)
-            return np.log1p(sinr).sum(axis=-1) @ widths, better
+    def initial(self, channel: Array, widths: Array, rounds: int) -> Array:
+        strengths = _strengths(channel)
+        return _climbed(strengths, widths, _fresh_starts(_Gains(strengths), widths), rounds)
 
-        return best_of_starts(strengths, starts, one_round, rounds or _MAX_ROUNDS, _SETTLED)
+    def refine(self, channel: Array, widths: Array, last: Array, rounds: int) -> Array:
+        return _climbed(_strengths(channel), widths, [last], rounds)
+
+    def estimate(self, channel: Array, widths: Array) -> Array:
+        gains = _Gains(_strengths(channel))
+        starts = np.array(_fresh_starts(gains, widths))
+        best = (gains.efficiency(starts) @ widths).argmax(axis=0)
+        return starts[best, np.arange(len(channel))]
 
     def for_goal(self, goal: Penalised) -> Precoding:
         if goal.reads_channel:
@@ -127,6 +114,32 @@ class PowerControl(_NoPrecoder):
     def _starts(self, channel: Array, widths: Array) -> list[Array]:
         powers = _fresh_starts(_Gains(_strengths(channel)), widths)
         return [self.precoders(channel, each) for each in powers]
+
+
+def _climbed(
+    strengths: Array, widths: Array, starts: list[Array], rounds: int, extrapolates: bool = False
+) -> Array:
+    """The best powers that rounds of WMMSE for single antennas reach (Shi et al., 2011).
+
+    At a high SNR a round hardly moves. So if it `extrapolates`, each also tries many at once.
+    """
+
+    def one_round(strengths: Array, powers: Array) -> tuple[Array, Array]:
+        gains = _Gains(strengths)
+        interference_and_noise = gains.interference_and_noise(powers)
+        sinr = gains.own * powers / interference_and_noise
+        demands = widths[:, None] * sinr / (interference_and_noise * (1 + sinr))
+        costs = np.einsum("...k,...kj->...j", demands, strengths)
+        costs += demands.sum(axis=(-2, -1), keepdims=True) + TINY
+        ratios = (widths[:, None] * gains.own / (interference_and_noise * costs)) ** 2
+        better = _rescaled(powers, ratios)
+        if extrapolates:
+            long = _rescaled(powers, np.clip(ratios, 0.8, 1.25) ** _LEAP)
+            is_safe = gains.efficiency(long) @ widths > gains.efficiency(better) @ widths
+            better = chosen(is_safe, long, better)
+        return np.log1p(sinr).sum(axis=-1) @ widths, better
+
+    return best_of_starts(strengths, starts, one_round, rounds, _SETTLED)
 
 
 def _rescaled(powers: Array, ratios: Array) -> Array:

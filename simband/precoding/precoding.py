@@ -14,29 +14,35 @@ from simband.system import System
 class Precoding(ABC):
     """It solves P1. Its *allocation* is an array of what stays fixed while the phases move.
 
-    When a search asks for which allocation is not its affair, but that of `objective/policy.py`.
+    Which allocation a search holds at which step is the affair of `objective/schedules.py`.
     """
 
     is_digital = True  # whether an antenna may send every user's stream, and not only its own
     revives_streams = True  # whether one round can give power back to a silent stream
 
     @abstractmethod
-    def allocate(
-        self, channel: Array, widths: Array, last: Array | None = None, rounds: int | None = None
-    ) -> Array:
-        """Find the allocation, starting from the `last` one.
+    def solve(self, channel: Array, widths: Array, last: Array | None = None) -> Array:
+        """The whole of P1. The `last` allocation, if there is one, is among its starts."""
 
-        With `rounds`, stop after so many. With 0, a rule that has several starts gives a quick
-        answer. That has a value and precoders, but may lack a gradient, so no search holds it.
-        """
+    def initial(self, channel: Array, widths: Array, rounds: int) -> Array:
+        """An allocation after so many `rounds` from the rule's own starts."""
+        return self.solve(channel, widths)
+
+    def refine(self, channel: Array, widths: Array, last: Array, rounds: int) -> Array:
+        """The `last` allocation after so many more `rounds`, as when the phases have moved."""
+        return self.solve(channel, widths, last)
+
+    def estimate(self, channel: Array, widths: Array) -> Array:
+        """A quick answer. It has a value and precoders, but may lack a gradient."""
+        return self.solve(channel, widths)
 
     def final_allocation(self, channel: Array, widths: Array, last: Array | None) -> Array:
         """The allocation to report. No search goes on from it, so it may drop users for good."""
-        return self.allocate(channel, widths, last)
+        return self.solve(channel, widths, last)
 
     def final_estimate(self, channel: Array, widths: Array) -> Array:
         """A quick allocation whose value is near that of the final one."""
-        return self.allocate(channel, widths, rounds=0)
+        return self.estimate(channel, widths)
 
     def rate(self, channel: Array, allocation: Array, widths: Array) -> Rate:
         """The rates and their derivatives on this channel, keeping the allocation."""
@@ -48,7 +54,7 @@ class Precoding(ABC):
 
     def from_powers(self, channel: Array, powers: Array, widths: Array) -> Array:
         """The allocation with these powers [..., subcarrier, user], if the rule can hold them."""
-        return self.allocate(channel, widths)
+        return self.solve(channel, widths)
 
     def from_precoders(self, channel: Array, precoders: Array, widths: Array) -> Array:
         """The allocation with these precoders, for a rule that holds precoders."""

@@ -24,9 +24,7 @@ class Svd(Precoding):
                 "system.receiver_layers (0 for bare antennas), or use wmmse",
             )
 
-    def allocate(
-        self, channel: Array, widths: Array, last: Array | None = None, rounds: int | None = None
-    ) -> Array:
+    def solve(self, channel: Array, widths: Array, last: Array | None = None) -> Array:
         _, values, right = np.linalg.svd(channel, full_matrices=False)
         beams = adjoint(right) * np.sqrt(water_fill(values**2, widths))[..., None, :]
         return beams @ np.eye(values.shape[-1], channel.shape[-2])  # further streams are silent

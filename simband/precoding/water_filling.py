@@ -60,36 +60,47 @@ class WaterFilling(Precoding):
     def rate(self, channel: Array, allocation: Array, widths: Array) -> UplinkRate:
         return UplinkRate(channel, allocation, widths)
 
-    def allocate(
-        self, channel: Array, widths: Array, last: Array | None = None, rounds: int | None = None
-    ) -> Array:
-        """Update all powers at once until they settle. Where they do not, keep the best round."""
+    def solve(self, channel: Array, widths: Array, last: Array | None = None) -> Array:
+        """Iterate until the powers settle. Where they do not, keep the best round."""
+        start = equal_powers(channel) if last is None else last
+        history, is_moving = self._iterated(channel, widths, start, _MAX_ROUNDS)
+        best = history[-1]
+        if not is_moving.any():
+            return best
         gains_at = gains_of(channel)
-        users = channel.shape[-2]
-        fill_widths = np.ones_like(widths) if self.literal else widths
-        powers = equal_powers(channel) if last is None else last
-        moving = np.ones((*channel.shape[:-3], 1, 1), bool)
-        history = []
-        for round_ in range(rounds or _MAX_ROUNDS):
-            gains = gains_at(powers)
-            history.append((powers, gains))
-            step = water_fill(gains, fill_widths) - powers
-            damping = 1 if round_ < _UNDAMPED_ROUNDS else 1 / users
-            # A settled channel stays put, so that it does not depend on its batch.
-            powers = powers + step * (moving * damping)
-            moving &= np.abs(step).sum(axis=(-2, -1), keepdims=True) > _SETTLED
-            if not moving.any():
-                return powers
-        if rounds:
-            return powers
-        history.append((powers, gains_at(powers)))
-        best = powers
-        best_rate = np.where(moving, -np.inf, np.inf)
-        for tried, gains in history:
-            rate = (widths[:, None] * np.log1p(tried * gains)).sum(axis=(-2, -1), keepdims=True)
-            best = np.where(rate > best_rate, tried, best)
+        best_rate = np.where(is_moving, -np.inf, np.inf)
+        for powers in history:
+            nats = np.log1p(powers * gains_at(powers))
+            rate = (widths[:, None] * nats).sum(axis=(-2, -1), keepdims=True)
+            best = np.where(rate > best_rate, powers, best)
             best_rate = np.maximum(rate, best_rate)
         return best
+
+    def initial(self, channel: Array, widths: Array, rounds: int) -> Array:
+        return self.refine(channel, widths, equal_powers(channel), rounds)
+
+    def refine(self, channel: Array, widths: Array, last: Array, rounds: int) -> Array:
+        return self._iterated(channel, widths, last, rounds)[0][-1]
+
+    def _iterated(
+        self, channel: Array, widths: Array, powers: Array, rounds: int
+    ) -> tuple[list[Array], Array]:
+        """The powers before and after each round, and the channels that have not settled.
+
+        A round fills water over all users' gains at once (Jindal et al., 2005).
+        """
+        gains_at = gains_of(channel)
+        fill_widths = np.ones_like(widths) if self.literal else widths
+        is_moving = np.ones((*channel.shape[:-3], 1, 1), bool)
+        history = [powers]
+        while is_moving.any() and len(history) <= rounds:
+            step = water_fill(gains_at(powers), fill_widths) - powers
+            damping = 1 if len(history) <= _UNDAMPED_ROUNDS else 1 / channel.shape[-2]
+            # A settled channel stays put, so that it does not depend on its batch.
+            powers = powers + step * (is_moving * damping)
+            is_moving &= np.abs(step).sum(axis=(-2, -1), keepdims=True) > _SETTLED
+            history.append(powers)
+        return history, is_moving
 
     def final_allocation(self, channel: Array, widths: Array, last: Array | None) -> Array:
         """Drop users greedily on each subcarrier while the rate rises, and fill again.
@@ -97,14 +108,14 @@ class WaterFilling(Precoding):
         Water-filling ignores the interference that a user causes, and so serves too many at once.
         A search cannot drop them, since a user without power has no gradient.
         """
-        powers = self.allocate(channel, widths, last)
+        powers = self.solve(channel, widths, last)
         if self.literal:
             return powers
         # With many users the powers do not settle, and then equal ones are the better start.
         is_overloaded = channel.shape[-2] > channel.shape[-1]
         for start in [powers, equal_powers(channel)] if is_overloaded else [powers]:
             fewer = _with_users_dropped(channel, start)
-            refilled = self.allocate(channel * (fewer > 0)[..., None], widths, fewer)
+            refilled = self.solve(channel * (fewer > 0)[..., None], widths, fewer)
             old, new = (UplinkRate(channel, each, widths).value for each in (powers, refilled))
             powers = chosen(new > old, refilled, powers)
         return powers
@@ -145,7 +156,8 @@ def _with_users_dropped(channel: Array, powers: Array) -> Array:
 def dual_precoders(channel: Array, uplink_powers: Array, filters: Array) -> Array:
     """Eq. (8): beams along C_k⁻¹·h_kᴴ, with the powers that give each user its uplink SINR.
 
-    The uplink's MMSE `filters` [..., user, antenna] have those directions.
+    The uplink's MMSE `filters` [..., user, antenna] have those directions. The powers follow
+    from uplink-downlink duality (Viswanath and Tse, 2003; Schubert and Boche, 2004).
     """
     beams = unit_columns(adjoint(filters))
     is_own = identity(uplink_powers.shape[-1])

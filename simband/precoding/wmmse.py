@@ -23,6 +23,7 @@ _SETTLED = 1e-5  # the relative gain of a round
 def wmmse_round(channel: Array, link: DownlinkRate) -> Array:
     """Better precoders than those of `link`: new receivers u, new weights, new precoders.
 
+    This is one round of the WMMSE algorithm (Christensen et al., 2008; Shi et al., 2011).
     Letting all receivers share a free gain makes the multiplier of the budget explicit,
     μ = Σ weight·|u|², so no search for it is needed and the rate still never falls.
     """
@@ -42,37 +43,25 @@ class Wmmse(Precoding):
 
     revives_streams = False
 
-    def allocate(
-        self, channel: Array, widths: Array, last: Array | None = None, rounds: int | None = None
-    ) -> Array:
-        """Climb from several starts and keep the best.
-
-        WMMSE never revives a silent stream. So beside the last precoders it starts afresh from
-        equal powers and from water-filling, and from zero-forcing if that is still ahead.
-        """
-        if rounds == 0:
-            quick = np.array(_quick_answers(ZeroForcing(), _QUICK_ROUNDS, channel, widths))
-            best = self.rate(channel, quick, widths).value.argmax(axis=0)
-            return quick[best, np.arange(len(channel))]
-        filling = WaterFilling()
-        powers = equal_powers(channel), filling.allocate(channel, widths)
-        starts = [filling.precoders(channel, each) for each in powers]
-        starts += [] if last is None else [last]
-
-        def one_round(channel: Array, precoders: Array) -> tuple[Array, Array]:
-            link = DownlinkRate(channel, precoders, widths)
-            return link.value, wmmse_round(channel, link)
-
-        most = _MAX_ROUNDS if rounds is None else max(rounds, _LEAST_ROUNDS)
-        best = best_of_starts(channel, starts, one_round, most, _SETTLED)
-        if rounds is not None:  # a short climb only follows the last answer
-            return best
-        nulled = ZeroForcing().precoders(channel, ZeroForcing().allocate(channel, widths))
+    def solve(self, channel: Array, widths: Array, last: Array | None = None) -> Array:
+        """Climb from several starts, and from zero-forcing too if that is still ahead."""
+        best = _climbed(channel, widths, _starts(channel, widths, last), _MAX_ROUNDS)
+        nulled = ZeroForcing().precoders(channel, ZeroForcing().solve(channel, widths))
         rates = [self.rate(channel, each, widths).value for each in (best, nulled)]
         if (is_behind := rates[0] < rates[1]).any():
-            climbed = best_of_starts(channel, [nulled], one_round, most, _SETTLED)
-            best = chosen(is_behind, climbed, best)
+            best = chosen(is_behind, _climbed(channel, widths, [nulled], _MAX_ROUNDS), best)
         return best
+
+    def initial(self, channel: Array, widths: Array, rounds: int) -> Array:
+        return _climbed(channel, widths, _starts(channel, widths, None), max(rounds, _LEAST_ROUNDS))
+
+    def refine(self, channel: Array, widths: Array, last: Array, rounds: int) -> Array:
+        return _climbed(channel, widths, _starts(channel, widths, last), max(rounds, _LEAST_ROUNDS))
+
+    def estimate(self, channel: Array, widths: Array) -> Array:
+        quick = np.array(_quick_answers(ZeroForcing(), _QUICK_ROUNDS, channel, widths))
+        best = self.rate(channel, quick, widths).value.argmax(axis=0)
+        return quick[best, np.arange(len(channel))]
 
     def for_goal(self, goal: Penalised) -> Precoding:
         if goal.reads_channel:
@@ -82,12 +71,31 @@ class Wmmse(Precoding):
         return GoalAscent(goal, WaterFilling().precoders, starts, is_digital=True)
 
 
+def _starts(channel: Array, widths: Array, last: Array | None) -> list[Array]:
+    """WMMSE never revives a silent stream, so it also starts afresh from two sets of powers."""
+    filling = WaterFilling()
+    powers = equal_powers(channel), filling.solve(channel, widths)
+    return [
+        *(filling.precoders(channel, each) for each in powers),
+        *([] if last is None else [last]),
+    ]
+
+
+def _climbed(channel: Array, widths: Array, starts: list[Array], rounds: int) -> Array:
+    def one_round(channel: Array, precoders: Array) -> tuple[Array, Array]:
+        link = DownlinkRate(channel, precoders, widths)
+        return link.value, wmmse_round(channel, link)
+
+    return best_of_starts(channel, starts, one_round, rounds, _SETTLED)
+
+
 def _quick_answers(nulling: Precoding, rounds: int, channel: Array, widths: Array) -> list[Array]:
     """The precoders of water-filling, and of zero-forcing for the goal's weights if it has any."""
     filling = WaterFilling()
     users, antennas = channel.shape[-2:]
-    nulling_rounds = 1 if users <= antennas and rounds <= _QUICK_ROUNDS else None
+    is_quick = users <= antennas and rounds <= _QUICK_ROUNDS
+    powers = nulling.initial(channel, widths, 1) if is_quick else nulling.solve(channel, widths)
     return [
-        filling.precoders(channel, filling.allocate(channel, widths, rounds=rounds)),
-        nulling.precoders(channel, nulling.allocate(channel, widths, rounds=nulling_rounds)),
+        filling.precoders(channel, filling.initial(channel, widths, rounds)),
+        nulling.precoders(channel, powers),
     ]

@@ -27,14 +27,21 @@ class ZeroForcing(Precoding):
         weights = goal.weights
         return None if weights is None else ZeroForcing(np.maximum(weights, _LEAST_WEIGHT))
 
-    def allocate(
-        self, channel: Array, widths: Array, last: Array | None = None, rounds: int | None = None
-    ) -> Array:
+    def solve(self, channel: Array, widths: Array, last: Array | None = None) -> Array:
+        return self._alternated(channel, widths, last, _ROUNDS)
+
+    def initial(self, channel: Array, widths: Array, rounds: int) -> Array:
+        return self._alternated(channel, widths, None, rounds)
+
+    def refine(self, channel: Array, widths: Array, last: Array, rounds: int) -> Array:
+        return self._alternated(channel, widths, last, rounds)
+
+    def _alternated(self, channel: Array, widths: Array, last: Array | None, rounds: int) -> Array:
         """In turn: the best users for each subcarrier's power, and the best powers for those."""
         gram = channel @ adjoint(channel)
         subcarriers, _, antennas = channel.shape[-3:]
         shares = np.full(channel.shape[:-2], 1 / subcarriers) if last is None else last.sum(axis=-1)
-        for _ in range(min(rounds or _ROUNDS, subcarriers)):
+        for _ in range(min(rounds, subcarriers)):
             # A subcarrier without power still needs a user to win some with.
             gains = _best_gains(gram, np.maximum(shares, 1e-9), antennas, self.weights)
             powers = water_fill(gains, widths, self.weights) * (gains > 0)
@@ -62,7 +69,10 @@ def _best_gains(gram: Array, shares: Array, antennas: int, weights: Array | None
 
 
 def _greedy_gains(gram: Array, shares: Array, most: int, weights: Array | None) -> Array:
-    """Add the user who raises the rate most, while any does. Each step is an update of rank 1."""
+    """Add the user who raises the rate most, while any does. Each step is an update of rank 1.
+
+    This is the greedy selection of Dimić and Sidiropoulos (2005).
+    """
     identity = np.eye(gram.shape[-1])
     strengths = np.maximum(diagonal(gram).real, 1e-100)
     # Each user's channel is Σ parts[user, member]·(the member's channel), and a rest.

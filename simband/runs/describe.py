@@ -107,7 +107,7 @@ def _bands(system: System, seed: int) -> list[list[str]]:
     snr = (snr + direct.mean(axis=2)).mean(axis=0)
     channel = fields.matrix(rows.rows)
     widths = system.widths / 1e6
-    powers = WaterFilling().allocate(channel, widths)
+    powers = WaterFilling().solve(channel, widths)
     rates = UplinkRate(channel, powers, widths).rates.mean(axis=0)
     share = powers.sum(axis=-1).mean(axis=0)
     table = [["Band", "Subcarriers", "Pitch (own wavelengths)", "Mean SNR", "Power", "Nodes"]]

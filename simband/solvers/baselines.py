@@ -4,8 +4,8 @@ import numpy as np
 
 from simband.arrays import TINY, Array, chosen
 from simband.objective.objective import Objective
-from simband.objective.policy import allocated
-from simband.solvers.best import Best
+from simband.objective.schedules import Alternation
+from simband.solvers.search import Best
 from simband.solvers.solver import Solver
 
 _SUFFICIENT = 1e-4  # Armijo's share of the gain that the slope promises
@@ -31,9 +31,11 @@ class GdBacktracking(Solver):
     label = "GD, backtracking"
 
     def run(self, objective: Objective, phases: Array) -> Array:
+        alternation = Alternation(objective.problem, self.outer)
         step = np.inf
         for outer in range(self.outer):
-            point = allocated(objective, phases, outer, self.outer)
+            point = alternation.point_before(outer, phases, objective.allocation)
+            objective.hold(point.allocation)
             for _ in range(self.stages):
                 gradient = point.gradient()
                 slope = np.sum(gradient**2)
@@ -64,23 +66,24 @@ class GdHalving(Solver):
     batched = True
 
     def run(self, objective: Objective, phases: Array) -> Array:
-        best = Best()
-        log = objective.evaluator.log
-        point = objective.allocate(phases)
-        best.offer(point.value, phases, objective)
+        problem = objective.problem
+        log = problem.evaluator.log
+        point = problem.solved(phases, objective.allocation)
+        best = Best().after(point.value, phases, point.allocation)
         step = _longest(point.gradient())
         steps = np.zeros(np.shape(point.value), int)
         halvings = np.zeros_like(steps)
         while (going := (steps < _MAX_STEPS) & (halvings <= _MAX_HALVINGS)).any():
             log.count_only(going)
-            trial = objective.allocate(phases + step)
-            rose = best.offer(np.where(going, trial.value, -np.inf), phases + step, objective)
+            phases = best.phases + step
+            trial = problem.solved(phases, best.allocation)
+            best = best.after(np.where(going, trial.value, -np.inf), phases, trial.allocation)
+            rose = best.has_gained
             step = chosen(rose, _longest(trial.gradient()), step / 2) if rose.any() else step / 2
-            phases = best.restore(objective)
             steps = steps + rose
             halvings = np.where(rose, 0, halvings + 1)
         log.count_only(True)
-        return phases
+        return best.as_answer(objective)
 
 
 def _longest(gradient: Array) -> Array:

@@ -1,85 +1,79 @@
 """Meeting the targets' required gains, for which a search only pays a penalty."""
 
-from collections.abc import Callable, Iterator
-from itertools import islice
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from simband.arrays import Array
-from simband.objective.objective import Objective
-from simband.objective.policy import feasible_values, raised
-from simband.precoding.goal_step import Design
-from simband.solvers.best import Best
-from simband.solvers.polishing import polishing_steps
+from simband.objective.problem import Problem
+from simband.objective.schedules import Held
+from simband.precoding.required_gains import feasible_values, raised
+from simband.solvers.lbfgs_refinement import refined_by_lbfgs
+from simband.solvers.search import Best, SearchState
 
-# From some phases on, it offers each evaluation to a `Best` and then pauses.
-Climb = Callable[[Objective, Array, Best], Iterator[None]]
-_REPAIRS, _REPAIR_STEPS = 5, 8
-_FIRST_GAIN = 0.3
-
-
-def _polishing(objective: Objective, phases: Array, best: Best) -> Iterator[None]:
-    return islice(polishing_steps(objective, phases, best, _FIRST_GAIN), _REPAIR_STEPS)
+Climb = Callable[[Problem, SearchState], SearchState]
+_REPAIRS = 5
+_BY_LBFGS: Climb = partial(refined_by_lbfgs, gain=0.3, steps=8)
 
 
-def repair_steps(objective: Objective, phases: Array, climb: Climb = _polishing) -> Iterator[Array]:
+def repaired(
+    problem: Problem,
+    state: SearchState,
+    climb: Climb = _BY_LBFGS,
+    on_round: Callable[[Array], None] | None = None,
+) -> SearchState:
     """Climb on while ever more gain is asked, until every target has what it needs.
 
-    It pauses after each evaluation, and yields the samples that are still being repaired.
+    The state's `best` stays, since it goes by the penalised value. The problem's observer sees the
+    feasible designs. Before each round, `on_round` is told which samples are still short.
     """
-    goal = objective.goal
-    objective.at(phases)
-    design = _design(objective, phases)
+    goal = problem.goal
+    assert state.held.allocation is not None
+    problem.evaluate(state.phases, state.held.allocation)
+    design = problem.design(state.phases, state.held.allocation)
     is_short = ~goal.is_met(design.outcome)
     margins = np.zeros((len(is_short), goal.targets))
     for _ in range(_REPAIRS):
         if not is_short.any():
             break
-        yield is_short
+        if on_round:
+            on_round(is_short)
         margins = raised(margins, goal, design)
-        rule = objective.precoding.for_goal(goal.with_margins(margins))
-        stricter = objective.with_precoding(rule or objective.precoding)
-        stricter.hold(objective.allocation)
-        stricter.on_point = objective.on_point
-        best = Best()
-        for _ in climb(stricter, phases, best):
-            yield is_short
-        phases = best.restore(objective)
-        design = _design(objective, phases)
+        rule = problem.precoding.for_goal(goal.with_margins(margins)) or problem.precoding
+        start = replace(state, best=Best(), steps_left=state.steps_left - 1)  # for that design
+        climbed = climb(replace(problem, precoding=rule), start)
+        if not climbed.steps_left:
+            return replace(state, steps_left=0)
+        state = replace(climbed.from_best(), best=state.best)
+        assert state.held.allocation is not None
+        design = problem.design(state.phases, state.held.allocation)
         is_short = is_short & ~goal.is_met(design.outcome)
+    return state
 
 
 class FeasibleDesigns:
-    """Watches an objective from now on, and keeps the best design that meets every target."""
+    """It keeps the best design that meets every target, of all that its `problem` evaluates."""
 
-    def __init__(self, objective: Objective) -> None:
-        self._objective = objective
+    def __init__(self, problem: Problem) -> None:
+        self.problem = replace(problem, observer=self._offer)
         self._best = Best()
         self._is_open = np.array(True)  # the samples that are still being solved
-        objective.on_point = self._offer
 
-    def best_after_repair(self, phases: Array, climb: Climb = _polishing) -> Array:
-        """The best feasible phases, or else these. The objective then holds their allocation."""
-        objective = self._objective
-        unrepaired = objective.at(phases).allocation
-        for is_short in repair_steps(objective, phases, climb):
-            self._is_open = is_short
-            objective.evaluator.log.count_only(is_short)
-        objective.evaluator.log.count_only(True)
-        objective.on_point = None
-        objective.hold(unrepaired)
-        self._best.offer(np.where(np.isfinite(self._best.value), -np.inf, 0), phases, objective)
-        return self._best.restore(objective)
+    def best_after_repair(self, phases: Array, allocation: Array, climb: Climb = _BY_LBFGS) -> Best:
+        """The best feasible design, or where there is none this one."""
+        repaired(self.problem, SearchState(phases, Held(allocation)), climb, self._go_on_with)
+        self.problem.evaluator.log.count_only(True)
+        value = np.where(np.isfinite(self._best.value), -np.inf, 0)
+        return self._best.after(value, phases, allocation)
 
-    def _offer(self, objective: Objective, phases: Array) -> None:
-        values = feasible_values(objective.goal, _design(objective, phases))
-        value = np.where(self._is_open, values, -np.inf)
-        shaped = np.reshape(phases, objective.shape)
-        self._best.offer(objective.evaluator.as_given(value), shaped, objective)
+    def _go_on_with(self, samples: Array) -> None:
+        self._is_open = samples
+        self.problem.evaluator.log.count_only(samples)
 
-
-def _design(objective: Objective, phases: Array) -> Design:
-    assert objective.allocation is not None
-    channel = objective.channel_at(phases)
-    precoders = objective.precoding.precoders(channel, objective.allocation)
-    return Design(objective.system, channel, precoders, objective.widths)
+    def _offer(self, phases: Array, allocation: Array) -> None:
+        evaluator = self.problem.evaluator
+        values = feasible_values(self.problem.goal, self.problem.design(phases, allocation))
+        value = evaluator.as_given(np.where(self._is_open, values, -np.inf))
+        self._best = self._best.after(value, np.reshape(phases, evaluator.shape), allocation)

@@ -9,11 +9,11 @@ import numpy as np
 from simband.arrays import Array
 from simband.objective.objective import Objective
 from simband.objective.point import Point
-from simband.objective.policy import warm_up_steps
-from simband.solvers.best import Best
+from simband.objective.schedules import warm_up_length
+from simband.solvers.search import Best
 from simband.solvers.solver import Solver
 
-_FOLLOWING = 5  # rounds of P1
+_ROUNDS = 5  # of P1, at each evaluation after the warm-up
 
 
 class _Finished(Exception):
@@ -35,7 +35,7 @@ class Lbfgs(Solver):
         objective.warm_up(phases)
         before = objective.evaluations - 1
         end = before + budget
-        warm_up = warm_up_steps(objective, budget)
+        warm_up = warm_up_length(objective.problem, budget)
         if not warm_up:
             return _climb(objective, objective.allocate, phases, end)
         at_start = objective.estimate(phases)
@@ -44,7 +44,7 @@ class Lbfgs(Solver):
         if objective.evaluations + 2 > end or objective.estimate(warmed_up) >= at_start:
             phases = warmed_up
         objective.allocate(phases)  # it chooses the users, and later rounds only follow them
-        return _climb(objective, partial(objective.allocate, rounds=_FOLLOWING), phases, end)
+        return _climb(objective, partial(objective.allocate, rounds=_ROUNDS), phases, end)
 
 
 def _climb(
@@ -53,16 +53,17 @@ def _climb(
     """The best phases found before the objective has counted `end` evaluations."""
     from scipy.optimize import minimize
 
-    best = Best()
-    best.offer(point_at(phases).value, phases.ravel(), objective)
+    first = point_at(phases)
+    best = Best().after(first.value, phases.ravel(), first.allocation)
     scale = abs(float(best.value))
 
     def loss(trial: Array) -> tuple[float, Array]:
+        nonlocal best
         # SciPy's step overflows where the gradient has vanished.
         if objective.evaluations >= end or not np.isfinite(trial).all():
             raise _Finished
         point = point_at(trial)
-        best.offer(point.value, trial, objective)
+        best = best.after(point.value, trial, point.allocation)
         return -float(point.value) / scale, -point.gradient().ravel() / scale
 
     options = {"ftol": 1e-12, "gtol": 0, "maxcor": 30, "maxfun": end, "maxiter": end}
@@ -73,4 +74,4 @@ def _climb(
             before = float(best.value)
             minimize(loss, best.phases, jac=True, method="L-BFGS-B", options=options)
             gain = float(best.value) - before
-    return best.restore(objective).reshape(phases.shape)
+    return best.as_answer(objective).reshape(phases.shape)

@@ -19,10 +19,10 @@ from simband.goals.goal import Goal, Outcome
 from simband.goals.penalised import Penalised
 from simband.objective.measures import measured
 from simband.objective.memory import batch_size
-from simband.objective.policy import final_allocation
 from simband.precoding import PRECODING_NAMES, PRECODINGS, precoding_for
 from simband.precoding.goal_step import Rows
 from simband.precoding.precoding import Precoding
+from simband.precoding.required_gains import final_allocation
 from simband.system import System, check_system
 
 _ON_BUDGET = 1.001  # precoders that were saved with few digits may send this much of the budget

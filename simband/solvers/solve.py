@@ -77,14 +77,14 @@ def solve_recording(
     with one_blas_thread():
         for first in range(0, len(channels), size):
             part = channels.part(first, first + size)
-            batch = _Batch(system, solver, part, traced=histories is not None)
+            batch = _BatchSolve(system, solver, part, traced=histories is not None)
             parts.append(batch.solution())
             if histories is not None:
                 histories += batch.histories(parts[-1])
     return Solution.joined(parts)
 
 
-class _Batch:
+class _BatchSolve:
     """The channels that are solved together."""
 
     def __init__(self, system: System, solver: Solver, channels: Channels, traced: bool) -> None:
@@ -115,14 +115,16 @@ class _Batch:
                 is_kept = np.where(are_alike, is_kept, solution.feasible)
             solution = solution.where(is_kept, unchanged)
         seconds = (solver_clock() - began) / len(phases)
-        counts = self._objective.evaluator.log.counts + ([log.total for log in self._own_logs] or 0)
+        counts = self._objective.problem.evaluator.log.counts + (
+            [log.total for log in self._own_logs] or 0
+        )
         return replace(solution, evaluations=counts, seconds=solution.seconds + seconds)
 
     def histories(self, solution: Solution) -> list[History]:
         histories = []
         for sample, last in enumerate(self._goal.factor * np.asarray(solution.score)):
             seen = self._own_logs[sample].history(0) if self._own_logs else []
-            seen += self._objective.evaluator.log.history(sample)
+            seen += self._objective.problem.evaluator.log.history(sample)
             histories.append([*seen, last])
         return histories
 
@@ -139,7 +141,9 @@ class _Batch:
         levels = self._system.phase_levels
         phases = self._run(self._objective, self._starts) if solver.batched else self._one_by_one()
         if solver.searches_phases and levels.are_discrete and solver.rounding == "refined":
-            return refined_on_grid(self._objective, phases, levels)
+            objective = self._objective
+            phases, last = refined_on_grid(objective.problem, phases, objective.allocation, levels)
+            objective.hold(last)
         return phases
 
     def _one_by_one(self) -> Array:
@@ -148,7 +152,7 @@ class _Batch:
         for sample, start in enumerate(self._starts):
             objective = self._new_objective(sample)
             phases.append(self._run(objective, start))
-            self._own_logs.append(objective.evaluator.log)
+            self._own_logs.append(objective.problem.evaluator.log)
             allocations += [] if objective.allocation is None else [objective.allocation]
         if len(allocations) == len(phases):
             self._objective.hold(np.concatenate(allocations))
@@ -157,21 +161,26 @@ class _Batch:
     def _run(self, objective: Objective, start: Array) -> Array:
         if self._solver.never_below_start and self._is_as_designed:
             # The solver's first evaluation is at these phases too, and is not repeated.
-            self._estimates.append(objective.reported_estimate(start))
+            self._estimates.append(objective.problem.reported_estimate(start))
         if not (self._goal.is_constrained and self._solver.searches_phases):
             return _checked_run(self._solver, objective, start)
-        designs = FeasibleDesigns(objective)
-        return designs.best_after_repair(_checked_run(self._solver, objective, start))
+        unobserved = objective.problem
+        designs = FeasibleDesigns(unobserved)
+        objective.problem = designs.problem
+        phases = _checked_run(self._solver, objective, start)
+        best = designs.best_after_repair(phases, objective.at(phases).allocation)
+        objective.problem = unobserved
+        return best.as_answer(objective)
 
     def _new_objective(self, samples: int | slice = slice(None)) -> Objective:
         objective = objective_for(self._solver, self._design, self._rows[samples])
         if self._traced:
-            objective.evaluator.log.keep_history()
+            objective.problem.evaluator.log.keep_history()
         return objective
 
     def _delivered(self, phases: Array, last: Array | None) -> tuple[Solution, Array]:
         system = self._system
-        precoding = self._objective.precoding
+        precoding = self._objective.problem.precoding
         phases = system.phase_levels.nearest(phases)
         return delivered(system, self._channels, phases, precoding, self._goal, last)
 

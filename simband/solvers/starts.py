@@ -18,7 +18,7 @@ from simband.objective.memory import batch_size
 from simband.objective.objective import Objective
 from simband.precoding import PRECODINGS
 from simband.solvers.phasor import Phasor
-from simband.solvers.phasor_step import Sinusoids, State, looked_ahead, phasor_step
+from simband.solvers.phasor_step import Motion, Sinusoids, looked_ahead, phasor_step
 from simband.solvers.solver import PreparedStart, Solver
 from simband.system import System
 
@@ -149,9 +149,9 @@ def _best_for_end(system: System, aims_antennas: bool) -> Array:
 
     tries = _TRIES if system.layers * system.atoms <= _LARGE else 1
     phases = np.random.default_rng(0).uniform(0, 2 * np.pi, (tries, system.layers, system.atoms))
-    state = State(phases, np.zeros_like(phases))
+    motion = Motion(phases, np.zeros_like(phases))
     for step_gain in np.geomspace(0.3, 0.02, _STEPS):
         weights = {"gain": step_gain, "damping": 0.2, "momentum": 0.8, "look_ahead": 0.75}
-        state = phasor_step(state, weights, sinusoids_at(looked_ahead(state, weights)))
-    values, _ = aim(Waves(circuit, state.phases, COARSE_TOLERANCE, mean.outputs).matrix)
-    return state.phases[np.argsort(-values)]
+        motion = phasor_step(motion, weights, sinusoids_at(looked_ahead(motion, weights)))
+    values, _ = aim(Waves(circuit, motion.phases, COARSE_TOLERANCE, mean.outputs).matrix)
+    return motion.phases[np.argsort(-values)]

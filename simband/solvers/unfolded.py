@@ -12,7 +12,8 @@ from simband.errors import InputError, RunError, suggestion
 from simband.mistakes import mistake, not_finite, place_of, running
 from simband.objective.objective import Objective
 from simband.objective.point import Point
-from simband.objective.policy import allocated, following
+from simband.objective.problem import Problem
+from simband.objective.schedules import Alternation, Held, Schedule, interleaved
 from simband.solvers.gradient_scale import gradient_scale, step_length_cautions
 from simband.solvers.memory import copied
 from simband.solvers.solver import Parameters, Solver, with_settings
@@ -37,6 +38,7 @@ class Stage:
     evaluations: list[tuple[Array, Point]]  # each call of `at`, with its answer
     new_phases: Array
     new_memory: Memory
+    allocation: Array | None  # the one that is held after it
 
     @property
     def point(self) -> Point:
@@ -54,6 +56,24 @@ class Derivatives(NamedTuple):
     phases: Array
     memory: dict[Any, Array]
     parameters: Parameters
+
+
+class _StagePoints:
+    """The `at` of one stage. The schedule gives its first point. Later ones keep P1's answer."""
+
+    def __init__(self, schedule: Schedule, held: Held, step: int) -> None:
+        self._schedule = schedule
+        self.held = held
+        self.step = step
+        self.points: list[tuple[Array, Point]] = []
+
+    def __call__(self, phases: Array) -> Point:
+        if self.points and self.held.allocation is not None:
+            point = self._schedule.problem.evaluate(phases, self.held.allocation)
+        else:
+            point, self.held = self._schedule.next(self.held, phases, self.step)
+        self.points.append((np.array(phases), point))
+        return point
 
 
 class StagedSolver(Solver):
@@ -80,11 +100,12 @@ class StagedSolver(Solver):
         return self.initial_parameters(system).keys()
 
     def run_trials(
-        self, objective: Objective, phases: Array, trials: Sequence[Parameters]
-    ) -> Array:
+        self, problem: Problem, phases: Array, trials: Sequence[Parameters]
+    ) -> tuple[Array, Array | None]:
         """Internal: `run` for a batch in which each sample has its own parameters, in `trials`.
 
-        A trial that gives NaN does not stop the others. Its phases come back as NaN.
+        It returns the phases and the last allocation. A trial that gives NaN does not stop the
+        others, and its phases come back as NaN.
         """
         raise NotImplementedError
 
@@ -246,25 +267,28 @@ class UnfoldedSolver(StagedSolver):
         return step_length_cautions(system, self, float(np.mean(steps)))
 
     def run(self, objective: Objective, phases: Array) -> Array:
-        for stage in self.unroll(objective, phases, self.scaled_parameters(objective.system)):
-            phases = stage.new_phases
+        parameters = self.scaled_parameters(objective.system)
+        schedule = self.schedule_for(objective.problem)
+        for stage in self.unroll(schedule, phases, parameters, objective.allocation):
             stage.release()
-        return phases
+        objective.hold(stage.allocation)
+        return stage.new_phases
 
     def run_trials(
-        self, objective: Objective, phases: Array, trials: Sequence[Parameters]
-    ) -> Array:
-        by_stage = self.names_by_stage(objective.system)
+        self, problem: Problem, phases: Array, trials: Sequence[Parameters]
+    ) -> tuple[Array, Array | None]:
+        by_stage = self.names_by_stage(problem.system)
         stacked = {
             name: np.stack([trial[name] for trial in trials], axis=2 if name in by_stage else 0)
             for name in trials[0]
         }
-        parameters = self.scaled_parameters(objective.system, stacked)
+        parameters = self.scaled_parameters(problem.system, stacked)
         batch = Trials(self.update, len(trials))
-        for stage in self.unroll(objective, phases, parameters, update=batch.update):
-            phases = stage.new_phases
+        schedule = self.schedule_for(problem)
+        for stage in self.unroll(schedule, phases, parameters, update=batch.update):
             stage.release()
-        return chosen(batch.has_failed, np.full(phases.shape, np.nan), phases)
+        failed = np.full(phases.shape, np.nan)
+        return chosen(batch.has_failed, failed, stage.new_phases), stage.allocation
 
     def scaled_parameters(self, system: System, given: Parameters | None = None) -> Parameters:
         """Internal: its own parameters or the `given` ones, with the steps for the raw gradient."""
@@ -274,42 +298,35 @@ class UnfoldedSolver(StagedSolver):
             for name, values in (given or self.parameters_for(system)).items()
         }
 
+    def schedule_for(self, problem: Problem) -> Schedule:
+        """Internal: when it solves P1."""
+        if self.allocates_each_stage:
+            return interleaved(problem, min(self.outer * self.stages, _WARM_UP_SPAN))
+        return Alternation(problem, self.outer)
+
     def unroll(
         self,
-        objective: Objective,
+        schedule: Schedule,
         phases: Array,
         parameters: Parameters,
-        first: Any = None,
+        allocation: Array | None = None,
         update: Callable[..., tuple[Array, Memory]] | None = None,
     ) -> Iterator[Stage]:
-        """Internal: Algorithm 1, stage by stage. `first` is the first P1's point, if known."""
+        """Internal: the paper's Algorithm 1. It yields each stage, for the backward pass."""
         update = update or self._checked_update
-        by_stage = self.names_by_stage(objective.system)
-        evaluations: list[tuple[Array, Point]] = []
+        by_stage = self.names_by_stage(schedule.problem.system)
+        held = Held(allocation)
         memory: Memory = {}
-        span = min(self.outer * self.stages, _WARM_UP_SPAN)
-        p1 = following(objective, span) if self.allocates_each_stage else None
-
-        def at(phases: Array) -> Point:
-            if first and step == 0:
-                point = first
-            elif p1 and not evaluations:
-                point = p1.at(phases, step)
-            else:
-                point = objective.at(phases)
-            evaluations.append((np.array(phases), point))
-            return point
-
-        for step, (outer, index) in enumerate(np.ndindex(self.outer, self.stages)):
-            if index == 0 and not self.keeps_memory:
-                memory = {}
-            if index == 0 and not (p1 or (first and step == 0)):
-                allocated(objective, phases, outer, self.outer)
-            own = stage_values(parameters, by_stage, outer, index)
-            evaluations = []
-            answer = update(phases, memory, own, at, step)
-            yield Stage(outer, index, phases, memory, own, evaluations, *answer)
-            phases, memory = answer
+        for outer in range(self.outer):
+            held = schedule.before_outer(held, phases, outer)  # P1, by Eqs. (7) and (8)
+            memory = memory if self.keeps_memory else {}
+            for index in range(self.stages):  # P2, by Eq. (9) or by Eqs. (11) to (14)
+                own = stage_values(parameters, by_stage, outer, index)
+                at = _StagePoints(schedule, held, outer * self.stages + index)
+                new = update(phases, memory, own, at, at.step)
+                held = at.held
+                yield Stage(outer, index, phases, memory, own, at.points, *new, held.allocation)
+                phases, memory = new
 
     def _checked_update(
         self, phases: Array, memory: Memory, parameters: Parameters, at: PointAt, step: int

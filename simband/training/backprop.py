@@ -1,6 +1,6 @@
 """Backpropagation through the stages of an unfolded solver."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -9,9 +9,9 @@ import numpy as np
 from simband.arrays import Array
 from simband.channel.samples import draw_channels
 from simband.errors import check_type
-from simband.objective.objective import Objective
 from simband.objective.point import Point
-from simband.objective.policy import allocated
+from simband.objective.problem import Problem
+from simband.objective.schedules import Alternation, Held, Schedule
 from simband.solvers.gradient_scale import gradient_scale
 from simband.solvers.solver import Parameters, objective_for, with_settings
 from simband.solvers.starts import design_system
@@ -27,20 +27,19 @@ START = "start phases"  # their name among the parameters, which no parameter ca
 
 def backpropagate(
     solver: UnfoldedSolver,
-    objective: Objective,
+    schedule: Schedule,
     phases: Array,
     training: Training | None = None,
-    first: Gradients | None = None,
     exploring: int = 0,
 ) -> tuple[Array, dict[str, Array]]:
     """The final rates [sample], and each sample's gradient [sample, ...] by each parameter.
 
     P1's answers count as constants. At each cut, the stages since the last one get the gradient
-    of the rate there. `first` is the point after the first P1, if that is known. So many
-    `exploring` stages at the start get no gradient.
+    of the rate there. So many `exploring` stages at the start get no gradient.
     """
     training = training or Training()
-    system = objective.system
+    problem = schedule.problem
+    system = problem.system
     parameters = solver.scaled_parameters(system)
     gradients = {name: np.zeros((len(phases), *x.shape)) for name, x in parameters.items()}
     by_stage = solver.stage_parameters(system).keys()
@@ -70,36 +69,57 @@ def backpropagate(
             if not stage.memory:
                 later = Derivatives(later.phases, {}, {})
 
-    stack_bytes = system.link.stack_bytes(objective.evaluator.tolerance)
+    stack_bytes = system.link.stack_bytes(problem.evaluator.tolerance)
     affordable = TAPE_BYTES // (len(phases) * stack_bytes)
-    for stage in solver.unroll(objective, phases, parameters, first):
+    for stage in solver.unroll(schedule, phases, parameters):
         ends_block = training.backprop == "blockwise" and stage.index == 0
         ends_exploring = window and explores(window[-1]) and not explores(stage)
         if window and (ends_block or ends_exploring or len(window) == training.cut_every):
             known = (x for asked, x in stage.evaluations if np.array_equal(asked, stage.phases))
-            unwind((next(known, None) or objective.at(stage.phases)).gradient())
+            unwind((next(known, None) or _point_before(problem, stage)).gradient())
         if (len(window) + 1) * len(stage.evaluations) > affordable:
             stage.release()
         if window or is_learned_start(stage) or not explores(stage):
             window.append(stage)
         if isinstance(rule, Tracer):
             rule.note_axes(stage)
-    end = allocated(objective, stage.new_phases, solver.outer, solver.outer)
+    end = problem.solved(stage.new_phases, stage.allocation)
     unwind(end.gradient())
     for name in solver.step_sizes:
         gradients[name] *= gradient_scale(system, solver)
     return end.value, gradients
 
 
-def first_point(objective: Objective, batch: Batch, outer: int) -> Gradients:
-    """A channel starts from the same phases in every epoch, so P1 there is solved once."""
-    if not batch.first_points.keys() >= set(batch.samples):
-        point = allocated(objective, batch.starts, 0, outer)
-        by_sample = zip(point.allocation, point.band_gradients, strict=True)
-        batch.first_points.update(zip(batch.samples, by_sample, strict=True))
-    allocations, gradients = zip(*(batch.first_points[i] for i in batch.samples), strict=True)
-    objective.hold(np.array(allocations))
-    return Gradients(np.array(gradients))
+def _point_before(problem: Problem, stage: Stage) -> Point:
+    if stage.allocation is None:  # its rule has asked for no point yet
+        return problem.solved(stage.phases)
+    return problem.evaluate(stage.phases, stage.allocation)
+
+
+@dataclass(frozen=True)
+class RememberedStart(Alternation):
+    """A channel starts from the same phases in every epoch, so its first point is found once.
+
+    That serves a rule which reads only the gradient there, as the paper's do.
+    """
+
+    batch: Batch
+
+    def before_outer(self, held: Held, phases: Array, outer: int) -> Held:
+        if outer:
+            return super().before_outer(held, phases, outer)
+        known = self.batch.first_points
+        if not known.keys() >= set(self.batch.samples):
+            point = self.point_before(0, phases, None)
+            by_sample = zip(point.allocation, point.band_gradients, strict=True)
+            known.update(zip(self.batch.samples, by_sample, strict=True))
+        return Held(np.array([known[sample][0] for sample in self.batch.samples]))
+
+    def next(self, held: Held, phases: Array, step: int) -> tuple[Any, Held]:
+        if step:
+            return super().next(held, phases, step)
+        gradients = [self.batch.first_points[sample][1] for sample in self.batch.samples]
+        return Gradients(np.array(gradients)), held
 
 
 def off_zero(values: Array) -> Array:
@@ -140,20 +160,19 @@ def check_backprop(system: System, solver: UnfoldedSolver, *, seed: int = 0) -> 
     parameters = {name: off_zero(x) for name, x in solver.parameters_for(system).items()}
     solver = with_settings(solver, parameters=parameters, tolerance=0)
     batch = Batch.of(system, solver, draw_channels(system, 2, seed=seed, stream="probe"))
-    _, gradients = backpropagate(solver, objective_for(solver, system, batch.rows), batch.starts)
+    problem = objective_for(solver, system, batch.rows).problem
+    _, gradients = backpropagate(solver, solver.schedule_for(problem), batch.starts)
 
-    objective = objective_for(solver, system, batch.rows)
-    tape = list(solver.unroll(objective, batch.starts, solver.scaled_parameters(system)))
-    end = allocated(objective, tape[-1].new_phases, solver.outer, solver.outer)
-
+    schedule = solver.schedule_for(problem)
+    tape = list(solver.unroll(schedule, batch.starts, solver.scaled_parameters(system)))
+    end = problem.solved(tape[-1].new_phases, tape[-1].allocation)
     by_stage = solver.stage_parameters(system).keys()
 
     def held(points: list[Point], phases: Array) -> Any:
         """The next of the first run's points, moved to these phases."""
         point = points.pop(0)
-        ruled = objective.with_precoding(point.rule)
-        ruled.hold(point.allocation)
-        return RulePoint(point, slice(None), partial(getattr, ruled.at(phases)))
+        moved = replace(problem, precoding=point.rule).evaluate(phases, point.allocation)
+        return RulePoint(point, slice(None), partial(getattr, moved))
 
     def value(direction: Parameters, step: float) -> float:
         moved = {name: x + step * direction[name] for name, x in parameters.items()}

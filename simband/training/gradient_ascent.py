@@ -12,7 +12,7 @@ from simband.objective.memory import batch_size
 from simband.solvers.solver import objective_for
 from simband.solvers.unfolded import UnfoldedSolver
 from simband.training.adam import Adam, Clipper
-from simband.training.backprop import START, backpropagate, first_point, off_zero
+from simband.training.backprop import START, RememberedStart, backpropagate, off_zero
 from simband.training.channel_sets import Batch
 from simband.training.coordinates import Coordinate
 from simband.training.model import TrainingStopped
@@ -209,11 +209,12 @@ class Ascent:
 def _backpropagated(
     run: TrainingRun, solver: UnfoldedSolver, batch: Batch
 ) -> tuple[Array, dict[str, Array]]:
-    objective = objective_for(solver, run.system, batch.rows)
+    problem = objective_for(solver, run.system, batch.rows).problem
+    schedule = solver.schedule_for(problem)
+    if solver.has_backward and not solver.allocates_each_stage:
+        schedule = RememberedStart(problem, solver.outer, batch)
     with np.errstate(all="ignore"):  # what overflows is left out later
-        first = first_point(objective, batch, solver.outer) if solver.has_backward else None
-        exploring = solver.exploring_stages
-        return backpropagate(solver, objective, batch.starts, run.training, first, exploring)
+        return backpropagate(solver, schedule, batch.starts, run.training, solver.exploring_stages)
 
 
 def without_gradient(run: TrainingRun, coordinates: Coordinates) -> list[str]:

@@ -41,19 +41,20 @@ def trial_phases(
     phases = []
     values = []
     for first, part in zip(range(0, len(batch), size), batch.pieces(size), strict=True):
-        objective = objective_for(solver, system, part.rows)
+        problem = objective_for(solver, system, part.rows).problem
         with np.errstate(all="ignore"):
-            phases.append(solver.run_trials(objective, part.starts, trials[first : first + size]))
-        has_failed = np.isnan(phases[-1]).any(axis=(1, 2))
-        value = objective.allocate(np.nan_to_num(phases[-1])).value
+            ends, allocation = solver.run_trials(problem, part.starts, trials[first : first + size])
+        phases.append(ends)
+        has_failed = np.isnan(ends).any(axis=(1, 2))
+        value = problem.solved(np.nan_to_num(ends), allocation).value
         values.append(np.where(has_failed, np.nan, value))
     return np.concatenate(phases), np.concatenate(values)
 
 
 def probe_stages(system: System, solver: UnfoldedSolver, batch: Batch) -> Iterator[Stage]:
     """The stages of one run on the `batch`, or the first of a very long one."""
-    objective = objective_for(solver, system, batch.rows)
-    stages = solver.unroll(objective, batch.starts, solver.scaled_parameters(system))
+    schedule = solver.schedule_for(objective_for(solver, system, batch.rows).problem)
+    stages = solver.unroll(schedule, batch.starts, solver.scaled_parameters(system))
     for stage in islice(stages, _MOST_STAGES):
         yield stage
         stage.release()

@@ -12,7 +12,6 @@ from support import GOAL_KEYS, SERVED
 
 from simband import Band, System
 from simband.goals import goal_for
-from simband.objective.policy import final_allocation
 from simband.precoding import PRECODINGS, precoding_for
 from simband.precoding.goal_step import with_equal_rates
 from simband.precoding.rates import DownlinkRate
@@ -37,8 +36,8 @@ def rule_for(name, goal, channel, **keys):
 
 
 def precoders_for(name, goal, channel, widths, **keys):
-    rule, aim = rule_for(name, goal, channel, **keys), goal_for(system_for(channel, **keys), goal)
-    allocation = final_allocation(rule, aim, channel[None], widths, None)
+    rule = rule_for(name, goal, channel, **keys)
+    allocation = rule.final_allocation(channel[None], widths, None)
     precoders = rule.precoders(channel[None], allocation)[0]
     assert np.sum(np.abs(precoders) ** 2) <= 1 + 1e-9
     return precoders
@@ -83,7 +82,7 @@ def test_zero_forcing_nulls_all_that_it_serves(seed, decibels, users, antennas):
         random_channel(seed, 3, users, antennas, decibels),
         PRECODINGS["zero-forcing"],
     )
-    powers = link.allocate(channel, np.ones(3))
+    powers = link.solve(channel, np.ones(3))
     heard = DownlinkRate(channel, link.precoders(channel, powers), np.ones(3))
     np.testing.assert_allclose(heard.interference_and_noise[powers > 0], 1, rtol=1e-9)
     np.testing.assert_allclose(link.rate(channel, powers, np.ones(3)).rates, heard.rates, rtol=1e-8)
@@ -112,7 +111,7 @@ def test_max_min_is_equal_and_above_the_sum_rates_worst(seed, decibels, subcarri
 def test_max_min_has_the_gradient_of_the_worst_users_rate():
     channel, change = (random_channel(seed, 1, 3, 3, 5) for seed in (0, 1))
     rule, batch = rule_for("none", "max-min", channel), channel[None]
-    sensitivity = rule.rate(batch, rule.allocate(batch, np.ones(1)), np.ones(1)).sensitivity
+    sensitivity = rule.rate(batch, rule.solve(batch, np.ones(1)), np.ones(1)).sensitivity
     up, down = (user_rates("none", "max-min", channel + s * change).min() for s in (1e-4, -1e-4))
     assert np.sum(sensitivity * change).real == pytest.approx(3 * (up - down) / 2e-4, rel=1e-3)
 

@@ -35,7 +35,7 @@ def test_reference_powers_gains_and_precoders(reference):
     widths, share = system.widths / 1e6, data["powers"] / system.power
     powers = np.full_like(share, 1 / share.size)
     for _ in range(20):
-        powers = WaterFilling().allocate(channel, widths, powers, rounds=1)
+        powers = WaterFilling().refine(channel, widths, powers, rounds=1)
     assert error(powers, share) < 1e-10
     assert error(gains_of(channel)(share) / system.power, data["gains"]) < 1e-10
     precoders = WaterFilling().precoders(channel, share) * np.sqrt(system.power)
@@ -71,7 +71,7 @@ def test_water_filling_meets_the_optimality_conditions(channel):
 
 def test_settled_powers_are_a_fixed_point():
     channel = 10 * np.random.default_rng(0).standard_normal((4, 2, 8)).view(complex)
-    powers = WaterFilling().allocate(channel, WIDTHS)
+    powers = WaterFilling().solve(channel, WIDTHS)
     np.testing.assert_allclose(
         water_fill(gains_by_definition(channel, powers), WIDTHS), powers, atol=1e-5
     )
@@ -79,7 +79,7 @@ def test_settled_powers_are_a_fixed_point():
 
 def test_the_literal_rule_levels_without_the_widths():
     channel = 10 * np.random.default_rng(0).standard_normal((4, 1, 4)).view(complex)
-    powers = PRECODINGS["water-filling-literal"].allocate(channel, WIDTHS)
+    powers = PRECODINGS["water-filling-literal"].solve(channel, WIDTHS)
     levels = powers + 1 / gains_by_definition(channel, powers)
     np.testing.assert_allclose(levels, levels.mean(), rtol=1e-9)
 
@@ -87,16 +87,16 @@ def test_the_literal_rule_levels_without_the_widths():
 def test_powers_that_do_not_settle_give_the_best_round(monkeypatch):
     monkeypatch.setattr("simband.precoding.water_filling._MAX_ROUNDS", 8)
     channel = 30 * np.random.default_rng(0).standard_normal((4, 8, 8)).view(complex)
-    rounds = [WaterFilling().allocate(channel, WIDTHS, rounds=count) for count in range(1, 9)]
+    rounds = [WaterFilling().initial(channel, WIDTHS, rounds=count) for count in range(1, 9)]
     rates = [UplinkRate(channel, powers, WIDTHS).rates.sum() for powers in rounds]
     assert np.abs(rounds[-1] - rounds[-2]).sum() > 1e-3
-    kept = UplinkRate(channel, WaterFilling().allocate(channel, WIDTHS), WIDTHS).rates.sum()
+    kept = UplinkRate(channel, WaterFilling().solve(channel, WIDTHS), WIDTHS).rates.sum()
     assert kept >= max(rates) * (1 - 1e-12)
 
 
 @given(channels(decibels=(-200, 100)))
 def test_downlink_precoders_deliver_the_uplink_rate_on_the_same_power(channel):
-    powers = WaterFilling().allocate(channel, WIDTHS)
+    powers = WaterFilling().solve(channel, WIDTHS)
     precoders = WaterFilling().precoders(channel, powers)
     assert np.sum(np.abs(precoders) ** 2) == pytest.approx(1, rel=1e-10)
     uplink, downlink = UplinkRate(channel, powers, WIDTHS), DownlinkRate(channel, precoders, WIDTHS)
@@ -128,17 +128,17 @@ def test_wmmse_finds_the_known_optimum_of_one_user():
 
 @given(channels())
 def test_wmmse_is_never_behind_water_filling(channel):
-    filled = UplinkRate(channel, WaterFilling().allocate(channel, WIDTHS), WIDTHS).rates.sum()
-    weighted = DownlinkRate(channel, Wmmse().allocate(channel, WIDTHS), WIDTHS).rates.sum()
+    filled = UplinkRate(channel, WaterFilling().solve(channel, WIDTHS), WIDTHS).rates.sum()
+    weighted = DownlinkRate(channel, Wmmse().solve(channel, WIDTHS), WIDTHS).rates.sum()
     assert weighted >= filled * (1 - 1e-9)
 
 
 @pytest.mark.parametrize("name", PRECODINGS, ids=str)
 def test_a_channel_does_not_depend_on_its_batch(name):
     batch = 10 * np.random.default_rng(0).standard_normal((5, 4, 3, 6)).view(complex)
-    together = PRECODINGS[name].allocate(batch, WIDTHS)
+    together = PRECODINGS[name].solve(batch, WIDTHS)
     for channel, held in zip(batch, together, strict=True):
-        assert error(PRECODINGS[name].allocate(channel, WIDTHS), held) < 1e-8
+        assert error(PRECODINGS[name].solve(channel, WIDTHS), held) < 1e-8
 
 
 def test_a_start_climbs_on_only_while_it_can_catch_up():

@@ -20,6 +20,7 @@ from simband import (
 )
 from simband.circuit.coupling.table import CouplingTable
 from simband.circuit.waves import Waves
+from simband.objective.schedules import Alternation, Held
 from simband.solvers import METHODS
 
 VARIANTS = {
@@ -76,12 +77,16 @@ def test_reported_rates_at_the_papers_size():
 @pytest.mark.parametrize("method", ["gd", "mbdu"])
 def test_reference_phases_after_three_stages(reference, method):
     system, data = reference
-    objective = Objective(system, data["fading"][None], tolerance=0)
-    objective.hold(data["powers"][None] / system.power)
+
+    class GivenPowers(Alternation):
+        def before_outer(self, held, phases, outer):
+            return Held(data["powers"][None] / system.power)
+
+    schedule = GivenPowers(Objective(system, data["fading"][None], tolerance=0).problem, outer=1)
     parameters = {"band_steps": np.tile([0.1, 0.3], (1, 3, 1))} if method == "mbdu" else {}
     solver = make_solver(method, stages=3, outer=1, parameters=parameters)
     start = data["phases"][None]
-    *_, last = solver.unroll(objective, start, solver.parameters_for(system), objective.at(start))
+    *_, last = solver.unroll(schedule, start, solver.parameters_for(system))
     assert angle_between(last.new_phases[0], data[f"{method}_phases"]) < 1e-6
 
 

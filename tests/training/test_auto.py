@@ -69,7 +69,9 @@ def test_trials_in_one_batch_are_the_runs_alone(kind):
     trials = [{name: factor * x for name, x in first.items()} for factor in (0.8, 1.005, 0.9)]
     channels = draw_channels(SYSTEM, 3)
     starts = channels.random_phases(SYSTEM)
-    together = solver.run_trials(Objective(SYSTEM, channels, tolerance=0), starts, trials)
+    together, _ = solver.run_trials(
+        Objective(SYSTEM, channels, tolerance=0).problem, starts, trials
+    )
     for sample, trial in enumerate(trials):
         one = slice(sample, sample + 1)
         objective = Objective(SYSTEM, channels[one], tolerance=0)
@@ -82,7 +84,8 @@ def test_a_trial_that_fails_leaves_the_others_alone():
     first = solver.initial_parameters(SYSTEM)
     channels = draw_channels(SYSTEM, 2)
     trials = [first | {"b2": first["b2"] + 1}, first]
-    ends = solver.run_trials(Objective(SYSTEM, channels), channels.random_phases(SYSTEM), trials)
+    problem = Objective(SYSTEM, channels).problem
+    ends, _ = solver.run_trials(problem, channels.random_phases(SYSTEM), trials)
     assert np.isnan(ends[0]).all() and np.isfinite(ends[1]).all()
 
 

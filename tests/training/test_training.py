@@ -7,7 +7,8 @@ from support import CLEAR, THREE_BANDS, TINY, error, lead
 
 from simband import Band, Objective, RunError, Training, draw_channels, make_solver, solve, train
 from simband.channel import estimated_rows
-from simband.training import backprop, gradient_ascent
+from simband.objective.problem import Problem
+from simband.training import backprop
 from simband.training.adam import Adam, Clipper
 from simband.training.backprop import backpropagate
 from simband.training.channel_sets import Batch, drawn_sets
@@ -36,23 +37,27 @@ def new_ascent(solver, training):
     return Ascent(run, Backpropagation().coordinates(run))
 
 
-class Replaying(Objective):
+class Replaying:
     """Gives P1's answers of its first run again, since backpropagation takes them as constants."""
 
-    answers, rates = (), ()
+    def __init__(self, monkeypatch):
+        self.answers, self.upcoming, self.rates = [], [], []
+        solved = Problem.solved
+
+        def replayed(problem, phases, last=None):
+            if self.upcoming:
+                point = problem.evaluate(phases, self.upcoming.pop(0))
+            else:
+                point = solved(problem, phases, last)
+                self.answers.append(point.allocation)
+            self.rates.append(point.value)
+            return point
+
+        monkeypatch.setattr(Problem, "solved", replayed)
+        monkeypatch.setattr(Problem, "needs_warm_up", False)  # test_warm_up.py covers that
 
     def rewind(self):
         self.upcoming, self.rates = list(self.answers), []
-        return self
-
-    def allocate(self, phases, rounds=None):
-        if self.upcoming:
-            self.hold(self.upcoming.pop(0))
-        else:
-            super().allocate(phases)
-            self.answers += (self.allocation,)
-        self.rates.append(self.at(phases).value)
-        return self.at(phases)
 
 
 PRECODINGS = [
@@ -77,20 +82,17 @@ PRECODINGS = [
     ids=str,
 )
 def test_training_gradient_against_finite_differences(method, scale, mode, settings, monkeypatch):
-    solver = make_solver(method, stages=3, outer=2, step=0.005, **settings)
+    solver = make_solver(method, stages=3, outer=2, step=0.005, tolerance=0, **settings)
     training = Training(backprop=mode, step_scale=scale)
-    objective = Replaying(
-        SYSTEM, CHANNELS, precoding=solver.precoding, goal=solver.goal, tolerance=0
-    )
-    objective.serve_all = objective.allocate  # test_warm_up.py covers the warm-up
-    monkeypatch.setattr(gradient_ascent, "objective_for", lambda *_: objective.rewind())
     ascent = new_ascent(solver, training)
+    p1 = Replaying(monkeypatch)
     values = ascent._adam.values
     values = values * np.random.default_rng(0).uniform(0.9, 1.1, values.shape)
 
     def rates(changed, block):
+        p1.rewind()
         ascent.gradients(changed, new_batch())
-        return objective.rates[block + 1 if mode == "blockwise" else -1]
+        return p1.rates[block + 1 if mode == "blockwise" else -1]
 
     _, gradient = ascent.gradients(values, new_batch())
     numeric = np.zeros_like(gradient)
@@ -113,9 +115,14 @@ def test_a_remembered_first_point_changes_no_gradient():
 
 def test_recomputing_the_factors_changes_no_bit(monkeypatch):
     solver = make_solver("mbdu", stages=3, outer=2)
-    _, kept = backpropagate(solver, Objective(SYSTEM, CHANNELS.fading), STARTS)
+
+    def gradients():
+        schedule = solver.schedule_for(Objective(SYSTEM, CHANNELS.fading).problem)
+        return backpropagate(solver, schedule, STARTS)[1]
+
+    kept = gradients()
     monkeypatch.setattr(backprop, "TAPE_BYTES", 0)
-    _, recomputed = backpropagate(solver, Objective(SYSTEM, CHANNELS.fading), STARTS)
+    recomputed = gradients()
     for name in kept:
         np.testing.assert_array_equal(recomputed[name], kept[name])
 

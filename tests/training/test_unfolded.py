@@ -14,6 +14,7 @@ from support import ROOT, THREE_BANDS, TINY, TINY_YAML, error, succeed
 import simband
 from simband import Objective, RunError, Training, check_backprop, draw_channels, solve, train
 from simband.errors import SimbandWarning
+from simband.objective.schedules import Alternation, Held
 from simband.training import backprop
 from simband.training.backprop import backpropagate
 
@@ -73,7 +74,9 @@ def test_mbdu_written_forward_only_has_the_same_gradient(settings, precoding):
     by_hand, traced = (
         backpropagate(
             solver,
-            Objective(SYSTEM, channels, precoding=precoding, tolerance=0),
+            solver.schedule_for(
+                Objective(SYSTEM, channels, precoding=precoding, tolerance=0).problem
+            ),
             channels.random_phases(SYSTEM),
             Training(**settings),
         )[1]
@@ -138,17 +141,23 @@ def test_the_start_is_learned_along_its_gradient():
     solver = Learner(stages=2, outer=1, start="prepared", tolerance=0, step=0.01)
     channels = draw_channels(TINY, 1)
     starts = channels.random_phases(TINY)
-    objective = Objective(TINY, channels, tolerance=0)
-    _, gradients = backpropagate(solver, objective, starts)
-    last, first = objective.allocation, Objective(TINY, channels).allocate(starts).allocation
+    problem = Objective(TINY, channels, tolerance=0).problem
+    _, gradients = backpropagate(solver, solver.schedule_for(problem), starts)
+    first = problem.solved(starts).allocation
+
+    class FirstAllocation(Alternation):
+        def before_outer(self, held, phases, outer):
+            return Held(first)
+
+    def end(phases):
+        schedule = FirstAllocation(problem, outer=1)
+        *_, stage = solver.unroll(schedule, phases, solver.scaled_parameters(TINY))
+        return stage.new_phases
+
+    last = problem.solved(end(starts), first).allocation
 
     def rate(phases):
-        objective.hold(first)
-        *_, stage = solver.unroll(
-            objective, phases, solver.scaled_parameters(TINY), objective.at(phases)
-        )
-        objective.hold(last)
-        return objective.at(stage.new_phases).value[0]
+        return problem.evaluate(end(phases), last).value[0]
 
     turn = 1e-6 * np.random.default_rng(0).standard_normal(starts.shape)
     expected = (rate(starts + turn) - rate(starts - turn)) / 2

@@ -1,7 +1,8 @@
 """Powers in the dual uplink for any goal, to guide a search that has a digital precoder.
 
 Held precoders confine the phases, since a long step breaks their nulls. With held powers the MMSE
-beams follow the phases, and by duality the downlink can deliver the same rates.
+beams follow the phases, and by duality the downlink can deliver the same rates (Viswanath and Tse,
+2003).
 """
 
 import numpy as np
@@ -11,7 +12,7 @@ from simband.goals.goal import Outcome
 from simband.goals.penalised import Penalised
 from simband.precoding.goal_ascent import WeightedSum, useful_share, weighted_record
 from simband.precoding.goal_step import Rows
-from simband.precoding.precoding import Precoding
+from simband.precoding.precoding import Precoding, equal_powers
 from simband.precoding.rates import Rate, UplinkRate
 from simband.precoding.water_filling import WaterFilling, dual_precoders
 
@@ -21,7 +22,7 @@ _SHARPNESS = 20  # of the soft minimum that stands for a goal with equal rates
 _LONGEST_STEP = 5.0  # in the logarithm of a user's power
 
 
-class UplinkGuide(Precoding):
+class DualUplink(Precoding):
     """A round scales each stream's power by what it adds to the goal, over what it costs.
 
     Its allocation is a `weighted_record` with the "powers".
@@ -32,17 +33,24 @@ class UplinkGuide(Precoding):
         # So that `rate` need not invert again: the last channel and records, with their link.
         self._latest: tuple[Array, Array, UplinkRate] | None = None
 
-    def allocate(
-        self, channel: Array, widths: Array, last: Array | None = None, rounds: int | None = None
-    ) -> Array:
-        """One round from the `last` allocation. Only a linear goal takes more `rounds`."""
-        assert last is not None
+    def solve(self, channel: Array, widths: Array, last: Array | None = None) -> Array:
+        """One round, since a search only ever follows the phases with it."""
+        if last is None:
+            last = self.with_equal_powers(channel, widths)
+        return self.refine(channel, widths, last, 1)
+
+    def with_equal_powers(self, channel: Array, widths: Array) -> Array:
+        rows = Rows.of(channel, self.goal.system.users).users
+        return self.from_powers(channel, equal_powers(rows), widths)
+
+    def refine(self, channel: Array, widths: Array, last: Array, rounds: int) -> Array:
+        """Only a linear goal takes more than one of the `rounds`."""
         goal = self.goal
         rows = Rows.of(channel, goal.system.users)
         powers = last["powers"]
         if goal.weights is not None:  # there is nothing to differentiate, and nothing to damp
             weights = np.maximum(goal.weights, 0)[None].repeat(len(powers), axis=0)
-            for _ in range(rounds or 1):
+            for _ in range(rounds):
                 powers = _wanted_powers(UplinkRate(rows.users, powers, widths), powers, weights, 0)
             return self._record(channel, powers, widths, weights)
         gains = rows.gains(last["precoders"])
@@ -69,7 +77,7 @@ class UplinkGuide(Precoding):
         return self._record(channel, share[..., 0] * powers, widths)
 
     def for_goal(self, goal: Penalised) -> Precoding:
-        return UplinkGuide(goal)
+        return DualUplink(goal)
 
     def _updated(self, link: UplinkRate, powers: Array, outcome: Outcome) -> tuple[Array, Array]:
         """Better powers, and the weights [sample, user] that the goal will give the users there."""

@@ -7,7 +7,7 @@ import pytest
 from support import CLEAR, GOAL_KEYS, GOALS, SMALL, TINY, lead
 
 from simband import Band, Goal, Objective, System, draw_channels, evaluate, make_solver, solve
-from simband.objective.policy import following
+from simband.objective.schedules import Held, interleaved
 
 SYSTEM = replace(SMALL, users=3, weights=(1, 2, 4), **GOAL_KEYS)
 CHANNELS = draw_channels(SYSTEM, 3)
@@ -15,19 +15,20 @@ PHASES = CHANNELS.random_phases(SYSTEM)
 
 
 @pytest.mark.parametrize("goal", GOALS)
-def test_a_guided_step_is_ranked_by_what_the_held_precoders_deliver(goal):
-    """The guide works in the uplink, so this rests on duality."""
-    objective = Objective(SYSTEM, CHANNELS, precoding="wmmse", goal=goal, tolerance=0)
-    p1 = following(objective, 40)
+def test_a_step_in_the_dual_uplink_is_ranked_by_what_its_precoders_deliver(goal):
+    """This rests on the uplink-downlink duality."""
+    problem = Objective(SYSTEM, CHANNELS, precoding="wmmse", goal=goal, tolerance=0).problem
+    schedule, held = interleaved(problem, 40), Held()
     for step in range(7):  # the users are chosen anew at step 5
         phases = PHASES + 0.2 * step
-        worth = p1.worth(p1.at(phases, step), phases, step)
-        shares = objective.precoding.precoders(objective.channel_at(phases), objective.allocation)
+        point, held = schedule.next(held, phases, step)
+        value = schedule.ranking_value(held, point, phases, step)
+        shares = problem.design(phases, held.allocation).precoders
         score = evaluate(SYSTEM, CHANNELS, phases, shares * np.sqrt(SYSTEM.power), goal=goal).score
         if goal == "max-min":  # handing the precoders over equalises the rates too
-            assert np.all(worth <= objective.goal.factor * score * (1 + 1e-6))
+            assert np.all(value <= problem.goal.factor * score * (1 + 1e-6))
         else:
-            np.testing.assert_allclose(worth, objective.goal.factor * score, rtol=1e-6)
+            np.testing.assert_allclose(value, problem.goal.factor * score, rtol=1e-6)
 
 
 @pytest.mark.parametrize("precoding", ["wmmse", "none"])
@@ -101,17 +102,24 @@ def test_the_precoders_for_a_required_gain_hardly_depend_on_the_batch(precoding)
         assert alone.score[0] == pytest.approx(together.score[sample], rel=5e-3)
 
 
-def test_a_crowded_subcarrier_gets_its_users_chosen_anew(monkeypatch):
+def change_schedule(monkeypatch, **fields):
+    def changed(problem, span):
+        return replace(interleaved(problem, span), **fields)
+
+    monkeypatch.setattr("simband.solvers.phasor.interleaved", changed)
+
+
+def test_an_overloaded_subcarrier_gets_its_users_chosen_anew(monkeypatch):
     keys = {"users": 6, "antennas": 4, "consumption": {"fixed": 1}}
     system = System(rows=4, columns=4, distance=10, bands=[Band(3.5e9, 120e3, 1)], **keys)
     solver = make_solver("phasor", precoding="wmmse", goal="energy-efficiency")
     channels = draw_channels(system, 40)
     found = solve(system, solver, channels).score
-    monkeypatch.setattr("simband.objective.policy._AFRESH_EVERY", 1000)
+    change_schedule(monkeypatch, selection_interval=1000)
     assert lead(found, solve(system, solver, channels).score) > CLEAR
 
 
-# At this SNR, nulls serve the paper's users better than turns on the subcarriers, but take long.
+# At this SNR, nulls serve the paper's users better than frequency division, but take long.
 LOUD = System(power=1000)
 
 
@@ -127,11 +135,11 @@ def without_precoder(system, goal="sum-rate"):
 )
 def test_the_warm_up_lasts_as_long_as_it_pays(system, share, monkeypatch):
     found = without_precoder(system).rate
-    monkeypatch.setattr("simband.objective.policy._WORTH_NULLING", share)
+    change_schedule(monkeypatch, nulling_threshold=share)
     assert lead(found, without_precoder(system).rate) > CLEAR
 
 
-def test_max_min_does_not_settle_for_turns_where_nulls_are_better():
+def test_max_min_does_not_settle_for_frequency_division_where_nulls_are_better():
     found = (without_precoder(LOUD, goal) for goal in ("max-min", "sum-rate"))
     assert lead(*(each.user_rates.min(axis=1) for each in found)) > 0
 
@@ -141,10 +149,11 @@ def test_a_warm_up_ends_for_each_channel_on_its_own():
 
     def is_warming_up(channels):
         objective = Objective(system, channels, precoding="none")
-        p1 = following(objective, 8)
+        schedule, held = interleaved(objective.problem, 8), Held()
         phases = channels.random_phases(system).reshape(objective.shape)
-        point = [p1.at(phases, step) for step in range(3)][-1]
-        assert p1.worth(point, phases, 2).shape == point.value.shape
+        for step in range(3):
+            point, held = schedule.next(held, phases, step)
+        assert schedule.ranking_value(held, point, phases, 2).shape == point.value.shape
         return np.ptp(point.allocation, axis=(1, 2)) == 0
 
     channels = draw_channels(system, 20)
