@@ -18,7 +18,7 @@ def transposed(matrices: Array) -> Array:
     return matrices.swapaxes(-1, -2)
 
 
-def adjoint(matrices: Array) -> Array:
+def hermitian(matrices: Array) -> Array:
     return matrices.conj().swapaxes(-1, -2)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simband.arrays import Array, adjoint, diagonal, identity, squared
+from simband.arrays import Array, diagonal, hermitian, identity, squared
 
 _SAFE_SNR = 1e7  # above it, forming I + G·Gᴴ rounds too much of the I away
 _SIGNS = np.array([[1, -1], [-1, 1]])
@@ -10,7 +10,7 @@ _SIGNS = np.array([[1, -1], [-1, 1]])
 
 def mmse(links: Array) -> tuple[Array, Array]:
     """For G [..., user, antenna]: the error covariance E = (I + G·Gᴴ)⁻¹, and the filters E·G."""
-    gram = links @ adjoint(links)
+    gram = links @ hermitian(links)
     if gram.real.max(initial=0) <= _SAFE_SNR:
         errors = _inverse(gram + identity(gram.shape[-1]))
         return errors, errors @ links
@@ -22,7 +22,7 @@ def mmse(links: Array) -> tuple[Array, Array]:
     left, values, right = singular_values(links[strong])
     users = left.shape[-1]
     rank = values.shape[-1]
-    errors[strong] = (left * _shrinkage(values, users)[..., None, :]) @ adjoint(left)
+    errors[strong] = (left * _shrinkage(values, users)[..., None, :]) @ hermitian(left)
     shrunk = values / (1 + values**2)
     filters[strong] = (left[..., :rank] * shrunk[..., None, :]) @ right[..., :rank, :]
     return errors, filters
@@ -35,13 +35,13 @@ def whitened_gains(channel: Array, powers: Array) -> Array:
     """
     users, antennas = channel.shape[-2:]
     links = np.sqrt(powers)[..., None] * channel
-    covariance = adjoint(links) @ links
+    covariance = hermitian(links) @ links
     if not (diagonal(covariance).real > _SAFE_SNR / 1000).any():  # this error grows as SNR²
         whitened = channel @ _inverse(covariance + identity(antennas))
         seen = (whitened * channel.conj()).real.sum(axis=-1)
         return seen / (1 - powers * seen)
     left, values, right = singular_values(np.nan_to_num(links, posinf=0, neginf=0))
-    seen = squared(channel @ adjoint(right)) @ _shrinkage(values, antennas)[..., None]
+    seen = squared(channel @ hermitian(right)) @ _shrinkage(values, antennas)[..., None]
     errors = squared(left) @ _shrinkage(values, users)[..., None]
     return (seen / errors)[..., 0]
 

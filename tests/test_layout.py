@@ -1,6 +1,7 @@
 import ast
 import dataclasses
 import doctest
+import graphlib
 import re
 import runpy
 
@@ -28,6 +29,17 @@ def test_a_package_imports_only_from_those_before_it():
                     assert (
                         node.module.removeprefix("simband.").split(".")[0] not in ORDER[rank + 1 :]
                     ), file
+
+
+def test_no_modules_need_each_other():
+    needs = {}
+    for file in (ROOT / "simband").rglob("*.py"):
+        name = ".".join(file.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+        nodes = ast.walk(ast.parse(file.read_bytes()))
+        needs[name] = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
+    del needs["simband"]  # it only gathers the public names
+    graphlib.TopologicalSorter(needs).prepare()  # raises an error that names any cycle
+    assert "simband.objective.problem" in needs["simband.objective.schedules"]
 
 
 def test_the_yaml_tree_ends_in_config_and_the_report_reads_stored_files_alone():

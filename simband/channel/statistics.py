@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simband.arrays import Array, adjoint, diagonal, squared, transposed
+from simband.arrays import Array, diagonal, hermitian, squared, transposed
 from simband.channel import fading_model
 from simband.channel.model import snr_scale
 from simband.mmse import mmse
@@ -34,7 +34,7 @@ class MeanChannel:
         diffuse, direct = np.split(field, [self._size], axis=2)
         gain = np.linalg.norm(self._gains, axis=1, keepdims=True)
         root = np.concatenate([gain * diffuse, self._rays @ direct], axis=2)  # of E[HᴴH]
-        by_root = self._widths * transposed(mmse(adjoint(root))[1])
+        by_root = self._widths * transposed(mmse(hermitian(root))[1])
         by_diffuse, by_rays = np.split(by_root, [self._size], axis=2)
         parts = gain * by_diffuse, transposed(self._rays) @ by_rays
         strengths = np.linalg.svd(root, compute_uv=False)

@@ -174,7 +174,7 @@ class BetweenStacks:
 
     def adjoint(self, sensitivity: Array) -> Any:
         sent = self._transmitter.adjoint(_received(transposed(self._receiver.matrix), sensitivity))
-        taken = self._receiver.adjoint(self._by_field(self._transmitter.matrix, sensitivity))
+        taken = self._receiver.adjoint(self._grad_field(self._transmitter.matrix, sensitivity))
         return _Both(sent, taken, sensitivity)
 
     def phasors(self, adjoint: Any) -> Array:
@@ -193,14 +193,14 @@ class BetweenStacks:
     def phasor_change(self, adjoint: Any, tangent: Any, change: Array) -> Array:
         """Each stack's sensitivity holds the other's field, which gives the cross terms."""
         radiators, users = self._receiver.matrix.shape[-2:]
-        by_arriving = _received(transposed(self._receiver.matrix), change)
-        by_arriving[:, :, :radiators] += tangent.receiver.matrix @ adjoint.matrix[:, :, :users]
-        by_field = self._by_field(self._transmitter.matrix, change)
-        by_field += self._by_field(tangent.transmitter.matrix, adjoint.matrix)
-        changes = by_arriving, by_field
+        grad_arriving = _received(transposed(self._receiver.matrix), change)
+        grad_arriving[:, :, :radiators] += tangent.receiver.matrix @ adjoint.matrix[:, :, :users]
+        grad_field = self._grad_field(self._transmitter.matrix, change)
+        grad_field += self._grad_field(tangent.transmitter.matrix, adjoint.matrix)
+        changes = grad_arriving, grad_field
         return _joined(map(Waves.phasor_change, self._stacks, adjoint, tangent, changes))
 
-    def _by_field(self, arriving: Array, sensitivity: Array) -> Array:
+    def _grad_field(self, arriving: Array, sensitivity: Array) -> Array:
         """The sensitivity to the receiver's field."""
         radiators, users = self._receiver.matrix.shape[-2:]
         return arriving[:, :, :radiators] @ transposed(sensitivity[:, :, :users])

@@ -6,7 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from simband.arrays import Array, adjoint
+from simband.arrays import Array, hermitian
 from simband.autodiff import check_derivative, plain, pullback, tracing
 from simband.errors import NoDerivative, warn
 from simband.goals.differences import by_differences
@@ -198,7 +198,7 @@ class PenalisedChannelGoal(Penalised):
         shape = len(_PROBE_SNRS), system.subcarriers, system.users + self.targets
         rows = np.random.default_rng(0).standard_normal((*shape, 2 * system.antennas)).view(complex)
         rows[:, :, : system.users] *= np.sqrt(_PROBE_SNRS)[:, None, None, None]
-        precoders = adjoint(rows[:, :, : system.users])
+        precoders = hermitian(rows[:, :, : system.users])
         precoders /= np.sqrt(strengths(precoders).sum(axis=(1, 2, 3), keepdims=True))
 
         self._check_derivative(rows, precoders)

@@ -24,7 +24,7 @@ def _operation() -> Any:
     def rule(position: int, _: float, arguments: Sequence[Any], named: Any) -> Any:
         function, *arrays = arguments
         slopes = _slopes(function, arrays, position - 1)
-        return lambda by_value: by_value * slopes
+        return lambda grad_value: grad_value * slopes
 
     operation = primitive(lambda function, *arrays: function(*arrays))
     defvjp_argnum(operation, rule)

@@ -82,13 +82,13 @@ class Point:
 
     def gradient(self, band_weights: Array | None = None) -> Array:
         """[layer, atom] in Mbit/s per radian: ∇R, or Σ weight·∇R_band for weights [band]."""
-        return _mix(self._evaluator.as_given(-self._phasors.imag), band_weights)
+        return _weighted_sum(self._evaluator.as_given(-self._phasors.imag), band_weights)
 
     def hessian_product(self, direction: Array, band_weights: Array | None = None) -> Array:
         """[layer, atom]: the change of `gradient(band_weights)` along `direction` [layer, atom]."""
         turn = self._evaluator.by_sample("direction", direction)
         change = self._phasor_change(turn)
-        return _mix(self._evaluator.as_given(-change.imag), band_weights)
+        return _weighted_sum(self._evaluator.as_given(-change.imag), band_weights)
 
     def gradient_pullback(self, cotangent: Array, band_weights: Array) -> Array:
         """Internal: the derivative [layer, atom] of Σ cotangent·`gradient(band_weights)`.
@@ -127,7 +127,7 @@ class Point:
         return self._channel.phasors(self._adjoint)
 
 
-def _mix(by_band: Array, weights: Array | None) -> Array:
+def _weighted_sum(by_band: Array, weights: Array | None) -> Array:
     if weights is not None:
         weights = real_array("band_weights", weights)
         bands = by_band.shape[-3]

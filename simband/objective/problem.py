@@ -30,9 +30,8 @@ class Problem:
     goal: Penalised
     precoding: Precoding
     evaluator: Evaluator  # it solves the stack, and counts how often
-    observer: Callable[[Array, Array], None] | None = (
-        None  # told each point's phases and allocation
-    )
+    # It is told each point's phases and allocation.
+    observer: Callable[[Array, Array], None] | None = None
 
     @staticmethod
     def of(
@@ -44,7 +43,7 @@ class Problem:
         return Problem(system, penalised, rule, Evaluator(system, rows, tolerance))
 
     @cached_property
-    def widths(self) -> Array:
+    def bandwidths(self) -> Array:
         """[subcarrier] in MHz, so that rates are in Mbit/s."""
         return self.system.widths / 1e6
 
@@ -60,7 +59,7 @@ class Problem:
     def evaluate(self, phases: Array, allocation: Array) -> Point:
         """The value and its derivatives."""
         channel = self.evaluator.channel_at(phases)
-        rate = self.precoding.rate(channel.matrix, allocation, self.widths)
+        rate = self.precoding.rate(channel.matrix, allocation, self.bandwidths)
         self.evaluator.log.record(rate)
         if self.observer:
             self.observer(phases, allocation)
@@ -68,15 +67,15 @@ class Problem:
 
     def solved(self, phases: Array, last: Array | None = None) -> Point:
         """The point after the whole of P1, which may go on from the `last` allocation."""
-        allocation = self.precoding.solve(self.channel_at(phases), self.widths, last)
+        allocation = self.precoding.solve(self.channel_at(phases), self.bandwidths, last)
         return self.evaluate(phases, allocation)
 
     def refined(self, phases: Array, last: Array | None, rounds: int) -> Point:
         """The point after only so many `rounds` of P1."""
         channel = self.channel_at(phases)
         if last is None:
-            return self.evaluate(phases, self.precoding.initial(channel, self.widths, rounds))
-        return self.evaluate(phases, self.precoding.refine(channel, self.widths, last, rounds))
+            return self.evaluate(phases, self.precoding.initial(channel, self.bandwidths, rounds))
+        return self.evaluate(phases, self.precoding.refine(channel, self.bandwidths, last, rounds))
 
     def equal_allocation(self, phases: Array, snr: float | None = None) -> Array:
         """Equal powers, so that every user shapes the phases.
@@ -96,7 +95,7 @@ class Problem:
             soft = self.goal.softened(is_fair=rule.is_digital or self.goal.equalises)
             # The targets count as if all power were sent.
             rule = rule.for_goal(soft.with_margins(np.log(share)[:, None])) or rule
-        return rule.from_powers(channel, equal_powers(rows) * share[:, None, None], self.widths)
+        return rule.from_powers(channel, equal_powers(rows) * share[:, None, None], self.bandwidths)
 
     def estimate(self, phases: Array) -> Array:
         """A quick lower bound on the value after P1."""
@@ -110,9 +109,9 @@ class Problem:
         """The precoders, with their rates and the targets' gains."""
         channel = self.channel_at(phases)
         precoders = self.precoding.precoders(channel, allocation)
-        return Design(self.system, channel, precoders, self.widths)
+        return Design(self.system, channel, precoders, self.bandwidths)
 
     def _value(self, phases: Array, allocate: Callable[[Array, Array], Array]) -> Array:
         channel = self.channel_at(phases)
-        rate = self.precoding.rate(channel, allocate(channel, self.widths), self.widths)
+        rate = self.precoding.rate(channel, allocate(channel, self.bandwidths), self.bandwidths)
         return self.evaluator.as_given(rate.value)

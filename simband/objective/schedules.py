@@ -72,7 +72,7 @@ def interleaved(problem: Problem, span: int) -> "Interleaved":
     rule = problem.precoding
     if not rule.is_digital:
         return Interleaved(problem, span, reactivating_steps=85)
-    if rule.revives_streams:
+    if rule.reactivates_streams:
         return Interleaved(problem, span)
     kind = SensingConstrained if problem.goal.is_constrained else ByDualUplink
     return kind(problem, span, reactivating_steps=30)
@@ -157,22 +157,23 @@ class Interleaved(Schedule):
         """P1's next allocation."""
         problem = self.problem
         rule = problem.precoding
-        link = problem.channel_at(phases), problem.widths
+        channel, bandwidths = problem.channel_at(phases), problem.bandwidths
         if held.allocation is None:
-            reads_channel = problem.goal.reads_channel
-            return rule.initial(*link, self.opening_rounds) if reads_channel else rule.solve(*link)
+            if problem.goal.reads_channel:
+                return rule.initial(channel, bandwidths, self.opening_rounds)
+            return rule.solve(channel, bandwidths)
         if not self._selects_users(step):
-            return rule.refine(*link, held.allocation, 1)
-        afresh = rule.initial(*link, self.selection_rounds)
+            return rule.refine(channel, bandwidths, held.allocation, 1)
+        afresh = rule.initial(channel, bandwidths, self.selection_rounds)
         if problem.goal.reads_channel:  # it climbs slowly, so a fresh start is often behind
-            return _better(afresh, rule.refine(*link, held.allocation, 1))
+            return _better(afresh, rule.refine(channel, bandwidths, held.allocation, 1))
         return afresh
 
     def _selects_users(self, step: int) -> bool:
         """Whether P1 starts afresh at this step. It does where users compete for a place."""
         rule = self.problem.precoding
         climbs_slowly = rule.is_digital and self.problem.goal.reads_channel
-        if rule.revives_streams and not climbs_slowly:
+        if rule.reactivates_streams and not climbs_slowly:
             return False
         if step < self.selection_interval:  # on one subcarrier, it would drop too many so early
             return self._is_multicarrier and self._is_overloaded
@@ -185,8 +186,8 @@ class Interleaved(Schedule):
         channel = problem.channel_at(phases)
         users = problem.system.users
         precoders = problem.precoding.precoders(channel, allocation)
-        together = DownlinkRate(Rows.of(channel, users).users, precoders, problem.widths)
-        apart = np.log1p(users * together.signal.max(axis=-1)) @ problem.widths / np.log(2)
+        together = DownlinkRate(Rows.of(channel, users).users, precoders, problem.bandwidths)
+        apart = np.log1p(users * together.signal.max(axis=-1)) @ problem.bandwidths / np.log(2)
         return problem.evaluator.as_given(together.value / (apart + TINY))
 
 
@@ -221,16 +222,16 @@ class ByDualUplink(Interleaved):
         channel = self.problem.channel_at(phases)
         uplink = self._next_uplink(held.uplink, channel, step)
         rule = self.problem.precoding
-        return uplink, rule.from_precoders(channel, uplink["precoders"], self.problem.widths)
+        return uplink, rule.from_precoders(channel, uplink["precoders"], self.problem.bandwidths)
 
     def _next_uplink(self, last: Array | None, channel: Array, step: int) -> Array:
-        widths = self.problem.widths
-        start = self._uplink_rule.with_equal_powers(channel, widths) if last is None else last
+        bandwidths = self.problem.bandwidths
+        start = self._uplink_rule.with_equal_powers(channel, bandwidths) if last is None else last
 
         def refined_from(powers: Array, rounds: int = 1) -> Array:
             records = start.copy()
             records["powers"] = powers
-            return self._uplink_rule.refine(channel, widths, records, rounds)
+            return self._uplink_rule.refine(channel, bandwidths, records, rounds)
 
         fraction = np.exp(np.interp(step, self.uniform_steps, np.log(self.uniform_fractions)))
         if self._is_overloaded:  # some must fall silent
@@ -244,7 +245,7 @@ class ByDualUplink(Interleaved):
         if not self._selects_users(step):
             return refined
         rule = self.problem.precoding
-        afresh = rule.precoders(channel, rule.estimate(channel, widths))
+        afresh = rule.precoders(channel, rule.estimate(channel, bandwidths))
         return _better(refined_from(squared(afresh).sum(axis=-2)), refined)
 
 
@@ -268,11 +269,11 @@ class SensingConstrained(ByDualUplink):
         channel = problem.channel_at(phases)
         # At times the last beams do not compete, so that a user whom they dropped can return.
         if held.allocation is not None and step % self.selection_interval:
-            kept = rule.from_precoders(channel, held.allocation["precoders"], problem.widths)
+            kept = rule.from_precoders(channel, held.allocation["precoders"], problem.bandwidths)
             allocation = _better(allocation, kept)
-        allocation = rule.refine(channel, problem.widths, allocation, self.rounds)
+        allocation = rule.refine(channel, problem.bandwidths, allocation, self.rounds)
         if self._selects_users(step):
-            afresh = rule.initial(channel, problem.widths, self.selection_rounds)
+            afresh = rule.initial(channel, problem.bandwidths, self.selection_rounds)
             allocation = _better(afresh, allocation)
         held = held._replace(allocation=allocation, uplink=uplink)
         return problem.evaluate(phases, allocation), held
@@ -284,7 +285,7 @@ class SensingConstrained(ByDualUplink):
         assert fair is not None
         equal = problem.equal_allocation(phases)
         allocation = fair.refine(
-            problem.channel_at(phases), problem.widths, equal, self.selection_rounds
+            problem.channel_at(phases), problem.bandwidths, equal, self.selection_rounds
         )
         held = held._replace(allocation=allocation, uplink=None)
         return problem.evaluate(phases, allocation), held

@@ -1,8 +1,9 @@
 """Precoders for a goal that reads the channel, from the same backward pass as the phases' gradient.
 
-Held precoders confine the phases, since a long step breaks their nulls. So what is held here is a
-*mix* of the channel's MMSE beams, which follow the phases. Each stream on each subcarrier climbs
-along its own gradient, with a length that grows while its steps agree and shrinks in a zigzag.
+Held precoders confine the phases, since a long step breaks their nulls. So what is held here are
+the *coefficients* of the channel's MMSE beams, which follow the phases. Each stream on each
+subcarrier climbs along its own gradient, with a length that grows while its steps agree and
+shrinks in a zigzag, as in Rprop (Riedmiller and Braun, 1993).
 """
 
 from collections.abc import Callable
@@ -29,10 +30,10 @@ _TINY = 1e-100
 
 
 class ChannelAscent(Precoding):
-    """Its allocation is a record for each sample: the "mix", and the step that comes next.
+    """Its allocation is a record for each sample: the "coefficients", and the next step.
 
-    With a digital precoder the mix is [subcarrier, user + antenna, stream]. Its first rows weigh
-    the users' beams, and the others what no user hears. Otherwise it is the diagonal precoders.
+    With a digital precoder they are [subcarrier, user + antenna, stream]. The first rows weigh the
+    users' beams, and the others what no user hears. Otherwise they are the diagonal precoders.
     """
 
     def __init__(self, goal: Penalised, for_sum_rate: Precoding) -> None:
@@ -42,55 +43,57 @@ class ChannelAscent(Precoding):
         self._users = goal.system.users
         self._latest: ChannelRate | None = None
 
-    def solve(self, channel: Array, widths: Array, last: Array | None = None) -> Array:
+    def solve(self, channel: Array, bandwidths: Array, last: Array | None = None) -> Array:
         if last is None:
-            records = self._first(channel, widths, self._for_sum_rate.solve)
+            records = self._first(channel, bandwidths, self._for_sum_rate.solve)
         else:
             records = self._aimed(channel, last.copy())
         return self._climbed(channel, records, _MOST_STEPS)
 
-    def initial(self, channel: Array, widths: Array, rounds: int) -> Array:
+    def initial(self, channel: Array, bandwidths: Array, rounds: int) -> Array:
         is_short = rounds <= _FOLLOWING_UP_TO
-        records = self._first(channel, widths, self._for_sum_rate.estimate if is_short else None)
+        records = self._first(
+            channel, bandwidths, self._for_sum_rate.estimate if is_short else None
+        )
         return self._climbed(channel, records, rounds)
 
-    def refine(self, channel: Array, widths: Array, last: Array, rounds: int) -> Array:
+    def refine(self, channel: Array, bandwidths: Array, last: Array, rounds: int) -> Array:
         if rounds <= _FOLLOWING_UP_TO:
-            return self._aimed(channel, _revived(_stepped(last)))
+            return self._aimed(channel, _reactivated(_stepped(last)))
         return self._climbed(channel, self._aimed(channel, last.copy()), rounds)
 
-    def estimate(self, channel: Array, widths: Array) -> Array:
-        return self.from_powers(channel, equal_powers(channel[..., : self._users, :]), widths)
+    def estimate(self, channel: Array, bandwidths: Array) -> Array:
+        return self.from_powers(channel, equal_powers(channel[..., : self._users, :]), bandwidths)
 
-    def _first(self, channel: Array, widths: Array, for_sum_rate: Allocate | None) -> Array:
+    def _first(self, channel: Array, bandwidths: Array, for_sum_rate: Allocate | None) -> Array:
         """Equal powers, or those that an allocation `for_sum_rate` has, if they are better.
 
         Whom to serve is hard to find by steps, and the sum rate's choice is often good.
         """
-        records = self._aimed(channel, self.estimate(channel, widths))
+        records = self._aimed(channel, self.estimate(channel, bandwidths))
         if for_sum_rate is None or not records["is_read"].any():
             return records
         powers = squared(self._sum_rate_precoders(channel, for_sum_rate)).sum(axis=-2)
         powers += _AWAY * (equal_powers(channel[..., : self._users, :]) - powers)
-        other = self._aimed(channel, self.from_powers(channel, powers, widths))
+        other = self._aimed(channel, self.from_powers(channel, powers, bandwidths))
         other["floor"] = 0  # or the next step would undo that choice
         return chosen(other["value"] > records["value"], other, records)
 
     def _climbed(self, channel: Array, records: Array, steps: int) -> Array:
         """The records after some steps of gradient ascent, in which they are changed."""
         for _ in range(steps):
-            if not (is_going := records["promise"] > _SETTLED).any():
+            if not (is_going := records["predicted_gain"] > _SETTLED).any():
                 break
             here = records[is_going]
             rule = self.for_goal(self.goal.for_samples(is_going))
             trial = rule._aimed(channel[is_going], _stepped(here))
             here["length"] /= 3  # where the step loses, and is undone
-            here["promise"] /= 3
+            here["predicted_gain"] /= 3
             records[is_going] = chosen(trial["value"] >= here["value"], trial, here)
             self._latest = None
         return records
 
-    def rate(self, channel: Array, allocation: Array, widths: Array) -> Rate:
+    def rate(self, channel: Array, allocation: Array, bandwidths: Array) -> Rate:
         latest = self._latest
         if latest and latest.records is allocation and latest.channel is channel:
             return latest
@@ -98,63 +101,68 @@ class ChannelAscent(Precoding):
 
     def precoders(self, channel: Array, allocation: Array) -> Array:
         if allocation["is_read"].any():
-            return self.mixed(channel, allocation["mix"])
+            return self.beamformed(channel, allocation["coefficients"])
         return self._sum_rate_precoders(channel, self._for_sum_rate.solve)
 
-    def from_powers(self, channel: Array, powers: Array, widths: Array) -> Array:
-        mix = as_diagonal(np.sqrt(powers), channel.shape[-1] + self._users * self.is_digital)
+    def from_powers(self, channel: Array, powers: Array, bandwidths: Array) -> Array:
+        coefficients = as_diagonal(
+            np.sqrt(powers), channel.shape[-1] + self._users * self.is_digital
+        )
         return records_of(
-            mix=mix,
-            direction=np.zeros_like(mix),
+            coefficients=coefficients,
+            direction=np.zeros_like(coefficients),
             length=np.full_like(powers[:, :, None], _FIRST_LENGTH),
-            floor=np.full((len(mix), 1, 1, 1), _FIRST_FLOOR),
-            value=np.zeros(len(mix)),
-            promise=np.zeros(len(mix)),  # the relative gain that the next step should bring
-            is_read=np.ones(len(mix), bool),  # whether the value depends on the precoders
+            floor=np.full((len(coefficients), 1, 1, 1), _FIRST_FLOOR),
+            value=np.zeros(len(coefficients)),
+            predicted_gain=np.zeros(len(coefficients)),  # of the next step, relative to the value
+            is_read=np.ones(len(coefficients), bool),  # whether the value depends on the precoders
         )
 
     def for_goal(self, goal: Penalised) -> "ChannelAscent":
         return ChannelAscent(goal, self._for_sum_rate)
 
-    def mixed(self, channel: Array, mix: Array) -> Array:
-        """The precoders, which send as much as the mix's squared norm. Both may be traced."""
+    def beamformed(self, channel: Array, coefficients: Array) -> Array:
+        """The precoders, whose power is the coefficients' squared norm. Both may be traced."""
         users = self._users
         if not self.is_digital:
-            return mix * np.eye(*mix.shape[-2:])
+            return coefficients * np.eye(*coefficients.shape[-2:])
         rows = channel[..., :users, :]
         matched = np.conj(np.swapaxes(rows, -1, -2))
-        powers = np.swapaxes(_by_stream(mix, mix), -1, -2)
+        powers = np.swapaxes(_by_stream(coefficients, coefficients), -1, -2)
         ridge = (1 + 1e-12 * _in_all(rows, rows)) * np.eye(users)  # never lost in rounding
         inverse = matched @ np.linalg.inv(powers * (rows @ matched) + ridge)
         beams = inverse / np.sqrt(_by_stream(inverse, inverse) + _TINY)
-        rest = mix[..., users:, :]
-        precoders = beams @ mix[..., :users, :] + rest - inverse @ (powers * (rows @ rest))
-        return precoders * np.sqrt(_in_all(mix, mix) / (_in_all(precoders, precoders) + _TINY))
+        rest = coefficients[..., users:, :]
+        precoders = beams @ coefficients[..., :users, :] + rest - inverse @ (powers * (rows @ rest))
+        return precoders * np.sqrt(
+            _in_all(coefficients, coefficients) / (_in_all(precoders, precoders) + _TINY)
+        )
 
     def _sum_rate_precoders(self, channel: Array, allocate: Allocate) -> Array:
         rows = channel[..., : self._users, :]
         return self._for_sum_rate.precoders(rows, allocate(rows, self.goal.system.widths / 1e6))
 
     def _aimed(self, channel: Array, records: Array) -> Array:
-        """Fill in the value of the records' mix on this channel, and their next step."""
+        """Fill in the records' value on this channel, and their next step."""
         rate = self._latest = ChannelRate(self, channel, records)
-        mix = records["mix"]
-        is_at_budget = _in_all(mix, mix) > 1 - 1e-9
-        gradient = rate.by_mix - mix * is_at_budget * np.maximum(_in_all(rate.by_mix, mix), 0)
+        coefficients = records["coefficients"]
+        is_at_budget = _in_all(coefficients, coefficients) > 1 - 1e-9
+        outwards = np.maximum(_in_all(rate.grad_coefficients, coefficients), 0)
+        gradient = rate.grad_coefficients - coefficients * is_at_budget * outwards
         slopes = np.sqrt(_by_stream(gradient, gradient))
         direction = gradient / (slopes + _TINY)
         growth = np.exp(_GROWTH * _by_stream(direction, records["direction"]))
         records["direction"] = direction
         records["length"] = np.clip(records["length"] * growth, _SHORTEST, _LONGEST)
-        gain = (records["length"] * np.sqrt(_mean_power(mix)) * slopes).sum(axis=(1, 2, 3))
-        records["promise"] = gain / (rate.leverages.sum(axis=-1) + _TINY)
+        gain = (records["length"] * np.sqrt(_mean_power(coefficients)) * slopes).sum(axis=(1, 2, 3))
+        records["predicted_gain"] = gain / (rate.leverages.sum(axis=-1) + _TINY)
         records["value"] = rate.value
         records["is_read"] = rate.reads_precoders
         return records
 
 
 class ChannelRate(Rate):
-    """The goal's value with the mix held, and its derivatives by autograd."""
+    """The goal's value with the coefficients held, and its derivatives by autograd."""
 
     couples_bands = True
 
@@ -173,8 +181,8 @@ class ChannelRate(Rate):
         return self._traced[1][0]
 
     @property
-    def by_mix(self) -> Array:
-        """The direction in which the mix raises the value fastest."""
+    def grad_coefficients(self) -> Array:
+        """The direction in which the coefficients raise the value fastest."""
         return self._traced[1][1].conj()
 
     @property
@@ -209,12 +217,14 @@ class ChannelRate(Rate):
 
     @cached_property
     def _traced(self) -> tuple[Array, Any]:
-        return self._rule.goal.differentiated(self._values, self.channel, self.records["mix"])
+        return self._rule.goal.differentiated(
+            self._values, self.channel, self.records["coefficients"]
+        )
 
-    def _values(self, channel: Array, mix: Array) -> Array:
+    def _values(self, channel: Array, coefficients: Array) -> Array:
         def precoders() -> Array:
             self.reads_precoders = True
-            return self._rule.mixed(channel, mix)
+            return self._rule.beamformed(channel, coefficients)
 
         goal = self._rule.goal
         return goal.values(ChannelOutcome(goal.system, channel, precoders))
@@ -223,26 +233,28 @@ class ChannelRate(Rate):
 def _stepped(records: Array) -> Array:
     """New records after the next step, within the budget."""
     records = records.copy()
-    mix = records["mix"]
-    mix += records["length"] * np.sqrt(_mean_power(mix)) * records["direction"]
-    mix /= np.sqrt(np.maximum(_in_all(mix, mix), 1))
+    coefficients = records["coefficients"]
+    coefficients += records["length"] * np.sqrt(_mean_power(coefficients)) * records["direction"]
+    coefficients /= np.sqrt(np.maximum(_in_all(coefficients, coefficients), 1))
     return records
 
 
-def _revived(records: Array) -> Array:
-    """Lift weak streams to a falling floor, since a silent one has no say in the phases."""
-    mix = records["mix"]
-    sent = _in_all(mix, mix)
-    lacking = np.maximum(records["floor"] * _mean_power(mix) - _by_stream(mix, mix), 0)
-    powers = np.abs(mix) ** 2 + lacking * np.eye(*mix.shape[-2:])
-    mix[...] = np.sqrt(powers) * np.exp(1j * np.angle(mix))
-    mix *= np.sqrt(sent / _in_all(mix, mix))
+def _reactivated(records: Array) -> Array:
+    """Lift weak streams to a falling floor, since a silent one cannot shape the phases."""
+    coefficients = records["coefficients"]
+    sent = _in_all(coefficients, coefficients)
+    lacking = np.maximum(
+        records["floor"] * _mean_power(coefficients) - _by_stream(coefficients, coefficients), 0
+    )
+    powers = np.abs(coefficients) ** 2 + lacking * np.eye(*coefficients.shape[-2:])
+    coefficients[...] = np.sqrt(powers) * np.exp(1j * np.angle(coefficients))
+    coefficients *= np.sqrt(sent / _in_all(coefficients, coefficients))
     records["floor"] *= _FLOOR_DECAY
     return records
 
 
-def _mean_power(mix: Array) -> Array:
-    return _by_stream(mix, mix).mean(axis=(-3, -1), keepdims=True)
+def _mean_power(coefficients: Array) -> Array:
+    return _by_stream(coefficients, coefficients).mean(axis=(-3, -1), keepdims=True)
 
 
 def _by_stream(one: Array, other: Array) -> Array:

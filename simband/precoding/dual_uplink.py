@@ -30,20 +30,20 @@ class DualUplink(Precoding):
 
     def __init__(self, goal: Penalised) -> None:
         self.goal = goal
-        # So that `rate` need not invert again: the last channel and records, with their link.
+        # So that `rate` need not invert again: the last channel and records, with their rate.
         self._latest: tuple[Array, Array, UplinkRate] | None = None
 
-    def solve(self, channel: Array, widths: Array, last: Array | None = None) -> Array:
+    def solve(self, channel: Array, bandwidths: Array, last: Array | None = None) -> Array:
         """One round, since a search only ever follows the phases with it."""
         if last is None:
-            last = self.with_equal_powers(channel, widths)
-        return self.refine(channel, widths, last, 1)
+            last = self.with_equal_powers(channel, bandwidths)
+        return self.refine(channel, bandwidths, last, 1)
 
-    def with_equal_powers(self, channel: Array, widths: Array) -> Array:
+    def with_equal_powers(self, channel: Array, bandwidths: Array) -> Array:
         rows = Rows.of(channel, self.goal.system.users).users
-        return self.from_powers(channel, equal_powers(rows), widths)
+        return self.from_powers(channel, equal_powers(rows), bandwidths)
 
-    def refine(self, channel: Array, widths: Array, last: Array, rounds: int) -> Array:
+    def refine(self, channel: Array, bandwidths: Array, last: Array, rounds: int) -> Array:
         """Only a linear goal takes more than one of the `rounds`."""
         goal = self.goal
         rows = Rows.of(channel, goal.system.users)
@@ -51,35 +51,39 @@ class DualUplink(Precoding):
         if goal.weights is not None:  # there is nothing to differentiate, and nothing to damp
             weights = np.maximum(goal.weights, 0)[None].repeat(len(powers), axis=0)
             for _ in range(rounds):
-                powers = _wanted_powers(UplinkRate(rows.users, powers, widths), powers, weights, 0)
-            return self._record(channel, powers, widths, weights)
+                powers = _wanted_powers(
+                    UplinkRate(rows.users, powers, bandwidths), powers, weights, 0
+                )
+            return self._record(channel, powers, bandwidths, weights)
         gains = rows.gains(last["precoders"])
         for _ in range(_EQUALISING_UPDATES if goal.equalises else 1):
-            link = UplinkRate(rows.users, powers, widths)
+            rate = UplinkRate(rows.users, powers, bandwidths)
             power = powers.sum(axis=(1, 2)) * goal.system.power
-            outcome = Outcome(link.user_rates + 1e-200, power, gains)
-            powers, weights = self._updated(link, powers, outcome)
-        return self._record(channel, powers, widths, weights)
+            outcome = Outcome(rate.user_rates + 1e-200, power, gains)
+            powers, weights = self._updated(rate, powers, outcome)
+        return self._record(channel, powers, bandwidths, weights)
 
-    def rate(self, channel: Array, allocation: Array, widths: Array) -> Rate:
+    def rate(self, channel: Array, allocation: Array, bandwidths: Array) -> Rate:
         if self._latest and self._latest[0] is channel and self._latest[1] is allocation:
             return WeightedSum(self._latest[2], channel, allocation)
         rows = Rows.of(channel, self.goal.system.users).users
-        link = UplinkRate(rows, allocation["powers"], widths, allocation["user_weights"][:, None])
-        return WeightedSum(link, channel, allocation)
+        rate = UplinkRate(
+            rows, allocation["powers"], bandwidths, allocation["user_weights"][:, None]
+        )
+        return WeightedSum(rate, channel, allocation)
 
     def precoders(self, channel: Array, allocation: Array) -> Array:
         return allocation["precoders"]
 
-    def from_powers(self, channel: Array, powers: Array, widths: Array) -> Array:
+    def from_powers(self, channel: Array, powers: Array, bandwidths: Array) -> Array:
         precoders = WaterFilling().precoders(Rows.of(channel, self.goal.system.users).users, powers)
-        share = useful_share(self.goal, channel, precoders, widths)
-        return self._record(channel, share[..., 0] * powers, widths)
+        share = useful_share(self.goal, channel, precoders, bandwidths)
+        return self._record(channel, share[..., 0] * powers, bandwidths)
 
     def for_goal(self, goal: Penalised) -> Precoding:
         return DualUplink(goal)
 
-    def _updated(self, link: UplinkRate, powers: Array, outcome: Outcome) -> tuple[Array, Array]:
+    def _updated(self, rate: UplinkRate, powers: Array, outcome: Outcome) -> tuple[Array, Array]:
         """Better powers, and the weights [sample, user] that the goal will give the users there."""
         rates = outcome.user_rates
         expansion = self.goal.expansion(outcome)
@@ -93,10 +97,10 @@ class DualUplink(Precoding):
             steps = expansion.steps.user_rates
             stiffness = expansion.bends.user_rates / steps / (steps * weights)
 
-        wanted = _wanted_powers(link, powers, weights, -slopes.power * self.goal.system.power)
+        wanted = _wanted_powers(rate, powers, weights, -slopes.power * self.goal.system.power)
 
         # A goal that is curved in a user's rate lets that user's power move only a part of the way.
-        damping = stiffness * link.own_slopes.sum(axis=1)
+        damping = stiffness * rate.own_slopes.sum(axis=1)
         by_user = powers.sum(axis=1) + 1e-300
         ratios = np.log(wanted.sum(axis=1) / by_user + 1e-300)
         level = weighted_mean(ratios, by_user / (1 + damping) + 1e-300)
@@ -110,14 +114,16 @@ class DualUplink(Precoding):
         return powers, size[:, None] * weights
 
     def _record(
-        self, channel: Array, powers: Array, widths: Array, weights: Array | None = None
+        self, channel: Array, powers: Array, bandwidths: Array, weights: Array | None = None
     ) -> Array:
         goal = self.goal
         rows = Rows.of(channel, goal.system.users)
-        link = UplinkRate(rows.users, powers, widths, None if weights is None else weights[:, None])
-        precoders = dual_precoders(rows.users, powers, link.filters)
+        rate = UplinkRate(
+            rows.users, powers, bandwidths, None if weights is None else weights[:, None]
+        )
+        precoders = dual_precoders(rows.users, powers, rate.filters)
         power = powers.sum(axis=(1, 2)) * goal.system.power
-        outcome = Outcome(link.user_rates, power, rows.gains(precoders))
+        outcome = Outcome(rate.user_rates, power, rows.gains(precoders))
         if weights is None:
             slopes = goal.expansion(outcome).slopes
         elif goal.targets:
@@ -125,17 +131,17 @@ class DualUplink(Precoding):
         else:
             slopes = Outcome(weights, np.zeros_like(power), np.zeros_like(outcome.target_gains))
         records = weighted_record(precoders, outcome, goal.values(outcome), slopes, powers=powers)
-        self._latest = None if weights is None else (channel, records, link)
+        self._latest = None if weights is None else (channel, records, rate)
         return records
 
 
-def _wanted_powers(link: UplinkRate, powers: Array, weights: Array, price: Array | float) -> Array:
+def _wanted_powers(rate: UplinkRate, powers: Array, weights: Array, price: Array | float) -> Array:
     """Each stream's power times its benefit to the weighted sum of the rates, over its cost.
 
     They use up the budget, unless the `price` that the goal itself pays for power is higher.
     """
-    benefit = weights[:, None] * link.own_slopes + 1e-250
-    harm = _HARM * (weights[:, None, None] @ link.cross_slopes)[:, :, 0]
+    benefit = weights[:, None] * rate.own_slopes + 1e-250
+    harm = _HARM * (weights[:, None, None] @ rate.cross_slopes)[:, :, 0]
     total = benefit.sum(axis=(1, 2))
     at_budget = np.maximum(total - harm.sum(axis=(1, 2)), 1e-3 * total)
     wanted = benefit / (harm / (powers + 1e-300) + np.maximum(at_budget, price)[:, None, None])

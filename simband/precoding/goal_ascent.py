@@ -33,57 +33,59 @@ class GoalAscent(Precoding):
     beams: Callable[[Array, Array], Array]  # the precoders for the users' rows and their powers
     starts: Callable[[Array, Array], list[Array]]  # the sum rate's, for those rows and the widths
     is_digital: bool
-    revives_streams = False
+    reactivates_streams = False
 
-    def solve(self, channel: Array, widths: Array, last: Array | None = None) -> Array:
-        return self._from_starts(channel, widths, last, _MAX_ROUNDS)
+    def solve(self, channel: Array, bandwidths: Array, last: Array | None = None) -> Array:
+        return self._from_starts(channel, bandwidths, last, _MAX_ROUNDS)
 
-    def initial(self, channel: Array, widths: Array, rounds: int) -> Array:
-        return self._from_starts(channel, widths, None, rounds)
+    def initial(self, channel: Array, bandwidths: Array, rounds: int) -> Array:
+        return self._from_starts(channel, bandwidths, None, rounds)
 
-    def refine(self, channel: Array, widths: Array, last: Array, rounds: int) -> Array:
+    def refine(self, channel: Array, bandwidths: Array, last: Array, rounds: int) -> Array:
         steps = max(rounds, _LEAST_STEPS) if self.is_digital else rounds
-        return self._climbed(channel, last, widths, steps)
+        return self._climbed(channel, last, bandwidths, steps)
 
-    def estimate(self, channel: Array, widths: Array) -> Array:
+    def estimate(self, channel: Array, bandwidths: Array) -> Array:
         """The best start. Nothing climbs from it, so it needs no slopes."""
-        candidates, values = self._candidates(channel, widths)
+        candidates, values = self._candidates(channel, bandwidths)
         precoders = candidates[values.argmax(axis=0), np.arange(len(channel))]
         zeros = unstacked(np.zeros((len(channel), channel.shape[-2] + 1)), precoders.shape[-1])
         return weighted_record(precoders, zeros, values.max(axis=0), zeros, length=np.ones(1))
 
-    def _from_starts(self, channel: Array, widths: Array, last: Array | None, rounds: int) -> Array:
-        candidates, values = self._candidates(channel, widths)
+    def _from_starts(
+        self, channel: Array, bandwidths: Array, last: Array | None, rounds: int
+    ) -> Array:
+        candidates, values = self._candidates(channel, bandwidths)
         samples = np.arange(len(channel))
 
         def one_round(channel: Array, records: Array) -> tuple[Array, Array]:
-            return records["value"], self._climbed(channel, records, widths, _STEPS_IN_A_ROUND)
+            return records["value"], self._climbed(channel, records, bandwidths, _STEPS_IN_A_ROUND)
 
         # The first candidate serves all users, and always climbs.
         best = 1 + np.argsort(-values[1:], axis=0, kind="stable")[:_BEST_STARTS]
         picked = [candidates[0], *candidates[best, samples]]
-        starts = [self.from_precoders(channel, each, widths) for each in picked]
+        starts = [self.from_precoders(channel, each, bandwidths) for each in picked]
         if last is not None:
             starts.append(last)
-        starts = [self._climbed(channel, each, widths, 1) for each in starts]
+        starts = [self._climbed(channel, each, bandwidths, 1) for each in starts]
         return best_of_starts(channel, starts, one_round, rounds, _SETTLED)
 
-    def rate(self, channel: Array, allocation: Array, widths: Array) -> Rate:
+    def rate(self, channel: Array, allocation: Array, bandwidths: Array) -> Rate:
         users = Rows.of(channel, self.goal.system.users).users
         weights = allocation["user_weights"][:, None]
-        link = DownlinkRate(users, allocation["precoders"], widths, weights)
-        return WeightedSum(link, channel, allocation)
+        rate = DownlinkRate(users, allocation["precoders"], bandwidths, weights)
+        return WeightedSum(rate, channel, allocation)
 
     def precoders(self, channel: Array, allocation: Array) -> Array:
         return allocation["precoders"]
 
-    def from_powers(self, channel: Array, powers: Array, widths: Array) -> Array:
+    def from_powers(self, channel: Array, powers: Array, bandwidths: Array) -> Array:
         precoders = self.beams(Rows.of(channel, self.goal.system.users).users, powers)
-        share = useful_share(self.goal, channel, precoders, widths)
-        return self.from_precoders(channel, np.sqrt(share) * precoders, widths)
+        share = useful_share(self.goal, channel, precoders, bandwidths)
+        return self.from_precoders(channel, np.sqrt(share) * precoders, bandwidths)
 
-    def from_precoders(self, channel: Array, precoders: Array, widths: Array) -> Array:
-        design = self._design(channel, precoders, widths)
+    def from_precoders(self, channel: Array, precoders: Array, bandwidths: Array) -> Array:
+        design = self._design(channel, precoders, bandwidths)
         slopes = self.goal.expansion(design.outcome).slopes
         value = self.goal.values(design.outcome)
         return weighted_record(design.precoders, design.outcome, value, slopes, length=np.ones(1))
@@ -91,42 +93,42 @@ class GoalAscent(Precoding):
     def for_goal(self, goal: Penalised) -> Precoding:
         return replace(self, goal=goal)
 
-    def _climbed(self, channel: Array, records: Array, widths: Array, steps: int) -> Array:
+    def _climbed(self, channel: Array, records: Array, bandwidths: Array, steps: int) -> Array:
         """After some steps. A step that loses is undone, and shortens the next."""
         goal = self.goal
         slopes = Outcome(records["user_weights"], np.zeros(len(records)), records["target_weights"])
         lengths = np.sqrt(records["length"])
-        design = self._design(channel, records["precoders"], widths, slopes)
+        design = self._design(channel, records["precoders"], bandwidths, slopes)
         value = goal.values(design.outcome)
         for _ in range(steps):
             moved, slopes = newton_step(goal, design, slopes, lengths, self.is_digital)
-            trial = self._design(channel, moved, widths, slopes)
+            trial = self._design(channel, moved, bandwidths, slopes)
             trial_value = goal.values(trial.outcome)
             gains = trial_value >= value - 1e-12 * np.abs(value)
             if not gains.all():
                 kept = chosen(gains, trial.precoders, design.precoders)
-                trial = Design(goal.system, channel, kept, widths)
+                trial = Design(goal.system, channel, kept, bandwidths)
             design = trial
             value = np.where(gains, trial_value, value)
             lengths = np.clip(np.where(gains, 2 * lengths, lengths / 4), 1e-4, 1)
         return weighted_record(design.precoders, design.outcome, value, slopes, length=lengths)
 
     def _design(
-        self, channel: Array, precoders: Array, widths: Array, slopes: Outcome | None = None
+        self, channel: Array, precoders: Array, bandwidths: Array, slopes: Outcome | None = None
     ) -> Design:
         """If the goal equalises: with equal rates, but for users on whom `slopes` put no weight."""
         goal = self.goal
         if not goal.equalises:
-            return Design(goal.system, channel, precoders, widths)
+            return Design(goal.system, channel, precoders, bandwidths)
         rows = Rows.of(channel, goal.system.users).users
-        equalised = with_equal_rates(rows, precoders, widths)
+        equalised = with_equal_rates(rows, precoders, bandwidths)
         if slopes and goal.has_margins and (is_free := slopes.user_rates <= 0).any():
-            partly = with_equal_rates(rows, precoders, widths, is_free)
-            both = Design(goal.system, channel, np.array([equalised, partly]), widths)
+            partly = with_equal_rates(rows, precoders, bandwidths, is_free)
+            both = Design(goal.system, channel, np.array([equalised, partly]), bandwidths)
             equalised = chosen(np.greater_equal(*goal.values(both.outcome)), equalised, partly)
-        return Design(goal.system, channel, equalised, widths)
+        return Design(goal.system, channel, equalised, bandwidths)
 
-    def _candidates(self, channel: Array, widths: Array) -> tuple[Array, Array]:
+    def _candidates(self, channel: Array, bandwidths: Array) -> tuple[Array, Array]:
         """Precoders [candidate, sample, ...] to start from, and the goal's value for each."""
         goal = self.goal
         rows = Rows.of(channel, goal.system.users).users
@@ -140,27 +142,29 @@ class GoalAscent(Precoding):
             shares += [equal * alone * users for alone in np.eye(users)]
 
         # The starts are designed for as much of the budget as the goal wants to send.
-        amplitude = np.sqrt(useful_share(goal, channel, self.beams(rows, equal), widths))
+        amplitude = np.sqrt(useful_share(goal, channel, self.beams(rows, equal), bandwidths))
         weaker = amplitude * rows
-        found = [*(self.beams(weaker, each) for each in shares), *self.starts(weaker, widths)]
+        found = [*(self.beams(weaker, each) for each in shares), *self.starts(weaker, bandwidths)]
         starts = np.array(found[: len(shares) + 1] if goal.equalises else found)
         is_silent = squared(starts).sum(axis=-2, keepdims=True) == 0
         starts = amplitude * on_budget(np.where(is_silent, np.sqrt(_AWAY) * starts[0], starts))
-        design = self._design(channel, starts, widths)
+        design = self._design(channel, starts, bandwidths)
         return design.precoders, goal.values(design.outcome)
 
 
-def useful_share(goal: Penalised, channel: Array, precoders: Array, widths: Array) -> Array:
+def useful_share(goal: Penalised, channel: Array, precoders: Array, bandwidths: Array) -> Array:
     """[sample, 1, 1, 1]: the share of their power, to a factor of 2, that suits the goal best."""
     budget = goal.system.power
     share = np.ones((len(channel), 1, 1, 1))
     if not goal.pays_for_power:
         return share
-    best = goal.values(Design(goal.system, channel, precoders, widths).outcome)
+    best = goal.values(Design(goal.system, channel, precoders, bandwidths).outcome)
     for _ in range(_MOST_HALVINGS):
         # The next power of 2 in watts, so that a budget that is not used up changes nothing.
         less = 2 ** (np.ceil(np.log2(share * budget) - 1e-9) - 1) / budget
-        value = goal.values(Design(goal.system, channel, np.sqrt(less) * precoders, widths).outcome)
+        value = goal.values(
+            Design(goal.system, channel, np.sqrt(less) * precoders, bandwidths).outcome
+        )
         if not (is_better := value > best + 1e-9 * np.abs(best)).any():
             break
         share = chosen(is_better, less, share)
@@ -190,10 +194,10 @@ def weighted_record(
 
 
 class WeightedSum(Rate):
-    """The weighted rates of a `link`, plus the weighted gains of the targets, plus the offset."""
+    """The weighted rates of a `rate`, plus the weighted gains of the targets, plus the offset."""
 
-    def __init__(self, link: Rate, channel: Array, records: Array) -> None:
-        self._link = link
+    def __init__(self, rate: Rate, channel: Array, records: Array) -> None:
+        self._rate = rate
         self._precoders = records["precoders"]
         self._users = self._precoders.shape[-1]
         self._targets = Rows.of(channel, self._users).targets
@@ -203,9 +207,9 @@ class WeightedSum(Rate):
     @cached_property
     def rates(self) -> Array:
         if not self._targets.size:
-            return self._link.rates
+            return self._rate.rates
         gains = self._weights * squared(self._targets @ self._precoders)
-        return self._link.rates + gains.sum(axis=(-2, -1))
+        return self._rate.rates + gains.sum(axis=(-2, -1))
 
     @property
     def value(self) -> Array:
@@ -213,17 +217,17 @@ class WeightedSum(Rate):
 
     @property
     def user_rates(self) -> Array:
-        return self._link.user_rates
+        return self._rate.user_rates
 
     @cached_property
     def sensitivity(self) -> Array:
         if not self._targets.size:
-            return self._link.sensitivity
-        return np.concatenate([self._link.sensitivity, self._of_targets(self._targets)], axis=-2)
+            return self._rate.sensitivity
+        return np.concatenate([self._rate.sensitivity, self._of_targets(self._targets)], axis=-2)
 
     def sensitivity_change(self, channel_change: Array) -> Array:
         change = Rows.of(channel_change, self._users)
-        parts = self._link.sensitivity_change(change.users), self._of_targets(change.targets)
+        parts = self._rate.sensitivity_change(change.users), self._of_targets(change.targets)
         return np.concatenate(parts, axis=-2)
 
     def _of_targets(self, rows: Array) -> Array:

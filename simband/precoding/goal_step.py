@@ -6,9 +6,9 @@ import numpy as np
 
 from simband.arrays import (
     Array,
-    adjoint,
     chosen,
     diagonal,
+    hermitian,
     identity,
     squared,
     transposed,
@@ -48,16 +48,16 @@ class Rows(NamedTuple):
 class Design:
     """Precoders [..., subcarrier, antenna, user] on a channel, and their `outcome`."""
 
-    def __init__(self, system: System, channel: Array, precoders: Array, widths: Array) -> None:
+    def __init__(self, system: System, channel: Array, precoders: Array, bandwidths: Array) -> None:
         rows = Rows.of(channel, system.users)
         self.channel = channel
         self.precoders = precoders
-        self.widths = widths
-        self.link = DownlinkRate(rows.users, precoders, widths)
+        self.bandwidths = bandwidths
+        self.rate = DownlinkRate(rows.users, precoders, bandwidths)
         self.at_targets = rows.targets @ precoders
         self.share = squared(precoders).sum(axis=(-3, -2, -1))  # of the budget
         self.outcome = Outcome(
-            user_rates=self.link.user_rates,
+            user_rates=self.rate.user_rates,
             power=self.share * system.power,
             target_gains=squared(self.at_targets).sum(axis=(-3, -1)),
         )
@@ -73,7 +73,7 @@ class _Quadratic(NamedTuple):
 
     units: Array  # [sample, entry]. The power's is a share of the budget
     slopes: Array
-    bends: Array  # minus the Hessian's diagonal
+    curvatures: Array  # minus the Hessian's diagonal
     is_lowest: Array  # [sample, entry]: the users whose common rate is the goal, if it equalises
     may_rise: Array  # those of them who may leave that rate for a target's sake
 
@@ -109,7 +109,7 @@ def newton_step(
     parts = []
     for first in range(0, len(lengths), at_once):
         some = slice(first, first + at_once)
-        part = Design(system, design.channel[some], design.precoders[some], design.widths)
+        part = Design(system, design.channel[some], design.precoders[some], design.bandwidths)
         its_quadratic = _Quadratic(*(each[some] for each in quadratic))
         parts.append(_moved(part, its_quadratic, weights[some], lengths[some], is_digital))
     precoders, new_slopes = map(np.concatenate, zip(*parts, strict=True))
@@ -132,11 +132,11 @@ def _quadratic(goal: Penalised, outcome: Outcome) -> _Quadratic:
         is_user[:, : goal.system.users] = True
         is_higher[:, : goal.system.users] = rates > _AS_LOW * lowest
         outcome = outcome._replace(user_rates=np.broadcast_to(lowest, rates.shape))
-    steps, rises, bends = goal.expansion(outcome)
+    steps, rises, curvatures = goal.expansion(outcome)
     units = stacked(steps._replace(power=steps.power / goal.system.power))
     # Only in a repair: at poor phases a target would take all power, and silence the others.
     may_rise = is_user & ~is_higher & goal.has_margins
-    quadratic = _Quadratic(units, stacked(rises), stacked(bends), is_user, may_rise)
+    quadratic = _Quadratic(units, stacked(rises), stacked(curvatures), is_user, may_rise)
     return quadratic.without(is_higher) if is_higher.any() else quadratic
 
 
@@ -147,26 +147,28 @@ def _directions(
 
     Both are [sample, subcarrier, stream, the antennas that it may use, entry].
     """
-    link = design.link
+    rate = design.rate
     antennas, users = design.precoders.shape[-2:]
-    by_strength = link.slopes * (design.widths / np.log(2))[:, None, None]  # ∂R_k/∂|h_k·w_j|²
-    received = np.concatenate([link.received, design.at_targets], axis=-2)
-    by_received = np.concatenate([by_strength * link.received, design.at_targets], axis=-2)
-    rows = adjoint(design.channel)[:, :, None]
+    grad_strength = rate.slopes * (design.bandwidths / np.log(2))[:, None, None]  # ∂R_k/∂|h_k·w_j|²
+    received = np.concatenate([rate.received, design.at_targets], axis=-2)
+    grad_received = np.concatenate([grad_strength * rate.received, design.at_targets], axis=-2)
+    rows = hermitian(design.channel)[:, :, None]
     if not is_digital:
-        rows = adjoint(design.channel)[:, :, :users, None]
-    by_power = _beams(design, is_digital)[..., None]
-    gradients = np.concatenate([rows * transposed(by_received)[..., None, :], by_power], axis=-1)
+        rows = hermitian(design.channel)[:, :, :users, None]
+    grad_power = _beams(design, is_digital)[..., None]
+    gradients = np.concatenate(
+        [rows * transposed(grad_received)[..., None, :], grad_power], axis=-1
+    )
     gradients /= units[:, None, None, None]
 
     # The curvature of the weighted rates in one beam: along each user's channel, and for its power.
-    gain = np.einsum("sr,snrj->s", weights, (by_received * received.conj()).real)
+    gain = np.einsum("sr,snrj->s", weights, (grad_received * received.conj()).real)
     price = gain / (design.share + 1e-300)
     price = np.where(price > 1e-200, price, 1)[:, None, None, None, None]
-    own_share = 2 * link.signal / (link.signal + link.interference_and_noise) - 1
+    own_share = 2 * rate.signal / (rate.signal + rate.interference_and_noise) - 1
     shares = np.where(identity(users), np.maximum(own_share, _LEAST_BEND)[..., None], 1)
-    bends = transposed(weights[:, None, :users, None] * np.abs(by_strength) * shares)
-    curvature = (rows[..., :users] * bends[..., None, :]) @ adjoint(rows[..., :users])
+    curvatures = transposed(weights[:, None, :users, None] * np.abs(grad_strength) * shares)
+    curvature = (rows[..., :users] * curvatures[..., None, :]) @ hermitian(rows[..., :users])
     if not is_digital:
         return gradients, gradients / (curvature.real + price)
     ridge = price + 1e-14 * np.abs(curvature).max(axis=(-2, -1), keepdims=True)
@@ -186,7 +188,7 @@ def _moved(
     gradients, moves = _directions(design, goal.units, weights, is_digital)
     flat = len(moves), -1, moves.shape[-1]
     moves = moves.reshape(flat)
-    response = 2 * (adjoint(gradients.reshape(flat)) @ moves).real  # of the outcome to the slopes
+    response = 2 * (hermitian(gradients.reshape(flat)) @ moves).real  # of the outcome to the slopes
     multipliers, is_at_budget = _multipliers(goal, response, 1 - design.share)
     if (is_spare := goal.may_rise & (multipliers < 0)).any():
         # Such a user's stream is worth more to a target, so its rate may rise above the others'.
@@ -211,7 +213,7 @@ def _multipliers(goal: _Quadratic, response: Array, spare_power: Array) -> tuple
     """The goal's slopes after the step, with the budget's price; and where the budget binds."""
     unit = identity(response.shape[-1])
     sides = np.stack([goal.slopes, np.broadcast_to(unit[-1], goal.slopes.shape)], axis=-1)
-    curvature = goal.bends[..., None] * unit
+    curvature = goal.curvatures[..., None] * unit
     if goal.is_lowest.any():  # a narrow ridge along their common rate stands for the minimum's kink
         shares = goal.is_lowest / goal.is_lowest.sum(axis=-1, keepdims=True)
         heights = _EQUALISING * goal.slopes * goal.is_lowest
@@ -226,7 +228,7 @@ def _multipliers(goal: _Quadratic, response: Array, spare_power: Array) -> tuple
 
 
 def with_equal_rates(
-    channel: Array, precoders: Array, widths: Array, is_free: Array | bool = False
+    channel: Array, precoders: Array, bandwidths: Array, is_free: Array | bool = False
 ) -> Array:
     """The precoders, with each user's power scaled.
 
@@ -235,19 +237,19 @@ def with_equal_rates(
     """
     unit = identity(channel.shape[-2])
     for _ in range(_EQUALISING_STEPS):
-        link = DownlinkRate(channel, precoders, widths)
-        is_heard = link.user_rates > 1e-200
+        rate = DownlinkRate(channel, precoders, bandwidths)
+        is_heard = rate.user_rates > 1e-200
         reached = is_heard & ~np.asarray(is_free)
-        logarithms = np.log(np.where(reached, link.user_rates, 1))
+        logarithms = np.log(np.where(reached, rate.user_rates, 1))
         highest = np.where(reached, logarithms, -np.inf).max(axis=-1, keepdims=True)
         unequal = (reached & (logarithms < highest - _EQUAL)).any(axis=-1, keepdims=True)
         if not unequal.any():
             break
         # ∂ln R_k/∂ln(power of user j), which is an M-matrix. So the prices are positive.
-        total = (link.signal + link.interference_and_noise)[..., None]
-        harm = (1 - unit) * link.strengths / link.interference_and_noise[..., None]
-        by_subcarrier = (unit - harm) * link.signal[..., None] / total
-        slopes = (widths[:, None, None] * by_subcarrier).sum(axis=-3)
+        total = (rate.signal + rate.interference_and_noise)[..., None]
+        harm = (1 - unit) * rate.strengths / rate.interference_and_noise[..., None]
+        by_subcarrier = (unit - harm) * rate.signal[..., None] / total
+        slopes = (bandwidths[:, None, None] * by_subcarrier).sum(axis=-3)
         slopes /= np.log(2) * np.exp(logarithms)[..., None]
         inverse = np.linalg.inv(np.where(reached[..., None], slopes + 1e-12 * unit, unit))
         powers = squared(precoders).sum(axis=(-3, -2))

@@ -59,24 +59,24 @@ class _NoPrecoder(Precoding):
                 ("system.users", "system.antennas"),
             )
 
-    def from_powers(self, channel: Array, powers: Array, widths: Array) -> Array:
+    def from_powers(self, channel: Array, powers: Array, bandwidths: Array) -> Array:
         return powers
 
 
 class InterferenceWaterFilling(_NoPrecoder):
     """The rule of An, Di Renzo, Debbah and Yuen. It keeps no memory of the last answer."""
 
-    def solve(self, channel: Array, widths: Array, last: Array | None = None) -> Array:
+    def solve(self, channel: Array, bandwidths: Array, last: Array | None = None) -> Array:
         """From equal powers, move by 1/K towards water-filling until the rate settles."""
         gains = _Gains(_strengths(channel))
         powers = equal_powers(channel)
         rate = np.full(channel.shape[:-3], -np.inf)
         moving = np.ones(rate.shape, bool)
         for _ in range(_MAX_FILLINGS):
-            step = water_fill(gains.own / gains.interference_and_noise(powers), widths) - powers
+            step = water_fill(gains.own / gains.interference_and_noise(powers), bandwidths) - powers
             powers = powers + step * (moving[..., None, None] / channel.shape[-2])
             before = rate
-            rate = gains.efficiency(powers) @ widths / widths.sum()
+            rate = gains.efficiency(powers) @ bandwidths / bandwidths.sum()
             moving &= np.abs(rate - before) >= _SETTLED
             if not moving.any():
                 break
@@ -86,24 +86,24 @@ class InterferenceWaterFilling(_NoPrecoder):
 class PowerControl(_NoPrecoder):
     """Scalar WMMSE. The rate has a peak for nearly every group of users, so it has many starts."""
 
-    revives_streams = False
+    reactivates_streams = False
 
-    def solve(self, channel: Array, widths: Array, last: Array | None = None) -> Array:
+    def solve(self, channel: Array, bandwidths: Array, last: Array | None = None) -> Array:
         strengths = _strengths(channel)
-        starts = [*([] if last is None else [last]), *_fresh_starts(_Gains(strengths), widths)]
-        return _climbed(strengths, widths, starts, _MAX_ROUNDS, extrapolates=True)
+        starts = [*([] if last is None else [last]), *_fresh_starts(_Gains(strengths), bandwidths)]
+        return _climbed(strengths, bandwidths, starts, _MAX_ROUNDS, extrapolates=True)
 
-    def initial(self, channel: Array, widths: Array, rounds: int) -> Array:
+    def initial(self, channel: Array, bandwidths: Array, rounds: int) -> Array:
         strengths = _strengths(channel)
-        return _climbed(strengths, widths, _fresh_starts(_Gains(strengths), widths), rounds)
+        return _climbed(strengths, bandwidths, _fresh_starts(_Gains(strengths), bandwidths), rounds)
 
-    def refine(self, channel: Array, widths: Array, last: Array, rounds: int) -> Array:
-        return _climbed(_strengths(channel), widths, [last], rounds)
+    def refine(self, channel: Array, bandwidths: Array, last: Array, rounds: int) -> Array:
+        return _climbed(_strengths(channel), bandwidths, [last], rounds)
 
-    def estimate(self, channel: Array, widths: Array) -> Array:
+    def estimate(self, channel: Array, bandwidths: Array) -> Array:
         gains = _Gains(_strengths(channel))
-        starts = np.array(_fresh_starts(gains, widths))
-        best = (gains.efficiency(starts) @ widths).argmax(axis=0)
+        starts = np.array(_fresh_starts(gains, bandwidths))
+        best = (gains.efficiency(starts) @ bandwidths).argmax(axis=0)
         return starts[best, np.arange(len(channel))]
 
     def for_goal(self, goal: Penalised) -> Precoding:
@@ -111,13 +111,17 @@ class PowerControl(_NoPrecoder):
             return ChannelAscent(goal, self)
         return GoalAscent(goal, self.precoders, self._starts, is_digital=False)
 
-    def _starts(self, channel: Array, widths: Array) -> list[Array]:
-        powers = _fresh_starts(_Gains(_strengths(channel)), widths)
+    def _starts(self, channel: Array, bandwidths: Array) -> list[Array]:
+        powers = _fresh_starts(_Gains(_strengths(channel)), bandwidths)
         return [self.precoders(channel, each) for each in powers]
 
 
 def _climbed(
-    strengths: Array, widths: Array, starts: list[Array], rounds: int, extrapolates: bool = False
+    strengths: Array,
+    bandwidths: Array,
+    starts: list[Array],
+    rounds: int,
+    extrapolates: bool = False,
 ) -> Array:
     """The best powers that rounds of WMMSE for single antennas reach (Shi et al., 2011).
 
@@ -128,16 +132,16 @@ def _climbed(
         gains = _Gains(strengths)
         interference_and_noise = gains.interference_and_noise(powers)
         sinr = gains.own * powers / interference_and_noise
-        demands = widths[:, None] * sinr / (interference_and_noise * (1 + sinr))
+        demands = bandwidths[:, None] * sinr / (interference_and_noise * (1 + sinr))
         costs = np.einsum("...k,...kj->...j", demands, strengths)
         costs += demands.sum(axis=(-2, -1), keepdims=True) + TINY
-        ratios = (widths[:, None] * gains.own / (interference_and_noise * costs)) ** 2
+        ratios = (bandwidths[:, None] * gains.own / (interference_and_noise * costs)) ** 2
         better = _rescaled(powers, ratios)
         if extrapolates:
             long = _rescaled(powers, np.clip(ratios, 0.8, 1.25) ** _LEAP)
-            is_safe = gains.efficiency(long) @ widths > gains.efficiency(better) @ widths
+            is_safe = gains.efficiency(long) @ bandwidths > gains.efficiency(better) @ bandwidths
             better = chosen(is_safe, long, better)
-        return np.log1p(sinr).sum(axis=-1) @ widths, better
+        return np.log1p(sinr).sum(axis=-1) @ bandwidths, better
 
     return best_of_starts(strengths, starts, one_round, rounds, _SETTLED)
 
@@ -147,7 +151,7 @@ def _rescaled(powers: Array, ratios: Array) -> Array:
     return np.where(spent > 0, powers * ratios / np.where(spent > 0, spent, 1), powers)
 
 
-def _fresh_starts(gains: _Gains, widths: Array) -> list[Array]:
+def _fresh_starts(gains: _Gains, bandwidths: Array) -> list[Array]:
     """Water-filling over groups of users, and over the best of them on each subcarrier."""
     subcarriers, users = gains.own.shape[-2:]
 
@@ -168,7 +172,7 @@ def _fresh_starts(gains: _Gains, widths: Array) -> list[Array]:
         best = gains.efficiency(evenly(np.array(groups))).argmax(axis=0)
         groups.append(np.take_along_axis(np.array(groups), best[None, ..., None], 0)[0])
     even = evenly(np.array(groups))
-    filled = water_fill((even > 0) * gains.own / gains.interference_and_noise(even), widths)
+    filled = water_fill((even > 0) * gains.own / gains.interference_and_noise(even), bandwidths)
     equal = evenly(np.ones(gains.own.shape))
     if not 1 < users <= _ALL_GROUPS_UP_TO:
         return [*filled, equal]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from simband.arrays import TINY, Array, adjoint, diagonal, squared
+from simband.arrays import TINY, Array, diagonal, hermitian, squared
 from simband.goals.penalised import Penalised
 from simband.precoding.rates import DownlinkRate, Rate
 from simband.system import System
@@ -18,51 +18,51 @@ class Precoding(ABC):
     """
 
     is_digital = True  # whether an antenna may send every user's stream, and not only its own
-    revives_streams = True  # whether one round can give power back to a silent stream
+    reactivates_streams = True  # whether one round can give power back to a silent stream
 
     @abstractmethod
-    def solve(self, channel: Array, widths: Array, last: Array | None = None) -> Array:
+    def solve(self, channel: Array, bandwidths: Array, last: Array | None = None) -> Array:
         """The whole of P1. The `last` allocation, if there is one, is among its starts."""
 
-    def initial(self, channel: Array, widths: Array, rounds: int) -> Array:
+    def initial(self, channel: Array, bandwidths: Array, rounds: int) -> Array:
         """An allocation after so many `rounds` from the rule's own starts."""
-        return self.solve(channel, widths)
+        return self.solve(channel, bandwidths)
 
-    def refine(self, channel: Array, widths: Array, last: Array, rounds: int) -> Array:
+    def refine(self, channel: Array, bandwidths: Array, last: Array, rounds: int) -> Array:
         """The `last` allocation after so many more `rounds`, as when the phases have moved."""
-        return self.solve(channel, widths, last)
+        return self.solve(channel, bandwidths, last)
 
-    def estimate(self, channel: Array, widths: Array) -> Array:
+    def estimate(self, channel: Array, bandwidths: Array) -> Array:
         """A quick answer. It has a value and precoders, but may lack a gradient."""
-        return self.solve(channel, widths)
+        return self.solve(channel, bandwidths)
 
-    def final_allocation(self, channel: Array, widths: Array, last: Array | None) -> Array:
+    def final_allocation(self, channel: Array, bandwidths: Array, last: Array | None) -> Array:
         """The allocation to report. No search goes on from it, so it may drop users for good."""
-        return self.solve(channel, widths, last)
+        return self.solve(channel, bandwidths, last)
 
-    def final_estimate(self, channel: Array, widths: Array) -> Array:
+    def final_estimate(self, channel: Array, bandwidths: Array) -> Array:
         """A quick allocation whose value is near that of the final one."""
-        return self.estimate(channel, widths)
+        return self.estimate(channel, bandwidths)
 
-    def rate(self, channel: Array, allocation: Array, widths: Array) -> Rate:
+    def rate(self, channel: Array, allocation: Array, bandwidths: Array) -> Rate:
         """The rates and their derivatives on this channel, keeping the allocation."""
-        return self.delivered(channel, self.precoders(channel, allocation), widths)
+        return self.delivered(channel, self.precoders(channel, allocation), bandwidths)
 
     def precoders(self, channel: Array, allocation: Array) -> Array:
         """[..., subcarrier, antenna, user], for a budget of 1. By default, the allocation."""
         return allocation
 
-    def from_powers(self, channel: Array, powers: Array, widths: Array) -> Array:
+    def from_powers(self, channel: Array, powers: Array, bandwidths: Array) -> Array:
         """The allocation with these powers [..., subcarrier, user], if the rule can hold them."""
-        return self.solve(channel, widths)
+        return self.solve(channel, bandwidths)
 
-    def from_precoders(self, channel: Array, precoders: Array, widths: Array) -> Array:
+    def from_precoders(self, channel: Array, precoders: Array, bandwidths: Array) -> Array:
         """The allocation with these precoders, for a rule that holds precoders."""
         return precoders
 
-    def delivered(self, channel: Array, precoders: Array, widths: Array) -> Rate:
+    def delivered(self, channel: Array, precoders: Array, bandwidths: Array) -> Rate:
         """The rates of these precoders, with the receivers that this rule assumes."""
-        return DownlinkRate(channel, precoders, widths)
+        return DownlinkRate(channel, precoders, bandwidths)
 
     def for_goal(self, goal: Penalised) -> "Precoding | None":
         """The rule of this kind that serves a goal other than the sum rate, if there is one."""
@@ -131,5 +131,5 @@ def on_budget(precoders: Array) -> Array:
 def unit_columns(matrices: Array) -> Array:
     largest = np.abs(matrices).max(axis=-2, keepdims=True)
     scaled = matrices / np.maximum(largest, TINY)  # or squares could underflow
-    lengths = np.sqrt(diagonal(adjoint(scaled) @ scaled).real)[..., None, :]
+    lengths = np.sqrt(diagonal(hermitian(scaled) @ scaled).real)[..., None, :]
     return scaled / np.where(lengths > 0, lengths, 1)

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from simband.arrays import Array, adjoint, diagonal, identity, squared, transposed
+from simband.arrays import Array, diagonal, hermitian, identity, squared, transposed
 from simband.mmse import gram_inverse, mmse
 
 _LN2 = np.log(2)
@@ -54,19 +54,19 @@ class _InverseRate(Rate):
     _sinr: Array  # [..., subcarrier, user]
     _weights: Array | float = 1.0  # [user]
 
-    def __init__(self, channel: Array, amplitudes: Array, widths: Array) -> None:
-        self._widths = widths
+    def __init__(self, channel: Array, amplitudes: Array, bandwidths: Array) -> None:
+        self._bandwidths = bandwidths
         self._amplitudes = amplitudes
         self._links = amplitudes * channel
-        self._scale = amplitudes * (widths * (2 / _LN2))[:, None, None]
+        self._scale = amplitudes * (bandwidths * (2 / _LN2))[:, None, None]
 
     @cached_property
     def rates(self) -> Array:
-        return self._widths * (self._weights * np.log1p(self._sinr)).sum(axis=-1) / _LN2
+        return self._bandwidths * (self._weights * np.log1p(self._sinr)).sum(axis=-1) / _LN2
 
     @property
     def user_rates(self) -> Array:
-        return self._widths @ np.log1p(self._sinr) / _LN2
+        return self._bandwidths @ np.log1p(self._sinr) / _LN2
 
     @cached_property
     def sensitivity(self) -> Array:
@@ -75,8 +75,8 @@ class _InverseRate(Rate):
     def sensitivity_change(self, channel_change: Array) -> Array:
         errors, filters, divisors = self._errors, self.filters, self._divisors
         passed = errors @ (self._amplitudes * channel_change)
-        half = passed @ adjoint(filters)
-        errors_change = -half - adjoint(half)
+        half = passed @ hermitian(filters)
+        errors_change = -half - hermitian(half)
         filters_change = errors_change @ self._links + passed
         divisors_change = diagonal(errors_change).real[..., None] * self._divisor_slopes
         weighted = filters / divisors
@@ -91,9 +91,9 @@ class UplinkRate(_InverseRate):
     """
 
     def __init__(
-        self, channel: Array, powers: Array, widths: Array, weights: Array | None = None
+        self, channel: Array, powers: Array, bandwidths: Array, weights: Array | None = None
     ) -> None:
-        super().__init__(channel, np.sqrt(powers)[..., None], widths)
+        super().__init__(channel, np.sqrt(powers)[..., None], bandwidths)
         self._errors, self.filters = mmse(self._links)
         self._own_errors = diagonal(self._errors).real
         self._divisors = self._own_errors[..., None]
@@ -112,13 +112,13 @@ class UplinkRate(_InverseRate):
     @cached_property
     def own_slopes(self) -> Array:
         """[..., subcarrier, k]: ∂R_k/∂ln p_k."""
-        return self._widths[:, None] / _LN2 * self._sinr / (1 + self._sinr)
+        return self._bandwidths[:, None] / _LN2 * self._sinr / (1 + self._sinr)
 
     @property
     def cross_slopes(self) -> Array:
         """[..., subcarrier, k, j]: −∂R_k/∂ln p_j, and 0 where j is k."""
         others = squared(self._errors) * (1 - identity(self._errors.shape[-1]))
-        return others * (self._widths[:, None] / _LN2 / self._own_errors)[..., None]
+        return others * (self._bandwidths[:, None] / _LN2 / self._own_errors)[..., None]
 
 
 class ZeroForcedRate(_InverseRate):
@@ -127,11 +127,11 @@ class ZeroForcedRate(_InverseRate):
     Here G is H of the users with power and E = (G·Gᴴ)⁻¹, so the beams follow the channel.
     """
 
-    def __init__(self, channel: Array, powers: Array, widths: Array, weights: Array) -> None:
+    def __init__(self, channel: Array, powers: Array, bandwidths: Array, weights: Array) -> None:
         served = powers > 0
         self._weights = weights
-        super().__init__(channel, served[..., None].astype(float), widths)
-        self._errors = gram_inverse(self._links @ adjoint(self._links), served)
+        super().__init__(channel, served[..., None].astype(float), bandwidths)
+        self._errors = gram_inverse(self._links @ hermitian(self._links), served)
         self.filters = self._errors @ self._links
         own = diagonal(self._errors).real
         served_powers = np.where(served, powers, 1)
@@ -147,11 +147,11 @@ class DownlinkRate(Rate):
     """
 
     def __init__(
-        self, channel: Array, precoders: Array, widths: Array, priorities: Array | float = 1.0
+        self, channel: Array, precoders: Array, bandwidths: Array, priorities: Array | float = 1.0
     ) -> None:
         self._precoders = precoders
-        self._widths = widths
-        self.weights = widths[:, None] * priorities  # [..., subcarrier, user or 1]
+        self._bandwidths = bandwidths
+        self.weights = bandwidths[:, None] * priorities  # [..., subcarrier, user or 1]
         self._others = 1 - identity(channel.shape[-2])
         self.received = channel @ precoders  # [..., user, stream]
         self.strengths = squared(self.received)
@@ -165,7 +165,7 @@ class DownlinkRate(Rate):
 
     @cached_property
     def user_rates(self) -> Array:
-        return self._widths @ np.log1p(self.signal / self.interference_and_noise) / _LN2
+        return self._bandwidths @ np.log1p(self.signal / self.interference_and_noise) / _LN2
 
     @cached_property
     def sensitivity(self) -> Array:
@@ -186,6 +186,6 @@ class DownlinkRate(Rate):
         total = self.signal + self.interference_and_noise
         return 1 / total[..., None] - self._others / self.interference_and_noise[..., None]
 
-    def _to_channel(self, by_stream: Array) -> Array:
+    def _to_channel(self, grad_received: Array) -> Array:
         scale = self.weights[..., None] * (2 / _LN2)
-        return scale * (by_stream.conj() @ transposed(self._precoders))
+        return scale * (grad_received.conj() @ transposed(self._precoders))

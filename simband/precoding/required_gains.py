@@ -13,19 +13,19 @@ _SPARE_GAIN = 2e-3  # a logarithm
 
 
 def final_allocation(
-    rule: Precoding, goal: Penalised, channel: Array, widths: Array, last: Array | None
+    rule: Precoding, goal: Penalised, channel: Array, bandwidths: Array, last: Array | None
 ) -> Array:
     """The allocation to report, after a search has ended with the `last` one.
 
     The penalty leaves a target a little short, so more gain is asked until it is met.
     """
-    found = [rule.final_allocation(channel, widths, last)]
+    found = [rule.final_allocation(channel, bandwidths, last)]
     if not goal.is_constrained:
         return found[0]
     margins = np.zeros((len(channel), goal.targets))
     highest = np.full(len(channel), -np.inf)
     for _ in range(_TIGHTENINGS):
-        design = Design(goal.system, channel, rule.precoders(channel, found[-1]), widths)
+        design = Design(goal.system, channel, rule.precoders(channel, found[-1]), bandwidths)
         values = feasible_values(goal, design)
         higher = raised(margins, goal, design)
         has_gained = (values > highest) & ~np.isclose(values, highest, rtol=_SETTLED, atol=0)
@@ -35,12 +35,12 @@ def final_allocation(
         highest = np.maximum(highest, values)
         margins = higher
         tighter = rule.for_goal(goal.with_margins(margins)) or rule
-        found.append(tighter.refine(channel, widths, found[-1], _TIGHTENING_STEPS))
+        found.append(tighter.refine(channel, bandwidths, found[-1], _TIGHTENING_STEPS))
     if last is not None:
         found.append(last)
     precoders = np.array([rule.precoders(channel, each) for each in found])
     # Where none meets the targets, the first stands: it does not give up all rate in vain.
-    best = feasible_values(goal, Design(goal.system, channel, precoders, widths)).argmax(axis=0)
+    best = feasible_values(goal, Design(goal.system, channel, precoders, bandwidths)).argmax(axis=0)
     return np.array(found)[best, np.arange(len(channel))]
 
 

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from simband.arrays import Array, adjoint, transposed
+from simband.arrays import Array, hermitian, transposed
 from simband.errors import SettingError
 from simband.mmse import mmse
 from simband.precoding.precoding import Precoding
@@ -24,31 +24,31 @@ class Svd(Precoding):
                 "system.receiver_layers (0 for bare antennas), or use wmmse",
             )
 
-    def solve(self, channel: Array, widths: Array, last: Array | None = None) -> Array:
+    def solve(self, channel: Array, bandwidths: Array, last: Array | None = None) -> Array:
         _, values, right = np.linalg.svd(channel, full_matrices=False)
-        beams = adjoint(right) * np.sqrt(water_fill(values**2, widths))[..., None, :]
+        beams = hermitian(right) * np.sqrt(water_fill(values**2, bandwidths))[..., None, :]
         return beams @ np.eye(values.shape[-1], channel.shape[-2])  # further streams are silent
 
-    def delivered(self, channel: Array, precoders: Array, widths: Array) -> Rate:
-        return JointRate(channel, precoders, widths)
+    def delivered(self, channel: Array, precoders: Array, bandwidths: Array) -> Rate:
+        return JointRate(channel, precoders, bandwidths)
 
 
 class JointRate(Rate):
     """R = Σ B·log₂ det(I + H·W·Wᴴ·Hᴴ). Its `user_rates` are the streams', the strongest first."""
 
-    def __init__(self, channel: Array, precoders: Array, widths: Array) -> None:
+    def __init__(self, channel: Array, precoders: Array, bandwidths: Array) -> None:
         self._precoders = precoders
-        self._widths = widths / np.log(2)
+        self._bandwidths = bandwidths / np.log(2)
         self._received = channel @ precoders
         self._errors, self._filters = mmse(self._received)
 
     @property
     def rates(self) -> Array:
-        return self._widths * self._nats.sum(axis=-1)
+        return self._bandwidths * self._nats.sum(axis=-1)
 
     @property
     def user_rates(self) -> Array:
-        return self._widths @ self._nats
+        return self._bandwidths @ self._nats
 
     @cached_property
     def sensitivity(self) -> Array:
@@ -56,12 +56,14 @@ class JointRate(Rate):
 
     def sensitivity_change(self, channel_change: Array) -> Array:
         passed = self._errors @ channel_change @ self._precoders
-        half = passed @ adjoint(self._filters)
-        return self._to_channel(passed - (half + adjoint(half)) @ self._received)
+        half = passed @ hermitian(self._filters)
+        return self._to_channel(passed - (half + hermitian(half)) @ self._received)
 
     @cached_property
     def _nats(self) -> Array:
         return np.log1p(np.linalg.svd(self._received, compute_uv=False) ** 2)
 
-    def _to_channel(self, by_received: Array) -> Array:
-        return 2 * self._widths[:, None, None] * by_received.conj() @ transposed(self._precoders)
+    def _to_channel(self, grad_received: Array) -> Array:
+        return (
+            2 * self._bandwidths[:, None, None] * grad_received.conj() @ transposed(self._precoders)
+        )

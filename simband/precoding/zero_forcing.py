@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simband.arrays import Array, adjoint, diagonal, squared
+from simband.arrays import Array, diagonal, hermitian, squared
 from simband.goals.penalised import Penalised
 from simband.mmse import gram_inverse
 from simband.precoding.precoding import Precoding, unit_columns
@@ -27,34 +27,36 @@ class ZeroForcing(Precoding):
         weights = goal.weights
         return None if weights is None else ZeroForcing(np.maximum(weights, _LEAST_WEIGHT))
 
-    def solve(self, channel: Array, widths: Array, last: Array | None = None) -> Array:
-        return self._alternated(channel, widths, last, _ROUNDS)
+    def solve(self, channel: Array, bandwidths: Array, last: Array | None = None) -> Array:
+        return self._alternated(channel, bandwidths, last, _ROUNDS)
 
-    def initial(self, channel: Array, widths: Array, rounds: int) -> Array:
-        return self._alternated(channel, widths, None, rounds)
+    def initial(self, channel: Array, bandwidths: Array, rounds: int) -> Array:
+        return self._alternated(channel, bandwidths, None, rounds)
 
-    def refine(self, channel: Array, widths: Array, last: Array, rounds: int) -> Array:
-        return self._alternated(channel, widths, last, rounds)
+    def refine(self, channel: Array, bandwidths: Array, last: Array, rounds: int) -> Array:
+        return self._alternated(channel, bandwidths, last, rounds)
 
-    def _alternated(self, channel: Array, widths: Array, last: Array | None, rounds: int) -> Array:
+    def _alternated(
+        self, channel: Array, bandwidths: Array, last: Array | None, rounds: int
+    ) -> Array:
         """In turn: the best users for each subcarrier's power, and the best powers for those."""
-        gram = channel @ adjoint(channel)
+        gram = channel @ hermitian(channel)
         subcarriers, _, antennas = channel.shape[-3:]
         shares = np.full(channel.shape[:-2], 1 / subcarriers) if last is None else last.sum(axis=-1)
         for _ in range(min(rounds, subcarriers)):
             # A subcarrier without power still needs a user to win some with.
             gains = _best_gains(gram, np.maximum(shares, 1e-9), antennas, self.weights)
-            powers = water_fill(gains, widths, self.weights) * (gains > 0)
+            powers = water_fill(gains, bandwidths, self.weights) * (gains > 0)
             shares = powers.sum(axis=-1)
         return powers
 
-    def rate(self, channel: Array, allocation: Array, widths: Array) -> ZeroForcedRate:
+    def rate(self, channel: Array, allocation: Array, bandwidths: Array) -> ZeroForcedRate:
         weights = np.ones(1) if self.weights is None else self.weights
-        return ZeroForcedRate(channel, allocation, widths, weights)
+        return ZeroForcedRate(channel, allocation, bandwidths, weights)
 
     def precoders(self, channel: Array, allocation: Array) -> Array:
-        served = unit_columns(adjoint(channel * (allocation > 0)[..., None]))
-        return unit_columns(adjoint(np.linalg.pinv(served))) * np.sqrt(allocation)[..., None, :]
+        served = unit_columns(hermitian(channel * (allocation > 0)[..., None]))
+        return unit_columns(hermitian(np.linalg.pinv(served))) * np.sqrt(allocation)[..., None, :]
 
 
 def _best_gains(gram: Array, shares: Array, antennas: int, weights: Array | None) -> Array:

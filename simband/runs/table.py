@@ -18,7 +18,7 @@ from simband.runs.job import padded_sum
 from simband.runs.like_with_like import Index
 from simband.runs.plan import Entry, Plan
 from simband.settings import described
-from simband.solvers.unfolded import StagedSolver
+from simband.solvers.staged import StagedSolver
 from simband.store.heading import Heading
 from simband.store.schema import field_of
 from simband.store.sweep_file import SweepResult, sample_shares

@@ -12,9 +12,10 @@ from simband.channel.samples import Channels
 from simband.objective.memory import batch_size
 from simband.objective.objective import Objective
 from simband.solvers.gradient_scale import gradient_scale
+from simband.solvers.paper_solver import PaperSolver, inner
 from simband.solvers.solver import Parameters, objective_for
 from simband.solvers.starts import start_phases
-from simband.solvers.unfolded import Derivatives, Memory, PaperSolver, PointAt, Stage, inner
+from simband.solvers.unfolded import Derivatives, Memory, PointAt, Stage
 from simband.system import System
 
 _GRID = 2**0.25  # the ratio of neighbouring steps
@@ -37,13 +38,15 @@ class Du(PaperSolver):
         return wrap(phases + parameters["step"] * at(phases).gradient()), {}
 
     def backward(
-        self, stage: Stage, later: Derivatives, hessian_scale: float, is_first: bool
+        self, stage: Stage, grad_out: Derivatives, hessian_scale: float, is_first: bool
     ) -> Derivatives:
-        by_phases = later.phases
+        grad_phases = grad_out.phases
         if not is_first:
-            bend = hessian_scale * stage.point.hessian_product(later.phases)
-            by_phases = by_phases + stage.parameters["step"] * bend
-        return Derivatives(by_phases, {}, {"step": inner(later.phases, stage.point.gradient())})
+            hessian_product = hessian_scale * stage.point.hessian_product(grad_out.phases)
+            grad_phases = grad_phases + stage.parameters["step"] * hessian_product
+        return Derivatives(
+            grad_phases, {}, {"step": inner(grad_out.phases, stage.point.gradient())}
+        )
 
 
 class Gd(Du):

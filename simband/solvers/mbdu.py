@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from simband.arrays import Array, wrap
+from simband.solvers.paper_solver import PaperSolver, inner
 from simband.solvers.solver import Parameters
-from simband.solvers.unfolded import Derivatives, Memory, PaperSolver, PointAt, Stage, inner
+from simband.solvers.unfolded import Derivatives, Memory, PointAt, Stage
 from simband.system import System
 
 
@@ -48,22 +49,26 @@ class Mbdu(PaperSolver):
         return wrap(ahead + velocity), {"velocity": velocity}
 
     def backward(
-        self, stage: Stage, later: Derivatives, hessian_scale: float, is_first: bool
+        self, stage: Stage, grad_out: Derivatives, hessian_scale: float, is_first: bool
     ) -> Derivatives:
         parameters = stage.parameters
         velocity = stage.memory.get("velocity", 0.0)
-        by_direction = later.phases + later.memory.get("velocity", 0.0)
-        by_ahead = later.phases
+        grad_direction = grad_out.phases + grad_out.memory.get("velocity", 0.0)
+        grad_ahead = grad_out.phases
         if not is_first:
-            bend = stage.point.gradient_pullback(by_direction, parameters["band_steps"])
-            by_ahead = by_ahead + hessian_scale * bend
-        by_velocity = parameters["momentum"] * by_direction + parameters["look_ahead"] * by_ahead
-        by_parameters = {
-            "band_steps": inner(by_direction[:, None], stage.point.band_gradients),
-            "momentum": inner(by_direction, velocity),
-            "look_ahead": inner(by_ahead, velocity),
+            hessian_product = stage.point.gradient_pullback(
+                grad_direction, parameters["band_steps"]
+            )
+            grad_ahead = grad_ahead + hessian_scale * hessian_product
+        grad_velocity = (
+            parameters["momentum"] * grad_direction + parameters["look_ahead"] * grad_ahead
+        )
+        grad_parameters = {
+            "band_steps": inner(grad_direction[:, None], stage.point.band_gradients),
+            "momentum": inner(grad_direction, velocity),
+            "look_ahead": inner(grad_ahead, velocity),
         }
-        return Derivatives(by_ahead, {"velocity": by_velocity}, by_parameters)
+        return Derivatives(grad_ahead, {"velocity": grad_velocity}, grad_parameters)
 
 
 class MbduSteps(Mbdu):

@@ -21,7 +21,7 @@ from simband.solvers.lbfgs_refinement import refined_by_lbfgs
 from simband.solvers.phasor_step import Motion, Sinusoids, looked_ahead, phasor_step
 from simband.solvers.search import Best, SearchState, iterate
 from simband.solvers.solver import Parameters
-from simband.solvers.unfolded import Bounds, StagedSolver
+from simband.solvers.staged import Bounds, StagedSolver
 from simband.system import System
 
 # The untrained schedule at the steps below. Momentum stands as its odds θ/(1 − θ).

@@ -125,7 +125,7 @@ def delivered(
     It also returns the objective's value [sample] that the transmitter expects from its estimate.
     """
     model = channel_model(system, channels)
-    widths = system.widths / 1e6
+    bandwidths = system.widths / 1e6
     users = system.users
     truth = with_targets(system, model.true_rows(channels))
     fields = system.link.checked_fields(phases, truth.outputs)
@@ -134,20 +134,20 @@ def delivered(
         estimate = fields.matrix(with_targets(system, model.estimated_rows(channels)).rows)
     if precoders is None:
         known = estimate[:, :, : users + goal.targets]
-        allocation = final_allocation(precoding, goal, known, widths, last)
+        allocation = final_allocation(precoding, goal, known, bandwidths, last)
         precoders = precoding.precoders(known, allocation) * np.sqrt(system.power)
         # A user's solver may have held powers of its own.
         spent = squared(precoders).sum(axis=(1, 2, 3), keepdims=True) / system.power
         precoders = precoders / np.sqrt(np.where(spent > _ON_BUDGET, spent, 1))
     shares = precoders / np.sqrt(system.power)
     rows = Rows.of(channel, users)
-    link = precoding.delivered(rows.users, shares, widths)
+    rate = precoding.delivered(rows.users, shares, bandwidths)
     outcome = Outcome(
-        user_rates=link.user_rates,
+        user_rates=rate.user_rates,
         power=squared(precoders).sum(axis=(1, 2, 3)),
         target_gains=rows.gains(shares),
     )
-    as_estimated = precoding.delivered(Rows.of(estimate, users).users, shares, widths)
+    as_estimated = precoding.delivered(Rows.of(estimate, users).users, shares, bandwidths)
     expected = outcome._replace(user_rates=as_estimated.user_rates)
     states = system.phase_levels.states
     is_in_band = system.band_of_subcarrier[:, None] == np.arange(len(system.bands))
@@ -160,7 +160,7 @@ def delivered(
         seconds=np.zeros(len(channels)),
         effective_channel=effective_channel,
         states=states.nearest(phases) if states else None,
-        band_rates=link.rates @ is_in_band,
+        band_rates=rate.rates @ is_in_band,
         radiated_power=fields.radiated_power(precoders),
         **measured(goal.goal, goal.seen(outcome, channel, shares)),
         **model.places(channels),

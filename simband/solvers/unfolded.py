@@ -7,8 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from simband.arrays import Array, chosen
-from simband.circuit.field import COARSE_TOLERANCE
-from simband.errors import InputError, RunError, suggestion
+from simband.errors import RunError, suggestion
 from simband.mistakes import mistake, not_finite, place_of, running
 from simband.objective.objective import Objective
 from simband.objective.point import Point
@@ -16,13 +15,13 @@ from simband.objective.problem import Problem
 from simband.objective.schedules import Alternation, Held, Schedule, interleaved
 from simband.solvers.gradient_scale import gradient_scale, step_length_cautions
 from simband.solvers.memory import copied
-from simband.solvers.solver import Parameters, Solver, with_settings
+from simband.solvers.solver import Parameters, Solver
+from simband.solvers.staged import StagedSolver
 from simband.solvers.trials import Trials
 from simband.system import System
 
 PointAt = Callable[[Array], Point]
 Memory = dict[str, Any]
-Bounds = tuple[float | None, float | None]  # the lowest and the highest value, if any
 _WARM_UP_SPAN = 40  # stages at most, of which the warm-up takes its share
 
 
@@ -74,69 +73,6 @@ class _StagePoints:
             point, self.held = self._schedule.next(self.held, phases, self.step)
         self.points.append((np.array(phases), point))
         return point
-
-
-class StagedSolver(Solver):
-    """A solver that has parameters for each stage, as arrays [outer, stage, ...]."""
-
-    batched = True
-    preferred_tolerance = COARSE_TOLERANCE
-    learns_in_epochs = True
-    bounds: ClassVar[Mapping[str, Bounds]] = {}
-    fixed_parameters: ClassVar[tuple[str, ...]] = ()
-    step_sizes: ClassVar[tuple[str, ...]] = ()
-
-    @property
-    def learned_stages(self) -> int:
-        """Internal: how many of the first stages training shapes."""
-        return self.outer * self.stages
-
-    def initial_parameters(self, system: System, seed: Any = 0) -> Parameters:
-        """Internal: all parameters before training. The `seed` is that of any random ones."""
-        raise NotImplementedError
-
-    def names_by_stage(self, system: System) -> Collection[str]:
-        """Internal: the parameters of which each stage has its own. All stages share the others."""
-        return self.initial_parameters(system).keys()
-
-    def run_trials(
-        self, problem: Problem, phases: Array, trials: Sequence[Parameters]
-    ) -> tuple[Array, Array | None]:
-        """Internal: `run` for a batch in which each sample has its own parameters, in `trials`.
-
-        It returns the phases and the last allocation. A trial that gives NaN does not stop the
-        others, and its phases come back as NaN.
-        """
-        raise NotImplementedError
-
-    def untrained_parameters(self, system: System) -> Parameters:
-        return self.initial_parameters(system)
-
-    def parameter_bytes(self, system: System) -> int:
-        one, two = (
-            sum(values.nbytes for values in short.initial_parameters(system).values())
-            for short in (with_settings(self, stages=stages, outer=1) for stages in (1, 2))
-        )
-        return one + (self.stages * self.outer - 1) * (two - one)
-
-    def parameters_for(self, system: System) -> Parameters:
-        given = {name: np.asarray(values) for name, values in self.parameters.items()}
-        return {**self.initial_parameters(system), **given}
-
-    def check_serves(self, system: System) -> None:
-        known = self.initial_parameters(system)
-        for name, values in self.parameters_for(system).items():
-            if name not in known:
-                label = self.label or type(self).__name__
-                raise InputError(f"{label} has no parameter '{name}'; {suggestion(name, known)}")
-            if np.shape(values) != known[name].shape:
-                raise InputError(self._misfit(system, name, np.shape(values), known[name].shape))
-
-    def _misfit(self, system: System, name: str, found: Any, needed: Any) -> str:
-        return (
-            f"the model's '{name}' has shape {found}, but {self.outer} outer iterations of "
-            f"{self.stages} stages on this system need {needed}; train a model for them"
-        )
 
 
 class UnfoldedSolver(StagedSolver):
@@ -359,58 +295,11 @@ class UnfoldedSolver(StagedSolver):
         return f"{place_of(source)}: {super()._misfit(system, name, found, needed)}"
 
 
-class PaperSolver(UnfoldedSolver):
-    """One of the paper's rules. It reads one gradient a stage, and has its own backward pass."""
-
-    @property
-    def has_backward(self) -> bool:
-        """A user's subclass that changes the rule is traced, like any other rule of theirs."""
-        return str(self.update.__module__).startswith("simband.")
-
-    def backward(
-        self, stage: Stage, later: Derivatives, hessian_scale: float, is_first: bool
-    ) -> Derivatives:
-        """From the derivatives by what the stage returned: those by what it was given.
-
-        If it `is_first`, it has no memory and nothing before it learns, so only those by the
-        parameters need be right.
-        """
-        raise NotImplementedError
-
-    def parameters_for(self, system: System) -> Parameters:
-        """A model serves any number of outer iterations: by its first, or by repeating its last."""
-        parameters = dict(super().parameters_for(system))
-        for name in self.names_by_stage(system):
-            if (values := parameters[name]).ndim:
-                parameters[name] = values[np.minimum(range(self.outer), len(values) - 1)]
-        return parameters
-
-    def _checked_update(
-        self, phases: Array, memory: Memory, parameters: Parameters, at: PointAt, step: int
-    ) -> tuple[Array, Memory]:
-        if self.has_backward:
-            return self.update(phases, memory, parameters, at)
-        return super()._checked_update(phases, memory, parameters, at, step)
-
-    def _misfit(self, system: System, name: str, found: Any, needed: Any) -> str:
-        if name == "band_steps" and len(found) == 3 and found[2] != len(system.bands):
-            return (
-                f"the model has steps for {found[2]} bands, but system.bands has "
-                f"{len(system.bands)}; train a model for this system"
-            )
-        return StagedSolver._misfit(self, system, name, found, needed)
-
-
 def stage_values(
     parameters: Parameters, by_stage: Container[str], outer: int, index: int
 ) -> Parameters:
     """One stage's own parameters, with the shared ones."""
     return {name: x[outer, index] if name in by_stage else x for name, x in parameters.items()}
-
-
-def inner(one: Array, other: Array) -> Array:
-    """The inner product over layers and atoms."""
-    return (one * other).sum(axis=(-2, -1))
 
 
 def checked_parameters(source: Callable[..., Any], given: Any, kinds: str) -> dict[str, Array]:

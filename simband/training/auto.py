@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from simband.errors import NoDerivative, warn
-from simband.solvers.unfolded import StagedSolver
+from simband.solvers.staged import StagedSolver
 from simband.system import System
 from simband.training.evolution import Evolution
 from simband.training.gradient_ascent import Backpropagation, without_gradient

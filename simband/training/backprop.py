@@ -13,9 +13,10 @@ from simband.objective.point import Point
 from simband.objective.problem import Problem
 from simband.objective.schedules import Alternation, Held, Schedule
 from simband.solvers.gradient_scale import gradient_scale
+from simband.solvers.paper_solver import PaperSolver
 from simband.solvers.solver import Parameters, objective_for, with_settings
 from simband.solvers.starts import design_system
-from simband.solvers.unfolded import Derivatives, PaperSolver, Stage, UnfoldedSolver, stage_values
+from simband.solvers.unfolded import Derivatives, Stage, UnfoldedSolver, stage_values
 from simband.system import System, check_system
 from simband.training.channel_sets import Batch
 from simband.training.recipe import Training
@@ -52,22 +53,22 @@ def backpropagate(
     def is_learned_start(stage: Stage) -> bool:
         return solver.learns_start and solver.starts_prepared and stage.outer == stage.index == 0
 
-    def unwind(by_phases: Array) -> None:
-        later = Derivatives(by_phases, {}, {})
+    def unwind(grad_phases: Array) -> None:
+        grad_out = Derivatives(grad_phases, {}, {})
         while window:
             stage = window.pop()
             is_first = not (window or is_learned_start(stage) or stage.memory)
-            later = rule.backward(stage, later, training.hessian_scale, is_first)
+            grad_out = rule.backward(stage, grad_out, training.hessian_scale, is_first)
             stage.release()
-            for name, gradient in later.parameters.items():
+            for name, gradient in grad_out.parameters.items():
                 if name not in by_stage:
                     gradients[name] += gradient
                 elif not explores(stage):
                     gradients[name][:, stage.outer, stage.index] = gradient
             if is_learned_start(stage):
-                gradients[START] = later.phases
+                gradients[START] = grad_out.phases
             if not stage.memory:
-                later = Derivatives(later.phases, {}, {})
+                grad_out = Derivatives(grad_out.phases, {}, {})
 
     stack_bytes = system.link.stack_bytes(problem.evaluator.tolerance)
     affordable = TAPE_BYTES // (len(phases) * stack_bytes)

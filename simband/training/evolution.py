@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from simband.arrays import TINY, Array
-from simband.solvers.unfolded import StagedSolver
+from simband.solvers.staged import StagedSolver
 from simband.system import System
 from simband.training.channel_sets import Batch
 from simband.training.probing import trial_phases

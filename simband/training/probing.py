@@ -9,7 +9,8 @@ import numpy as np
 from simband.arrays import Array
 from simband.objective.memory import batch_size
 from simband.solvers.solver import Parameters, objective_for, with_settings
-from simband.solvers.unfolded import Stage, StagedSolver, UnfoldedSolver
+from simband.solvers.staged import StagedSolver
+from simband.solvers.unfolded import Stage, UnfoldedSolver
 from simband.system import System
 from simband.training.backprop import off_zero
 from simband.training.channel_sets import Batch

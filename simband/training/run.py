@@ -10,7 +10,7 @@ from simband.errors import NotFinite
 from simband.goals import goal_for
 from simband.objective.measures import MEASURES
 from simband.solvers.solve import solve_recording
-from simband.solvers.unfolded import StagedSolver
+from simband.solvers.staged import StagedSolver
 from simband.system import System
 from simband.training.channel_sets import Batch, ChannelSets
 from simband.training.recipe import Training

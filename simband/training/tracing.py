@@ -78,16 +78,16 @@ class Tracer:
         check_derivative(self._update, step, step.arguments)
 
     def backward(
-        self, stage: Stage, later: Derivatives, hessian_scale: float, is_first: bool
+        self, stage: Stage, grad_out: Derivatives, hessian_scale: float, is_first: bool
     ) -> Derivatives:
         """As `PaperSolver.backward`. The derivatives by the memory go by their arrays' paths."""
         samples = range(len(stage.phases))
         steps = [_SampleStep(self._update, stage, i, self._memory_of(stage, i)) for i in samples]
-        by_asked = np.zeros((len(stage.evaluations), *stage.phases.shape))
-        by_phases = np.zeros_like(stage.phases)
+        grad_asked = np.zeros((len(stage.evaluations), *stage.phases.shape))
+        grad_phases = np.zeros_like(stage.phases)
 
         def pulled_back() -> dict[Any, Array]:
-            by_sample = [step.backward(later, by_asked) for step in steps]
+            by_sample = [step.backward(grad_out, grad_asked) for step in steps]
             return {key: np.array([x[key] for x in by_sample]) for key in by_sample[0]}
 
         with tracing(self._update):
@@ -96,15 +96,15 @@ class Tracer:
             found = pulled_back()
             # The phases of a later point may depend on an earlier point, so the last comes first.
             for index, (_, point) in reversed(list(enumerate(stage.evaluations))):
-                by_variables = [found[name, index] for name in _VARIABLES]
+                grad_variables = [found[name, index] for name in _VARIABLES]
                 if not all(index in step.at_given_phases for step in steps):
-                    by_asked[index] = _through_stack(point, hessian_scale, *by_variables)
+                    grad_asked[index] = _through_stack(point, hessian_scale, *grad_variables)
                     found = pulled_back()
                 elif not is_first:
-                    by_phases += _through_stack(point, hessian_scale, *by_variables)
-        by_memory = {path: x for (kind, path), x in found.items() if kind == "memory"}
-        by_parameters = {name: found["parameter", name] for name in stage.parameters}
-        return Derivatives(by_phases + found["phases", None][:, 0], by_memory, by_parameters)
+                    grad_phases += _through_stack(point, hessian_scale, *grad_variables)
+        grad_memory = {path: x for (kind, path), x in found.items() if kind == "memory"}
+        grad_parameters = {name: found["parameter", name] for name in stage.parameters}
+        return Derivatives(grad_phases + found["phases", None][:, 0], grad_memory, grad_parameters)
 
     def _memory_of(self, stage: Stage, sample: int) -> Memory:
         def own(path: Path, values: Any) -> Any:
@@ -166,24 +166,28 @@ class _SampleStep:
             problem = "hides traced values in a plain array; import autograd.numpy as np"
             raise mistake(self._update, problem, kind=NoDerivative)
 
-    def backward(self, later: Derivatives, by_asked: Array) -> dict[Any, Any]:
+    def backward(self, grad_out: Derivatives, grad_asked: Array) -> dict[Any, Any]:
         """The derivative by each input, from the batch's derivatives by the outputs."""
-        by_outputs = [*by_asked[:, self._one], later.phases[self._one]]
-        for path, values in zip(self._paths, self._outputs[len(by_outputs) :], strict=True):
-            is_used = path in later.memory
-            by_outputs.append(later.memory[path][self._sample] if is_used else 0 * values)
-        return dict(zip(self._keys, self._pullback(by_outputs), strict=True))
+        grad_outputs = [*grad_asked[:, self._one], grad_out.phases[self._one]]
+        for path, values in zip(self._paths, self._outputs[len(grad_outputs) :], strict=True):
+            is_used = path in grad_out.memory
+            grad_outputs.append(grad_out.memory[path][self._sample] if is_used else 0 * values)
+        return dict(zip(self._keys, self._pullback(grad_outputs), strict=True))
 
 
 def _through_stack(
-    point: Point, hessian_scale: float, by_value: Array, by_gradients: Array, by_phasors: Array
+    point: Point,
+    hessian_scale: float,
+    grad_value: Array,
+    grad_gradients: Array,
+    grad_phasors: Array,
 ) -> Array:
     """From the derivatives [sample, 1, ...] by a point's variables to that by its phases."""
-    by_phases = by_value[:, :, None] * point.gradient()
-    direction = (by_gradients - 1j * by_phasors)[:, 0]
+    grad_phases = grad_value[:, :, None] * point.gradient()
+    direction = (grad_gradients - 1j * grad_phasors)[:, 0]
     if direction.any():
-        by_phases += hessian_scale * point.phasor_pullback(direction)
-    return by_phases
+        grad_phases += hessian_scale * point.phasor_pullback(direction)
+    return grad_phases
 
 
 def check_samples_apart(solver: UnfoldedSolver, stages: Sequence[Stage]) -> None:

@@ -15,9 +15,11 @@ from simband.circuit.threads import one_blas_thread
 from simband.errors import SettingError, check_type, suggestion, warn
 from simband.settings import described, rules_of
 from simband.solvers.mbdu import MbduMomentum
+from simband.solvers.paper_solver import PaperSolver
 from simband.solvers.solver import Solver, check_solver
+from simband.solvers.staged import StagedSolver
 from simband.solvers.starts import design_system, prepared
-from simband.solvers.unfolded import PaperSolver, StagedSolver, UnfoldedSolver, checked_parameters
+from simband.solvers.unfolded import UnfoldedSolver, checked_parameters
 from simband.system import System, check_system
 from simband.training.auto import Auto
 from simband.training.channel_sets import drawn_sets, given_sets

@@ -11,7 +11,8 @@ from simband.arrays import Array
 from simband.errors import SettingError, warn
 from simband.mistakes import mistake
 from simband.solvers.solver import with_settings
-from simband.solvers.unfolded import StagedSolver, UnfoldedSolver
+from simband.solvers.staged import StagedSolver
+from simband.solvers.unfolded import UnfoldedSolver
 from simband.system import System
 from simband.training.coordinates import Coordinate, coordinate_for
 from simband.training.probing import (

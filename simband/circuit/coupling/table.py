@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from simband.arrays import Array, adjoint, digest, transposed
+from simband.arrays import Array, digest, hermitian, transposed
 from simband.circuit.band import Band, gigahertz
 from simband.circuit.coupling import Impedances, loaded_admittance, scattering
 from simband.circuit.frequency_table import (
@@ -136,7 +136,7 @@ def _gap_network(blocks: dict[str, Array]) -> Array:
 def _least_resistance(blocks: dict[str, Array]) -> Array:
     """[frequency] in Ω. It is negative where some currents on a gap's two faces gain power."""
     network = _gap_network(blocks)
-    return np.linalg.eigvalsh((network + adjoint(network)).real / 2)[:, 0]
+    return np.linalg.eigvalsh((network + hermitian(network)).real / 2)[:, 0]
 
 
 @lru_cache(maxsize=16)

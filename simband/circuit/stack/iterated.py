@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from simband.arrays import Array, adjoint, squared
+from simband.arrays import Array, hermitian, squared
 from simband.circuit.network import Reflecting
 from simband.circuit.stack.factorised import LayeredStack
 from simband.circuit.stack.round_trips import Trips
@@ -123,6 +123,6 @@ def fixed_point(
         null /= np.sqrt(squared(null).sum(axis=1, keepdims=True) + _TINY**2)
         if squared(null[:, 0]).mean() <= tolerance**2:
             q, r = np.linalg.qr(hessenberg[:, : step + 1, :step])
-            weights = np.linalg.solve(r, adjoint(q[:, :1]))
+            weights = np.linalg.solve(r, hermitian(q[:, :1]))
             return size * (weights.swapaxes(1, 2).astype(source.dtype) @ known)[:, 0]
     return None

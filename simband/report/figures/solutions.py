@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from simband.arrays import Array, adjoint, squared
+from simband.arrays import Array, hermitian, squared
 from simband.circuit.geometry import directions
 from simband.circuit.models import hardware_from
 from simband.errors import InputError
@@ -135,7 +135,7 @@ def _carrier_gains(design: _Design, towards: Array) -> tuple[Array, str]:
     carriers = [band.frequency for band in settings["bands"]]
     by_band = design.by_band(design.arrays["precoders"])
     # One precoder with the covariance of a band's whole signal stands for that band.
-    powers, beams = np.linalg.eigh([(each @ adjoint(each)).sum(axis=0) for each in by_band])
+    powers, beams = np.linalg.eigh([(each @ hermitian(each)).sum(axis=0) for each in by_band])
     beams = beams * np.sqrt(np.maximum(powers, 0))[:, None]
     if not (settings["coupling"] or settings["cell"].startswith("sha256:")):
         system = System(**settings)
