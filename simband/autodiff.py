@@ -1,9 +1,9 @@
 """Differentiating the few lines that a user writes, with autograd, and checking what it gives."""
 
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -47,6 +47,20 @@ def tracing(function: Callable[..., Any]) -> Iterator[Any]:
         raise mistake(function, problem, error, NoDerivative) from error
 
 
+@contextmanager
+def with_rules(rules: Mapping[Any, Callable[..., Any]]) -> Iterator[None]:
+    """Within the block, these operations have other rules, each of which is given the usual one."""
+    from autograd.core import primitive_vjps
+    from autograd.extend import defvjp_argnums
+
+    with _ONE_TRACE, ExitStack() as undo:
+        for primitive, rule in rules.items():
+            usual = primitive_vjps[primitive]
+            undo.callback(defvjp_argnums, primitive, usual)
+            defvjp_argnums(primitive, partial(rule, usual))
+        yield
+
+
 def pullback(function: Outputs, arguments: Sequence[Any]) -> tuple[Any, Sequence[Any]]:
     """Within `tracing`: a function from derivatives by the outputs to those by the arguments.
 
@@ -59,7 +73,7 @@ def pullback(function: Outputs, arguments: Sequence[Any]) -> tuple[Any, Sequence
         return autograd.builtins.tuple([*function(*given), given[0]])
 
     backward, outputs = autograd.make_vjp(traced)(tuple(arguments))
-    return lambda by_outputs: backward((*by_outputs, np.zeros_like(arguments[0]))), outputs[:-1]
+    return lambda grad_out: backward((*grad_out, np.zeros_like(arguments[0]))), outputs[:-1]
 
 
 def check_derivative(

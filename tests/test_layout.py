@@ -32,11 +32,16 @@ def test_a_package_imports_only_from_those_before_it():
 
 
 def test_no_modules_need_each_other():
+    def source(module, name):
+        is_module = (ROOT / module.replace(".", "/") / f"{name}.py").exists()
+        return f"{module}.{name}" if is_module else module
+
     needs = {}
     for file in (ROOT / "simband").rglob("*.py"):
         name = ".".join(file.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
         nodes = ast.walk(ast.parse(file.read_bytes()))
-        needs[name] = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
+        imports = [node for node in nodes if isinstance(node, ast.ImportFrom)]
+        needs[name] = {source(node.module, each.name) for node in imports for each in node.names}
     del needs["simband"]  # it only gathers the public names
     graphlib.TopologicalSorter(needs).prepare()  # raises an error that names any cycle
     assert "simband.objective.problem" in needs["simband.objective.schedules"]

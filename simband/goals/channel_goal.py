@@ -12,6 +12,7 @@ from simband.errors import NoDerivative, warn
 from simband.goals.differences import by_differences
 from simband.goals.goal import Goal, Outcome
 from simband.goals.penalised import Penalised
+from simband.goals.soft_extremes import soft_extremes
 from simband.mistakes import mistake, not_finite, running
 from simband.system import System
 
@@ -25,14 +26,22 @@ class ChannelOutcome:
     """The fields that a `ChannelGoal` reads, each with the batch's axes in front.
 
     They come from `rows` [..., subcarrier, user or target, antenna] and `precoders()`, both for a
-    budget of 1 and perhaps traced. A field costs nothing until it is read.
+    budget of 1 and perhaps traced. A field costs nothing until it is read. The `smoothing` [...]
+    is that of `soft_extremes`.
     """
 
-    def __init__(self, system: System, rows: Array, precoders: Callable[[], Array]) -> None:
+    def __init__(
+        self,
+        system: System,
+        rows: Array,
+        precoders: Callable[[], Array],
+        smoothing: Array | float = 0.0,
+    ) -> None:
         self._system = system
         self._rows = rows
         self._precoders = precoders
         self.shape = rows.shape[:-3]
+        self.smoothing = np.broadcast_to(smoothing, self.shape)
 
     @cached_property
     def channel(self) -> Array:
@@ -228,10 +237,10 @@ def _each_value(goal: Goal, outcomes: ChannelOutcome, takes_differences: bool = 
     import autograd.numpy
 
     one_value = _value_by_differences if takes_differences else _value
-    found = [
-        one_value(goal, lambda name, index=index: getattr(outcomes, name)[index])  # type: ignore[misc]
-        for index in np.ndindex(outcomes.shape)
-    ]
+    found = []
+    for index in np.ndindex(outcomes.shape):
+        with soft_extremes(float(outcomes.smoothing[index])):
+            found.append(one_value(goal, lambda name, at=index: getattr(outcomes, name)[at]))  # type: ignore[misc]
     return 1.0 * autograd.numpy.array(found).reshape(outcomes.shape)
 
 

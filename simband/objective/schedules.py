@@ -225,6 +225,7 @@ class ByDualUplink(Interleaved):
         return uplink, rule.from_precoders(channel, uplink["precoders"], self.problem.bandwidths)
 
     def _next_uplink(self, last: Array | None, channel: Array, step: int) -> Array:
+        """One round from the last powers, mixed with uniform ones; or a new choice of users."""
         bandwidths = self.problem.bandwidths
         start = self._uplink_rule.with_equal_powers(channel, bandwidths) if last is None else last
 

@@ -24,6 +24,8 @@ _GROWTH = 0.4  # the logarithm of what a step's length gains if it goes on as th
 _FOLLOWING_UP_TO = 2  # rounds, for which one step stands
 _MOST_STEPS, _SETTLED = 60, 1e-4
 _FIRST_FLOOR, _FLOOR_DECAY = 0.3, 0.8  # of the mean power: what each stream keeps as phases move
+_FIRST_SMOOTHING = 0.5  # of a minimum or maximum in the goal. See `soft_extremes`
+_SHARPENING, _LAST_SHARPENING = 0.98, 0.9  # its factor at a search's step, and at one of a whole P1
 _AWAY = 1e-3  # of its equal share, what a stream starts with that the sum rate would silence
 _HESSIAN_STEP = 1e-6  # of the channel's size
 _TINY = 1e-100
@@ -44,11 +46,15 @@ class ChannelAscent(Precoding):
         self._latest: ChannelRate | None = None
 
     def solve(self, channel: Array, bandwidths: Array, last: Array | None = None) -> Array:
+        """Projected gradient ascent on the coefficients, until the predicted gain is small."""
         if last is None:
             records = self._first(channel, bandwidths, self._for_sum_rate.solve)
         else:
             records = self._aimed(channel, last.copy())
-        return self._climbed(channel, records, _MOST_STEPS)
+        records = self._climbed(channel, records, _MOST_STEPS, _LAST_SHARPENING)
+        records["smoothing"] = 0  # from here on, the derivative is the true one
+        self._latest = None
+        return records
 
     def initial(self, channel: Array, bandwidths: Array, rounds: int) -> Array:
         is_short = rounds <= _FOLLOWING_UP_TO
@@ -79,12 +85,13 @@ class ChannelAscent(Precoding):
         other["floor"] = 0  # or the next step would undo that choice
         return chosen(other["value"] > records["value"], other, records)
 
-    def _climbed(self, channel: Array, records: Array, steps: int) -> Array:
+    def _climbed(self, channel: Array, records: Array, steps: int, sharpening: float = 1) -> Array:
         """The records after some steps of gradient ascent, in which they are changed."""
         for _ in range(steps):
             if not (is_going := records["predicted_gain"] > _SETTLED).any():
                 break
             here = records[is_going]
+            here["smoothing"] *= sharpening
             rule = self.for_goal(self.goal.for_samples(is_going))
             trial = rule._aimed(channel[is_going], _stepped(here))
             here["length"] /= 3  # where the step loses, and is undone
@@ -113,6 +120,7 @@ class ChannelAscent(Precoding):
             direction=np.zeros_like(coefficients),
             length=np.full_like(powers[:, :, None], _FIRST_LENGTH),
             floor=np.full((len(coefficients), 1, 1, 1), _FIRST_FLOOR),
+            smoothing=np.full(len(coefficients), _FIRST_SMOOTHING),
             value=np.zeros(len(coefficients)),
             predicted_gain=np.zeros(len(coefficients)),  # of the next step, relative to the value
             is_read=np.ones(len(coefficients), bool),  # whether the value depends on the precoders
@@ -227,7 +235,9 @@ class ChannelRate(Rate):
             return self._rule.beamformed(channel, coefficients)
 
         goal = self._rule.goal
-        return goal.values(ChannelOutcome(goal.system, channel, precoders))
+        return goal.values(
+            ChannelOutcome(goal.system, channel, precoders, self.records["smoothing"])
+        )
 
 
 def _stepped(records: Array) -> Array:
@@ -250,6 +260,7 @@ def _reactivated(records: Array) -> Array:
     coefficients[...] = np.sqrt(powers) * np.exp(1j * np.angle(coefficients))
     coefficients *= np.sqrt(sent / _in_all(coefficients, coefficients))
     records["floor"] *= _FLOOR_DECAY
+    records["smoothing"] *= _SHARPENING
     return records
 
 

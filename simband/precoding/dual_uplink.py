@@ -116,6 +116,7 @@ class DualUplink(Precoding):
     def _record(
         self, channel: Array, powers: Array, bandwidths: Array, weights: Array | None = None
     ) -> Array:
+        """The allocation for these powers: the dual precoders, and the goal's slopes there."""
         goal = self.goal
         rows = Rows.of(channel, goal.system.users)
         rate = UplinkRate(

@@ -55,6 +55,7 @@ class GoalAscent(Precoding):
     def _from_starts(
         self, channel: Array, bandwidths: Array, last: Array | None, rounds: int
     ) -> Array:
+        """The best design that so many `rounds` reach from the most promising candidates."""
         candidates, values = self._candidates(channel, bandwidths)
         samples = np.arange(len(channel))
 

@@ -123,6 +123,7 @@ def _sample_bytes(system: System, is_digital: bool) -> int:
 
 
 def _quadratic(goal: Penalised, outcome: Outcome) -> _Quadratic:
+    """The goal's second-order model in the rates, the power and the gains, for a Newton step."""
     rates = outcome.user_rates
     is_user = np.zeros(stacked(outcome).shape, bool)
     is_higher = is_user.copy()

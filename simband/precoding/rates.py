@@ -30,7 +30,8 @@ class Rate(ABC):
 
     @property
     @abstractmethod
-    def sensitivity(self) -> Array: ...
+    def sensitivity(self) -> Array:
+        """The w, in the channel's shape, with d(value) = Re Σ w∘dH."""
 
     @property
     def value(self) -> Array:
@@ -38,7 +39,8 @@ class Rate(ABC):
         return self.rates.sum(axis=-1)
 
     @abstractmethod
-    def sensitivity_change(self, channel_change: Array) -> Array: ...
+    def sensitivity_change(self, channel_change: Array) -> Array:
+        """The derivative of w along a change of the channel, for Hessian-vector products."""
 
 
 class _InverseRate(Rate):

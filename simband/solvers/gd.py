@@ -40,6 +40,7 @@ class Du(PaperSolver):
     def backward(
         self, stage: Stage, grad_out: Derivatives, hessian_scale: float, is_first: bool
     ) -> Derivatives:
+        """The adjoint of Eq. (9): Φ̄ = (I + η·∇²R)·Φ̄′ and η̄ = ⟨Φ̄′, ∇R⟩, where a bar is ∂loss/∂."""
         grad_phases = grad_out.phases
         if not is_first:
             hessian_product = hessian_scale * stage.point.hessian_product(grad_out.phases)
@@ -65,6 +66,7 @@ class GdTuned(Gd):
         return []
 
     def fit(self, system: System, channels: Channels) -> Parameters:
+        """Search a geometric grid of steps: every fourth first, and then all near the best."""
         starts = start_phases(system, self, channels)
         size = batch_size(system)
         rows = estimated_rows(system, channels)

@@ -96,6 +96,7 @@ class _GoalKey:
 
 @lru_cache(maxsize=64)
 def _typical_slope(system: System, precoding: str, key: _GoalKey, climbs: bool) -> float:
+    """The gradient's rms on probe channels: at random phases, or after a short climb."""
     if not system.has_phases:
         return 0.0
     count = min(_CLIMBING_PROBES, batch_size(system)) if climbs else batch_size(system)

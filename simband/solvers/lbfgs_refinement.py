@@ -56,6 +56,7 @@ def refined_by_lbfgs(
 
 
 def _step(problem: Problem, gain: Array | float, state: SearchState, index: int) -> SearchState:
+    """Try the quasi-Newton step, keep it where it gains, and store its curvature pair."""
     if index == 0:
         state, here = _evaluated(problem, state, state.phases)
         scale = gain + np.zeros_like(here.value)

@@ -51,6 +51,7 @@ class Mbdu(PaperSolver):
     def backward(
         self, stage: Stage, grad_out: Derivatives, hessian_scale: float, is_first: bool
     ) -> Derivatives:
+        """Eqs. (11) to (14) in reverse. Each `grad_x` is the loss's derivative by x."""
         parameters = stage.parameters
         velocity = stage.memory.get("velocity", 0.0)
         grad_direction = grad_out.phases + grad_out.memory.get("velocity", 0.0)

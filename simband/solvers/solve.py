@@ -25,7 +25,6 @@ from simband.system import System, check_system
 History = list[float]
 # Over the estimate at the start. Below it, the coarse field or the rounding may have misled.
 _CLEAR_GAIN = 0.25
-_SHORT_SEARCH = 20  # steps. It may end below the start by more than another goal's estimate shows
 
 
 def solve(system: System, solver: Solver, channels: Channels) -> Solution:
@@ -103,6 +102,7 @@ class _BatchSolve:
         self._estimates: list[Array] = []  # of the objective at the start
 
     def solution(self) -> Solution:
+        """Search, report, and go back to the start where a solver promises never to lose."""
         began = solver_clock()
         phases = self._searched() if self._system.has_phases else self._starts
         last = self._objective.allocation if self._is_as_designed else None
@@ -131,12 +131,13 @@ class _BatchSolve:
     def _may_have_lost(self, value: Array) -> bool:
         if not self._estimates:
             return False
-        if not self._goal.is_sum_rate and self._solver.stages * self._solver.outer < _SHORT_SEARCH:
+        if not self._goal.is_sum_rate:  # its estimate may be far below what P1 finds at the start
             return True
         at_start = np.hstack(self._estimates)
         return bool(np.any(value - at_start < _CLEAR_GAIN * np.abs(at_start)))
 
     def _searched(self) -> Array:
+        """The solver's phases, moved onto the hardware's levels if it asks for that."""
         solver = self._solver
         levels = self._system.phase_levels
         phases = self._run(self._objective, self._starts) if solver.batched else self._one_by_one()
@@ -159,6 +160,7 @@ class _BatchSolve:
         return np.array(phases)
 
     def _run(self, objective: Objective, start: Array) -> Array:
+        """One run. With required gains, its answer is the best feasible design that it met."""
         if self._solver.never_below_start and self._is_as_designed:
             # The solver's first evaluation is at these phases too, and is not repeated.
             self._estimates.append(objective.problem.reported_estimate(start))

@@ -116,6 +116,7 @@ def _probes(system: System, count: int, first: int = 0) -> Channels:
 
 
 def _without_idle_bands(system: System, aims_antennas: bool) -> System:
+    """The system without the bands that carry almost no rate at good phases."""
     if len(system.bands) == 1:
         return system
     probes = _probes(system, batch_size(system))
@@ -139,6 +140,7 @@ def _best_on_average(system: System, aims_antennas: bool) -> Array:
 
 
 def _best_for_end(system: System, aims_antennas: bool) -> Array:
+    """[try, layer, atom]: phasor steps on the mean channel from random phases, the best first."""
     circuit = carrier_circuit(system.hardware)
     mean = MeanChannel(system)
     aim = mean.rate_of_mean_powers if aims_antennas else mean.capacity

@@ -267,6 +267,8 @@ class UnfoldedSolver(StagedSolver):
     def _checked_update(
         self, phases: Array, memory: Memory, parameters: Parameters, at: PointAt, step: int
     ) -> tuple[Array, Memory]:
+        """A user's `update`, with errors that name the line of a wrong shape or a NaN."""
+
         def finite_at(phases: Array) -> Point:
             # The stack cannot be solved at NaN. The check below then finds the line.
             is_finite.append(bool(np.isfinite(phases).all()))

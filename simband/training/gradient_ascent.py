@@ -209,6 +209,7 @@ class Ascent:
 def _backpropagated(
     run: TrainingRun, solver: UnfoldedSolver, batch: Batch
 ) -> tuple[Array, dict[str, Array]]:
+    """The batch's final values [sample], and its gradients [sample, ...] by parameter."""
     problem = objective_for(solver, run.system, batch.rows).problem
     schedule = solver.schedule_for(problem)
     if solver.has_backward and not solver.allocates_each_stage:

@@ -76,6 +76,7 @@ def behaviours(system: System, solver: StagedSolver, batch: Batch) -> dict[str, 
 
 
 def _behaviour(system: System, solver: StagedSolver, batch: Batch, name: str) -> Behaviour:
+    """A parameter's unit and range, from runs with it nudged, zero, negative and large."""
     first = solver.initial_parameters(system)
     values = first[name]
     size = float(np.sqrt(np.mean(values**2))) or 1.0

@@ -140,6 +140,7 @@ class _SampleStep:
         self.at_given_phases: set[int] = set()  # the points that it asks for before any step
 
     def __call__(self, *arguments: Any) -> list[Any]:
+        """The stage as a pure function: the phases that it asks for, its new ones, its memory."""
         inputs = dict(zip(self._keys, arguments, strict=True))
         given = inputs["phases", None]
         asked: list[Any] = []

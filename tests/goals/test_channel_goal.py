@@ -229,12 +229,12 @@ def test_a_goal_may_leave_power_unused():
     assert found.score.mean() > 0.9 * built_in.score.mean()
 
 
-def test_unread_precoders_are_designed_once_and_for_the_sum_rate(monkeypatch):
+def test_unread_precoders_are_designed_only_at_the_end_and_for_the_sum_rate(monkeypatch):
     calls = []
-    allocate = Wmmse.allocate
-    monkeypatch.setattr(Wmmse, "allocate", lambda *all: calls.append(1) or allocate(*all))
-    solution = solved(FOUR, example("uplink", "Uplink"), outer=5)  # a short one tries its start too
-    assert len(calls) == 1
+    solve_p1 = Wmmse.solve
+    monkeypatch.setattr(Wmmse, "solve", lambda *all: calls.append(1) or solve_p1(*all))
+    solution = solved(FOUR, example("uplink", "Uplink"), outer=5)
+    assert len(calls) == 2  # for the answer, and for the start that it must not fall below
     plain = simband.evaluate(FOUR, draw_channels(FOUR, 2), solution.phases, precoding="wmmse")
     assert np.allclose(solution.precoders, plain.precoders)
 
