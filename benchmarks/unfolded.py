@@ -22,10 +22,16 @@ class ForwardMbdu(UnfoldedSolver):
 def table() -> list[list[str]]:
     rows = [["Training on the paper's system", "Built-in MBDU (ms a step)", "Forward only"]]
     for outer, batch in (5, 2), (1, 2), (5, 8):
-        training = Training(method="backprop", epochs=4, channels=4 * batch, batch=batch)
         solvers = make_solver("mbdu", outer=outer), ForwardMbdu(outer=outer)
-        work = {solver: partial(train, System(), solver, training) for solver in solvers}
-        by_hand, traced = side_by_side(work, rounds=5).values()
+        keys = {"method": "backprop", "channels": 4 * batch, "batch": batch}
+        work = {
+            (solver, epochs): partial(train, System(), solver, Training(epochs=epochs, **keys))
+            for solver in solvers
+            for epochs in (1, 13)
+        }
+        # The difference leaves out the checks and the validation, which a training pays once.
+        seconds = np.reshape(list(side_by_side(work, rounds=3).values()), (2, 2))
+        by_hand, traced = (seconds[:, 1] - seconds[:, 0]) / (12 * 4)
         name = f"6 × {outer} stages, batches of {batch}"
-        rows.append([name, f"{1e3 * by_hand / 16:.3g}", f"{traced / by_hand:.2f}×"])
+        rows.append([name, f"{1e3 * by_hand:.3g}", f"{traced / by_hand:.2f}×"])
     return rows

@@ -27,11 +27,7 @@ def table_notes(result: SweepResult) -> list[str]:
     """What a reader needs in order to compare the rows of a table."""
     sentences = []
     for subject, words in _differences(result).items():
-        groups = (
-            f"{each} for {_listed(np.array(result.labels)[(words == each).any(axis=1)])}"
-            for each in dict.fromkeys(filter(None, words.ravel()))
-        )
-        sentences.append(f"The methods differ in their {subject}: {'; '.join(groups)}.")
+        sentences.append(f"The methods differ in their {subject}{_groups(result, words)}.")
     for band, where in _empty_bands(result).items():
         sentences.append(f"The band at {band} carries nothing for {_places(result, where)}.")
     if (copies := result.arrays.get("first_copy")) is not None:
@@ -104,6 +100,23 @@ def _differences(result: SweepResult) -> dict[str, Array]:
         for subject, words in subjects.items()
         if any(len({*at_point} - {""}) > 1 for at_point in words.T)
     }
+
+
+def _groups(result: SweepResult, words: Array) -> str:
+    """Who has which of the `words`. Where each point splits the methods alike, the first serves."""
+    are_alike = words[:, None] == words[None]
+    place = ""
+    if (are_alike == are_alike[..., :1]).all() and (words != words[:, :1]).any():
+        first = np.arange(len(result.points)) == 0
+        words, place = (
+            words[:, first],
+            f" at every point. At the first ({result.named_points(first)})",
+        )
+    groups = (
+        f"{each} for {_listed(np.array(result.labels)[(words == each).any(axis=1)])}"
+        for each in dict.fromkeys(filter(None, words.ravel()))
+    )
+    return f"{place}: {'; '.join(groups)}"
 
 
 def _budgets(result: SweepResult) -> Array:

@@ -13,6 +13,8 @@ from support import CLEAR, ROOT, TINY, lead, refuse, stored, succeed
 
 import simband
 from simband import Band, System, draw_channels, make_solver, solve
+from simband.report.notes import table_notes
+from simband.store.sweep_file import read_sweep
 
 SMALL = {
     "system": {"rows": 2, "columns": 3, "distance": 5},
@@ -191,6 +193,15 @@ def test_a_search_drops_no_user():
 # ---- What the tables say
 
 THREE_BANDS = [{"frequency": f, "subcarrier_width": 1e5} for f in (3.5e9, 4e9, 90e9)]
+
+
+def test_a_difference_at_every_point_is_spelt_out_once():
+    note = next(
+        x
+        for x in table_notes(read_sweep(ROOT / "results" / "learned" / "learned_transfer.h5"))
+        if "in their training" in x
+    )
+    assert note.count("'Neural'") == 1 and "at every point" in note
 
 
 @pytest.mark.parametrize(
