@@ -21,6 +21,7 @@ from benchmarks import (  # noqa: E402
     features,
     goals,
     layers,
+    mixes,
     neural,
     peers,
     release,
@@ -57,6 +58,7 @@ def main() -> None:
         "channel_goals": channel_goals.table,
         "peers": peers.table,
         "release": release.table,  # it has no place in the manual, and is only printed
+        "mixes": mixes.table,  # likewise
     }
     names = sys.argv[1:] or list(parts)
     if unknown := [name for name in names if name not in parts]:

@@ -15,7 +15,7 @@ from benchmarks import commands
 from benchmarks.sizes import wide
 from benchmarks.timing import side_by_side
 
-COMMIT = "f901d43"
+COMMIT = "2a42e74"
 _WORKER = """
 import json, sys, simband
 settings, samples, tolerance, work = json.loads(sys.argv[1])

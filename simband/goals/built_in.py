@@ -74,6 +74,8 @@ class ProportionalFair(BuiltIn):
 
 
 class EnergyEfficiency(BuiltIn):
+    """Its slope by the power is Dinkelbach's price (1967), so Newton's steps need no outer loop."""
+
     name = "energy-efficiency"
     unit = "Mbit/J"
     pays_for_power = True

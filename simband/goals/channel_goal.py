@@ -212,19 +212,20 @@ class PenalisedChannelGoal(Penalised):
 
         self._check_derivative(rows, precoders)
 
-        def steepness(of: Callable[[ChannelOutcome], Array]) -> Array:
-            _, (slopes,) = self.differentiated(
-                lambda rows: of(ChannelOutcome(system, rows, lambda: precoders)), rows
-            )
-            return np.abs(slopes * rows).sum(axis=(1, 2, 3))
+        def slopes(of: Callable[[ChannelOutcome], Array]) -> Any:
+            return self.differentiated(
+                lambda rows, beams: of(ChannelOutcome(system, rows, lambda: beams)), rows, precoders
+            )[1]
 
-        own = steepness(self._own_values)
+        grad_rows, grad_precoders = slopes(self._own_values)
+        self.reads_received_signals = grad_rows[:, :, : system.users].any() and grad_precoders.any()
+        own = np.abs(grad_rows * rows).sum(axis=(1, 2, 3))
         if not own.any():
             problem = "ignores the phases, or is flat on the random channels that were tried"
             fix = "compute it from outcome.channel, and smooth any rounding, cut-off or comparison"
             warn(str(mistake(self.goal.value, f"{problem}; {fix}")))
             return 1.0
-        of_rates = steepness(lambda outcomes: outcomes.user_rates)
+        of_rates = np.abs(slopes(lambda each: each.user_rates)[0] * rows).sum(axis=(1, 2, 3))
         is_alive = own > _SATURATED * own.max()
         return float(np.exp(np.log(of_rates[is_alive] / own[is_alive]).mean()))
 

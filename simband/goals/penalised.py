@@ -44,6 +44,7 @@ class Penalised(Goal):
     """
 
     reads_channel = False
+    reads_received_signals = False  # whether it reads the users' channel and the precoders both
 
     def __init__(self, goal: Goal) -> None:
         self.goal = goal

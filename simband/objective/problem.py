@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from simband.arrays import Array, diagonal, squared
+from simband.arrays import TINY, Array, diagonal, squared
 from simband.channel.model import ChannelRows, with_targets
 from simband.goals import goal_for
 from simband.goals.goal import Goal
@@ -83,35 +83,44 @@ class Problem:
         With no precoder, it sends so little that the users' mean SNR is at most `snr`. Deep nulls
         then do not hold the phases back.
         """
-        rule = self.precoding
-        channel = self.channel_at(phases)
-        rows = Rows.of(channel, self.system.users).users
+        is_digital = self.precoding.is_digital
+        rows = Rows.of(self.channel_at(phases), self.system.users).users
         share = np.ones(len(rows))
-        if snr and not rule.is_digital:
+        if snr and not is_digital:
             subcarriers, users = rows.shape[-3:-1]
             mean_snr = squared(diagonal(rows)).mean(axis=(-2, -1)) / (subcarriers * users)
             share = snr / np.maximum(mean_snr, snr)
+        powers = equal_powers(rows) * share[:, None, None]
+        return self.softly_penalised(phases, powers, is_fair=is_digital or self.goal.equalises)
+
+    def softly_penalised(self, phases: Array, powers: Array, is_fair: bool = False) -> Array:
+        """The allocation for powers [sample, subcarrier, user], with a soft penalty on targets.
+
+        If it `is_fair`, proportional fairness weighs the users in place of the goal.
+        """
+        rule = self.precoding
         if not self.goal.is_sum_rate:
-            soft = self.goal.softened(is_fair=rule.is_digital or self.goal.equalises)
             # The targets count as if all power were sent.
-            rule = rule.for_goal(soft.with_margins(np.log(share)[:, None])) or rule
-        return rule.from_powers(channel, equal_powers(rows) * share[:, None, None], self.bandwidths)
+            margins = np.log(powers.sum(axis=(1, 2)) + TINY)[:, None]
+            rule = rule.for_goal(self.goal.softened(is_fair).with_margins(margins)) or rule
+        return rule.from_powers(self.channel_at(phases), powers, self.bandwidths)
+
+    def value(self, phases: Array, allocation: Array) -> Array:
+        """The value alone, of a design that no search follows. Nothing records it."""
+        rate = self.precoding.rate(self.channel_at(phases), allocation, self.bandwidths)
+        return self.evaluator.as_given(rate.value)
 
     def estimate(self, phases: Array) -> Array:
         """A quick lower bound on the value after P1."""
-        return self._value(phases, self.precoding.estimate)
+        return self.value(phases, self.precoding.estimate(self.channel_at(phases), self.bandwidths))
 
     def reported_estimate(self, phases: Array) -> Array:
         """The same for the last P1, which may drop users."""
-        return self._value(phases, self.precoding.final_estimate)
+        channel = self.channel_at(phases)
+        return self.value(phases, self.precoding.final_estimate(channel, self.bandwidths))
 
     def design(self, phases: Array, allocation: Array) -> Design:
         """The precoders, with their rates and the targets' gains."""
         channel = self.channel_at(phases)
         precoders = self.precoding.precoders(channel, allocation)
         return Design(self.system, channel, precoders, self.bandwidths)
-
-    def _value(self, phases: Array, allocate: Callable[[Array, Array], Array]) -> Array:
-        channel = self.channel_at(phases)
-        rate = self.precoding.rate(channel, allocate(channel, self.bandwidths), self.bandwidths)
-        return self.evaluator.as_given(rate.value)

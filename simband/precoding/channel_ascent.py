@@ -21,7 +21,7 @@ from simband.precoding.rates import DownlinkRate, Rate
 Allocate = Callable[[Array, Array], Array]  # from a channel and the bandwidths
 _FIRST_LENGTH, _SHORTEST, _LONGEST = 0.1, 1e-3, 0.3  # of a step, over the streams' rms amplitude
 _GROWTH = 0.4  # the logarithm of what a step's length gains if it goes on as the last one did
-_FOLLOWING_UP_TO = 2  # rounds, for which one step stands
+_FOLLOWING_UP_TO = 2  # rounds, for which two steps stand: one with the phases, and one after them
 _MOST_STEPS, _SETTLED = 60, 1e-4
 _FIRST_FLOOR, _FLOOR_DECAY = 0.3, 0.8  # of the mean power: what each stream keeps as phases move
 _FIRST_SMOOTHING = 0.5  # of a minimum or maximum in the goal. See `soft_extremes`
@@ -65,7 +65,7 @@ class ChannelAscent(Precoding):
 
     def refine(self, channel: Array, bandwidths: Array, last: Array, rounds: int) -> Array:
         if rounds <= _FOLLOWING_UP_TO:
-            return self._aimed(channel, _reactivated(_stepped(last)))
+            return self._climbed(channel, self._aimed(channel, _reactivated(_stepped(last))), 1)
         return self._climbed(channel, self._aimed(channel, last.copy()), rounds)
 
     def estimate(self, channel: Array, bandwidths: Array) -> Array:
@@ -125,6 +125,11 @@ class ChannelAscent(Precoding):
             predicted_gain=np.zeros(len(coefficients)),  # of the next step, relative to the value
             is_read=np.ones(len(coefficients), bool),  # whether the value depends on the precoders
         )
+
+    def with_powers(self, allocation: Array, powers: Array) -> Array:
+        records = allocation.copy()
+        records["coefficients"] = as_diagonal(np.sqrt(powers), self.goal.system.antennas)
+        return records
 
     def for_goal(self, goal: Penalised) -> "ChannelAscent":
         return ChannelAscent(goal, self._for_sum_rate)

@@ -36,24 +36,22 @@ class DualUplink(Precoding):
     def solve(self, channel: Array, bandwidths: Array, last: Array | None = None) -> Array:
         """One round, since a search only ever follows the phases with it."""
         if last is None:
-            last = self.with_equal_powers(channel, bandwidths)
+            last = self.estimate(channel, bandwidths)
         return self.refine(channel, bandwidths, last, 1)
 
-    def with_equal_powers(self, channel: Array, bandwidths: Array) -> Array:
+    def estimate(self, channel: Array, bandwidths: Array) -> Array:
+        """Equal powers."""
         rows = Rows.of(channel, self.goal.system.users).users
         return self.from_powers(channel, equal_powers(rows), bandwidths)
 
     def refine(self, channel: Array, bandwidths: Array, last: Array, rounds: int) -> Array:
-        """Only a linear goal takes more than one of the `rounds`."""
+        """One round, however many are asked for."""
         goal = self.goal
         rows = Rows.of(channel, goal.system.users)
         powers = last["powers"]
         if goal.weights is not None:  # there is nothing to differentiate, and nothing to damp
             weights = np.maximum(goal.weights, 0)[None].repeat(len(powers), axis=0)
-            for _ in range(rounds):
-                powers = _wanted_powers(
-                    UplinkRate(rows.users, powers, bandwidths), powers, weights, 0
-                )
+            powers = _wanted_powers(UplinkRate(rows.users, powers, bandwidths), powers, weights, 0)
             return self._record(channel, powers, bandwidths, weights)
         gains = rows.gains(last["precoders"])
         for _ in range(_EQUALISING_UPDATES if goal.equalises else 1):

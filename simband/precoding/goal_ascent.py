@@ -14,7 +14,13 @@ from simband.arrays import Array, chosen, records_of, squared, transposed
 from simband.goals.goal import Outcome
 from simband.goals.penalised import Penalised, unstacked
 from simband.precoding.goal_step import Design, Rows, newton_step, with_equal_rates
-from simband.precoding.precoding import Precoding, best_of_starts, equal_powers, on_budget
+from simband.precoding.precoding import (
+    Precoding,
+    as_diagonal,
+    best_of_starts,
+    equal_powers,
+    on_budget,
+)
 from simband.precoding.rates import DownlinkRate, Rate
 
 _STEPS_IN_A_ROUND, _MAX_ROUNDS, _SETTLED = 3, 40, 1e-5
@@ -84,6 +90,11 @@ class GoalAscent(Precoding):
         precoders = self.beams(Rows.of(channel, self.goal.system.users).users, powers)
         share = useful_share(self.goal, channel, precoders, bandwidths)
         return self.from_precoders(channel, np.sqrt(share) * precoders, bandwidths)
+
+    def with_powers(self, allocation: Array, powers: Array) -> Array:
+        records = allocation.copy()
+        records["precoders"] = as_diagonal(np.sqrt(powers), self.goal.system.antennas)
+        return records
 
     def from_precoders(self, channel: Array, precoders: Array, bandwidths: Array) -> Array:
         design = self._design(channel, precoders, bandwidths)

@@ -262,5 +262,6 @@ def with_equal_rates(
         if is_far.any():  # so low a rate is proportional to its power
             power_per_rate = weighted_mean(np.exp(-logarithms), powers * reached + 1e-300)
             step = np.where(is_far & reached, -np.log(power_per_rate) - logarithms, step)
-        precoders = on_budget(precoders * (np.exp(step / 2) * is_heard)[..., None, None, :])
+        moved = on_budget(precoders * (np.exp(step / 2) * is_heard)[..., None, None, :])
+        precoders = np.where(unequal[..., None, None], moved, precoders)
     return precoders

@@ -1,6 +1,7 @@
 """No digital precoder: antenna k sends user k's stream, and only the powers are chosen."""
 
 import itertools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from simband.system import System
 _MAX_FILLINGS = 100  # as in their script
 _MAX_ROUNDS = 300
 _SETTLED = 1e-6
-_LEAP = 16  # rounds
+_LEAST_AMPLITUDE = 1e-3  # of its own, what extrapolation leaves to a stream
 _ALL_GROUPS_UP_TO = 4  # users
 _SHARED = 0.1  # of the power, in a start where one user has the rest
 
@@ -91,7 +92,7 @@ class PowerControl(_NoPrecoder):
     def solve(self, channel: Array, bandwidths: Array, last: Array | None = None) -> Array:
         strengths = _strengths(channel)
         starts = [*([] if last is None else [last]), *_fresh_starts(_Gains(strengths), bandwidths)]
-        return _climbed(strengths, bandwidths, starts, _MAX_ROUNDS, extrapolates=True)
+        return _climbed(strengths, bandwidths, starts, _MAX_ROUNDS, _squarem_round)
 
     def initial(self, channel: Array, bandwidths: Array, rounds: int) -> Array:
         strengths = _strengths(channel)
@@ -116,39 +117,48 @@ class PowerControl(_NoPrecoder):
         return [self.precoders(channel, each) for each in powers]
 
 
+def _wmmse_round(gains: _Gains, powers: Array, bandwidths: Array) -> Array:
+    """Better powers, by a round of WMMSE for single antennas (Shi et al., 2011)."""
+    interference_and_noise = gains.interference_and_noise(powers)
+    sinr = gains.own * powers / interference_and_noise
+    demands = bandwidths[:, None] * sinr / (interference_and_noise * (1 + sinr))
+    costs = np.einsum("...k,...kj->...j", demands, gains.leaks) + demands * gains.own
+    costs += demands.sum(axis=(-2, -1), keepdims=True) + TINY
+    wanted = powers * (bandwidths[:, None] * gains.own / (interference_and_noise * costs)) ** 2
+    spent = wanted.sum(axis=(-2, -1), keepdims=True)
+    return np.where(spent > 0, wanted / np.where(spent > 0, spent, 1), powers)
+
+
+def _squarem_round(gains: _Gains, powers: Array, bandwidths: Array) -> Array:
+    """Two rounds, extrapolated in the amplitudes by SQUAREM (Varadhan and Roland, 2008).
+
+    At a high SNR a plain round hardly moves.
+    """
+    once = _wmmse_round(gains, powers, bandwidths)
+    twice = _wmmse_round(gains, once, bandwidths)
+    change = np.sqrt(once) - np.sqrt(powers)
+    curve = np.sqrt(twice) - np.sqrt(once) - change
+    norms = [np.linalg.norm(each, axis=(-2, -1), keepdims=True) for each in (change, curve)]
+    length = np.maximum(norms[0] / (norms[1] + 1e-30), 1)
+    amplitudes = np.sqrt(powers) + 2 * length * change + length**2 * curve
+    far = np.maximum(amplitudes, _LEAST_AMPLITUDE * np.sqrt(twice)) ** 2
+    far = _wmmse_round(gains, far / far.sum(axis=(-2, -1), keepdims=True), bandwidths)
+    is_better = gains.efficiency(far) @ bandwidths > gains.efficiency(twice) @ bandwidths
+    return chosen(is_better, far, twice)
+
+
 def _climbed(
     strengths: Array,
     bandwidths: Array,
     starts: list[Array],
     rounds: int,
-    extrapolates: bool = False,
+    improved: Callable[[_Gains, Array, Array], Array] = _wmmse_round,
 ) -> Array:
-    """The best powers that rounds of WMMSE for single antennas reach (Shi et al., 2011).
-
-    At a high SNR a round hardly moves. So if it `extrapolates`, each also tries many at once.
-    """
-
     def one_round(strengths: Array, powers: Array) -> tuple[Array, Array]:
         gains = _Gains(strengths)
-        interference_and_noise = gains.interference_and_noise(powers)
-        sinr = gains.own * powers / interference_and_noise
-        demands = bandwidths[:, None] * sinr / (interference_and_noise * (1 + sinr))
-        costs = np.einsum("...k,...kj->...j", demands, strengths)
-        costs += demands.sum(axis=(-2, -1), keepdims=True) + TINY
-        ratios = (bandwidths[:, None] * gains.own / (interference_and_noise * costs)) ** 2
-        better = _rescaled(powers, ratios)
-        if extrapolates:
-            long = _rescaled(powers, np.clip(ratios, 0.8, 1.25) ** _LEAP)
-            is_safe = gains.efficiency(long) @ bandwidths > gains.efficiency(better) @ bandwidths
-            better = chosen(is_safe, long, better)
-        return np.log1p(sinr).sum(axis=-1) @ bandwidths, better
+        return gains.efficiency(powers) @ bandwidths, improved(gains, powers, bandwidths)
 
     return best_of_starts(strengths, starts, one_round, rounds, _SETTLED)
-
-
-def _rescaled(powers: Array, ratios: Array) -> Array:
-    spent = (powers * ratios).sum(axis=(-2, -1), keepdims=True)
-    return np.where(spent > 0, powers * ratios / np.where(spent > 0, spent, 1), powers)
 
 
 def _fresh_starts(gains: _Gains, bandwidths: Array) -> list[Array]:

@@ -56,6 +56,10 @@ class Precoding(ABC):
         """The allocation with these powers [..., subcarrier, user], if the rule can hold them."""
         return self.solve(channel, bandwidths)
 
+    def with_powers(self, allocation: Array, powers: Array) -> Array:
+        """With no digital precoder: the allocation, with nothing but its powers changed."""
+        return powers
+
     def from_precoders(self, channel: Array, precoders: Array, bandwidths: Array) -> Array:
         """The allocation with these precoders, for a rule that holds precoders."""
         return precoders

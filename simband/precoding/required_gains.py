@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simband.arrays import Array
+from simband.arrays import Array, chosen
 from simband.goals.penalised import Penalised
 from simband.precoding.goal_step import Design
 from simband.precoding.precoding import Precoding
@@ -24,18 +24,21 @@ def final_allocation(
         return found[0]
     margins = np.zeros((len(channel), goal.targets))
     highest = np.full(len(channel), -np.inf)
+    is_going = np.ones(len(channel), bool)
     for _ in range(_TIGHTENINGS):
         design = Design(goal.system, channel, rule.precoders(channel, found[-1]), bandwidths)
         values = feasible_values(goal, design)
         higher = raised(margins, goal, design)
         has_gained = (values > highest) & ~np.isclose(values, highest, rtol=_SETTLED, atol=0)
         may_be_met = np.isinf(highest) & (higher != margins).any(axis=-1)
-        if not (has_gained | may_be_met).any():
+        is_going &= has_gained | may_be_met
+        if not is_going.any():
             break
         highest = np.maximum(highest, values)
         margins = higher
         tighter = rule.for_goal(goal.with_margins(margins)) or rule
-        found.append(tighter.refine(channel, bandwidths, found[-1], _TIGHTENING_STEPS))
+        refined = tighter.refine(channel, bandwidths, found[-1], _TIGHTENING_STEPS)
+        found.append(chosen(is_going, refined, found[-1]))
     if last is not None:
         found.append(last)
     precoders = np.array([rule.precoders(channel, each) for each in found])

@@ -14,20 +14,22 @@ from simband.solvers.lbfgs_refinement import refined_by_lbfgs
 from simband.solvers.search import Best, SearchState
 
 Climb = Callable[[Problem, SearchState], SearchState]
-_REPAIRS = 5
+_MOST_REPAIRS = 5
 _BY_LBFGS: Climb = partial(refined_by_lbfgs, gain=0.3, steps=8)
 
 
 def repaired(
     problem: Problem,
     state: SearchState,
+    rounds: int,
     climb: Climb = _BY_LBFGS,
-    on_round: Callable[[Array], None] | None = None,
+    goes_on: Callable[[Array], bool] = lambda is_short: True,
 ) -> SearchState:
-    """Climb on while ever more gain is asked, until every target has what it needs.
+    """Climb on while ever more gain is asked, so that every target gets what it needs.
 
-    The state's `best` stays, since it goes by the penalised value. The problem's observer sees the
-    feasible designs. Before each round, `on_round` is told which samples are still short.
+    This is the method of multipliers, as a shifted penalty (Powell, 1969). Before each of its
+    `rounds`, `goes_on` is told which samples are still short. The state's `best` stays, since it
+    goes by the penalised value. The problem's observer sees the feasible designs.
     """
     goal = problem.goal
     assert state.held.allocation is not None
@@ -35,11 +37,9 @@ def repaired(
     design = problem.design(state.phases, state.held.allocation)
     is_short = ~goal.is_met(design.outcome)
     margins = np.zeros((len(is_short), goal.targets))
-    for _ in range(_REPAIRS):
-        if not is_short.any():
+    for _ in range(rounds):
+        if not goes_on(is_short):
             break
-        if on_round:
-            on_round(is_short)
         margins = raised(margins, goal, design)
         rule = problem.precoding.for_goal(goal.with_margins(margins)) or problem.precoding
         start = replace(state, best=Best(), steps_left=state.steps_left - 1)  # for that design
@@ -63,14 +63,16 @@ class FeasibleDesigns:
 
     def best_after_repair(self, phases: Array, allocation: Array, climb: Climb = _BY_LBFGS) -> Best:
         """The best feasible design, or where there is none this one."""
-        repaired(self.problem, SearchState(phases, Held(allocation)), climb, self._go_on_with)
+        state = SearchState(phases, Held(allocation))
+        repaired(self.problem, state, _MOST_REPAIRS, climb, self._go_on_with)
         self.problem.evaluator.log.count_only(True)
         value = np.where(np.isfinite(self._best.value), -np.inf, 0)
         return self._best.after(value, phases, allocation)
 
-    def _go_on_with(self, samples: Array) -> None:
+    def _go_on_with(self, samples: Array) -> bool:
         self._is_open = samples
         self.problem.evaluator.log.count_only(samples)
+        return bool(samples.any())
 
     def _offer(self, phases: Array, allocation: Array) -> None:
         evaluator = self.problem.evaluator

@@ -1,6 +1,5 @@
 """L-BFGS for a batch of channels, scaled by each atom's sinusoid: one evaluation a step."""
 
-import math
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -17,7 +16,6 @@ _ROUNDS = 2  # of P1, at each evaluation
 _DAMPING = 0.1
 _LONGEST_TURN = 1.0  # rad
 _CONVERGED = 1e-200  # a channel at its peak takes ever shorter steps while its batch goes on
-_PATIENCE, _STALLED = 10, 5e-4  # so many steps must gain this share of the rate
 
 
 class _Iterate(NamedTuple):
@@ -38,21 +36,20 @@ class _Pair(NamedTuple):
 
 class _Memory(NamedTuple):
     here: _Iterate
-    values: tuple[Array, ...]  # the latest
     pairs: tuple[_Pair, ...]
     scale: Array  # of the first guess at the inverse Hessian
     trust: Array  # the share of the step that is taken
 
 
 def refined_by_lbfgs(
-    problem: Problem, state: SearchState, gain: Array | float, steps: float = math.inf
+    problem: Problem, state: SearchState, gain: Array | float, steps: int
 ) -> SearchState:
-    """Climb from the state's phases until the value stalls. `gain` scales the first step.
+    """Climb from the state's phases for so many `steps`. `gain` scales the first step.
 
     There is no line search. A step that loses is undone and halves the next, but still tells of
     the curvature.
     """
-    return iterate(partial(_step, problem, gain), state, steps, until=_has_stalled)
+    return iterate(partial(_step, problem, gain), state, steps)
 
 
 def _step(problem: Problem, gain: Array | float, state: SearchState, index: int) -> SearchState:
@@ -60,8 +57,8 @@ def _step(problem: Problem, gain: Array | float, state: SearchState, index: int)
     if index == 0:
         state, here = _evaluated(problem, state, state.phases)
         scale = gain + np.zeros_like(here.value)
-        return replace(state, memory=_Memory(here, (here.value,), (), scale, np.ones_like(scale)))
-    here, values, pairs, scale, trust = state.memory
+        return replace(state, memory=_Memory(here, (), scale, np.ones_like(scale)))
+    here, pairs, scale, trust = state.memory
     step = _newton_step(here.gradient, scale * here.inverse_diagonal_hessian, pairs)
     longest = np.abs(step).max(axis=(-2, -1), keepdims=True)
     step *= trust / np.maximum(1, longest / _LONGEST_TURN)
@@ -78,7 +75,6 @@ def _step(problem: Problem, gain: Array | float, state: SearchState, index: int)
     here = _Iterate(*(np.where(gains, new, old) for new, old in zip(there, here, strict=True)))
     memory = _Memory(
         here,
-        values=(*values[-_PATIENCE:], here.value),
         pairs=(*pairs, pair)[-_MEMORY:],
         scale=np.where(is_concave, curvature / np.where(is_concave, spread, 1), scale),
         trust=np.where(gains, np.minimum(1, 2 * trust), trust / 2),
@@ -95,13 +91,6 @@ def _evaluated(problem: Problem, state: SearchState, phases: Array) -> tuple[Sea
     inverse = 1 / np.maximum(sinusoids.damped_curvature(_DAMPING), 1e-150)
     value = np.asarray(point.value)[..., None, None]
     return replace(state, held=held, best=best), _Iterate(value, sinusoids.gradient, inverse)
-
-
-def _has_stalled(state: SearchState) -> bool:
-    values = state.memory.values
-    if len(values) <= _PATIENCE:
-        return False
-    return not np.sum(values[-1] - values[0]) > _STALLED * np.sum(np.abs(values[-1]))
 
 
 def _newton_step(gradient: Array, inverse_diagonal: Array, pairs: tuple[_Pair, ...]) -> Array:

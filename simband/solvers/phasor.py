@@ -3,7 +3,6 @@
 No step depends on the budget. So a longer run begins as a shorter one does, and keeps its best.
 """
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import chain, repeat
@@ -46,7 +45,7 @@ _REHEATING = {
     "balance": (1.0, 0.3, 0.03, 0.001),
 }
 _ROUND_STEPS = (100, 250)  # the first such round, and each after it
-_FIRST_REFINEMENT = 30  # steps before such a round, since near deep nulls they would crawl on
+_FIRST_REFINEMENT, _LATER_REFINEMENT = 30, 150  # steps of L-BFGS, before such rounds and after each
 
 
 class Phasor(StagedSolver):
@@ -96,8 +95,7 @@ def _searched(problem: Problem, state: SearchState, by_step: Parameters) -> Best
     gain = by_step["gain"][exploring - 1][..., None, None] * _step_scale(problem)
 
     state = _explored(schedule, state, by_step, exploring, reactivating=0)
-    steps = _FIRST_REFINEMENT if schedule.reactivating_steps else math.inf
-    state = _repaired(problem, refined_by_lbfgs(problem, state, gain, steps))
+    state = _repaired(problem, refined_by_lbfgs(problem, state, gain, _FIRST_REFINEMENT))
 
     knots = np.log(list(_REHEATING.values()))
     lengths = chain(_ROUND_STEPS, repeat(_ROUND_STEPS[-1]))
@@ -109,7 +107,7 @@ def _searched(problem: Problem, state: SearchState, by_step: Parameters) -> Best
         state = _explored(schedule, state, cooling, length, schedule.reactivating_steps)
         if state.steps_left:  # by now the peaks are sharp enough for a coarse field to mislead
             evaluator.set_tolerance(min(coarse, FINE_TOLERANCE))
-        state = _repaired(problem, refined_by_lbfgs(problem, state, gain))
+        state = _repaired(problem, refined_by_lbfgs(problem, state, gain, _LATER_REFINEMENT))
     return state.best
 
 
@@ -158,7 +156,7 @@ def _plain_step(
 def _repaired(problem: Problem, state: SearchState) -> SearchState:
     """So that each round leaves a design that meets the targets, which a longer run keeps."""
     is_due = problem.goal.is_constrained and state.steps_left
-    return repaired(problem, state.from_best()) if is_due else state
+    return repaired(problem, state.from_best(), rounds=1) if is_due else state
 
 
 def _step_scale(problem: Problem) -> float:

@@ -66,16 +66,12 @@ class SearchState:
 StepRule = Callable[[SearchState, int], SearchState]
 
 
-def iterate(
-    rule: StepRule,
-    state: SearchState,
-    steps: float = math.inf,
-    until: Callable[[SearchState], bool] = lambda state: False,
-) -> SearchState:
-    """Apply a step rule for so many `steps`, or `until` it is done, or until the budget ends."""
+def iterate(rule: StepRule, state: SearchState, steps: int) -> SearchState:
+    """Apply a step rule for so many `steps`, or until the budget ends.
+
+    No test for convergence ends it, since a channel's search would then depend on its batch.
+    """
     state = replace(state, memory=None)
-    step = 0
-    while step < steps and state.steps_left and not (step and until(state)):
+    for step in range(int(min(steps, state.steps_left))):
         state = replace(rule(state, step), steps_left=state.steps_left - 1)
-        step += 1
     return state

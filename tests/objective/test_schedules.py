@@ -6,7 +6,17 @@ import numpy as np
 import pytest
 from support import CLEAR, GOAL_KEYS, GOALS, SMALL, TINY, lead
 
-from simband import Band, Goal, Objective, System, draw_channels, evaluate, make_solver, solve
+from simband import (
+    Band,
+    Channels,
+    Goal,
+    Objective,
+    System,
+    draw_channels,
+    evaluate,
+    make_solver,
+    solve,
+)
 from simband.objective.schedules import Held, interleaved
 
 SYSTEM = replace(SMALL, users=3, weights=(1, 2, 4), **GOAL_KEYS)
@@ -102,23 +112,6 @@ def test_the_precoders_for_a_required_gain_hardly_depend_on_the_batch(precoding)
         assert alone.score[0] == pytest.approx(together.score[sample], rel=5e-3)
 
 
-def change_schedule(monkeypatch, **fields):
-    def changed(problem, span):
-        return replace(interleaved(problem, span), **fields)
-
-    monkeypatch.setattr("simband.solvers.phasor.interleaved", changed)
-
-
-def test_an_overloaded_subcarrier_gets_its_users_chosen_anew(monkeypatch):
-    keys = {"users": 6, "antennas": 4, "consumption": {"fixed": 1}}
-    system = System(rows=4, columns=4, distance=10, bands=[Band(3.5e9, 120e3, 1)], **keys)
-    solver = make_solver("phasor", precoding="wmmse", goal="energy-efficiency")
-    channels = draw_channels(system, 40)
-    found = solve(system, solver, channels).score
-    change_schedule(monkeypatch, selection_interval=1000)
-    assert lead(found, solve(system, solver, channels).score) > CLEAR
-
-
 # At this SNR, nulls serve the paper's users better than frequency division, but take long.
 LOUD = System(power=1000)
 
@@ -128,15 +121,15 @@ def without_precoder(system, goal="sum-rate"):
     return solve(system, solver, draw_channels(system, 12))
 
 
-@pytest.mark.parametrize(
-    ("system", "share"),
-    [(LOUD, np.inf), (SYSTEM, -np.inf)],
-    ids=["longer where nulls are in reach", "shorter where they are not"],
-)
-def test_the_warm_up_lasts_as_long_as_it_pays(system, share, monkeypatch):
-    found = without_precoder(system).rate
-    change_schedule(monkeypatch, nulling_threshold=share)
-    assert lead(found, without_precoder(system).rate) > CLEAR
+def test_at_a_low_snr_a_short_search_does_not_wait_for_nulls():
+    system = System(power=0.1, weights=(3, 1))
+    channels = draw_channels(system, 12)
+    settings = {"precoding": "none", "goal": "weighted-sum-rate", "start": "random"}
+    short, long = (
+        solve(system, make_solver("phasor", outer=outer, **settings), channels).score.mean()
+        for outer in (2, 5)
+    )
+    assert short > 0.7 * long
 
 
 def test_max_min_does_not_settle_for_frequency_division_where_nulls_are_better():
@@ -144,19 +137,20 @@ def test_max_min_does_not_settle_for_frequency_division_where_nulls_are_better()
     assert lead(*(each.user_rates.min(axis=1) for each in found)) > 0
 
 
-def test_a_warm_up_ends_for_each_channel_on_its_own():
-    system = replace(TINY, power=1e-6)
-
-    def is_warming_up(channels):
-        objective = Objective(system, channels, precoding="none")
-        schedule, held = interleaved(objective.problem, 8), Held()
-        phases = channels.random_phases(system).reshape(objective.shape)
-        for step in range(3):
-            point, held = schedule.next(held, phases, step)
-        assert schedule.ranking_value(held, point, phases, 2).shape == point.value.shape
-        return np.ptp(point.allocation, axis=(1, 2)) == 0
-
-    channels = draw_channels(system, 20)
-    together = is_warming_up(channels)
-    assert together.any() and not together.all()
-    assert together.tolist() == [is_warming_up(channels[i]).item() for i in range(len(channels))]
+@pytest.mark.parametrize(
+    ("goal", "precoding", "gain"),
+    [("sum-rate", "water-filling", None), ("max-min", "none", None), ("sum-rate", "wmmse", -30)],
+)
+def test_a_channels_search_does_not_depend_on_its_neighbours(goal, precoding, gain):
+    """The budget reaches past the first refinement and the first repair."""
+    targets = gain and [{"azimuth": 20, "min_gain_db": gain}]
+    system = replace(SMALL, targets=targets)
+    settings = {"goal": goal, "precoding": precoding, "start": "random", "tolerance": 0}
+    solver = make_solver("phasor", stages=90, outer=1, **settings)
+    fading = draw_channels(system, 5).fading
+    phases = draw_channels(system, 3).random_phases(system)
+    one, other = (
+        solve(system, solver, Channels(fading=fading[members], phases=phases))
+        for members in ([0, 1, 2], [0, 3, 4])
+    )
+    assert one.score[0] == pytest.approx(other.score[0], rel=1e-6)

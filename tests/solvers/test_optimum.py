@@ -39,13 +39,13 @@ def test_more_budget_never_gives_less(no_user_dropped):
 def test_a_long_run_ends_near_a_stationary_point():
     channels = draw_channels(SMALL, 12)
     slopes = {}
-    for stages in 20, 90, 200:
+    for stages in 20, 90, 300:
         solver = make_solver("phasor", stages=stages, outer=1, tolerance=0)
         gradient = Objective(SMALL, channels).at(solve(SMALL, solver, channels).phases).gradient()
         slopes[stages] = np.median(np.abs(gradient), axis=(1, 2))
     assert lead(slopes[20], slopes[90]) > CLEAR
     # The median, since on about one channel in eight the search is just leaving a saddle.
-    assert np.median(slopes[200] / slopes[20]) < 1 / 10
+    assert np.median(slopes[300] / slopes[20]) < 1 / 10
 
 
 def test_a_band_that_gets_no_power_does_no_harm():
