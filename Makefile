@@ -6,15 +6,16 @@ CHECK_VERSION := -c 'import sys; sys.exit(0 if sys.version_info >= (3, 10) else 
 	% sys.version_info[:2])'
 QUICK := --results quick --set training.epochs=4 --set training.channels=16 --set evaluation.channels=20
 
-.PHONY: reproduce classic grounded goals mimo learned extras design quick install test lint api check-package check-oldest check-windows bench
+.PHONY: reproduce claims baselines classic grounded goals mimo learned extras design quick install test lint api check-package check-oldest check-windows bench
 
 reproduce: .venv/core  ## the paper's three figures
 	$(SIMBAND) sweep --figure paper
 	$(SIMBAND) plot --figure paper
 
-classic grounded goals mimo learned extras design: .venv/core  ## the other studies, each in its own folder
+claims baselines classic grounded goals mimo learned extras design: .venv/core  ## the other studies, each in its own folder
 	$(SIMBAND) sweep --figure $@ --results results/$@
 	$(SIMBAND) plot --results results/$@
+	$(if $(filter claims,$@),$(SIMBAND) plot)
 
 quick: .venv/core  ## a small run of the paper's figures, in quick/
 	$(SIMBAND) sweep --figure paper $(QUICK)
@@ -42,7 +43,7 @@ check-oldest:  ## the tests on the lower bounds in setup.cfg; needs PYTHON=pytho
 check-windows:  ## the tests on a Windows Python; needs Wine and micromamba
 	PYTHON=$(PYTHON) .ci/check-windows
 
-bench: .venv/bench  ## rewrites the figures in docs/performance.md
+bench: .venv/bench  ## rewrites the figures in benchmarks/README.md
 	$(BIN)/python -m benchmarks $(TABLES)
 
 # An environment keeps its first Python, so one that is too old or failed to install is made anew.

@@ -1,7 +1,7 @@
 # simband's configuration. Your own file needs only the keys that it changes, and any key can be
 # changed for one run, as in --set system.layers=3. The values here are the defaults.
 
-preset: paper                  # or classic, grounded, mimo; any key that you change below wins over it
+preset: paper                  # or multiband, grounded, classic, mimo; any key that you change below wins over it
 seed: 0
 
 system:
@@ -50,7 +50,8 @@ system:
 solver:
   stages: 6                    # T
   outer: 5                     # I_max
-  precoding: water-filling     # or wmmse (= optimised), zero-forcing, none, svd, none-water-filling, water-filling-literal
+  precoding: water-filling     # or wmmse (= optimised), zero-forcing, none, svd, none-water-filling, water-filling-literal,
+                               # or your own as file.py:Name
   goal: sum-rate               # or, with optimised or none: max-min, weighted-sum-rate, proportional-fair,
                                # energy-efficiency, or your own as file.py:Name
   step: 0.1                    # GD's, and the first of DU and MBDU
@@ -60,7 +61,7 @@ solver:
   rounding: refined            # with phase_bits; or nearest
   design_model: null           # choose the phases in another model than they are judged in
   design_cell: null            # or for another cell, such as ideal
-  options: {}                  # any values for a solver of your own, which finds them in self.options
+  options: {}                  # any values for your own solver, goal or precoder, as self.options
 
 training:
   method: null                 # auto, backprop or evolution; null: backprop for DU and MBDU alone, else auto
@@ -83,6 +84,7 @@ evaluation:
   file: null
   channels: 200
   measures: []                 # functions of your own, as [file.py:name]
+  options: {}                  # any values for those, which get them as the parameter options
 
 presets:
   paper: {}
@@ -104,6 +106,24 @@ presets:
   grounded:                    # the same users, served by a circuit that someone could build
     preset: classic
     system: {model: circuit, ground_plane: λ/4}
+  multiband:                   # two bands on one grounded stack that beats bare antennas
+    system:
+      bands:
+        - {frequency: 28 GHz, subcarrier_width: 120 kHz, subcarriers: 8}
+        - {frequency: 38 GHz, subcarrier_width: 120 kHz, subcarriers: 16}
+      rows: 10
+      columns: 10
+      pitch: 0.37
+      ground_plane: 0.22
+      depth: 2.2               # room for up to four layers
+      layer_gap: 0.6
+      antennas: 4
+      users: 4
+      distance: 40 m
+      path_loss_exponent: 3.5
+      delay_spread: 30 ns
+      power: 1 W
+    training: {method: auto}
   mimo:                        # An et al., IEEE JSAC 2023
     preset: classic
     system: {receiver_layers: 2, distance: 250 m, power: 20 dBm, noise_power: -110 dBm}
@@ -115,25 +135,35 @@ sweeps:
   T_vs_rate:
     group: paper
     title: "Fig. 2a: rate against stages"
-    description: One outer iteration, and a model of its own for each point.
+    description: >
+      MBDU's Case 1 learns only the steps η, Case 2 only the momentum θ and the look-ahead ξ, and
+      Case 3 all of them. A single stage has no momentum, so MBDU is judged from two stages on.
+    reading: The figures
     vary: solver.stages
     values: [1, 2, 3, 4, 5, 6, 7, 8, 9, 10]
     axis: Stages T
     set: {solver.outer: 1}
-    methods: &paper_methods [gd, du, mbdu-steps, mbdu-momentum, {method: mbdu, label: MBDU Case 3}]
+    methods: &paper_methods
+      - gd
+      - du
+      - &case_1 {method: mbdu-steps, label: MBDU Case 1 (learns η)}
+      - &case_2 {method: mbdu-momentum, label: "MBDU Case 2 (learns θ, ξ)"}
+      - &case_3 {method: mbdu, label: MBDU Case 3 (learns all)}
     retrain: true
     claims:
-      - &du_beats_gd {text: DU converges faster than GD., method: du, beats: gd}
-      - &mbdu_beats_du {text: MBDU converges faster than DU and GD., method: mbdu, beats: [du, gd]}
-      - &joint_is_best
-        text: Learning all of MBDU's parameters beats learning only some of them.
-        method: mbdu
-        beats: [mbdu-steps, mbdu-momentum]
+      - {<<: &du_beats_gd {text: DU beats GD., method: du, beats: gd}, figure: 2a}
+      - <<: &mbdu_beats_du {text: MBDU beats DU and GD., method: mbdu, beats: [du, gd]}
+        figure: 2a
+        at: &with_momentum [2, 3, 4, 5, 6, 7, 8, 9, 10]
+      - <<: &joint_is_best {text: Case 3 beats Cases 1 and 2., method: mbdu, beats: [mbdu-steps, mbdu-momentum]}
+        figure: 2a
+        at: *with_momentum
 
   I_vs_rate:
     group: paper
     title: "Fig. 2b: rate against outer iterations"
-    description: Six stages in each outer iteration, and a model of its own for each point.
+    description: Each outer iteration has six stages.
+    reading: The figures
     vary: solver.outer
     values: [1, 2, 3, 4, 5]
     axis: Outer iterations
@@ -141,44 +171,216 @@ sweeps:
     methods: *paper_methods
     retrain: true
     claims:
-      - *du_beats_gd
-      - *mbdu_beats_du
-      - *joint_is_best
-      - text: MBDU needs substantially fewer outer iterations than GD (read as 2 against 5).
-        method: mbdu
-        beats: gd
-        at: 2
-        against_at: 5
+      - {<<: *du_beats_gd, figure: 2b}
+      - {<<: *mbdu_beats_du, figure: 2b}
+      - {<<: *joint_is_best, figure: 2b}
+      - &fewer_iterations {text: MBDU with 2 outer iterations beats GD with 5., figure: 2b, method: mbdu, beats: gd, at: 2, against_at: 5}
 
   subcarriers_vs_rate:
     group: paper
-    title: "Fig. 3: rate against subcarriers, raw gradient"
+    title: "Fig. 3: rate against subcarriers"
     description: >
-      Trained with 4 subcarriers in each band, and not retrained. The gradient grows with the
-      number of subcarriers, and the steps stay as they were learned, so they overshoot.
+      The models are trained with 4 subcarriers in each band. The paper's text names no range, so the
+      one up to 64 is our choice. The gradient grows with the subcarriers, so the learned steps
+      overshoot in the end.
+    reading: The figures
     vary: system.bands.subcarriers
     values: &subcarriers [2, 4, 8, 16, 32, 64]
     axis: Subcarriers in each band
     set: {solver: {stages: 6, outer: 5, gradient: raw}, system.bands.subcarriers: 4}
     methods: *paper_methods
     retrain: false
-    plots: [rate, gain]
-    claims: &above_gd
-      - {text: DU stays above GD without retraining., method: du, beats: gd}
-      - {text: MBDU stays above GD without retraining., method: mbdu, beats: gd}
+    plots: [gain, rate]
+    claims:
+      - &du_transfers {text: DU stays above GD up to 16 subcarriers., figure: 3, method: du, beats: gd, at: [2, 4, 8, 16]}
+      - &mbdu_transfers {text: MBDU stays above GD up to 16 subcarriers., figure: 3, method: mbdu, beats: gd, at: [2, 4, 8, 16]}
+      - &mbdu_transfers_far {text: MBDU stays above GD beyond 16 (our range)., figure: 3, method: mbdu, beats: gd, at: [32, 64]}
 
   subcarriers_normalised:
     group: paper
-    title: "Fig. 3: rate against subcarriers, with the gradient normalised"
-    description: The same models. The gradient is divided by one number for each system.
+    title: "Fig. 3 with a normalised gradient"
+    description: >
+      The same models, with the gradient divided by one number for each system. That is our choice.
+      It keeps the learned steps from overshooting, but it also weakens GD, whose short step had
+      gained from a larger gradient.
     vary: system.bands.subcarriers
     values: *subcarriers
     axis: Subcarriers in each band
     set: {solver: {stages: 6, outer: 5, gradient: normalised}, system.bands.subcarriers: 4}
-    methods: [gd, du, {method: mbdu, label: MBDU Case 3}]
+    methods: [gd, du, *case_3]
     retrain: false
-    plots: [rate, gain]
-    claims: *above_gd
+    plots: [gain, rate]
+    claims:
+      - {text: DU stays above GD., method: du, beats: gd}
+      - {text: MBDU stays above GD., method: mbdu, beats: gd}
+
+  # ---- The paper's claims under other readings, and on a better device: simband sweep --figure claims
+
+  order_over_repeats:
+    <<: &one_reading
+      group: claims
+      axis: Stages × outer iterations, and subcarriers in each band
+      cases:
+        3 × 1: {solver: {stages: 3, outer: 1}}
+        6 × 1: {solver.outer: 1}
+        6 × 2: {solver.outer: 2}
+        6 × 5: {}
+        6 × 5, 16: {system.bands.subcarriers: 16}
+        6 × 5, 64: {system.bands.subcarriers: 64}
+      plots: [gain]
+      methods:
+        - gd
+        - {method: gd-tuned, train_at: &four_subcarriers {system.bands.subcarriers: 4}}
+        - {method: du, train_at: *four_subcarriers}
+        - &untrained_mbdu {method: mbdu, name: mbdu-untrained, label: "MBDU, untrained", trained: false}
+        - {<<: *case_1, train_at: *four_subcarriers}
+        - {<<: *case_2, train_at: *four_subcarriers}
+        - {<<: *case_3, train_at: *four_subcarriers}
+      claims:
+        - {<<: [*du_beats_gd, &in_2a {figure: 2a, at: [3 × 1, 6 × 1]}]}
+        - {<<: [*mbdu_beats_du, *in_2a]}
+        - {<<: [*joint_is_best, *in_2a]}
+        - {<<: *in_2a, text: MBDU beats GD at its best step., method: mbdu, beats: gd-tuned}
+        - {<<: [*du_beats_gd, &in_2b {figure: 2b, at: [6 × 1, 6 × 2, 6 × 5]}]}
+        - {<<: [*mbdu_beats_du, *in_2b]}
+        - {<<: [*joint_is_best, *in_2b]}
+        - {<<: *fewer_iterations, at: 6 × 2, against_at: 6 × 5}
+        - &du_beats_tuned {text: DU beats GD at its best step (30 evaluations)., figure: 2b, method: du, beats: gd-tuned, at: 6 × 5}
+        - &mbdu_beats_tuned {text: MBDU beats GD at its best step (30 evaluations)., figure: 2b, method: mbdu, beats: gd-tuned, at: 6 × 5}
+        - &momentum_pays {<<: *in_2b, text: "Momentum pays: untrained MBDU beats GD.", method: mbdu-untrained, beats: gd}
+        - &learning_pays {<<: *in_2b, text: "Learning pays: MBDU beats untrained MBDU.", method: mbdu, beats: mbdu-untrained}
+        - {<<: *du_transfers, at: [6 × 5, "6 × 5, 16"]}
+        - {<<: *mbdu_transfers, at: [6 × 5, "6 × 5, 16"]}
+        - {<<: *mbdu_transfers_far, at: "6 × 5, 64"}
+    title: "Reading 1: ours, with training in the intervals"
+    description: Each reading takes six points of Figs. 2 and 3.
+    reading: Four trainings
+    set: {solver.gradient: raw, training.repeats: 4}
+
+  claims_literal:
+    <<: *one_reading
+    title: "Reading 2: water-filling as printed"
+    description: Eq. (7) without the subcarriers' widths.
+    reading: Eq. (7) as printed
+    set: {solver: {gradient: raw, precoding: water-filling-literal}, training.repeats: 2, evaluation.channels: 100}
+
+  claims_held:
+    <<: *one_reading
+    title: "Reading 3: the precoders held during the stages"
+    description: This is nearest to Algorithm 1 as printed. The precoders are those of WMMSE.
+    reading: Precoders held
+    set: {solver: {gradient: raw, precoding: wmmse}, evaluation.channels: 100}
+
+  claims_auto:
+    <<: *one_reading
+    title: "Reading 4: better training"
+    description: All models are trained by our method auto, in place of the paper's recipe.
+    reading: Trained by auto
+    set: {solver.gradient: raw, training.method: auto, evaluation.channels: 100}
+
+  multiband_budget:
+    group: claims
+    title: "The preset multiband 1: rate against outer iterations"
+    description: Each outer iteration has six stages. The training is a short one by the method auto.
+    reading: Preset multiband
+    vary: solver.outer
+    values: [1, 2, 5]
+    axis: Outer iterations
+    set: &on_multiband
+      preset: multiband
+      solver.outer: 2
+      training: {epochs: 30, channels: 16, validation: 16}
+      evaluation.channels: 40
+    methods:
+      - gd
+      - gd-tuned
+      - du
+      - *untrained_mbdu
+      - {method: examples/one_step_mbdu.py:OneStepMbdu, name: one-step, label: "MBDU, one step for both bands"}
+      - mbdu
+      - &bare_antennas {method: random, name: no-sim, label: No SIM, set: {system.layers: 0}}
+    claims:
+      - {<<: *du_beats_gd, figure: 2b}
+      - {<<: *mbdu_beats_du, figure: 2b}
+      - *fewer_iterations
+      - {<<: *du_beats_tuned, at: 5}
+      - {<<: *mbdu_beats_tuned, at: 5}
+      - {<<: *momentum_pays, at: [1, 2, 5]}
+      - {<<: *learning_pays, at: [1, 2, 5]}
+      - {text: A step for each band beats one step for both., method: mbdu, beats: one-step}
+      - {text: A SIM with MBDU beats no SIM., method: mbdu, beats: no-sim, at: 5}
+
+  multiband_power:
+    group: claims
+    title: "The preset multiband 2: rate against power"
+    description: The models for 30 evaluations, which were trained at 30 dBm with two layers.
+    vary: system.power
+    values: [20 dBm, 30 dBm, 40 dBm]
+    set: {<<: *on_multiband, solver.outer: 5}
+    retrain: false
+    plots: [rate, band-rates]
+    methods: &multiband_methods [gd, gd-tuned, du, mbdu, *bare_antennas]
+    claims: &multiband_claims
+      - *du_beats_gd
+      - *mbdu_beats_du
+      - {text: A SIM with MBDU beats no SIM., method: mbdu, beats: no-sim}
+
+  multiband_layers:
+    group: claims
+    title: "The preset multiband 3: rate against layers"
+    description: The same models. Each added layer brings the stack 0.6 λ nearer to the antennas.
+    vary: system.layers
+    values: [1, 2, 3, 4]
+    set: {<<: *on_multiband, solver.outer: 5}
+    retrain: false
+    methods: *multiband_methods
+    claims: *multiband_claims
+
+  # ---- A reviewer's baselines: simband sweep --figure baselines
+
+  baselines_power:
+    group: baselines
+    title: A SIM beside hybrid and digital arrays
+    description: >
+      Four users on the preset grounded. The SIM has 2 layers of 10 × 10 atoms, 4 antennas and a
+      digital precoder, and its models are trained at 15 dBm. Both arrays have 10 × 10 antennas in
+      the same aperture, with no ground plane and no loss in their feeds, and the hybrid one has 4
+      RF chains. An RF chain draws 250 mW and a phase shifter 1 mW (Gao et al., IEEE JSAC 2016). An
+      atom draws 7.8 mW, as one of 6 bits does (Huang et al., IEEE TWC 2019). The amplifiers'
+      efficiency is 0.39 (Björnson et al., IEEE TWC 2015).
+    vary: system.power
+    values: [5 dBm, 15 dBm, 25 dBm, 35 dBm]
+    unit: bit/s/Hz
+    set:
+      preset: grounded
+      system.consumption: {efficiency: 0.39, per_antenna: 250 mW, per_atom: 7.8 mW}
+      solver: {precoding: water-filling, stages: 6, outer: 2, start: random}
+      evaluation.channels: 100
+    retrain: false
+    plots: [rate, efficiency, latency]
+    methods:
+      - {method: phasor, label: "SIM, phasor"}
+      - {method: mbdu, label: "SIM, MBDU"}
+      - {method: examples/unfolded_wmmse.py:UnfoldedWmmse, name: joint, label: "SIM, unfolded WMMSE"}
+      - {method: examples/black_box.py:BlackBox, name: black-box, label: "SIM, black-box network", set: {solver: {stages: 1, outer: 1}}}
+      - {method: random, label: "SIM, random phases"}
+      - {method: random, name: prepared, label: "SIM, prepared start", drawn: false, set: {solver.start: prepared}}
+      - method: random
+        name: hybrid
+        label: Hybrid array
+        set:
+          system: &bare_array {layers: 0, antennas: 100, antenna_rows: 10}
+          system.consumption: {efficiency: 0.39, fixed: 1 W, per_antenna: 4 mW}
+          solver.precoding: examples/precoders/hybrid.py:Hybrid
+      - {method: random, name: digital, label: Digital array, set: {system: *bare_array}}
+    claims:
+      - {text: The black-box network beats random phases., method: black-box, beats: random}
+      - {text: The black-box network beats the prepared start., method: black-box, beats: prepared}
+      - {text: MBDU beats the black-box network., method: mbdu, beats: black-box}
+      - {text: Unfolded WMMSE beats MBDU., method: joint, beats: mbdu}
+      - {text: The SIM has a higher rate than the hybrid array., method: phasor, beats: hybrid}
+      - {text: The SIM is more efficient than the hybrid array., method: phasor, beats: hybrid, measure: efficiency}
+      - {text: The SIM is more efficient than the digital array., method: phasor, beats: digital, measure: efficiency}
 
   # ---- The experiment of An, Di Renzo, Debbah and Yuen: simband sweep --figure classic
 
@@ -261,7 +463,19 @@ sweeps:
       - {text: A grounded stack of two or more layers beats no SIM., method: grounded, beats: no-sim, at: [2, 4, 7, 10]}
       - {text: The cascade promises more than the grounded circuit delivers., method: cascade, beats: grounded}
       - {text: "With ground planes, 7 layers beat 4.", method: grounded, beats: grounded, at: 7, against_at: 4}
-      - {text: "With ground planes, 10 layers beat 7.", method: grounded, beats: grounded, at: 10, against_at: 7}
+
+  grounded_search:
+    group: grounded
+    title: "Ground planes 1b: deep stacks, and the length of the search"
+    description: A deeper stack has more phases, so a drop with the layers may come from the search alone.
+    vary: system.layers
+    values: [7, 10]
+    lines: {vary: solver.outer, values: [5, 30, 120]}
+    unit: bit/s/Hz
+    set: {preset: grounded, solver.start: random, evaluation.channels: 10}
+    methods: [{method: phasor, trained: false}]
+    claims:
+      - {text: Seven layers beat ten., method: phasor, beats: phasor, at: 7, against_at: 10}
 
   grounded_design:
     group: grounded
@@ -433,11 +647,7 @@ sweeps:
       otherwise. The best that we know is phasor with 1,500 evaluations from the prepared start.
       "Blockwise" training cuts the backward pass at each outer iteration, learns the steps as
       logarithms, and lets the learning rate fall from 0.03 to 0.
-    vary: solver.stages
-    values: [6]
-    axis: Stages T
-    set: {solver.outer: 5, solver.start: random}
-    plots: [rate, learning, parameters]
+    set: {solver: {stages: 6, outer: 5, start: random}, evaluation.channels: 100}
     reference: best-known
     methods:
       - gd
@@ -472,29 +682,23 @@ sweeps:
       - {text: "Phasor with 6 gradients beats the paper's MBDU with 30.", method: phasor-6, beats: mbdu}
       - {text: Training improves phasor., method: phasor, beats: phasor-untrained}
 
-  order_over_repeats:
+  learned_steps:
     group: extras
-    title: The paper's order, with training in the intervals
-    description: Six stages in each outer iteration.
-    vary: solver.outer
-    values: [1, 5]
-    axis: Outer iterations
-    set: {solver.stages: 6, training.repeats: 5}
-    methods: *paper_methods
-    plots: [gain]
-    claims: [*du_beats_gd, *mbdu_beats_du, *joint_is_best]
+    title: What DU and MBDU learn
+    set: {solver: {stages: 6, outer: 5, start: random}, evaluation.channels: 100}
+    plots: [parameters, learning]
+    methods: [*papers_du, *papers_mbdu, *mbdu_blockwise]
 
   budget_vs_rate:
     group: extras
     title: Rate against evaluations and time
     description: >
       Six stages in each outer iteration, so 6 to 60 gradients. Backtracking spends further
-      evaluations on its line searches. L-BFGS and backtracking take one channel at a time and the
-      others take 20 at once, which accounts for part of the difference in time.
+      evaluations on its line searches.
     vary: solver.outer
-    values: [1, 2, 3, 5, 7, 10]
+    values: [1, 2, 5, 10]
     axis: Outer iterations
-    set: {solver.stages: 6, solver.start: random}
+    set: {solver.stages: 6, solver.start: random, evaluation.channels: 100}
     plots: [evaluations, time]
     methods:
       - gd
@@ -632,7 +836,7 @@ sweeps:
     description: Square layers at a fixed pitch, so the aperture grows too.
     vary: [system.rows, system.columns]
     values: [3, 5, 7, 9, 12]
-    axis: Atoms along each side of a layer
+    axis: atoms
     set: *random_start
     methods: &design_methods [random, gd-tuned, *untrained_phasor]
 
@@ -648,18 +852,16 @@ sweeps:
     group: design
     title: Phase bits
     description: >
-      Refined rounding costs 25 more evaluations, so plain rounding is also shown after 55 steps.
-      Phasor is untrained.
+      All methods have 55 evaluations of untrained phasor. Refined rounding spends 25 of them while
+      it rounds.
     vary: system.phase_bits
     values: [1, 2, 3, 4, 6]
     methods:
       - {method: phasor, label: Refined rounding, trained: false}
-      - {method: phasor, name: nearest, label: Plain rounding, trained: false, set: {solver.rounding: nearest}}
-      - {method: phasor, name: nearest-55, label: "Plain rounding, 55 steps", trained: false, set: {solver.rounding: nearest, solver.stages: 11}}
-      - {method: phasor, name: continuous, label: Continuous phases, trained: false, set: {system.phase_bits: null}}
+      - {method: phasor, name: nearest, label: Plain rounding, trained: false, set: {solver: {rounding: nearest, stages: 11}}}
+      - {method: phasor, name: continuous, label: Continuous phases, trained: false, set: {system.phase_bits: null, solver.stages: 11}}
     claims:
       - {text: Refined rounding beats plain rounding., method: phasor, beats: nearest}
-      - {text: Refined rounding beats plain rounding at equal cost., method: phasor, beats: nearest-55}
 
   pitch_vs_rate:
     group: design

@@ -1,5 +1,6 @@
-"""Copies experiments.yaml and the example that it names into the built package."""
+"""Copies experiments.yaml and the examples that it names into the built package."""
 
+import re
 from pathlib import Path
 
 from setuptools import setup
@@ -9,12 +10,13 @@ from setuptools.command.build_py import build_py
 class BuildWithConfiguration(build_py):
     def run(self) -> None:
         super().run()
-        if not self.editable_mode:
-            self.copy_file("experiments.yaml", str(Path(self.build_lib, "simband")))
-            # The study `learned` names this solver, by its path from the configuration.
-            examples = str(Path(self.build_lib, "simband", "examples"))
-            self.mkpath(examples)
-            self.copy_file("examples/rms_momentum.py", examples)
+        if self.editable_mode:
+            return
+        named = re.findall(r"examples/[\w/]+\.py", Path("experiments.yaml").read_text("utf-8"))
+        for name in {"experiments.yaml", *named}:
+            copy = Path(self.build_lib, "simband", name)
+            self.mkpath(str(copy.parent))
+            self.copy_file(name, str(copy))
 
 
 setup(cmdclass={"build_py": BuildWithConfiguration})

@@ -1,4 +1,4 @@
-"""Measure the named tables, or all, and put them into docs/performance.md. Needs Linux and git."""
+"""Measure the named tables, or all, and put them into benchmarks/README.md. Needs Linux and git."""
 
 import os
 import platform
@@ -31,7 +31,7 @@ from benchmarks import (  # noqa: E402
 )
 from simband.report.tables import markdown  # noqa: E402
 
-PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
+PAGE = Path(__file__).with_name("README.md")
 
 
 def hardware() -> str:

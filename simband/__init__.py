@@ -6,7 +6,7 @@ The names in `__all__` are public. Everything else is internal, and may change.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 if TYPE_CHECKING:
     from simband.channel.samples import Channels as Channels
@@ -21,10 +21,12 @@ if TYPE_CHECKING:
     from simband.inputs.coupling import load_coupling as load_coupling
     from simband.objective.objective import Objective as Objective
     from simband.objective.objective import check_gradient as check_gradient
+    from simband.precoding.precoder import Precoder as Precoder
     from simband.propagation import propagate as propagate
     from simband.report.results import Results as Results
     from simband.report.results import load_results as load_results
     from simband.solvers import make_solver as make_solver
+    from simband.solvers.joint import JointSolver as JointSolver
     from simband.solvers.mbdu import Mbdu as Mbdu
     from simband.solvers.pattern import pattern as pattern
     from simband.solvers.solution import Solution as Solution
@@ -59,6 +61,8 @@ _HOMES = {
     "goals.goal": ("Goal",),
     "objective.objective": ("Objective", "check_gradient"),
     "solvers": ("make_solver",),
+    "precoding.precoder": ("Precoder",),
+    "solvers.joint": ("JointSolver",),
     "solvers.mbdu": ("Mbdu",),
     "solvers.pattern": ("pattern",),
     "solvers.solution": ("Solution", "evaluate"),

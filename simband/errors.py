@@ -96,6 +96,11 @@ def recorded_warnings(*, are_shown: bool) -> Iterator[list[str]]:
         _RECORD.reset(token)
 
 
+def each_warning_once() -> contextlib.AbstractContextManager[object]:
+    """For a call from Python that works through many batches."""
+    return contextlib.nullcontext() if _RECORD.get() else recorded_warnings(are_shown=True)
+
+
 def _depth_of_caller() -> int:
     """So that a warning points at the user's line, and not at one of ours."""
     frame = inspect.currentframe()

@@ -4,6 +4,7 @@ A rule is stated once, beside its field. Python callers are checked against it, 
 configuration reader uses it to understand the text that people type.
 """
 
+import copy
 import dataclasses
 import functools
 import json
@@ -115,6 +116,33 @@ class Options:
             fix = "give a dict of numbers, text, lists and dicts"
             raise SettingError(key, f"{str(value)[:60]} cannot be stored; {fix}") from None
         return options
+
+
+class Pluggable:
+    """What a user's goal and precoder share: a name, and `solver.options`."""
+
+    @property
+    def name(self) -> str:
+        """How files and messages call it."""
+        return f"{type(self).__module__}:{type(self).__name__}"
+
+    @property
+    def options(self) -> Any:
+        """The mapping `solver.options`, unless the class has a member of its own by this name."""
+        return vars(self).get("options", vars(self).get("_solvers_options", {}))
+
+    @options.setter
+    def options(self, own: Any) -> None:
+        vars(self)["options"] = own
+
+
+def with_options(choice: Any, options: dict[str, Any]) -> Any:
+    """A copy of the user's goal or precoder that has these options. A name stays as it is."""
+    if not isinstance(choice, Pluggable) or vars(choice).get("_solvers_options", {}) == options:
+        return choice
+    configured = copy.copy(choice)
+    object.__setattr__(configured, "_solvers_options", options)
+    return configured
 
 
 class CodeNames:

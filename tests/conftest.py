@@ -65,3 +65,9 @@ def study(empty):
 def no_user_dropped(monkeypatch):
     """The last P1 as the search sees it, and as it was up to 0.4.0."""
     monkeypatch.setattr(WaterFilling, "final_allocation", Precoding.final_allocation)
+
+
+@pytest.fixture(autouse=True)
+def one_latency_run(monkeypatch):
+    """No test judges a time, so none waits for the median of several."""
+    monkeypatch.setattr("simband.runs.job.LATENCY_RUNS", 1)

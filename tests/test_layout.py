@@ -139,3 +139,9 @@ def test_the_map_of_the_code_names_only_files_and_equations_that_exist():
         nodes = ast.walk(ast.parse((ROOT / "simband" / file).read_bytes()))
         found = [node for node in nodes if getattr(node, "name", "") == name]
         assert any(number in (ast.get_docstring(node) or "") for node in found), (number, name)
+
+
+def test_the_manual_stays_short():
+    pages = [page for page in ROOT.glob("docs/*.md") if page.name != "api.md"]
+    assert sum(len(page.read_text("utf-8").split()) for page in pages) <= 16_000
+    assert len(read("../README.md").split()) <= 900

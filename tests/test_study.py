@@ -64,7 +64,7 @@ def test_a_mapping_takes_what_yaml_does_and_numpys_numbers_too():
         ({"system": {"layer": 3}}, "system.layer: unknown key"),
         ({"system": {"layers": True}}, "system.layers: 'True' is not"),
         ({"system": {"layers": int}}, "system.layers: 'int' is not"),
-        ({"solver": {"precoding": int}}, "solver.precoding: 'int' is unknown"),
+        ({"solver": {"precoding": int}}, "solver.precoding: builtins:int: is not a precoder"),
         ({"solver": {"options": {"f": np.sign}}}, "solver.options: cannot hold"),
         ({"solver": {"goal": dict}}, "solver.goal: .* is not a goal"),
         ({"evaluation": {"measures": [lambda *_: 0]}}, "evaluation.measures: .* use def"),

@@ -250,7 +250,7 @@ def test_no_function_of_the_users_changes_what_is_kept():
     ],
 )
 def test_a_measure_judges_a_design_as_its_method_is_judged(study, system, solver):
-    source = (ROOT / "examples/measures.py").read_text("utf-8").replace("radians(10)", "radians(0)")
+    source = (ROOT / "examples/measures.py").read_text("utf-8")
     source += """
 def own_score(system, channels, solution):
     return simband.evaluate(system, channels, solution.phases, solution.precoders).score
@@ -258,6 +258,7 @@ def own_score(system, channels, solution):
     Path("m.py").write_text(source, "utf-8")
     measures = "evaluation.measures=[m.py:with_phase_errors, m.py:own_score]"
     options = f"system={system}", f"solver={solver}", measures, "evaluation.channels=12"
+    options += ("evaluation.options.error_degrees=0",)
     succeed("solve", "--method=random", *(f"--set={each}" for each in options))
     results = simband.load_results("solution.h5")
     assert error(results["own_score"], results["score"]) < 1e-6

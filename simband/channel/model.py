@@ -25,6 +25,7 @@ class ChannelRows:
 
     rows: Array
     outputs: Outputs
+    with_field: bool = False  # whether the field itself follows the products, for a goal to read
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -50,10 +51,12 @@ class ChannelModel(ABC):
         return ChannelRows(self._rows(channels, channels.values), self.outputs)
 
     def estimated_rows(self, channels: Channels) -> ChannelRows:
-        """What the transmitter knows: any direct ray, and the MMSE estimate of the rest."""
+        """What the transmitter knows: any direct ray, and an estimate of the rest."""
         values = channels.values
         error = self.system.csi_error
-        if error:
+        if channels.estimate is not None:
+            values = channels.estimate
+        elif error:
             noise = draw_fading(self.system, channels.generators(Draw.ESTIMATION_ERROR))
             noise *= self._typical_size(channels)
             # With no knowledge at all the estimate is 0. A faint one gives P1 its limit instead.
@@ -80,6 +83,17 @@ class ChannelModel(ABC):
 def snr_scale(system: System) -> Array:
     """[subcarrier, 1, 1]: √(P_T/σ²), which makes the noise and the power budget both 1."""
     return np.sqrt(system.power / system.noise)[:, None, None]
+
+
+def user_channel(system: System, channel: ChannelRows) -> Array:
+    """[..., subcarrier, user, atom]: the absolute channel over σ, from the last layer onwards."""
+    rows = channel.rows[..., : system.link.fading_rows, :]
+    return system.link.absolute_rows(rows, channel.outputs) / np.sqrt(system.power)
+
+
+def with_stack(system: System, channel: ChannelRows) -> ChannelRows:
+    """The same channel, whose matrix is to end in the stack's own [atom, antenna]."""
+    return ChannelRows(system.link.absolute_rows(channel.rows, channel.outputs), DIRECT, True)
 
 
 def with_targets(system: System, channel: ChannelRows) -> ChannelRows:

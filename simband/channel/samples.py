@@ -12,7 +12,7 @@ import numpy as np
 from simband.arrays import TINY, Array, checked_array, digest, squared
 from simband.channel.fading import draw_fading, fading_shape
 from simband.channel.plausibility import check_has_path_loss, check_radians
-from simband.errors import InputError, check_type
+from simband.errors import InputError, check_type, warn
 from simband.machine import check_memory
 from simband.settings import Choice, Number
 from simband.system import System, check_system
@@ -49,6 +49,9 @@ class Channels:
         that is random: start phases, the users' places and the estimation error.
     channel : complex array [sample, subcarrier, user, atom], optional
         The wave ratio from each atom to each user, path loss included, as from a ray tracer.
+    estimate : complex array, optional
+        What the transmitter believes the `fading` or the `channel` to be, in its shape, as from
+        pilots. Designs see only this, and are judged on the true one. It replaces `csi_error`.
     mean_power : float, optional
         The mean of |channel|² over the whole set, if these samples are only a part of it.
     fading_power : array [subcarrier, user], optional
@@ -75,6 +78,7 @@ class Channels:
     first: int = 0
     _: KW_ONLY
     channel: Array | None = None
+    estimate: Array | None = None
     mean_power: float | None = None
     fading_power: Array | None = None
 
@@ -85,6 +89,9 @@ class Channels:
             )
         values = checked_array(self.kind, self.values, complex)
         object.__setattr__(self, self.kind, values[None] if values.ndim == 3 else values)
+        if self.estimate is not None:
+            estimate = checked_array("estimate", self.estimate, complex)
+            object.__setattr__(self, "estimate", estimate[None] if estimate.ndim == 3 else estimate)
         if self.channel is not None and self.mean_power is None and values.size:
             object.__setattr__(self, "mean_power", float(squared(values).mean()))
         is_usable = values.size and self.values.ndim == 4  # else `check_fits` refuses it
@@ -127,22 +134,23 @@ class Channels:
     @property
     def sha256(self) -> str:
         """A hash of the arrays, by which results name their input."""
-        arrays = [self.values] if self.phases is None else [self.values, self.phases]
+        arrays = list(self._by_sample.values())
         return digest(*arrays) if self.channel is None else digest(np.array(self.kind), *arrays)
 
     def part(self, start: int, stop: int) -> "Channels":
         """The samples from `start` up to `stop`, which keep their random draws."""
-        changes = {self.kind: self.values[start:stop], "first": self.first + start}
-        if self.phases is not None:
-            changes["phases"] = self.phases[start:stop]
-        return Channels(**{**vars(self), **changes})
+        changes = {name: values[start:stop] for name, values in self._by_sample.items()}
+        return Channels(**{**vars(self), **changes, "first": self.first + start})
 
     def subset(self, samples: Array) -> "Channels":
         """Internal: the marked samples, which are numbered anew."""
-        changes = {self.kind: self.values[samples]}
-        if self.phases is not None:
-            changes["phases"] = self.phases[samples]
+        changes = {name: values[samples] for name, values in self._by_sample.items()}
         return Channels(**{**vars(self), **changes})
+
+    @property
+    def _by_sample(self) -> dict[str, Array]:
+        arrays = {name: getattr(self, name) for name in (self.kind, "phases", "estimate")}
+        return {name: values for name, values in arrays.items() if values is not None}
 
     def check_fits(self, system: System) -> None:
         """Raise `InputError` if the arrays' shapes are not those of the system."""
@@ -208,6 +216,7 @@ def draw_channels(
 def sample_shapes(system: System, kind: str) -> dict[str, tuple[int, ...]]:
     """The arrays that a system reads, each with one sample's shape."""
     shapes = {kind: fading_shape(system), "phases": system.phase_shape}
+    shapes["estimate"] = shapes[kind]
     return {name: shape for name, shape in shapes.items() if all(shape)}
 
 
@@ -219,6 +228,8 @@ def check_channels(channels: Any, system: System) -> None:
         check_has_path_loss(system, channels.mean_power)
     if channels.phases is not None:
         check_radians(channels.phases)
+    if channels.estimate is not None and system.csi_error:
+        warn("system.csi_error has no effect: the channels have an 'estimate' of their own")
 
 
 def likely_powers(measured: Array, size: int) -> Array:

@@ -75,8 +75,8 @@ class Circuit:
             return _SplitStack(plan, transmission, tolerance)
         return plan[0].stack_type(plan[0].network, transmission, tolerance)
 
-    def radiate(self, leaving: Array, outputs: Outputs, rows: Array | None) -> Array:
-        """The field of the last face's waves [node, sample, antenna, atom], times any `rows`."""
+    def radiate(self, leaving: Array, outputs: Outputs) -> Array:
+        """The field [sample, subcarrier, output, antenna] of the last face's waves."""
         network = self.network
         parts = []
         for output in outputs:
@@ -87,13 +87,10 @@ class Circuit:
         field = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
         if self.weights is not None:
             field = (self.weights @ field.reshape(len(field), -1)).reshape(-1, *field.shape[1:])
-        field = field.transpose(1, 0, 3, 2)
-        return field if rows is None else rows @ field
+        return field.transpose(1, 0, 3, 2)
 
-    def radiate_back(self, sensitivity: Array, outputs: Outputs, rows: Array | None) -> Array:
+    def radiate_back(self, sensitivity: Array, outputs: Outputs) -> Array:
         """The transpose of `radiate`."""
-        if rows is not None:
-            sensitivity = rows.swapaxes(-1, -2) @ sensitivity
         at_nodes = sensitivity.transpose(1, 0, 3, 2)
         if self.weights is not None:
             flat = self.weights.T @ at_nodes.reshape(len(at_nodes), -1)

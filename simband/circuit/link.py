@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -85,15 +85,29 @@ class Link:
         circuits = (circuit_of(stack, tolerance) for stack in self.stacks)
         return sum(each.hardware.stack_bytes(len(each.network)) for each in circuits)
 
-    def channel(self, rows: Array, outputs: Outputs, tolerance: float) -> "ChannelFunction":
+    def channel(
+        self, rows: Array, outputs: Outputs, tolerance: float, with_field: bool
+    ) -> "ChannelFunction":
         """From phases to a `matrix` H·√(P_T/σ²), as [sample, subcarrier, user, antenna]."""
         circuit = circuit_of(self.transmitter, tolerance)
-        sending = partial(Waves, circuit, tolerance=tolerance, outputs=outputs, rows=rows)
+        sending = partial(
+            Waves, circuit, tolerance=tolerance, outputs=outputs, rows=rows, with_field=with_field
+        )
         if not self.receiver:
             return sending
         circuit = circuit_of(self.receiver, tolerance)
         receiving = partial(Waves, circuit, tolerance=tolerance, outputs=outputs[:1])
         return partial(BetweenStacks, self, sending, receiving)
+
+    def absolute_rows(self, rows: Array, outputs: Outputs) -> Array:
+        """Rows for the `DIRECT` field alone, which give the same H as these do with `outputs`."""
+        if DIFFUSE[0] not in outputs:
+            return rows
+        size = self.transmitter.radiators
+        absolute = rows[..., :size] @ _to_diffuse(self.transmitter)
+        if len(outputs) > 1:
+            absolute += rows[..., size:]
+        return transposed(_to_diffuse(self.receiver)) @ absolute if self.receiver else absolute
 
     def checked_fields(self, phases: Array, outputs: Outputs) -> "CheckedFields":
         """The fields to the accuracy of a report, for rows that multiply these `outputs`."""
@@ -208,6 +222,19 @@ class BetweenStacks:
 
 EffectiveChannel = Waves | BetweenStacks
 ChannelFunction = Callable[[Array], EffectiveChannel]
+
+
+@lru_cache(maxsize=4)
+def _to_diffuse(hardware: Hardware) -> Array:
+    """[subcarrier, radiator, radiator]: the `DIFFUSE` field, as a matrix times the `DIRECT` one."""
+    each_alone = np.eye(hardware.radiators, dtype=complex)[None, None]
+    matrices = []
+    for band in hardware.bands:
+        for frequency in band.frequencies:
+            network = hardware.network([(band, np.array([frequency]))])
+            direct = onward(each_alone, network.currents) * network.emission
+            matrices.append(np.linalg.solve(direct, onward(each_alone, network.radiation))[0, 0].T)
+    return np.array(matrices)
 
 
 def _received(field: Array, arriving: Array) -> Array:

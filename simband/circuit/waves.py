@@ -37,6 +37,7 @@ class Waves:
 
     `matrix` is the radiated field [sample, subcarrier, output, antenna], times any `rows`. With
     those of a channel it is the paper's Eq. (2), H = Z'_RS·G_2L,1·Z'_ST, in wave form.
+    `with_field` puts the field itself below those products.
 
     Waves are [face, node, sample, antenna, atom]. Where nothing reflects, a layer counts as one
     face: x leaves only its output, and y only its input. With no SIM, x is the feed itself.
@@ -49,6 +50,7 @@ class Waves:
         tolerance: float,
         outputs: Outputs = DIFFUSE,
         rows: Array | None = None,
+        with_field: bool = False,
     ) -> None:
         samples, layers, atoms = phases.shape
         nodes, _, antennas = circuit.network.feed.shape
@@ -58,6 +60,7 @@ class Waves:
         self._tolerance = tolerance
         self._outputs = outputs
         self._rows = rows
+        self._with_field = with_field
         self._faces = layers * sides
         self._by_side = layers, sides, nodes, samples, antennas, atoms
         self._transmission = circuit.transmission(phases)
@@ -67,7 +70,7 @@ class Waves:
         # A single pass takes sources that stop after the first face that it meets.
         self._source_faces = self._faces if circuit.reflects else 1
         self.forward = self._solve(feed_sources(circuit.network, self._source_faces, samples))
-        self.matrix = circuit.radiate(self.forward[-1], outputs, rows)
+        self.matrix = self._radiated(self.forward)
 
     @property
     def turn_rates(self) -> Array:
@@ -84,7 +87,7 @@ class Waves:
     def adjoint(self, sensitivity: Array) -> Adjoint:
         """y = A⁻ᵀ·(the matrix's sensitivity, carried back to the last face)."""
         sources = np.zeros((self._source_faces, *self.forward.shape[1:]), complex)
-        sources[-1] = self._circuit.radiate_back(sensitivity, self._outputs, self._rows)
+        sources[-1] = self._radiated_back(sensitivity)
         waves = self._solve(sources, backwards=True)
         return Adjoint(waves, self._pair(waves, self.forward))
 
@@ -110,19 +113,36 @@ class Waves:
         turn = self._slope * direction
         change_of_a = by_layer(turn * self._reciprocal)[:, None]
         waves = self._solve(self._perturbation(self.forward, change_of_a))
-        matrix = self._circuit.radiate(waves[-1], self._outputs, self._rows)
+        matrix = self._radiated(waves)
         return Tangent(direction, turn, change_of_a, waves, matrix)
 
     def phasor_change(self, adjoint: Adjoint, tangent: Tangent, sensitivity_change: Array) -> Array:
         """The change of `phasors` along a tangent, given the sensitivity's: one more solve."""
         sources = self._perturbation(adjoint.waves, tangent.change_of_a)
-        sources[-1] += self._circuit.radiate_back(sensitivity_change, self._outputs, self._rows)
+        sources[-1] += self._radiated_back(sensitivity_change)
         of_waves = self._pair(self._solve(sources, backwards=True), self.forward)
         of_waves += self._pair(adjoint.waves, tangent.waves)
         curvature = self._circuit.response(self.phases, 2)
         of_cell = curvature * tangent.direction - self._slope * tangent.turn
         change = of_waves * self._slope + adjoint.paired * of_cell
         return self._by_band(-1j * self._reciprocal * change)
+
+    def _radiated(self, waves: Array) -> Array:
+        field = self._circuit.radiate(waves[-1], self._outputs)
+        if self._rows is None:
+            return field
+        matrix = self._rows @ field
+        return np.concatenate([matrix, field], axis=-2) if self._with_field else matrix
+
+    def _radiated_back(self, sensitivity: Array) -> Array:
+        """The transpose of `_radiated`."""
+        grad_field = sensitivity
+        if self._rows is not None:
+            count = self._rows.shape[-2]
+            grad_field = self._rows.swapaxes(-1, -2) @ sensitivity[:, :, :count]
+            if self._with_field:
+                grad_field += sensitivity[:, :, count:]
+        return self._circuit.radiate_back(grad_field, self._outputs)
 
     def _solve(self, sources: Array, backwards: bool = False) -> Array:
         circuit = self._circuit

@@ -14,6 +14,7 @@ from simband.cli import common
 from simband.errors import InputError, warn
 
 _FORMATS = ("csv", "mat", "tex", "touchstone")
+_MODEL = "model.h5"
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -39,7 +40,7 @@ def simband() -> None:
     default="paper",
     show_default=True,
     metavar="NAME",
-    help="The study to start from: paper, classic, grounded or mimo.",
+    help="The study to start from: paper, multiband, grounded, classic or mimo.",
 )
 def init(path: Path, preset: str) -> None:
     """Write a commented configuration to start from.
@@ -69,25 +70,31 @@ def init(path: Path, preset: str) -> None:
 @common.figure_option
 @common.config_options
 def listing(names: tuple[str, ...], figures: tuple[str, ...], **settings: Any) -> None:
-    """List the sweeps and the methods, or show the YAML of the sweeps with these NAMES.
+    """List the groups of sweeps and the methods. With NAMES, show a group's sweeps or one's YAML.
 
     \b
     Examples:
       simband list
+      simband list design
       simband list layers_vs_rate
       simband list --config mine.yaml
     """
     from simband.config.templates import sweeps_as_yaml
     from simband.report.tables import plain
     from simband.solvers import METHODS
+    from simband.store.heading import GROUPS
 
     config = common.configured(settings)
-    if names or figures:
+    if figures or not set(map(str.lower, names)) <= GROUPS.keys():
         click.echo(sweeps_as_yaml(config, names + figures), nl=False)
         return
-    sweeps = config.sweeps.values()
-    rows = [[sweep.name, sweep.group, sweep.title] for sweep in sweeps]
-    click.echo(plain([["Sweep", "Group", "Title"], *rows]) + "\n")
+    sweeps = config.select(names) if names else map(config.sweep, config.own_sweeps)
+    if rows := [[sweep.name, sweep.group, sweep.title] for sweep in sweeps]:
+        click.echo(plain([["Sweep", "Group", "Title"], *rows]) + "\n")
+    if names:
+        return
+    click.echo(plain([["Group", "What it studies"], *GROUPS.items()]))
+    click.echo("'simband list GROUP' names a group's sweeps.\n")
     rows = [[name, (solver.__doc__ or "").split("\n")[0]] for name, solver in METHODS.items()]
     own = ["file.py:Name", "Your own subclass of simband.Solver; also package.module:Name."]
     click.echo(plain([["Method", "What it does"], *rows, own]))
@@ -130,7 +137,7 @@ def describe(plot: Path | None, **settings: Any) -> None:
 )
 @common.depth_options
 @common.channels_option
-@common.file_option("--out", default="model.h5", show_default=True)
+@common.file_option("--out", default=_MODEL, show_default=True)
 @common.config_options
 @common.worker_options
 def train(method: str, channels: Path | None, out: Path, **settings: Any) -> None:
@@ -145,7 +152,7 @@ def train(method: str, channels: Path | None, out: Path, **settings: Any) -> Non
       simband train --set training.method=auto
     """
     from simband.report.notes import sweep_cautions
-    from simband.report.tables import cost_table, plain
+    from simband.report.tables import plain, point_table
     from simband.runs.single import run_training
 
     config = common.configured(settings)
@@ -156,7 +163,7 @@ def train(method: str, channels: Path | None, out: Path, **settings: Any) -> Non
     tested_on = f"the {count} channels of {file}" if file else f"{count} unseen, drawn channels"
     if model.summary:
         click.echo(model.summary)
-    click.echo(f"On {tested_on}:\n{plain(cost_table(result))}")
+    click.echo(f"On {tested_on}:\n{plain(point_table(result))}")
     if model.configuration["training"]["method"] == "backprop" and not config.setup.training.method:
         click.echo("That was the paper's recipe; --set training.method=auto trains it further.")
     click.echo(f"Wrote {out}")
@@ -185,13 +192,13 @@ def solve(
     if not (method or model):
         raise click.UsageError("Give --method NAME (such as phasor) or --model FILE.")
     from simband.report.notes import sweep_cautions, table_notes
-    from simband.report.tables import cost_table, plain
+    from simband.report.tables import plain, point_table
     from simband.runs.single import run_solve
 
     config = common.configured(settings)
     common.check_default_out(out)
     result = run_solve(config, method, model, channels, out, common.workers(settings))
-    click.echo("\n".join([plain(cost_table(result)), *table_notes(result)]))
+    click.echo("\n".join([plain(point_table(result)), *table_notes(result)]))
     click.echo(f"Wrote {out} ({result.rate.shape[-1]} channels)")
     warn(*sweep_cautions(result))
 
@@ -214,7 +221,7 @@ def sweep(figures: tuple[str, ...], results: Path, **settings: Any) -> None:
       simband sweep --figure I_vs_rate --set system.users=4 --scheduler tcp://127.0.0.1:8786
     """
     from simband.report.notes import replacement_notes, sweep_cautions, table_notes
-    from simband.report.tables import heading, measure_table, plain
+    from simband.report.tables import COSTS_HEADING, cost_table, heading, measure_table, plain
     from simband.runs.sweeps import run_sweeps
 
     config = common.configured(settings)
@@ -223,6 +230,7 @@ def sweep(figures: tuple[str, ...], results: Path, **settings: Any) -> None:
         for result, path, computed, reused, replaced, trainings in sweeps:
             for measure in result.measures:
                 click.echo(f"{heading(result, measure)}\n{plain(measure_table(result, measure))}")
+            click.echo(f"{COSTS_HEADING}\n{plain(cost_table(result))}")
             for note in trainings + table_notes(result) + replacement_notes(result, replaced):
                 click.echo(note)
             click.echo(f"Wrote {path} ({computed} jobs computed, {reused} reused)\n")
@@ -254,8 +262,9 @@ def plot(
 ) -> None:
     """Draw stored results as PDF and PNG.
 
-    Without FILES, it draws the sweeps in the results folder and writes their README.md. FILES may
-    be solutions, models or sweeps, and their figures go beside them.
+    Without FILES, it draws the sweeps in the results folder and writes their README.md, and it
+    draws a model.h5 in this folder. FILES may be solutions, models or sweeps, and their figures go
+    beside them.
 
     \b
     Examples:
@@ -267,15 +276,19 @@ def plot(
     from simband.report.figures.style import figure_options
     from simband.report.results_page import plot_folder
     from simband.runs.staleness import current_results
-    from simband.store.folder import read_stored
+    from simband.store.folder import is_model, read_stored
 
     common.check_files(files)
     options = figure_options(bands=not choices.pop("no_bands"), **choices)
+    contents = current_results(results) if figures or not files else None
+    if contents and not figures and common.is_default("results") and is_model(Path(_MODEL)):
+        files = (Path(_MODEL),)
+        contents = contents if contents.paths else None
     for path in files:
         for written in save_figures(read_stored(path, sample), path.parent, path.stem, options):
             click.echo(f"Wrote {written}")
-    if figures or not files:
-        for written in plot_folder(current_results(results), figures, sample, options):
+    if contents:
+        for written in plot_folder(contents, figures, sample, options):
             click.echo(f"Wrote {written}")
 
 

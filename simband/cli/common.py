@@ -106,11 +106,15 @@ def workers(settings: dict[str, Any]) -> Workers:
     return Workers(settings["workers"], settings["scheduler"], settings["worker_timeout"])
 
 
+def is_default(option: str) -> bool:
+    return click.get_current_context().get_parameter_source(option) is ParameterSource.DEFAULT
+
+
 def check_default_out(out: Path) -> None:
     """Only a file that the user names may lie behind a link to another folder."""
     from simband.store.replacing import check_inside
 
-    if click.get_current_context().get_parameter_source("out") is ParameterSource.DEFAULT:
+    if is_default("out"):
         check_inside(out, out.parent)
 
 

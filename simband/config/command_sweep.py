@@ -1,6 +1,7 @@
 """What `simband train` and `simband solve` ask for, as a sweep of one point."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from simband.config.load import Config
@@ -21,6 +22,11 @@ def command_row(name: str | None, model: Path | None) -> SweepMethod:
         method=_option("--method", name) if name else None,
         model=_option("--model", model) if model else None,
     )
+
+
+def baseline_row(start: str) -> SweepMethod:
+    """GD from the given `solver.start`, which `simband train` shows beside its model."""
+    return replace(command_row("gd", None), changes=(("solver.start", _option("--method", start)),))
 
 
 def command_sweep(

@@ -91,7 +91,7 @@ class Inventory(_Packer):
     words : set of str
         Every name and text in it.
     passes_options : bool
-        Whether it uses `self.options` as a whole, and so may read any of them.
+        Whether it uses its `options` as a whole, and so may read any of them.
     """
 
     def __init__(self, is_own: Callable[[str], bool], folders: Sequence[str]) -> None:
@@ -169,7 +169,7 @@ class Inventory(_Packer):
         imports_by_name = any(step.argval == "import_module" for step in steps)
         for before, step, after in zip(steps, steps[1:], steps[2:], strict=False):
             is_text = step.opname == "LOAD_CONST" and isinstance(step.argval, str)
-            if (step.opname, step.argval) == ("LOAD_ATTR", "options"):
+            if step.opname.startswith(("LOAD_ATTR", "LOAD_FAST")) and step.argval == "options":
                 is_by_name = after.opname in ("LOAD_CONST", "CONTAINS_OP") or after.argval == "get"
                 self.passes_options |= not is_by_name
             if is_text and re.fullmatch(r"[wax][bt]?", str(after.argval)):  # as in open(name, "a")

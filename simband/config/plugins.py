@@ -1,4 +1,4 @@
-"""The one loader of what a user brings: solvers, goals and measures."""
+"""The one loader of what a user brings: solvers, goals, precoders and measures."""
 
 import contextlib
 import inspect
@@ -13,6 +13,7 @@ from simband.config.tree import Node
 from simband.config.user_code import UserCode, code_of, describe_failure, imported, load_code
 from simband.errors import InputError, RunError, SettingError
 from simband.goals.goal import Goal
+from simband.precoding.precoder import Precoder
 from simband.solvers import METHOD_NAMES, METHODS
 from simband.solvers.solver import Solver
 
@@ -100,18 +101,40 @@ class Method(Plugin):
         return str(vars(self.load()).get("label") or self.load().__name__)
 
 
-class OwnGoal(Plugin):
-    def load(self) -> Goal:
+class OwnChoice(Plugin):
+    """An object that stands for a name in a key of `solver`."""
+
+    key: ClassVar[str]
+    base: ClassVar[type]
+    methods: ClassVar[tuple[str, ...]]  # of which its class must have one
+    usage: ClassVar[str]
+
+    def load(self) -> Any:
         found = self.definition()
         kind = definition_of(found)
-        is_goal = isinstance(kind, type) and issubclass(kind, Goal)
-        if not is_goal or (kind.value, kind.values) == (Goal.value, Goal.values):
-            self.refuse("is not a goal; subclass simband.Goal, and write value(self, outcome)")
-        return found if isinstance(found, Goal) else _goal_of(self, kind)
+        is_subclass = isinstance(kind, type) and issubclass(kind, self.base)
+        if not is_subclass or all(getattr(kind, x) is getattr(self.base, x) for x in self.methods):
+            name = self.base.__name__
+            self.refuse(f"is not a {name.lower()}; subclass simband.{name}, and write {self.usage}")
+        return found if isinstance(found, self.base) else _instance_of(self, kind)
+
+
+class OwnGoal(OwnChoice):
+    key = "goal"
+    base = Goal
+    methods = "value", "values"
+    usage = "value(self, outcome)"
+
+
+class OwnPrecoder(OwnChoice):
+    key = "precoding"
+    base = Precoder
+    methods = ("design",)
+    usage = "design(self, channel, power, last)"
 
 
 @lru_cache(maxsize=64)
-def _goal_of(plugin: OwnGoal, kind: type[Goal]) -> Goal:
+def _instance_of(plugin: OwnChoice, kind: type) -> Any:
     """One instance for all jobs, which messages call by the name that was typed."""
     members = {"name": plugin.name, "__module__": kind.__module__}
     return plugin.made(type(kind.__name__, (kind,), members))
@@ -124,11 +147,13 @@ class OwnMeasure(Plugin):
         found = self.definition()
         try:
             parameters = inspect.signature(found).parameters
-            inspect.signature(found).bind(0, 0, 0, **dict.fromkeys({"rng"} & parameters.keys()))
+            inspect.signature(found).bind(
+                0, 0, 0, **dict.fromkeys({"rng", "options"} & parameters.keys())
+            )
         except (TypeError, ValueError):
             self.refuse(
                 "is not a measure; write a function of (system, channels, solution), "
-                "with rng as a fourth parameter if it draws random numbers"
+                "with the further parameters rng and options if it needs them"
             )
         return found
 

@@ -15,7 +15,17 @@ from simband.circuit.cells import CELL_NAMES
 from simband.circuit.geometry import SPEED_OF_LIGHT
 from simband.config.changes import is_preset
 from simband.config.data_files import DataFiles
-from simband.config.plugins import Kind, Method, OwnGoal, OwnMeasure, Plugin, method_name, running
+from simband.config.plugins import (
+    Kind,
+    Method,
+    OwnChoice,
+    OwnGoal,
+    OwnMeasure,
+    OwnPrecoder,
+    Plugin,
+    method_name,
+    running,
+)
 from simband.config.tree import Node, key_parts, optional_items
 from simband.config.values import is_none, read_section, read_value
 from simband.errors import InputError, SettingError
@@ -55,12 +65,23 @@ class Setup:
     evaluation: Evaluation = field(default_factory=Evaluation)
     seed: int = 0
     method: Method = field(default=Method("random"))
-    own_goal: OwnGoal | None = None
+    choices: tuple[OwnChoice, ...] = ()  # the user's own goal and precoder
     measures: tuple[OwnMeasure, ...] = ()
 
     @property
     def plugins(self) -> list[Plugin]:
-        return [self.method, *filter(None, [self.own_goal]), *self.measures]
+        return [self.method, *self.choices, *self.measures]
+
+    @property
+    def own_design_code(self) -> list[Plugin]:
+        """The user's code that shapes a design, and may read `solver.options`."""
+        return [plugin for plugin in (self.method, *self.choices) if plugin.is_own]
+
+    def with_choices_of(self, asked: "Setup") -> "Setup":
+        """A stored model's goal or precoder runs only if the configuration names it too."""
+        settings = self.solver.search_settings
+        named = (each for each in asked.choices if each.name == getattr(settings, each.key))
+        return replace(self, choices=tuple(named))
 
     @property
     def has_own_code(self) -> bool:
@@ -75,11 +96,10 @@ class Setup:
         return running(*self.plugins)
 
     def make_solver(self) -> Solver:
-        """An instance of the method's class, which holds the user's own goal itself."""
+        """An instance of the method's class, which holds the user's own objects themselves."""
         settings = {each.name: getattr(self.solver, each.name) for each in fields(Solver)}
         with self.running():
-            if self.own_goal:
-                settings["goal"] = self.own_goal.load()
+            settings |= {choice.key: choice.load() for choice in self.choices}
             return self.method.made(self.method.load(), **settings)
 
     def with_solver(self, **changes: Any) -> "Setup":
@@ -110,10 +130,12 @@ def differences(old: dict[str, Any], new: dict[str, Any], prefix: str = "") -> d
 def read_setup(tree: Node, data: DataFiles) -> Setup:
     """The settings, checked together, with the data and the code that they name."""
     arguments = read_arguments(tree)
-    own_goal = None
-    if (goal := tree.find("solver.goal")) and (goal.given or ":" in str(goal.value)):
-        own_goal = read_plugin(OwnGoal, goal, "solver.goal", tree, data)
-        arguments["solver"]["goal"] = own_goal.name
+    choices: list[OwnChoice] = []
+    for kind in OwnGoal, OwnPrecoder:
+        key = f"solver.{kind.key}"
+        if (node := tree.find(key)) and (node.given or ":" in str(node.value)):
+            choices.append(read_plugin(kind, node, key, tree, data))
+            arguments["solver"][kind.key] = choices[-1].name
     nodes = measure_nodes(tree).values()
     measures = tuple(read_plugin(OwnMeasure, node, _MEASURES, tree, data) for node in nodes)
     arguments["evaluation"]["measures"] = tuple(measure.name for measure in measures)
@@ -123,7 +145,7 @@ def read_setup(tree: Node, data: DataFiles) -> Setup:
     except SettingError as error:
         blame(tree, error)
     sections["solver"] = Solver(search_settings=sections["solver"])
-    return Setup(**sections, seed=arguments["seed"], own_goal=own_goal, measures=measures)
+    return Setup(**sections, seed=arguments["seed"], choices=tuple(choices), measures=measures)
 
 
 def read_plugin(kind: type[Kind], node: Node, key: str, tree: Node, data: DataFiles) -> Kind:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from simband.config import sweep_axes as axes
 from simband.config.changes import Changes, changed, single_settings
@@ -19,12 +20,12 @@ from simband.store.schema import OTHER_PLOTS, PLOTS_OF_ONE_POINT
 MAX_ENTRIES = 10_000  # methods × points
 _KEYS = (
     *("vary", "values", "cases", "methods", "retrain", "set", "lines"),
-    *("group", "title", "axis", "description", "plots", "claims", "unit", "reference"),
+    *("group", "title", "axis", "description", "plots", "claims", "unit", "reference", "reading"),
 )
 _DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)  # of Windows
 
 _NAMING_KEYS = ("method", "beats", "at", "against_at")
-_CLAIM_KEYS = ("text", "method", "beats", "factor", "at", "against_at", "measure", "better")
+_CLAIM_KEYS = ("text", *_NAMING_KEYS, "factor", "measure", "better", "figure")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,7 +96,7 @@ def read_sweep(name: str, tree: Node, options: Changes = ()) -> Sweep:
     plots = read_plots(key, names)
     listed = optional_items(entries, "claims", key)
     claims = [read_claim(item, f"{key}.claims", names) for item in listed]
-    axis = axes.read_axis(entries, key, points)
+    axis = axes.read_axis(entries, key, points, tree)
     unit = given.get("unit")
     return Sweep(
         name=name,
@@ -106,13 +107,16 @@ def read_sweep(name: str, tree: Node, options: Changes = ()) -> Sweep:
         group=text("group").lower(),
         title=text("title", name),
         description=text("description"),
-        axis=text("axis", axis.label),
+        reading=text("reading"),
+        axis=axis.label,
         unit=axis.unit,
         shown=axis.shown,
         rate_unit=spelled(unit, f"{key}.unit", RATE_UNITS) if unit else RATE_UNITS[0],
         reference=names.reference(f"{key}.reference"),
-        plots=tuple(plots),
-        plot_points={plot: at for plot, at in plots.items() if at != (-1,)},
+        plots=tuple(plots.points),
+        plot_points={plot: at for plot, at in plots.points.items() if at != (-1,)},
+        log_axes=plots.log_axes,
+        heatmap_measure=plots.heatmap_measure,
         claims=tuple(each for claim in claims for each in _for_each_line(claim, methods)),
     )
 
@@ -205,6 +209,8 @@ class Names:
         texts = [str(each).lower() for each in among]
         if str(value).lower() in texts:
             return texts.index(str(value).lower())
+        if listed_in not in self.entries:
+            item.refuse(key, "the sweep has only one point; leave this key out")
         if self.entries[listed_in].place.source != item.place.source:
             return None
         typed = item.text(key)
@@ -227,9 +233,10 @@ def read_claim(node: Node, key: str, names: Names) -> Claim:
             else:
                 found.setdefault(field, []).append(index)
     text = entries["text"].text(key).strip()
+    figure = entries["figure"].text(f"{key}.figure").strip() if "figure" in entries else ""
     lacks = ", ".join(dict.fromkeys(missing))
     if any(field in entries and field not in found for field in _NAMING_KEYS):
-        return Claim(text, not_tested=f"the sweep lacks {lacks}")
+        return Claim(text, not_tested=f"the sweep lacks {lacks}", figure=figure)
     factor = entries.get("factor")
     measure = entries.get("measure")
     better = entries.get("better")
@@ -243,28 +250,50 @@ def read_claim(node: Node, key: str, names: Names) -> Claim:
         measure=spelled(measure, f"{key}.measure", names.measures) if measure else "rate",
         better=spelled(better, f"{key}.better", ("higher", "lower")) if better else "higher",
         lacks=lacks,
+        figure=figure,
     )
 
 
-def read_plots(key: str, names: Names) -> dict[str, tuple[int, ...]]:
-    """Each plot, with the points that its `at` names, as in {plot: cdf, at: 20 dBm}."""
+class Plots(NamedTuple):
+    points: dict[str, tuple[int, ...]]  # each plot, with the points that its `at` names
+    log_axes: dict[str, str]
+    heatmap_measure: str
+
+
+def read_plots(key: str, names: Names) -> Plots:
+    """An item is a name, or a mapping such as {plot: cdf, at: 20 dBm, log: y}."""
     plots: dict[str, tuple[int, ...]] = {}
+    log_axes = {}
+    heatmap_measure = ""
     for item in optional_items(names.entries, "plots", key):
         where = f"{key}.plots"
         is_bare = not isinstance(item.value, dict)
-        entries = {"plot": item} if is_bare else item.fields(where, ("plot", "at"))
+        entries = (
+            {"plot": item} if is_bare else item.fields(where, ("plot", "at", "log", "measure"))
+        )
         if "plot" not in entries:
             item.refuse(where, "an item has no 'plot'; write it as {plot: cdf, at: 2}")
         plot = spelled(entries["plot"], where, [*names.measures, *OTHER_PLOTS])
         if "at" in entries and plot not in PLOTS_OF_ONE_POINT:
             fix = f"'at' is for {', '.join(PLOTS_OF_ONE_POINT)}"
             item.refuse(where, f"'{plot}' shows all points; {fix}")
+        if plot == "heatmap" and "lines" not in names.entries:
+            item.refuse(where, "'heatmap' needs a second key to vary; add 'lines' to the sweep")
+        if measure := entries.get("measure"):
+            if plot != "heatmap" or heatmap_measure:
+                item.refuse(where, "'measure' is for one heatmap; any measure is a plot itself")
+            heatmap_measure = spelled(measure, f"{where}.measure", names.measures)
+        if log := entries.get("log"):
+            if plot in ("learning", "parameters"):
+                item.refuse(where, f"'{plot}' chooses its own axes; leave 'log' out")
+            known = ("y",) if plot == "heatmap" else ("x", "y", "xy")
+            log_axes[plot] = spelled(log, f"{where}.log", known)
         points = [names.point(each, f"{where}.at") for each in optional_items(entries, "at", where)]
         if None in points:
             warn(f"{item.place}: {where}: the sweep lacks a point at which '{plot}' is to be drawn")
         kept = [point for point in points if point is not None] or [-1]
         plots[plot] = tuple(dict.fromkeys([*plots.get(plot, ()), *kept]))
-    return plots or {"rate": (-1,)}
+    return Plots(plots or {"rate": (-1,)}, log_axes, heatmap_measure)
 
 
 def spelled(node: Node, key: str, known: Sequence[str]) -> str:

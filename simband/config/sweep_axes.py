@@ -90,6 +90,8 @@ def read_points(node: Node, key: str, tree: Node) -> tuple[SweepPoint, ...]:
     vary = varied_keys(entries, key)
     values = optional_items(entries, "values", key)
     cases = optional_fields(entries, "cases", key)
+    if not (vary or values or cases):  # the methods are compared at a single point
+        return (SweepPoint("", "", ()),)
     if bool(vary) != bool(values) or bool(vary) == bool(cases):
         node.refuse(key, "needs either 'vary' and 'values' (as system.layers, [1, 2]) or 'cases'")
     if cases:
@@ -127,7 +129,7 @@ def point_value(node: Node, key: str, tree: Node) -> float | str:
     rule = rule_for(key)
     if isinstance(rule, Number | Choice) and isinstance(node.value, str) and not is_none(node):
         return read_value(node, key, rule, read_wavelength(tree))
-    has_no_rule = not key or key.startswith("solver.options.")
+    has_no_rule = not key or key.startswith(("solver.options.", "evaluation.options."))
     if has_no_rule and (quantity := as_typed(node)) and not quantity[1]:
         return quantity[0]
     return as_text(node)
@@ -248,7 +250,21 @@ class Axis(NamedTuple):
     shown: tuple[float, ...] = ()
 
 
-def read_axis(entries: dict[str, Node], key: str, points: Sequence[SweepPoint]) -> Axis:
+def read_axis(entries: dict[str, Node], key: str, points: Sequence[SweepPoint], tree: Node) -> Axis:
+    """`axis` is the label, but the word `atoms` puts each point at its number of atoms."""
+    node = entries.get("axis")
+    label = node.text(f"{key}.axis").strip() if node and node.value else ""
+    if node and label == "atoms":
+        systems = (read_arguments(changed(tree, point.changes))["system"] for point in points)
+        counts = tuple(system["rows"] * system["columns"] for system in systems)
+        if len(set(counts)) < len(counts):
+            node.refuse(f"{key}.axis", "some points have equally many atoms; write another label")
+        return Axis("Atoms in a layer", shown=counts)
+    axis = _axis_of_values(entries, key, points)
+    return axis._replace(label=label or axis.label)
+
+
+def _axis_of_values(entries: dict[str, Node], key: str, points: Sequence[SweepPoint]) -> Axis:
     vary = varied_keys(entries, key)
     words = " and ".join(dict.fromkeys(map(key_in_words, vary)))
     words = words[:1].upper() + words[1:]

@@ -62,7 +62,7 @@ def read_value(node: Node, key: str, rule: Rule, wavelength: float = 1.0) -> Any
     if isinstance(rule, ChoiceOrOwn) and node.given:
         return node.value  # the object is looked at when it is loaded
     if isinstance(rule, Options):
-        return {name: _option(each) for name, each in node.fields(key).items()}
+        return {name: _option(each, key) for name, each in node.fields(key).items()}
     if isinstance(rule, Record):
         items = node.items(key) if rule.many else [node]
         values = [read_section(item, key, rule.kind) for item in items]
@@ -84,14 +84,14 @@ def read_section(
     return values
 
 
-def _option(node: Node) -> Any:
+def _option(node: Node, key: str) -> Any:
     """An option has no rule, so it is whatever it looks like. A word in quotes is text."""
     if node.given:
-        node.refuse("solver.options", "cannot hold code; give numbers, text, lists and mappings")
+        node.refuse(key, "cannot hold code; give numbers, text, lists and mappings")
     if isinstance(node.value, dict):
-        return {name: _option(each) for name, each in node.value.items()}
+        return {name: _option(each, key) for name, each in node.value.items()}
     if isinstance(node.value, list):
-        return [_option(each) for each in node.value]
+        return [_option(each, key) for each in node.value]
     if (quantity := as_typed(node)) and not quantity[1]:
         return int(quantity[0]) if re.fullmatch(r"[+-]?\d{1,15}", str(node.value)) else quantity[0]
     word = str(node.value).lower()

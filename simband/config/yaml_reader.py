@@ -15,9 +15,8 @@ from simband.circuit.band import Band
 from simband.config.plugins import definition_of
 from simband.config.tree import Node, Place
 from simband.errors import InputError
-from simband.goals.goal import Goal
 from simband.inputs.text import read_text
-from simband.settings import described
+from simband.settings import Pluggable, described
 from simband.system import System
 
 MAX_DEPTH = 32
@@ -75,11 +74,12 @@ def read_python(value: Any, place: Place, key: str = "") -> Node:
         return Node(os.fspath(value), place, is_quoted=True)
     if isinstance(value, Real | None):
         return Node(None if value is None else str(value), place)
-    if not (callable(value) or isinstance(value, Goal)):
+    if not (callable(value) or isinstance(value, Pluggable)):
         Node(None, place).refuse(
             key,
             f"cannot hold a {type(value).__name__} object; give what YAML would have, such as a "
-            "method's name or a file's path, or else a solver's class, a goal or a function",
+            "method's name or a file's path, or else a solver's class, a goal, a precoder or a "
+            "function",
         )
     return Node(getattr(value, "__name__", definition_of(value).__name__), place, given=value)
 

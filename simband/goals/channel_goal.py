@@ -1,20 +1,22 @@
 """A goal that reads the channel and the precoders, and its checked derivatives."""
 
+import copy
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any, cast
 
 import numpy as np
 
 from simband.arrays import Array, hermitian
 from simband.autodiff import check_derivative, plain, pullback, tracing
-from simband.errors import NoDerivative, warn
+from simband.channel.fading import fading_shape
+from simband.channel.model import ChannelRows, user_channel, with_stack
+from simband.errors import InputError, NoDerivative, warn
 from simband.goals.differences import by_differences
 from simband.goals.goal import Goal, Outcome
 from simband.goals.penalised import Penalised
 from simband.goals.soft_extremes import soft_extremes
 from simband.mistakes import mistake, not_finite, running
-from simband.system import System
 
 _PROBE_SNRS = (0.1, 10, 1e3, 1e5)  # of the random channels on which a goal's size is taken
 _SATURATED = 1e-9  # of its steepest slope: a goal, such as an error rate, is flat at that SNR
@@ -26,18 +28,19 @@ class ChannelOutcome:
     """The fields that a `ChannelGoal` reads, each with the batch's axes in front.
 
     They come from `rows` [..., subcarrier, user or target, antenna] and `precoders()`, both for a
-    budget of 1 and perhaps traced. A field costs nothing until it is read. The `smoothing` [...]
-    is that of `soft_extremes`.
+    budget of 1 and perhaps traced. If the goal reads the stack, its matrix ends those rows.
+    A field costs nothing until it is read. The `smoothing` [...] is that of `soft_extremes`.
     """
 
     def __init__(
         self,
-        system: System,
+        goal: "PenalisedChannelGoal",
         rows: Array,
         precoders: Callable[[], Array],
         smoothing: Array | float = 0.0,
     ) -> None:
-        self._system = system
+        self._goal = goal
+        self._system = goal.system
         self._rows = rows
         self._precoders = precoders
         self.shape = rows.shape[:-3]
@@ -49,7 +52,19 @@ class ChannelOutcome:
 
     @cached_property
     def target_channel(self) -> Array:
-        return self._rows[..., self._system.users :, :] / np.sqrt(self._system.power)
+        end = -self._system.radiators if self._goal.reads_stack else None
+        return self._rows[..., self._system.users : end, :] / np.sqrt(self._system.power)
+
+    @cached_property
+    def stack(self) -> Array:
+        if not self._goal.reads_stack:
+            raise InputError("outcome.stack is read on some channels only; read it at the start")
+        return self._rows[..., -self._system.radiators :, :]
+
+    @cached_property
+    def user_channel(self) -> Array:
+        rows = self._goal.user_channel()
+        return np.broadcast_to(rows, (*self.shape, *rows.shape[-3:]))
 
     @cached_property
     def precoders(self) -> Array:
@@ -74,7 +89,7 @@ class ChannelOutcome:
 class _OneOutcome:
     """One channel's fields, each made when it is read. The user gets copies, free to change."""
 
-    FIELDS = ("channel", "precoders", "target_channel", *Outcome._fields)
+    FIELDS = ("channel", "precoders", "target_channel", "user_channel", "stack", *Outcome._fields)
 
     def __init__(self, field: Callable[[str], Array]) -> None:
         self._field = field
@@ -101,6 +116,9 @@ class ChannelGoal(Goal):
       `none` they are diagonal.
     - `target_channel` [subcarrier, target, antenna]: rows whose Σ|row·w|² over the subcarriers
       and the streams is that target's gain.
+    - `user_channel` [subcarrier, user, atom]: from the last layer to the users, over σ.
+    - `stack` [subcarrier, atom, antenna]: the stack's own matrix, as from `propagate`, so that
+      `channel` is `user_channel @ stack`. With a receiver, that product is what meets its atoms.
 
     A search sees the estimated channel, and `Solution.score` is the value on the true one. If
     nothing reads the precoders, no time goes into them, and the solution has the sum rate's.
@@ -131,12 +149,19 @@ class PenalisedChannelGoal(Penalised):
     """What a search climbs. The penalty lowers the value itself, which may not read the rates."""
 
     reads_channel = True
+    reads_stack = False
+    user_channel: Callable[[], Array]  # that of its batch, which is computed only if it is read
     _takes_differences = False
+
+    def on(self, channel: ChannelRows) -> tuple[Penalised, ChannelRows]:
+        goal = copy.copy(self)
+        goal.user_channel = cache(partial(user_channel, self.system, channel))
+        return goal, with_stack(self.system, channel) if self.reads_stack else channel
 
     def seen(self, outcome: Outcome, rows: Array, precoders: Array) -> Outcome:
         rows = np.broadcast_to(rows, (*precoders.shape[:-2], *rows.shape[-2:]))
-        seen = ChannelOutcome(self.system, rows, lambda: precoders)
-        vars(seen).update(outcome._asdict())
+        seen = ChannelOutcome(self, rows, lambda: precoders)
+        vars(seen).update(user_rates=outcome.user_rates, power=outcome.power)
         return cast(Outcome, seen)
 
     def values(self, outcomes: Any) -> Array:
@@ -154,7 +179,9 @@ class PenalisedChannelGoal(Penalised):
     def for_samples(self, are_kept: Array) -> Penalised:
         """For a part of the batch."""
         margins = np.broadcast_to(self._margins, (len(are_kept), self.targets))
-        return self.with_margins(margins[are_kept])
+        part = cast(PenalisedChannelGoal, self.with_margins(margins[are_kept]))
+        part.user_channel = lambda: _of_samples(self.user_channel(), are_kept)
+        return part
 
     def differentiated(self, function: Callable[..., Array], *at: Array) -> tuple[Array, Any]:
         """A `function` that calls the goal, and for each argument x the w with d = Re Σ w∘dx."""
@@ -187,7 +214,7 @@ class PenalisedChannelGoal(Penalised):
         """On each probe channel alone, since their values differ so much in size."""
 
         def value(rows: Array, precoders: Array) -> list[Array]:
-            return [_each_value(self.goal, ChannelOutcome(self.system, rows, lambda: precoders))]
+            return [_each_value(self.goal, ChannelOutcome(self, rows, lambda: precoders))]
 
         key = type(self.goal), self.system, repr({**vars(self.goal), "system": None})
         if key not in _PROBLEMS:
@@ -201,6 +228,19 @@ class PenalisedChannelGoal(Penalised):
         if problem := _PROBLEMS.setdefault(key, ""):
             self._take_differences(problem)
 
+    def _is_stack_read(self, rows: Array, precoders: Array, stack: Callable[[], Array]) -> bool:
+        """On one probe channel."""
+        outcome = ChannelOutcome(self, rows, lambda: precoders)
+        read = set()
+
+        def field(name: str) -> Array:
+            read.add(name)
+            return stack() if name == "stack" else getattr(outcome, name)
+
+        with np.errstate(all="ignore"), running(self.goal.value):
+            _value(self.goal, field)
+        return "stack" in read
+
     def _found_factor(self) -> float:
         """With it, the value changes with random channels as fast as the sum rate does."""
         system = self.system
@@ -210,11 +250,18 @@ class PenalisedChannelGoal(Penalised):
         precoders = hermitian(rows[:, :, : system.users])
         precoders /= np.sqrt(strengths(precoders).sum(axis=(1, 2, 3), keepdims=True))
 
+        self.user_channel = cache(partial(_random_matrices, *fading_shape(system)))
+        stack = cache(
+            partial(_random_matrices, system.subcarriers, system.radiators, system.antennas)
+        )
+        self.reads_stack = self._is_stack_read(rows[0], precoders[0], stack)
+        if self.reads_stack:
+            rows = np.concatenate([rows, np.repeat([stack()], len(rows), axis=0)], axis=2)
         self._check_derivative(rows, precoders)
 
         def slopes(of: Callable[[ChannelOutcome], Array]) -> Any:
             return self.differentiated(
-                lambda rows, beams: of(ChannelOutcome(system, rows, lambda: beams)), rows, precoders
+                lambda rows, beams: of(ChannelOutcome(self, rows, lambda: beams)), rows, precoders
             )[1]
 
         grad_rows, grad_precoders = slopes(self._own_values)
@@ -232,6 +279,14 @@ class PenalisedChannelGoal(Penalised):
     def _typical_value(self) -> float:
         """The `factor` has given the value the size of a sum rate, which needs no shrinking."""
         return float(self.system.users * self.system.widths.sum() / 1e6)
+
+
+def _random_matrices(*shape: int) -> Array:
+    return np.random.default_rng(1).standard_normal((*shape, 2)).view(complex)[..., 0]
+
+
+def _of_samples(rows: Array, are_kept: Array) -> Array:
+    return np.broadcast_to(rows, (len(are_kept), *rows.shape[-3:]))[are_kept]
 
 
 def _each_value(goal: Goal, outcomes: ChannelOutcome, takes_differences: bool = False) -> Array:

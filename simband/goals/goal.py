@@ -7,6 +7,7 @@ import numpy as np
 
 from simband.arrays import Array
 from simband.errors import RunError
+from simband.settings import Pluggable
 from simband.system import System
 
 
@@ -28,7 +29,7 @@ class Outcome(NamedTuple):
     target_gains: Array
 
 
-class Goal:
+class Goal(Pluggable):
     """What phases and precoders are chosen for. To add your own, subclass this and write `value`.
 
     simband finds the derivatives by differences, so a smooth `value` works best. Name the class
@@ -39,6 +40,8 @@ class Goal:
     ----------
     system : System
         The system that is being solved, which simband sets before it calls `value`.
+    options : dict
+        The mapping `solver.options`, so that a sweep can vary the goal's own numbers.
     label, unit : str
         The value's name and unit in tables and figures. Set them in the class, like the next two.
     reads_targets : bool
@@ -63,11 +66,6 @@ class Goal:
     unit: ClassVar[str] = ""
     reads_targets: ClassVar[bool] = True
     equalises: ClassVar[bool] = False
-
-    @property
-    def name(self) -> str:
-        """How files and messages call it."""
-        return f"{type(self).__module__}:{type(self).__name__}"
 
     def value(self, outcome: Outcome) -> float:
         """The number to maximise, for one channel's `user_rates`, `power` and `target_gains`."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simband.arrays import Array
+from simband.channel.model import ChannelRows
 from simband.goals.built_in import ProportionalFair
 from simband.goals.goal import Goal, Outcome, finite_values
 
@@ -80,6 +81,10 @@ class Penalised(Goal):
     def values(self, outcomes: Outcome) -> Array:
         return self._penalised(outcomes, smooth=False)
 
+    def on(self, channel: ChannelRows) -> "tuple[Penalised, ChannelRows]":
+        """The goal for one batch of channels, and their rows in the form that it needs."""
+        return self, channel
+
     def seen(self, outcome: Outcome, rows: Array, precoders: Array) -> Outcome:
         """What the goal judges of a design: its `outcome`, and for some goals the design itself."""
         return outcome
@@ -111,8 +116,11 @@ class Penalised(Goal):
         """[...]: whether every target has its required gain."""
         return np.asarray((self.shortfalls(outcomes) <= NEARLY_MET).all(axis=-1))
 
-    def expansion(self, outcomes: Outcome) -> Expansion:
-        """By central differences along each entry of outcomes [sample, ...]."""
+    def expansion(self, outcomes: Outcome, at_equal_rates: bool = True) -> Expansion:
+        """By central differences along each entry of outcomes [sample, ...].
+
+        A goal that equalises is taken to be `at_equal_rates`, where our own P1 leaves it.
+        """
         users = self.system.users
         centre = stacked(outcomes)
         steps = _STEP * centre + 1e-150
@@ -120,7 +128,7 @@ class Penalised(Goal):
         steps[:, users:-1] *= _GAIN_STEP / _STEP
         entries = centre.shape[-1]
         around = np.maximum(centre, 2 * steps) + _stencil(entries) * steps
-        values = self._penalised(unstacked(around, users), smooth=True)
+        values = self._penalised(unstacked(around, users), smooth=at_equal_rates)
         changes = (values[1:] - values[0]).T
         above = changes[:, :entries]
         below = changes[:, entries:]

@@ -4,7 +4,7 @@ import contextlib
 import difflib
 import math
 import zipfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import BinaryIO
@@ -59,13 +59,21 @@ def open_arrays(
                 if names == one_of:
                     fix += f", or name yours after the file, as in {path.name}:{names[-1]}=H"
                 raise InputError(f"has no array '{name}' (it holds: {held}); {fix}")
-        for name in set(optional) - arrays.keys():
-            for near in difflib.get_close_matches(
-                name, by_lower_case.keys() - arrays.keys(), 1, 0.65
-            ):
-                message = f"{path}: '{by_lower_case[near]}' is ignored; did you mean '{name}'?"
-                warn(message)
+        read = {*arrays, *(own.lower() for own in (called or {}).values())}
+        _warn_of_unread(path, [x for x in openers if x.lower() not in read], {*optional} - read)
         yield arrays
+
+
+def _warn_of_unread(path: Path, unread: Sequence[str], absent: Collection[str]) -> None:
+    """With the `absent` optional array that a name may have been meant for."""
+    others = []
+    for name in unread:
+        if meant := difflib.get_close_matches(name.lower(), absent, 1, 0.65):
+            warn(f"{path}: '{name}' is ignored; did you mean '{meant[0]}'?")
+        else:
+            others.append(f"'{name}'")
+    if others:
+        warn(f"{path}: simband does not read {', '.join(others[:12])}")
 
 
 @contextlib.contextmanager

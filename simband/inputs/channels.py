@@ -39,6 +39,8 @@ class ChannelFile:
         self._counts = {
             name: _count(arrays[name], each, self.count) for name, each in self._each.items()
         }
+        if self._counts.get("estimate", self.count) != self.count:
+            raise InputError(f"'estimate' has one sample; give one for each of the {self.count}")
         self.size = self.count * math.prod(self._each[self.kind])
         self.sample_digests = np.empty(self.count, np.uint64)
         self._signatures: list[Array] = []
@@ -129,7 +131,9 @@ def open_channels(path: Path, system: System) -> Iterator[ChannelFile]:
         path, kinds, called = Path(named[1]), [named[2]], {named[2]: named[3].replace("\\", "/")}
     with contextlib.ExitStack() as stack:
         with naming(path):
-            arrays = stack.enter_context(open_arrays(path, [], ["phases"], kinds, called))
+            arrays = stack.enter_context(
+                open_arrays(path, [], ["phases", "estimate"], kinds, called)
+            )
             channels = ChannelFile(path, arrays, system)
         yield channels
 
@@ -141,8 +145,9 @@ def load_channels(path: str | Path, system: System, *, seed: int = 0) -> Channel
     ----------
     path : str or Path
         A file with `fading` or `channel` as [sample, subcarrier, user, atom], and optionally with
-        start `phases` as [sample, layer, atom] in radians. If the array has another name, add
-        that, as in "street.mat:channel=H". A single subcarrier needs no axis.
+        start `phases` as [sample, layer, atom] in radians, and the transmitter's `estimate`.
+        If the array has another name, add that, as in "street.mat:channel=H". A single subcarrier
+        needs no axis.
     system : System
         The system that the shapes must fit.
     seed : int

@@ -1,12 +1,13 @@
 """Solving the stack at the phases that a solver asks for, and counting how often that happens."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from simband.arrays import Array, real_array
-from simband.channel.model import ChannelRows
-from simband.circuit.link import EffectiveChannel
+from simband.channel.model import ChannelRows, user_channel
+from simband.circuit.link import ChannelFunction, EffectiveChannel
 from simband.errors import InputError
 from simband.precoding.rates import Rate
 from simband.system import System
@@ -50,7 +51,13 @@ class Evaluator:
         self.log = EvaluationLog(len(self._rows))
         self._last: EffectiveChannel | None = None
         # The circuits are made now, so that no solver's clock includes them.
-        self._solve = system.link.channel(self._rows.rows, rows.outputs, tolerance)
+        self._solve = self._channel_function()
+
+    @cached_property
+    def user_channel(self) -> Array:
+        """[sample, subcarrier, user, atom], read-only since all points share it."""
+        rows = user_channel(self.system, self._rows)
+        return np.broadcast_to(rows, rows.shape)
 
     def channel_at(self, phases: Array) -> EffectiveChannel:
         phases = self.by_sample("phases", phases)
@@ -66,7 +73,11 @@ class Evaluator:
         if tolerance != self.tolerance:
             self.tolerance = tolerance
             self._last = None
-            self._solve = self.system.link.channel(self._rows.rows, self._rows.outputs, tolerance)
+            self._solve = self._channel_function()
+
+    def _channel_function(self) -> ChannelFunction:
+        rows = self._rows
+        return self.system.link.channel(rows.rows, rows.outputs, self.tolerance, rows.with_field)
 
     def by_sample(self, name: str, angles: Array) -> Array:
         angles = real_array(name, angles)

@@ -14,6 +14,7 @@ from simband.errors import check_type
 from simband.goals.goal import Goal
 from simband.objective.point import Point
 from simband.objective.problem import Problem
+from simband.precoding.precoder import Precoder
 from simband.precoding.precoding import Precoding
 from simband.system import System, check_system
 
@@ -33,7 +34,7 @@ class Objective:
     fading : Channels, or complex array [subcarrier, user, atom]
         `channels[i]` is one channel. Other `Channels` are a batch, and so is an array with a sample
         axis in front. Phases and all results then have a sample axis too.
-    precoding : str
+    precoding : str or Precoder
         The rule for P1, as in `solver.precoding`.
     goal : str or Goal
         What is maximised, as in `solver.goal`.
@@ -59,7 +60,7 @@ class Objective:
         system: System,
         fading: Array | Channels | ChannelRows,
         *,
-        precoding: str = "water-filling",
+        precoding: str | Precoder = "water-filling",
         goal: str | Goal = "sum-rate",
         tolerance: float = FINE_TOLERANCE,
     ) -> None:

@@ -1,7 +1,7 @@
 """The objective at one set of phases."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,21 @@ from simband.errors import InputError
 from simband.objective.evaluator import Evaluator
 from simband.precoding.precoding import Precoding
 from simband.precoding.rates import Rate
+from simband.system import System
+
+
+class PointVariables(NamedTuple):
+    """The members of a point that training differentiates, or the derivatives by them."""
+
+    value: Array
+    band_gradients: Array
+    band_phasors: Array
+    channel: Array
+
+    @property
+    def direction(self) -> Array:
+        """Of the derivatives: what `Point.phasor_pullback` takes."""
+        return self.band_gradients - 1j * self.band_phasors
 
 
 class Point:
@@ -54,9 +69,29 @@ class Point:
         return self._evaluator.as_given(self._rate.user_rates)
 
     @property
+    def system(self) -> System:
+        """The system that is being solved, with its `power` and its subcarriers' `widths`."""
+        return self._evaluator.system
+
+    @property
+    def channel(self) -> Array:
+        """[subcarrier, user, antenna]: H/σ at these phases in 1/√W, as the transmitter knows it."""
+        rows = self._channel.matrix[:, :, : self.system.users]
+        return self._evaluator.as_given(rows / np.sqrt(self.system.power))
+
+    @property
+    def user_channel(self) -> Array:
+        """[subcarrier, user, atom]: from the last layer to the users, over σ. It is a constant.
+
+        It is the absolute channel as the transmitter knows it, so `channel` is this times the
+        `matrix` of `propagate`. With a receiver, it leads to that receiver's atoms.
+        """
+        return self._evaluator.as_given(self._evaluator.user_channel)
+
+    @property
     def band_rates(self) -> Array:
         """[band]: each band's part of the (weighted) sum rate, as the paper's R_L and R_H."""
-        sizes = [band.subcarriers for band in self._evaluator.system.bands]
+        sizes = [band.subcarriers for band in self.system.bands]
         starts = np.cumsum([0, *sizes[:-1]])
         return self._evaluator.as_given(np.add.reduceat(self._rate.rates, starts, axis=-1))
 
@@ -108,6 +143,23 @@ class Point:
         turn = direction if direction.ndim == 4 else direction[np.newaxis]
         change = self._phasor_change(turn)
         return self._evaluator.as_given(-change.imag.sum(axis=1))
+
+    def state_gradient(self) -> Array:
+        """Internal: the value's derivative by all that a rule moves. Here that is the phases."""
+        return self.gradient()
+
+    def pullback(self, grad_out: "PointVariables", hessian_scale: float) -> Array:
+        """Internal: from the derivatives by a batch's variables to that by what a rule moves."""
+        grad_phases = grad_out.value[:, None, None] * self.gradient()
+        if grad_out.direction.any():
+            grad_phases += hessian_scale * self.phasor_pullback(grad_out.direction)
+        if grad_out.channel.any():
+            sensitivity = np.zeros_like(self._channel.matrix)
+            sensitivity[:, :, : self.system.users] = grad_out.channel / np.sqrt(self.system.power)
+            grad_phases -= self._channel.phasors(self._channel.adjoint(sensitivity)).imag.sum(
+                axis=1
+            )
+        return grad_phases
 
     def release(self) -> None:
         """Free the stack's factors, which are most of a point's memory. They return on demand."""

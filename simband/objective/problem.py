@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from simband.objective.evaluator import Evaluator
 from simband.objective.point import Point
 from simband.precoding import precoding_for
 from simband.precoding.goal_step import Design, Rows
+from simband.precoding.precoder import Precoder
 from simband.precoding.precoding import Precoding, equal_powers
 from simband.system import System
 
@@ -32,12 +34,17 @@ class Problem:
     evaluator: Evaluator  # it solves the stack, and counts how often
     # It is told each point's phases and allocation.
     observer: Callable[[Array, Array], None] | None = None
+    point_type: ClassVar[type[Point]] = Point
 
     @staticmethod
     def of(
-        system: System, rows: ChannelRows, precoding: str, goal: str | Goal, tolerance: float
+        system: System,
+        rows: ChannelRows,
+        precoding: str | Precoder,
+        goal: str | Goal,
+        tolerance: float,
     ) -> "Problem":
-        penalised = goal_for(system, goal)
+        penalised, rows = goal_for(system, goal).on(rows)
         rule = precoding_for(system, precoding, penalised)
         rows = with_targets(system, rows) if penalised.targets else rows
         return Problem(system, penalised, rule, Evaluator(system, rows, tolerance))
@@ -63,7 +70,7 @@ class Problem:
         self.evaluator.log.record(rate)
         if self.observer:
             self.observer(phases, allocation)
-        return Point(self.evaluator, channel, allocation, rate, self.precoding)
+        return self.point_type(self.evaluator, channel, allocation, rate, self.precoding)
 
     def solved(self, phases: Array, last: Array | None = None) -> Point:
         """The point after the whole of P1, which may go on from the `last` allocation."""

@@ -75,11 +75,12 @@ def interleaved(problem: Problem, span: int) -> "Interleaved":
     if not rule.is_digital:
         kind = SensingBarrier if problem.goal.is_constrained else Barrier
         return kind(problem, barrier_steps=_barrier_steps(problem, span))
-    if problem.goal.reads_received_signals and not problem.goal.is_constrained:
+    goal = problem.goal
+    if rule.climbs_slowly and goal.reads_received_signals and not goal.is_constrained:
         return FromSumRate(problem)
     if rule.reactivates_streams:
         return Interleaved(problem)
-    return SensingConstrained(problem) if problem.goal.is_constrained else ByDualUplink(problem)
+    return SensingConstrained(problem) if goal.is_constrained else ByDualUplink(problem)
 
 
 def _barrier_steps(problem: Problem, span: int) -> range:
@@ -131,8 +132,7 @@ class Interleaved(Schedule):
     def _selects_users(self, step: int) -> bool:
         """Whether P1 starts afresh at this step. It does where users compete for a place."""
         rule = self.problem.precoding
-        climbs_slowly = rule.is_digital and self.problem.goal.reads_channel
-        if rule.reactivates_streams and not climbs_slowly:
+        if rule.reactivates_streams and not rule.climbs_slowly:
             return False
         if step < self.selection_interval:  # on one subcarrier, it would drop too many so early
             return self._is_multicarrier and self._is_overloaded

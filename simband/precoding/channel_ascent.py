@@ -40,7 +40,7 @@ class ChannelAscent(Precoding):
 
     def __init__(self, goal: Penalised, for_sum_rate: Precoding) -> None:
         self.goal = cast(PenalisedChannelGoal, goal)
-        self.is_digital = for_sum_rate.is_digital
+        self.is_digital = self.climbs_slowly = for_sum_rate.is_digital
         self._for_sum_rate = for_sum_rate
         self._users = goal.system.users
         self._latest: ChannelRate | None = None
@@ -240,9 +240,7 @@ class ChannelRate(Rate):
             return self._rule.beamformed(channel, coefficients)
 
         goal = self._rule.goal
-        return goal.values(
-            ChannelOutcome(goal.system, channel, precoders, self.records["smoothing"])
-        )
+        return goal.values(ChannelOutcome(goal, channel, precoders, self.records["smoothing"]))
 
 
 def _stepped(records: Array) -> Array:

@@ -19,6 +19,7 @@ class Precoding(ABC):
 
     is_digital = True  # whether an antenna may send every user's stream, and not only its own
     reactivates_streams = True  # whether one round can give power back to a silent stream
+    climbs_slowly = False  # whether a search does well to offer it other precoders at times
 
     @abstractmethod
     def solve(self, channel: Array, bandwidths: Array, last: Array | None = None) -> Array:

@@ -142,7 +142,30 @@ class ZeroForcedRate(_InverseRate):
         self._divisor_slopes = ((1 + 2 * own / served_powers) / weights)[..., None]
 
 
-class DownlinkRate(Rate):
+class PrecodedRate(Rate):
+    """A rate that depends on H and the precoders W only through what is received, H·W."""
+
+    _precoders: Array
+
+    @property
+    @abstractmethod
+    def grad_received(self) -> Array:
+        """The S with d(value) = Re Σ S∘d(H·W)."""
+
+    @abstractmethod
+    def grad_received_change(self, received_change: Array) -> Array:
+        """The derivative of S along a change of H·W."""
+
+    @cached_property
+    def sensitivity(self) -> Array:
+        return self.grad_received @ transposed(self._precoders)
+
+    def sensitivity_change(self, channel_change: Array) -> Array:
+        change = self.grad_received_change(channel_change @ self._precoders)
+        return change @ transposed(self._precoders)
+
+
+class DownlinkRate(PrecodedRate):
     """R = Σ B·log₂(1 + SINR_k), for precoders W [..., subcarrier, antenna, user].
 
     `priorities` [..., 1, user] weigh the users.
@@ -170,17 +193,16 @@ class DownlinkRate(Rate):
         return self._bandwidths @ np.log1p(self.signal / self.interference_and_noise) / _LN2
 
     @cached_property
-    def sensitivity(self) -> Array:
-        return self._to_channel(self.slopes * self.received)
+    def grad_received(self) -> Array:
+        return self._scaled(self.slopes * self.received)
 
-    def sensitivity_change(self, channel_change: Array) -> Array:
-        change = channel_change @ self._precoders
-        strengths_change = 2 * (change * self.received.conj()).real
+    def grad_received_change(self, received_change: Array) -> Array:
+        strengths_change = 2 * (received_change * self.received.conj()).real
         of_total = strengths_change.sum(axis=-1) / (self.signal + self.interference_and_noise) ** 2
         interference_change = (strengths_change * self._others).sum(axis=-1)
         of_interference = interference_change / self.interference_and_noise**2
         slopes_change = self._others * of_interference[..., None] - of_total[..., None]
-        return self._to_channel(self.slopes * change + slopes_change * self.received)
+        return self._scaled(self.slopes * received_change + slopes_change * self.received)
 
     @cached_property
     def slopes(self) -> Array:
@@ -188,6 +210,5 @@ class DownlinkRate(Rate):
         total = self.signal + self.interference_and_noise
         return 1 / total[..., None] - self._others / self.interference_and_noise[..., None]
 
-    def _to_channel(self, grad_received: Array) -> Array:
-        scale = self.weights[..., None] * (2 / _LN2)
-        return scale * (grad_received.conj() @ transposed(self._precoders))
+    def _scaled(self, in_nats: Array) -> Array:
+        return self.weights[..., None] * (2 / _LN2) * in_nats.conj()

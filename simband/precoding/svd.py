@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from simband.arrays import Array, hermitian, transposed
+from simband.arrays import Array, hermitian
 from simband.errors import SettingError
 from simband.mmse import mmse
 from simband.precoding.precoding import Precoding
-from simband.precoding.rates import Rate
+from simband.precoding.rates import PrecodedRate, Rate
 from simband.precoding.water_filling import water_fill
 from simband.system import System
 
@@ -33,7 +33,7 @@ class Svd(Precoding):
         return JointRate(channel, precoders, bandwidths)
 
 
-class JointRate(Rate):
+class JointRate(PrecodedRate):
     """R = Σ B·log₂ det(I + H·W·Wᴴ·Hᴴ). Its `user_rates` are the streams', the strongest first."""
 
     def __init__(self, channel: Array, precoders: Array, bandwidths: Array) -> None:
@@ -51,19 +51,17 @@ class JointRate(Rate):
         return self._bandwidths @ self._nats
 
     @cached_property
-    def sensitivity(self) -> Array:
-        return self._to_channel(self._filters)
+    def grad_received(self) -> Array:
+        return self._scaled(self._filters)
 
-    def sensitivity_change(self, channel_change: Array) -> Array:
-        passed = self._errors @ channel_change @ self._precoders
+    def grad_received_change(self, received_change: Array) -> Array:
+        passed = self._errors @ received_change
         half = passed @ hermitian(self._filters)
-        return self._to_channel(passed - (half + hermitian(half)) @ self._received)
+        return self._scaled(passed - (half + hermitian(half)) @ self._received)
 
     @cached_property
     def _nats(self) -> Array:
         return np.log1p(np.linalg.svd(self._received, compute_uv=False) ** 2)
 
-    def _to_channel(self, grad_received: Array) -> Array:
-        return (
-            2 * self._bandwidths[:, None, None] * grad_received.conj() @ transposed(self._precoders)
-        )
+    def _scaled(self, in_nats: Array) -> Array:
+        return 2 * self._bandwidths[:, None, None] * in_nats.conj()

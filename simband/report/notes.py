@@ -15,7 +15,7 @@ _TOO_MUCH = 1.05  # times system.power
 _OTHER_BUDGET = 1.1  # the ratio from which two counts of evaluations differ
 _NOTHING = 1e-3  # of the sum rate
 _OUTAGE = "Such a channel counts with a rate of 0 in every mean"
-_STARTS = {"prepared": "the prepared start", "random": "random phases", "file": "a file's phases"}
+STARTS = {"prepared": "the prepared start", "random": "random phases", "file": "a file's phases"}
 
 
 def remarks(result: SweepResult) -> list[str]:
@@ -28,6 +28,12 @@ def table_notes(result: SweepResult) -> list[str]:
     sentences = []
     for subject, words in _differences(result).items():
         sentences.append(f"The methods differ in their {subject}{_groups(result, words)}.")
+    return sentences + data_notes(result)
+
+
+def data_notes(result: SweepResult) -> list[str]:
+    """Those notes that are not about how the methods differ."""
+    sentences = []
     for band, where in _empty_bands(result).items():
         sentences.append(f"The band at {band} carries nothing for {_places(result, where)}.")
     if (copies := result.arrays.get("first_copy")) is not None:
@@ -87,12 +93,15 @@ def unfinished_cautions(result: SweepResult) -> list[str]:
 
 def _differences(result: SweepResult) -> dict[str, Array]:
     """Words [method, point] for each subject in which the methods differ at some point."""
-    starts = np.vectorize(lambda start: _STARTS.get(start, ""), otypes=[object])(result.start)
-    precodings = result.setting("solver.precoding")
+    starts = np.vectorize(lambda start: STARTS.get(start, ""), otypes=[object])(result.start)
+    precodings = result.precoding
+    if precodings is None:
+        precodings = result.setting("solver.precoding")
+        precodings[precodings == "optimised"] = "wmmse"
     subjects = {
         "budget": _budgets(result),
         "start": starts,
-        "precoding": np.where(precodings == "optimised", "wmmse", precodings),
+        "precoding": precodings,
         "training": result.training,
     }
     return {

@@ -15,7 +15,16 @@ from simband.errors import InputError, RunError, choices, warn
 from simband.objective.measures import OWN
 from simband.report.notes import remarks
 from simband.report.statistics import Judgement, judge, summary
-from simband.report.tables import Table, cost_table, heading, html_table, measure_table, plain
+from simband.report.tables import (
+    COSTS_HEADING,
+    Table,
+    cost_table,
+    heading,
+    html_table,
+    measure_table,
+    plain,
+    point_table,
+)
 from simband.store.folder import read_stored
 from simband.store.model_file import StoredModel
 from simband.store.schema import OTHER_PLOTS, PLOTS_OF_ONE_POINT
@@ -206,11 +215,13 @@ class Results:
     def _blocks(self) -> Iterator[str | Table]:
         stored = self._stored
         if isinstance(stored, StoredSolution):
-            yield cost_table(stored)
+            yield point_table(stored)
         else:
             for measure in self.measures:
                 yield heading(stored, measure)
                 yield measure_table(stored, measure)
+            yield COSTS_HEADING
+            yield cost_table(stored)
         yield from remarks(stored)
         yield from map(str, self.verdicts)
 

@@ -9,31 +9,38 @@ from urllib.parse import quote
 import numpy as np
 
 from simband.errors import warn
+from simband.report.claims_table import CLAIMS_KEY, claims_table
 from simband.report.figures import save_figures
 from simband.report.figures.canvas import figure_name
 from simband.report.figures.style import FigureOptions
 from simband.report.figures.sweeps import planned_figures
-from simband.report.notes import remarks
-from simband.report.statistics import Judgement, judge, summary
-from simband.report.tables import difference_table, escaped, markdown, measure_table
+from simband.report.method_settings import method_settings
+from simband.report.notes import data_notes, sweep_cautions
+from simband.report.statistics import SMALL_LEAD, compare, is_testable, judge
+from simband.report.tables import (
+    COSTS_HEADING,
+    Table,
+    cells_with_outages,
+    cost_table,
+    escaped,
+    markdown,
+    turned,
+)
 from simband.store.folder import FolderContents, read_stored
+from simband.store.heading import GROUPS, Claim
 from simband.store.replacing import Output
-from simband.store.schema import PLOTS_OF_ONE_POINT
+from simband.store.schema import COST_PLOTS, PLOTS_OF_ONE_POINT
 from simband.store.sweep_file import SweepResult
 
 _MARK = "<!-- Written by `simband plot`, which replaces this file. -->"
-_GROUPS = ("paper", "classic", "grounded", "goals", "mimo", "learned", "extras", "design")
-_PREAMBLE = """\
-# Results
-
-Rates are means over unseen test channels, with 95% intervals. All methods see the same channels, \
-so claims are judged on paired differences. A claim **holds** if the interval lies above zero at \
-every point, and **does not hold** if it lies below zero at any. Intervals are not widened for the \
-number of comparisons."""
-_ONE_MODEL = (
-    "One model for each point, so the intervals leave training out: a rerun on another machine "
-    "moves such a point by about 1%, and at times by 5%."
-)
+_HOW_TO_READ = """\
+Numbers are means over unseen test channels, with 95% intervals. All methods see the same \
+channels, so claims are judged on paired differences. A claim **holds** if the interval lies above \
+zero at every point, and **does not hold** if it lies below zero at any. Intervals are not widened \
+for the number of comparisons. The lead is over the best of the other methods. `simband export` \
+writes all points and measures."""
+_NARROW = "†"
+_MOST_POINTS = 6  # in a table, so that it fits a screen
 
 
 def plot_folder(
@@ -55,16 +62,24 @@ def write_summary(folder: Path, by_name: Mapping[str, SweepResult]) -> Path:
     if path.exists() and not _is_ours(path):
         path = folder / "README-results.md"
         warn(f"{folder / 'README.md'} is not simband's, so the report goes to {path}")
-    results = [replace(result, name=name) for name, result in by_name.items()]
-    results.sort(
-        key=lambda result: ((*_GROUPS, result.group).index(result.group), result.title.lower())
-    )
-    blocks = [_MARK, _PREAMBLE]
-    if pages := [page.parent.name for page in sorted(folder.glob("*/README.md")) if _is_ours(page)]:
-        links = (f"[{escaped(name)}]({quote(name)}/README.md)" for name in pages)
+    results = _in_order(by_name)
+    pages = [page for page in sorted(folder.glob("*/README.md")) if _is_ours(page)]
+    blocks = [_MARK, "# Results"]
+    if any(claim.figure for result in results for claim in result.claims):
+        below = [each for page in pages for each in _in_order(FolderContents(page.parent).sweeps)]
+        blocks += ["## The paper's claims", markdown(claims_table(results + below)), CLAIMS_KEY]
+        blocks.append("## How to read the rest")
+    sections = [block for result in results for block in _section(folder, result)]
+    blocks.append(_HOW_TO_READ)
+    if any(
+        SMALL_LEAD in judge(result, claim).note for result in results for claim in result.claims
+    ):
+        blocks.append(f"{_NARROW} {escaped(SMALL_LEAD)}")
+    if pages:
+        names = (page.parent.name for page in pages)
+        links = (f"[{escaped(name)}]({quote(name)}/README.md)" for name in names)
         blocks.append(f"More results: {', '.join(links)}.")
-    for result in results:
-        blocks.extend(_section(folder, result))
+    blocks += sections
     Output(path, ("\n\n".join(blocks) + "\n").encode(), re.escape(_MARK.encode())).write()
     return path
 
@@ -73,38 +88,54 @@ def _is_ours(page: Path) -> bool:
     return page.read_bytes().startswith(_MARK.encode())
 
 
+def _in_order(by_name: Mapping[str, SweepResult]) -> list[SweepResult]:
+    results = (replace(result, name=name) for name, result in by_name.items())
+    return sorted(
+        results, key=lambda each: ((*GROUPS, each.group).index(each.group), each.title.lower())
+    )
+
+
 def _section(folder: Path, result: SweepResult) -> Iterator[str]:
     yield f"## {escaped(result.title)}"
-    yield escaped(" ".join(_introduction(result)))
+    if introduction := " ".join(_introduction(result)).strip():
+        yield escaped(introduction)
     yield from _figures(folder, result)
-    yield from map(escaped, remarks(result))
-    is_finished = result.finished.all()
-    if not is_finished:
+    if not result.finished.all():
         yield "**Unfinished.** Run the sweep again to complete it."
     elif result.claims:
-        yield "\n".join(_verdict_line(judge(result, claim)) for claim in result.claims)
-    yield "<details><summary>The numbers</summary>"
-    for measure in result.measures:
-        yield escaped(f"{result.name_of(measure)}:")
-        yield markdown(measure_table(result, measure))
-    if is_finished and len(result.methods) > 1:
-        yield escaped(_leaders(result))
-    for claim in result.claims:
-        if is_finished and claim.beats:
-            yield markdown(difference_table(result, claim))
-    yield "</details>"
+        yield "\n".join(_verdict_line(result, claim) for claim in result.claims)
+    yield from _table(result)
+    if set(result.plots).intersection(COST_PLOTS):
+        yield from (COSTS_HEADING, markdown(cost_table(result)))
+    yield from map(escaped, [*data_notes(result), *result.cautions, *sweep_cautions(result)])
 
 
 def _introduction(result: SweepResult) -> Iterator[str]:
     yield result.description
     if result.modified:
         yield f"This run differs from the sweep as it was written in: {', '.join(result.modified)}."
-    seed = result.configuration["seed"]
-    yield f"Sweep {result.name}: {result.rate.shape[-1]} test channels, seed {seed}."
-    if (most := result.repeats.max()) > 1:
-        yield f"The intervals cover training too: {most} models for each point are their units."
-    elif any(result.models.ravel()):
-        yield _ONE_MODEL
+
+
+def _table(result: SweepResult) -> Iterator[str]:
+    """Its caption, and then the first measure that it plots, beside each method's settings."""
+    plotted = [name for name in result.plots if name in result.measures]
+    measure = [*plotted, *result.measures][0]
+    shared, own = method_settings(result)
+    count = len(result.points)
+    points = np.linspace(0, count - 1, min(count, _MOST_POINTS)).round().astype(int)
+    across = f" by {result.axis}" if result.axis and count > 1 else ""
+    facts = f"{result.rate.shape[-1]} test channels, seed {result.configuration['seed']}"
+    for_all = f" All methods: {', '.join(shared)}." if shared else ""
+    yield escaped(f"{result.name_of(measure)}{across}. Sweep {result.name}, {facts}.{for_all}")
+    columns: Table = [
+        ["Method", *result.labels],
+        *([["Settings", *map(", ".join, own)]] if any(own) else []),
+        *(
+            [result.point_labels[point] or "Mean", *cells_with_outages(result, measure)[:, point]]
+            for point in points
+        ),
+    ]
+    yield markdown(turned(columns))
 
 
 def _figures(folder: Path, result: SweepResult) -> Iterator[str]:
@@ -121,8 +152,6 @@ def _figures(folder: Path, result: SweepResult) -> Iterator[str]:
         for name, (plot, point) in figures.items():
             if plot in PLOTS_OF_ONE_POINT:
                 yield escaped(f"The plot {name} shows {result.named_points([point])}.")
-            elif plot in ("fairness", "rate-region"):
-                yield escaped(f"The markers are named by their points ({result.axis or 'cases'}).")
     for path in images.values():
         if path.exists() and path not in current:
             yield escaped(
@@ -131,19 +160,10 @@ def _figures(folder: Path, result: SweepResult) -> Iterator[str]:
             )
 
 
-def _verdict_line(judged: Judgement) -> str:
-    claim = escaped(judged.claim)
-    return f"- {claim} **Verdict: {judged.verdict}.** {escaped(judged.note)}".rstrip()
-
-
-def _leaders(result: SweepResult) -> str:
-    labels = np.array(result.labels)
-    measure = result.measures[0]
-    name = "rate" if measure == "rate" else f"of '{result.known_measures[measure].label}'"
-    means = summary(result, measure)[0]
-    best = np.array([" and ".join(labels[each == each.max()]) for each in means.T])
-    if len(set(best)) == 1:
-        where = " at every point" if len(best) > 1 else ""
-        return f"Highest mean {name}{where}: {best[0]}."
-    parts = (f"{tied} at {result.named_points(best == tied)}" for tied in dict.fromkeys(best))
-    return f"Highest mean {name}: {'; '.join(parts)}."
+def _verdict_line(result: SweepResult, claim: Claim) -> str:
+    judged = judge(result, claim)
+    mark = _NARROW * (SMALL_LEAD in judged.note)
+    lead = compare(result, claim).lead_in_words if is_testable(result, claim) else ""
+    notes = f"Lead: {lead}." * bool(lead), judged.note.replace(SMALL_LEAD, "")
+    note = escaped(" ".join(notes))
+    return f"- {escaped(claim.text)} **Verdict: {judged.verdict}.**{mark} {note}".rstrip()

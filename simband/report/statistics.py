@@ -11,7 +11,7 @@ from simband.store.sweep_file import SweepResult, sample_shares
 
 _TIE = 1e-9  # a difference below this share of the rate is rounding
 _TRAINING_SPREAD = 0.05  # of the mean: by this much two trainings of one solver can differ
-_SMALL_LEAD = (
+SMALL_LEAD = (
     f"This rests on single models and a difference of under {_TRAINING_SPREAD:.0%}, which another "
     "training could reverse; set training.repeats to test it."
 )
@@ -92,6 +92,16 @@ class Comparison:
     behind: Array
     is_fragile: Array  # where another training could reverse the difference
     is_undefined: Array  # where a value is missing, or a factor would multiply a negative one
+    relative_leads: Array  # over the others' mean, without the claim's factor; NaN if meaningless
+
+    @property
+    def lead_in_words(self) -> str:
+        """The range over the points of the lead over the best other method, as "+2 to +9%"."""
+        leads = np.sort(100 * self.relative_leads.min(axis=0))[[0, -1]]
+        if not np.isfinite(leads).all():
+            return ""
+        ends = (f"{each:+.1f}" if abs(each) < 9.95 else f"{each:+.0f}" for each in leads)
+        return " to ".join(dict.fromkeys(ends)) + "%"
 
     @property
     def verdict(self) -> str:
@@ -127,7 +137,16 @@ def compare(result: SweepResult, claim: Claim) -> Comparison:
     is_fragile = is_small & (is_one_model[own] | is_one_model[theirs])
     if claim.factor != 1 and not is_in_decibels(result, claim):
         leads = np.where(bar.mean(axis=-1) < 0, np.nan, leads)
-    return Comparison(means, margins, leads > reach, leads < -reach, is_fragile, np.isnan(leads))
+    all_means = mean_and_margin(values, result.repeats, result.first_copies(claim.measure))[0]
+    is_ratio = (all_means[theirs] > 0) & (not is_in_decibels(result, claim))
+    shares = all_means[own] / np.where(is_ratio, all_means[theirs], np.nan) - 1
+    relative = shares if claim.better == "higher" else -shares
+    ahead = leads > reach
+    return Comparison(means, margins, ahead, leads < -reach, is_fragile, np.isnan(leads), relative)
+
+
+def is_testable(result: SweepResult, claim: Claim) -> bool:
+    return judge(result, claim).verdict != "not tested"
 
 
 def is_in_decibels(result: SweepResult, claim: Claim) -> bool:
@@ -169,9 +188,13 @@ def judge(result: SweepResult, claim: Claim) -> Judgement:
     notes = [f"({'; '.join(shortfalls)})"] if shortfalls else []
     if claim.lacks:
         notes.append(f"It is judged without {claim.lacks}, which this run lacks.")
-    elif {"vary", "values", "cases"}.intersection(result.modified):
-        notes.append(f"It is judged at {result.named_points(list(claim.at))}.")
+    is_modified = {"vary", "values", "cases"}.intersection(result.modified) and not claim.lacks
+    if is_modified or len(claim.at) < len(result.points) or claim.against_at is not None:
+        other = (
+            "" if claim.against_at is None else f" against {result.point_labels[claim.against_at]}"
+        )
+        notes.append(f"It is judged at {result.named_points(list(claim.at))}{other}.")
     # One clear defeat settles a claim, whereas a claim that holds needs every one of its leads.
     if found.is_fragile[found.behind].all() if is_behind.any() else found.is_fragile.any():
-        notes.append(_SMALL_LEAD)
+        notes.append(SMALL_LEAD)
     return Judgement(claim.text, found.verdict, " ".join(notes))

@@ -7,19 +7,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from simband.arrays import Array
+from simband.report.costs import costs_of
 from simband.report.notes import NOT_PASSIVE, doubtful_points
 from simband.report.statistics import (
-    compare,
-    is_in_decibels,
     reference_rows,
     share_summary,
     summary,
 )
-from simband.store.heading import Claim
 from simband.store.sweep_file import SweepResult
 
 Table = Sequence[Sequence[str]]  # its first row is the header
 _ACCURACY = 1e-6  # of a reported value, so a smaller margin says nothing
+COSTS_HEADING = (
+    "Costs on one core. The latency is that of one channel alone; the throughput is in batches."
+)
 
 
 def with_margin(mean: float, margin: float, sign: str = "") -> str:
@@ -38,39 +39,60 @@ def heading(result: SweepResult, measure: str) -> str:
     return f"{result.name}: {result.name_of(measure)}, the mean and its 95% interval"
 
 
-def cost_table(result: SweepResult) -> Table:
-    """For a result of one point: a row for each method, with its costs and all its measures."""
-    columns = _first_columns(result)
+def point_table(result: SweepResult) -> Table:
+    """For a result of one point: a row for each method, with all its measures and its costs."""
+    method, evaluations, *others = turned(cost_table(result))
+    columns = [method, evaluations]
     for measure in result.measures:
         header = f"Rate ({result.rate_unit})" if measure == "rate" else result.name_of(measure)
         columns.append([header, *_cells(result, measure)[:, 0]])
     if "feasible" in result.arrays:
         columns.append(["Infeasible channels", *map(str, result.is_outage[:, 0].sum(axis=-1))])
-    return turned([*columns, _time_column(result)])
+    return turned([*columns, *others])
 
 
-def measure_table(result: SweepResult, measure: str = "rate", all_costs: bool = True) -> Table:
+def cost_table(result: SweepResult) -> Table:
+    """Each method's costs, as their range over the points. What no method has is left out."""
+    columns = [["Method", *result.labels]]
+    for name, cost in costs_of(result).items():
+        if name == "evaluations" or np.nan_to_num(cost.values).any():
+            columns.append([cost.label, *map(range_of, cost.values)])
+    return turned(columns)
+
+
+def range_of(values: Array) -> str:
+    """As "6 to 30"."""
+    known = np.sort(values[np.isfinite(values)])
+    ends = (f"{x:.0f}" if x >= 100 else f"{x:.3g}" for x in known[[0, -1] if len(known) else []])
+    return " to ".join(dict.fromkeys(ends)) or "–"
+
+
+def measure_table(result: SweepResult, measure: str = "rate", with_shares: bool = True) -> Table:
     """Each method's mean at each point. At a single point, the rate's has the evaluations too.
 
-    With `all_costs`, that table also has the time, and the share of the reference's rate.
+    `with_shares` adds the share of the reference's rate to that table.
     """
-    cells = _cells(result, measure)
-    missed = result.is_outage.sum(axis=-1)
-    for index in map(tuple, np.argwhere(missed)):
-        cells[index] += f" ({missed[index]} infeasible)"
+    cells = cells_with_outages(result, measure)
     if len(result.points) > 1:
         rows = [[label, *row] for label, row in zip(result.labels, cells.tolist(), strict=True)]
         table = [[result.axis, *result.point_labels], *rows]
         return turned(table) if len(result.points) > len(result.methods) else table
     if measure != "rate":
         return turned([["Method", *result.labels], [result.name_of(measure), *cells[:, 0]]])
-    columns = [*_first_columns(result), [f"Rate ({result.rate_unit})", *cells[:, 0]]]
-    if all_costs:
-        columns.append(_time_column(result))
-    if all_costs and result.reference:
+    columns = [*turned(cost_table(result))[:2], [f"Rate ({result.rate_unit})", *cells[:, 0]]]
+    if with_shares and result.reference:
         header = f"Share of {result.labels[reference_rows(result)[0]]}"
         columns.append([header, *(f"{share:.1%}" for share in share_summary(result)[0][:, 0])])
     return turned(columns)
+
+
+def cells_with_outages(result: SweepResult, measure: str) -> Array:
+    """[method, point]: each mean with its margin, and with the number of infeasible channels."""
+    cells = _cells(result, measure)
+    missed = result.is_outage.sum(axis=-1)
+    for index in map(tuple, np.argwhere(missed)):
+        cells[index] += f" ({missed[index]} infeasible)"
+    return cells
 
 
 def _cells(result: SweepResult, measure: str) -> Array:
@@ -78,34 +100,6 @@ def _cells(result: SweepResult, measure: str) -> Array:
     cells = np.vectorize(with_margin, otypes=[object])(*summary(result, measure))
     cells[doubtful_points(result)[NOT_PASSIVE]] += f" ({NOT_PASSIVE.lower()})"
     return cells
-
-
-def _first_columns(result: SweepResult) -> list[list[str]]:
-    evaluations = (f"{each:.0f}" for each in result.mean_of("evaluations")[:, 0])
-    return [["Method", *result.labels], ["Evaluations", *evaluations]]
-
-
-def _time_column(result: SweepResult) -> list[str]:
-    times = (f"{1e3 * each:.1f}" for each in result.mean_of("seconds")[:, 0])
-    return ["ms for each channel", *times]
-
-
-def difference_table(result: SweepResult, claim: Claim) -> Table:
-    """The paired differences by which a claim is judged."""
-    labels = dict(zip(result.methods, result.labels, strict=True))
-    factor = "" if claim.factor == 1 else f"{claim.factor:g} × "
-    if factor and is_in_decibels(result, claim):
-        factor = f"{10 * np.log10(claim.factor):.3g} dB minus "
-    where = "" if claim.against_at is None else f" at {result.named_points([claim.against_at])}"
-    rows = [[result.name_of(claim.measure), "Paired difference"]]
-    if len(result.points) > 1:
-        rows[0][1:] = [result.named_points([point]) for point in claim.at]
-    found = compare(result, claim)
-    notes = np.where(found.ahead, "", np.where(found.behind, " (behind)", " (no clear lead)"))
-    cells = np.vectorize(with_margin, otypes=[object])(found.means, found.margins, "+") + notes
-    for other, row in zip(claim.beats, cells, strict=True):
-        rows.append([f"{labels[claim.method]} minus {factor}{labels[other]}{where}", *row])
-    return rows
 
 
 def turned(table: Table) -> Table:

@@ -44,31 +44,34 @@ def description_of(config: Config) -> list[tuple[list[list[str]], str]]:
         if key in (each.key for each in config.typed_settings()):
             warn(f"{key} has no effect: {reason}")
 
-    sizes = f"λ is {1e3 * system.wavelength:.4g} mm. A worker needs about {gigabytes(needed)}."
+    sizes = (
+        "All other keys of system have their defaults, which 'simband init' lists. "
+        f"λ is {1e3 * system.wavelength:.4g} mm. A worker needs about {gigabytes(needed)}."
+    )
     drawn = f" For Rayleigh fading of about the power in {setup.evaluation.file}." if own else ""
     stacks = zip(system.ends, ("Band", "Receiver"), strict=False)
     return [
-        ([["configuration", config.source], *_settings(system)], sizes),
         (_bands(system_for(own, system), setup.seed), _BANDS_NOTE + drawn),
         *(_losses(end, title) for end, title in stacks if end.has_phases),
+        ([["configuration", config.source], *_changed_settings(system)], sizes),
     ]
 
 
-def _settings(system: System) -> list[list[str]]:
-    resolved = {
-        "atom_radius": system.hardware.atom_radius,
-        "reference_frequency": system.design_frequency,
-        "layer_gap": system.hardware.gap if system.layers > 1 else None,
-    }
-    rows = []
+def _changed_settings(system: System) -> list[list[str]]:
+    """The bands are left out, since they have a table of their own."""
     values = system.described()
+    defaults = System().described()
+    rows = []
     for name, rule in rules_of(System).items():
-        value = resolved.get(name, values[name])
-        unit = "" if value is None else getattr(rule, "unit", "")
-        in_dbm = f" ({decibels(1e3 * value):.4g} dBm)" if value and unit == "W" else ""
-        rows.append([name, f"{_shown(value)} {unit}{in_dbm}"])
-    hardware = system.hardware
-    return [*rows, ["coupling", hardware.coupling_name], ["cell", hardware.cell.summary()]]
+        if (value := values[name]) != defaults[name]:
+            unit = "" if value is None else getattr(rule, "unit", "")
+            in_dbm = f" ({decibels(1e3 * value):.4g} dBm)" if value and unit == "W" else ""
+            rows.append([name, f"{_shown(value)} {unit}{in_dbm}"])
+    if values["coupling"] != defaults["coupling"]:
+        rows.append(["coupling", system.hardware.coupling_name])
+    if values["cell"] != defaults["cell"]:
+        rows.append(["cell", system.hardware.cell.summary()])
+    return rows
 
 
 def _shown(value: object) -> str:

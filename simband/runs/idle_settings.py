@@ -12,6 +12,7 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 
 from simband.channel import PATH_KEYS
 from simband.config.changes import covers
+from simband.config.plugins import Plugin
 from simband.config.setup import Setup, differences
 from simband.config.typed import TypedSetting
 from simband.runs.channel_sources import ChannelSource
@@ -20,7 +21,7 @@ from simband.runs.plan import Entry, Plan
 from simband.solvers.unfolded import UnfoldedSolver
 
 Bits = Callable[[Index, str | None], str]  # a hash of one measure of an entry, or of all
-_OPTIONS = "solver.options."
+_OPTIONS = ("solver.options.", "evaluation.options.")
 _BUDGET = ("solver.stages", "solver.outer")
 _OF_STEPS = ("solver.step", "solver.gradient", "training.step_scale")
 _OF_A_SIM = {
@@ -143,7 +144,7 @@ def _is_meant_for(
     if key.startswith("training."):
         return bool(entry.training and (method.is_own or method.load().learns_in_epochs))
     if key.startswith(_OPTIONS):
-        return method.is_own
+        return bool(_readers_of(key, entry.setup))
     has_other_sweeps = set(plan.config.own_sweeps) - {plan.sweep.name}
     return not (has_other_sweeps and key.startswith("solver."))
 
@@ -168,7 +169,7 @@ def _why_unused(key: str, plan: Plan, entry: Entry) -> str:
     if key == "training.repeats" and not plan.sweep.name:
         return "it is for sweeps, and this command trains one model"
     if key.startswith(_OPTIONS):
-        return _why_option_is_unread(key.removeprefix(_OPTIONS).partition(".")[0], entry.setup)
+        return _why_option_is_unread(key, entry.setup)
     if _is_read(key, entry):
         return ""
     reason = f"{entry.setup.method.name} does not read {key}"
@@ -195,12 +196,21 @@ def _is_read(key: str, entry: Entry) -> bool:
     return key not in _OF_BACKPROPAGATION or (has_gradient and isinstance(solver, UnfoldedSolver))
 
 
-def _why_option_is_unread(name: str, setup: Setup) -> str:
-    code = setup.method.code
-    words = code.words if code else set()
-    if name in words or (code and code.passes_options):
+def _readers_of(option: str, setup: Setup) -> Sequence[Plugin]:
+    return setup.own_design_code if option.startswith("solver.") else setup.measures
+
+
+def _why_option_is_unread(key: str, setup: Setup) -> str:
+    section, _, name = key.split(".")[:3]
+    readers = _readers_of(key, setup)
+    codes = [each.code for each in readers if each.code]
+    words = {word for code in codes for word in code.words}
+    if name in words or any(code.passes_options for code in codes):
         return ""
-    reason = f"{setup.method.name} does not read {_OPTIONS}{name}"
+    nobody = setup.method.name if section == "solver" else "simband"
+    reason = (
+        f"{' or '.join(x.name for x in readers) or nobody} does not read {section}.options.{name}"
+    )
     for meant in difflib.get_close_matches(name, sorted(words), n=1, cutoff=0.75):
         reason += f"; did you mean '{meant}'?"
     return reason
@@ -285,7 +295,7 @@ def _is_baseline(keys: list[str], plan: Plan, entry: Entry) -> bool:
             not setup.system.has_phases
             or (key.startswith("solver.") and not setup.method.load().searches_phases)
             or (key.startswith("training.") and not entry.training)
-            or (key.startswith(_OPTIONS) and not setup.method.is_own)
+            or (key.startswith(_OPTIONS) and bool(_why_option_is_unread(key, setup)))
         )
 
     return all(map(is_meant, keys))

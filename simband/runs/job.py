@@ -23,12 +23,14 @@ from simband.solvers.solve import History, solve_recording
 from simband.solvers.solver import PreparedStart, Solver
 from simband.solvers.starts import StartRequest, design_system
 from simband.store.provenance import environment, fingerprint, numerics
-from simband.store.schema import field_of
+from simband.store.schema import TIMES, field_of
 from simband.training.memory import check_fits, peak_bytes
 from simband.training.model import Model, TrainingStopped
 from simband.training.recipe import Evaluation, Training
 from simband.training.train import train
 
+LATENCY_RUNS = 3
+_LATENCY_SECONDS = 0.5  # after which no further run is needed
 _STREAM = 0x6D65  # keeps a measure's random numbers apart from those of the channels
 
 
@@ -57,9 +59,11 @@ class TrainJob(Job):
         """Without the settings that training never sees, so that more points share one model."""
         system = design_system(setup.system, setup.solver)
         unseen: dict[str, Any] = {"rounding": "refined", "design_model": None, "design_cell": None}
-        if not setup.method.is_own:
+        if not setup.own_design_code:
             unseen["options"] = {}
-        if is_papers(system) and not setup.own_goal:  # there, all gradients are the same
+        if is_papers(system) and not any(
+            each.key == "goal" for each in setup.choices
+        ):  # there, all gradients are the same
             unseen["gradient"] = "calibrated"
         training = replace(setup.training, repeats=1)
         setup = replace(setup, system=system, training=training, evaluation=Evaluation())
@@ -113,6 +117,7 @@ class SolveJob(Job):
     count: int
     in_full: bool = False  # with the phases, precoders and currents
     traced: bool = False  # with the rate after each evaluation
+    timed: bool = False  # with the latency of its first channels
 
     def compute(self) -> dict[str, Array]:
         setup = self.setup
@@ -129,6 +134,10 @@ class SolveJob(Job):
             if values is not None and (self.in_full or not field_of(name).is_design)
         }
         arrays["gap_gain"] = np.full(len(channels), system.link.amplification())
+        arrays["seconds_alone"] = np.full(len(channels), np.nan)
+        if self.timed:
+            latencies = _latencies(setup, channels) if len(channels) > 1 else solution.seconds
+            arrays["seconds_alone"][: len(latencies)] = latencies
         if self.in_full:
             arrays["currents"] = system.link.carrier_currents(solution.phases)
         if self.traced:
@@ -136,6 +145,16 @@ class SolveJob(Job):
         for measure in setup.measures:
             arrays[OWN + measure.short_name] = measured(measure, setup, channels, solution)
         return arrays
+
+
+def _latencies(setup: Setup, channels: Channels) -> Array:
+    """The seconds of a few channels, each solved alone, so that no method gains from a batch."""
+    seconds: list[float] = []
+    with recorded_warnings(are_shown=False):
+        while len(seconds) < min(LATENCY_RUNS, len(channels)) and sum(seconds) < _LATENCY_SECONDS:
+            alone = channels.part(len(seconds), len(seconds) + 1)
+            seconds += [*solve_recording(setup.system, setup.make_solver(), alone, None).seconds]
+    return np.array(seconds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,7 +179,7 @@ class ProbeJob(Job):
             arrays = SolveJob(self.setup, 0, 1, in_full=True).compute()
         except Exception as error:  # it may need its training first. A real job will tell
             return type(error).__name__
-        return digest(*(values for name, values in arrays.items() if name != "seconds"))
+        return digest(*(values for name, values in arrays.items() if name not in TIMES))
 
 
 def padded_sum(histories: list[Any]) -> Array:
@@ -198,7 +217,7 @@ def run_job(job: Job) -> JobResult:
 def measured(measure: OwnMeasure, setup: Setup, channels: Channels, solution: Solution) -> Array:
     """A user's measure, sample by sample, so that its random numbers do not depend on the job."""
     function = measure.load()
-    draws = "rng" in inspect.signature(function).parameters
+    wanted = inspect.signature(function).parameters
     arrays = {name: values for name, values in vars(solution).items() if values is not None}
     if solution.feasible is not None:  # as in the tables, a missed gain forfeits the rates
         for name in arrays.keys() & {"rate", "user_rates", "band_rates", "weighted_rate"}:
@@ -210,7 +229,8 @@ def measured(measure: OwnMeasure, setup: Setup, channels: Channels, solution: So
         channel = copy.deepcopy(channels.part(sample, sample + 1))
         design = replace(solution, **{name: arrays[name][[sample]] for name in arrays})
         rng = np.random.default_rng([_STREAM, channel.first, setup.seed])
-        extra = {"rng": rng} if draws else {}
+        offered = {"rng": rng, "options": copy.deepcopy(setup.evaluation.options)}
+        extra = {name: offered[name] for name in offered if name in wanted}
         with designed_with(solver.precoding, solver.search_settings.goal):
             found = np.asarray(function(setup.system, channel, design, **extra))
         if found.dtype.kind not in "biuf" or found.shape != (1,):

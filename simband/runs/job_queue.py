@@ -49,7 +49,7 @@ class JobQueue:
         self._write: _Writer | None = None
         self._next_snapshot = time.monotonic()
         self._is_traced = "convergence" in plan.sweep.plots
-        self._is_timed = "time" in plan.sweep.plots
+        self._is_timed = not {"time", "latency", "throughput"}.isdisjoint(plan.sweep.plots)
         self._untrained: list[Entry] = []  # one for each model, the longest last
         self._waiting: dict[str, list[Entry]] = defaultdict(list)  # for a model, by its key
         self._missing: dict[str, list[_Batch]] = {}  # by key: twins share one job
@@ -136,7 +136,7 @@ class JobQueue:
         if entry.training:
             trained = self.models[entry.training.key]
             warn(*(f"training {entry.row.name}: {message}" for message in trained.warnings))
-            self.table.enter_validation(entry, trained.value.validation)
+            self.table.enter_model(entry, trained.value)
         tested = fingerprint(entry.key, learned_digest(self._setup_of(entry)))
         tested = self._stored_key(tested, entry.setup)
         timed_in = self.plan.sweep.name if self._is_timed else None
@@ -168,7 +168,8 @@ class JobQueue:
                         continue
                     return StartJob(setup, request)
                 setup = setup.with_solver(prepared_start=self._starts[request])
-            job = entry.job(first, size, setup, in_full=bool(self._write), traced=self._is_traced)
+            kinds = {"in_full": bool(self._write), "traced": self._is_traced}
+            job = entry.job(first, size, setup, timed=self._is_timed or not first, **kinds)
             self._handed_out[job] = key
             return job
         return self._next_training()

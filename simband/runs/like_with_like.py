@@ -1,7 +1,7 @@
 """What nobody typed is settled once for a sweep, so that all of its methods run alike."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from simband.config.setup import Setup
 from simband.settings import values_of
@@ -69,8 +69,7 @@ def matched(draft: Draft, disputed: set[str]) -> Setup:
     stages = draft.own.solver.stages
     if "stages" in disputed and "outer" not in draft.typed and budget % stages == 0:
         changes |= {"stages": stages, "outer": budget // stages}  # its stages are what it learned
-    setup = draft.own.with_solver(**changes)
-    return replace(setup, own_goal=draft.asked.own_goal) if "goal" in disputed else setup
+    return draft.own.with_solver(**changes).with_choices_of(draft.asked)
 
 
 def shared_training_method(trainings: Iterable[Setup]) -> str | None:

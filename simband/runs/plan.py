@@ -155,7 +155,8 @@ def plan_sweep(config: Config, sweep: Sweep) -> Plan:
         _check_fits_together(config, sweep.changes_at(index), test)
         row = sweep.methods[index[0]]
         entry = Entry(index, row, test, range(test.count), stored=draft.stored)
-        can_learn = setup.make_solver().is_trainable and setup.system.has_phases
+        solver = setup.make_solver()
+        can_learn = solver.is_trainable and solver.has_work(setup.system)
         if draft.stored:
             _check_stored(sweep, entry)
         if row.trained and can_learn and not draft.stored:
@@ -222,7 +223,7 @@ def _trained(
 ) -> list[Entry]:
     """The entry once for each of its models, which are trained with `setup`."""
     row = entry.row
-    if not setup.system.has_phases:
+    if not setup.make_solver().has_work(setup.system):
         fix = "use 'retrain: true', or set system.layers"
         row.refuse(sweep.key("retrain"), f"{row.name} would be trained with no SIM; {fix}")
     changes = sweep.changes_at(entry.index, in_training=True)

@@ -5,14 +5,14 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from simband.config.command_sweep import command_row, command_sweep
+from simband.config.command_sweep import baseline_row, command_row, command_sweep
 from simband.config.load import Config
 from simband.errors import warn
 from simband.runs.checks import check_plan
 from simband.runs.idle_settings import idle_settings
 from simband.runs.job import TrainJob
 from simband.runs.job_queue import JobQueue
-from simband.runs.plan import plan_sweep
+from simband.runs.plan import Plan, plan_sweep
 from simband.runs.pool import Pool
 from simband.runs.progress import progress_bar
 from simband.runs.stored_models import saved, to_store
@@ -27,29 +27,33 @@ from simband.training.model import Model, TrainingStopped
 def run_training(
     config: Config, name: str, channels: Path | None, out: Path, workers: Workers
 ) -> tuple[Model, SweepResult]:
-    """Learn a model, store it, and test it. The result has the tests before and after."""
+    """Learn a model, store it, and test it. The result has GD, and the tests before and after."""
     row = command_row(name, None)
     solver = config.solver(row.node)
     if not solver.is_trainable:
         warn(f"{name} has nothing to learn; the model holds only its settings")
-    rows = (
-        {"untrained": replace(row, name="untrained", trained=False)}
-        if solver.learns_in_epochs
-        else {}
-    )
-    rows["trained"] = row
-    queue = JobQueue(
-        plan_sweep(config, command_sweep(config, [*rows.values()], "training", channels))
-    )
-    setup = queue.plan.entries[-1].setup
-    with _opened(workers, queue, out, "model") as pool:
+    rows = [row]
+    if solver.learns_in_epochs:
+        rows.insert(0, replace(row, name="untrained", trained=False))
+    sweep = command_sweep(config, rows, "training", channels)
+    # Planned alone first, so that GD changes neither its start nor the warnings about its keys.
+    alone = plan_sweep(config, sweep)
+    setup = alone.entries[-1].setup
+    labels = [
+        f"{setup.method.label}, {'trained' if each.trained else 'untrained'}" for each in rows
+    ]
+    if setup.method.name != "gd":
+        start = "prepared" if setup.make_solver().starts_prepared else "random"
+        sweep = replace(sweep, methods=(baseline_row(start), *rows))
+        labels.insert(0, "GD")
+    queue = JobQueue(plan_sweep(config, sweep))
+    with _opened(workers, alone, out, "model") as pool:
         model = _train(queue, pool if workers.are_remote else None)
         if isinstance(model, TrainingStopped):
             raise saved(model, setup, out)
         write_model(result_at(out), to_store(setup, model))
         queue.run(pool, "Testing")
-    labels = tuple(f"{setup.method.label}, {state}" for state in rows)
-    return model, replace(queue.table.result(out.parent), labels=labels)
+    return model, replace(queue.table.result(out.parent), labels=tuple(labels))
 
 
 def run_solve(
@@ -72,7 +76,7 @@ def run_solve(
     configuration = setup.described()
     if entry.test.file:
         configuration["fading"] = setup.evaluation.file
-    with _opened(workers, queue, out, "solution") as pool:
+    with _opened(workers, queue.plan, out, "solution") as pool:
         if entry.training:
             _train(queue, pool if workers.are_remote else None)
         planned = queue.table.result(out.parent)
@@ -83,9 +87,8 @@ def run_solve(
 
 
 @contextmanager
-def _opened(workers: Workers, queue: JobQueue, out: Path, kind: str) -> Iterator[Pool]:
+def _opened(workers: Workers, plan: Plan, out: Path, kind: str) -> Iterator[Pool]:
     """Workers for the plan, once it is clear that it can run and be stored."""
-    plan = queue.plan
     needed = check_plan(plan, workers.are_remote)
     check_destination(out, kind)
     warn(*idle_settings(plan))

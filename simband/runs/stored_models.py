@@ -56,11 +56,7 @@ def with_model(asked: Setup, stored: Solver, typed: Collection[str]) -> Setup:
     if changed.get("start") == "auto":
         del changed["start"]  # the model's own is then the start that it prefers
     changed["options"] = {**stored.search_settings.options, **values["options"]}
-    solver = replace(stored, **changed)
-    own_goal = asked.own_goal  # a model's goal runs only if the configuration names it too
-    if own_goal and own_goal.name != solver.search_settings.goal:
-        own_goal = None
-    return replace(asked, solver=solver, own_goal=own_goal)
+    return replace(asked, solver=replace(stored, **changed)).with_choices_of(asked)
 
 
 def check_model(path: Path, stored: StoredModel, setup: Setup, varied: Collection[str]) -> None:
@@ -91,15 +87,16 @@ def check_model(path: Path, stored: StoredModel, setup: Setup, varied: Collectio
     other = [key for key in other if not any(covers(key, k) or covers(k, key) for k in varied)]
     if other:
         warn(f"{path} was trained with other values of {', '.join(other)}; it is used as it is")
-    if stored.code and new.goal == old.goal and stored.code != _code_hash(setup):
-        own = [each for each in (setup.method, setup.own_goal) if each and each.is_own]
-        names = " or ".join(each.name for each in own)
+    has_same_names = all(
+        one == other or ":" not in f"{one}{other}"
+        for one, other in ((new.goal, old.goal), (new.precoding, old.precoding))
+    )
+    if stored.code and has_same_names and stored.code != _code_hash(setup):
+        names = " or ".join(each.name for each in setup.own_design_code)
         warn(f"the code of {names} has changed since {path} was trained; it is used as it is")
 
 
 def _code_hash(setup: Setup) -> str:
-    """Of the user's solver and goal, wherever their files lie. It is empty if there are none."""
-    hashes = [
-        each.code.source_hash for each in (setup.method, setup.own_goal) if each and each.code
-    ]
+    """Of the user's code, wherever its files lie. It is empty if there is none."""
+    hashes = [each.code.source_hash for each in setup.own_design_code if each.code]
     return fingerprint(*hashes) if hashes else ""

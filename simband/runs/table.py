@@ -14,14 +14,15 @@ from simband.config.setup import differences
 from simband.config.source_hashes import source_hashes
 from simband.goals import GOALS
 from simband.objective.measures import measures_with
-from simband.runs.job import padded_sum
+from simband.runs.job import padded_sum, with_learned
 from simband.runs.like_with_like import Index
 from simband.runs.plan import Entry, Plan
 from simband.settings import described
 from simband.solvers.staged import StagedSolver
 from simband.store.heading import Heading
-from simband.store.schema import field_of
+from simband.store.schema import TIMES, field_of
 from simband.store.sweep_file import SweepResult, sample_shares
+from simband.training.model import Model
 from simband.training.recipe import Training
 from simband.training.train import TRAINERS
 
@@ -41,6 +42,11 @@ class Table:
         self._entered: Counter[Entry] = Counter()
         self._validation: dict[Entry, Array] = {}
         self._source_hashes = source_hashes(plan.config, plan.sweep.name)
+        self._training_seconds = np.zeros(self._shape)
+        self._learned_parameters = np.zeros(self._shape, int)
+        for entry in plan.entries:
+            if entry.stored:
+                self.enter_model(entry, replace(entry.stored.model, validation=np.empty(0)))
         self._note_copies()
 
         named = (setup.make_solver().search_settings.goal for setup in setups)
@@ -64,10 +70,14 @@ class Table:
                 self._arrays[name][entry.index][(samples, *further)] = values
         self._entered[entry] += len(arrays["rate"])
 
-    def enter_validation(self, entry: Entry, scores: Array) -> None:
-        """The scores of the entry's model on its validation channels."""
-        if len(scores):
-            self._validation[entry] = scores
+    def enter_model(self, entry: Entry, model: Model) -> None:
+        """What its training cost, and its scores on the validation channels."""
+        if len(model.validation):
+            self._validation[entry] = model.validation
+        if entry.samples.start == 0:  # the first of any repeats
+            self._training_seconds[entry.index] = model.seconds
+            learned = with_learned(entry.setup, model).make_solver()
+            self._learned_parameters[entry.index] = learned.parameter_count
 
     def is_finished(self, entry: Entry) -> bool:
         return self._entered[entry] == len(entry.samples)
@@ -78,7 +88,7 @@ class Table:
         It is empty if there is no such measure.
         """
         if measure is None:
-            names = sorted(self._arrays.keys() - {"seconds", "evaluations"})
+            names = sorted(self._arrays.keys() - {*TIMES, "evaluations"})
             return digest(*(self._arrays[name][index] for name in names))
         known = measures_with("", "", self._measure_labels).get(measure)
         if known is None or known.array not in self._arrays:
@@ -111,6 +121,9 @@ class Table:
             training=np.reshape([_training(e, configuration) for e in entries], self._shape),
             bandwidth=np.reshape([e.setup.system.widths.sum() for e in entries], self._shape),
             repeats=np.reshape([len(repeats) for repeats in plan.by_index.values()], self._shape),
+            precoding=np.reshape([_precoding(entry) for entry in entries], self._shape),
+            training_seconds=self._training_seconds.copy(),
+            learned_parameters=self._learned_parameters.copy(),
             validation=self._validation_table(),
             convergence=self._convergence() if "convergence" in sweep.plots else None,
             arrays=dict(sorted(self._arrays.items())),
@@ -168,9 +181,18 @@ def _labels(entries: list[Entry]) -> tuple[str, ...]:
     )
 
 
+def _precoding(entry: Entry) -> str:
+    """In words: where its precoders come from."""
+    if entry.setup.method.load().designs_precoders:
+        return "its own precoders"
+    name = str(entry.setup.solver.precoding).rpartition(":")[2]
+    return "wmmse" if name == "optimised" else name
+
+
 def _training(entry: Entry, configuration: dict[str, Any]) -> str:
     """In words: how the entry is trained, beside the sweep's own settings."""
-    if not (entry.setup.system.has_phases and entry.setup.make_solver().is_trainable):
+    tested = entry.setup.make_solver()
+    if not (tested.has_work(entry.setup.system) and tested.is_trainable):
         return ""
     if entry.stored:
         return "a stored model"
@@ -186,8 +208,8 @@ def _training(entry: Entry, configuration: dict[str, Any]) -> str:
             usual, **{key: x for key, x in recipe.items() if used["training"][key] == x}
         )
         usual = replace(usual, method=setup.training.method)
-    tested = {**entry.setup.described(), "training": described(usual)}
-    changes = differences(tested, {**used, "evaluation": tested["evaluation"]})
+    plain = {**entry.setup.described(), "training": described(usual)}
+    changes = differences(plain, {**used, "evaluation": plain["evaluation"]})
     if used["training"]["file"]:
         changes["training.file"] = str(used["training"]["file"]).rpartition(":")[2][:8]
     words = ", ".join(

@@ -62,6 +62,10 @@ class GdTuned(Gd):
 
     label = "GD, best step"
 
+    @property
+    def parameter_count(self) -> int:
+        return min(1, super().parameter_count)
+
     def step_cautions(self, system: System) -> list[str]:
         return []
 

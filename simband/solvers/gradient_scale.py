@@ -79,30 +79,34 @@ def typical_slope(system: System, solver: Solver, climbs: bool = False) -> float
     If it `climbs`, it is that at good phases. A deep stack starts far below its final SNR, so its
     gradient can grow a thousand times on the way, and it is the end that limits a fixed step.
     """
-    goal = solver.search_settings.goal
-    members = "" if isinstance(goal, str) else inspect.getmembers(goal, lambda x: not callable(x))
-    key = _GoalKey(type(goal), f"{goal!r} {members}", goal)
-    return _typical_slope(system, solver.precoding, key, climbs)
+    search = solver.search_settings
+    return _typical_slope(system, _Key.of(search.precoding), _Key.of(search.goal), climbs)
 
 
 @dataclass(frozen=True)
-class _GoalKey:
-    """A user's goal may have no hash, or be changed between runs. So its members stand for it."""
+class _Key:
+    """A user's object may have no hash, or be changed between runs. So its members stand for it."""
 
     kind: type
     members: str
-    goal: Any = field(compare=False)
+    choice: Any = field(compare=False)
+
+    @staticmethod
+    def of(choice: Any) -> "_Key":
+        is_name = isinstance(choice, str)
+        members = "" if is_name else inspect.getmembers(choice, lambda x: not callable(x))
+        return _Key(type(choice), f"{choice!r} {members}", choice)
 
 
 @lru_cache(maxsize=64)
-def _typical_slope(system: System, precoding: str, key: _GoalKey, climbs: bool) -> float:
+def _typical_slope(system: System, precoding: _Key, goal: _Key, climbs: bool) -> float:
     """The gradient's rms on probe channels: at random phases, or after a short climb."""
     if not system.has_phases:
         return 0.0
     count = min(_CLIMBING_PROBES, batch_size(system)) if climbs else batch_size(system)
     probes = draw_channels(system, count, stream="probe")
     objective = Objective(
-        system, probes, precoding=precoding, goal=key.goal, tolerance=COARSE_TOLERANCE
+        system, probes, precoding=precoding.choice, goal=goal.choice, tolerance=COARSE_TOLERANCE
     )
     phases = probes.random_phases(system)
     gradient = objective.warm_up(phases).gradient()

@@ -38,11 +38,17 @@ class PaperSolver(UnfoldedSolver):
         return parameters
 
     def _checked_update(
-        self, phases: Array, memory: Memory, parameters: Parameters, at: PointAt, step: int
+        self,
+        system: System,
+        phases: Array,
+        memory: Memory,
+        parameters: Parameters,
+        at: PointAt,
+        step: int,
     ) -> tuple[Array, Memory]:
         if self.has_backward:
             return self.update(phases, memory, parameters, at)
-        return super()._checked_update(phases, memory, parameters, at, step)
+        return super()._checked_update(system, phases, memory, parameters, at, step)
 
     def _misfit(self, system: System, name: str, found: Any, needed: Any) -> str:
         if name == "band_steps" and len(found) == 3 and found[2] != len(system.bands):

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,20 +14,20 @@ from simband.channel.model import snr_scale, with_targets
 from simband.channel.plausibility import check_radians, check_received_power
 from simband.channel.samples import Channels, check_channels
 from simband.circuit.threads import one_blas_thread
-from simband.errors import InputError, warn
+from simband.errors import InputError, each_warning_once, warn
 from simband.goals import goal_for
 from simband.goals.goal import Goal, Outcome
 from simband.goals.penalised import Penalised
 from simband.objective.measures import measured
 from simband.objective.memory import batch_size
-from simband.precoding import PRECODING_NAMES, PRECODINGS, precoding_for
+from simband.precoding import PRECODING_NAMES, precoding_for, rule_like
 from simband.precoding.goal_step import Rows
+from simband.precoding.precoder import ON_BUDGET, Precoder
 from simband.precoding.precoding import Precoding
 from simband.precoding.required_gains import final_allocation
 from simband.system import System, check_system
 
-_ON_BUDGET = 1.001  # precoders that were saved with few digits may send this much of the budget
-_DESIGNED_WITH: ContextVar[tuple[str, str | Goal] | None] = ContextVar("design", default=None)
+_DESIGNED_WITH: ContextVar[tuple[Any, Any] | None] = ContextVar("design", default=None)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -44,7 +45,8 @@ class Solution:
     rate : array [sample]
         The sum rate in Mbit/s, whatever the goal is.
     evaluations, seconds : array [sample]
-        How often the solver solved the stack, and its processor time with the last precoder design.
+        How often the solver solved the stack, and the channel's share of its batch's processor
+        time, with the last precoder design. For a latency, solve one channel at a time.
     user_rates : array [sample, user]
         In Mbit/s. With `svd` they are the rates of the streams.
     band_rates : array [sample, band]
@@ -127,18 +129,28 @@ def delivered(
     model = channel_model(system, channels)
     bandwidths = system.widths / 1e6
     users = system.users
-    truth = with_targets(system, model.true_rows(channels))
-    fields = system.link.checked_fields(phases, truth.outputs)
-    channel = estimate = fields.matrix(truth.rows)
-    if system.csi_error:
-        estimate = fields.matrix(with_targets(system, model.estimated_rows(channels)).rows)
+    judge, truth = goal.on(model.true_rows(channels))
+    planner = judge
+    fields = system.link.checked_fields(phases, with_targets(system, truth).outputs)
+    channel = estimate = fields.matrix(with_targets(system, truth).rows)
+    if system.csi_error or channels.estimate is not None:
+        planner, believed = goal.on(model.estimated_rows(channels))
+        estimate = fields.matrix(with_targets(system, believed).rows)
+
+    def as_read(matrix: Array, targets: int | None = None) -> Array:
+        """As a goal reads it: with so many targets' rows, and then any stack's."""
+        rows = matrix[:, :, : None if targets is None else users + targets]
+        return np.concatenate([rows, fields.transmitter], axis=2) if truth.with_field else rows
+
     if precoders is None:
-        known = estimate[:, :, : users + goal.targets]
-        allocation = final_allocation(precoding, goal, known, bandwidths, last)
+        if goal.reads_channel:
+            precoding = precoding.for_goal(planner) or precoding
+        known = as_read(estimate, goal.targets)
+        allocation = final_allocation(precoding, planner, known, bandwidths, last)
         precoders = precoding.precoders(known, allocation) * np.sqrt(system.power)
         # A user's solver may have held powers of its own.
         spent = squared(precoders).sum(axis=(1, 2, 3), keepdims=True) / system.power
-        precoders = precoders / np.sqrt(np.where(spent > _ON_BUDGET, spent, 1))
+        precoders = precoders / np.sqrt(np.where(spent > ON_BUDGET, spent, 1))
     shares = precoders / np.sqrt(system.power)
     rows = Rows.of(channel, users)
     rate = precoding.delivered(rows.users, shares, bandwidths)
@@ -162,10 +174,10 @@ def delivered(
         states=states.nearest(phases) if states else None,
         band_rates=rate.rates @ is_in_band,
         radiated_power=fields.radiated_power(precoders),
-        **measured(goal.goal, goal.seen(outcome, channel, shares)),
+        **measured(goal.goal, judge.seen(outcome, as_read(channel), shares)),
         **model.places(channels),
     )
-    return solution, goal.values(goal.seen(expected, estimate, shares))
+    return solution, planner.values(planner.seen(expected, as_read(estimate), shares))
 
 
 def evaluate(
@@ -174,7 +186,7 @@ def evaluate(
     phases: Array,
     precoders: Array | None = None,
     *,
-    precoding: str | None = None,
+    precoding: str | Precoder | None = None,
     goal: str | Goal | None = None,
 ) -> Solution:
     """Compute what a design from elsewhere delivers. Nothing is rounded or rescaled.
@@ -188,7 +200,7 @@ def evaluate(
     precoders : complex array [sample, subcarrier, antenna, user], optional
         In √W, within the budget. One set serves all samples. By default `precoding` designs them
         for `goal`.
-    precoding : str, optional
+    precoding : str or Precoder, optional
         As in `solver.precoding`. With "svd", the streams are decoded jointly. Within a measure, it
         is by default that of the method which made the design. Elsewhere it is "water-filling",
         but precoders for a receiver must name theirs, unless they are diagonal.
@@ -222,7 +234,7 @@ def evaluate(
     if precoders is None:
         rule = precoding_for(system, precoding, aim)
     else:
-        rule = PRECODINGS[PRECODING_NAMES.checked("precoding", precoding)]
+        rule = rule_like(PRECODING_NAMES.checked("precoding", precoding))
     axes = dict(zip(("layer", "atom"), shape, strict=True))
     phases = checked_array("phases", phases if system.has_phases else [], float)
     if phases.shape == (shape[0] * shape[1],):
@@ -236,7 +248,7 @@ def evaluate(
         axes = {"subcarrier": system.subcarriers, "antenna": system.antennas, "user": system.users}
         precoders = checked_array("precoders", precoders, complex)
         precoders = _for_each_sample("precoders", precoders, count, axes)
-        if (spent := squared(precoders).sum(axis=(1, 2, 3)).max()) > system.power * _ON_BUDGET:
+        if (spent := squared(precoders).sum(axis=(1, 2, 3)).max()) > system.power * ON_BUDGET:
             raise InputError(
                 f"'precoders' send up to {spent:.6g} W, and system.power is {system.power:.6g} W; "
                 "scale them down, or raise system.power"
@@ -248,7 +260,7 @@ def evaluate(
             )
     size = batch_size(system)
     parts = []
-    with one_blas_thread():
+    with one_blas_thread(), each_warning_once():
         for first in range(0, count, size):
             batch = slice(first, first + size)
             part = channels.part(first, first + size)
@@ -258,7 +270,7 @@ def evaluate(
 
 
 @contextmanager
-def designed_with(precoding: str, goal: str | Goal) -> Iterator[None]:
+def designed_with(precoding: str | Precoder, goal: str | Goal) -> Iterator[None]:
     """Within the block, `evaluate` judges a design as the method that made it was judged."""
     token = _DESIGNED_WITH.set((precoding, goal))
     try:

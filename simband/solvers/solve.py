@@ -9,7 +9,7 @@ from simband.arrays import Array
 from simband.channel import channel_model, estimated_rows, system_for
 from simband.channel.samples import Channels, check_channels
 from simband.circuit.threads import one_blas_thread
-from simband.errors import NotFinite, RunError, warn
+from simband.errors import NotFinite, RunError, each_warning_once, warn
 from simband.goals import goal_for
 from simband.machine import solver_clock
 from simband.objective.evaluator import EvaluationLog
@@ -73,7 +73,7 @@ def solve_recording(
     size = batch_size(system)
     system = system_for(channels, system)
     parts = []
-    with one_blas_thread():
+    with one_blas_thread(), each_warning_once():
         for first in range(0, len(channels), size):
             part = channels.part(first, first + size)
             batch = _BatchSolve(system, solver, part, traced=histories is not None)
@@ -104,8 +104,9 @@ class _BatchSolve:
     def solution(self) -> Solution:
         """Search, report, and go back to the start where a solver promises never to lose."""
         began = solver_clock()
-        phases = self._searched() if self._system.has_phases else self._starts
-        last = self._objective.allocation if self._is_as_designed else None
+        phases = self._searched() if self._solver.has_work(self._system) else self._starts
+        is_fitting = self._is_as_designed or self._solver.designs_precoders
+        last = self._objective.allocation if is_fitting else None
         solution, value = self._delivered(phases, last)
         if self._may_have_lost(value):
             unchanged, its_value = self._delivered(self._starts, None)
@@ -141,7 +142,8 @@ class _BatchSolve:
         solver = self._solver
         levels = self._system.phase_levels
         phases = self._run(self._objective, self._starts) if solver.batched else self._one_by_one()
-        if solver.searches_phases and levels.are_discrete and solver.rounding == "refined":
+        is_rounded = self._system.has_phases and levels.are_discrete
+        if solver.searches_phases and is_rounded and solver.rounding == "refined":
             objective = self._objective
             phases, last = refined_on_grid(objective.problem, phases, objective.allocation, levels)
             objective.hold(last)
@@ -192,7 +194,7 @@ def _checked_run(solver: Solver, objective: Objective, start: Array) -> Array:
     name = f"{type(solver).__name__}.run"
     if isinstance(answer, tuple) and len(set(map(_shape_of, answer))) > 1:
         problem = f"returned {len(answer)} things; return the phases alone"
-        raise RunError(f"{name} {problem}, and simband designs the precoders")
+        raise RunError(f"{name} {problem}, or subclass simband.JointSolver")
     phases = np.asarray(answer)
     if phases.dtype.kind not in "iuf" or phases.shape not in (start.shape, (start.size,)):
         raise RunError(

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
+import numpy as np
+
 from simband.arrays import Array
 from simband.channel.model import ChannelRows
 from simband.channel.samples import Channels
@@ -14,7 +16,9 @@ from simband.errors import WrongType, check_type, suggestion
 from simband.goals import GOAL_NAMES
 from simband.goals.goal import Goal
 from simband.objective.objective import Objective
+from simband.objective.problem import Problem
 from simband.precoding import PRECODING_NAMES
+from simband.precoding.precoder import Precoder
 from simband.settings import (
     Choice,
     Number,
@@ -23,6 +27,7 @@ from simband.settings import (
     count,
     rules_of,
     setting,
+    with_options,
 )
 from simband.solvers.class_attributes import check_class_attributes
 from simband.system import System
@@ -42,7 +47,7 @@ class SearchSettings:
 
     stages: int = setting(count(100_000), 6)
     outer: int = setting(count(10_000), 5)
-    precoding: str = setting(PRECODING_NAMES, "water-filling")
+    precoding: str | Precoder = setting(PRECODING_NAMES, "water-filling")
     start: str = setting(Choice(("auto", "random", "prepared")), "auto")
     rounding: str = setting(Choice(("refined", "nearest")), "refined")
     design_model: str | None = setting(MODELS, None)
@@ -55,6 +60,8 @@ class SearchSettings:
 
     def __post_init__(self) -> None:
         check_settings(self, "solver")
+        for name in "precoding", "goal":
+            object.__setattr__(self, name, with_options(getattr(self, name), self.options))
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -69,7 +76,7 @@ class Solver:
     ----------
     stages, outer : int
         The budget is stages·outer evaluations: the paper's T and I_max.
-    precoding : str
+    precoding : str or Precoder
         The rule for the powers or precoders.
     goal : str or Goal
         What is maximised.
@@ -88,7 +95,7 @@ class Solver:
     design_model, design_cell : str, optional
         Choose the phases for another model or cell than the one they are judged on.
     options : dict
-        Any parameters of your own.
+        Any parameters of your own. A goal and a precoder of yours get them too.
 
     Attributes
     ----------
@@ -125,6 +132,7 @@ class Solver:
     preferred_tolerance: ClassVar[float] = FINE_TOLERANCE
     searches_phases: ClassVar[bool] = True  # False for a baseline that keeps its start phases
     learns_in_epochs: ClassVar[bool] = False  # whether `training.method` trains it, and no `fit`
+    designs_precoders: ClassVar[bool] = False  # whether its own precoders are the reported ones
 
     def __init_subclass__(cls) -> None:
         if "label" not in vars(cls):
@@ -187,6 +195,19 @@ class Solver:
         """Whether `train` has anything to learn for it."""
         return self.learns_in_epochs or type(self).fit is not Solver.fit
 
+    def has_work(self, system: System) -> bool:
+        """Internal: whether it has anything to choose on this system."""
+        return system.has_phases or self.designs_precoders
+
+    def adapted(self, problem: Problem) -> Problem:
+        """Internal: the problem as it solves it."""
+        return problem
+
+    @property
+    def parameter_count(self) -> int:
+        """Internal: how many real numbers it has learned."""
+        return sum(np.size(x) * (1 + np.iscomplexobj(x)) for x in self.parameters.values())
+
     def untrained_parameters(self, system: System) -> Parameters:
         """Parameters of the shapes that training will give, if those are known beforehand."""
         return self.parameters
@@ -227,13 +248,15 @@ def objective_for(
     """The objective that the solver's settings ask for. `tolerance` replaces its preferred one."""
     search = solver.search_settings
     chosen = (search.tolerance, tolerance, solver.preferred_tolerance)
-    return Objective(
+    objective = Objective(
         system,
         rows,
         precoding=solver.precoding,
         goal=search.goal,
         tolerance=next(each for each in chosen if each is not None),
     )
+    objective.problem = solver.adapted(objective.problem)
+    return objective
 
 
 def recast(solver: Solver, solver_type: type[Solver] = Solver) -> Solver:

@@ -48,6 +48,15 @@ class StagedSolver(Solver):
         """
         raise NotImplementedError
 
+    def why_no_backprop(self, system: System) -> str:
+        """Internal: the reason why backpropagation cannot train it here, if there is one."""
+        return "has no backward pass"
+
+    @property
+    def parameter_count(self) -> int:
+        learned = (x for name, x in self.parameters.items() if name not in self.fixed_parameters)
+        return sum(map(np.size, learned)) * self.learned_stages // (self.outer * self.stages)
+
     def untrained_parameters(self, system: System) -> Parameters:
         return self.initial_parameters(system)
 

@@ -16,7 +16,7 @@ from simband.circuit.models import changes_for
 from simband.circuit.waves import Waves
 from simband.objective.memory import batch_size
 from simband.objective.objective import Objective
-from simband.precoding import PRECODINGS
+from simband.precoding import rule_like
 from simband.solvers.phasor import Phasor
 from simband.solvers.phasor_step import Motion, Sinusoids, looked_ahead, phasor_step
 from simband.solvers.solver import PreparedStart, Solver
@@ -59,7 +59,7 @@ def start_request(system: System, solver: Solver) -> StartRequest | None:
     # The start serves the sum rate, so that one start suits every goal.
     system = replace(design_system(system, solver), weights=None, consumption=None, targets=None)
     start = solver.prepared_start
-    is_digital = PRECODINGS[solver.precoding].is_digital
+    is_digital = rule_like(solver.precoding).is_digital
     aims_antennas = fading_model(system).has_known_rays and not is_digital
     request = StartRequest(system, aims_antennas, is_digital and solver.searches_phases)
     return None if start and start.system_sha256 == request.made_for else request

@@ -27,6 +27,8 @@ class SamplePoint:
         if name.startswith("_"):
             raise AttributeError(name)
         values = getattr(self._point, name)
+        if not isinstance(values, np.ndarray):  # the system
+            return values
         return (values[self._samples] if len(values) > 1 else values).copy()
 
     def gradient(self: Any, band_weights: Any = None) -> Any:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -22,12 +23,16 @@ from simband.system import System
 
 PointAt = Callable[[Array], Point]
 Memory = dict[str, Any]
+Rule = Callable[[Array, Memory, Parameters, PointAt], tuple[Array, Memory]]
 _WARM_UP_SPAN = 40  # stages at most, of which the warm-up takes its share
 
 
 @dataclass(frozen=True)
 class Stage:
-    """One call of `update`, with all that its backward pass needs."""
+    """One call of `update`, with all that its backward pass needs.
+
+    A joint solver's "phases" hold its precoders too. See `joint.py`.
+    """
 
     outer: int
     index: int  # within the outer iteration
@@ -166,8 +171,8 @@ class UnfoldedSolver(StagedSolver):
         at : callable
             `at(phases)` gives the point there, as `Objective.at` does. Each call at new phases
             counts as an evaluation. Training differentiates the point's `value`,
-            `gradient(band_weights)`, `band_gradients` and `band_phasors`. P1's answer and all
-            else that a point has count as constants.
+            `gradient(band_weights)`, `band_gradients`, `band_phasors` and `channel`. P1's answer
+            and all else that a point has count as constants.
 
         Returns
         -------
@@ -207,8 +212,9 @@ class UnfoldedSolver(StagedSolver):
         schedule = self.schedule_for(objective.problem)
         for stage in self.unroll(schedule, phases, parameters, objective.allocation):
             stage.release()
-        objective.hold(stage.allocation)
-        return stage.new_phases
+        phases, allocation = self.design_in(objective.system, stage.new_phases, stage.allocation)
+        objective.hold(allocation)
+        return phases
 
     def run_trials(
         self, problem: Problem, phases: Array, trials: Sequence[Parameters]
@@ -219,12 +225,34 @@ class UnfoldedSolver(StagedSolver):
             for name in trials[0]
         }
         parameters = self.scaled_parameters(problem.system, stacked)
-        batch = Trials(self.update, len(trials))
+        batch = Trials(self.rule_for(problem.system), len(trials))
         schedule = self.schedule_for(problem)
         for stage in self.unroll(schedule, phases, parameters, update=batch.update):
             stage.release()
-        failed = np.full(phases.shape, np.nan)
-        return chosen(batch.has_failed, failed, stage.new_phases), stage.allocation
+        phases, allocation = self.design_in(problem.system, stage.new_phases, stage.allocation)
+        return chosen(batch.has_failed, np.full(phases.shape, np.nan), phases), allocation
+
+    def why_no_backprop(self, system: System) -> str:
+        return ""
+
+    @property
+    def parameter_count(self) -> int:
+        start = self.prepared_start if self.learns_start and self.parameters else None
+        return super().parameter_count + (start.phases.size if start else 0)
+
+    def rule_for(self, system: System) -> Rule:
+        """Internal: one stage, on the array that it moves. Here that is the phases."""
+        return self.update
+
+    def first_state(self, problem: Problem, phases: Array, allocation: Array | None) -> Array:
+        """Internal: that array at the start."""
+        return phases
+
+    def design_in(
+        self, system: System, state: Array, allocation: Array | None
+    ) -> tuple[Array, Array | None]:
+        """Internal: the phases and the allocation, from that array and P1's last answer."""
+        return state, allocation
 
     def scaled_parameters(self, system: System, given: Parameters | None = None) -> Parameters:
         """Internal: its own parameters or the `given` ones, with the steps for the raw gradient."""
@@ -249,8 +277,10 @@ class UnfoldedSolver(StagedSolver):
         update: Callable[..., tuple[Array, Memory]] | None = None,
     ) -> Iterator[Stage]:
         """Internal: the paper's Algorithm 1. It yields each stage, for the backward pass."""
-        update = update or self._checked_update
-        by_stage = self.names_by_stage(schedule.problem.system)
+        system = schedule.problem.system
+        update = update or partial(self._checked_update, system)
+        by_stage = self.names_by_stage(system)
+        phases = self.first_state(schedule.problem, phases, allocation)
         held = Held(allocation)
         memory: Memory = {}
         for outer in range(self.outer):
@@ -265,7 +295,13 @@ class UnfoldedSolver(StagedSolver):
                 phases, memory = new
 
     def _checked_update(
-        self, phases: Array, memory: Memory, parameters: Parameters, at: PointAt, step: int
+        self,
+        system: System,
+        phases: Array,
+        memory: Memory,
+        parameters: Parameters,
+        at: PointAt,
+        step: int,
     ) -> tuple[Array, Memory]:
         """A user's `update`, with errors that name the line of a wrong shape or a NaN."""
 
@@ -275,10 +311,12 @@ class UnfoldedSolver(StagedSolver):
             return at(phases if is_finite[-1] else np.zeros(np.shape(phases)))
 
         def call() -> Any:  # on copies, since a rule may write `phases += step`
-            return self.update(phases.copy(), copied(memory), copied(parameters), finite_at)
+            return rule(phases.copy(), copied(memory), copied(parameters), finite_at)
 
+        rule = self.rule_for(system)
         is_finite: list[bool] = []
-        axes = f"phases and gradients are [sample, layer, atom], here {phases.shape}"
+        shape = len(phases), *system.phase_shape
+        axes = f"phases and gradients are [sample, layer, atom], here {shape}"
         with running(self.update, axes), np.errstate(all="ignore"):
             answer = call()
         if not (isinstance(answer, tuple) and len(answer) == 2 and isinstance(answer[1], dict)):

@@ -29,6 +29,14 @@ def read_stored(path: Path, sample: int | None = None) -> SweepResult | StoredMo
     return read_sweep(path) if kind == "sweep" else read_model(path)
 
 
+def is_model(path: Path) -> bool:
+    """Other programs write a model.h5 too."""
+    try:
+        return hdf5.kind_of(path) == "model"
+    except InputError:
+        return False
+
+
 class FolderContents:
     """What a results folder holds, by the files' names."""
 

@@ -24,17 +24,18 @@ from simband.store.replacing import (
     prepare_folder,
     replacing,
 )
-from simband.store.schema import SECTIONS
+from simband.store.schema import SECTIONS, TIMES
 from simband.store.upgrade import upgrade
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 _KINDS = ("model", "solution", "sweep")
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 # What h5py raises on a file that is cut short or has flipped bits.
 _DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError, IndexError, AttributeError)
 # What may differ between two files of the same result: times, wording, and what wrote them.
 _INCIDENTAL = (
-    *("seconds", "label", "sweep", "fingerprint", "code"),
+    *TIMES,
+    *("label", "sweep", "fingerprint", "code"),
     *("numerics", "simband_version", "numpy_version", "scipy_version"),
 )
 _BYTES_AT_ONCE = 2**24

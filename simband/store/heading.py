@@ -7,6 +7,19 @@ from typing import NamedTuple
 from simband.objective.measures import RATE
 
 RATE_UNITS = (RATE, "bit/s/Hz")
+# The groups of the built-in sweeps, in the order in which they are shown.
+GROUPS = {
+    "paper": "The paper's three figures",
+    "claims": "The paper's claims under other readings, and on the preset multiband",
+    "baselines": "A SIM beside hybrid and digital arrays, with a table of costs",
+    "classic": "The cascade model of An et al.",
+    "grounded": "The circuit with ground planes",
+    "goals": "Efficiency, fairness and sensing",
+    "mimo": "A stack at each end of a link",
+    "learned": "Learned solvers, ours and a user's",
+    "extras": "All solvers on the paper's system",
+    "design": "Layers, atoms, pitch, phase bits and more",
+}
 
 
 @dataclass(frozen=True)
@@ -23,6 +36,7 @@ class Claim:
     better: str = "higher"  # or "lower"
     lacks: str = ""  # what it names, and the sweep no longer has
     not_tested: str = ""  # why it gets no verdict
+    figure: str = ""  # of the paper that makes it. Such a claim is a row of the table of claims
 
 
 class Series(NamedTuple):
@@ -41,6 +55,7 @@ class Heading:
     group: str = ""
     title: str = ""
     description: str = ""
+    reading: str = ""  # its column in the table of claims
     modified: tuple[str, ...] = ()  # what was changed after its wording was written
     reference: str = ""  # the method that the others are measured by
     vary: tuple[str, ...] = ()
@@ -50,5 +65,7 @@ class Heading:
 
     plots: tuple[str, ...] = ("rate",)
     plot_points: Mapping[str, tuple[int, ...]] = field(default_factory=dict)  # if not the last
+    log_axes: Mapping[str, str] = field(default_factory=dict)  # by plot: "x", "y" or "xy"
+    heatmap_measure: str = ""  # if it is not the first of the tables
     claims: tuple[Claim, ...] = ()
     rate_unit: str = RATE  # for showing; the arrays are in Mbit/s

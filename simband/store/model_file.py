@@ -54,6 +54,7 @@ def write_model(destination: Destination, stored: StoredModel) -> None:
     with hdf5.new_file(destination, "model", model.configuration) as file:
         file.attrs.update(method=stored.method, skipped_gradients=model.skipped)
         file.attrs.update(code=stored.code, label=stored.label, summary=model.summary)
+        file.attrs["training_seconds"] = model.seconds
         hdf5.add_array(file, "epoch", np.arange(1, len(model.learning_curve) + 1), ["epoch"])
         hdf5.add_array(file, "learning_curve", model.learning_curve, ["epoch"], units="Mbit/s")
         if len(model.validation):
@@ -105,7 +106,8 @@ def read_model(path: Path) -> StoredModel:
         found = {
             name: file.array(name) for name in ("validation_curve", "validation") if file.has(name)
         }
-        model = replace(model, summary=file.text("summary"), **found)  # type: ignore[arg-type]
+        seconds = float(file.text("training_seconds") or "nan")
+        model = replace(model, summary=file.text("summary"), seconds=seconds, **found)  # type: ignore[arg-type]
         label = file.text("label") or (METHODS[method].label if method in METHODS else method)
         return StoredModel(method, model, file.text("code"), label, record["step_factor"])
 

@@ -45,6 +45,7 @@ FIELDS = {
     "rate": Field((), RATE),
     "evaluations": Field((), "", np.int64),
     "seconds": Field((), "s", column="seconds"),
+    "seconds_alone": Field((), "s", column="seconds_alone"),
     "score": Field((), ""),
     "power": Field((), "W"),
     "feasible": Field((), "", np.int8),
@@ -75,9 +76,13 @@ ENTRY_FIELDS = {
     "repeats": Field(_BY_ENTRY, "", np.int64),
     "start": Field(_BY_ENTRY, "", str),
     "training": Field(_BY_ENTRY, "", str),
+    "precoding": Field(_BY_ENTRY, "", str),
+    "learned_parameters": Field(_BY_ENTRY, "", np.int64),
+    "training_seconds": Field(_BY_ENTRY, "s"),
     "validation": Field((*_BY_ENTRY, "validation_channel"), ""),
     "convergence": Field((*_BY_ENTRY, "evaluation"), RATE, column="rate_mbit_s"),
 }
+TIMES = ("seconds", "seconds_alone", "training_seconds")  # which differ from run to run
 # A file of the kind that has such a field is damaged without it.
 REQUIRED_FIELDS = (
     "rate",
@@ -92,8 +97,10 @@ REQUIRED_FIELDS = (
 
 # Beside these, each measure has a plot.
 PLOTS_OF_ONE_POINT = ("cdf", "user-cdf", "convergence", "learning", "parameters")
+COST_PLOTS = ("latency", "throughput", "parameter-count", "training-time")
 OTHER_PLOTS = (
-    *("gain", "evaluations", "time", "fairness", "rate-region", "band-rates"),
+    *("gain", "evaluations", "time", "fairness", "rate-region", "band-rates", "heatmap"),
+    *COST_PLOTS,
     *PLOTS_OF_ONE_POINT,
 )
 # A user's measure of one of these names could not be told from ours in a plot or an export.
@@ -101,7 +108,7 @@ TAKEN_NAMES = frozenset(("sample", "label", "frequency", "pattern")).union(
     FIELDS,
     ENTRY_FIELDS,
     MEASURES,
-    OTHER_PLOTS,
+    set(OTHER_PLOTS) - set(COST_PLOTS),  # a measure may well be called "throughput", and then wins
     *(field.axes for field in (FIELDS | ENTRY_FIELDS).values()),
 )
 

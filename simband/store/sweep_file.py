@@ -59,6 +59,9 @@ class SweepResult(Heading):
     start: Array  # "random", "prepared", "file", or "" with no SIM
     training: Array  # how it was trained, in words; "" if there is nothing to learn
     bandwidth: Array | None = None  # in Hz, of all subcarriers
+    precoding: Array | None = None  # where its precoders come from, in words
+    learned_parameters: Array | None = None  # how many
+    training_seconds: Array | None = None  # of processor time, for one model
     validation: Array | None = None  # [..., channel]: its model's score; NaN if it has none
     convergence: Array | None = None  # [..., evaluation]: the mean rate; NaN once done
 
@@ -155,6 +158,7 @@ class SweepResult(Heading):
         of_goals = [GOALS_MEASURES.get(goal, "score") for goal in self.goals]
         wanted = {"rate", *of_goals, *self.plots, *(claim.measure for claim in self.claims)}
         wanted |= {name for name, each in known.items() if each.needs or name not in MEASURES}
+        wanted.add(self.heatmap_measure)
         if "fairness" in self.plots:
             wanted.add("worst-user")
         if self.validation is not None and self.tuned_keys:

@@ -32,7 +32,7 @@ def upgrade(record: Record, version: int) -> None:
     It has the "configuration". That of a sweep also has its "methods", its definition as "sweep",
     and its "entries". That of a model has its "method", its "parameters" and a "step_factor".
     """
-    if version >= 5:
+    if version >= 6:
         return
     configuration = record["configuration"]
     configuration["solver"] = _EARLIER_SOLVER | configuration["solver"]
@@ -42,7 +42,7 @@ def upgrade(record: Record, version: int) -> None:
         configuration[name] = _as_json(defaults) | configuration[name]
     if "sweep" in record:
         _upgrade_sweep(record)
-    if "parameters" in record:
+    if "parameters" in record and version < 5:
         _upgrade_model(record)
 
 

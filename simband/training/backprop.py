@@ -8,7 +8,7 @@ import numpy as np
 
 from simband.arrays import Array
 from simband.channel.samples import draw_channels
-from simband.errors import check_type
+from simband.errors import InputError, check_type
 from simband.objective.point import Point
 from simband.objective.problem import Problem
 from simband.objective.schedules import Alternation, Held, Schedule
@@ -44,7 +44,8 @@ def backpropagate(
     parameters = solver.scaled_parameters(system)
     gradients = {name: np.zeros((len(phases), *x.shape)) for name, x in parameters.items()}
     by_stage = solver.stage_parameters(system).keys()
-    rule = solver if isinstance(solver, PaperSolver) and solver.has_backward else Tracer(solver)
+    has_backward = isinstance(solver, PaperSolver) and solver.has_backward
+    rule: Any = solver if has_backward else Tracer(solver.rule_for(system))
     window: list[Stage] = []
 
     def explores(stage: Stage) -> bool:
@@ -66,7 +67,7 @@ def backpropagate(
                 elif not explores(stage):
                     gradients[name][:, stage.outer, stage.index] = gradient
             if is_learned_start(stage):
-                gradients[START] = grad_out.phases
+                gradients[START] = solver.design_in(system, grad_out.phases, None)[0]
             if not stage.memory:
                 grad_out = Derivatives(grad_out.phases, {}, {})
 
@@ -77,7 +78,7 @@ def backpropagate(
         ends_exploring = window and explores(window[-1]) and not explores(stage)
         if window and (ends_block or ends_exploring or len(window) == training.cut_every):
             known = (x for asked, x in stage.evaluations if np.array_equal(asked, stage.phases))
-            unwind((next(known, None) or _point_before(problem, stage)).gradient())
+            unwind((next(known, None) or _point_before(problem, stage)).state_gradient())
         if (len(window) + 1) * len(stage.evaluations) > affordable:
             stage.release()
         if window or is_learned_start(stage) or not explores(stage):
@@ -85,7 +86,7 @@ def backpropagate(
         if isinstance(rule, Tracer):
             rule.note_axes(stage)
     end = problem.solved(stage.new_phases, stage.allocation)
-    unwind(end.gradient())
+    unwind(end.state_gradient())
     for name in solver.step_sizes:
         gradients[name] *= gradient_scale(system, solver)
     return end.value, gradients
@@ -157,17 +158,20 @@ def check_backprop(system: System, solver: UnfoldedSolver, *, seed: int = 0) -> 
     check_system(system)
     check_type("solver", solver, UnfoldedSolver, "pass an instance of your subclass")
     solver.check_serves(system)
+    if reason := solver.why_no_backprop(system):
+        raise InputError(f"{type(solver).__name__} {reason}")
     system = design_system(system, solver)
     parameters = {name: off_zero(x) for name, x in solver.parameters_for(system).items()}
     solver = with_settings(solver, parameters=parameters, tolerance=0)
     batch = Batch.of(system, solver, draw_channels(system, 2, seed=seed, stream="probe"))
-    problem = objective_for(solver, system, batch.rows).problem
-    _, gradients = backpropagate(solver, solver.schedule_for(problem), batch.starts)
+    schedule = solver.schedule_for(objective_for(solver, system, batch.rows).problem)
+    problem = schedule.problem
+    _, gradients = backpropagate(solver, schedule, batch.starts)
 
-    schedule = solver.schedule_for(problem)
     tape = list(solver.unroll(schedule, batch.starts, solver.scaled_parameters(system)))
     end = problem.solved(tape[-1].new_phases, tape[-1].allocation)
     by_stage = solver.stage_parameters(system).keys()
+    rule = solver.rule_for(system)
 
     def held(points: list[Point], phases: Array) -> Any:
         """The next of the first run's points, moved to these phases."""
@@ -178,12 +182,12 @@ def check_backprop(system: System, solver: UnfoldedSolver, *, seed: int = 0) -> 
     def value(direction: Parameters, step: float) -> float:
         moved = {name: x + step * direction[name] for name, x in parameters.items()}
         scaled = replace(solver, parameters=moved).scaled_parameters(system)
-        phases = batch.starts.copy()
+        phases = tape[0].phases.copy()
         memory: dict[str, Any] = {}
         for stage in tape:
             own = stage_values(scaled, by_stage, stage.outer, stage.index)
             at = partial(held, [point for _, point in stage.evaluations])
-            phases, memory = solver.update(phases, memory if stage.memory else {}, own, at)
+            phases, memory = rule(phases, memory if stage.memory else {}, own, at)
         return held([end], phases).value.sum()
 
     generator = np.random.default_rng(seed)

@@ -221,14 +221,15 @@ def _backpropagated(
 def without_gradient(run: TrainingRun, coordinates: Coordinates) -> list[str]:
     """The parameters that backpropagation cannot move. If it cannot run: `NoDerivative`."""
     solver = run.solver
-    if not isinstance(solver, UnfoldedSolver):
-        raise NoDerivative(f"{solver.label} has no backward pass")
+    if reason := solver.why_no_backprop(run.system):
+        raise NoDerivative(f"{solver.label or type(solver).__name__} {reason}")
+    assert isinstance(solver, UnfoldedSolver)
     if solver.has_backward:
         return []
     initial = solver.initial_parameters(run.system)
     solver = replace(solver, parameters={name: off_zero(x) for name, x in initial.items()})
     if is_users(solver) and solver.checks_derivative:
-        tracer = Tracer(solver)
+        tracer = Tracer(solver.rule_for(run.system))
         for stage in probe_stages(run.system, solver, run.probe):
             tracer.check(stage)
             tracer.note_axes(stage)

@@ -32,6 +32,8 @@ class Model:
         The goal's value on each validation channel, with the returned parameters.
     summary : str
         What training did, in words.
+    seconds : float
+        The processor time of the training, or NaN if that is not known.
 
     Examples
     --------
@@ -49,6 +51,7 @@ class Model:
     validation_curve: Array = field(default_factory=lambda: np.empty(0))
     validation: Array = field(default_factory=lambda: np.empty(0))
     summary: str = ""
+    seconds: float = np.nan
 
 
 class TrainingStopped(RunError):

@@ -92,7 +92,7 @@ def _behaviour(system: System, solver: StagedSolver, batch: Batch, name: str) ->
     }
     others = {other: off_zero(each) for other, each in first.items()}
     trials: list[Parameters] = [others | {name: np.clip(x, low, high)} for x in changes.values()]
-    ends, _ = trial_phases(system, solver, batch[np.zeros(len(trials), int)], trials)
+    ends, finals = trial_phases(system, solver, batch[np.zeros(len(trials), int)], trials)
     end = dict(zip(changes, ends, strict=True))
     moved = _distance(end["same"], batch.starts[0])
     effect = _distance(end["nudged"], end["same"])
@@ -105,6 +105,7 @@ def _behaviour(system: System, solver: StagedSolver, batch: Batch, name: str) ->
         if values.max() < 1 and np.isnan(end["large"]).any():
             low, high = 0, 1
     has_effect = not all(_distance(each, end["same"]) == 0 for each in ends)
+    has_effect |= solver.designs_precoders and np.ptp(finals) != 0
     return Behaviour(has_effect, min(unit, max(size, 1)), low, high)
 
 

@@ -9,6 +9,7 @@ from simband.settings import (
     CodeNames,
     FileName,
     Number,
+    Options,
     check_settings,
     count,
     rules_of,
@@ -114,6 +115,7 @@ class Evaluation:
     channels: int = setting(count(10_000_000), 200)
     file: str | None = setting(FileName(), None)
     measures: tuple[str, ...] = setting(CodeNames(), ())
+    options: dict[str, Any] = field(default_factory=dict, metadata={"rule": Options()}, hash=False)
 
     def __post_init__(self) -> None:
         check_settings(self, "evaluation")

@@ -15,13 +15,13 @@ from simband.arrays import Array
 from simband.autodiff import check_derivative, is_real_or_complex, plain, pullback, tracing
 from simband.errors import NoDerivative
 from simband.mistakes import mistake, running
-from simband.objective.point import Point
+from simband.objective.point import Point, PointVariables
 from simband.solvers.memory import Path, copied, leaves, mapped
 from simband.solvers.trials import SamplePoint
-from simband.solvers.unfolded import Derivatives, Memory, Stage, UnfoldedSolver
+from simband.solvers.unfolded import Derivatives, Memory, Rule, Stage
 
 _SAME_PHASES = 1e-4  # rad. A batch and a single sample may round differently
-_VARIABLES = ("value", "band_gradients", "band_phasors")  # what is differentiated of a point
+_VARIABLES = PointVariables._fields
 
 
 class Gradients:
@@ -53,8 +53,8 @@ class RulePoint(SamplePoint):
 class Tracer:
     """It stands in for the `backward` that the paper's solvers have by hand."""
 
-    def __init__(self, solver: UnfoldedSolver) -> None:
-        self._update = solver.update
+    def __init__(self, rule: Rule) -> None:
+        self._update = rule
         self._sample_axes: dict[tuple[Path, Any], int | None] = {}  # by an array's path and shape
 
     def note_axes(self, stage: Stage) -> None:
@@ -96,12 +96,12 @@ class Tracer:
             found = pulled_back()
             # The phases of a later point may depend on an earlier point, so the last comes first.
             for index, (_, point) in reversed(list(enumerate(stage.evaluations))):
-                grad_variables = [found[name, index] for name in _VARIABLES]
+                grad_variables = PointVariables(*(found[name, index][:, 0] for name in _VARIABLES))
                 if not all(index in step.at_given_phases for step in steps):
-                    grad_asked[index] = _through_stack(point, hessian_scale, *grad_variables)
+                    grad_asked[index] = point.pullback(grad_variables, hessian_scale)
                     found = pulled_back()
                 elif not is_first:
-                    grad_phases += _through_stack(point, hessian_scale, *grad_variables)
+                    grad_phases += point.pullback(grad_variables, hessian_scale)
         grad_memory = {path: x for (kind, path), x in found.items() if kind == "memory"}
         grad_parameters = {name: found["parameter", name] for name in stage.parameters}
         return Derivatives(grad_phases + found["phases", None][:, 0], grad_memory, grad_parameters)
@@ -176,30 +176,15 @@ class _SampleStep:
         return dict(zip(self._keys, self._pullback(grad_outputs), strict=True))
 
 
-def _through_stack(
-    point: Point,
-    hessian_scale: float,
-    grad_value: Array,
-    grad_gradients: Array,
-    grad_phasors: Array,
-) -> Array:
-    """From the derivatives [sample, 1, ...] by a point's variables to that by its phases."""
-    grad_phases = grad_value[:, :, None] * point.gradient()
-    direction = (grad_gradients - 1j * grad_phasors)[:, 0]
-    if direction.any():
-        grad_phases += hessian_scale * point.phasor_pullback(direction)
-    return grad_phases
-
-
-def check_samples_apart(solver: UnfoldedSolver, stages: Sequence[Stage]) -> None:
+def check_samples_apart(rule: Rule, stages: Sequence[Stage]) -> None:
     """Raise `RunError` unless each sample alone takes the steps that it took in this batch."""
     for sample in range(len(stages[0].phases)):
         memory: Memory = {}
         for stage in stages:
-            phases, memory = _run_alone(solver.update, stage, sample, stage.memory and memory)
+            phases, memory = _run_alone(rule, stage, sample, stage.memory and memory)
             if not np.abs(phases - stage.new_phases[sample]).max() <= _SAME_PHASES:
                 raise mistake(
-                    solver.update,
+                    rule,
                     "gives a channel other phases alone than in a batch; give each mean or sum "
                     "its axis, so that the samples stay apart, and draw no random numbers",
                 )

@@ -12,14 +12,15 @@ from simband.channel import system_for
 from simband.channel.samples import SEED, Channels, check_channels
 from simband.channel.signatures import signatures_of
 from simband.circuit.threads import one_blas_thread
-from simband.errors import SettingError, check_type, suggestion, warn
+from simband.errors import SettingError, check_type, each_warning_once, suggestion, warn
+from simband.machine import solver_clock
 from simband.settings import described, rules_of
 from simband.solvers.mbdu import MbduMomentum
 from simband.solvers.paper_solver import PaperSolver
 from simband.solvers.solver import Solver, check_solver
 from simband.solvers.staged import StagedSolver
 from simband.solvers.starts import design_system, prepared
-from simband.solvers.unfolded import UnfoldedSolver, checked_parameters
+from simband.solvers.unfolded import checked_parameters
 from simband.system import System, check_system
 from simband.training.auto import Auto
 from simband.training.channel_sets import drawn_sets, given_sets
@@ -109,7 +110,7 @@ def train(
     if repeat:
         configuration["repeat"] = repeat
     solver.check_serves(system)
-    if not system.has_phases:
+    if not solver.has_work(system):
         return Model(solver, configuration)
 
     curve: list[float] = []
@@ -124,12 +125,20 @@ def train(
         given_sets(channels, training) if channels else drawn_sets(system, training, seed, repeat)
     )
     system = design_system(system_for(channels, system), solver)
-    with one_blas_thread():
+    began = solver_clock()
+    with one_blas_thread(), each_warning_once():
         solver = prepared(system, solver)
         if not (isinstance(solver, StagedSolver) and solver.learns_in_epochs):
             seen = channels or next(sets.epochs)
             solver = _fitted(system, solver, seen, training=training, on_epoch=report)
-            return Model(solver, configuration, np.array(curve), 0, signatures)
+            return Model(
+                solver,
+                configuration,
+                np.array(curve),
+                0,
+                signatures,
+                seconds=solver_clock() - began,
+            )
 
         generator = np.random.default_rng([seed, repeat] if repeat else seed)
         solver = _with_first_values(solver, system, generator)
@@ -143,7 +152,13 @@ def train(
             problem = str(error)
     summary = run.summary()
     model = Model(
-        run.solver, configuration, np.array(curve), run.skipped, signatures, summary=summary
+        run.solver,
+        configuration,
+        np.array(curve),
+        run.skipped,
+        signatures,
+        summary=summary,
+        seconds=solver_clock() - began,
     )
     if sets.are_apart:
         model = replace(
@@ -193,8 +208,8 @@ def settled(
     method = training_method(training, solver, default_method)
     if not (method and isinstance(solver, StagedSolver)):
         return training.with_defaults(own_recipe(solver))
-    if method == "backprop" and not isinstance(solver, UnfoldedSolver):
-        problem = f"{solver.label} has no backward pass; use 'auto' or 'evolution'"
+    if method == "backprop" and (reason := solver.why_no_backprop(system)):
+        problem = f"{solver.label or type(solver).__name__} {reason}; use 'auto' or 'evolution'"
         raise SettingError("training.method", problem)
     recipe = TRAINERS[method].recipe(solver, system) | own_recipe(solver)
     return replace(training.with_defaults(recipe), method=method)

@@ -47,7 +47,7 @@ class Trainer(ABC):
         solver = run.solver
         if is_users(solver) and isinstance(solver, UnfoldedSolver):
             stages = islice(probe_stages(run.system, solver, run.probe), FEW_STAGES)
-            check_samples_apart(solver, list(stages))
+            check_samples_apart(solver.rule_for(run.system), list(stages))
         parameters = solver.parameters
         learned = [name for name in parameters if name not in solver.fixed_parameters]
         found = {name: Behaviour(True, 1.0, *declared_bounds(solver, name)) for name in learned}

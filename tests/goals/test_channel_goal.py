@@ -72,7 +72,8 @@ def secrecy(h, w, served):
     )
 
 
-def uplink(h, w, powers):
+def uplink(h, w, user_power_dbm):
+    powers = [10 ** (each / 10 - 3) for each in user_power_dbm]
     total = 0
     for k, power in enumerate(powers):
         others = sum(p * np.outer(h[j], h[j].conj()) for j, p in enumerate(powers) if j != k)
@@ -102,7 +103,7 @@ def fit(h, w, diagonal):
     [
         ("secrecy", "Secrecy", secrecy, {"served": 2}, {"csi_error": 0.1}),
         ("secrecy", "Secrecy", secrecy, {"served": 1}, {"phase_bits": 2}),
-        ("uplink", "Uplink", uplink, {"powers": (0.1, 0.02, 0.3, 0.01)}, {"model": "circuit"}),
+        ("uplink", "Uplink", uplink, {"user_power_dbm": [20, 13, 25, 10]}, {"model": "circuit"}),
         ("multi_antenna", "MultiAntenna", pairs, {}, {}),
         ("diagonal_fit", "DiagonalFit", fit, {"diagonal": (1, 2, 1, 3)}, {"receiver_layers": 1}),
     ],
@@ -110,13 +111,13 @@ def fit(h, w, diagonal):
 def test_an_example_scores_its_formula_on_the_true_channel(file, name, formula, attributes, keys):
     system = replace(FOUR, **keys)
     goal = example(file, name, **attributes)
-    solution = solved(system, goal)
+    solution = solved(system, goal, options=attributes)
     expected = [
         np.mean([formula(h, w, **attributes) for h, w in each])
         for each in designs(system, solution)
     ]
     assert solution.score == pytest.approx(expected, rel=1e-8)
-    assert (solution.score > solved(system, goal, method="random").score).all()
+    assert (solution.score > solved(system, goal, method="random", options=attributes).score).all()
     assert len((EXAMPLES / f"{file}.py").read_text("utf-8").splitlines()) <= 25
 
 

@@ -115,7 +115,7 @@ def test_xarray_is_optional(results, monkeypatch):
 
 @pytest.mark.filterwarnings("ignore:.*cost nothing")
 def test_every_plot_is_drawn_into_the_given_axes(results):
-    for name in {*OTHER_PLOTS, "rate", "outage", "worst-user"} - {"parameters"}:
+    for name in {*OTHER_PLOTS, "rate", "outage", "worst-user"} - {"parameters", "heatmap"}:
         axes = new_axes()
         assert results.plot(name, ax=axes) is axes and axes.lines and not axes.figure.legends
     axes.figure.draw_without_rendering()  # the label's $ is no maths

@@ -30,7 +30,7 @@ def test_the_examples_give_what_they_say():
     for name in "with_phase_errors", "with_stuck_atoms":
         harmed = stored("solution.h5", f"measures/{name}").mean() / rates.sum(axis=1).mean()
         assert 0.3 < harmed < 1
-    assert "phase errors of 10°" in out
+    assert "Sum rate with phase errors" in out
 
 
 def test_a_measure_sees_each_samples_own_channel_and_may_change_what_it_gets():

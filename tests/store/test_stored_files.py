@@ -19,6 +19,7 @@ from simband.store.sweep_file import read_sweep
 FORMAT_1 = ROOT / "tests" / "data" / "format-1"
 FORMAT_2, FORMAT_3 = FORMAT_1.with_name("format-2"), FORMAT_1.with_name("format-3")
 FORMAT_4, FORMAT_5 = FORMAT_1.with_name("format-4"), FORMAT_1.with_name("format-5")
+FORMAT_6 = FORMAT_1.with_name("format-6")
 SYSTEM = System(rows=1, columns=2, distance=5)
 
 
@@ -139,7 +140,19 @@ def test_format_5_with_validation_channels():
     np.testing.assert_allclose(found, load_results(FORMAT_5 / "solution.h5")["rate"], rtol=1e-4)
 
 
-@pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2, FORMAT_3, FORMAT_4, FORMAT_5])
+def test_format_6_with_costs():
+    result = read_sweep(FORMAT_6 / "sweep.h5")
+    assert (result.reading, result.claims[0].figure, result.shown) == ("Ours", "2", (2, 4))
+    assert result.log_axes == {"rate": "y"} and result.heatmap_measure == "power"
+    assert result.learned_parameters[:, 0].tolist() == [0, 0, 8, 8]
+    assert np.all(result.arrays["seconds_alone"] > 0)
+    model = load_model(FORMAT_6 / "mbdu.h5")
+    found = solve(SYSTEM, model.solver, draw_channels(SYSTEM, 2)).rate
+    np.testing.assert_allclose(found, load_results(FORMAT_6 / "solution.h5")["rate"], rtol=1e-4)
+    assert model.seconds > 0
+
+
+@pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2, FORMAT_3, FORMAT_4, FORMAT_5, FORMAT_6])
 def test_every_sample_plots_and_exports(empty, folder):
     files = [shutil.copy(path, empty) for path in folder.glob("*.h5")]
     assert not succeed("plot", *files).err

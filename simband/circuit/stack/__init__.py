@@ -6,6 +6,11 @@ atom's t = e^(jφ) between its two ports, and S is Z_SS as a scattering matrix.
 Waves and sources are [face, node, sample, column, atom], with the faces in the paper's port
 order: each layer's input face, then its output face. x holds the waves that leave the atoms.
 A is complex symmetric, so the same solve serves the forward, adjoint and tangent problems.
+
+The way is chosen from counted work and one probe, never from a clock, so that runs repeat. From
+64 atoms in a layer on, passes and round trips split each matrix into four by the face's two mirror
+symmetries, if it has them. A symmetric factorisation is slower than LU here, and a gap's rank
+(about 40 of 49) is too high to exploit.
 """
 
 from collections.abc import Callable

@@ -12,6 +12,7 @@ import numpy as np
 
 from simband.arrays import Array
 from simband.objective.measures import OWN
+from simband.report.costs import costs_of
 from simband.report.notes import entry_notes
 from simband.report.statistics import summary
 from simband.store.model_file import StoredModel
@@ -57,6 +58,8 @@ def csv_files(stored: SweepResult | StoredModel) -> Iterator[tuple[str, bytes]]:
         yield ending, _long_form(stored, axes, columns)
     if not isinstance(stored, StoredSolution):
         yield "-summary.csv", _summary(stored)
+        costs = {cost.column: cost.values for cost in costs_of(stored).values()}
+        yield "-costs.csv", _long_form(stored, ("method", "point"), costs)
 
 
 def _tables(result: SweepResult) -> dict[tuple[str, tuple[str, ...]], dict[str, Array]]:

@@ -7,7 +7,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from simband.report.notes import sweep_cautions, table_notes
-from simband.report.tables import Table, cost_table, measure_table, one_line, turned
+from simband.report.tables import (
+    COSTS_HEADING,
+    Table,
+    cost_table,
+    measure_table,
+    one_line,
+    point_table,
+    turned,
+)
 from simband.store.solution_file import StoredSolution
 from simband.store.sweep_file import SweepResult
 
@@ -37,7 +45,8 @@ _SYMBOLS = {word[0]: f"\\{word[1:]}" for word in _COMMANDS.split()}
 _SYMBOLS |= {"−": "-", "°": r"^\circ", "′": "'", "∆": r"\Delta", "‖": r"\|"}
 _SYMBOLS |= dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", (rf"\mathrm{{{x}}}" for x in "ABEZHIKMNOPTXo"), strict=True))
 _SCRIPTS = {"<sub>": r"\textsubscript{%s}", "<super>": r"\textsuperscript{%s}"}
-MARK = rb"\A% .*the mean and its 95 percent interval"  # by which its own files are known
+# By this, its own files are known.
+MARK = rb"\A% (.*the mean and its 95 percent interval|Costs on one core)"
 _COLUMN = 252  # points, in IEEEtran
 _PADDING = 6  # points between two columns
 _LONGEST_LABEL = 96  # points. In a table that does not fit, a longer one is broken
@@ -52,11 +61,13 @@ def tex_files(result: SweepResult, maths: bool) -> Iterator[tuple[str, bytes]]:
         return f"% {one_line(about)}: {note}\n{_booktabs(table, remarks, maths)}".encode()
 
     if isinstance(result, StoredSolution):
-        yield ".tex", contents("Each measure", cost_table(result))
+        yield ".tex", contents("Each measure", point_table(result))
         return
     for name in result.measures:
-        table = measure_table(result, name, all_costs=False)
+        table = measure_table(result, name, with_shares=False)
         yield ".tex" if name == "rate" else f"-{name}.tex", contents(result.name_of(name), table)
+    heading = f"% {COSTS_HEADING} Needs \\usepackage{{booktabs}}."
+    yield "-costs.tex", f"{heading}\n{_booktabs(cost_table(result), COSTS_HEADING, maths)}".encode()
 
 
 @dataclass(frozen=True)

@@ -125,7 +125,7 @@ class _LogLocator(ticker.Locator):
 
 def log_ticks(axes: Axes, which: str, values: Any = None) -> None:
     """A logarithmic axis with plain numbers. The default ticks would need mathtext."""
-    getattr(axes, f"set_{which}scale")("log")
+    getattr(axes, f"set_{which}scale")("log", nonpositive="clip")
     axis = getattr(axes, f"{which}axis")
     if values is not None:
         axis.set_major_locator(ticker.FixedLocator(values))

@@ -6,8 +6,10 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from matplotlib.lines import Line2D
 
 from simband.arrays import Array
+from simband.errors import warn
 from simband.report.figures.canvas import Canvas, log_ticks, wrap_labels
 from simband.report.figures.style import LineStyle
 from simband.report.notes import doubtful_points
@@ -49,6 +51,17 @@ class Chart:
         rows = sorted(self._handles)
         handles = [*(self._handles[row] for row in rows), *self.keys.values()]
         self._canvas.legend(handles, [*(self.result.labels[row] for row in rows), *self.keys])
+
+    def make_logarithmic(self, which: str) -> None:
+        """The axis "x" or "y", over the positive values that are drawn. The others are left out."""
+        getters = (getattr(line, f"get_{which}data") for line in self.axes.lines)
+        values = np.concatenate([[], *(np.asarray(get(), float) for get in getters)])
+        positive = values[values > 0]
+        if not len(positive):
+            warn(f"{self.result.name}: no value is above 0, so the {which} axis stays linear")
+            return
+        log_ticks(self.axes, which)
+        getattr(self.axes, f"set_{which}lim")(positive.min() / 1.5, positive.max() * 1.5)
 
     def level(self, row: int, value: float, **changes: Any) -> None:
         style: LineStyle = self._styles[row] | changes | {"marker": ""}
@@ -136,6 +149,7 @@ class Chart:
         """Write each point's name on the side where it covers no line and no other name."""
         if not 1 < xs.shape[1] <= _MOST_MARKERS:
             return
+        self.keys[f"Beside each marker: {self.result.axis or 'its case'}"] = Line2D([], [], lw=0)
         self.axes.margins(0.12)
         corner, far_corner = np.transpose([self.axes.get_xlim(), self.axes.get_ylim()])
         spans = far_corner - corner

@@ -22,7 +22,13 @@ from simband.store.model_file import StoredModel, read_model
 from simband.store.sweep_file import SweepResult
 from simband.training.model import Model
 
-_TITLES = {"step": "Step", "band_steps": "Step", "look_ahead": "Look-ahead"}
+_TITLES = {
+    "step": "Step η",
+    "band_steps": "Step η",
+    "momentum": "Momentum θ",
+    "look_ahead": "Look-ahead ξ",
+}
+_SWITCHES = ("polishing", "plain", "network_stages")  # stored with the parameters, but not learned
 _THIN: LineStyle = {"markersize": 3, "linewidth": 0.7}
 _TRAINING: LineStyle = {"marker": "", "linewidth": 0.6, "alpha": 0.6}
 _MOST_LINES = 8  # for one parameter; a larger one is shown by the size of its entries
@@ -101,7 +107,7 @@ def _draw_parameters(rows: list[Shown], canvas: Canvas) -> None:
     if not panels:
         raise NothingToDraw("no method has learned any parameters")
     styles = canvas.options.line_styles([row.series for row in rows])
-    height = 0.3 + 1.15 * math.ceil(len(panels) / 2)
+    height = 0.3 + 1.35 * math.ceil(len(panels) / 2)
     places = canvas.panels(len(panels), min(2, len(panels)), height)
     is_grid = len(panels) > 2 and places[0].get_position().y0 > places[2].get_position().y0
     axes_below = [*(axis for _, axis in list(panels)[2:]), "", ""]
@@ -126,7 +132,7 @@ def _parameter_lines(model: Model) -> Iterator[tuple[str, str, Array]]:
     bands = model.configuration["system"]["bands"]
     sizes = []
     for name, values in solver.parameters.items():
-        if name == "polishing" or not values.size:  # the first is a switch, which is not learned
+        if name in _SWITCHES or not values.size:
             continue
         title = _TITLES.get(name, name.replace("_", " ").strip())
         if title.isascii():  # a Greek letter would become another symbol

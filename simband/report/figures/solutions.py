@@ -152,17 +152,20 @@ def _carrier_gains(design: _Design, towards: Array) -> tuple[Array, str]:
 
 def _mark_users(axes: Axes, design: _Design) -> None:
     """And the targets, each with its gain."""
-    beside: dict[str, Any] = {"textcoords": "offset points", "color": "red"}
+    # Black on white can be read on any colour of the map, and in grey too.
+    box = {"facecolor": "white", "linewidth": 0, "boxstyle": "round,pad=0.15"}
+    beside: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "bbox": box}
+    pen: dict[str, Any] = {"color": "white", "markeredgecolor": "black"}
     for index, target in enumerate(design.system["targets"] or ()):
         u, v, _ = directions(target["azimuth"], target["elevation"])
         gain = f"{design.arrays['target_gain'][index]:.1f} dBi"
-        axes.plot(u, v, "x", color="red")
-        axes.annotate(gain, (u, v), (0, -9), ha="center", size="small", **beside)
+        axes.plot(u, v, "X", **pen)
+        axes.annotate(gain, (u, v), (0, -12), **beside)
     if "azimuths" in design.arrays:
         users = directions(design.arrays["azimuths"], design.system["elevation"])
         for user, (u, v, _) in enumerate(users, 1):
-            axes.plot(u, v, "o", color="red", markerfacecolor="none")
-            axes.annotate(str(user), (u, v), (3, 3), **beside)
+            axes.plot(u, v, "o", **pen)
+            axes.annotate(f"User {user}", (u, v), (0, 7 if user % 2 else -12), **beside)
 
 
 def _band_panels(design: _Design, canvas: Canvas, xlabel: str, ylabel: str) -> list[Axes]:

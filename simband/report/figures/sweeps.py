@@ -10,12 +10,15 @@ from simband.arrays import Array
 from simband.circuit.band import gigahertz
 from simband.errors import warn
 from simband.objective.measures import MEASURES
+from simband.report.costs import costs_of
 from simband.report.figures.canvas import Canvas, NothingToDraw, log_ticks, wrap_labels
 from simband.report.figures.chart import Chart
+from simband.report.figures.heatmap import draw_heatmap
 from simband.report.figures.models import MODEL_FIGURES, models_at
 from simband.report.figures.style import DASHES, LineStyle
 from simband.report.notes import doubtful_points
 from simband.report.statistics import reference_rows, share_summary, summary, summary_of
+from simband.store.schema import COST_PLOTS
 from simband.store.sweep_file import SweepResult
 
 _FILLS = ("none", "full", "left", "bottom", "right", "top")  # of each band's markers
@@ -41,16 +44,23 @@ def draw_sweep(result: SweepResult, plot: str, point: int, folder: Path, canvas:
     if plot in MODEL_FIGURES:
         MODEL_FIGURES[plot](models_at(result, point, folder), canvas)
         return
+    if plot == "heatmap":
+        draw_heatmap(result, canvas)
+        return
     if plot in result.known_measures:
         _needed(result, result.known_measures[plot].array)
         if len(result.points) == 1:
             _draw_ranking(result, plot, canvas)
             return
     chart = Chart(result, canvas, point)
-    if plot in _CHARTS:
-        _CHARTS[plot](result, chart)
-    else:
+    if plot in result.known_measures:
         _draw_measure(result, chart, plot)
+    elif plot in COST_PLOTS:
+        _draw_cost(result, chart, plot)
+    else:
+        _CHARTS[plot](result, chart)
+    for which in result.log_axes.get(plot, ""):
+        chart.make_logarithmic(which)
     chart.finish()
 
 
@@ -78,6 +88,18 @@ def _draw_measure(result: SweepResult, chart: Chart, measure: str) -> None:
     if is_spread and shown.size and shown.max() > 10 * shown.min() > 0:
         log_ticks(chart.axes, "y")  # or the largest point would flatten the others
     chart.over(positions, means, margins)
+
+
+def _draw_cost(result: SweepResult, chart: Chart, name: str) -> None:
+    if not (cost := costs_of(result).get(name)):
+        raise NothingToDraw(f"the result's older format has no {name}")
+    chart.axes.set(ylabel=cost.label)
+    chart.rows = [row for row in chart.rows if np.nan_to_num(cost.values[row]).any()]
+    if not chart.rows:
+        raise NothingToDraw(f"no method has a {name}")
+    chart.over(chart.point_axis(), cost.values, np.zeros(cost.values.shape))
+    if np.nanmax(cost.values) > 10 * np.nanmin(cost.values[chart.rows]) > 0:
+        log_ticks(chart.axes, "y")
 
 
 def _draw_ranking(result: SweepResult, measure: str, canvas: Canvas) -> None:
@@ -111,6 +133,8 @@ def _draw_ranking(result: SweepResult, measure: str, canvas: Canvas) -> None:
             notes.append(f"({evaluations[line]:.0f} evaluations)")
         labels[height] = " ".join([result.labels[line], *notes])
     axes.set_yticks(list(labels), list(labels.values()))
+    if measure in result.log_axes:  # it lies along x here
+        log_ticks(axes, "x")
 
 
 def _draw_gain(result: SweepResult, chart: Chart) -> None:
@@ -157,8 +181,11 @@ def _draw_evaluations(result: SweepResult, chart: Chart) -> None:
 
 
 def _draw_time(result: SweepResult, chart: Chart) -> None:
-    name = "Processor time for each channel (ms)"
-    _draw_by_cost(result, chart, name, 1e3 * result.mean_of("seconds"))
+    if latency := costs_of(result).get("latency"):
+        _draw_by_cost(result, chart, "Latency of one channel alone (ms)", latency.values)
+    else:
+        name = "Time for each channel, in batches (ms)"
+        _draw_by_cost(result, chart, name, 1e3 * result.mean_of("seconds"))
 
 
 def _draw_by_cost(result: SweepResult, chart: Chart, name: str, costs: Array) -> None:

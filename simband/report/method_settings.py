@@ -1,0 +1,59 @@
+"""How each method of a sweep was run, in words: its budget, start, training and own settings."""
+
+import json
+import re
+from typing import Any
+
+import numpy as np
+
+from simband.report.notes import STARTS
+from simband.report.tables import range_of
+from simband.store.sweep_file import SweepResult
+
+_SAID_OTHERWISE = ("training.", "solver.start", "solver.stages", "solver.outer", "solver.precoding")
+
+
+def method_settings(result: SweepResult) -> tuple[list[str], list[list[str]]]:
+    """The phrases that hold for all methods, and then each method's others."""
+    changes = [[json.loads(each) for each in row] for row in result.changes]
+    own_keys = [
+        key
+        for key in dict.fromkeys(key for row in changes for each in row for key in each)
+        if not key.startswith(_SAID_OTHERWISE)
+        and any(
+            len({str(each.get(key, "")) for each in at}) > 1 for at in zip(*changes, strict=True)
+        )
+    ]
+    phrases = [_phrases(result, row, changes[row], own_keys) for row in range(len(changes))]
+    shared = [each for each in phrases[0] if all(each in other for other in phrases)]
+    return shared, [[each for each in own if each not in shared] for own in phrases]
+
+
+def _phrases(
+    result: SweepResult, row: int, changes: list[dict[str, Any]], own_keys: list[str]
+) -> list[str]:
+    evaluations = result.mean_of("evaluations")[row]
+    phrases = [f"{range_of(evaluations.round())} evaluations"] * bool(np.nansum(evaluations))
+    phrases += [f"from {STARTS[start]}" for start in result.start[row] if start in STARTS]
+    phrases += result.training[row].tolist()
+    models = set(result.models[row]) - {""}
+    if len(models) == 1 < len(result.points):
+        phrases.append("not retrained")
+    if (repeats := result.repeats[row].max()) > 1:
+        phrases.append(f"{repeats} models")
+    precodings = (
+        result.setting("solver.precoding") if result.precoding is None else result.precoding
+    )
+    phrases += [f"precoding {each}" for each in precodings[row] if each]
+    for key in own_keys:
+        values = dict.fromkeys(_shown(each[key]) for each in changes if key in each)
+        if values:
+            phrases.append(f"{key.partition('.')[2]}: {' or '.join(values)}")
+    return list(dict.fromkeys(filter(None, phrases)))
+
+
+def _shown(value: Any) -> str:
+    """A list or a mapping would not fit into a table."""
+    if isinstance(value, list | dict):
+        return "its own"
+    return re.sub(r"(sha256:\w{8})\w+", r"\1", "none" if value is None else str(value))
