@@ -382,6 +382,21 @@ sweeps:
       - {text: The SIM is more efficient than the hybrid array., method: phasor, beats: hybrid, measure: efficiency}
       - {text: The SIM is more efficient than the digital array., method: phasor, beats: digital, measure: efficiency}
 
+  baselines_joint:
+    group: baselines
+    title: Unfolding the precoders too
+    description: >
+      On the paper's system. Both solvers hold WMMSE precoders while the phases move, but the joint
+      one renews them at each stage. MBDU is trained by the paper's recipe.
+    set: {solver.outer: 2, evaluation.channels: 100}
+    methods:
+      - {method: examples/unfolded_wmmse.py:UnfoldedWmmse, name: joint, label: Unfolded WMMSE}
+      - {method: examples/unfolded_wmmse.py:UnfoldedWmmse, name: untrained, label: "Unfolded WMMSE, untrained", trained: false}
+      - {method: mbdu, label: MBDU with WMMSE, set: {solver.precoding: wmmse, training.method: backprop}}
+    claims:
+      - {text: Training improves unfolded WMMSE., method: joint, beats: untrained}
+      - {text: Unfolded WMMSE beats MBDU with WMMSE., method: joint, beats: mbdu}
+
   # ---- The experiment of An, Di Renzo, Debbah and Yuen: simband sweep --figure classic
 
   classic_layers:
@@ -624,6 +639,7 @@ sweeps:
     values: [1, 2, 4, 7]
     axis: Layers at each end
     unit: bit/s/Hz
+    plots: [{plot: rate, log: y}]
     set: {preset: mimo, solver: {outer: 6, start: random}, evaluation.channels: 20}
     methods:
       - {method: phasor, name: cascade-svd, label: "Cascade, SVD", trained: false, set: {solver.precoding: svd}}
@@ -867,8 +883,9 @@ sweeps:
     group: design
     title: Pitch
     description: >
-      The paper gives no pitch. The atoms' radius is half of it. DU and MBDU are trained at each
-      point by the paper's recipe.
+      The paper gives no pitch. The atoms' radius is half of it. The jump at 0.15 λ comes from the
+      high band. From 0.2 λ on, its atoms lie a wavelength or more apart, and grating lobes send most
+      of its power past the next layer. A gap then loses 16 dB or more, against 8.5 dB at 0.15 λ.
     vary: system.pitch
     values: &pitches [0.15, 0.2, 0.25, 0.35, 0.5]
     set: *random_start

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from simband.report.notes import STARTS
+from simband.report.notes import STARTS, evaluations_in_words
 from simband.report.tables import range_of
 from simband.store.sweep_file import SweepResult
 
 _SAID_OTHERWISE = ("training.", "solver.start", "solver.stages", "solver.outer", "solver.precoding")
+_LONG_NUMBER = r"\d\.\d{6,}"
 
 
 def method_settings(result: SweepResult) -> tuple[list[str], list[list[str]]]:
@@ -33,23 +34,28 @@ def _phrases(
     result: SweepResult, row: int, changes: list[dict[str, Any]], own_keys: list[str]
 ) -> list[str]:
     evaluations = result.mean_of("evaluations")[row]
-    phrases = [f"{range_of(evaluations.round())} evaluations"] * bool(np.nansum(evaluations))
+    phrases = [evaluations_in_words(range_of(evaluations.round()))] * bool(np.nansum(evaluations))
     phrases += [f"from {STARTS[start]}" for start in result.start[row] if start in STARTS]
-    phrases += result.training[row].tolist()
-    models = set(result.models[row]) - {""}
-    if len(models) == 1 < len(result.points):
-        phrases.append("not retrained")
+    trainings = [re.sub(_LONG_NUMBER, _rounded, each) for each in result.training[row]]
+    if len(set(result.models[row]) - {""}) == 1 < len(result.points):
+        # Each point says how that training differs from it, so the longest says most.
+        trainings = [max(trainings, key=len), "not retrained"]
+    phrases += trainings
     if (repeats := result.repeats[row].max()) > 1:
         phrases.append(f"{repeats} models")
     precodings = (
         result.setting("solver.precoding") if result.precoding is None else result.precoding
     )
-    phrases += [f"precoding {each}" for each in precodings[row] if each]
+    phrases += [f"precoding: {each}" for each in precodings[row] if each]
     for key in own_keys:
         values = dict.fromkeys(_shown(each[key]) for each in changes if key in each)
         if values:
             phrases.append(f"{key.partition('.')[2]}: {' or '.join(values)}")
     return list(dict.fromkeys(filter(None, phrases)))
+
+
+def _rounded(number: re.Match[str]) -> str:
+    return f"{float(number[0]):.3g}"
 
 
 def _shown(value: Any) -> str:

@@ -136,8 +136,12 @@ def _budgets(result: SweepResult) -> Array:
     if (counts > _OTHER_BUDGET * fewest).any():
         for row, own in enumerate(counts):
             ends = (f"{each:.0f}" for each in np.sort(own[own > 0])[[0, -1] if own.any() else []])
-            words[row, own > 0] = f"{' to '.join(dict.fromkeys(ends))} evaluations"
+            words[row, own > 0] = evaluations_in_words(" to ".join(dict.fromkeys(ends)))
     return words
+
+
+def evaluations_in_words(count: str) -> str:
+    return "1 evaluation" if count == "1" else f"{count} evaluations"
 
 
 def _empty_bands(result: SweepResult) -> dict[str, Array]:

@@ -56,7 +56,7 @@ def test_the_papers_sweeps_end_to_end():
     np.testing.assert_array_equal(
         stored("results/T_vs_rate.h5")[:, 5], stored("results/I_vs_rate.h5")[:, 0]
     )
-    assert Path("results/README.md").read_text("utf-8").count("**Verdict") == 11
+    assert Path("results/README.md").read_text("utf-8").count("**Verdict") == 12
 
 
 def test_a_change_that_a_sweeps_points_override_is_refused():
@@ -187,7 +187,7 @@ def test_describe():
 
 def test_list_and_init():
     out = succeed("list").out
-    assert all(name in out for name in [*METHODS, "tiny", "T_vs_rate"])
+    assert all(name in out for name in [*METHODS, "tiny", "paper"])
     assert "exists already" in refuse("init")
     succeed("init", "new.yaml")
     settings, _, sweeps = Path("new.yaml").read_text("utf-8").partition("\n# Run these")

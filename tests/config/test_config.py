@@ -336,7 +336,7 @@ def test_an_axis_that_names_another_unit(values, axis, warns):
 
 
 def test_reading_the_configuration_opens_no_data_file():
-    assert "T_vs_rate" in succeed("list", "--set", "system.coupling=absent.npz").out
+    assert "T_vs_rate" in succeed("list", "paper", "--set", "system.coupling=absent.npz").out
 
 
 @pytest.mark.parametrize(("values", "words"), [(90_000, "10,000 items"), (9_000, "× points")])

@@ -69,8 +69,8 @@ def test_an_unknown_preset_gets_the_nearest_name(empty):
 
 
 def test_describe_gives_powers_in_dbm_too(empty):
-    shown = succeed("describe", "--set=system.noise_power=-104 dBm").out
-    assert "10 W (40 dBm)" in shown and "3.98107e-14 W (-104 dBm)" in shown
+    shown = succeed("describe", "--set=system={noise_power: -104 dBm, power: 100}").out
+    assert "100 W (50 dBm)" in shown and "3.98107e-14 W (-104 dBm)" in shown
 
 
 def test_an_error_blames_the_users_line_and_not_the_presets(empty):

@@ -69,12 +69,11 @@ def test_a_method_that_costs_nothing_is_no_level_if_its_rate_changes(figures):
     assert np.isnan(figures[0].axes[0].lines[2].get_xdata()).all()
 
 
-def test_curves_that_coincide_keep_their_markers_and_share_the_lead(figures):
+def test_curves_that_coincide_keep_their_markers(figures):
     twins = "[gd, {method: gd, name: twin}, random]"
     succeed("sweep", "--set=sweeps.p.plots=rate", f"--set=sweeps.p.methods={twins}")
     succeed("plot")
     assert [line.get_markevery() for line in figures[0].axes[0].lines] == [None] * 3
-    assert "at every point: GD and twin." in Path("results/README.md").read_text("utf-8")
 
 
 def test_a_method_keeps_its_pen_and_lines_set_the_colour():
@@ -92,7 +91,8 @@ def test_no_built_in_figure_is_crowded():
     for sweep in load_config(ROOT / "experiments.yaml").sweeps.values():
         drawn = [method.curve for method in sweep.methods if method.curve.drawn]
         if len(sweep.points) > 1:
-            assert len({pen["marker"] for pen in line_styles_for(drawn)}) == len(drawn) <= 7
+            markers = {pen["marker"] for pen in line_styles_for(drawn)}
+            assert len(markers) == len({curve.family for curve in drawn}) and len(drawn) <= 7
 
 
 def test_a_style_and_the_options_change_the_look(figures):

@@ -70,7 +70,7 @@ def test_the_report_says_where_a_claim_falls_short():
     succeed("plot")
     report = Path("results/README.md").read_text("utf-8")
     shortfall = "behind at Power (W) = 1; no clear lead at Power (W) = 100"
-    assert f"Wrong **Verdict: does not hold.** ({shortfall})" in report
+    assert re.search(rf"Wrong \*\*Verdict: does not hold.*{re.escape(shortfall)}", report)
 
 
 def test_figures_come_from_the_stored_files_alone_and_suit_a_journal():

@@ -278,7 +278,7 @@ def test_a_point_with_infeasible_channels_is_marked(study):
     assert results.plot("rate", new_axes()).lines[-1].get_xdata().tolist() == [40]
 
 
-def test_a_ranking_is_grouped_by_budget_and_its_differences_are_named(study):
+def test_a_ranking_is_grouped_by_budget_and_its_page_says_so(study):
     methods = "[random, gd, lbfgs, {method: gd, name: short, set: {solver.outer: 1}}]"
     claims = "[{text: T, method: lbfgs, beats: gd}]"
     succeed("sweep", f"--set=sweeps.tiny={{values: [2], methods: {methods}, claims: {claims}}}")
@@ -288,7 +288,7 @@ def test_a_ranking_is_grouped_by_budget_and_its_differences_are_named(study):
     assert [each.get_text() for each in axes.get_yticklabels()[:2]] == ["Random", "short"]
     succeed("plot")
     page = Path("results/README.md").read_text("utf-8")
-    assert "| Sum rate (Mbit/s) | Paired difference |" in page and "| L-BFGS minus GD |" in page
+    assert "Lead: " in page and "| L-BFGS | 4 evaluations |" in page
 
 
 def test_the_names_in_the_rate_region_do_not_collide():
@@ -395,7 +395,7 @@ def test_the_entries_of_a_parameter_are_numbered(empty):
         results = small_sweep(Layered, training={"step_scale": "log", "epochs": 0})
     panels = results.plot("parameters", new_axes())
     firsts = {axes.get_title(): axes.lines[0].get_ydata()[0] for axes in panels}
-    assert firsts == pytest.approx({"Step, entry 1": 0.1, "Step, entry 2": 0.2}, abs=0.01)
+    assert firsts == pytest.approx({"Step η, entry 1": 0.1, "Step η, entry 2": 0.2}, abs=0.01)
 
 
 def test_a_shared_goal_comes_first_under_its_own_name(empty):

@@ -60,8 +60,8 @@ def test_the_page_gives_no_verdict_on_a_method_that_did_not_run(study):
     succeed("sweep", "--set=sweeps.tiny.title=Two users", "--set=system.users=1")
     assert not succeed("plot", "--figure=T_vs_rate").err
     page = Path("results/README.md").read_text("utf-8")
-    assert "faster than GD. **Verdict: not tested.** (the sweep lacks 'du')" in page
-    assert "It is judged without 'du'" in page and "One outer iteration" not in page
+    assert "DU beats GD. **Verdict: not tested.** (the sweep lacks 'du')" in page
+    assert "It is judged without 'du'" in page and "A single stage" not in page
     assert "as it was written in: system.users." in page
 
 
@@ -86,4 +86,4 @@ def test_a_small_lead_of_single_models_is_noted(study, leads, repeats, is_noted)
     )
     page = write_summary(Path("results"), {"tiny": result}).read_text("utf-8")
     (line,) = [line for line in page.splitlines() if "Better." in line]
-    assert ("training.repeats" in line) == is_noted
+    assert ("†" in line) == is_noted and page.count("training.repeats") == is_noted

@@ -48,9 +48,9 @@ def test_a_sum_rate_design_is_judged_on_every_measure_everywhere():
     shown = succeed("sweep", f"--set=system={keys}", f"--set=sweeps.s.plots=[{plots}]").out
     succeed("plot")
     succeed("export", "--format=csv", "--format=mat", "--format=tex")
-    page = Path("results/README.md").read_text("utf-8")
+    tables = "".join(path.read_text("utf-8") for path in Path("results").glob("*.tex"))
     for name in "Weighted sum rate (Mbit/s)", "Energy efficiency (Mbit/J)", "Target gain (dBi)":
-        assert name in shown and name in page
+        assert name in shown and name in tables
     assert len(list(Path("results").glob("*.pdf"))) == 7
     rates = stored("results/s.h5", "user_rates")[0, 0]
     for row, (near, far) in zip(rows_of("results/s.csv"), rates, strict=True):
