@@ -228,8 +228,22 @@ def check_channels(channels: Any, system: System) -> None:
         check_has_path_loss(system, channels.mean_power)
     if channels.phases is not None:
         check_radians(channels.phases)
-    if channels.estimate is not None and system.csi_error:
-        warn("system.csi_error has no effect: the channels have an 'estimate' of their own")
+    if channels.estimate is not None:
+        _check_estimate(channels, channels.estimate)
+        if system.csi_error:
+            warn("system.csi_error has no effect: the channels have an 'estimate' of their own")
+
+
+def _check_estimate(channels: Channels, estimate: Array) -> None:
+    """Noise makes an estimate too strong and MMSE too weak, but by 40 dB only on a weak sample."""
+    power = squared(channels.values).mean()
+    of_set = channels.mean_power if channels.fading_power is None else channels.fading_power.mean()
+    is_typical = power > (of_set or 0) / 10
+    if is_typical and not 1e-4 < squared(estimate).mean() / power < 1e4:
+        raise InputError(
+            f"'estimate' is over 40 dB stronger or weaker than '{channels.kind}'; "
+            "give both at one scale"
+        )
 
 
 def likely_powers(measured: Array, size: int) -> Array:

@@ -113,9 +113,10 @@ class OwnChoice(Plugin):
         found = self.definition()
         kind = definition_of(found)
         is_subclass = isinstance(kind, type) and issubclass(kind, self.base)
+        name = self.base.__name__
         if not is_subclass or all(getattr(kind, x) is getattr(self.base, x) for x in self.methods):
-            name = self.base.__name__
-            self.refuse(f"is not a {name.lower()}; subclass simband.{name}, and write {self.usage}")
+            fix = "write" if is_subclass else f"subclass simband.{name}, and write"
+            self.refuse(f"is not a {name.lower()}; {fix} {self.usage}")
         return found if isinstance(found, self.base) else _instance_of(self, kind)
 
 

@@ -89,6 +89,8 @@ def read_sweep(name: str, tree: Node, options: Changes = ()) -> Sweep:
     if lines := given.get("lines"):
         _check_lines(lines, f"{key}.lines", vary)
         methods = axes.along_lines(methods, lines, f"{key}.lines", at_first)
+    if axes.counts_atoms(entries):
+        points = axes.at_atom_counts(points, methods, entries["axis"], f"{key}.axis", tree)
     measures = dict.fromkeys(MEASURES)
     for own in [*(point.changes for point in points), *(method.changes for method in methods)]:
         measures |= dict.fromkeys(measure_nodes(changed(at_first, own)))
@@ -96,7 +98,7 @@ def read_sweep(name: str, tree: Node, options: Changes = ()) -> Sweep:
     plots = read_plots(key, names)
     listed = optional_items(entries, "claims", key)
     claims = [read_claim(item, f"{key}.claims", names) for item in listed]
-    axis = axes.read_axis(entries, key, points, tree)
+    axis = axes.read_axis(entries, key, points)
     unit = given.get("unit")
     return Sweep(
         name=name,

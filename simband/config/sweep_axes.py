@@ -250,18 +250,37 @@ class Axis(NamedTuple):
     shown: tuple[float, ...] = ()
 
 
-def read_axis(entries: dict[str, Node], key: str, points: Sequence[SweepPoint], tree: Node) -> Axis:
-    """`axis` is the label, but the word `atoms` puts each point at its number of atoms."""
+def read_axis(entries: dict[str, Node], key: str, points: Sequence[SweepPoint]) -> Axis:
+    if counts_atoms(entries):
+        return Axis("Atoms in a layer")
     node = entries.get("axis")
     label = node.text(f"{key}.axis").strip() if node and node.value else ""
-    if node and label == "atoms":
-        systems = (read_arguments(changed(tree, point.changes))["system"] for point in points)
-        counts = tuple(system["rows"] * system["columns"] for system in systems)
-        if len(set(counts)) < len(counts):
-            node.refuse(f"{key}.axis", "some points have equally many atoms; write another label")
-        return Axis("Atoms in a layer", shown=counts)
     axis = _axis_of_values(entries, key, points)
     return axis._replace(label=label or axis.label)
+
+
+def counts_atoms(entries: dict[str, Node]) -> bool:
+    return "axis" in entries and entries["axis"].value == "atoms"
+
+
+def at_atom_counts(
+    points: Sequence[SweepPoint], methods: Sequence[SweepMethod], node: Node, key: str, tree: Node
+) -> tuple[SweepPoint, ...]:
+    """For `axis: atoms`: each point's value is the number of atoms in a layer."""
+
+    def atoms(changes: Changes) -> int:
+        system = read_arguments(changed(tree, changes))["system"]
+        return int(system["rows"] * system["columns"])
+
+    counted = []
+    for point in points:
+        count, *others = {atoms(point.changes + method.changes) for method in methods}
+        if others:
+            node.refuse(key, "the methods or lines differ in their atoms; write another label")
+        counted.append(replace(point, value=float(count), text=str(count)))
+    if len({point.value for point in counted}) < len(counted):
+        node.refuse(key, "some points have equally many atoms; write another label")
+    return tuple(counted)
 
 
 def _axis_of_values(entries: dict[str, Node], key: str, points: Sequence[SweepPoint]) -> Axis:

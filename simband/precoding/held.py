@@ -63,9 +63,18 @@ class ByPrecoder(HeldPrecoders):
         rows = Rows.of(channel, system.users).users
         amplitude = np.sqrt(system.power)
 
+        def of_samples(part: slice) -> Array:
+            previous = None if last is None else last[part] * amplitude
+            return np.asarray(precoder.design(rows[part] / amplitude, system.power, previous))
+
         def designed() -> Array:
-            previous = None if last is None else last * amplitude
-            return np.asarray(precoder.design(rows / amplitude, system.power, previous))
+            """A rule that mixes the samples, as a norm with no axis does, gets them one by one."""
+            batch = of_samples(slice(None))
+            if len(rows) == 1 or batch.shape != transposed(rows).shape or batch.dtype == object:
+                return batch
+            if np.allclose(of_samples(slice(1)), batch[:1], atol=1e-8 * amplitude, equal_nan=True):
+                return batch
+            return np.concatenate([of_samples(slice(i, i + 1)) for i in range(len(rows))])
 
         axes = f"the channel is [sample, subcarrier, user, antenna], here {rows.shape}"
         with running(precoder.design, axes), np.errstate(all="ignore"):

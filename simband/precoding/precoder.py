@@ -45,7 +45,9 @@ class Precoder(Pluggable):
     system: System
 
     def design(self, channel: Array, power: float, last: Array | None) -> Array:
-        """The precoders for a batch of channels. Any NumPy will do, but keep the samples apart.
+        """The precoders for a batch of channels. Any NumPy will do.
+
+        If a sample's answer depends on the others, simband passes them one by one.
 
         Parameters
         ----------

@@ -51,7 +51,10 @@ def data_notes(result: SweepResult) -> list[str]:
 
 def entry_notes(result: SweepResult) -> Array:
     """[method, point]: the same in a few words for each entry, with what makes it doubtful."""
-    columns = [*_differences(result).values()]
+    differences = _differences(result)
+    if "precoding" in differences:  # or "none" would read as no note
+        differences["precoding"] = "precoding: " + differences["precoding"].astype(object)
+    columns = [*differences.values()]
     for band, where in _empty_bands(result).items():
         columns.append(np.where(where, f"the band at {band} carries nothing", ""))
     columns.append(np.where(doubtful_points(result)[NOT_PASSIVE], NOT_PASSIVE.lower(), ""))

@@ -23,7 +23,7 @@ _REACH = 40  # grid points each way: three decades
 
 
 class Du(PaperSolver):
-    """Deep unfolding: gradient ascent with a learned step for each stage."""
+    """Deep unfolding: GD with a learned step for each stage."""
 
     label = "DU"
     step_sizes = ("step",)
@@ -51,14 +51,14 @@ class Du(PaperSolver):
 
 
 class Gd(Du):
-    """Gradient ascent with a fixed step, by default the paper's 0.1."""
+    """Gradient descent on −R with a fixed step, by default the paper's 0.1."""
 
     label = "GD"
     learns_in_epochs = False
 
 
 class GdTuned(Gd):
-    """Gradient ascent with the fixed step that does best on the training channels."""
+    """GD with the fixed step that does best on the training channels."""
 
     label = "GD, best step"
 

@@ -110,13 +110,12 @@ class JointSolver(UnfoldedSolver):
                     phases, within_budget(self.update, precoders / amplitude, shares.shape)
                 )
 
-            answer = self.update(
-                first_phases,
-                shares * amplitude,
-                memory,
-                parameters,
-                lambda phases, precoders: at(state_of(phases, precoders)),
-            )
+            def point_at(phases: Array, precoders: Array | None = None) -> Any:
+                if precoders is None:
+                    raise mistake(self.update, "must call at(phases, precoders), with both")
+                return at(state_of(phases, precoders))
+
+            answer = self.update(first_phases, shares * amplitude, memory, parameters, point_at)
             if not (isinstance(answer, tuple) and len(answer) == 3 and isinstance(answer[2], dict)):
                 raise mistake(self.update, "must return three things, as in: phases, precoders, {}")
             return state_of(*answer[:2]), answer[2]

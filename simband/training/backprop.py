@@ -72,7 +72,7 @@ def backpropagate(
                 grad_out = Derivatives(grad_out.phases, {}, {})
 
     stack_bytes = system.link.stack_bytes(problem.evaluator.tolerance)
-    affordable = TAPE_BYTES // (len(phases) * stack_bytes)
+    affordable = TAPE_BYTES // max(len(phases) * stack_bytes, 1)
     for stage in solver.unroll(schedule, phases, parameters):
         ends_block = training.backprop == "blockwise" and stage.index == 0
         ends_exploring = window and explores(window[-1]) and not explores(stage)

@@ -46,6 +46,9 @@ def test_an_axis_counts_atoms(study):
     succeed("sweep", "--figure=sizes", f"--set=sweeps.sizes={sweep}")
     axes = simband.load_results("results/sizes.h5").plot()
     np.testing.assert_array_equal(axes.lines[0].get_xdata(), [4, 9])
+    assert simband.load_results("results/sizes.h5").points.tolist() == [4, 9]
+    lines = "--set=sweeps.tiny={axis: atoms, lines: {vary: system.rows, values: [1, 2]}}"
+    assert "differ in their atoms" in refuse("sweep", lines)
     assert "equally many atoms" in refuse("sweep", "--set=sweeps.tiny.axis=atoms")
 
 

@@ -142,3 +142,14 @@ def test_its_options_are_swept_on_workers_and_an_edit_is_computed_again(study):
 def test_too_few_rf_chains_are_refused(study):
     options = f"solver.precoding={EXAMPLES / 'hybrid.py'}:Hybrid", "solver.options.rf_chains=1"
     assert "rf_chains" in run("solve", "--method=random", *(f"--set={x}" for x in options)).err
+
+
+def test_a_rule_that_mixes_the_samples_gets_them_one_by_one():
+    def design(channel, power, last):
+        return channel.conj().swapaxes(2, 3) * power**0.5 / np.linalg.norm(channel)
+
+    mixing, apart = (
+        solved(SMALL, rule, "gd", count=5, gradient="raw")
+        for rule in (rule_of(design), example("maximum_ratio", "MaximumRatio"))
+    )
+    np.testing.assert_allclose(mixing.rate, apart.rate, rtol=1e-6)

@@ -104,6 +104,21 @@ def test_each_training_method_improves_a_joint_solver(method):
     assert lead(*(solve(QUICK, each, channels).rate for each in (model.solver, solver))) > CLEAR
 
 
+@pytest.mark.filterwarnings("ignore::simband.errors.SimbandWarning")
+def test_with_no_sim_it_learns_the_precoders_alone():
+    system = replace(QUICK, layers=0, power=1e-6)
+    solver = UnfoldedWmmse(stages=2, outer=1, precoding="zero-forcing")
+    model = train(system, solver, Training(method="backprop", epochs=2, channels=4))
+    assert np.any(model.solver.parameters["relaxation"] != 1)
+
+
+@pytest.mark.parametrize("factor", [0, 1e3])
+def test_an_estimate_at_another_scale_is_refused(factor):
+    fading = draw_channels(TINY, 1).fading
+    with pytest.raises(simband.InputError, match="one scale"):
+        solve(TINY, make_solver("random"), Channels(fading, estimate=factor * fading))
+
+
 def test_backprop_for_another_goal_is_refused_while_planning(study):
     changes = "solver={goal: max-min, precoding: optimised}", "training.method=backprop"
     method = f"--method={EXAMPLES / 'unfolded_wmmse.py'}:UnfoldedWmmse"

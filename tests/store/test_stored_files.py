@@ -142,7 +142,11 @@ def test_format_5_with_validation_channels():
 
 def test_format_6_with_costs():
     result = read_sweep(FORMAT_6 / "sweep.h5")
-    assert (result.reading, result.claims[0].figure, result.shown) == ("Ours", "2", (2, 4))
+    assert (result.reading, result.claims[0].figure, result.point_labels) == (
+        "Ours",
+        "2",
+        ["2", "4"],
+    )
     assert result.log_axes == {"rate": "y"} and result.heatmap_measure == "power"
     assert result.learned_parameters[:, 0].tolist() == [0, 0, 8, 8]
     assert np.all(result.arrays["seconds_alone"] > 0)

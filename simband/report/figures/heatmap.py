@@ -5,6 +5,7 @@ import math
 import numpy as np
 from matplotlib.colors import LogNorm, Normalize
 
+from simband.errors import warn
 from simband.report.figures.canvas import Canvas, NothingToDraw
 from simband.report.notes import doubtful_points
 from simband.report.statistics import summary
@@ -22,6 +23,11 @@ def draw_heatmap(result: SweepResult, canvas: Canvas) -> None:
     measure = result.heatmap_measure or result.measures[0]
     if not by_method or result.known_measures[measure].array not in result.measurable:
         raise NothingToDraw(f"a heatmap needs a sweep with 'lines', and its {measure}")
+    for row in result.drawn_rows:
+        if result.curves[row].line is None:
+            warn(
+                f"{result.name}: '{result.labels[row]}' has no lines, so the heatmap leaves it out"
+            )
     means = np.ma.masked_invalid(summary(result, measure)[0])
     shown = means[np.concatenate(list(by_method.values()))]
     scale = Normalize(shown.min(), shown.max())

@@ -49,9 +49,9 @@ def draw_sweep(result: SweepResult, plot: str, point: int, folder: Path, canvas:
         return
     if plot in result.known_measures:
         _needed(result, result.known_measures[plot].array)
-        if len(result.points) == 1:
-            _draw_ranking(result, plot, canvas)
-            return
+    if len(result.points) == 1 and (ranked := _ranked_values(result, plot)):
+        _draw_ranking(result, plot, *ranked, canvas)
+        return
     chart = Chart(result, canvas, point)
     if plot in result.known_measures:
         _draw_measure(result, chart, plot)
@@ -102,10 +102,25 @@ def _draw_cost(result: SweepResult, chart: Chart, name: str) -> None:
         log_ticks(chart.axes, "y")
 
 
-def _draw_ranking(result: SweepResult, measure: str, canvas: Canvas) -> None:
+def _ranked_values(result: SweepResult, plot: str) -> tuple[str, Array, Array] | None:
+    """The label, the means and the margins [method, point], if the plot has one number a method."""
+    if plot in result.known_measures:
+        return result.name_of(plot), *summary(result, plot)
+    if plot in COST_PLOTS and (cost := costs_of(result).get(plot)):
+        return cost.label, cost.values, np.zeros(cost.values.shape)
+    if plot == "gain" and len(rows := set(reference_rows(result))) == 1:
+        shares, margins = share_summary(result)
+        return f"Gain over {result.labels[rows.pop()]} (%)", 100 * (shares - 1), 100 * margins
+    return None
+
+
+def _draw_ranking(
+    result: SweepResult, plot: str, label: str, means: Array, margins: Array, canvas: Canvas
+) -> None:
     """A single point: a line for each method, grouped by budget, with each group's best on top."""
     rows = result.drawn_rows
-    means, margins = (each[:, 0] for each in summary(result, measure))
+    means = means[:, 0]
+    margins = margins[:, 0]
     budgets = (result.setting("solver.stages") * result.setting("solver.outer"))[:, 0]
     evaluations = result.mean_of("evaluations")[:, 0]
     budgets[evaluations == 0] = 0
@@ -115,7 +130,7 @@ def _draw_ranking(result: SweepResult, measure: str, canvas: Canvas) -> None:
         if len(set(budgets[rows]) - {0}) > 1:
             lines.append(f"Budget of {budget:,} steps" if budget else "No search")
     axes = canvas.panel(0.6 + 0.16 * len(lines), ylim=(-0.6, len(lines) - 0.4))
-    axes.set_xlabel(result.name_of(measure))
+    axes.set_xlabel(label)
     wrap_labels(axes)
     styles = canvas.options.line_styles(result.curves)
     faults = doubtful_points(result)
@@ -133,7 +148,7 @@ def _draw_ranking(result: SweepResult, measure: str, canvas: Canvas) -> None:
             notes.append(f"({evaluations[line]:.0f} evaluations)")
         labels[height] = " ".join([result.labels[line], *notes])
     axes.set_yticks(list(labels), list(labels.values()))
-    if measure in result.log_axes:  # it lies along x here
+    if plot in result.log_axes:  # it lies along x here
         log_ticks(axes, "x")
 
 
