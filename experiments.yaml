@@ -262,7 +262,7 @@ sweeps:
     title: "Reading 2: water-filling as printed"
     description: Eq. (7) without the subcarriers' widths.
     reading: Eq. (7) as printed
-    set: {solver: {gradient: raw, precoding: water-filling-literal}, training.repeats: 2, evaluation.channels: 100}
+    set: {solver: {gradient: raw, precoding: water-filling-literal}, training.repeats: 4, evaluation.channels: 100}
 
   claims_held:
     <<: *one_reading

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from simband.report.statistics import compare, is_testable
+from simband.report.statistics import NARROW, compare, is_testable
 from simband.report.tables import Table
 from simband.store.heading import Claim
 from simband.store.sweep_file import SweepResult
@@ -13,8 +13,8 @@ _CLEAR = 0.02  # of the others' mean. Another processor's training moves a mean 
 CLAIMS_KEY = (
     "Each cell gives the verdict, and the range of the lead over the best of the others. "
     f"*Yes* means a lead at every point of over {_CLEAR:.0%}, with its 95% interval above zero. "
-    "*Partly* means such a lead at some points, *tie* at none, and *no* such a loss at any. "
-    "The margin keeps a verdict from changing with the processor."
+    "*Partly* means such a lead at some points, *unclear* at none, and *no* such a loss at any. "
+    "Smaller differences do not count, since another processor's training can undo them."
 )
 
 
@@ -42,7 +42,7 @@ def _cell(result: SweepResult, claim: Claim) -> str:
     found = compare(result, claim)
     is_clear = np.abs(found.relative_leads) > _CLEAR
     is_ahead = (found.ahead & is_clear).all(axis=0)
-    verdict = "yes" if is_ahead.all() else "partly" if is_ahead.any() else "tie"
+    verdict = "yes" if is_ahead.all() else "partly" if is_ahead.any() else "unclear"
     if (found.behind & is_clear).any():
         verdict = "no"
-    return f"{verdict}: {found.lead_in_words}"
+    return f"{verdict}{NARROW * found.is_narrow}: {found.lead_in_words}"

@@ -16,7 +16,7 @@ from simband.report.figures.style import FigureOptions
 from simband.report.figures.sweeps import planned_figures
 from simband.report.method_settings import method_settings
 from simband.report.notes import data_notes, sweep_cautions
-from simband.report.statistics import SMALL_LEAD, compare, is_testable, judge
+from simband.report.statistics import NARROW, SMALL_LEAD, compare, is_testable, judge
 from simband.report.tables import (
     COSTS_HEADING,
     Table,
@@ -39,7 +39,6 @@ channels, so claims are judged on paired differences. A claim **holds** if the i
 zero at every point, and **does not hold** if it lies below zero at any. Intervals are not widened \
 for the number of comparisons. The lead is over the best of the other methods. `simband export` \
 writes all points and measures."""
-_NARROW = "†"
 _MOST_POINTS = 6  # in a table, so that it fits a screen
 
 
@@ -64,22 +63,20 @@ def write_summary(folder: Path, by_name: Mapping[str, SweepResult]) -> Path:
         warn(f"{folder / 'README.md'} is not simband's, so the report goes to {path}")
     results = _in_order(by_name)
     pages = [page for page in sorted(folder.glob("*/README.md")) if _is_ours(page)]
-    blocks = [_MARK, "# Results"]
+    table = []
     if any(claim.figure for result in results for claim in result.claims):
         below = [each for page in pages for each in _in_order(FolderContents(page.parent).sweeps)]
-        blocks += ["## The paper's claims", markdown(claims_table(results + below)), CLAIMS_KEY]
-        blocks.append("## How to read the rest")
+        heading = "## The paper's claims"
+        table = [heading, markdown(claims_table(results + below)), CLAIMS_KEY, "## All sweeps"]
     sections = [block for result in results for block in _section(folder, result)]
-    blocks.append(_HOW_TO_READ)
-    if any(
-        SMALL_LEAD in judge(result, claim).note for result in results for claim in result.claims
-    ):
-        blocks.append(f"{_NARROW} {escaped(SMALL_LEAD)}")
+    notes = [_HOW_TO_READ]
+    if any(NARROW in block for block in table + sections):
+        notes.append(f"{NARROW} {escaped(SMALL_LEAD)}")
     if pages:
         names = (page.parent.name for page in pages)
         links = (f"[{escaped(name)}]({quote(name)}/README.md)" for name in names)
-        blocks.append(f"More results: {', '.join(links)}.")
-    blocks += sections
+        notes.append(f"More results: {', '.join(links)}.")
+    blocks = [_MARK, "# Results", *table, *notes, *sections]
     Output(path, ("\n\n".join(blocks) + "\n").encode(), re.escape(_MARK.encode())).write()
     return path
 
@@ -162,7 +159,7 @@ def _figures(folder: Path, result: SweepResult) -> Iterator[str]:
 
 def _verdict_line(result: SweepResult, claim: Claim) -> str:
     judged = judge(result, claim)
-    mark = _NARROW * (SMALL_LEAD in judged.note)
+    mark = NARROW * (SMALL_LEAD in judged.note)
     lead = compare(result, claim).lead_in_words if is_testable(result, claim) else ""
     notes = f"Lead: {lead}." * bool(lead), judged.note.replace(SMALL_LEAD, "")
     note = escaped(" ".join(notes))

@@ -11,6 +11,7 @@ from simband.store.sweep_file import SweepResult, sample_shares
 
 _TIE = 1e-9  # a difference below this share of the rate is rounding
 _TRAINING_SPREAD = 0.05  # of the mean: by this much two trainings of one solver can differ
+NARROW = "†"  # on a page, the mark that stands for the next sentence
 SMALL_LEAD = (
     f"This rests on single models and a difference of under {_TRAINING_SPREAD:.0%}, which another "
     "training could reverse; set training.repeats to test it."
@@ -104,6 +105,13 @@ class Comparison:
         return " to ".join(dict.fromkeys(ends)) + "%"
 
     @property
+    def is_narrow(self) -> bool:
+        """One clear defeat settles a claim, whereas a claim that holds needs all of its leads."""
+        if self.behind.any():
+            return bool(self.is_fragile[self.behind].all())
+        return bool(self.is_fragile.any())
+
+    @property
     def verdict(self) -> str:
         """A claim holds if every interval lies above zero, and fails if any lies below."""
         if self.is_undefined.any():
@@ -194,7 +202,6 @@ def judge(result: SweepResult, claim: Claim) -> Judgement:
             "" if claim.against_at is None else f" against {result.point_labels[claim.against_at]}"
         )
         notes.append(f"It is judged at {result.named_points(list(claim.at))}{other}.")
-    # One clear defeat settles a claim, whereas a claim that holds needs every one of its leads.
-    if found.is_fragile[found.behind].all() if is_behind.any() else found.is_fragile.any():
+    if found.is_narrow:
         notes.append(SMALL_LEAD)
     return Judgement(claim.text, found.verdict, " ".join(notes))

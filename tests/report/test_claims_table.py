@@ -18,7 +18,7 @@ from simband.store.sweep_file import read_sweep
         ((1.05, 1.2), "yes: +5.0 to +20%"),
         ((1.05, 1.01), "partly: +1.0 to +5.0%"),
         ((1.05, 0.99), "partly: -1.0 to +5.0%"),  # as another processor might make the row above
-        ((1.01, 0.99), "tie: -1.0 to +1.0%"),
+        ((1.01, 0.99), "unclear: -1.0 to +1.0%"),
         ((1.2, 0.95), "no: -5.0 to +20%"),
     ],
 )
@@ -28,6 +28,7 @@ def test_a_verdict_needs_more_than_a_processor_could_change(ratios, cell):
     rates = np.array([theirs, theirs * np.reshape(ratios, (2, 1))])
     claim = Claim("It wins.", "mbdu", ("gd",), at=(0, 1), figure="2")
     result = replace(result, arrays={"rate": rates}, claims=(claim,), reading="Ours")
+    result = replace(result, models=np.full((2, 2), ""))
     assert claims_table([result]) == [["Claim", "Fig.", "Ours"], ["It wins.", "2", cell]]
 
 
