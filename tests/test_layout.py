@@ -130,7 +130,7 @@ def test_every_link_in_the_manual_leads_somewhere(page):
 
 def test_the_map_of_the_code_names_only_files_and_equations_that_exist():
     page = (ROOT / "docs" / "code.md").read_text("utf-8")
-    files = [f"/{path.relative_to(ROOT).as_posix()}" for path in ROOT.glob("[st]*/**/*.py")]
+    files = [f"/{path.relative_to(ROOT).as_posix()}" for path in ROOT.glob("[est]*/**/*.py")]
     for name in re.findall(r"`([\w/]+\.py)`", page):
         assert any(file.endswith(f"/{name}") for file in files), name
     rows = re.findall(r"(?m)^\| (\(\d+\)|Algorithm 1).* \| `(.*)` \| `(\w+)` \|$", page)

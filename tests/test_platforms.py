@@ -52,7 +52,7 @@ def package():
 def test_redirected_output_is_utf_8():
     with open("copied.yaml", "wb") as file:
         as_on_windows = {**os.environ, "PYTHONIOENCODING": "cp1252"}
-        process = start("list", "grounded", stdout=file, env=as_on_windows)
+        process = start("list", "--figure=grounded", stdout=file, env=as_on_windows)
         _, err = process.communicate(timeout=120)
     assert process.returncode == 0, err
     assert "λ/4" in Path("copied.yaml").read_text("utf-8")

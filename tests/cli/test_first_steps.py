@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from support import CLEAR, lead, refuse, succeed
 
 import simband
@@ -44,7 +45,7 @@ def test_list_shows_your_sweeps_and_our_groups(study):
 def test_an_axis_counts_atoms(study):
     sweep = "{vary: [system.rows, system.columns], values: [2, 3], axis: atoms, methods: random}"
     succeed("sweep", "--figure=sizes", f"--set=sweeps.sizes={sweep}")
-    axes = simband.load_results("results/sizes.h5").plot()
+    axes = simband.load_results("results/sizes.h5").plot(ax=Figure().add_subplot())
     np.testing.assert_array_equal(axes.lines[0].get_xdata(), [4, 9])
     assert simband.load_results("results/sizes.h5").points.tolist() == [4, 9]
     lines = "--set=sweeps.tiny={axis: atoms, lines: {vary: system.rows, values: [1, 2]}}"
