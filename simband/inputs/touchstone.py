@@ -88,7 +88,10 @@ def _parsed(whole: str, path: Path) -> Ports:
         text = re.sub(r"\[Two-Port Data Order\].*", "", text, flags=_LINES)
         text = re.sub(r"(?=\[Matrix Format\])", "[Two-Port Data Order] 12_21\n", text, flags=_LINES)
     text, kind, resistances = _labelled_as_scattering(text)
-    parsed = Touchstone(_NamedText(re.sub(r"^[ \t]+", "", text, flags=_LINES).lstrip(), path.name))
+    text = re.sub(r"^[ \t]+", "", text, flags=_LINES).lstrip()
+    # Version 2 names its own number of ports, but scikit-rf 1 knows it only by this extension.
+    is_version_2 = re.search(r"(?im)^\[version\]", text) and path.suffix.lower() == ".snp"
+    parsed = Touchstone(_NamedText(text, f"{path.stem}.ts" if is_version_2 else path.name))
     frequencies = parsed.f
     values = parsed.s
     reference = np.array(parsed.z0, complex)
