@@ -227,9 +227,10 @@ def test_an_own_fit_sees_the_settings_and_reports_a_curve():
 
 
 def test_a_run_that_ends_where_it_began_is_reported():
-    training = Training(epochs=2, channels=2, learning_rate=1e-30)  # too small to move a step
+    training = Training(epochs=10, channels=2, learning_rate=10, step_scale="log")
     with pytest.warns(SimbandWarning, match="training DU ended no better than it began"):
-        train(TINY, simband.make_solver("du", stages=2, outer=1), training)
+        # So many stages climb well at first, and wild steps cannot match that by luck.
+        train(TINY, simband.make_solver("du", stages=12, outer=1), training)
 
 
 class Misshapen(simband.UnfoldedSolver):
