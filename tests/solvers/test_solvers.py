@@ -22,6 +22,7 @@ from simband.circuit.coupling.table import CouplingTable
 from simband.circuit.waves import Waves
 from simband.objective.schedules import Alternation, Held
 from simband.solvers import METHODS
+from simband.solvers.gradient_scale import gradient_scale
 
 VARIANTS = {
     "default": (TINY, {}),
@@ -92,11 +93,13 @@ def test_reference_phases_after_three_stages(reference, method):
 
 @pytest.mark.parametrize("method", ["gd", "mbdu", "phasor", "lbfgs", "gd-backtracking", "random"])
 def test_evaluations_are_the_solves_that_really_happen(method, monkeypatch):
-    solves, start = [], {"start": "random"}
+    solves = []
+    solver = make_solver(method, stages=4, outer=2, start="random")
+    gradient_scale(TINY, solver)  # probed once for each system, which is no part of a search
     monkeypatch.setattr(
         "simband.circuit.link.Waves", lambda *a, **k: solves.append(1) or Waves(*a, **k)
     )
-    solution = solve(TINY, make_solver(method, stages=4, outer=2, **start), draw_channels(TINY, 1))
+    solution = solve(TINY, solver, draw_channels(TINY, 1))
     assert solution.evaluations[0] == len(solves)
     assert (
         len(solves) > 8 if method == "gd-backtracking" else len(solves) == 8 * (method != "random")
