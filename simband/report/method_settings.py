@@ -49,7 +49,7 @@ def _phrases(
     phrases += [f"precoding: {each}" for each in precodings[row] if each]
     for key in own_keys:
         values = dict.fromkeys(_shown(each[key]) for each in changes if key in each)
-        if values:
+        if values and not (key in result.vary and len(values) > 1):  # else the columns say it
             phrases.append(f"{key.partition('.')[2]}: {' or '.join(values)}")
     return list(dict.fromkeys(filter(None, phrases)))
 
