@@ -124,13 +124,11 @@ def _table(result: SweepResult) -> Iterator[str]:
     facts = f"{result.rate.shape[-1]} test channels, seed {result.configuration['seed']}"
     for_all = f" All methods: {', '.join(shared)}." if shared else ""
     yield escaped(f"{result.name_of(measure)}{across}. Sweep {result.name}, {facts}.{for_all}")
+    cells = cells_with_outages(result, measure)
     columns: Table = [
         ["Method", *result.labels],
         *([["Settings", *map(", ".join, own)]] if any(own) else []),
-        *(
-            [result.point_labels[point] or "Mean", *cells_with_outages(result, measure)[:, point]]
-            for point in points
-        ),
+        *([result.point_labels[point] or "Mean", *cells[:, point]] for point in points),
     ]
     yield markdown(turned(columns))
 

@@ -145,7 +145,7 @@ def compare(result: SweepResult, claim: Claim) -> Comparison:
     is_fragile = is_small & (is_one_model[own] | is_one_model[theirs])
     if claim.factor != 1 and not is_in_decibels(result, claim):
         leads = np.where(bar.mean(axis=-1) < 0, np.nan, leads)
-    all_means = mean_and_margin(values, result.repeats, result.first_copies(claim.measure))[0]
+    all_means = summary(result, claim.measure)[0]
     is_ratio = (all_means[theirs] > 0) & (not is_in_decibels(result, claim))
     shares = all_means[own] / np.where(is_ratio, all_means[theirs], np.nan) - 1
     relative = shares if claim.better == "higher" else -shares
